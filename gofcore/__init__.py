@@ -1,0 +1,40 @@
+"""Goodness-of-fit tests for censored and truncated data."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gofcore.api import fit, gof_test
+    from gofcore.errors import ArtifactError, InputError
+    from gofcore.estimation.fitting import Fit
+    from gofcore.reading.sample import Sample, read_sample
+    from gofcore.result import GroupResults, Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "ArtifactError",
+    "Fit",
+    "GroupResults",
+    "InputError",
+    "Result",
+    "Sample",
+    "fit",
+    "gof_test",
+    "read_sample",
+]
+
+# Names load on first use, so that each workflow job imports only its own stage.
+_HOMES = ("errors", "reading.sample", "api", "estimation.fitting", "result")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            if (value := getattr(import_module(f"gofcore.{home}"), name, None)) is not None:
+                globals()[name] = value
+                return value
+    raise AttributeError(f"module 'gofcore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

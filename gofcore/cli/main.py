@@ -1,0 +1,43 @@
+"""Parse the command line and dispatch. Bad input ends with status 2 and a message."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from gofcore import __version__
+from gofcore.cli import one_file, project
+from gofcore.errors import InputError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gofcore", description="Does this family fit my censored or truncated data?"
+    )
+    parser.add_argument("--version", action="version", version=f"gofcore {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    one_file.add_arguments(
+        commands.add_parser("test", help="test families on one file", allow_abbrev=False)
+    )
+    init = commands.add_parser("init", help="lay out a starter project")
+    init.add_argument("folder", nargs="?", default=".", help="default: the current folder")
+    commands.add_parser("run", help="run the workflow in this folder; takes Snakemake's options")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        if argv and argv[0] == "run":
+            return project.run(argv[1:])
+        arguments = _parser().parse_args(argv)
+        if arguments.command == "init":
+            print(project.init(arguments.folder))
+        else:
+            encoding = sys.stdout.encoding or "utf-8"  # some terminals lack ± and β
+            print(one_file.run(arguments).encode(encoding, "replace").decode(encoding))
+    except InputError as error:
+        print(f"gofcore: {error}", file=sys.stderr)
+        return 2
+    except (KeyboardInterrupt, BrokenPipeError):
+        return 130
+    return 0

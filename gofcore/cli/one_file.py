@@ -1,0 +1,186 @@
+"""`gofcore test`: families on one file, as a table or as JSON."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from gofcore.api import run_tests
+from gofcore.cli.progress import terminal_progress
+from gofcore.errors import InputError
+from gofcore.families.registry import FAMILIES, find_family
+from gofcore.inference.calibration import CALIBRATIONS, Settings
+from gofcore.inference.multipliers import MULTIPLIERS
+from gofcore.observations import Observations
+from gofcore.reading.intervals import ROUNDINGS
+from gofcore.reading.request import ROLES
+from gofcore.reading.sample import read_sample
+from gofcore.report.wording import format_estimates, format_p
+from gofcore.result import Result
+from gofcore.statistic.curves import SCORES
+from gofcore.statistic.kernels import KERNELS, bandwidth_for
+
+DEFAULT_FAMILIES = ["exponential", "weibull", "lognormal"]
+
+
+def _shift(text: str) -> float | str:
+    return text if text == "min" else float(text)
+
+
+def _name_and_value(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"write NAME=NUMBER, as in shape=2, not {text!r}"
+        ) from None
+
+
+def _column_list(text: str) -> list[str]:
+    return text.split(",")
+
+
+_COLUMNS: dict[str, Any] = {"action": "extend", "type": _column_list, "metavar": "COL[,COL]"}
+_READING: dict[str, dict[str, Any]] = {
+    "event_value": {"action": "append", "metavar": "V", "help": "code of an event; repeatable"},
+    "shift": {"type": _shift, "help": "a number, or min, to subtract from all times"},
+    "resolution": {"type": float, "help": "the unit to which times were rounded"},
+    "rounding": {"choices": ROUNDINGS, "help": "how they were rounded (default: nearest)"},
+    "covariates": {**_COLUMNS, "help": "fit and test a regression on these"},
+    "categorical": {**_COLUMNS, "help": "covariates whose numbers are labels"},
+    "by": {**_COLUMNS, "help": "test each group on its own"},
+    "invalid_rows": {
+        "choices": ("error", "drop"),
+        "help": "refuse them (default), or leave them out",
+    },
+    "missing_limits": {
+        "choices": ("error", "open"),
+        "help": "meaning of an empty truncation limit",
+    },
+    "sheet": {"help": "the worksheet, or the R object"},
+    "delimiter": {"help": "one character, tab or whitespace (default: detect)"},
+    "decimal": {"choices": (".", ","), "metavar": "MARK", "help": ". or , (default: detect)"},
+    "encoding": {"help": "such as cp1250 (default: detect)"},
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="CSV, TSV, whitespace table, workbook, .rda or .rds")
+    roles = parser.add_argument_group("columns (default: those named after the roles)")
+    for role in ROLES:
+        roles.add_argument(f"--{role.replace('_', '-')}", metavar="COL")
+    reading = parser.add_argument_group("reading")
+    for name, options in _READING.items():
+        reading.add_argument(f"--{name.replace('_', '-')}", **options)
+    test, defaults = parser.add_argument_group("test"), Settings()
+    test.add_argument(
+        "--family",
+        action="append",
+        help=f"{', '.join(FAMILIES)} or a scipy.stats law; repeatable "
+        f"(default: {', '.join(DEFAULT_FAMILIES)})",
+    )
+    test.add_argument(
+        "--fixed",
+        action="append",
+        type=_name_and_value,
+        metavar="NAME=VALUE",
+        help="hold a parameter; repeatable",
+    )
+    test.add_argument(
+        "--kernel", action="append", choices=KERNELS, help="repeatable (default: cvm)"
+    )
+    test.add_argument("--bandwidth", type=float, help="of the gaussian and laplace kernels")
+    test.add_argument("--score", choices=["auto", *SCORES], default="auto")
+    test.add_argument("--calibration", choices=CALIBRATIONS, default=defaults.calibration)
+    test.add_argument("--multipliers", choices=MULTIPLIERS, default=defaults.multipliers)
+    test.add_argument("--draws", type=int, default=defaults.draws, help="default: %(default)s")
+    test.add_argument("--seed", type=int, default=defaults.seed, help="default: %(default)s")
+    test.add_argument("--threads", type=int, help="changes the speed, never the result")
+    test.add_argument("--json", action="store_true", help="print a JSON list of records")
+
+
+def _table(sample: Observations, results: list[Result]) -> str:
+    columns: dict[str, list[str]] = {
+        "group": [r.group or "" for r in results],
+        "family": [r.family for r in results],
+        "kernel": [r.kernel for r in results],
+        "status": [r.status for r in results],
+        "AIC": ["" if r.fit.aic is None else f"{r.fit.aic:.2f}" for r in results],
+        "statistic": ["" if r.statistic is None else f"{r.statistic:.6g}" for r in results],
+        "calibration": [r.calibration if r.status == "ok" else "" for r in results],
+        "p_value": [format_p(r.p_value) for r in results],
+        "p_holm": [format_p(r.p_holm) for r in results],
+        "p_multiplier": [format_p(r.p_multiplier) for r in results],
+        "parameters": [", ".join(format_estimates(r.fit)) for r in results],
+    }
+    padded = [
+        [cell.ljust(max(map(len, [title, *cells]))) for cell in (title, *cells)]
+        for title, cells in columns.items()
+        if any(cells)
+    ]
+    remarks = [
+        f"{r.family}{'' if r.group is None else f' in group {r.group}'}: {r.message}"
+        for r in results
+        if r.message
+    ]
+    remarks += [f"Warning: {warning}" for r in results for warning in r.warnings]
+    remarks += [
+        f"Left out {sample.row_word} {number}: {reason}"
+        for number, reason in zip(sample.dropped_rows, sample.dropped_reasons, strict=True)
+    ]
+    if len({r.kernel for r in results}) > 1:
+        remarks.append(
+            "Do not pick the smallest p-value over kernels; --kernel adaptive does so validly."
+        )
+    return "\n".join(
+        [
+            f"{sample.source}: {sample.describe()}",
+            *sample.notes,
+            "",
+            *("  ".join(row).rstrip() for row in zip(*padded, strict=True)),
+            "",
+            *dict.fromkeys(remarks),
+            "A small p_value is evidence against a family; a large one does not prove it right.",
+        ]
+    )
+
+
+def run(arguments: argparse.Namespace) -> str:
+    settings = Settings(
+        arguments.calibration, arguments.multipliers, arguments.draws, arguments.seed
+    )
+    families, fixed = arguments.family or DEFAULT_FAMILIES, dict(arguments.fixed or [])
+    kernels = [
+        (name, bandwidth_for(name, arguments.bandwidth)) for name in arguments.kernel or ["cvm"]
+    ]
+    if arguments.bandwidth is not None and all(width is None for _, width in kernels):
+        raise InputError("--bandwidth needs --kernel gaussian or --kernel laplace.")
+    for family in families:
+        find_family(family, fixed)
+    results = []
+    with terminal_progress() as show:
+        show(f"reading {arguments.file}")
+        sample = read_sample(
+            arguments.file, **{key: getattr(arguments, key) for key in (*ROLES, *_READING)}
+        )
+        for number, family in enumerate(families, start=1):
+            stage = f"{family} ({number} of {len(families)})"
+            show(f"{stage}: fitting")
+            results += run_tests(
+                sample,
+                family,
+                kernels,
+                settings,
+                score=arguments.score,
+                fixed=fixed,
+                threads=arguments.threads,
+                progress=lambda done, total, stage=stage: show(
+                    f"{stage}: bootstrap {done / total:.0%}"
+                ),  # type: ignore[misc]
+            )
+    if arguments.json:
+        return json.dumps(
+            [result.record(Path(arguments.file).stem) for result in results], indent=2
+        )
+    return _table(sample, results)

@@ -1,0 +1,99 @@
+"""The search for the maximum: starting values from the data, and second opinions."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.newton import Ascent, ascend
+from gofcore.records import Floats
+
+_PILOT_ROWS = 4000
+_RESTARTS = 3
+# A peak with a standard error above this many directions is very flat.
+FLAT_ERROR = 3.0
+
+
+def largest_error(ascent: Ascent) -> float:
+    return float(np.linalg.eigvalsh(-ascent.last.hessian)[0] ** -0.5)
+
+
+def _starting_points(likelihood: Likelihood) -> Floats:
+    """Laws near the data, and later or wider ones as censoring may call for; the best first."""
+    centre, spread, top = likelihood.extent
+    guesses = [(centre, spread), (centre + spread, 2 * spread), (top, spread), (top, 8 * spread)]
+    thetas = np.array([theta for guess in guesses for theta in likelihood.family.starts(*guess)])
+    for index, value in likelihood.held.items():
+        thetas[:, index] = value
+    points = np.hstack([thetas, np.zeros((len(thetas), likelihood.regressors))])
+    return points[np.argsort(-likelihood.values(points), kind="stable")]
+
+
+def _pilot_estimate(likelihood: Likelihood, fixed: Mapping[str, float]) -> Floats | None:
+    """In a large sample, a fit to every k-th row leaves only the last steps to all rows."""
+    sample = likelihood.sample
+    stride = len(sample.low) // _PILOT_ROWS
+    if stride < 4:
+        return None
+    part = sample.take(slice(stride // 2, None, stride))
+    if (np.ptp(part.covariates, axis=0) == 0).any():
+        return None
+    try:
+        pilot = maximise(Likelihood(part, likelihood.family, fixed), fixed)
+    except np.linalg.LinAlgError:
+        return None
+    return pilot.point if pilot.ending == "peak" else None
+
+
+def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
+    """A density with a kink, such as Laplace's, peaks where no Hessian exists.
+
+    Search without derivatives, then verify by the score test and by a fall on every side.
+    """
+    from scipy.optimize import minimize  # slow to import, and rarely needed
+
+    directions, count = ascent.last.directions, likelihood.sample.count
+    size = directions.shape[1]
+    simplex = np.vstack([np.zeros(size), 0.05 * np.eye(size)])
+    found = minimize(
+        lambda step: -likelihood.values((ascent.point + directions @ step)[None])[0],
+        simplex[0],
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "xatol": 1e-9, "fatol": 1e-11, "maxfev": 1500},
+    )
+    point = ascent.point + directions @ found.x
+    scores, here = likelihood.scores(point), likelihood.derivatives(point)
+    information = (scores.T * count) @ scores
+    if not (found.success and here.finite and np.isfinite(information).all()):
+        return ascent
+    curvatures, axes = np.linalg.eigh(information)
+    if curvatures[0] < FLAT_ERROR**-2:
+        return ascent
+    errors = axes / np.sqrt(curvatures)
+    sides = point + np.vstack([2 * errors.T, -2 * errors.T]) @ here.directions.T
+    falls = here.value - likelihood.values(sides)
+    if np.linalg.norm(errors.T @ here.gradient) > 0.5 or not (falls > 0.3).all():
+        return ascent
+    return Ascent("peak", ascent.start, point, here.value, replace(here, hessian=-information))
+
+
+def maximise(likelihood: Likelihood, fixed: Mapping[str, float]) -> Ascent:
+    """The highest ending. Anything but a clear peak of a regular family gets further starts."""
+    pilot = _pilot_estimate(likelihood, fixed)
+    starts = _starting_points(likelihood)[: _RESTARTS + 1] if pilot is None else pilot[None]
+    best = ascend(likelihood, starts[0])
+    one_peak = not likelihood.family.may_have_several_peaks
+    if pilot is not None and best.ending != "peak":
+        starts = np.vstack([starts, _starting_points(likelihood)[:_RESTARTS]])
+    for start in starts[1:]:
+        if best.ending == "peak" and one_peak and largest_error(best) < FLAT_ERROR:
+            break
+        other = ascend(likelihood, start)
+        margin = 1e-6 + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
+        prefer_peak = other.ending == "peak" and best.ending != "peak"
+        if other.value > best.value + (-margin if prefer_peak else margin):
+            best = other
+    if likelihood.family.may_have_kinks and best.ending != "peak" and best.last.finite:
+        return _polish_kinked(likelihood, best)
+    return best

@@ -1,0 +1,1 @@
+"""Parametric families: what a law must provide, and the laws on offer."""

@@ -1,0 +1,75 @@
+"""Families defined by their hazard: constant (exponential) and log-linear (Gompertz)."""
+
+import math
+
+import numpy as np
+from scipy.special import exprel
+
+from gofcore.families.base import Extent, Family, Parameter, Theta, positive
+from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
+from gofcore.records import Floats
+
+# hazard(t) = rate
+EXPONENTIAL = Family(
+    name="exponential",
+    parameters=(positive("rate"),),
+    log_density=lambda y, theta: theta[0] - np.exp(y + theta[0]),
+    log_cdf=lambda y, theta: log_cdf_from_log_hazard(y + theta[0]),
+    log_sf=lambda y, theta: -np.exp(y + theta[0]),
+    quantile=lambda position, theta: log_hazard_from_logit(position) - theta[0],
+    starts=lambda centre, spread: [(-centre,), (-centre - min(spread, np.euler_gamma),)],
+    width=lambda theta: 1.0,
+    directions=lambda theta, _: [[1.0]],
+    shifted=lambda theta, by: (theta[0] - by,),
+    includes_edge=True,
+)
+
+
+def _log_cumulative_hazard(y: Floats, theta: Theta) -> Floats:
+    growth = theta[0] * np.exp(y)
+    return theta[1] + y + np.maximum(growth, 0) + np.log(exprel(-np.abs(growth)))
+
+
+def _gompertz_quantile(position: Floats, theta: Theta) -> Floats:
+    shape, log_rate = theta
+    flat_hazard_y = log_hazard_from_logit(position) - log_rate
+    if shape == 0:
+        return flat_hazard_y
+    log_growth = flat_hazard_y + math.log(abs(shape))
+    if shape > 0:
+        return log_hazard_from_logit(log_growth) - math.log(shape)
+    return np.log(np.log1p(-np.minimum(np.exp(log_growth), 1)) / shape)
+
+
+def _gompertz_starts(centre: float, spread: float) -> list[tuple[float, float]]:
+    shapes = np.array([0.0, 1 / spread]) * np.exp(-centre)
+    return [
+        (shape, -float(_log_cumulative_hazard(np.array(centre), (shape, 0)))) for shape in shapes
+    ]
+
+
+def _gompertz_directions(theta: Theta, extent: Extent) -> list[list[float]]:
+    typical = np.exp(extent.centre)
+    reach = typical * np.expm1(max(extent.top - extent.centre, extent.spread))
+    step = max(1 / reach, -theta[0])
+    # Turn the log hazard about a typical time, or about 0 once it has decayed by then.
+    pivot = typical / max(1.0, -theta[0] * typical)
+    return [[step, 0.0], [-step * pivot, 1.0]]
+
+
+# hazard(t) = rate · exp(shape · t). With shape < 0, a share exp(rate / shape) never fails.
+GOMPERTZ = Family(
+    name="gompertz",
+    parameters=(Parameter("shape"), positive("rate")),
+    log_density=lambda y, theta: (
+        theta[1] + theta[0] * np.exp(y) - np.exp(_log_cumulative_hazard(y, theta))
+    ),
+    log_cdf=lambda y, theta: log_cdf_from_log_hazard(_log_cumulative_hazard(y, theta)),
+    log_sf=lambda y, theta: -np.exp(_log_cumulative_hazard(y, theta)),
+    quantile=_gompertz_quantile,
+    starts=_gompertz_starts,
+    width=lambda theta: 1 / max(1.0, np.log(theta[0]) - theta[1]) if theta[0] > 0 else 1.0,
+    directions=_gompertz_directions,
+    shifted=lambda theta, by: (theta[0] * np.exp(-by), theta[1] - by),
+    includes_edge=True,
+)

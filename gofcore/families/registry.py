@@ -1,0 +1,63 @@
+"""Families by name."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.families import gamma, hazards, location_scale
+from gofcore.families.base import Family
+
+FAMILIES = {
+    "exponential": hazards.EXPONENTIAL,
+    "weibull": location_scale.WEIBULL,
+    "lognormal": location_scale.LOGNORMAL,
+    "loglogistic": location_scale.LOGLOGISTIC,
+    "gamma": gamma.GAMMA,
+    "normal": location_scale.NORMAL_FAMILY,
+    "logistic": location_scale.LOGISTIC_FAMILY,
+    "gumbel": location_scale.GUMBEL,
+    "gumbel_min": location_scale.GUMBEL,
+    "gompertz": hazards.GOMPERTZ,
+    "gengamma": gamma.GENGAMMA,
+}
+_SCIPY_PREFIX = "scipy."
+
+
+def find_family(name: str, fixed: Mapping[str, float]) -> Family:
+    """The named family, after checking the held parameters against it."""
+    if not isinstance(name, str):
+        raise InputError(f"Give the family by name, such as 'weibull', not as {name!r}.")
+    if not isinstance(fixed, Mapping):
+        raise InputError(f"fixed must map parameter names to values, not be {fixed!r}.")
+    for key, value in fixed.items():
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise InputError(f"The fixed value of {key} must be a finite number, not {value!r}.")
+    family = FAMILIES.get(name) or _from_scipy(name, tuple(fixed.items()))
+    parameters = {parameter.name: parameter for parameter in family.parameters}
+    for key, value in fixed.items():
+        if key not in parameters:
+            raise InputError(
+                f"{name} has no parameter {key!r} to fix. It has: {', '.join(parameters)}."
+            )
+        low, high = parameters[key].low, parameters[key].high
+        if not low < value < high:
+            raise InputError(f"{key} of {name} must lie between {low} and {high}, not {value}.")
+    return family
+
+
+@lru_cache(maxsize=64)
+def _from_scipy(name: str, fixed: tuple[tuple[str, float], ...]) -> Family:
+    from gofcore.families import scipy_laws  # scipy.stats is slow to import
+
+    bare = name.removeprefix(_SCIPY_PREFIX).removeprefix("stats.")
+    if not scipy_laws.is_scipy_law(bare):
+        raise InputError(
+            f"Unknown family {name!r}. Choose one of {', '.join(FAMILIES)}, or name a "
+            "continuous law of scipy.stats."
+        )
+    with np.errstate(all="ignore"):
+        return scipy_laws.scipy_family(bare, dict(fixed))

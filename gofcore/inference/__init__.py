@@ -1,0 +1,1 @@
+"""From the Gram matrix to p-values and the place of the misfit."""

@@ -1,0 +1,61 @@
+"""Where a model fails: observed minus expected events over time, against a null band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofcore.estimation.fitting import Fit
+from gofcore.inference.bootstrap import curve_draws
+from gofcore.inference.model_law import ModelLaw
+from gofcore.inference.multipliers import MultiplierStream
+from gofcore.records import Floats, array
+from gofcore.statistic.curves import SCORES
+from gofcore.statistic.gram import Gram
+
+_BAND_DRAWS = 1000
+# The band follows the curve's null spread, but never below this share of its widest: in the
+# thin ends single events are far from Gaussian.
+_LEAST_SPREAD = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """Times are the sample's, after any shift; in a regression, at the covariates' centre."""
+
+    time: Floats = array("time at the middle of the bin", "point")
+    excess: Floats = array("observed minus expected events up to this time", "point")
+    spread: Floats = array("shape of the null band", "point")
+    null_extremes: Floats = array("largest |excess| / spread in a null draw", "band_draw")
+
+    def band(self, alpha: float) -> Floats:
+        """Half-width of the band that a true model leaves somewhere with chance alpha."""
+        return self.spread * np.quantile(self.null_extremes, 1 - alpha)
+
+    def worst_stretch(self) -> tuple[float, float, float]:
+        """The times between which events depart most from the model, and their excess there."""
+        first, last = sorted([int(self.excess.argmin()), int(self.excess.argmax())])
+        change = self.excess[last] - self.excess[first]
+        return float(self.time[first]), float(self.time[last]), float(change)
+
+
+@np.errstate(all="ignore")
+def locate_misfit(gram: Gram, fit: Fit, seed: int, threads: int = 1) -> Misfit | None:
+    factored, family = gram.factored, fit.law
+    if factored is None:
+        return None
+    excess = factored.bins.average(*factored.summed_curves(factored.count[:, None]))[:, 0]
+    if gram.model is not None and gram.model.resolved:
+        null = ModelLaw(factored, gram.model).curves()
+    else:
+        stream = MultiplierStream.of("rademacher", factored.count, seed)
+        null = curve_draws(factored, stream, _BAND_DRAWS, threads)
+    deviation = np.sqrt(np.mean(null**2, axis=1))
+    spread = np.maximum(deviation, _LEAST_SPREAD * deviation.max())
+    nodes, scale = factored.nodes, SCORES[gram.score].scale
+    middles = np.append(scale.between(nodes[:-1], nodes[1:], np.array(0.5)), nodes[-1])
+    time = family.to_time(family.invert(middles, fit.theta))
+    shown = np.isfinite(time) & np.isfinite(middles)
+    if not shown.any():
+        return None
+    extremes = np.abs(null[shown] / spread[shown, None]).max(axis=0)
+    return Misfit(time[shown], excess[shown], spread[shown], extremes)

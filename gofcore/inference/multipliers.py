@@ -1,0 +1,99 @@
+"""Bootstrap multipliers, made in blocks that each have their own random stream."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gofcore.records import Floats
+
+BLOCK_DRAWS = 128
+_BLOCK_VALUES = 1 << 24  # caps a block of floats at 128 MB
+
+
+@dataclass(frozen=True)
+class TwoPoint:
+    """The law of mean 0 and variance 1 that is low with probability numerator / 2**bits."""
+
+    numerator: int
+    bits: int
+
+    @property
+    def chance_low(self) -> float:
+        return self.numerator / (1 << self.bits)
+
+    @property
+    def values(self) -> tuple[float, float]:
+        odds = math.sqrt(self.chance_low / (1 - self.chance_low))
+        return -1 / odds, odds
+
+    def draw_words(self, generator: np.random.Generator, size: int) -> NDArray[np.uint64]:
+        """64 multipliers per word, a set bit being low: fair bits, combined by the binary
+        digits of the probability."""
+        words = generator.bit_generator.random_raw(size)
+        for digit in range(1, self.bits):
+            combine = np.bitwise_or if self.numerator >> digit & 1 else np.bitwise_and
+            combine(words, generator.bit_generator.random_raw(size), out=words)
+        return words
+
+
+# 741/1024 is Mammen's (5 + √5) / 10 to 3e-5, which makes the third moment 1.0001.
+MULTIPLIERS: dict[str, TwoPoint | None] = {
+    "mammen": TwoPoint(741, 10),
+    "rademacher": TwoPoint(1, 1),
+    "gaussian": None,
+}
+
+
+@dataclass(frozen=True)
+class MultiplierStream:
+    """Block b depends on the seed, on b and on the counts, and on nothing else."""
+
+    law: TwoPoint | None
+    count: Floats
+    seed: int
+    packed: bool
+
+    @classmethod
+    def of(cls, name: str, count: Floats, seed: int) -> "MultiplierStream":
+        law = MULTIPLIERS[name]
+        return cls(law, count, seed, packed=law is not None and bool((count == 1).all()))
+
+    @property
+    def width(self) -> int:
+        if self.packed:
+            return BLOCK_DRAWS
+        return min(max(_BLOCK_VALUES // len(self.count) // 8 * 8, 8), BLOCK_DRAWS)
+
+    def blocks(self, draws: int) -> range:
+        return range(math.ceil(draws / self.width))
+
+    def _generator(self, block: int) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64([block, self.seed]))
+
+    def words(self, block: int) -> NDArray[np.uint64]:
+        """A packed block: rows × words."""
+        assert self.law is not None
+        generator, per_row = self._generator(block), BLOCK_DRAWS // 64
+        size, piece = len(self.count) * per_row, 1 << 14  # pieces that stay in the cache
+        parts = [
+            self.law.draw_words(generator, min(piece, size - at)) for at in range(0, size, piece)
+        ]
+        return np.concatenate(parts).reshape(-1, per_row)
+
+    def values(self, block: int) -> Floats:
+        """Rows × draws. A row with a count gets the sum of that many multipliers."""
+        count, shape = self.count[:, None], (len(self.count), self.width)
+        if self.law is None:
+            normals = self._generator(block).standard_normal(shape)
+            return np.multiply(normals, np.sqrt(count), out=normals)
+        lows: NDArray[np.integer]
+        if self.packed:
+            octets = self.words(block).astype("<u8", copy=False).view(np.uint8)
+            lows = np.unpackbits(octets, axis=1, bitorder="little")
+        else:
+            lows = self._generator(block).binomial(count.astype(int), self.law.chance_low, shape)
+        low, high = self.law.values
+        sums = lows * (low - high)
+        return np.add(sums, count * high, out=sums)

@@ -1,0 +1,29 @@
+"""Sizes beyond which gofcore refuses at once, before it runs out of memory or precision."""
+
+import numbers
+
+from gofcore.errors import InputError
+
+MAX_ROWS = 50_000_000
+MAX_TOTAL_COUNT = 10**12
+MAX_DRAWS = 10_000_000
+MAX_SEED = 2**63 - 1
+MAX_GROUPS = 1_000
+MAX_COEFFICIENTS = 100
+
+
+def require_whole_number(setting: str, value: object, least: int, most: int) -> None:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or not least <= int(value) <= most:  # type: ignore[call-overload]
+        raise InputError(
+            f"{setting} must be a whole number from {least:,} to the limit of {most:,}, "
+            f"not {value!r}."
+        )
+
+
+def require_row_limit(source: str, rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"{source} has {rows:,} rows, above the limit of {MAX_ROWS:,}. Merge equal rows "
+            "into one with a `count` column, or test a random part."
+        )

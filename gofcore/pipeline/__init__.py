@@ -1,0 +1,1 @@
+"""What the workflow needs beyond the numerics: config, job plans and artifacts."""

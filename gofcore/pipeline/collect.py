@@ -1,0 +1,31 @@
+"""A dataset's artifacts, read back as results."""
+
+from typing import Any
+
+from gofcore.estimation.fitting import Fit
+from gofcore.inference.calibration import Outcome
+from gofcore.inference.misfit import Misfit
+from gofcore.observations import Observations
+from gofcore.pipeline import paths
+from gofcore.pipeline.artifacts import read_input
+from gofcore.pipeline.job import Job
+from gofcore.report.findings import Finding
+from gofcore.result import gather_results
+
+
+def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Finding]]:
+    """`dataset` has a name, families and kernels. Findings come by family, kernel and group."""
+    name = dataset["name"]
+    sample = read_input(job, paths.SAMPLE.format(dataset=name))[0].record(Observations)
+    groups, findings = sample.groups(), []
+    for family in dataset["families"]:
+        fit_nodes = read_input(job, paths.FIT.format(dataset=name, family=family))
+        fits = [node.record(Fit) for node in fit_nodes]
+        for kernel in dataset["kernels"]:
+            path = paths.BOOTSTRAP.format(dataset=name, family=family, kernel=kernel)
+            nodes = read_input(job, path)
+            results = gather_results(groups, fits, [node.record(Outcome) for node in nodes])
+            for node, result in zip(nodes, results, strict=True):
+                misfit = node.record(Misfit, "misfit_") if node.has("misfit_") else None
+                findings.append(Finding(family, result, misfit))
+    return sample, findings

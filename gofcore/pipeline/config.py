@@ -1,0 +1,142 @@
+"""Validate the workflow's config, and fill in the schema's defaults."""
+
+import difflib
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from gofcore.errors import InputError
+from gofcore.families.registry import find_family
+from gofcore.pipeline.paths import RESERVED_NAMES
+from gofcore.simulation.designs import Design
+from gofcore.simulation.laws import law_from
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NAME = re.compile(r"\w[\w.=+-]{0,99}")
+_TEXT_KEYS = {"path", "columns", "by", "categorical", "sheet", "event_value", "name", "encoding"}
+_TEST_KEYS = ("families", "kernels", "score", "calibration", "bandwidth", "alpha", "bootstrap")
+
+
+def _with_numbers(value: Any, path: tuple[str, ...] = ()) -> Any:
+    """YAML reads 1e-8 as text, and Snakemake does so for nested --config values."""
+    if isinstance(value, dict):
+        return {str(key): _with_numbers(item, (*path, str(key))) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_numbers(item, path) for item in value]
+    if isinstance(value, float) and value != value:
+        return "NaN"  # which would pass every bound in the schema
+    in_dataset = path[:1] == ("datasets",)
+    is_text = bool(_TEXT_KEYS & {*path[2:]}) or (in_dataset and path[2:] == ("covariates",))
+    if isinstance(value, str) and not is_text and _NUMBER.fullmatch(value):
+        value = int(value) if value.isdigit() else float(value)
+    return (
+        int(value)
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+        else value
+    )
+
+
+def _explain(error: jsonschema.ValidationError) -> str:
+    error = jsonschema.exceptions.best_match([error]) or error
+    where = ".".join(map(str, error.absolute_path)) or "top level"
+    if error.validator != "additionalProperties":
+        return f"{where}: {error.message}"
+    known: list[str] = list(error.schema["properties"])  # type: ignore[index]
+    unknown = [key for key in error.instance if key not in known]  # type: ignore[union-attr]
+    close = difflib.get_close_matches(unknown[0], known, 1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"The keys here are: {', '.join(known)}."
+    return f"{where}: unknown key {', '.join(map(repr, unknown))}. {hint}"
+
+
+def _defaults(schema: dict[str, Any]) -> dict[str, Any]:
+    return {key: item["default"] for key, item in schema["properties"].items() if "default" in item}
+
+
+def _check_names(kind: str, names: Iterable[str]) -> None:
+    seen = set()
+    for name in names:
+        if not _NAME.fullmatch(name) or name.casefold() in RESERVED_NAMES:
+            raise InputError(
+                f"{name!r} cannot be the name of a {kind}, as it becomes a folder in results/. "
+                "Use letters, digits and _ . - + =, and none of: "
+                f"{', '.join(sorted(RESERVED_NAMES))}."
+            )
+        if name.casefold() in seen:
+            raise InputError(f"The {kind} {name!r} appears twice. Give each its own name.")
+        seen.add(name.casefold())
+
+
+def _family(entry: str | dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The name of a family's folder, and the settings of its fit."""
+    entry = {"family": entry} if isinstance(entry, str) else entry
+    family, fixed = entry["family"], entry.get("fixed", {})
+    find_family(family, fixed)
+    held = "".join(f"-{key}={value}" for key, value in sorted(fixed.items()))
+    return entry.get("name", family + held), {"family": family, "fixed": fixed}
+
+
+def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
+    dataset = shared | {key: given[key] for key in _TEST_KEYS if key in given}
+    dataset["bootstrap"] = shared["bootstrap"] | dataset["bootstrap"]
+    families = list(map(_family, dataset["families"]))
+    _check_names("family", [name for name, _ in families])
+    others = (*_TEST_KEYS, "path", "columns", "optional")
+    return dataset | {
+        "families": dict(families),
+        "path": given["path"],
+        "columns": given.get("columns", {}),
+        "optional": given.get("optional", False),
+        "options": {key: value for key, value in given.items() if key not in others},
+    }
+
+
+def _study(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
+    inherited = {key: shared[key] for key in ("kernels", "score", "bandwidth")}
+    study: dict[str, Any] = (
+        inherited | {"calibrations": [shared["calibration"]], "alphas": [shared["alpha"]]} | given
+    )
+    study["bootstrap"] = shared["bootstrap"] | study.get("bootstrap", {})
+    Design.of(study["design"])
+    _check_names("true law", study["truths"])
+    truths = {}
+    for name, truth in study["truths"].items():
+        law = {key: value for key, value in truth.items() if key != "published"}
+        law_from(law)
+        if not (null := study.get("null_family", law.get("family"))):
+            raise InputError(f"The true law {name!r} is a mixture, so `null_family` must be given.")
+        truths[name] = {
+            "law": law,
+            "null": _family(null)[1],
+            "published": truth.get("published", {}),
+        }
+    return study | {"truths": truths}
+
+
+def load_config(given: dict[str, Any], schema_file: str | Path) -> dict[str, Any]:
+    """Datasets and studies by name, each with all its settings spelled out."""
+    schema = yaml.safe_load(Path(schema_file).read_text(encoding="utf-8"))
+    config = json.loads(json.dumps(_with_numbers(given), default=str))
+    if errors := list(jsonschema.Draft202012Validator(schema).iter_errors(config)):
+        raise InputError(
+            "The config is not valid:\n" + "\n".join(f"- {_explain(e)}" for e in errors)
+        )
+    config = _defaults(schema) | config
+    config["bootstrap"] = _defaults(schema["$defs"]["bootstrap"]) | config["bootstrap"]
+    if not config["datasets"] and not config["studies"]:
+        raise InputError("The config has nothing to do. Give it `datasets` or `studies`.")
+    shared = {key: config[key] for key in _TEST_KEYS}
+    resolved: dict[str, Any] = {}
+    for section, kind, resolve in (("datasets", "dataset", _dataset), ("studies", "study", _study)):
+        _check_names(kind, config[section])
+        resolved[section], defaults = {}, _defaults(schema["$defs"][kind])
+        for name, entry in config[section].items():
+            try:
+                resolved[section][name] = resolve(defaults | entry, shared)
+            except InputError as error:
+                raise InputError(f"In the config, {section}.{name}: {error}") from None
+    return resolved

@@ -1,0 +1,65 @@
+"""Threads, memory and time for a job, estimated before any has run.
+
+The rates are about three times those measured in docs/performance.md.
+"""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Any
+
+# Per million rows: megabytes and minutes.
+_RATES = {
+    "ingest": (1000, 1.0),
+    "fit": (700, 3.0),
+    "gram": (2500, 2.0),
+    "bootstrap": (2500, 1.0),
+    "report": (1500, 2.0),
+}
+_BASE_MEGABYTES, _BASE_MINUTES = 600, 3
+_BYTES_PER_ROW, _BYTES_PER_PACKED_ROW = 12, 4
+_SHORT_ROWS, _MOST_THREADS = 100_000, 8
+
+
+@dataclass(frozen=True)
+class Demand:
+    threads: int
+    mem_mb: int
+    runtime: int
+    is_short: bool = True
+
+
+def _rows(dataset: dict[str, Any]) -> float:
+    path = dataset["path"]
+    size = os.path.getsize(path) if os.path.isfile(path) else 0
+    packed = path.lower().endswith((".xlsx", ".ods", ".rda", ".rds", ".rdata"))
+    return size / (_BYTES_PER_PACKED_ROW if packed else _BYTES_PER_ROW)
+
+
+def dataset_demand(stage: str, dataset: dict[str, Any]) -> Demand:
+    rows, (megabytes, minutes) = _rows(dataset), _RATES[stage]
+    drawn = rows * max(dataset["bootstrap"]["draws"] / 1000, 1)
+    is_bootstrap = stage == "bootstrap"
+    return Demand(
+        threads=min(1 + int(drawn / _SHORT_ROWS), _MOST_THREADS) if is_bootstrap else 1,
+        mem_mb=math.ceil(_BASE_MEGABYTES + megabytes * rows / 1e6),
+        runtime=math.ceil(_BASE_MINUTES + minutes * (drawn if is_bootstrap else rows) / 1e6),
+        is_short=drawn < _SHORT_ROWS,
+    )
+
+
+def overview_demand(datasets: list[dict[str, Any]]) -> Demand:
+    """The summary and the index read one dataset at a time."""
+    rows = [_rows(dataset) for dataset in datasets]
+    return Demand(
+        threads=1,
+        mem_mb=math.ceil(_BASE_MEGABYTES + 300 * max(rows, default=0) / 1e6 + len(rows) / 10),
+        runtime=math.ceil(_BASE_MINUTES + sum(rows) / 1e7 + len(rows) / 200),
+    )
+
+
+def chunk_demand(study: dict[str, Any], size: int) -> Demand:
+    seconds_per_test = 0.05 + 3e-5 * size * max(study["bootstrap"]["draws"] / 1000, 1)
+    tests = study["chunk"] * len(study["kernels"]) * len(study["calibrations"])
+    runtime = math.ceil(_BASE_MINUTES + tests * seconds_per_test / 60)
+    return Demand(1, math.ceil(_BASE_MEGABYTES + 3000 * size / 1e6), runtime, runtime < 15)

@@ -1,0 +1,53 @@
+"""Hashes of the data and code that a result depends on, which Snakemake does not watch."""
+
+import ast
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+_READERS = {"ingest": ("pandas", "python-calamine", "rdata")}
+
+
+def file_hash(path: str) -> str:
+    """Empty for a file that cannot be read: its own job reports that, and the others go on."""
+    try:
+        with open(path, "rb") as handle:
+            return hashlib.file_digest(handle, "sha256").hexdigest()
+    except OSError:
+        return ""
+
+
+@cache
+def _imported_files(file: Path) -> set[Path]:
+    """The package's files that this one imports, wherever in it the import stands."""
+    names = []
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.ImportFrom):
+            names += [node.module or "", *(f"{node.module}.{alias.name}" for alias in node.names)]
+        elif isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+    ours = (name.split(".")[1:] for name in names if name.startswith("gofcore."))
+    files = (_PACKAGE.joinpath(*parts).with_suffix(".py") for parts in ours)
+    return {file for file in files if file.is_file()}
+
+
+def stage_files(stage: str) -> list[Path]:
+    found, pending = set(), {_PACKAGE / "pipeline" / "stages" / f"{stage}.py"}
+    while pending:
+        found |= pending
+        pending = set().union(*map(_imported_files, pending)) - found
+    if _PACKAGE / "report" / "html.py" in found:
+        found |= set((_PACKAGE / "report" / "templates").iterdir())
+    return sorted(found)
+
+
+@cache
+def code_hash(stage: str) -> str:
+    """Of the stage's source, all that it imports, and the numerical libraries' versions."""
+    libraries = ("numpy", "scipy", *_READERS.get(stage, ()))
+    digest = hashlib.sha256(" ".join(map(version, libraries)).encode())
+    for file in stage_files(stage):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()[:32]

@@ -1,0 +1,27 @@
+"""One job of the workflow: a stage, its settings, and the fingerprints of what it reads."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Job:
+    """`inputs` maps each upstream file to the fingerprint of the job that must have made it."""
+
+    stage: str
+    output: str
+    settings: dict[str, Any]
+    inputs: dict[str, str]
+    code: str
+
+    @cached_property
+    def text(self) -> str:
+        fields = ("stage", "output", "settings", "inputs", "code")
+        return json.dumps({name: getattr(self, name) for name in fields}, sort_keys=True, indent=1)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()[:32]

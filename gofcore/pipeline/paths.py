@@ -1,0 +1,30 @@
+"""Where the workflow's files live. The rules and the stages both take their paths from here."""
+
+SAMPLE = "results/{dataset}/sample.nc"
+FIT = "results/{dataset}/{family}/fit.nc"
+GRAM = "results/{dataset}/{family}/{kernel}/gram.nc"
+BOOTSTRAP = "results/{dataset}/{family}/{kernel}/bootstrap.nc"
+REPORT = "results/{dataset}/report.html"
+FIGURES = "results/{dataset}/figures"
+SUMMARY = "results/summary.csv"
+INDEX = "results/index.html"
+
+TRIALS = "results/studies/{study}/{truth}/n{size}/trials_{first}-{last}.nc"
+STUDY_TABLE = "results/studies/{study}/table.csv"
+STUDY_CURVES = "results/studies/{study}/power.svg"
+STUDY_REPORT = "results/studies/{study}/report.html"
+
+# Names that a dataset, family, study or true law cannot have, as they are taken beside it.
+RESERVED_NAMES = frozenset(
+    pattern.rpartition("/")[2]
+    for pattern in ("studies", SAMPLE, REPORT, FIGURES, SUMMARY, INDEX, STUDY_TABLE, STUDY_CURVES)
+)
+
+
+def job_file(output: str) -> str:
+    """The file that holds the settings of the job that makes `output`."""
+    return output.replace("results/", "results/.jobs/", 1) + ".json"
+
+
+def log_file(output: str) -> str:
+    return output.replace("results/", "logs/", 1) + ".log"

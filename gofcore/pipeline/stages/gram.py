@@ -1,0 +1,33 @@
+"""sample.nc and fit.nc → gram.nc"""
+
+import numpy as np
+
+from gofcore.estimation.fitting import Fit
+from gofcore.observations import Observations
+from gofcore.pipeline.artifacts import input_named, write_artifact
+from gofcore.pipeline.codec import Node, Variable
+from gofcore.pipeline.job import Job
+from gofcore.statistic.gram import Gram, build_gram
+
+DENSE_ROWS = 500
+
+
+def _node(gram: Gram) -> Node:
+    node, factored = Node().add(gram), gram.factored
+    if factored is not None and len(factored.count) <= DENSE_ROWS:
+        dense = factored.dense()
+        dense[0] *= np.exp(factored.log_unit)
+        description = "projected Gram matrix; a part's statistic is count' · matrix · count / n"
+        node.variables["gram_matrix"] = Variable(dense, ("part", "row", "other_row"), description)
+    return node
+
+
+def run(job: Job, threads: int) -> str:
+    sample = input_named(job, "sample.nc")[0].record(Observations)
+    fits = [node.record(Fit) for node in input_named(job, "fit.nc")]
+    grams = [
+        build_gram(group, fit, **job.settings)
+        for group, fit in zip(sample.groups().values(), fits, strict=True)
+    ]
+    write_artifact(job, list(map(_node, grams)), sample.group_labels)
+    return "\n".join(f"{gram.status} {gram.message}" for gram in grams)

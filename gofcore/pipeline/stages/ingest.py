@@ -1,0 +1,19 @@
+"""Data file → sample.nc"""
+
+from gofcore.errors import InputError
+from gofcore.pipeline.artifacts import write_artifact
+from gofcore.pipeline.codec import Node, labels
+from gofcore.pipeline.job import Job
+from gofcore.reading.sample import read_sample
+
+
+def run(job: Job, threads: int) -> str:
+    settings = job.settings
+    sample = read_sample(settings["path"], **settings["columns"], **settings["options"])
+    if sample.checksum != settings["sha256"]:
+        raise InputError(f"{settings['path']} changed during this run. Run it again.")
+    node = Node().add(sample)
+    node.variables["covariate"] = labels(sample.covariate_names, "covariate", "covariate name")
+    node.attributes |= {"n": sample.n, "n_events": sample.n_events, "n_censored": sample.n_censored}
+    write_artifact(job, [node])
+    return "\n".join([sample.describe(), *sample.notes, *sample.warnings])

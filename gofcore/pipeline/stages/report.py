@@ -1,0 +1,18 @@
+"""A dataset's artifacts → report.html and figures/"""
+
+from gofcore.pipeline import paths
+from gofcore.pipeline.atomic import replacing, write_text
+from gofcore.pipeline.collect import collect
+from gofcore.pipeline.job import Job
+from gofcore.report.dataset_page import dataset_page
+
+
+def run(job: Job, threads: int) -> str:
+    name = job.settings["name"]
+    page, figures = dataset_page(name, *collect(job, job.settings), job.settings["alpha"])
+    with replacing(paths.FIGURES.format(dataset=name)) as folder:
+        folder.mkdir()
+        for file_name, content in figures.items():
+            (folder / file_name).write_bytes(content)
+    write_text(job.output, page)
+    return f"{len(figures)} figure file(s)"

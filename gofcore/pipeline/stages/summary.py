@@ -1,0 +1,17 @@
+"""All datasets' artifacts → summary.csv"""
+
+from gofcore.pipeline.atomic import write_text
+from gofcore.pipeline.collect import collect
+from gofcore.pipeline.job import Job
+from gofcore.report.tables import csv_text
+from gofcore.result import RECORD_FIELDS
+
+
+def run(job: Job, threads: int) -> str:
+    records = [
+        finding.result.record(dataset["name"])
+        for dataset in job.settings["datasets"]
+        for finding in collect(job, dataset)[1]
+    ]
+    write_text(job.output, csv_text(RECORD_FIELDS, records))
+    return f"{len(records)} row(s)"

@@ -1,0 +1,245 @@
+"""Check a table's rows and turn them into observations."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gofcore.errors import InputError, require_choice
+from gofcore.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
+from gofcore.observations import Observations, redundant_columns
+from gofcore.reading import intervals
+from gofcore.reading.labels import group_rows, read_covariate, read_levels
+from gofcore.reading.numbers import NumberReader
+from gofcore.reading.request import TIME_ROLES, normalise
+from gofcore.reading.table import Table
+from gofcore.records import Floats, Ints, Mask
+
+# Ties add about Σ t(t² − 1) / (12 n²) to a statistic whose null mean is near 0.06.
+_NOTABLE_TIE_EFFECT = 0.002
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+@dataclass(frozen=True)
+class Options:
+    event_value: Any = None
+    shift: float | str | None = None
+    resolution: float | None = None
+    rounding: str = "nearest"
+    categorical: Sequence[str] = ()
+    invalid_rows: str = "error"
+    missing_limits: str = "error"
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("rounding", self.rounding, intervals.ROUNDINGS)
+        require_choice("invalid_rows", self.invalid_rows, ("error", "drop"))
+        require_choice("missing_limits", self.missing_limits, ("error", "open"))
+        if not (self.shift is None or _is_number(self.shift) or str(self.shift) == "min"):
+            raise InputError(f"shift must be a number or 'min', not {self.shift!r}.")
+        if self.resolution is not None and not (
+            _is_number(self.resolution) and self.resolution > 0
+        ):
+            raise InputError(f"resolution must be a positive number, not {self.resolution!r}.")
+
+
+def _read_counts(table: Table, numbers: NumberReader) -> Floats:
+    if "count" not in table.roles:
+        return np.ones(len(table.row_numbers))
+    column = table.roles["count"]
+    count = numbers.read(column)
+    table.flag(
+        ~(np.isfinite(count) & (count >= 0) & (count == np.floor(count))),
+        f"{column.name!r} is not a whole number of subjects",
+        "Counts are frequencies; sampling weights are not supported.",
+        column,
+    )
+    total = count[~table.invalid()].sum()
+    if total > MAX_TOTAL_COUNT:
+        raise InputError(
+            f"{table.source}, column {column.name!r} sums to {total:.3g}, above the limit of "
+            f"{MAX_TOTAL_COUNT:.0e} subjects. Check that it is the column of counts."
+        )
+    return count
+
+
+def _design_matrix(
+    table: Table, covariates: list[Floats | tuple[list[str], Ints]], rows: Ints
+) -> tuple[tuple[str, ...], Floats]:
+    """Numeric columns as they are, and an indicator for each level but the first."""
+    names, columns = [], []
+    for column, values in zip(table.covariates, covariates, strict=True):
+        if isinstance(values, tuple):
+            labels, level = values[0], values[1][rows]
+            present = np.unique(level)
+            for at in present[1:] if len(present) > 1 else present:
+                names.append(f"{column.name}[{labels[at]}]")
+                columns.append(level == at)
+            table.notes.append(f"The reference level of {column.name!r} is {labels[present[0]]!r}.")
+        else:
+            names.append(column.name)
+            columns.append(values[rows])
+    if len(names) > MAX_COEFFICIENTS:
+        raise InputError(
+            f"{table.source}: the covariates need {len(names)} coefficients, above the limit of "
+            f"{MAX_COEFFICIENTS}. Use fewer, or merge levels."
+        )
+    matrix = np.array(columns, dtype=float).reshape(len(names), len(rows)).T
+    if names and (redundant := redundant_columns(matrix)).any():
+        culprits = ", ".join(repr(name) for name, bad in zip(names, redundant, strict=True) if bad)
+        raise InputError(
+            f"{table.source}: the covariate(s) {culprits} are constant, or collinear with those "
+            f"before them in: {', '.join(names)}. Remove them from `covariates`; the intercept "
+            "is always included."
+        )
+    return tuple(names), matrix
+
+
+def _canonical_order(rows: intervals.Intervals, group: Ints, others: list[Floats]) -> Ints:
+    time = np.where(rows.low > -np.inf, rows.low, rows.high)
+    order = np.argsort(time)
+    same = time[order[1:]] == time[order[:-1]]
+    if same.any():
+        places = np.flatnonzero(np.append(same, False) | np.append(False, same))
+        tied = order[places]
+        keys = [key[tied] for key in (*others, *vars(rows).values())]
+        varying = [key for key in keys if (key != key[0]).any()]
+        order[places] = tied[np.lexsort([*varying, time[tied]])]
+    return order[np.argsort(group[order], kind="stable")] if group.any() else order
+
+
+def _rounding_warning(times: Floats, count: Floats) -> list[str]:
+    if not len(times):
+        return []
+    distinct, index = np.unique(times, return_inverse=True)
+    ties, total = np.bincount(index, count), count.sum()
+    if total - len(distinct) < 3 or ties @ (ties**2 - 1) < 12 * total**2 * _NOTABLE_TIE_EFFECT:
+        return []
+    return [
+        f"The {total:,.0f} event times take only {len(distinct):,} distinct values, so they look "
+        "rounded. A rejection may come from rounding alone: set `resolution` to the unit of record."
+    ]
+
+
+def _check_options_apply(table: Table, options: Options) -> None:
+    intervals.check_roles(set(table.roles), table.source)
+    if options.event_value is not None and "event" not in table.roles:
+        raise InputError(
+            f"{table.source}: `event_value` is set, but no column has the role `event`."
+        )
+    covariates = {normalise(column.name) for column in table.covariates}
+    for name in options.categorical:
+        if normalise(name) not in covariates:
+            raise InputError(
+                f"{table.source}: {name!r} is in `categorical` but not in `covariates`."
+            )
+    if not len(table.row_numbers):
+        raise InputError(f"{table.source} has no rows of data.")
+    require_row_limit(table.source, len(table.row_numbers))
+
+
+def _valid_rows(table: Table, options: Options, count: Floats) -> Mask:
+    valid = ~table.invalid()
+    if table.faults and options.invalid_rows != "drop":
+        raise table.refusal()
+    if not valid.any():
+        raise InputError(f"No valid row is left. {table.refusal()}".rsplit("\n", 1)[0])
+    if table.faults:
+        table.warnings.append(f"{(~valid).sum():,} invalid row(s) were left out.")
+    if empty := (count[valid] == 0).sum():
+        table.notes.append(f"{empty:,} row(s) have a count of 0 and stand for no one.")
+    return valid & (count > 0)
+
+
+def _apply_resolution(
+    rows: intervals.Intervals, table: Table, options: Options
+) -> intervals.Intervals:
+    if options.resolution is None:
+        return rows
+    if not rows.exact.any():
+        table.warnings.append("`resolution` has no effect, as no row has an exact time.")
+        return rows
+    return rows.unrounded(options.resolution, options.rounding)
+
+
+@np.errstate(invalid="ignore")
+def assemble(table: Table, options: Options) -> Observations:
+    _check_options_apply(table, options)
+    numeric = [column for role, column in table.roles.items() if role != "event"]
+    numbers = NumberReader(table, numeric + table.covariates, options.decimal)
+    rows = intervals.read_intervals(table, numbers, options.event_value, options.missing_limits)
+    count = _read_counts(table, numbers)
+    categorical = set(map(normalise, options.categorical))
+    covariates = [
+        read_covariate(table, column, numbers, normalise(column.name) in categorical)
+        for column in table.covariates
+    ]
+    levels = [read_levels(table, column) for column in table.by]
+
+    valid = _valid_rows(table, options, count)
+    group_labels, group = group_rows(table, levels, valid)
+    rows, count = _apply_resolution(rows.take(valid), table, options), count[valid]
+    used = ~rows.uninformative()
+    n_uninformative = round(count[~used].sum())
+    rows, count, group = rows.take(used).within_windows(), count[used], group[used]
+    if not used.any():
+        raise InputError(
+            f"{table.source}: no row carries information, as each is censored at its entry, "
+            "fills its whole window or has a count of 0. Check which column plays which role."
+        )
+    names, matrix = _design_matrix(table, covariates, np.flatnonzero(valid)[used])
+
+    status_rows = None if "time" in table.roles else intervals.as_current_status(rows)
+    if status_rows is not None and "lower" in table.roles:
+        table.notes.append("Every row is (0, c] or (c, ∞), so these are current status data.")
+    rows = status_rows or rows
+    inspected = (
+        "inspection" in table.roles and not np.isfinite([rows.window_low, rows.window_high]).any()
+    )
+    design, score = intervals.name_design(
+        rows, set(table.roles), inspected or status_rows is not None
+    )
+    table.warnings += _rounding_warning(rows.low[rows.exact], count[rows.exact])
+
+    shift = options.shift or 0.0
+    if isinstance(shift, str):
+        ends = np.concatenate([rows.low, rows.high])
+        shift = ends[np.isfinite(ends)].min()
+    order = _canonical_order(rows, group, [count, *matrix.T])
+    rows, count, matrix = rows.take(order).shifted(shift), count[order], matrix[order]
+    labels = [table.roles[role].name for role in TIME_ROLES if role in table.roles]
+    return Observations(
+        design=design,
+        default_score=score,
+        **vars(rows),
+        count=count,
+        covariates=matrix,
+        group=group[order],
+        dropped_rows=table.row_numbers[table.invalid()],
+        dropped_reasons=table.reasons(),
+        covariate_names=names,
+        group_labels=group_labels,
+        n_uninformative=n_uninformative,
+        source=table.source,
+        checksum=table.checksum or _checksum([*vars(rows).values(), count, matrix]),
+        row_word=table.row_word,
+        time_label=labels[0] if len(labels) == 1 else "time",
+        shift=float(shift),
+        resolution=None if options.resolution is None else float(options.resolution),
+        notes=tuple(table.notes),
+        warnings=tuple(table.warnings),
+    )
+
+
+def _checksum(arrays: list[Any]) -> str:
+    digest = hashlib.sha256()
+    for values in arrays:
+        digest.update(values.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,65 @@
+"""Gather the wanted columns from rows of text cells, keeping each row's number."""
+
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.reading.layout import Layout, is_blank, is_comment
+from gofcore.reading.request import Request
+from gofcore.reading.table import TEXT, Column, Table
+from gofcore.records import Ints
+
+
+def gather(
+    request: Request,
+    layout: Layout,
+    above: Sequence[Sequence[str]],
+    chunks: Iterable[tuple[Ints, list[list[str]]]],
+    source: str,
+    row_word: str,
+) -> Table:
+    """`above` are the rows before the header; `chunks` the rows after it, with their numbers."""
+    selection, width = request.locate(layout.header, source), len(layout.header)
+    for number, cells in enumerate(above, start=1):
+        if len(cells) == width > 1 and layout.is_data(cells) and cells[0][:1].isdigit():
+            raise InputError(
+                f"{source}, {row_word} {number} looks like data, but stands above the header "
+                f"on {row_word} {layout.index + 1}. Keep one header, at the top."
+            )
+    # Without delimiters, a short row does not show which of its cells is missing.
+    least = width if layout.delimiter == " " else max(selection.indices) + 1
+    parts: dict[int, list[np.ndarray]] = {index: [] for index in selection.indices}
+    numbers, ragged, skipped = [np.empty(0, dtype=int)], [], 0
+    for chunk_numbers, rows in chunks:
+        odd = [at for at, row in enumerate(rows) if len(row) != width or row[0][:1] in " \t#"]
+        unwanted = []
+        for at in odd:
+            row = rows[at]
+            if is_blank(row) or is_comment(row, width):
+                unwanted.append(at)
+            elif len(row) < least or not is_blank(row[width:]):
+                ragged.append(chunk_numbers[at])
+            rows[at] = row + [""] * (width - len(row))
+        for index, part in parts.items():
+            part.append(np.delete(np.array(list(map(itemgetter(index), rows)), TEXT), unwanted))
+        numbers.append(np.delete(chunk_numbers, unwanted))
+        skipped += len(unwanted)
+
+    def column(index: int) -> Column:
+        cells = np.concatenate([np.empty(0, TEXT), *parts.pop(index)])
+        return Column(layout.header[index], np.strings.strip(cells))
+
+    table = selection.table(source, row_word, np.concatenate(numbers), column)
+    table.delimiter = layout.delimiter if width > 1 else ""
+    table.flag(
+        np.isin(table.row_numbers, ragged),
+        f"the row does not have the header's {width} cells",
+        "Look for a missing cell, or an unquoted delimiter or decimal comma.",
+    )
+    if titles := sum(not is_blank(cells) for cells in above):
+        table.notes.append(f"Skipped {titles} title or comment row(s) above the header.")
+    if skipped:
+        table.notes.append(f"Skipped {skipped:,} empty or comment row(s).")
+    return table

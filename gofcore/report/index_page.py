@@ -1,0 +1,29 @@
+"""The page that lists all datasets and studies."""
+
+from typing import Any
+
+from gofcore.observations import Observations
+from gofcore.report.findings import Finding, by_group, names_by_verdict
+from gofcore.report.html import render
+
+_GROUPS_LISTED = 8
+
+
+def index_entry(
+    name: str, sample: Observations, findings: list[Finding], alpha: float
+) -> dict[str, Any]:
+    groups = list(by_group(findings).items())
+    return {
+        "name": name,
+        "description": sample.describe(),
+        "alpha": alpha,
+        "warnings": len({warning for finding in findings for warning in finding.result.warnings}),
+        "groups": {
+            label: names_by_verdict(found, alpha) for label, found in groups[:_GROUPS_LISTED]
+        },
+        "more_groups": len(groups[_GROUPS_LISTED:]),
+    }
+
+
+def index_page(entries: list[dict[str, Any]], studies: list[str], absent: dict[str, str]) -> str:
+    return render("index.html", entries=entries, studies=studies, absent=absent)

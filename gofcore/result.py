@@ -1,0 +1,93 @@
+"""A finished test, as the API, the command line and the reports present it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from gofcore.estimation.fitting import Fit
+from gofcore.inference.calibration import Outcome
+from gofcore.inference.holm import holm
+from gofcore.observations import Observations
+from gofcore.report.wording import describe_test
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RECORD_FIELDS = (
+    *("dataset", "group", "design", "n", "family", "status", "message", "params", "loglik", "aic"),
+    *("kernel", "score", "statistic", "calibration", "p_value", "p_multiplier", "p_holm"),
+    *("events", "censored", "fixed", "standard_errors", "coefficients", "coefficient_errors"),
+    *("bandwidth", "warnings"),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(Outcome):
+    """An outcome with its sample and fit. `warnings` gathers those of all three."""
+
+    sample: Observations
+    fit: Fit
+    group: str | None = None
+    p_holm: float | None = None
+
+    @property
+    def family(self) -> str:
+        return self.fit.family
+
+    @property
+    def design(self) -> str:
+        return self.sample.design
+
+    @property
+    def n(self) -> int:
+        return self.sample.n
+
+    def record(self, dataset: str | None = None) -> dict[str, Any]:
+        """The fields of `gofcore test --json` and of summary.csv."""
+        given = {
+            "dataset": self.sample.source if dataset is None else dataset,
+            "events": self.sample.n_events,
+            "censored": self.sample.n_censored,
+        }
+        return {
+            name: given[name]
+            if name in given
+            else getattr(self if hasattr(self, name) else self.fit, name)
+            for name in RECORD_FIELDS
+        }
+
+    def __repr__(self) -> str:
+        return describe_test(self.sample, self.fit, self, self.group, self.p_holm)
+
+    def plot(self, alpha: float = 0.05) -> "Figure":
+        """The fit over the nonparametric estimate, the misfit and the null distribution."""
+        from gofcore.report.panels import plot_test
+
+        return plot_test(self.sample, self.fit, self, alpha)
+
+
+class GroupResults(tuple[Result, ...]):
+    """One result per group, in the order of their labels. Index by position or by label."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            return {result.group: result for result in self}[key]
+        return super().__getitem__(key)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self))
+
+
+def gather_results(
+    groups: dict[str | None, Observations], fits: Iterable[Fit], outcomes: Sequence[Outcome]
+) -> list[Result]:
+    """One family's and kernel's results, with Holm's adjustment if there are groups."""
+    results = []
+    adjusted = holm([outcome.p_value for outcome in outcomes])
+    for (group, sample), fit, outcome, p_holm in zip(
+        groups.items(), fits, outcomes, adjusted, strict=True
+    ):
+        outcome = replace(outcome, warnings=(*sample.warnings, *fit.warnings, *outcome.warnings))
+        p_holm = None if group is None else p_holm
+        results.append(Result(**vars(outcome), sample=sample, fit=fit, group=group, p_holm=p_holm))
+    return results

@@ -1,0 +1,71 @@
+"""Laws to draw from, as a study's config describes them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.families.registry import find_family
+from gofcore.records import Floats
+
+_Draw = Callable[[np.random.Generator, int], Floats]
+# Laws for censoring times and covariates, which are no families to test.
+_SIMPLE: dict[str, tuple[set[str], Callable[..., Floats]]] = {
+    "uniform": ({"low", "high"}, lambda rng, size, low, high: rng.uniform(low, high, size)),
+    "bernoulli": ({"p"}, lambda rng, size, p: 1.0 * (rng.random(size) < p)),
+}
+
+
+@dataclass(frozen=True)
+class Law:
+    """Covariates scale a lifetime, and shift any other variable."""
+
+    draw: _Draw
+    is_lifetime: bool = False
+
+
+def _require_params(name: str, params: Mapping[str, float], needed: set[str]) -> None:
+    if set(params) != needed:
+        raise InputError(
+            f"To draw from {name}, give exactly these params: {', '.join(sorted(needed))}."
+        )
+
+
+def _of_family(name: str, params: Mapping[str, float]) -> Law:
+    if name in _SIMPLE:
+        needed, draw = _SIMPLE[name]
+        _require_params(name, params, needed)
+        return Law(lambda rng, size: draw(rng, size, **params))
+    family = find_family(name, params)
+    _require_params(name, params, {parameter.name for parameter in family.parameters})
+    theta = [parameter.working(params[parameter.name]) for parameter in family.parameters]
+    return Law(
+        lambda rng, size: family.to_time(family.invert(rng.logistic(size=size), theta)),
+        family.log_axis,
+    )
+
+
+def _mixture(components: list[dict[str, Any]]) -> Law:
+    shares = np.array([component.get("share", np.nan) for component in components])
+    if not abs(shares.sum() - 1) < 1e-9:
+        raise InputError("Each law in a mixture needs a `share`, and the shares must sum to 1.")
+    laws = list(map(law_from, components))
+
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        chosen = rng.choice(len(laws), size, p=shares)
+        return np.array([law.draw(rng, size) for law in laws])[chosen, np.arange(size)]
+
+    return Law(draw, laws[0].is_lifetime)
+
+
+def law_from(spec: float | Mapping[str, Any]) -> Law:
+    """A constant; {family, params}; or {mixture: [{share, ...}]}. `offset` is added to draws."""
+    if not isinstance(spec, Mapping):
+        return Law(lambda rng, size: np.full(size, float(spec)))
+    if ("mixture" in spec) == ("family" in spec):
+        raise InputError("A law has either a `family` with `params`, or a `mixture`.")
+    mixture = spec.get("mixture")
+    law = _mixture(mixture) if mixture else _of_family(spec["family"], spec.get("params", {}))
+    return Law(lambda rng, size: law.draw(rng, size) + spec.get("offset", 0.0), law.is_lifetime)

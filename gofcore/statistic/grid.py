@@ -1,0 +1,110 @@
+"""A coarse grid of bins, placed where the sample's information is.
+
+The averages of the summed curve over these bins carry the smooth kernels, the model's null
+covariance and the picture of the misfit. Bin j runs from node j to node j + 1. The last bin is
+all that lies beyond the last node, where every curve is constant.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofcore.records import Floats, Ints
+from gofcore.statistic.axis import Scale, lattice, log_mass
+from gofcore.statistic.curves import Curves, Score
+from gofcore.statistic.sweep import Sweep, plan_sweep
+
+
+@dataclass(frozen=True)
+class Bins:
+    """How a sweep's cells tile the bins: each cell's bin, and its share of that bin's length."""
+
+    nodes: Floats
+    log_length: Floats
+    first_cell: Ints
+    of_cell: Ints
+    share: Floats
+
+    def total(self, by_cell: Floats) -> Floats:
+        return np.add.reduceat(by_cell, self.first_cell, axis=0)
+
+    def average(self, left: Floats, right: Floats) -> Floats:
+        return self.total((left + right) * (self.share / 2)[:, None])
+
+    def offsets(self) -> Floats:
+        """Where each knot lies, counted in bins from the first node."""
+        before = np.cumsum(self.share) - self.share
+        return np.clip(before - before[self.first_cell][self.of_cell], 0, 1) + self.of_cell
+
+
+def tile(sweep: Sweep, nodes: Floats, scale: Scale) -> Bins:
+    first_cell = np.searchsorted(sweep.knots, nodes)
+    of_cell = np.repeat(np.arange(len(nodes)), np.diff(first_cell, append=len(sweep.knots)))
+    log_length = np.append(scale.log_length(nodes[:-1], nodes[1:]), np.inf)
+    share = np.exp(sweep.log_length - log_length[of_cell])
+    share[-1] = 1.0
+    return Bins(nodes, log_length, first_cell, of_cell, share)
+
+
+def accrued_variance(sweep: Sweep, curves: Curves, row_weights: Floats) -> tuple[Floats, Floats]:
+    """Expected events (their variance, for current status) at each knot and in each cell."""
+    factor = curves.variance / curves.rise
+    stepped, rises = sweep.increments(row_weights[curves.row] * factor[:, None])
+    return np.diff(stepped, axis=0, prepend=0.0), rises
+
+
+@dataclass(frozen=True)
+class Information:
+    """Expected events along the axis; `stepwise` if they all fall on knots."""
+
+    knots: Floats
+    events: Floats
+    stepwise: bool
+
+    def nodes(self, bins: int) -> Floats:
+        """A third of the nodes follow the events, and a third each suit `cvm` and `ad`.
+
+        The error of a bin is its variance times its weight, hence the geometric means.
+        """
+        knots, events = self.knots, self.events
+        if self.stepwise and len(knots) <= bins + 1:
+            return knots
+        following = np.append(knots[1:], np.inf)
+        mass = np.where(events > 0, np.nan_to_num(log_mass(knots, following), nan=-np.inf), -np.inf)
+        width = np.nan_to_num(np.minimum(following - knots, 1.0))
+        measures = [events, np.sqrt(events * np.exp(mass - mass.max())), np.sqrt(events * width)]
+        clock = np.cumsum(sum((m / m.sum() for m in measures if m.sum() > 0), 0 * events))
+        marks = clock[-1] * np.arange(1, bins) / bins
+        if self.stepwise:
+            inner = knots[np.searchsorted(clock, marks)]
+        else:
+            finite = knots[np.isfinite(knots)]
+            ends = np.clip(knots, finite[0], finite[-1])
+            inner = np.interp(marks, np.append(0.0, clock[:-1]), ends)
+        return np.unique(np.concatenate([knots[[0, -1]], inner]))
+
+    def clock(self, nodes: Floats, scale: Scale) -> Floats:
+        """The share of all expected events that come before each node."""
+        cell = np.searchsorted(self.knots, nodes, side="right") - 1
+        within = np.full(len(nodes), 0.5)
+        if not self.stepwise:
+            start, end = self.knots[cell], self.knots[np.minimum(cell + 1, len(self.knots) - 1)]
+            within = np.exp(scale.log_length(start, nodes) - scale.log_length(start, end))
+        through = np.cumsum(self.events)
+        return (through[cell] - (1 - np.nan_to_num(within)) * self.events[cell]) / through[-1]
+
+
+def locate_information(curves: Curves, count: Floats, score: Score, censored: bool) -> Information:
+    """`censored` rows say nothing beyond their outermost finite ends, whatever their windows."""
+    stepwise = not (curves.end > curves.start).any()
+    extra = np.empty(0) if stepwise else lattice(curves.start.min(), curves.end.max())
+    sweep = plan_sweep(curves, score.scale, extra)
+    at_knots, in_cells = accrued_variance(sweep, curves, count[:, None])
+    events = np.maximum(at_knots + in_cells, 0.0)[:, 0]
+    if censored:
+        observed = curves.variance == 0
+        ends = np.concatenate([curves.start[observed], curves.end[observed]])
+        ends = ends[np.isfinite(ends)]
+        if len(ends) and ends.min() < ends.max():
+            events[(sweep.knots < ends.min()) | (sweep.knots >= ends.max())] = 0.0
+    return Information(sweep.knots, events, stepwise)

@@ -1,0 +1,171 @@
+# The one source of the config's keys and defaults. config/README.md explains them.
+$schema: "https://json-schema.org/draft/2020-12/schema"
+type: object
+additionalProperties: false
+properties:
+  families: {$ref: "#/$defs/families", default: [exponential, weibull, lognormal]}
+  kernels: {$ref: "#/$defs/kernels", default: [cvm]}
+  score: {$ref: "#/$defs/score", default: auto}
+  calibration: {$ref: "#/$defs/calibration", default: auto}
+  bandwidth: {$ref: "#/$defs/bandwidth", default: null}
+  alpha: {$ref: "#/$defs/alpha", default: 0.05}
+  bootstrap: {$ref: "#/$defs/bootstrap", default: {}}
+  datasets: {type: object, additionalProperties: {$ref: "#/$defs/dataset"}, default: {}}
+  studies: {type: object, additionalProperties: {$ref: "#/$defs/study"}, default: {}}
+
+$defs:
+  values: {type: object, additionalProperties: {type: number}}
+  column: {type: [string, integer]}
+  column_list: {type: [string, integer, array], items: {$ref: "#/$defs/column"}}
+  positive: {type: number, exclusiveMinimum: 0}
+  family:
+    type: [string, object]
+    additionalProperties: false
+    required: [family]
+    properties:
+      family: {type: string}
+      fixed: {$ref: "#/$defs/values"}
+      name: {type: string}
+  families: {type: array, minItems: 1, items: {$ref: "#/$defs/family"}}
+  kernels:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: {enum: [cvm, ad, gaussian, laplace, adaptive]}
+  score: {enum: [auto, conditional, hazard, status]}
+  calibration: {enum: [auto, model, leverage, multiplier]}
+  bandwidth: {type: [number, "null"], minimum: 0.01, maximum: 10}
+  alpha: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  bootstrap:
+    type: object
+    additionalProperties: false
+    properties:
+      draws: {type: integer, minimum: 1, maximum: 10000000, default: 999}
+      multipliers: {enum: [mammen, rademacher, gaussian], default: mammen}
+      seed: {type: integer, minimum: 0, maximum: 9223372036854775807, default: 0}
+
+  dataset:
+    type: object
+    additionalProperties: false
+    required: [path]
+    properties:
+      path: {type: string, minLength: 1}
+      optional: {type: boolean}
+      columns:
+        type: object
+        additionalProperties: false
+        properties:
+          time: {$ref: "#/$defs/column"}
+          event: {$ref: "#/$defs/column"}
+          entry: {$ref: "#/$defs/column"}
+          trunc_lower: {$ref: "#/$defs/column"}
+          trunc_upper: {$ref: "#/$defs/column"}
+          inspection: {$ref: "#/$defs/column"}
+          lower: {$ref: "#/$defs/column"}
+          upper: {$ref: "#/$defs/column"}
+          count: {$ref: "#/$defs/column"}
+      event_value:
+        type: [string, number, boolean, array]
+        items: {type: [string, number, boolean]}
+      shift: {anyOf: [{type: number}, {const: min}]}
+      resolution: {$ref: "#/$defs/positive"}
+      rounding: {enum: [nearest, down, up]}
+      covariates: {$ref: "#/$defs/column_list"}
+      categorical: {$ref: "#/$defs/column_list"}
+      by: {$ref: "#/$defs/column_list"}
+      invalid_rows: {enum: [error, drop]}
+      missing_limits: {enum: [error, open]}
+      sheet: {type: string}
+      delimiter: {type: string}
+      decimal: {enum: [".", ","]}
+      encoding: {type: string}
+      families: {$ref: "#/$defs/families"}
+      kernels: {$ref: "#/$defs/kernels"}
+      score: {$ref: "#/$defs/score"}
+      calibration: {$ref: "#/$defs/calibration"}
+      bandwidth: {$ref: "#/$defs/bandwidth"}
+      alpha: {$ref: "#/$defs/alpha"}
+      bootstrap: {$ref: "#/$defs/bootstrap"}
+
+  law:
+    type: [number, object]
+    additionalProperties: false
+    properties:
+      family: {type: string}
+      params: {$ref: "#/$defs/values"}
+      offset: {type: number}
+      share: {$ref: "#/$defs/positive"}
+      mixture: &mixture
+        type: array
+        minItems: 1
+        items: {type: object, $ref: "#/$defs/law"}
+  truth:
+    type: object
+    additionalProperties: false
+    properties:
+      family: {type: string}
+      params: {$ref: "#/$defs/values"}
+      offset: {type: number}
+      mixture: *mixture
+      published:
+        type: object
+        additionalProperties: false
+        required: [rates, trials]
+        properties:
+          rates: {$ref: "#/$defs/values"}
+          trials: {type: integer, minimum: 1}
+          truncated: {type: number}
+  design:
+    type: object
+    additionalProperties: false
+    properties:
+      entry: {$ref: "#/$defs/law"}
+      window: {$ref: "#/$defs/law"}
+      upper_limit: {$ref: "#/$defs/law"}
+      follow_up: {$ref: "#/$defs/law"}
+      inspection: {$ref: "#/$defs/law"}
+      detection_limit: {$ref: "#/$defs/law"}
+      visits:
+        type: object
+        additionalProperties: false
+        required: [gap, number]
+        properties:
+          gap: {$ref: "#/$defs/law"}
+          number: {type: integer, minimum: 1, maximum: 1000}
+      resolution: {$ref: "#/$defs/positive"}
+      groups: {type: integer, minimum: 1, maximum: 1000}
+      tabulate: {type: boolean}
+      covariates:
+        type: object
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          required: [law, coefficient]
+          properties:
+            law: {$ref: "#/$defs/law"}
+            coefficient: {type: number}
+  study:
+    type: object
+    additionalProperties: false
+    required: [truths, sizes]
+    properties:
+      design: {$ref: "#/$defs/design", default: {}}
+      truths: {type: object, minProperties: 1, additionalProperties: {$ref: "#/$defs/truth"}}
+      null_family: {$ref: "#/$defs/family"}
+      sizes:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items: {type: integer, minimum: 2, maximum: 50000000}
+      trials: {type: integer, minimum: 1, maximum: 10000000, default: 1000}
+      chunk: {type: integer, minimum: 1, default: 500}
+      alphas: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/alpha"}}
+      calibrations:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items: {$ref: "#/$defs/calibration"}
+      kernels: {$ref: "#/$defs/kernels"}
+      score: {$ref: "#/$defs/score"}
+      bandwidth: {$ref: "#/$defs/bandwidth"}
+      bootstrap: {$ref: "#/$defs/bootstrap"}
