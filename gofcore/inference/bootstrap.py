@@ -1,5 +1,6 @@
 """Multiplier draws ω'K⊥ω / n, by whichever of three equal routes is cheapest."""
 
+import itertools
 import os
 import sys
 from collections.abc import Callable
@@ -14,10 +15,12 @@ from gofcore.statistic.factored import FactoredGram
 
 Progress: TypeAlias = Callable[[int, int], None]
 
-_DENSE_ROWS = 400
-# Cells × draws beyond which compiled code repays the import of numba.
-_COMPILE_ABOVE = 3e7
-_THREAD_ABOVE = 1e7
+_DENSE_ROWS = 600
+_THREAD_ABOVE = 5e6  # cells × draws
+# The NumPy sweep takes as long as the import of numba for this many cells × draws.
+_IMPORT_COST = 8e6
+_COMPILED = "gofcore.inference.compiled"
+_numpy_sweeps = itertools.count()
 
 
 def default_threads() -> int:
@@ -34,22 +37,33 @@ def leverage_gain(gram: FactoredGram) -> Floats:
 
 
 def _choose_route(gram: FactoredGram, draws: int) -> str:
-    if len(gram.sweep.knots) * draws > _COMPILE_ABOVE and len(gram.count) > _DENSE_ROWS:
+    """Small samples never import numba, and medium ones only once a process repeats them."""
+    if _COMPILED in sys.modules:
         return "compiled"
-    return "dense" if len(gram.count) <= min(_DENSE_ROWS, draws / 2) else "numpy"
+    if len(gram.count) <= _DENSE_ROWS:
+        return "dense" if 2 * draws > len(gram.count) else "numpy"
+    is_long = len(gram.sweep.knots) * draws > _IMPORT_COST
+    return "compiled" if is_long or next(_numpy_sweeps) >= 2 else "numpy"
 
 
 def _block_function(
     gram: FactoredGram, stream: MultiplierStream, gain: Floats, route: str
 ) -> Callable[[int], Floats]:
+    # Once it has freed a block this large, glibc keeps its heap between the temporaries below,
+    # instead of faulting every page in again. That halves their cost.
+    np.empty(1 << 21)
     if route == "numpy":
         return lambda block: gram.quadratic_forms(stream.values(block) * gain[:, None])
     if route == "dense":
         dense = gram.dense() * (gain[:, None] * gain / gram.n)
+        half = len(gain) // 2
+        dense[:, :half, half:] *= 2  # stands for its mirror image too
 
         def product(block: int) -> Floats:
             omega = stream.values(block)
-            return np.maximum(np.einsum("pid,id->pd", dense @ omega, omega), 0.0)
+            top = np.einsum("pid,id->pd", dense[:, :half] @ omega, omega[:half])
+            rest = np.einsum("pid,id->pd", dense[:, half:, half:] @ omega[half:], omega[half:])
+            return np.maximum(top + rest, 0.0)
 
         return product
 

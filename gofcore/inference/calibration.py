@@ -14,7 +14,7 @@ from gofcore.statistic.gram import Gram
 
 CALIBRATIONS = ("auto", "model", "leverage", "multiplier")
 _TIE = 1 - 1e-9  # a draw that equals the statistic but for rounding counts as reaching it
-_TRUSTED_POINTS = 40
+_TRUSTED_POINTS = 25
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from gofcore.inference.multipliers import MultiplierStream
+from gofcore.inference.multipliers import BLOCK_DRAWS, MultiplierStream
 from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
 
@@ -24,27 +24,24 @@ def _compile(function: Any) -> Any:
 
 
 @numba.njit(inline="always", **_OPTIONS)
-def _load(out: Any, words: Any, values: Any, row: int, low: float, high: float) -> None:
-    if words.shape[0]:
-        for index in range(words.shape[1]):
-            word, first = words[row, index], np.uint64(64 * index)
-            for bit in range(64):
-                is_low = word & (np.uint64(1) << np.uint64(bit))
-                out[first + np.uint64(bit)] = low if is_low else high
-    else:
-        for draw in range(len(out)):
-            out[draw] = values[row, draw]
+def _two_point(word: Any, bit: int, low: float, high: float) -> float:
+    return low if word & (np.uint64(1) << np.uint64(bit)) else high
 
 
 @_compile
-def _score_sums(words: Any, values: Any, low: float, high: float, basis: Any, out: Any) -> None:
-    omega = np.empty(out.shape[1])
-    for row in range(len(basis)):
-        _load(omega, words, values, row, low, high)
-        for k in range(len(out)):
+def _score_sums(words: Any, low: float, high: float, basis: Any, out: Any) -> None:
+    """basis' · ω for packed multipliers, from sums of the basis by the value of each byte."""
+    octets = words.view(np.uint8)
+    for k in range(basis.shape[1]):
+        by_value = np.zeros((octets.shape[1], 256))
+        for row in range(len(basis)):
             weight = basis[row, k]
-            for draw in range(len(omega)):
-                out[k, draw] += weight * omega[draw]
+            for place in range(octets.shape[1]):
+                by_value[place, octets[row, place]] += weight
+        for draw in range(out.shape[1]):
+            for value in range(256):
+                multiplier = _two_point(np.uint64(value), draw % 8, low, high)
+                out[k, draw] += multiplier * by_value[draw // 8, value]
 
 
 @_compile
@@ -57,51 +54,67 @@ def _sweep(
     events: tuple[Any, Any, Any, Any],
     spans: tuple[Any, Any, Any],
     cells: tuple[Any, Any, Any],
-    state: Any,
+    levels: int,
     integral: Any,
     averages: Any,
 ) -> None:
-    """`words` holds one row per event, `values` one per sample row."""
-    event_end, event_row, event_level, event_terms = events
+    """`words` holds one row per event, `values` one per sample row.
+
+    Row 0 of `state` is the curve's value, and the others are the levels' slopes.
+    """
+    event_end, event_row, event_level, terms = events
     span_end, span_level, span_size = spans
     weights, bin_of_cell, share = cells
-    width = len(integral)
-    omega, rise = np.empty(width), np.zeros(width)
+    width, pairs = len(integral), len(score_sums) // 2
+    state = np.zeros((levels + 1, width))
     event = span = 0
     for cell in range(len(event_end)):
-        while event < event_end[cell]:
-            level, gain = event_level[event], event_terms[event, 0]
-            _load(omega, words, values, event if words.shape[0] else event_row[event], low, high)
-            for k in range(0, len(score_sums), 2):
-                first, second = event_terms[event, k + 1], event_terms[event, k + 2]
+        for at in range(event, event_end[cell]):
+            level, gain, first, second = event_level[at], terms[at, 0], terms[at, 1], terms[at, 2]
+            if len(words):
+                down, up = gain * low, gain * high
+                for index in range(BLOCK_DRAWS // 64):
+                    word = words[at, index]
+                    for bit in range(64):
+                        draw = 64 * index + bit
+                        state[level, draw] += (
+                            _two_point(word, bit, down, up)
+                            - first * score_sums[0, draw]
+                            - second * score_sums[1, draw]
+                        )
+            else:
+                row = event_row[at]
                 for draw in range(width):
                     state[level, draw] += (
-                        gain * omega[draw]
-                        - first * score_sums[k, draw]
-                        - second * score_sums[k + 1, draw]
+                        gain * values[row, draw]
+                        - first * score_sums[0, draw]
+                        - second * score_sums[1, draw]
                     )
-                gain = 0.0
-            event += 1
-        size = 0.0
-        level = 0
+            for k in range(2, 2 * pairs):
+                further = terms[at, k + 1]
+                for draw in range(width):
+                    state[level, draw] -= further * score_sums[k, draw]
+        event = event_end[cell]
+
+        # The cell's rise is size · state[level]; several levels are summed in the spare row.
+        level, size = levels, 0.0
         if span < span_end[cell]:
             level, size = span_level[span], span_size[span]
-            span += 1
-        for draw in range(width):
-            rise[draw] = size * state[level, draw]
-        while span < span_end[cell]:
-            level, size = span_level[span], span_size[span]
+        for at in range(span + 1, span_end[cell]):
+            other, other_size = span_level[at], span_size[at]
             for draw in range(width):
-                rise[draw] += size * state[level, draw]
-            span += 1
+                state[levels, draw] = size * state[level, draw] + other_size * state[other, draw]
+            level, size = levels, 1.0
+        span = span_end[cell]
+
         if len(share):
             target, part = bin_of_cell[cell], share[cell]
             for draw in range(width):
-                averages[target, draw] += part * (state[0, draw] + 0.5 * rise[draw])
+                averages[target, draw] += part * (state[0, draw] + size / 2 * state[level, draw])
         a, b, c = weights[cell, 0], 2 * weights[cell, 1], weights[cell, 2]
         for draw in range(width):
             left = state[0, draw]
-            right = left + rise[draw]
+            right = left + size * state[level, draw]
             integral[draw] += left * (a * left + b * right) + c * right * right
             state[0, draw] = right
 
@@ -148,18 +161,17 @@ class CompiledSweep:
 
     def block(self, stream: MultiplierStream, block: int) -> tuple[Floats, Floats]:
         """The indicator integral and the bin averages for one block of draws."""
+        _, event_row, _, terms = self.events
+        score_sums = np.zeros((terms.shape[1] - 1, stream.width))
         words, values, low, high = np.empty((0, 0), np.uint64), np.empty((0, 0)), 0.0, 0.0
         if stream.packed and stream.law:
             words, (low, high) = stream.words(block), stream.law.values
+            _score_sums(words, low, high, self.basis, score_sums)
+            words = words.take(event_row, axis=0)  # faster than cache misses in the sweep
         else:
             values = stream.values(block)
-        _, event_row, _, terms = self.events
-        score_sums = np.zeros((terms.shape[1] - 1, stream.width))
-        _score_sums(words, values, low, high, self.basis, score_sums[: self.basis.shape[1]])
-        if len(words):
-            words = words.take(event_row, axis=0)  # faster than cache misses in the sweep
-        state = np.zeros((len(self.gram.sweep.levels), stream.width))
+            score_sums[: self.basis.shape[1]] = self.basis.T @ values
         integral, averages = np.zeros(stream.width), np.zeros((len(self.gram.nodes), stream.width))
-        plan = self.events, self.spans, self.cells
-        _sweep(words, values, low, high, score_sums, *plan, state, integral, averages)
+        plan = self.events, self.spans, self.cells, len(self.gram.sweep.levels)
+        _sweep(words, values, low, high, score_sums, *plan, integral, averages)
         return integral, averages

@@ -13,7 +13,7 @@ from gofcore.statistic.curves import SCORES
 from gofcore.statistic.gram import Gram
 
 _BAND_DRAWS = 1000
-# The band follows the curve's null spread, but never below this share of its widest: in the
+# The band follows the model's null spread, but never below this share of its widest: in the
 # thin ends single events are far from Gaussian.
 _LEAST_SPREAD = 0.5
 
@@ -46,11 +46,12 @@ def locate_misfit(gram: Gram, fit: Fit, seed: int, threads: int = 1) -> Misfit |
     excess = factored.bins.average(*factored.summed_curves(factored.count[:, None]))[:, 0]
     if gram.model is not None and gram.model.resolved:
         null = ModelLaw(factored, gram.model).curves()
+        deviation = np.sqrt(np.mean(null**2, axis=1))
+        spread = np.maximum(deviation, _LEAST_SPREAD * deviation.max())
     else:
-        stream = MultiplierStream.of("rademacher", factored.count, seed)
-        null = curve_draws(factored, stream, _BAND_DRAWS, threads)
-    deviation = np.sqrt(np.mean(null**2, axis=1))
-    spread = np.maximum(deviation, _LEAST_SPREAD * deviation.max())
+        # A shape estimated from the residuals would be too narrow just where they are large.
+        stream = MultiplierStream.of("mammen", factored.count, seed)
+        null, spread = curve_draws(factored, stream, _BAND_DRAWS, threads), np.ones(len(excess))
     nodes, scale = factored.nodes, SCORES[gram.score].scale
     middles = np.append(scale.between(nodes[:-1], nodes[1:], np.array(0.5)), nodes[-1])
     time = family.to_time(family.invert(middles, fit.theta))

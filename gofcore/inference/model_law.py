@@ -10,7 +10,7 @@ from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.gram import NullModel
 
-_POINTS = 8192
+_POINTS = 4096
 
 
 @lru_cache(maxsize=4)

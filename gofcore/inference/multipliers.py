@@ -95,5 +95,7 @@ class MultiplierStream:
         else:
             lows = self._generator(block).binomial(count.astype(int), self.law.chance_low, shape)
         low, high = self.law.values
-        sums = lows * (low - high)
-        return np.add(sums, count * high, out=sums)
+        sums = lows.astype(float)
+        sums *= low - high
+        sums += high if self.packed else count * high
+        return sums

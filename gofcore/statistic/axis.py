@@ -76,4 +76,4 @@ def lattice(first: float, last: float, *, to_the_top: bool = False) -> Floats:
     spacing = max(_LATTICE_SPACING, (high - low) / _LATTICE_POINTS)
     if not np.isfinite(spacing) or high <= low:
         return np.empty(0)
-    return spacing * (np.ceil(low / spacing) + np.arange((high - low) // spacing))
+    return spacing * np.arange(np.ceil(low / spacing), np.floor(high / spacing) + 1)

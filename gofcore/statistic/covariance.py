@@ -98,9 +98,10 @@ def _node_scores(
     rule = stencil(free + bool(likelihood.regressors), curvature=False)
     thetas = theta + rule.points[:, :free] @ likelihood.family_directions(theta).T
     y = family.invert(positions.ravel(), theta)[None]
-    if likelihood.regressors:
-        y = y - rule.points[:, free:] * family.width(theta)
-    values = score.tilted(family, y, thetas.T[:, :, None])
+    shift = rule.points[:, free:] * family.width(theta) if likelihood.regressors else 0.0
+    values = score.tilted(family, y - shift, thetas.T[:, :, None])
+    if score.tilts_a_rate and family.log_axis:
+        values = values - shift
     slopes = rule.gradient @ (values[1:] - values[0])
     slopes = np.where(np.isfinite(slopes), slopes, 0.0).reshape(-1, *shares.shape)
     if score.centred:  # a constant is no score, but costs digits

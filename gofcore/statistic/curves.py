@@ -39,12 +39,14 @@ class Positions(NamedTuple):
 @dataclass(frozen=True)
 class Score:
     """`tilted` is the quantity whose parameter derivative the curves' increments multiply to
-    give the likelihood score. `centred` curves return to zero at the end of their window.
+    give the likelihood score; a rate, unlike a probability, changes with the unit of time.
+    `centred` curves return to zero at the end of their window.
     """
 
     scale: Scale
     curves: Callable[[Observations, Positions], Curves]
     tilted: Callable[[Family, Floats, Theta], Floats]
+    tilts_a_rate: bool
     centred: bool
     needs: str
     applies: Callable[[Observations], bool]
@@ -99,6 +101,7 @@ SCORES = {
         PROBABILITY,
         _conditional_curves,
         _log_density_or_cure,
+        tilts_a_rate=True,
         centred=True,
         needs="",
         applies=lambda sample: True,
@@ -108,6 +111,7 @@ SCORES = {
         CUMULATIVE_HAZARD,
         _hazard_curves,
         lambda family, y, theta: family.log_density(y, theta) - family.log_sf(y, theta),
+        tilts_a_rate=True,
         centred=False,
         needs="exact or right-censored times and no upper truncation limit",
         applies=_is_followed_up,
@@ -116,6 +120,7 @@ SCORES = {
         PROBABILITY,
         _status_curves,
         Family.logit,
+        tilts_a_rate=False,
         centred=False,
         needs="current status data",
         applies=lambda sample: sample.default_score == "status",

@@ -57,7 +57,7 @@ class FactoredGram:
 
     def summed_curves(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """Σ (Pω)_i g_i at both ends of each cell, for each column ω."""
-        return self.sweep.values(self.project(multipliers)[self.curves.row])
+        return self.sweep.values(self.project(multipliers).take(self.curves.row, axis=0))
 
     def combine(self, integral: Floats | None, averages: Floats) -> Floats:
         """ω'K⊥ω / n as parts × draws, from the indicator integral and the bin averages."""

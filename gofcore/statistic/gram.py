@@ -113,10 +113,10 @@ def build_gram(
 
 
 def _orthonormal(scores: Floats, count: Floats) -> Floats:
+    """A basis of the scores, less any direction in which they are only rounding."""
     root = np.sqrt(count)[:, None]
-    size = np.linalg.norm(scores * root, axis=0)
-    left, singular, _ = np.linalg.svd(scores * root / np.maximum(size, 1e-300), full_matrices=False)
-    return left[:, singular > 1e-9] / root
+    left, singular, _ = np.linalg.svd(scores * root, full_matrices=False)
+    return left[:, singular > 1e-9 * np.sqrt(count.sum())] / root
 
 
 def _is_saturated(curves: Curves, count: Floats, basis: Floats, score: Score) -> bool:
@@ -135,9 +135,12 @@ def _is_saturated(curves: Curves, count: Floats, basis: Floats, score: Score) ->
 def _unresolved_share(
     model: ModelCovariance, sweep: Sweep, bins: Bins, curves: Curves, score: Score
 ) -> float:
+    variances = np.diag(model.between)
+    if not variances.min() >= -1e-6 * variances.max():
+        return 1.0  # the bins lost some windows in rounding
     weights = model.bin_weights(UNIFORM.cells(sweep, curves, score, 0).values, bins)
     within = weights @ model.within
-    return float(within / (within + weights @ np.diag(model.between))) if within else 0.0
+    return float(within / (within + weights @ variances)) if within else 0.0
 
 
 def _factor(
@@ -150,7 +153,7 @@ def _factor(
     while True:
         nodes = information.nodes(size)
         extra_knots = np.concatenate([nodes, weight_knots])
-        sweep = plan_sweep(curves, score.scale, extra_knots)
+        sweep = information.sweep.refined(extra_knots, score.scale)
         bins = tile(sweep, nodes, score.scale)
         if blank.has_model:
             model = model_covariance(
@@ -168,7 +171,7 @@ def _factor(
         weights.log_unit if weights else 0.0,
         sample.count,
         basis,
-        extra_knots,
+        np.union1d(extra_knots, information.extra_knots),
         nodes,
         weights.values if weights else None,
         _smooth_forms(kernel, information, nodes, score),

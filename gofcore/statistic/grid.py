@@ -10,9 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofcore.records import Floats, Ints
-from gofcore.statistic.axis import Scale, lattice, log_mass
+from gofcore.statistic.axis import Scale, lattice
 from gofcore.statistic.curves import Curves, Score
 from gofcore.statistic.sweep import Sweep, plan_sweep
+
+_SLAB = 1.5  # logits
+_NOTABLE_SHARE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -55,11 +58,16 @@ def accrued_variance(sweep: Sweep, curves: Curves, row_weights: Floats) -> tuple
 
 @dataclass(frozen=True)
 class Information:
-    """Expected events along the axis; `stepwise` if they all fall on knots."""
+    """Expected events in each cell of a sweep; `stepwise` if they all fall on knots."""
 
-    knots: Floats
+    sweep: Sweep
+    extra_knots: Floats
     events: Floats
     stepwise: bool
+
+    @property
+    def knots(self) -> Floats:
+        return self.sweep.knots
 
     def nodes(self, bins: int) -> Floats:
         """A third of the nodes follow the events, and a third each suit `cvm` and `ad`.
@@ -70,9 +78,15 @@ class Information:
         if self.stepwise and len(knots) <= bins + 1:
             return knots
         following = np.append(knots[1:], np.inf)
-        mass = np.where(events > 0, np.nan_to_num(log_mass(knots, following), nan=-np.inf), -np.inf)
-        width = np.nan_to_num(np.minimum(following - knots, 1.0))
-        measures = [events, np.sqrt(events * np.exp(mass - mass.max())), np.sqrt(events * width)]
+        width = np.fmin(following - knots, 1.0)
+        # The probability per logit is s(1 − s), taken at the cell's end nearer the middle.
+        depth = np.where(events > 0, np.minimum(np.abs(knots), np.abs(following)), np.inf)
+        by_logit = np.sqrt(events * width)
+        measures = [
+            events,
+            by_logit * np.exp((depth.min() - depth) / 2) / (1 + np.exp(-depth)),
+            by_logit,
+        ]
         clock = np.cumsum(sum((m / m.sum() for m in measures if m.sum() > 0), 0 * events))
         marks = clock[-1] * np.arange(1, bins) / bins
         if self.stepwise:
@@ -81,7 +95,21 @@ class Information:
             finite = knots[np.isfinite(knots)]
             ends = np.clip(knots, finite[0], finite[-1])
             inner = np.interp(marks, np.append(0.0, clock[:-1]), ends)
-        return np.unique(np.concatenate([knots[[0, -1]], inner]))
+        nodes = np.unique(np.concatenate([knots[[0, -1]], inner]))
+        return nodes if self.stepwise else np.union1d(nodes, self._splits(nodes, bins))
+
+    def _splits(self, nodes: Floats, most: int) -> Floats:
+        """Further nodes around events in bins that span many logits. Such a bin would shrink
+        the events at its thin end to a point."""
+        knots, events = self.knots, self.events[:-1]
+        heavy_end = np.where(knots[1:] <= 0, knots[1:], knots[:-1])
+        in_wide_bin = (np.diff(nodes) > 2 * _SLAB)[np.searchsorted(nodes, knots[:-1], "right") - 1]
+        chosen = in_wide_bin & np.isfinite(heavy_end)
+        slabs, index = np.unique(np.floor(heavy_end[chosen] / _SLAB), return_inverse=True)
+        share = np.bincount(index, events[chosen]) / events.sum()
+        busiest = np.argsort(-share)[: min(most, np.count_nonzero(share > _NOTABLE_SHARE))]
+        edges = _SLAB * np.concatenate([slabs[busiest], slabs[busiest] + 1])
+        return edges[(edges > knots[0]) & (edges < knots[-1])]
 
     def clock(self, nodes: Floats, scale: Scale) -> Floats:
         """The share of all expected events that come before each node."""
@@ -107,4 +135,4 @@ def locate_information(curves: Curves, count: Floats, score: Score, censored: bo
         ends = ends[np.isfinite(ends)]
         if len(ends) and ends.min() < ends.max():
             events[(sweep.knots < ends.min()) | (sweep.knots >= ends.max())] = 0.0
-    return Information(sweep.knots, events, stepwise)
+    return Information(sweep, extra, events, stepwise)

@@ -8,7 +8,7 @@ split into levels of like steepness, each with its own running slope in its own 
 counts only in cells where a ramp of that level is open. Level 0 holds the steps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,11 @@ class Level:
     span: Floats
 
 
+def _as_slice(cells: Ints) -> Ints | slice:
+    unbroken = len(cells) and cells[-1] - cells[0] == len(cells) - 1
+    return slice(cells[0], cells[-1] + 1) if unbroken else cells
+
+
 @dataclass(frozen=True)
 class Sweep:
     knots: Floats
@@ -47,10 +52,11 @@ class Sweep:
         stepped = np.zeros((len(self.knots), piece_weights.shape[1]))
         rises = np.zeros_like(stepped)
         for level, target in zip(self.levels, [stepped] + [rises] * len(self.levels), strict=False):
-            running = piece_weights[level.event_piece]
+            running = piece_weights.take(level.event_piece, axis=0)
             running *= level.event_amount[:, None]
-            np.cumsum(running, axis=0, out=running)
-            target[level.cells] += running[level.last_event] * level.span[:, None]
+            gains = np.cumsum(running, axis=0, out=running).take(level.last_event, axis=0)
+            gains *= level.span[:, None]
+            target[_as_slice(level.cells)] += gains
         return stepped, rises
 
     def values(self, piece_weights: Floats) -> tuple[Floats, Floats]:
@@ -59,13 +65,44 @@ class Sweep:
         right += np.cumsum(rises, axis=0)
         return np.subtract(right, rises, out=rises), right
 
+    def refined(self, extra_knots: Floats, scale: Scale) -> "Sweep":
+        """The same sweep with a few more knots, none before the first, without sorting again."""
+        extra = np.unique(extra_knots)
+        places = np.searchsorted(self.knots, extra)
+        is_new = self.knots[np.minimum(places, len(self.knots) - 1)] != extra
+        extra, places = extra[is_new], places[is_new]
+        knots = np.insert(self.knots, places, extra)
+        pieces_of_cell = np.bincount(places - 1, minlength=len(self.knots)) + 1
+        moved = np.cumsum(pieces_of_cell) - pieces_of_cell
+        before = np.repeat(self.log_length, pieces_of_cell)
+        log_length = before.copy()
+        cut = np.flatnonzero(np.repeat(pieces_of_cell > 1, pieces_of_cell)[:-1])
+        log_length[cut] = scale.log_length(knots[cut], knots[cut + 1])
+        levels = []
+        for index, level in enumerate(self.levels):
+            repeats = pieces_of_cell[level.cells]
+            is_open = np.zeros(len(self.knots), dtype=bool)
+            is_open[level.cells] = True
+            cells, span = (
+                np.flatnonzero(np.repeat(is_open, pieces_of_cell)),
+                level.span.repeat(repeats),
+            )
+            if index:
+                changed = np.flatnonzero((repeats > 1).repeat(repeats))
+                span[changed] *= np.exp(log_length[cells[changed]] - before[cells[changed]])
+            last_event, event_knot = level.last_event.repeat(repeats), moved[level.event_knot]
+            levels.append(
+                replace(level, event_knot=event_knot, cells=cells, last_event=last_event, span=span)
+            )
+        return Sweep(knots, log_length, moved[self.start_knot], moved[self.end_knot], tuple(levels))
+
 
 def plan_sweep(curves: Curves, scale: Scale, extra_knots: Floats) -> Sweep:
     pieces = len(curves.row)
     is_ramp = curves.end > curves.start
     ramps = np.flatnonzero(is_ramp)
     positions = np.concatenate([curves.start, curves.end[ramps], extra_knots])
-    order = np.argsort(positions)
+    order = np.argsort(positions, kind="stable")  # fast on the runs that sorted rows leave
     ordered = positions[order]
     is_new = np.concatenate([[True], ordered[1:] > ordered[:-1]])
     knots, sorted_knot = ordered[is_new], np.cumsum(is_new) - 1

@@ -19,7 +19,9 @@ except InputError as error:
 if workflow.is_main_process:
     plan.write_job_files()
     for name, path in plan.absent.items():
-        logger.warning(f"The optional dataset {name} is skipped: {path} does not exist.")
+        logger.warning(
+            f"The optional dataset {name} is skipped: {path} does not exist."
+        )
 
 # Jobs run this interpreter and this copy of gofcore, whatever is on PATH.
 os.environ["GOFCORE_PYTHON"] = sys.executable

@@ -90,7 +90,12 @@ rule write_report:
         job=paths.job_file(paths.REPORT),
         artifacts=upstream(paths.REPORT),
     output:
-        page=report(paths.REPORT, caption="../report/dataset.rst", category="Datasets", labels={"dataset": "{dataset}"}),
+        page=report(
+            paths.REPORT,
+            caption="../report/dataset.rst",
+            category="Datasets",
+            labels={"dataset": "{dataset}"},
+        ),
         figures=directory(paths.FIGURES),
     log:
         paths.log_file(paths.REPORT),

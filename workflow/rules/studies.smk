@@ -26,7 +26,12 @@ rule tabulate_study:
     output:
         table=paths.STUDY_TABLE,
         curves=paths.STUDY_CURVES,
-        page=report(paths.STUDY_REPORT, caption="../report/study.rst", category="Studies", labels={"study": "{study}"}),
+        page=report(
+            paths.STUDY_REPORT,
+            caption="../report/study.rst",
+            category="Studies",
+            labels={"study": "{study}"},
+        ),
     log:
         paths.log_file(paths.STUDY_TABLE),
     localrule: True
