@@ -48,7 +48,7 @@ studies:
       visits: &visits {gap: {family: exponential, params: {rate: 3}}, number: 5}
     truths: {weibull: *weibull}
     sizes: [100, 400]
-    kernels: [cvm, adaptive]
+    kernels: [cvm]
 
   level_interval_entry:
     <<: *extension
@@ -103,6 +103,12 @@ studies:
       resolution: 1
       tabulate: true
       entry: {family: uniform, params: {low: 0, high: 4}}
+
+  level_interval_other_kernels:
+    <<: *extension
+    sizes: [100]
+    kernels: [ad, gaussian, laplace, adaptive]
+    calibrations: [auto]
 
   level_groups:
     <<: *extension

@@ -69,7 +69,6 @@ studies:
     truths: {lognormal: *lognormal}
     sizes: [100, 400]
     trials: 1000
-    kernels: [cvm, adaptive]
 
   power_interval_entry:
     <<: *extension

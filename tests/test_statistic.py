@@ -1,6 +1,7 @@
 """The statistic and its bootstrap against dense brute force."""
 
 from decimal import Decimal, localcontext
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -136,7 +137,7 @@ def exact_unit_exponential_gram(data, score):
         return ramp(low, high) - ramp(a, b)
 
     total = np.zeros((data.n, data.n), dtype=object)
-    for left, right in zip(knots, knots[1:], strict=False):
+    for left, right in pairwise(knots):
         start, end = (
             np.array(
                 [value(row, bool(e), left, at) for row, e in zip(rows, data.event, strict=True)]

@@ -23,11 +23,6 @@ def _compile(function: Any) -> Any:
         return numba.njit(**_OPTIONS)(function)
 
 
-@numba.njit(inline="always", **_OPTIONS)
-def _two_point(word: Any, bit: int, low: float, high: float) -> float:
-    return low if word & (np.uint64(1) << np.uint64(bit)) else high
-
-
 @_compile
 def _score_sums(words: Any, low: float, high: float, basis: Any, out: Any) -> None:
     """basis' · ω for packed multipliers, from sums of the basis by the value of each byte."""
@@ -38,10 +33,14 @@ def _score_sums(words: Any, low: float, high: float, basis: Any, out: Any) -> No
             weight = basis[row, k]
             for place in range(octets.shape[1]):
                 by_value[place, octets[row, place]] += weight
-        for draw in range(out.shape[1]):
-            for value in range(256):
-                multiplier = _two_point(np.uint64(value), draw % 8, low, high)
-                out[k, draw] += multiplier * by_value[draw // 8, value]
+        for place, sums in enumerate(by_value):
+            for bit in range(7, -1, -1):  # read off the top bit, then fold it away
+                half, unset, set_ = 1 << bit, 0.0, 0.0
+                for value in range(half):
+                    unset += sums[value]
+                    set_ += sums[half + value]
+                    sums[value] += sums[half + value]
+                out[k, 8 * place + bit] = high * unset + low * set_
 
 
 @_compile
@@ -78,7 +77,7 @@ def _sweep(
                     for bit in range(64):
                         draw = 64 * index + bit
                         state[level, draw] += (
-                            _two_point(word, bit, down, up)
+                            (down if word & (np.uint64(1) << np.uint64(bit)) else up)
                             - first * score_sums[0, draw]
                             - second * score_sums[1, draw]
                         )

@@ -45,7 +45,10 @@ def read_events(table: Table, column: Column, event_value: Any) -> Mask:
     missing = np.array([text.casefold() in MISSING for text in texts], dtype=bool)
     table.flag(missing[index], f"{column.name!r} is missing", "Give the event's code.", column)
     codes = [_event_code(text) for text in texts]
-    found = {code for code, absent in zip(codes, missing, strict=True) if not absent}
+    # A row that is faulty already, such as one with shifted cells, says nothing about the coding.
+    found = {codes[at] for at in np.flatnonzero(np.bincount(index[~table.invalid()]))}
+    if not found:
+        return np.zeros(len(index), dtype=bool)
 
     def listing(chosen: set[str]) -> str:
         counts, shown = np.bincount(index), []
