@@ -8,7 +8,7 @@ from gofcore.estimation.fitting import Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.holm import holm
 from gofcore.observations import Observations
-from gofcore.report.wording import describe_test
+from gofcore.presentation.wording import describe_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ class Result(Outcome):
 
     def plot(self, alpha: float = 0.05) -> "Figure":
         """The fit over the nonparametric estimate, the misfit and the null distribution."""
-        from gofcore.report.panels import plot_test
+        from gofcore.presentation.panels import plot_test
 
         return plot_test(self.sample, self.fit, self, alpha)
 

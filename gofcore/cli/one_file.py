@@ -12,10 +12,10 @@ from gofcore.families.registry import FAMILIES, find_family
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.observations import Observations
+from gofcore.presentation.wording import format_estimates, format_p
 from gofcore.reading.intervals import ROUNDINGS
 from gofcore.reading.request import ROLES
 from gofcore.reading.sample import read_sample
-from gofcore.report.wording import format_estimates, format_p
 from gofcore.result import Result
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.kernels import KERNELS, bandwidth_for

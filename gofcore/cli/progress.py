@@ -1,5 +1,6 @@
 """Progress on a terminal, shown only once the work has taken a while."""
 
+import shutil
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -17,7 +18,15 @@ def terminal_progress() -> Iterator[Callable[[str], None]]:
     from tqdm import tqdm
 
     finished = threading.Event()
-    with tqdm(bar_format="{elapsed} {desc}", delay=_QUIET_SECONDS, leave=False, miniters=0) as line:
+    columns, lines = shutil.get_terminal_size()  # tqdm shows nothing on a terminal of unknown size
+    with tqdm(
+        ncols=columns,
+        nrows=lines,
+        bar_format="{elapsed} {desc}",
+        delay=_QUIET_SECONDS,
+        leave=False,
+        miniters=0,
+    ) as line:
 
         def tick() -> None:
             while not finished.wait(0.2):

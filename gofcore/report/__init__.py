@@ -1,1 +1,1 @@
-"""Figures, sentences and pages."""
+"""Pages and tables over many tests."""

@@ -4,11 +4,11 @@ from itertools import islice
 from typing import Any
 
 from gofcore.observations import Observations
+from gofcore.presentation.wording import describe_misfit, misfit_size
 from gofcore.report.figures import group_pictures
 from gofcore.report.findings import Finding, by_group, headline, with_kernel
 from gofcore.report.html import inline_svg, render
 from gofcore.report.methods import methods_paragraph
-from gofcore.report.wording import describe_misfit, misfit_size
 
 # Together these keep a page under 3 MB.
 _PICTURE_BYTES = 2_000_000

@@ -3,9 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gofcore.presentation.panels import (
+    draw_fits,
+    draw_misfit,
+    draw_null,
+    residual_sample,
+    title_with_p,
+)
+from gofcore.presentation.style import WIDTH, literal, panel_grid, shared_legend, styled, to_svg
 from gofcore.report.findings import Finding, with_kernel
-from gofcore.report.panels import draw_fits, draw_misfit, draw_null, residual_sample, title_with_p
-from gofcore.report.style import WIDTH, literal, panel_grid, shared_legend, styled, to_svg
 
 
 class Picture(NamedTuple):

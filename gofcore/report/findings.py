@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gofcore.inference.misfit import Misfit
-from gofcore.report.wording import verdict
+from gofcore.presentation.wording import verdict
 from gofcore.result import Result
 
 

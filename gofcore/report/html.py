@@ -9,7 +9,7 @@ from urllib.parse import quote
 import jinja2
 
 from gofcore import __version__
-from gofcore.report.wording import format_estimates, format_p, verdict
+from gofcore.presentation.wording import format_estimates, format_p, verdict
 
 
 def inline_svg(svg: bytes) -> str:

@@ -6,8 +6,8 @@ from importlib.metadata import version
 
 from gofcore import __version__
 from gofcore.observations import Observations
+from gofcore.presentation.wording import CALIBRATION_WORDS
 from gofcore.report.findings import Finding
-from gofcore.report.wording import CALIBRATION_WORDS
 
 
 def _series(words: Iterable[str]) -> str:

@@ -5,8 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import NullLocator
 
+from gofcore.presentation.style import (
+    line_style,
+    literal,
+    panel_grid,
+    shared_legend,
+    styled,
+    to_svg,
+)
 from gofcore.report.html import inline_svg, render
-from gofcore.report.style import line_style, literal, panel_grid, shared_legend, styled, to_svg
 
 Rows = list[dict[str, Any]]
 _MARKERS = "osD^vP"

@@ -24,11 +24,11 @@ if workflow.is_main_process:
         )
 
 # Jobs run this interpreter and this copy of gofcore, whatever is on PATH.
-os.environ["GOFCORE_PYTHON"] = sys.executable
+os.environ.update(GOFCORE_PYTHON=sys.executable)
 package_home = str(Path(gofcore.__file__).parents[1])
 if package_home != sysconfig.get_path("purelib"):
     search_path = [package_home, os.environ.get("PYTHONPATH")]
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, search_path))
+    os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, search_path)))
 
 # Users' text reaches a job through its job file, never through the shell.
 RUN_STAGE = (

@@ -14,10 +14,10 @@ from gofcore.inference.calibration import Outcome
 from gofcore.inference.chisquare import weighted_chisquare_sf
 from gofcore.inference.misfit import Misfit, locate_misfit
 from gofcore.observations import Observations
+from gofcore.presentation.nonparametric import Estimate, nonparametric_estimate
+from gofcore.presentation.style import BAND_COLOUR, line_style, literal, styled
+from gofcore.presentation.wording import format_p
 from gofcore.records import Floats
-from gofcore.report.nonparametric import Estimate, nonparametric_estimate
-from gofcore.report.style import BAND_COLOUR, line_style, literal, styled
-from gofcore.report.wording import format_p
 from gofcore.statistic.axis import log_mass
 from gofcore.statistic.gram import build_gram
 

@@ -1,0 +1,54 @@
+PYTHON ?= python3
+CORES ?= 8
+BIN := .venv/bin
+PINNED := --quiet --constraint constraints.txt
+
+.PHONY: run test lint browser bench bench-workflow slurm-check pins
+
+run: .venv/installed
+	$(BIN)/snakemake --cores $(CORES) --rerun-incomplete
+
+test: lint browser
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet -rs
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+# The reports are tested in Chromium. Where it cannot be installed, that test is skipped.
+browser:
+	@if ! command -v chromium chromium-browser google-chrome >/dev/null \
+		&& [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq chromium >/dev/null; \
+	fi
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/against_peers.py
+
+bench-workflow: .venv/installed
+	$(BIN)/python benchmarks/workflow_scale.py
+
+# The SLURM plugin gets its own environment, so that it only ever runs inside the sandbox.
+slurm-check: .venv/installed
+	$(PYTHON) -m venv .venv/slurm
+	.venv/slurm/bin/python -m pip install $(PINNED) --editable ".[slurm]"
+	bash scripts/check_slurm.sh
+
+# Pin the newest versions that pyproject.toml allows.
+pins:
+	$(PYTHON) -m venv --clear .venv/pins
+	.venv/pins/bin/python -m pip install --quiet --editable ".[dev,bench,slurm]"
+	.venv/pins/bin/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install $(PINNED) --editable .
+	touch $@
+
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install $(PINNED) --editable ".[$*]"
+	touch $@

@@ -1,0 +1,62 @@
+"""The workflow on a million rows, and on many datasets. Run by `make bench-workflow`."""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+import yaml
+from measuring import command, medians, print_row, seconds
+from samples import columns
+
+
+def run_once(folder: Path, config: dict, *options: str) -> float:
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    run = [sys.executable, "-m", "gofcore", "run", "--configfile", "config.yaml", "--cores", "2"]
+    return medians(command([*run, *options], folder), rounds=1, warm_ups=0)[0]
+
+
+def million_rows(folder: Path) -> None:
+    sizes, cells, totals = (10**5, 10**6), {}, []
+    for n in sizes:
+        pd.DataFrame(columns("double truncation", n)).to_csv(folder / f"n{n}.csv", index=False)
+        config = {"families": ["weibull"], "datasets": {f"n{n}": {"path": f"n{n}.csv"}}}
+        totals.append(run_once(folder, config))
+        for log in sorted(
+            (folder / "logs" / f"n{n}").rglob("*.log"), key=lambda p: p.stat().st_mtime
+        ):
+            stage, output, *cost = re.findall(
+                r"(?s)^(\w+): (\S+).*\n([\d.]+ s), peak memory (\d+ MB)", log.read_text()
+            )[0]
+            cells.setdefault(stage, []).extend(
+                [*cost, f"{(folder / output).stat().st_size / 1e6:.2f} MB"]
+            )
+    print_row(
+        "stage",
+        *(f"{what}, n = {n:,}" for n in sizes for what in ("time", "peak", "file")),
+        header=True,
+    )
+    for stage, row in cells.items():
+        print_row(stage, *row)
+    print_row("whole run", seconds(totals[0]), "", "", seconds(totals[1]), "", "")
+
+
+def many_datasets(folder: Path) -> None:
+    """`--touch` takes every job through Snakemake's scheduler and its records, but runs none."""
+    pd.DataFrame(columns("complete", 50)).to_csv(folder / "small.csv", index=False)
+    print_row("datasets", "jobs", "planning", "planning and scheduling", "per job", header=True)
+    for count in (10, 100, 1000):
+        datasets = {f"d{count}_{k}": {"path": "small.csv"} for k in range(count)}
+        config, jobs = {"families": ["weibull"], "datasets": datasets}, 5 * count + 3
+        planning = run_once(folder, config, "--dry-run", "--quiet")
+        scheduling = run_once(folder, config, "--touch", "--forceall", "--quiet")
+        print_row(
+            f"{count:,}", f"{jobs:,}", *map(seconds, (planning, scheduling, scheduling / jobs))
+        )
+
+
+if __name__ == "__main__":
+    for part in (million_rows, many_datasets):
+        with tempfile.TemporaryDirectory() as scratch:
+            part(Path(scratch))

@@ -1,0 +1,25 @@
+# conda env create --file environment.yml && conda activate gofcore
+name: gofcore
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - jinja2>=3.1
+  - jsonschema>=4.20
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.2
+  - pandas>=2.2
+  - python-calamine>=0.4
+  - pyyaml>=6
+  - scipy>=1.14
+  - snakemake-minimal>=9.27,<10
+  - tqdm>=4.66
+  - xarray>=2025.1
+  - pip
+  - pip:
+      - rdata>=1.0
+      - --editable=.

@@ -1,0 +1,81 @@
+#!/usr/bin/env bash
+# Run the example and a study on a real single-node SLURM, and compare with a local run.
+# Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. Use `make slurm-check`.
+#
+# SLURM's daemons listen on every address, so all of this runs in namespaces of its own: with
+# loopback as the only network, private mounts for the config, and nothing left running after.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+
+if [ "${1:-}" != --inside ]; then
+    for tool in slurmctld slurmd sbatch munged ip; do
+        command -v $tool >/dev/null || { echo "$tool is missing; see the top of $0" >&2; exit 1; }
+    done
+    exec unshare --net --mount --uts --pid --fork --kill-child --mount-proc bash "$0" --inside
+fi
+
+ip link set lo up
+hostname localhost
+work=$(mktemp -d)
+chmod 755 "$work"
+echo "Working in $work"
+for folder in /etc/slurm /etc/munge /run; do mount -t tmpfs -o mode=755 tmpfs $folder; done
+mkdir -p /run/munge "$work"/{state,spool}
+
+# Job steps drop SLURM_CONF, so the file must be at its default place.
+cat > /etc/slurm/slurm.conf <<CONF
+ClusterName=check
+SlurmctldHost=localhost(127.0.0.1)
+SlurmUser=root
+StateSaveLocation=$work/state
+SlurmdSpoolDir=$work/spool
+SlurmctldLogFile=$work/slurmctld.log
+SlurmdLogFile=$work/slurmd.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core_Memory
+MpiDefault=none
+CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
+SchedulerParameters=batch_sched_delay=0
+SlurmdParameters=config_overrides
+MinJobAge=3600
+ReturnToService=2
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000 State=UNKNOWN
+PartitionName=main Nodes=ALL Default=YES State=UP
+CONF
+# The resolver gives no IPv4 address on a host that has only 127.0.0.1.
+ip address add 127.0.0.2/8 dev lo
+(umask 077; head -c 1024 /dev/urandom > /etc/munge/munge.key)
+munged --force --log-file "$work/munge.log" --seed-file "$work/munge.seed"
+slurmctld
+slurmd
+for _ in $(seq 30); do [ "$(sinfo --noheader --format %T)" = idle ] && break; sleep 1; done
+sinfo
+
+for place in local cluster; do
+    "$root/.venv/bin/gofcore" init "$work/$place" > /dev/null
+    cat >> "$work/$place/config/config.yaml" <<'STUDY'
+
+studies:
+  power:
+    design: {follow_up: {family: exponential, params: {rate: 0.5}}}
+    truths: {gamma: {family: gamma, params: {shape: 1.5, rate: 1}}}
+    null_family: exponential
+    sizes: [50, 100]
+    trials: 200
+    chunk: 50
+STUDY
+done
+(cd "$work/local" && "$root/.venv/bin/gofcore" run --cores 2 2> run.log)
+(cd "$work/cluster" && timeout 1200 "$root/.venv/slurm/bin/gofcore" run --profile profiles/slurm \
+    --slurm-status-command squeue --slurm-init-seconds-before-status-checks 5 \
+    --seconds-between-status-checks 3 --retries 0 2> run.log) || { tail -40 "$work/cluster/run.log"; exit 1; }
+
+echo "SLURM jobs by state:"
+squeue --states all --noheader --format %T | sort | uniq -c
+for table in summary.csv studies/power/table.csv; do
+    cmp "$work"/{local,cluster}/results/$table
+    echo "$table: $(wc -l < "$work/cluster/results/$table") lines, identical to the local run"
+done
+rm -rf "$work"

@@ -1,0 +1,136 @@
+import tomllib
+
+import pytest
+import yaml
+from datasets import ROOT
+
+from gofcore import InputError, limits
+from gofcore.cli.one_file import DEFAULT_FAMILIES
+from gofcore.inference.calibration import CALIBRATIONS, Settings
+from gofcore.inference.multipliers import MULTIPLIERS
+from gofcore.pipeline.config import load_config
+from gofcore.pipeline.demands import dataset_demand
+from gofcore.reading.request import ROLES
+from gofcore.statistic.curves import SCORES
+from gofcore.statistic.kernels import KERNELS
+
+SCHEMA = ROOT / "workflow/schemas/config.schema.yaml"
+DATASET = {"path": "x.csv"}
+STUDY = {"sizes": [10], "truths": {"t": {"family": "exponential", "params": {"rate": 1}}}}
+
+
+def load(**config):
+    return load_config({"datasets": {"x": DATASET}} | config, SCHEMA)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [*(ROOT / "config").glob("*.yaml"), ROOT / "tests/fixtures/format_1/config.yaml"],
+    ids=lambda p: p.name,
+)
+def test_shipped_and_released_configs_load(path):
+    given = yaml.safe_load(path.read_text())
+    assert list(load_config(given, SCHEMA)["studies"]) == list(given.get("studies", []))
+
+
+def test_the_schema_is_in_step_with_the_code():
+    definitions = yaml.safe_load(SCHEMA.read_text())["$defs"]
+    bootstrap = definitions["bootstrap"]["properties"]
+    assert definitions["kernels"]["items"]["enum"] == list(KERNELS)
+    assert definitions["score"]["enum"] == ["auto", *SCORES]
+    assert definitions["calibration"]["enum"] == list(CALIBRATIONS)
+    assert list(definitions["dataset"]["properties"]["columns"]["properties"]) == list(ROLES)
+    assert bootstrap["multipliers"]["enum"] == list(MULTIPLIERS)
+    assert bootstrap["draws"]["maximum"] == limits.MAX_DRAWS
+    dataset = load()["datasets"]["x"]
+    assert Settings(dataset["calibration"], **dataset["bootstrap"]) == Settings()
+    assert list(dataset["families"]) == DEFAULT_FAMILIES
+
+
+def test_every_config_key_is_documented():
+    manual = (ROOT / "config/README.md").read_text()
+    schema = yaml.safe_load(SCHEMA.read_text())
+    keys = {
+        key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", {})
+    }
+    assert [
+        key for key in keys - set(ROLES) if f"`{key}`" not in manual and f"{key}:" not in manual
+    ] == []
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    listed = {entry.replace("-base", "").replace("-minimal", "") for entry in conda + pip["pip"]}
+    assert listed == {
+        *project["dependencies"],
+        f"python{project['requires-python']}",
+        "pip",
+        "--editable=.",
+    }
+
+
+def test_overrides_and_numbers_written_as_text():
+    own = {"bootstrap": {"seed": "3"}, "alpha": "1e-8", "columns": {"time": "007"}}
+    own["families"] = [{"family": "weibull", "fixed": {"shape": "2"}}]
+    dataset = load(bootstrap={"draws": "1e4"}, datasets={2020: DATASET | own})["datasets"]["2020"]
+    assert dataset["bootstrap"] == {"draws": 10_000, "multipliers": "mammen", "seed": 3}
+    assert (dataset["alpha"], dataset["columns"]) == (1e-8, {"time": "007"})
+    assert dataset["families"] == {"weibull-shape=2": {"family": "weibull", "fixed": {"shape": 2}}}
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"familes": ["weibull"]}, "unknown key 'familes'. Did you mean 'families'"),
+        ({"bootstrap": {"drawz": 5}}, "bootstrap: unknown key"),
+        (
+            {"datasets": {"x": DATASET | {"columns": {"exit": "t"}}}},
+            "datasets.x.columns: unknown key",
+        ),
+        ({"alpha": float("nan")}, "alpha"),
+        ({"bootstrap": {"draws": 10**9}}, "maximum of 10000000"),
+        ({"families": ["weibul"]}, "datasets.x: Unknown family"),
+        ({"families": ["weibull", "weibull"]}, "twice"),
+        ({"families": [{"family": "weibull", "name": "../x"}]}, "cannot be the name"),
+        ({"datasets": {}}, "nothing to do"),
+        ({"datasets": {"x": DATASET, "X": DATASET}}, "twice"),
+        ({"studies": {"s": STUDY | {"design": {"window": 1}}}}, "studies.s: `window`"),
+        ({"studies": {"s": STUDY | {"truths": {"t": {"family": "gamma"}}}}}, "rate, shape"),
+        *(
+            ({"datasets": {name: DATASET}}, "cannot be the name")
+            for name in (
+                "..",
+                "../x",
+                "/x",
+                "a/b",
+                "a\\b",
+                "x\n",
+                "",
+                ".jobs",
+                "$(x)",
+                "{x}",
+                "Studies",
+            )
+        ),
+    ],
+)
+def test_bad_configs_are_refused(config, message):
+    with pytest.raises(InputError, match=message):
+        load(**config)
+
+
+def test_demands_grow_with_the_input(tmp_path):
+    demands = []
+    for size in (10**4, 10**8):
+        with (tmp_path / "x.csv").open("wb") as file:
+            file.truncate(size)
+        dataset = load(datasets={"x": {"path": str(tmp_path / "x.csv")}})["datasets"]["x"]
+        demands.append(dataset_demand("bootstrap", dataset))
+    small, large = demands
+    assert (
+        small.threads < large.threads
+        and small.mem_mb < large.mem_mb
+        and small.runtime < large.runtime
+    )
+    assert small.is_short and not large.is_short

@@ -1,0 +1,51 @@
+"""Data flow one way: a module imports only from its own layer and earlier ones."""
+
+import ast
+
+from datasets import ROOT
+
+LAYERS = [
+    ["errors", "limits", "records", "observations"],
+    ["reading", "families"],
+    ["estimation"],
+    ["statistic"],
+    ["inference"],
+    ["simulation", "presentation"],
+    ["result", "api"],
+    ["report"],
+    ["pipeline", "cli", "__init__", "__main__"],
+]
+RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
+NUMERICAL = ("families", "estimation", "statistic", "inference")
+
+
+def imports():
+    for file in (ROOT / "gofcore").rglob("*.py"):
+        part = file.relative_to(ROOT / "gofcore").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = (
+                    [node.module]
+                    if isinstance(node, ast.ImportFrom)
+                    else [a.name for a in node.names]
+                )
+                yield from ((part, name.split(".")) for name in names)
+
+
+def test_no_import_points_backwards():
+    ours = {(part, name[1]) for part, name in imports() if name[0] == "gofcore" and len(name) > 1}
+    assert len(ours) > 20
+    assert [(part, target) for part, target in ours if RANK[target] > RANK[part]] == []
+
+
+def test_numerical_modules_know_nothing_of_files_or_plots():
+    used = {name[name[0] == "gofcore"] for part, name in imports() if part in NUMERICAL}
+    assert not used & {
+        "pathlib",
+        "netCDF4",
+        "xarray",
+        "pandas",
+        "matplotlib",
+        "snakemake",
+        "reading",
+    }

@@ -1,0 +1,102 @@
+"""The real workflow reruns exactly the jobs that a change touches."""
+
+import os
+import shutil
+
+from datasets import ROOT, columns
+
+from gofcore.pipeline.fingerprints import stage_files
+
+OVERVIEWS = {"summary.csv", "index.html"}
+STAGES = ["sample.nc", "{}/fit.nc", "{}/cvm/gram.nc", "{}/cvm/bootstrap.nc", "report.html"]
+SAMPLE, FIT, GRAM, BOOTSTRAP, REPORT = range(5)
+
+
+def onward(stage, datasets="ab", family="weibull"):
+    return {f"{d}/{name.format(family)}" for d in datasets for name in STAGES[stage:]} | OVERVIEWS
+
+
+def test_changed_settings(project):
+    assert project.run() == onward(SAMPLE)
+    assert project.run() == set()
+    project.config["alpha"] = 0.01
+    assert project.run() == onward(REPORT) - {"summary.csv"}
+    project.config["bootstrap"]["draws"] = 299
+    assert project.run() == onward(BOOTSTRAP)
+    project.config["datasets"]["b"]["bootstrap"] = {"seed": 1}
+    assert project.run() == onward(BOOTSTRAP, "b")
+    # Swapped values, which Snakemake's own record of params does not notice.
+    project.config["datasets"]["b"]["bootstrap"] = {"seed": 299, "draws": 1}
+    assert project.run() == onward(BOOTSTRAP, "b")
+    assert project.summary()[1]["p_multiplier"] in ("0.5", "1.0")
+
+
+def test_added_and_removed_work(project):
+    project.run()
+    project.config["families"].append("gamma")
+    assert project.run() == onward(FIT, family="gamma")
+    before = project.summary()
+    project.config["datasets"] = {"c": {"path": "a.csv", "families": ["weibull"]}} | project.config[
+        "datasets"
+    ]
+    assert project.run() == onward(SAMPLE, "c")
+    assert project.summary()[1:] == before
+    assert project.summary()[0] | {"dataset": "a"} == before[0]
+    project.config["families"].pop()
+    assert project.run() == onward(REPORT)
+    assert "gamma" not in (project.results / "a/report.html").read_text()
+
+
+def test_changed_data(project):
+    project.run()
+    before = project.summary()
+    os.utime(project.folder / "a.csv")
+    assert project.run() == set()
+    project.save("a.csv", columns("right", seed=1))
+    os.utime(project.folder / "a.csv", (1e9, 1e9))
+    assert project.run() == onward(SAMPLE, "a")
+    assert [old == new for old, new in zip(before, project.summary(), strict=True)] == [False, True]
+
+
+def test_a_change_is_noticed_without_snakemakes_records_and_a_dry_run_is_none(project):
+    project.run()
+    project.config["bootstrap"]["seed"] = 1
+    assert project.run("--dry-run") == set()
+    del project.config["bootstrap"]["seed"]
+    assert project.run() == set()
+    shutil.rmtree(project.folder / ".snakemake")
+    project.config["calibration"] = "leverage"
+    assert project.run() >= onward(BOOTSTRAP)
+    assert {row["calibration"] for row in project.summary()} == {"leverage"}
+
+
+def test_changed_code(project, tmp_path):
+    project.code = tmp_path / "copy"
+    for folder in ("gofcore", "workflow"):
+        shutil.copytree(ROOT / folder, project.code / folder)
+    shutil.copy(ROOT / "Snakefile", project.code)
+    del project.config["datasets"]["b"]
+    project.run()
+    before = float(project.summary()[0]["statistic"])
+
+    def edit(name, old="\n", new="\n\n"):
+        file = project.code / "gofcore" / name
+        assert old in file.read_text()
+        file.write_text(file.read_text().replace(old, new, 1))
+        return project.run()
+
+    assert edit("cli/main.py") == set()
+    assert edit("report/templates/dataset.html") == onward(REPORT, "a") - {"summary.csv"}
+    assert edit("inference/compiled.py") == onward(BOOTSTRAP, "a")
+    assert edit("statistic/factored.py", "0.0) / self.n", "0.0) * 2 / self.n") == onward(GRAM, "a")
+    assert float(project.summary()[0]["statistic"]) == 2 * before
+    assert edit("estimation/newton.py") == onward(FIT, "a")
+
+
+def test_a_stages_fingerprint_covers_even_its_lazy_imports():
+    names = {
+        stage: {file.name for file in stage_files(stage)} for stage in ("ingest", "fit", "simulate")
+    }
+    assert "workbooks.py" in names["ingest"] - names["fit"]
+    assert "scipy_laws.py" in names["fit"] - names["ingest"]
+    assert {"compiled.py", "newton.py", "laws.py"} <= names["simulate"]
