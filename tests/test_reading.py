@@ -100,6 +100,12 @@ def test_the_code_page_is_the_one_that_spells_the_wanted_column(saved):
     assert sample.low.tolist() == [1.5, 2.5]
 
 
+def test_labels_survive_a_stray_byte_and_decomposed_accents(saved):
+    path = saved(CLEAN.replace("Zürich", "Zu\u0308rich", 3))
+    path.write_bytes(b"# \xff\n" + path.read_bytes())
+    assert gofcore.read_sample(path, by="città").group_labels == ("Besançon", "Zürich")
+
+
 def test_workbooks_r_files_and_nullable_frames_give_one_result(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         pd.DataFrame({"about": ["notes"]}).to_excel(book, sheet_name="Notes")
@@ -135,6 +141,7 @@ def test_two_fitting_sheets_need_the_users_choice(tmp_path):
         ("time\tx\n1,234\ta\n20\tb\n", {"decimal": "."}, [20, 1234]),
         ("time\tx\n1,234\ta\n20\tb\n", {"decimal": ","}, [1.234, 20]),
         ("time;x\n1.234,5;a\n20;b\n", {}, [20, 1234.5]),
+        ("time\n１２．５\n3\n", {}, [3, 12.5]),
         ("id,time\n#1,5\n#2,−7e-1\n", {}, [-0.7, 5]),
     ],
 )

@@ -37,18 +37,22 @@ def _name_and_value(text: str) -> tuple[str, float]:
         ) from None
 
 
-def _column_list(text: str) -> list[str]:
-    return text.split(",")
+class _ColumnList(argparse.Action):
+    """Names given as `a b`, as `a,b`, or by repeating the flag."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        names = ",".join([values] if isinstance(values, str) else values).split(",")
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), *names])
 
 
-_COLUMNS: dict[str, Any] = {"action": "extend", "type": _column_list, "metavar": "COL[,COL]"}
+_COLUMNS: dict[str, Any] = {"action": _ColumnList, "metavar": "COL"}
 _READING: dict[str, dict[str, Any]] = {
     "event_value": {"action": "append", "metavar": "V", "help": "code of an event; repeatable"},
     "shift": {"type": _shift, "help": "a number, or min, to subtract from all times"},
     "resolution": {"type": float, "help": "the unit to which times were rounded"},
     "rounding": {"choices": ROUNDINGS, "help": "how they were rounded (default: nearest)"},
-    "covariates": {**_COLUMNS, "help": "fit and test a regression on these"},
-    "categorical": {**_COLUMNS, "help": "covariates whose numbers are labels"},
+    "covariates": {**_COLUMNS, "nargs": "+", "help": "fit and test a regression on these"},
+    "categorical": {**_COLUMNS, "nargs": "+", "help": "covariates whose numbers are labels"},
     "by": {**_COLUMNS, "help": "test each group on its own"},
     "invalid_rows": {
         "choices": ("error", "drop"),

@@ -7,9 +7,10 @@ import numpy as np
 
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.newton import Ascent, ascend
+from gofcore.observations import redundant_columns
 from gofcore.records import Floats
 
-_PILOT_ROWS = 4000
+_PILOT_ROWS, _LARGE_ROWS = 4000, 16_000
 _RESTARTS = 3
 # A peak with a standard error above this many directions is very flat.
 FLAT_ERROR = 3.0
@@ -33,16 +34,13 @@ def _starting_points(likelihood: Likelihood) -> Floats:
 def _pilot_estimate(likelihood: Likelihood, fixed: Mapping[str, float]) -> Floats | None:
     """In a large sample, a fit to every k-th row leaves only the last steps to all rows."""
     sample = likelihood.sample
+    if len(sample.low) < _LARGE_ROWS:
+        return None
     stride = len(sample.low) // _PILOT_ROWS
-    if stride < 4:
-        return None
     part = sample.take(slice(stride // 2, None, stride))
-    if (np.ptp(part.covariates, axis=0) == 0).any():
+    if redundant_columns(part.covariates).any():
         return None
-    try:
-        pilot = maximise(Likelihood(part, likelihood.family, fixed), fixed)
-    except np.linalg.LinAlgError:
-        return None
+    pilot = maximise(Likelihood(part, likelihood.family, fixed), fixed)
     return pilot.point if pilot.ending == "peak" else None
 
 
@@ -81,12 +79,13 @@ def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
 def maximise(likelihood: Likelihood, fixed: Mapping[str, float]) -> Ascent:
     """The highest ending. Anything but a clear peak of a regular family gets further starts."""
     pilot = _pilot_estimate(likelihood, fixed)
-    starts = _starting_points(likelihood)[: _RESTARTS + 1] if pilot is None else pilot[None]
-    best = ascend(likelihood, starts[0])
-    one_peak = not likelihood.family.may_have_several_peaks
-    if pilot is not None and best.ending != "peak":
-        starts = np.vstack([starts, _starting_points(likelihood)[:_RESTARTS]])
-    for start in starts[1:]:
+    if pilot is not None and (best := ascend(likelihood, pilot)).ending == "peak":
+        return best
+    # In a large sample, the pilot has tried the other starts.
+    is_large = len(likelihood.sample.low) >= _LARGE_ROWS
+    first, *others = _starting_points(likelihood)[: 1 if is_large else _RESTARTS + 1]
+    best, one_peak = ascend(likelihood, first), not likelihood.family.may_have_several_peaks
+    for start in others:
         if best.ending == "peak" and one_peak and largest_error(best) < FLAT_ERROR:
             break
         other = ascend(likelihood, start)

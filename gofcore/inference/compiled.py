@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from gofcore.inference.multipliers import BLOCK_DRAWS, MultiplierStream
+from gofcore.inference.multipliers import MultiplierStream
 from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
 
@@ -72,7 +72,7 @@ def _sweep(
             level, gain, first, second = event_level[at], terms[at, 0], terms[at, 1], terms[at, 2]
             if len(words):
                 down, up = gain * low, gain * high
-                for index in range(BLOCK_DRAWS // 64):
+                for index in range(words.shape[1]):
                     word = words[at, index]
                     for bit in range(64):
                         draw = 64 * index + bit

@@ -54,9 +54,10 @@ def locate_misfit(gram: Gram, fit: Fit, seed: int, threads: int = 1) -> Misfit |
         null, spread = curve_draws(factored, stream, _BAND_DRAWS, threads), np.ones(len(excess))
     nodes, scale = factored.nodes, SCORES[gram.score].scale
     middles = np.append(scale.between(nodes[:-1], nodes[1:], np.array(0.5)), nodes[-1])
-    time = family.to_time(family.invert(middles, fit.theta))
-    shown = np.isfinite(time) & np.isfinite(middles)
-    if not shown.any():
-        return None
+    shown = np.isfinite(middles)
     extremes = np.abs(null[shown] / spread[shown, None]).max(axis=0)
-    return Misfit(time[shown], excess[shown], spread[shown], extremes)
+    # The curve sets out from zero at the first node.
+    time = family.to_time(family.invert(np.append(nodes[0], middles), fit.theta))
+    excess, spread = np.append(0.0, excess), np.append(spread[0], spread)
+    shown = np.isfinite(time) & np.append(True, shown)
+    return Misfit(time[shown], excess[shown], spread[shown], extremes) if shown.any() else None

@@ -34,8 +34,7 @@ def _marked_encoding(content: bytes) -> str | None:
 def decode(
     content: bytes, encoding: str | None, names: Sequence[str], source: str
 ) -> tuple[str, list[str]]:
-    """The text, and notes. Numbers read alike in all code pages, so the one to take is the
-    first that spells the wanted column names."""
+    """The text, and notes on how it was read."""
     if encoding := encoding or _marked_encoding(content):
         try:
             return content.decode(encoding), []
@@ -47,13 +46,17 @@ def decode(
     try:
         return content.decode("utf-8"), []
     except UnicodeDecodeError:
-        pass
+        encoding = _likely_encoding(content, names)
+    note = f"Not valid UTF-8, so read as {encoding}. If labels look wrong, set `encoding`."
+    return content.decode(encoding, "backslashreplace"), [note]  # escapes keep labels distinct
+
+
+def _likely_encoding(content: bytes, names: Sequence[str]) -> str:
+    """Numbers read alike in all code pages, so take the first that spells the wanted names."""
+    head = content[:65536]
+    as_utf8 = head.decode("utf-8", "replace")
+    if sum(not letter.isascii() for letter in as_utf8) > 4 * as_utf8.count("\ufffd"):
+        return "utf-8"  # but for a stray byte
     wanted = [normalise(name) for name in names if not name.isascii()]
-    heads = {page: normalise(content[:65536].decode(page, "replace")) for page in _CODE_PAGES}
-    page = next((p for p in _CODE_PAGES if all(name in heads[p] for name in wanted)), "cp1252")
-    note = f"The file is not UTF-8 and was read as {page}. If labels look garbled, set `encoding`."
-    try:
-        return content.decode(page), [note]
-    except UnicodeDecodeError:
-        # Escapes keep distinct labels distinct.
-        return content.decode(page, "backslashreplace"), [note]
+    heads = {page: normalise(head.decode(page, "replace")) for page in _CODE_PAGES}
+    return next((p for p in _CODE_PAGES if all(name in heads[p] for name in wanted)), "cp1252")

@@ -1,6 +1,7 @@
 """Columns of codes: events, groups and the levels of covariates."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -96,6 +97,7 @@ def _natural_order(label: str) -> tuple[int, float, str]:
 def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     """Sorted labels, and each row's index among them."""
     texts, index = _distinct(column)
+    texts = [unicodedata.normalize("NFC", text) for text in texts]  # é has two spellings
     labels = sorted(set(texts) - _MISSING_LABELS, key=_natural_order)
     place = {label: at for at, label in enumerate(labels)}
     level = np.array([place.get(text, -1) for text in texts], dtype=int)[index]

@@ -32,6 +32,8 @@ _GROUPED = {
     for mark in ".,"
 }
 _CELLS_JUDGED = 5000
+# Full-width forms, the true minus sign and the sign for infinity.
+_TYPOGRAPHY = {0xFEE0 + code: chr(code) for code in range(33, 127)} | {0x2212: "-", 0x221E: "inf"}
 
 
 class NumberReader:
@@ -71,7 +73,7 @@ class NumberReader:
     def _value(self, cell: str) -> float | None:
         if cell.casefold() in MISSING:
             return np.nan
-        cell = cell.replace("−", "-").replace("∞", "inf")
+        cell = cell.translate(_TYPOGRAPHY)
         other = _OTHER_MARK[self.mark]
         if _GROUPED[self.mark].fullmatch(cell) and (self.told or not _EITHER_WAY.fullmatch(cell)):
             cell = re.sub(rf"[{other} '\xa0\u202f]", "", cell)

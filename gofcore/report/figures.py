@@ -44,6 +44,8 @@ def _fit_picture(findings: list[Finding]) -> Picture:
     description = "The fitted curves."
     if any(len(estimate.time) for estimate in estimates):
         description = f"The fitted curves over the {estimates[0].name} estimate from {subject}."
+        if estimates[0].name == "Turnbull":
+            description += " Within an interval it is undetermined, and drawn as rising at the end."
     remarks = tuple(dict.fromkeys(estimate.remark for estimate in estimates if estimate.remark))
     return Picture("fit", "fit", to_svg(figure), description, remarks)
 
@@ -51,7 +53,7 @@ def _fit_picture(findings: list[Finding]) -> Picture:
 def _misfit_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
     shown = [(at, f, f.misfit) for at, f in enumerate(findings) if f.misfit]
     if shown:
-        figure, panels = panel_grid(len(shown), share_y=True)
+        figure, panels = panel_grid(len(shown))
         for axes, (at, finding, misfit) in zip(panels, shown, strict=True):
             draw_misfit(
                 axes, residual_sample(finding.result.sample, finding.result.fit), misfit, alpha, at
