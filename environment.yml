@@ -12,6 +12,7 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.2
+  - openpyxl>=3.1
   - pandas>=2.2
   - python-calamine>=0.4
   - pyyaml>=6

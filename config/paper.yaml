@@ -10,7 +10,7 @@ datasets:
   # Skipped until you supply the file. To make it, run this in R:
   #   install.packages("DTDA")
   #   data("Quasars", package = "DTDA")
-  #   quasars <- setNames(as.data.frame(Quasars)[1:3], c("time", "trunc_lower", "trunc_upper"))
+  #   quasars <- setNames(Quasars, c("time", "trunc_lower", "trunc_upper"))
   #   write.csv(quasars, "data/quasars.csv", row.names = FALSE)
   quasars:
     path: data/quasars.csv

@@ -195,6 +195,15 @@ def test_dates_are_refused_from_every_source(tmp_path):
             gofcore.read_sample(source)
 
 
+def test_a_spreadsheet_error_is_no_open_end(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["lower", "upper"], [1, None], [2, "#DIV/0!"], [3, 4]):
+        book.active.append(row)
+    book.save(tmp_path / "error.xlsx")
+    with pytest.raises(InputError, match=r"(?s)1 row.*row 3 \(upper = '#DIV/0!'"):
+        gofcore.read_sample(tmp_path / "error.xlsx")
+
+
 def test_rs_dates_do_not_pass_for_durations(tmp_path):
     converted = rdata.conversion.convert_python_to_r_data(
         pd.DataFrame({"time": [18000.0, 18400.0]})

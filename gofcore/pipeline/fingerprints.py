@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-_READERS = {"ingest": ("pandas", "python-calamine", "rdata")}
+_READERS = {"ingest": ("openpyxl", "pandas", "python-calamine", "rdata")}
 
 
 def file_hash(path: str) -> str:
