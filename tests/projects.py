@@ -8,7 +8,12 @@ import pandas as pd
 import yaml
 from datasets import ROOT, columns, table
 
-ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.endswith("_NUM_THREADS")}
+# As a user's would be. Without cached bytecode, every job would compile its imports anew.
+ENVIRONMENT = {
+    key: value
+    for key, value in os.environ.items()
+    if not key.endswith(("_NUM_THREADS", "DONTWRITEBYTECODE"))
+}
 
 
 class Project:

@@ -22,6 +22,11 @@ def run(*command, cwd):
     return done.stdout
 
 
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
 def test_init_and_run_from_a_wheel_and_from_a_git_url(tmp_path):
     source, home = tmp_path / "source", tmp_path / "my home"
@@ -33,17 +38,8 @@ def test_init_and_run_from_a_wheel_and_from_a_git_url(tmp_path):
             shutil.copy(ROOT / name, source / name)
     run("git", "init", cwd=source)
     run("git", "add", ".", cwd=source)
-    run(
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.invalid",
-        "commit",
-        "-m",
-        "copy",
-        cwd=source,
-    )
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    run("git", *author, "commit", "-m", "copy", cwd=source)
     (source / "data/private.csv").write_text("time\n1\n")
     run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", cwd=source)
     (wheel,) = (source / "dist").glob("*.whl")
@@ -51,19 +47,21 @@ def test_init_and_run_from_a_wheel_and_from_a_git_url(tmp_path):
 
     run(sys.executable, "-m", "venv", home / "env", cwd=tmp_path)
     pip, gofcore = [home / "env/bin/python", "-m", "pip"], home / "env/bin/gofcore"
-    for name, origin in (("from wheel", wheel), ("from git", f"git+{source.as_uri()}")):
-        run(
-            *pip,
-            "install",
-            "--no-compile",
-            "--constraint",
-            source / "constraints.txt",
-            origin,
-            cwd=home,
-        )
-        run(gofcore, "init", name, cwd=home)
-        run(gofcore, "run", "--cores", "2", cwd=home / name)
-        rows = table(home / name / "results/summary.csv")
-        assert {row["status"] for row in rows} == {"ok"}
-        assert len(list((home / name).glob("results/*/report.html"))) == 7
-        run(*pip, "uninstall", "--yes", "gofcore", cwd=home)
+    install = [*pip, "install", "--no-compile", "--constraint", source / "constraints.txt"]
+
+    run(*install, wheel, cwd=home)
+    run(gofcore, "init", "from wheel", cwd=home)
+    first = home / "from wheel"
+    starter = contents(first)
+    run(gofcore, "run", "--cores", "2", cwd=first)
+    assert {row["status"] for row in table(first / "results/summary.csv")} == {"ok"}
+    assert len(list(first.glob("results/*/report.html"))) == 7
+
+    # The same starter project, so one of its reports stands for all.
+    run(*pip, "uninstall", "--yes", "gofcore", cwd=home)
+    run(*install, f"git+{source.as_uri()}", cwd=home)
+    run(gofcore, "init", "from git", cwd=home)
+    second, page = home / "from git", "results/lung/report.html"
+    assert contents(second) == starter
+    run(gofcore, "run", page, "--cores", "2", cwd=second)
+    assert (second / page).read_bytes() == (first / page).read_bytes()
