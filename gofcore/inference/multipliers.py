@@ -10,6 +10,7 @@ from gofcore.records import Floats
 
 BLOCK_DRAWS = 128
 _BLOCK_VALUES = 1 << 24  # caps a block of floats at 128 MB
+_PIECE_WORDS = 1 << 14  # stays in the cache; part of the stream's definition
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,11 @@ class MultiplierStream:
         """A packed block: rows × words."""
         assert self.law is not None
         generator, per_row = self._generator(block), BLOCK_DRAWS // 64
-        size, piece = len(self.count) * per_row, 1 << 14  # pieces that stay in the cache
-        parts = [
-            self.law.draw_words(generator, min(piece, size - at)) for at in range(0, size, piece)
-        ]
-        return np.concatenate(parts).reshape(-1, per_row)
+        words = np.empty(len(self.count) * per_row, np.uint64)
+        for at in range(0, len(words), _PIECE_WORDS):
+            piece = words[at : at + _PIECE_WORDS]
+            piece[:] = self.law.draw_words(generator, len(piece))
+        return words.reshape(-1, per_row)
 
     def values(self, block: int) -> Floats:
         """Rows × draws. A row with a count gets the sum of that many multipliers."""

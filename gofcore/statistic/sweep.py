@@ -11,6 +11,7 @@ counts only in cells where a ramp of that level is open. Level 0 holds the steps
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gofcore.records import Floats, Ints
 from gofcore.statistic.axis import Scale
@@ -97,50 +98,71 @@ class Sweep:
         return Sweep(knots, log_length, moved[self.start_knot], moved[self.end_knot], tuple(levels))
 
 
-def plan_sweep(curves: Curves, scale: Scale, extra_knots: Floats) -> Sweep:
-    pieces = len(curves.row)
-    is_ramp = curves.end > curves.start
-    ramps = np.flatnonzero(is_ramp)
-    positions = np.concatenate([curves.start, curves.end[ramps], extra_knots])
+def _sort_positions(positions: Floats) -> tuple[Floats, Ints, Ints]:
+    """The distinct positions, the order that sorts all, and the knot of each in that order."""
     order = np.argsort(positions, kind="stable")  # fast on the runs that sorted rows leave
-    ordered = positions[order]
-    is_new = np.concatenate([[True], ordered[1:] > ordered[:-1]])
-    knots, sorted_knot = ordered[is_new], np.cumsum(is_new) - 1
+    positions = positions[order]
+    is_new = np.concatenate([[True], positions[1:] > positions[:-1]])
+    return positions[is_new], order, np.cumsum(is_new) - 1
+
+
+def _end_knots(order: Ints, sorted_knot: Ints, pieces: int, ramps: Ints) -> tuple[Ints, Ints]:
     knot_of = np.empty_like(order)
     knot_of[order] = sorted_knot
     start_knot, end_knot = knot_of[:pieces].copy(), knot_of[:pieces].copy()
     end_knot[ramps] = knot_of[pieces : pieces + len(ramps)]
-    log_length = np.append(scale.log_length(knots[:-1], knots[1:]), -np.inf)
+    return start_knot, end_knot
 
+
+def _grade_ramps(curves: Curves, scale: Scale, ramps: Ints) -> tuple[Floats, Ints, Floats]:
+    """Each level's log unit; each ramp's level, counted from 1; and its slope in that unit."""
     log_slope = np.log(np.abs(curves.rise[ramps]))
     log_slope -= scale.log_length(curves.start[ramps], curves.end[ramps])
     gentlest = log_slope.min(initial=np.inf)
-    rung = np.floor((log_slope - gentlest) / _LEVEL_LOG_RATIO)
-    log_unit = gentlest + _LEVEL_LOG_RATIO * rung
+    log_unit = gentlest + _LEVEL_LOG_RATIO * np.floor((log_slope - gentlest) / _LEVEL_LOG_RATIO)
+    log_units = np.unique(log_unit)
     slope = np.sign(curves.rise[ramps]) * np.exp(log_slope - log_unit)
+    return log_units, np.searchsorted(log_units, log_unit) + 1, slope
 
-    # One event per position: a step, a ramp's start or end, or nothing for an extra knot.
-    piece = np.concatenate([np.arange(pieces), ramps])
+
+def _events(
+    curves: Curves, scale: Scale, ramps: Ints, order: Ints
+) -> tuple[Floats, NDArray[np.int32], Floats]:
+    """The levels' log units, each sorted position's level, and each position's amount.
+
+    A position is a step, a ramp's start or end, or an extra knot, which is on no level.
+    """
+    pieces = len(curves.row)
+    log_units, ramp_level, slope = _grade_ramps(curves, scale, ramps)
     amount = np.concatenate([curves.rise, -slope])
     amount[ramps] = slope
-    event_rung = np.full(len(positions), -2.0)
-    event_rung[:pieces] = -1.0
-    event_rung[ramps] = event_rung[pieces : pieces + len(ramps)] = rung
-    event_rung = event_rung[order]
+    level = np.full(len(order), -1, dtype=np.int32)
+    level[:pieces] = 0
+    level[ramps] = level[pieces : pieces + len(ramps)] = ramp_level
+    return log_units, level[order], amount
 
-    levels = []
-    for this_rung in [-1.0, *np.unique(rung)]:
-        chosen = event_rung == this_rung
+
+def plan_sweep(curves: Curves, scale: Scale, extra_knots: Floats) -> Sweep:
+    pieces, ramps = len(curves.row), np.flatnonzero(curves.end > curves.start)
+    knots, order, sorted_knot = _sort_positions(
+        np.concatenate([curves.start, curves.end[ramps], extra_knots])
+    )
+    log_length = np.append(scale.log_length(knots[:-1], knots[1:]), -np.inf)
+    log_units, event_level, amount = _events(curves, scale, ramps, order)
+
+    def level(index: int) -> Level:
+        chosen = event_level == index
         events, event_knot = order[chosen], sorted_knot[chosen]
+        is_end = events >= pieces
         last_event = np.cumsum(np.bincount(event_knot, minlength=len(knots))) - 1
-        if this_rung < 0:
-            cells = np.flatnonzero(last_event >= 0)
-            span = np.ones(len(cells))
-        else:
-            opened = np.bincount(event_knot, np.where(events < pieces, 1, -1), len(knots))
-            cells = np.flatnonzero(np.cumsum(opened) > 0)
-            span = np.exp(log_length[cells] + (gentlest + _LEVEL_LOG_RATIO * this_rung))
-        levels.append(
-            Level(piece[events], event_knot, amount[events], cells, last_event[cells], span)
-        )
-    return Sweep(knots, log_length, start_knot, end_knot, tuple(levels))
+        cells = np.flatnonzero(last_event >= 0)
+        if index:  # only while one of its ramps is open
+            is_open = np.cumsum(np.where(is_end, -1, 1)) > 0
+            cells = cells[is_open[last_event[cells]]]
+        span = np.exp(log_length[cells] + log_units[index - 1]) if index else np.ones(len(cells))
+        event_amount = amount[events]
+        events[is_end] = ramps[events[is_end] - pieces]
+        return Level(events, event_knot, event_amount, cells, last_event[cells], span)
+
+    levels = tuple(map(level, range(len(log_units) + 1)))
+    return Sweep(knots, log_length, *_end_knots(order, sorted_knot, pieces, ramps), levels)

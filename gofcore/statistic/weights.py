@@ -35,6 +35,11 @@ class Weight:
     cells: Callable[[Sweep, Curves, Score, int], CellWeights]
 
 
+def _blocks(cells: int) -> list[slice]:
+    """Few enough cells at a time for the temporaries to stay in the cache."""
+    return [slice(start, start + _BLOCK) for start in range(0, cells, _BLOCK)]
+
+
 def _cells(sweep: Sweep, score: Score) -> tuple[Floats, Floats, Floats]:
     """Each cell's upper end, log probability and decay. Cells with no curve get no mass."""
     knots = sweep.knots
@@ -54,12 +59,13 @@ def _cells(sweep: Sweep, score: Score) -> tuple[Floats, Floats, Floats]:
 
 def _uniform(sweep: Sweep, curves: Curves, score: Score, n: int) -> CellWeights:
     _, mass, decay = _cells(sweep, score)
-    shape = _FLAT
-    if score.scale.decay is not None:
-        first, second = decay_moments(decay)
-        shape = np.column_stack([1 - 2 * first + second, first - second, second])
-    log_unit = float(mass.max())
-    return CellWeights(np.exp(mass - log_unit)[:, None] * shape, log_unit)
+    values, shape, log_unit = np.empty((len(mass), 3)), _FLAT, float(mass.max())
+    for part in _blocks(len(mass)):
+        if score.scale.decay is not None:
+            first, second = decay_moments(decay[part])
+            shape = np.column_stack([1 - 2 * first + second, first - second, second])
+        values[part] = np.exp(mass[part] - log_unit)[:, None] * shape
+    return CellWeights(values, log_unit)
 
 
 def _floors(curves: Curves, score: Score, n: int) -> tuple[float, float]:
@@ -92,8 +98,7 @@ def _tail_heavy(sweep: Sweep, curves: Curves, score: Score, n: int) -> CellWeigh
     x = (_GAUSS_POINTS[:, None] + 1) / 2
     basis = np.hstack([(1 - x) ** 2, x * (1 - x), x**2]) * _GAUSS_WEIGHTS[:, None] / 2
     values = np.empty((len(mass), 3))
-    for start in range(0, len(mass), _BLOCK):
-        part = slice(start, start + _BLOCK)
+    for part in _blocks(len(mass)):
         # Work relative to the cell's largest s and 1 − s.
         top_cdf, top_sf = log_expit(ends[part]), log_expit(-sweep.knots[part])
         unit_cdf, unit_sf = np.maximum(top_cdf, floor_cdf), np.maximum(top_sf, floor_sf)
