@@ -1,4 +1,7 @@
-"""The workflow on a million rows, and on many datasets. Run by `make bench-workflow`."""
+"""The workflow on a million rows, and on many datasets. Run by `make bench-workflow`.
+
+Name a part (million_rows, many_datasets) as an argument to run only that.
+"""
 
 import re
 import sys
@@ -9,6 +12,17 @@ import pandas as pd
 import yaml
 from measuring import command, medians, print_row, seconds
 from samples import columns
+
+IDLE_JOB = """#!/bin/sh
+made=results/${4#results/.jobs/}
+case $made in */report.html.json) mkdir -p "${made%/*}/figures";; esac
+: > "${made%.json}"
+"""
+IDLE_WORKFLOW = f"""
+include: {str(Path(__file__).resolve().parents[1] / "Snakefile")!r}
+workflow.default_target = "all"
+os.environ["GOFCORE_PYTHON"] = "./idle"
+"""
 
 
 def run_once(folder: Path, config: dict, *options: str) -> float:
@@ -43,20 +57,25 @@ def million_rows(folder: Path) -> None:
 
 
 def many_datasets(folder: Path) -> None:
-    """`--touch` takes every job through Snakemake's scheduler and its records, but runs none."""
+    """The real rules and scheduler, with jobs that only make their files, empty."""
     pd.DataFrame(columns("complete", 50)).to_csv(folder / "small.csv", index=False)
-    print_row("datasets", "jobs", "planning", "planning and scheduling", "per job", header=True)
+    (folder / "idle").write_text(IDLE_JOB)
+    (folder / "idle").chmod(0o755)
+    (folder / "Snakefile").write_text(IDLE_WORKFLOW)
+    print_row("datasets", "jobs", "planning", "whole idle run", "per job", "rerun", header=True)
     for count in (10, 100, 1000):
         datasets = {f"d{count}_{k}": {"path": "small.csv"} for k in range(count)}
-        config, jobs = {"families": ["weibull"], "datasets": datasets}, 5 * count + 3
-        planning = run_once(folder, config, "--dry-run", "--quiet")
-        scheduling = run_once(folder, config, "--touch", "--forceall", "--quiet")
-        print_row(
-            f"{count:,}", f"{jobs:,}", *map(seconds, (planning, scheduling, scheduling / jobs))
+        config, jobs = {"families": ["weibull"], "datasets": datasets}, 5 * count + 2
+        planning, running, rerun = (
+            run_once(folder, config, "--snakefile", "Snakefile", "--quiet", *options)
+            for options in (["--dry-run"], [], [])
         )
+        times = planning, running, running / jobs, rerun
+        print_row(f"{count:,}", f"{jobs:,}", *map(seconds, times))
 
 
 if __name__ == "__main__":
     for part in (million_rows, many_datasets):
-        with tempfile.TemporaryDirectory() as scratch:
-            part(Path(scratch))
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch))

@@ -11,6 +11,8 @@ from pathlib import Path
 from gofcore.errors import InputError
 
 _STARTER_FILES = ("config/config.yaml", "config/README.md", "data/README.md")
+# Snakemake's default scheduler solves a program over all waiting jobs each time one ends.
+_RUN_DEFAULTS = ("--scheduler", "greedy", "--rerun-incomplete")
 _SETS_CORES = re.compile(r"-[a-z]*[cj](\d+|all)?$|--(cores|jobs|profile|executor)")
 _NEEDS_NO_DEFAULT_CONFIG = re.compile(r"--configfile|--directory|-d$|-h$|--help|--version")
 
@@ -56,5 +58,5 @@ def run(options: Sequence[str]) -> int:
         )
     cores = [] if any(map(_SETS_CORES.match, options)) else ["--cores", "all"]
     snakefile = str(_bundle() / "workflow" / "Snakefile")
-    arguments = ["--snakefile", snakefile, *cores, "--rerun-incomplete", *options]
+    arguments = ["--snakefile", snakefile, *cores, *_RUN_DEFAULTS, *options]
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *arguments])

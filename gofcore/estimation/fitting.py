@@ -174,9 +174,8 @@ def _why_no_maximum(likelihood: Likelihood, ascent: Ascent) -> str:
     lead = f"The {family.name} likelihood has no maximum inside the family: "
     if sample.n_events == 0:
         return lead + "there are no events. Check `event` and `event_value`, or follow up longer."
-    if (sample.low <= np.maximum(sample.window_low, family.support[0]))[~sample.exact].sum() == len(
-        sample.low
-    ):
+    earliest = np.maximum(sample.window_low, family.support[0])
+    if (~sample.exact & (sample.low <= earliest)).all():
         return lead + "every event came before it could be observed. Check `event_value`."
     if sample.low.max() <= sample.high.min():
         return lead + (

@@ -113,10 +113,8 @@ class _Ranges:
     def pull(self, cumulative: Floats) -> Floats:
         """At each point, Σ count / probability over the runs that hold it."""
         weight = self.count / self.probability(cumulative)
-        change = np.bincount(self.first, weight, self.size) - np.bincount(
-            self.stop, weight, self.size
-        )
-        return np.maximum(change.cumsum()[:-1], 1e-14)
+        opened, closed = (np.bincount(end, weight, self.size) for end in (self.first, self.stop))
+        return np.maximum((opened - closed).cumsum()[:-1], 1e-14)
 
 
 def self_consistent(sample: Observations, name: str) -> Estimate:
@@ -143,9 +141,8 @@ def self_consistent(sample: Observations, name: str) -> Estimate:
         for a, b in ((first, high), (window_low, window_high))
     )
     cumulative = np.linspace(0, 1, len(atoms) + 1)
-    for _ in range(
-        min(_MOST_ITERATIONS, int(_WORK_LIMIT / (len(seen.count) + len(windows.count))))
-    ):
+    affordable = int(_WORK_LIMIT / (len(seen.count) + len(windows.count)))
+    for _ in range(min(_MOST_ITERATIONS, affordable)):
         mass = np.diff(cumulative) * seen.pull(cumulative) / windows.pull(cumulative)
         previous, cumulative = cumulative, np.append(0.0, mass.cumsum() / mass.sum())
         if (change := np.abs(cumulative - previous).max()) < _TOLERANCE:

@@ -53,9 +53,8 @@ def read_events(table: Table, column: Column, event_value: Any) -> Mask:
 
     def listing(chosen: set[str]) -> str:
         counts, shown = np.bincount(index), []
-        for at in sorted((at for at, c in enumerate(codes) if c in chosen), key=texts.__getitem__)[
-            :20
-        ]:
+        places = [at for at, code in enumerate(codes) if code in chosen]
+        for at in sorted(places, key=texts.__getitem__)[:20]:
             first = table.row_numbers[np.argmax(index == at)]
             shown.append(f"{texts[at]!r} ({counts[at]:,} rows, first on {table.row_word} {first})")
         return ", ".join(shown) + (", …" if len(chosen) > 20 else "")
@@ -126,9 +125,8 @@ def group_rows(
             f"{MAX_GROUPS:,}. For a continuous variable, use `covariates`."
         )
     examples = np.flatnonzero(rows)[first]
-    return tuple(
-        " / ".join(labels[level[row]] for labels, level in levels) for row in examples
-    ), group
+    names = (" / ".join(labels[level[row]] for labels, level in levels) for row in examples)
+    return tuple(names), group
 
 
 def read_covariate(

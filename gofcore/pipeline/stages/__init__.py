@@ -1,1 +1,1 @@
-"""One module per workflow rule. Each has `run(job)`, which goes from files to files."""
+"""One module per workflow rule. Each has `run(job, threads)`, which goes from files to files."""

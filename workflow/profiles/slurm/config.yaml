@@ -5,6 +5,7 @@ jobs: 100
 latency-wait: 60
 keep-going: true
 rerun-incomplete: true
+scheduler: greedy
 
 # A job that runs out of memory or time is tried once more, with twice as much.
 retries: 1
