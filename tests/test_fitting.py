@@ -261,3 +261,15 @@ def test_scipy_laws_match_or_beat_scipys_own_fit(name, shapes, fixed):
 def test_a_moving_support_is_refused(name):
     with pytest.raises(gofcore.InputError, match=r"support.*moves.*theory"):
         gofcore.fit(sample("complete"), name)
+
+
+@pytest.mark.parametrize("fixed", [None, {"rate": 0.25}])
+def test_censoring_before_the_support_brings_a_warning(fixed):
+    def fit(last, family="exponential", fixed=fixed):
+        sample = gofcore.Sample(time=[1, 2, 5, last], event=[1, 1, 0, 0])
+        return gofcore.fit(sample, family, fixed=fixed)
+
+    assert fit(-99).params["rate"] == pytest.approx(2 / 8)
+    assert "1 subject(s) are censored before" in fit(-99).warnings[0]
+    assert "-99" in fit(-99).warnings[0]
+    assert fit(0).warnings == fit(-99, "normal", None).warnings == ()

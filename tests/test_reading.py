@@ -344,3 +344,17 @@ def test_bad_arrays(arguments, message):
 def test_bad_settings(options, message):
     with pytest.raises(InputError, match=message):
         gofcore.gof_test(gofcore.Sample(time=[1, 2, 3, 5]), **({"family": "weibull"} | options))
+
+
+def test_pandas_columns_in_different_orders_bring_a_warning():
+    frame = pd.DataFrame({"time": [3.0, 1, 2, 5], "event": [1, 0, 1, 1], "x": [1.0, 4, 2, 2]})
+    ordered = frame.sort_values("time")
+    assert gofcore.Sample(time=ordered.time, event=ordered.event).warnings == ()
+    assert gofcore.Sample(time=ordered.time, event=[0, 1, 1, 1]).warnings == ()
+    for other in (
+        {"event": frame.event},
+        {"covariates": frame[["x"]]},
+        {"by": {"x": frame.x}},
+    ):
+        (warning,) = gofcore.Sample(time=ordered.time, **other).warnings
+        assert "matched by position" in warning

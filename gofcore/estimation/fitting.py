@@ -71,6 +71,7 @@ def fit_family(sample: Observations, name: str, fixed: Mapping[str, float] | Non
         return replace(blank, status="not_testable", message="No row carries information.")
     if message := _support_problem(sample, family):
         return replace(blank, status="outside_support", message=message)
+    blank = replace(blank, warnings=_censored_before_support(sample, family))
     likelihood = Likelihood(sample, family, fixed)
     if not likelihood.free and not likelihood.regressors:
         return _evaluate_simple_null(blank, likelihood)
@@ -99,6 +100,18 @@ def _support_problem(sample: Observations, family: Family) -> str:
         f"{family.name} support ({bottom:g}, {top:g}), for example at {example:g}. If times are "
         "rounded, set `resolution`; if they have another origin, set `shift`; or choose a "
         "family on the real line, such as normal."
+    )
+
+
+def _censored_before_support(sample: Observations, family: Family) -> tuple[str, ...]:
+    """Such a row is possible, but more likely holds a code such as -99, or a wrong origin."""
+    early = (sample.high == np.inf) & (sample.low < family.support[0]) & (sample.low > -np.inf)
+    if not early.any():
+        return ()
+    return (
+        f"{round(sample.count[early].sum()):,} subject(s) are censored before the {family.name} "
+        f"support begins, for example at {sample.low[early][0] + sample.shift:g}, and add nothing "
+        "to the fit or the test. Check for codes of missing values and for the origin of time.",
     )
 
 
@@ -147,7 +160,7 @@ def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent) -> Fit:
         )
     names = [parameter.name for parameter in likelihood.family.parameters]
     covariates = likelihood.sample.covariate_names
-    warnings = []
+    warnings = list(blank.warnings)
     if largest_error(ascent) > FLAT_ERROR:
         warnings.append(
             f"The {blank.family} likelihood is very flat: quite different parameters fit almost "

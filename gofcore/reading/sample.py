@@ -61,6 +61,19 @@ def _named_columns(stem: str, values: Any) -> list[Column]:
     return [_named_column(stem, values)]
 
 
+def _index_warning(arguments: list[Any]) -> list[str]:
+    """pandas would match rows by their labels, so its users may expect that here."""
+    nested = (item.values() if isinstance(item, Mapping) else [item] for item in arguments)
+    indexes = [part.index for parts in nested for part in parts if hasattr(part, "iloc")]
+    first, *others = indexes or [None]
+    if not any(not other.equals(first) and set(other) == set(first) for other in others):
+        return []
+    return [
+        "The pandas columns hold the same index labels in different orders. Rows were matched by "
+        "position, not by label: if that is wrong, join them in one data frame first."
+    ]
+
+
 class Sample(Observations):
     """Checked data, from array-likes by role.
 
@@ -85,7 +98,9 @@ class Sample(Observations):
                 f"All columns need the same length, with one value per row: {listing}."
             )
         numbers = np.arange(1, max(lengths, default=0) + 1)
-        self._adopt(assemble(Table(_ARRAYS, "row", numbers, roles, *extras), options))
+        table = Table(_ARRAYS, "row", numbers, roles, *extras)
+        table.warnings += _index_warning([*arrays.values(), covariates, by])
+        self._adopt(assemble(table, options))
 
     def _adopt(self, observations: Observations) -> "Sample":
         vars(self).update(vars(observations))
