@@ -77,7 +77,7 @@ def adaptive_against_cvm():
 
 def two_threads_against_one():
     draw = bootstrap_of("LTRC", 10**6)[2]
-    return medians(partial(draw, threads=2), draw, rounds=3)
+    return medians(partial(draw, threads=2), draw, rounds=9)
 
 
 def report(work, ours, theirs, target, memory=""):
@@ -104,7 +104,7 @@ def peers():
 
 
 def two_sizes(design):
-    return medians(*(whole_test(columns(design, n)) for n in (10**5, 10**6)), rounds=3, warm_ups=0)
+    return medians(*(whole_test(columns(design, n)) for n in (10**5, 10**6)), rounds=5)
 
 
 def many_draws(design):

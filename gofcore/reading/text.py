@@ -95,7 +95,7 @@ def read_text(
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError(
-            f"{source} is not a text table: it holds zero bytes. Save it as CSV, as an Excel "
+            f"{source} is not a text table: it holds NUL bytes. Save it as CSV, as an Excel "
             "workbook or as an R file; unpack it if it is compressed; or set `encoding`."
         )
     encoded = text.encode(errors="replace")
