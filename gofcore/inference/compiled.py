@@ -14,7 +14,6 @@ from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-_FETCHED_EVENTS = 1024
 
 
 def _compile(function: Any) -> Any:
@@ -58,7 +57,7 @@ def _sweep(
     integral: Any,
     averages: Any,
 ) -> None:
-    """The multipliers come packed in `words`, or else in `values`.
+    """`words` holds one row per event, `values` one per sample row.
 
     Row 0 of `state` is the curve's value, and the others are the levels' slopes.
     """
@@ -67,20 +66,14 @@ def _sweep(
     weights, bin_of_cell, share = cells
     width, pairs = len(integral), len(score_sums) // 2
     state = np.zeros((levels + 1, width))
-    fetched = np.empty((_FETCHED_EVENTS, words.shape[1]), words.dtype)
     event = span = 0
     for cell in range(len(event_end)):
         for at in range(event, event_end[cell]):
             level, gain, first, second = event_level[at], terms[at, 0], terms[at, 1], terms[at, 2]
             if len(words):
-                slot = at % _FETCHED_EVENTS
-                if slot == 0:  # in a tight loop, the cache misses overlap
-                    for ahead in range(min(_FETCHED_EVENTS, len(event_row) - at)):
-                        for index in range(words.shape[1]):
-                            fetched[ahead, index] = words[event_row[at + ahead], index]
                 down, up = gain * low, gain * high
                 for index in range(words.shape[1]):
-                    word = fetched[slot, index]
+                    word = words[at, index]
                     for bit in range(64):
                         draw = 64 * index + bit
                         state[level, draw] += (
@@ -167,12 +160,13 @@ class CompiledSweep:
 
     def block(self, stream: MultiplierStream, block: int) -> tuple[Floats, Floats]:
         """The indicator integral and the bin averages for one block of draws."""
-        terms = self.events[-1]
+        _, event_row, _, terms = self.events
         score_sums = np.zeros((terms.shape[1] - 1, stream.width))
         words, values, low, high = np.empty((0, 0), np.uint64), np.empty((0, 0)), 0.0, 0.0
         if stream.packed and stream.law:
             words, (low, high) = stream.words(block), stream.law.values
             _score_sums(words, low, high, self.basis, score_sums)
+            words = words.take(event_row, axis=0)  # faster than cache misses in the sweep
         else:
             values = stream.values(block)
             score_sums[: self.basis.shape[1]] = self.basis.T @ values
