@@ -11,8 +11,8 @@ from pathlib import Path
 from gofcore.errors import InputError
 
 _STARTER_FILES = ("config/config.yaml", "config/README.md", "data/README.md")
-# Snakemake's default scheduler solves a program over all waiting jobs each time one ends.
-_RUN_DEFAULTS = ("--scheduler", "greedy", "--rerun-incomplete")
+# By default, Snakemake solves a program over all waiting jobs each time one ends.
+_RUN_DEFAULTS = ("--scheduler", "greedy", "--scheduler-subsample", "100", "--rerun-incomplete")
 _SETS_CORES = re.compile(r"-[a-z]*[cj](\d+|all)?$|--(cores|jobs|profile|executor)")
 _NEEDS_NO_DEFAULT_CONFIG = re.compile(r"--configfile|--directory|-d$|-h$|--help|--version")
 

@@ -6,6 +6,7 @@ latency-wait: 60
 keep-going: true
 rerun-incomplete: true
 scheduler: greedy
+scheduler-subsample: 100
 
 # A job that runs out of memory or time is tried once more, with twice as much.
 retries: 1
