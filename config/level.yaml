@@ -89,7 +89,7 @@ studies:
       weibull: {family: weibull, params: {shape: 2, scale: 4.2}}
     sizes: [1000]
 
-  # Censoring and entry times that were themselves rounded meet the convention only roughly.
+  # Here the censoring times and the limits are rounded too.
   level_rounded_censored:
     <<: *rounded
     design:
@@ -97,12 +97,20 @@ studies:
       tabulate: true
       follow_up: {family: uniform, params: {low: 0, high: 12}}
 
-  level_rounded_entry:
+  level_rounded_entry_whole: # the wrong `window_edges` for these data
     <<: *rounded
-    design:
+    design: &rounded_entry
       resolution: 1
       tabulate: true
       entry: {family: uniform, params: {low: 0, high: 4}}
+
+  level_rounded_entry:
+    <<: *rounded
+    design: {<<: *rounded_entry, window_edges: middle}
+
+  level_rounded_double_truncation:
+    <<: *rounded
+    design: {<<: *rounded_entry, window: 5, window_edges: middle}
 
   level_interval_other_kernels:
     <<: *extension

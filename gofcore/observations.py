@@ -40,6 +40,8 @@ class Observations:
     resolution: float | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    rounding: str | None = None
+    window_edges: str | None = None
     is_group: bool = False
 
     @cached_property

@@ -135,6 +135,36 @@ def test_resolution_widens_events_and_windows_to_whole_units(rounding, before):
     assert numbers(first) == numbers(second)
 
 
+@pytest.mark.parametrize(("rounding", "middle"), [("nearest", 0), ("down", 0.5), ("up", -0.5)])
+def test_windows_can_end_in_the_middle_of_their_units(rounding, middle):
+    sample = gofcore.Sample(
+        time=[1, 2, 4, 1],
+        trunc_lower=[1, 1, 2, 1],
+        trunc_upper=[5, 5, 4, 1],
+        resolution=1,
+        rounding=rounding,
+        window_edges="middle",
+    )
+    ends = np.column_stack([sample.low, sample.high, sample.window_low, sample.window_high])
+    assert (ends - middle).tolist() == [[1, 1.5, 1, 5], [1.5, 2.5, 1, 5], [3.5, 4, 2, 4]]
+    assert sample.n_uninformative == 1
+
+
+@pytest.mark.parametrize("right", ["whole", "middle"])
+def test_only_the_right_window_edges_recover_the_law_and_unchosen_ones_warn(right):
+    rng = np.random.default_rng(0)
+    time, entry = 4.2 * rng.weibull(2, 200_000), rng.uniform(0, 4, 200_000)
+    seen = np.round(entry) <= np.round(time) if right == "whole" else entry <= time
+    rows, count = np.unique(np.round([time[seen], entry[seen]]), axis=1, return_counts=True)
+    roles = {"time": rows[0], "entry": rows[1], "count": count, "resolution": 1}
+    assert "`window_edges`" in gofcore.Sample(**roles).warnings[0]
+    for edges in ("whole", "middle"):
+        sample = gofcore.Sample(**roles, window_edges=edges)
+        error = abs(gofcore.fit(sample, "weibull").params["scale"] / 4.2 - 1)
+        assert error < 0.01 if edges == right else error > 0.05
+        assert not sample.warnings
+
+
 def test_rounding_alone_rejects_and_warns_unless_resolution_is_set():
     time = np.ceil(4.2 * np.random.default_rng(0).weibull(2, 1000))
     naive = gofcore.gof_test(gofcore.Sample(time=time), "weibull")

@@ -14,7 +14,7 @@ from gofcore.errors import InputError
 from gofcore.families.registry import FAMILIES, find_family
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
-from gofcore.reading.intervals import ROUNDINGS
+from gofcore.reading.intervals import ROUNDINGS, WINDOW_EDGES
 from gofcore.reading.request import ROLES
 from gofcore.reading.sample import read_sample
 from gofcore.statistic.curves import SCORES
@@ -51,6 +51,10 @@ _READING: dict[str, dict[str, Any]] = {
     "shift": {"type": _shift, "help": "a number, or min, to subtract from all times"},
     "resolution": {"type": float, "help": "the unit to which times were rounded"},
     "rounding": {"choices": ROUNDINGS, "help": "how they were rounded (default: nearest)"},
+    "window_edges": {
+        "choices": WINDOW_EDGES,
+        "help": "a window covers its end units whole (default), or to their middles",
+    },
     "covariates": {**_COLUMNS, "nargs": "+", "help": "fit and test a regression on these"},
     "categorical": {**_COLUMNS, "nargs": "+", "help": "covariates whose numbers are labels"},
     "by": {**_COLUMNS, "help": "test each group on its own"},

@@ -16,11 +16,9 @@ from gofcore.reading import intervals
 from gofcore.reading.labels import group_rows, read_covariate, read_levels
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.request import TIME_ROLES, normalise
+from gofcore.reading.rounding import edge_warning, tie_warning
 from gofcore.reading.table import Table
 from gofcore.records import Floats, Ints, Mask
-
-# Ties add about Σ t(t² − 1) / (12 n²) to a statistic whose null mean is near 0.06.
-_NOTABLE_TIE_EFFECT = 0.002
 
 
 def _is_number(value: object) -> bool:
@@ -33,6 +31,7 @@ class Options:
     shift: float | str | None = None
     resolution: float | None = None
     rounding: str = "nearest"
+    window_edges: str | None = None
     categorical: Sequence[str] = ()
     invalid_rows: str = "error"
     missing_limits: str = "error"
@@ -40,6 +39,10 @@ class Options:
 
     def __post_init__(self) -> None:
         require_choice("rounding", self.rounding, intervals.ROUNDINGS)
+        if self.window_edges is not None:
+            require_choice("window_edges", self.window_edges, intervals.WINDOW_EDGES)
+            if self.resolution is None:
+                raise InputError("`window_edges` needs `resolution`, the unit of record.")
         require_choice("invalid_rows", self.invalid_rows, ("error", "drop"))
         require_choice("missing_limits", self.missing_limits, ("error", "open"))
         if not (self.shift is None or _is_number(self.shift) or str(self.shift) == "min"):
@@ -115,19 +118,6 @@ def _canonical_order(rows: intervals.Intervals, group: Ints, others: list[Floats
     return order[np.argsort(group[order], kind="stable")] if group.any() else order
 
 
-def _rounding_warning(times: Floats, count: Floats) -> list[str]:
-    if not len(times):
-        return []
-    distinct, index = np.unique(times, return_inverse=True)
-    ties, total = np.bincount(index, count), count.sum()
-    if total - len(distinct) < 3 or ties @ (ties**2 - 1) < 12 * total**2 * _NOTABLE_TIE_EFFECT:
-        return []
-    return [
-        f"The {total:,.0f} event times take only {len(distinct):,} distinct values, so they look "
-        "rounded. A rejection may come from rounding alone: set `resolution` to the unit of record."
-    ]
-
-
 def _check_options_apply(table: Table, options: Options) -> None:
     intervals.check_roles(set(table.roles), table.source)
     if options.event_value is not None and "event" not in table.roles:
@@ -159,14 +149,16 @@ def _valid_rows(table: Table, options: Options, count: Floats) -> Mask:
 
 
 def _apply_resolution(
-    rows: intervals.Intervals, table: Table, options: Options
+    rows: intervals.Intervals, count: Floats, table: Table, options: Options
 ) -> intervals.Intervals:
     if options.resolution is None:
         return rows
     if not rows.exact.any():
         table.warnings.append("`resolution` has no effect, as no row has an exact time.")
         return rows
-    return rows.unrounded(options.resolution, options.rounding)
+    if options.window_edges is None:
+        table.warnings += edge_warning(rows, count)
+    return rows.unrounded(options.resolution, options.rounding, options.window_edges or "whole")
 
 
 @np.errstate(invalid="ignore")
@@ -185,7 +177,8 @@ def assemble(table: Table, options: Options) -> Observations:
 
     valid = _valid_rows(table, options, count)
     group_labels, group = group_rows(table, levels, valid)
-    rows, count = _apply_resolution(rows.take(valid), table, options), count[valid]
+    count = count[valid]
+    rows = _apply_resolution(rows.take(valid), count, table, options)
     used = ~rows.uninformative()
     n_uninformative = round(count[~used].sum())
     rows, count, group = rows.take(used).within_windows(), count[used], group[used]
@@ -206,7 +199,7 @@ def assemble(table: Table, options: Options) -> Observations:
     design, score = intervals.name_design(
         rows, set(table.roles), inspected or status_rows is not None
     )
-    table.warnings += _rounding_warning(rows.low[rows.exact], count[rows.exact])
+    table.warnings += tie_warning(rows.low[rows.exact], count[rows.exact])
 
     shift = options.shift or 0.0
     if isinstance(shift, str):
@@ -233,6 +226,8 @@ def assemble(table: Table, options: Options) -> Observations:
         time_label=labels[0] if len(labels) == 1 else "time",
         shift=float(shift),
         resolution=None if options.resolution is None else float(options.resolution),
+        rounding=options.rounding,
+        window_edges=options.window_edges,
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
     )

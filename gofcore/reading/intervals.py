@@ -13,6 +13,7 @@ from gofcore.records import Floats, Mask
 
 # Where the recorded value stands in its unit, as a share of the unit that lies before it.
 ROUNDINGS = {"nearest": 0.5, "down": 0.0, "up": 1.0}
+WINDOW_EDGES = ("whole", "middle")
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,20 @@ class Intervals:
             self.low - by, self.high - by, self.window_low - by, self.window_high - by, self.event
         )
 
-    def unrounded(self, resolution: float, rounding: str) -> "Intervals":
-        """Events and windows widen to whole units; censoring falls in the middle of its unit."""
+    def unrounded(self, resolution: float, rounding: str, window_edges: str) -> "Intervals":
+        """Events widen to whole units, and censoring falls in the middle of its unit.
+
+        A window covers its end units whole, or reaches to their middles.
+        """
         before = ROUNDINGS[rounding] * resolution
         after, exact = resolution - before, self.exact
-        censored_later = np.where(self.event, 0.0, resolution / 2 - before)
+        to_middle = np.where(self.event & ~exact, 0.0, resolution / 2 - before)
+        whole = window_edges == "whole"
         return Intervals(
-            np.where(exact, self.low - before, self.low + censored_later),
+            np.where(exact, self.low - before, self.low + to_middle),
             np.where(exact, self.high + after, self.high),
-            self.window_low - before,
-            self.window_high + after,
+            self.window_low + (-before if whole else to_middle),
+            self.window_high + (after if whole else to_middle),
             self.event,
         )
 

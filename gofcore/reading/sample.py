@@ -79,7 +79,7 @@ class Sample(Observations):
 
     Roles: time, event, entry, trunc_lower, trunc_upper, inspection, lower, upper, count.
     `covariates` and `by` take a mapping of names to arrays, a data frame, or an array.
-    Options: event_value, shift, resolution, rounding, categorical, invalid_rows,
+    Options: event_value, shift, resolution, rounding, window_edges, categorical, invalid_rows,
     missing_limits, decimal.
 
     >>> Sample(time=[3.1, 4.5, 2.2], event=[1, 0, 1])

@@ -20,8 +20,10 @@ def _data_sentences(sample: Observations) -> list[str]:
     if sample.shift:
         sentences.append(f"The value {sample.shift:.7g} was subtracted from all times.")
     if sample.resolution:
+        settings = {"rounding": sample.rounding, "window edges": sample.window_edges}
+        how = "".join(f"; {name}: {value}" for name, value in settings.items() if value)
         sentences.append(
-            f"Recorded times were treated as intervals of width {sample.resolution:g}."
+            f"Recorded times were treated as intervals (width: {sample.resolution:g}{how})."
         )
     if sample.covariate_names:
         sentences.append(

@@ -22,6 +22,7 @@ class Design:
     covariates: dict[str, tuple[Law, float]]
     visit_count: int
     resolution: float | None
+    window_edges: str | None
     groups: int
     tabulate: bool
 
@@ -33,6 +34,8 @@ class Design:
             raise InputError(
                 "`window` is a width counted from `entry`, and replaces `upper_limit`."
             )
+        if "window_edges" in spec and "resolution" not in spec:
+            raise InputError("`window_edges` needs `resolution`.")
         laws = {
             key: law_from(spec[key]["gap"] if key == "visits" else spec[key])
             for key in ("entry", "window", "upper_limit", *_CENSORINGS)
@@ -47,6 +50,7 @@ class Design:
             covariates,
             spec.get("visits", {}).get("number", 0),
             spec.get("resolution"),
+            spec.get("window_edges"),
             spec.get("groups", 1),
             spec.get("tabulate", False),
         )
@@ -133,4 +137,5 @@ class Design:
             x = list(rows.T[len(roles) :])
             roles = dict(zip(roles, rows.T, strict=False)) | {"count": count}
         covariates = dict(zip(self.covariates, x, strict=True))
-        return roles | {"covariates": covariates, "resolution": self.resolution}, drawn
+        rounding = {"resolution": self.resolution, "window_edges": self.window_edges}
+        return roles | rounding | {"covariates": covariates}, drawn

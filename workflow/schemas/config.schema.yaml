@@ -70,6 +70,7 @@ $defs:
       shift: {anyOf: [{type: number}, {const: min}]}
       resolution: {$ref: "#/$defs/positive"}
       rounding: {enum: [nearest, down, up]}
+      window_edges: {enum: [whole, middle]}
       covariates: {$ref: "#/$defs/column_list"}
       categorical: {$ref: "#/$defs/column_list"}
       by: {$ref: "#/$defs/column_list"}
@@ -133,6 +134,7 @@ $defs:
           gap: {$ref: "#/$defs/law"}
           number: {type: integer, minimum: 1, maximum: 1000}
       resolution: {$ref: "#/$defs/positive"}
+      window_edges: {enum: [whole, middle]}
       groups: {type: integer, minimum: 1, maximum: 1000}
       tabulate: {type: boolean}
       covariates:
