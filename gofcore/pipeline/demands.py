@@ -1,6 +1,6 @@
 """Threads, memory and time for a job, estimated before any has run.
 
-The rates are about three times those measured in docs/performance.md.
+Memory is over twice that measured in docs/performance.md. Time leaves room for slow families.
 """
 
 import math
