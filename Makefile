@@ -8,8 +8,10 @@ PINNED := --quiet --constraint constraints.txt
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --rerun-incomplete
 
-test: lint browser
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet -rs
+test:
+	$(MAKE) --jobs 2 lint browser
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest \
+		--numprocesses auto --maxprocesses 4 --maxschedchunk 1 --quiet -rs
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -50,5 +52,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install $(PINNED) --editable ".[$*]"
+	$(BIN)/python -m pip install $(PINNED) --no-compile --editable ".[$*]"
 	touch $@

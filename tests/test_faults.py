@@ -99,8 +99,8 @@ def test_a_bad_file_shows_on_the_console_and_leaves_no_old_result_as_current(pro
     assert {name for name in project.outputs() if not name.endswith(".nc")} == {"a/report.html"}
 
 
+@pytest.mark.usefixtures("after_first_run")
 def test_a_run_for_one_file_removes_the_summary_that_it_outdates(project):
-    project.run()
     project.config["datasets"]["a"]["bootstrap"] = {"seed": 1}
     project.run("results/a/weibull/cvm/bootstrap.nc")
     assert {name for name in project.outputs() if not name.endswith(".nc")} == {"b/report.html"}

@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import pytest
 from datasets import ROOT, columns
 
 from gofcore.pipeline.fingerprints import stage_files
@@ -16,8 +17,9 @@ def onward(stage, datasets="ab", family="weibull"):
     return {f"{d}/{name.format(family)}" for d in datasets for name in STAGES[stage:]} | OVERVIEWS
 
 
+@pytest.mark.usefixtures("after_first_run")
 def test_changed_settings(project):
-    assert project.run() == onward(SAMPLE)
+    assert set(project.outputs()) == onward(SAMPLE)
     assert project.run() == set()
     project.config["alpha"] = 0.01
     assert project.run() == onward(REPORT) - {"summary.csv"}
@@ -31,8 +33,8 @@ def test_changed_settings(project):
     assert project.summary()[1]["p_multiplier"] in ("0.5", "1.0")
 
 
+@pytest.mark.usefixtures("after_first_run")
 def test_added_and_removed_work(project):
-    project.run()
     project.config["families"].append("gamma")
     assert project.run() == onward(FIT, family="gamma")
     before = project.summary()
@@ -47,8 +49,8 @@ def test_added_and_removed_work(project):
     assert "gamma" not in (project.results / "a/report.html").read_text()
 
 
+@pytest.mark.usefixtures("after_first_run")
 def test_changed_data(project):
-    project.run()
     before = project.summary()
     os.utime(project.folder / "a.csv")
     assert project.run() == set()
@@ -58,8 +60,8 @@ def test_changed_data(project):
     assert [old == new for old, new in zip(before, project.summary(), strict=True)] == [False, True]
 
 
+@pytest.mark.usefixtures("after_first_run")
 def test_a_change_is_noticed_without_snakemakes_records_and_a_dry_run_is_none(project):
-    project.run()
     project.config["bootstrap"]["seed"] = 1
     assert project.run("--dry-run") == set()
     del project.config["bootstrap"]["seed"]

@@ -111,8 +111,8 @@ def test_a_large_sample_fits_in_a_gigabyte_and_ignores_the_cores(project):
     assert draws.equals(xr.load_dataset(path).null_draws) and project.summary() == summary
 
 
+@pytest.mark.usefixtures("after_first_run")
 def test_snakemakes_own_report(project):
-    project.run()
     project.run("--report", "everything.html")
     assert "summary.csv" in (project.folder / "everything.html").read_text()
 
