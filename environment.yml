@@ -6,6 +6,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
+  - formulaic>=1.2
   - jinja2>=3.1
   - jsonschema>=4.20
   - matplotlib-base>=3.9
@@ -14,6 +15,7 @@ dependencies:
   - numpy>=2.2
   - openpyxl>=3.1
   - pandas>=2.2
+  - pygments>=2.15
   - python-calamine>=0.4
   - pyyaml>=6
   - scipy>=1.14
