@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gofcore.records import Floats, Ints, Mask, Texts, array
+from gofcore.provenance import Provenance
+from gofcore.records import Floats, Ints, Mask, array, inline
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -13,8 +15,12 @@ class Observations:
     """Rows that each say: the event lies in (low, high], at a point when the two are equal,
     and the row was seen only because the event lies in [window_low, window_high].
 
-    Rows are sorted, so that no result depends on the order in which they came. `notes` say how
-    the source was read; `warnings` bear on the result.
+    With a `dither` r, these ends are of X + r·U, not of the time X itself, with U uniform on
+    (0, 1): that is what a difference of two clock readings, each rounded down to r, measures.
+
+    `levels` has each covariate's name, in the order of `variables`, with a factor's labels; a
+    number has none. Rows are sorted, so that no result depends on the order in which they came.
+    The fields of `provenance` can be read as the sample's own.
     """
 
     design: str
@@ -25,24 +31,21 @@ class Observations:
     window_high: Floats = array("upper truncation limit", "row")
     event: Mask = array("whether the event had come when the subject was last seen", "row")
     count: Floats = array("number of subjects that the row stands for", "row")
-    covariates: Floats = array("covariate value", "row", "covariate")
+    variables: Floats = array("covariate value, or index of a factor's level", "row", "variable")
+    levels: dict[str, list[str]]
     group: Ints = array("index of the row's group in group_labels", "row")
-    dropped_rows: Ints = array("line or row number of an invalid row left out", "dropped")
-    dropped_reasons: Texts = array("why the row was left out", "dropped")
-    covariate_names: tuple[str, ...]
     group_labels: tuple[str, ...]
-    n_uninformative: int
-    source: str
-    checksum: str
-    row_word: str
-    time_label: str
-    shift: float
-    resolution: float | None
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    rounding: str | None = None
-    window_edges: str | None = None
+    provenance: Provenance = inline()
+    weight: Floats | None = array("sampling weight of each of its subjects", "row", default=None)
+    cluster: Ints | None = array("index of the row's cluster", "row", default=None)
+    position: Ints | None = array("place among the rows as given, from 0", "row", default=None)
+    dither: float = 0.0
     is_group: bool = False
+
+    def __getattr__(self, name: str) -> Any:
+        if name in Provenance.__dataclass_fields__:
+            return getattr(self.provenance, name)
+        raise AttributeError(f"A sample has no attribute {name!r}")
 
     @cached_property
     def n(self) -> int:
@@ -53,6 +56,15 @@ class Observations:
     def exact(self) -> Mask:
         return self.low == self.high
 
+    @cached_property
+    def mass(self) -> Floats:
+        """What each row's log-likelihood is multiplied by."""
+        return self.count if self.weight is None else self.count * self.weight
+
+    @cached_property
+    def n_clusters(self) -> int | None:
+        return None if self.cluster is None else len(np.unique(self.cluster))
+
     @property
     def n_events(self) -> int:
         """Subjects whose event was seen, at a known time or within an interval."""
@@ -62,6 +74,24 @@ class Observations:
     def n_censored(self) -> int:
         """Subjects whose event had not come when last seen."""
         return self.n - self.n_events
+
+    @cached_property
+    def _coded(self) -> tuple[tuple[str, ...], Floats]:
+        names, matrix = linear_terms(self.levels, self.variables)
+        if not self.is_group:
+            return names, matrix
+        # A level that never occurs in a group leaves it a column with nothing to estimate.
+        kept = np.flatnonzero(~redundant_columns(matrix))
+        return tuple(names[at] for at in kept), matrix[:, kept]
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        return self._coded[0]
+
+    @property
+    def covariates(self) -> Floats:
+        """The columns of a regression on all covariates."""
+        return self._coded[1]
 
     def describe(self) -> str:
         """One line on what was read."""
@@ -85,7 +115,8 @@ class Observations:
 
     def take(self, rows: Ints | Mask | slice) -> "Observations":
         by_row = [f.name for f in fields(self) if "row" in f.metadata.get("dimensions", ())]
-        return replace(self.plain(), **{name: getattr(self, name)[rows] for name in by_row})
+        present = {name: getattr(self, name) for name in by_row if getattr(self, name) is not None}
+        return replace(self.plain(), **{name: values[rows] for name, values in present.items()})
 
     def groups(self) -> dict[str | None, "Observations"]:
         """Each group by its label, or the whole sample under None when there are no groups."""
@@ -98,37 +129,50 @@ class Observations:
         }
 
 
+def linear_terms(levels: dict[str, list[str]], variables: Floats) -> tuple[tuple[str, ...], Floats]:
+    """Numbers as they are, and an indicator for each level of a factor but the first."""
+    names, columns = [], []
+    for (name, labels), values in zip(levels.items(), variables.T, strict=True):
+        if not labels:
+            names.append(name)
+            columns.append(values)
+        for at in range(len(labels) > 1, len(labels)):
+            names.append(f"{name}[{labels[at]}]")
+            columns.append(values == at)
+    return tuple(names), np.array(columns, dtype=float).reshape(len(names), len(variables)).T
+
+
 def redundant_columns(covariates: Floats) -> Mask:
     """Columns that are constant, or a linear function of the columns before them."""
     redundant = np.zeros(covariates.shape[1], dtype=bool)
-    basis = np.full((len(covariates), 1), max(len(covariates), 1) ** -0.5)
+    basis = np.empty((covariates.shape[1] + 1, len(covariates)))
+    basis[0], rank = max(len(covariates), 1) ** -0.5, 1
     for index, column in enumerate(covariates.T):
         varying = column - column[:1]
-        rest = varying - basis @ (basis.T @ varying)
+        rest = varying - (basis[:rank] @ varying) @ basis[:rank]
         size = np.linalg.norm(rest)
         redundant[index] = size <= 1e-7 * np.linalg.norm(varying)
         if not redundant[index]:
-            basis = np.column_stack([basis, rest / size])
+            basis[rank], rank = rest / size, rank + 1
     return redundant
 
 
 def _as_own_sample(group: Observations) -> Observations:
-    """A level that never occurs in a group leaves it a column with nothing to estimate."""
-    redundant = redundant_columns(group.covariates)
-    names = np.array(group.covariate_names, dtype=object)
-    warnings = group.warnings
-    if redundant.any():
-        left_out = ", ".join(names[redundant])
-        warnings += (f"Constant or collinear within this group, so not fitted: {left_out}.",)
-    return replace(
+    whole = group.provenance
+    provenance = replace(
+        whole,
+        n_uninformative=0,
+        dropped_rows=whole.dropped_rows[:0],
+        dropped_reasons=whole.dropped_reasons[:0],
+    )
+    own = replace(
         group,
-        covariates=group.covariates[:, ~redundant],
-        covariate_names=tuple(names[~redundant]),
         group=np.zeros_like(group.group),
         group_labels=(),
-        n_uninformative=0,
-        dropped_rows=group.dropped_rows[:0],
-        dropped_reasons=group.dropped_reasons[:0],
-        warnings=warnings,
+        provenance=provenance,
         is_group=True,
     )
+    if left_out := [name for name in group.covariate_names if name not in own.covariate_names]:
+        warning = f"Constant or collinear within this group, so not fitted: {', '.join(left_out)}."
+        return replace(own, provenance=replace(provenance, warnings=(*whole.warnings, warning)))
+    return own

@@ -18,3 +18,8 @@ def array(long_name: str, *dimensions: str, **options: Any) -> Any:
     """A dataclass field that holds an array, with its meaning and the names of its axes."""
     metadata = {"long_name": long_name, "dimensions": dimensions}
     return field(metadata=metadata, repr=False, **options)
+
+
+def inline() -> Any:
+    """A dataclass field that holds a record, whose fields are stored as if they were its own."""
+    return field(metadata={"inline": True}, repr=False)

@@ -124,7 +124,7 @@ def test_the_workflow_names_a_damaged_or_foreign_artifact(project):
         ("cut", "is damaged"),
         ("value", "checksum"),
         ("attribute", "checksum"),
-        ("newer", "newer format version 2"),
+        ("newer", "newer format version 99"),
     ],
 )
 def test_damage_is_detected(tmp_path, damage, message):
@@ -136,7 +136,9 @@ def test_damage_is_detected(tmp_path, damage, message):
             if damage == "value":
                 file["null_draws"][3] = 9.97e36
             else:
-                file.setncatts({"p_value": 0.5} if damage == "attribute" else {"format_version": 2})
+                file.setncatts(
+                    {"p_value": 0.5} if damage == "attribute" else {"format_version": 99}
+                )
     with pytest.raises(gofcore.ArtifactError, match=f"bootstrap.nc.*{message}"):
         read_artifact(path)
 

@@ -5,7 +5,7 @@ import ast
 from datasets import ROOT
 
 LAYERS = [
-    ["errors", "limits", "records", "observations"],
+    ["errors", "limits", "records", "provenance", "observations"],
     ["reading", "families"],
     ["estimation"],
     ["statistic"],

@@ -14,8 +14,8 @@ from gofcore.errors import ArtifactError
 from gofcore.pipeline.atomic import replacing
 from gofcore.pipeline.codec import Node, Variable
 from gofcore.pipeline.job import Job
+from gofcore.pipeline.migrations import FORMAT_VERSION, migrate
 
-FORMAT_VERSION = 1
 _CHECKSUM = "content_crc32"
 _CURE = "Delete it and run the workflow again."
 
@@ -98,6 +98,8 @@ def read_artifact(path: str | Path, fingerprint: str | None = None) -> list[Node
             root = _read_node(file)
             groups = [f"group_{index}" for index in range(root.attributes["group_count"])]
             nodes = [_read_node(file.groups[name]) for name in groups] or [root]
+            for node in nodes:
+                migrate(version, root.attributes["stage"], node)
     except ArtifactError:
         raise
     except (OSError, RuntimeError, AttributeError, LookupError, TypeError, ValueError) as error:

@@ -4,7 +4,7 @@ A field's name is its name in the artifact, so renaming one changes the stored f
 """
 
 import json
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -31,6 +31,16 @@ def _field_types(kind: type) -> dict[str, Any]:
     }
 
 
+def _if_absent(item: Field[Any]) -> Any:
+    if item.default_factory is not MISSING:
+        return item.default_factory()
+    return None if item.default is MISSING else item.default
+
+
+def _nested(prefix: str, item: Field[Any]) -> str:
+    return prefix if item.metadata.get("inline") else f"{prefix}{item.name}_"
+
+
 @dataclass
 class Node:
     """The content of one NetCDF group. A nested record's names start with its field's name."""
@@ -42,9 +52,9 @@ class Node:
         for item in fields(record):
             name, value = prefix + item.name, getattr(record, item.name)
             if value is None:
-                continue
-            if is_dataclass(value):
-                self.add(value, f"{item.name}_")
+                assert _if_absent(item) is None, f"{name} would load as its default, not as None"
+            elif is_dataclass(value):
+                self.add(value, _nested(prefix, item))
             elif item.metadata:
                 self.variables[name] = Variable(value, **item.metadata)
             elif isinstance(value, dict | tuple):
@@ -58,16 +68,20 @@ class Node:
 
     def record(self, kind: type[Record], prefix: str = "") -> Record:
         values: dict[str, Any] = {}
-        for name, hint in _field_types(kind).items():  # type: ignore[arg-type]
-            stored, origin = self.attributes.get(prefix + name), get_origin(hint) or hint
+        for item in fields(kind):  # type: ignore[arg-type]
+            name, hint = prefix + item.name, _field_types(kind)[item.name]  # type: ignore[arg-type]
+            origin, value = get_origin(hint) or hint, _if_absent(item)
             if isinstance(hint, type) and is_dataclass(hint):
-                values[name] = self.record(hint, f"{name}_") if self.has(f"{name}_") else None
-            elif prefix + name in self.variables:
-                values[name] = self.variables[prefix + name].values
-            elif stored is not None and origin in (dict, tuple):
-                values[name] = origin(json.loads(stored))
-            else:
-                values[name] = bool(stored) if origin is bool else stored
+                if self.has(_nested(prefix, item)):
+                    value = self.record(hint, _nested(prefix, item))
+            elif name in self.variables:
+                value = self.variables[name].values
+            elif name in self.attributes:
+                value = self.attributes[name]
+                if origin in (dict, tuple):
+                    value = origin(json.loads(value))
+                value = bool(value) if origin is bool else value
+            values[item.name] = value
         return kind(**values)
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from gofcore.errors import InputError, require_choice
 from gofcore.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
-from gofcore.observations import Observations, redundant_columns
+from gofcore.observations import Observations, linear_terms, redundant_columns
+from gofcore.provenance import Provenance
 from gofcore.reading import intervals
 from gofcore.reading.labels import group_rows, read_covariate, read_levels
 from gofcore.reading.numbers import NumberReader
@@ -73,28 +74,25 @@ def _read_counts(table: Table, numbers: NumberReader) -> Floats:
     return count
 
 
-def _design_matrix(
+def _variables(
     table: Table, covariates: list[Floats | tuple[list[str], Ints]], rows: Ints
-) -> tuple[tuple[str, ...], Floats]:
-    """Numeric columns as they are, and an indicator for each level but the first."""
-    names, columns = [], []
-    for column, values in zip(table.covariates, covariates, strict=True):
+) -> tuple[dict[str, list[str]], Floats]:
+    """Each covariate's levels, if it has any, and its values or the index of its level."""
+    levels: dict[str, list[str]] = {}
+    variables = np.empty((len(rows), len(covariates)), order="F")
+    for column, values, out in zip(table.covariates, covariates, variables.T, strict=True):
         if isinstance(values, tuple):
-            labels, level = values[0], values[1][rows]
-            present = np.unique(level)
-            for at in present[1:] if len(present) > 1 else present:
-                names.append(f"{column.name}[{labels[at]}]")
-                columns.append(level == at)
-            table.notes.append(f"The reference level of {column.name!r} is {labels[present[0]]!r}.")
+            present, out[:] = np.unique(values[1][rows], return_inverse=True)
+            labels = levels[column.name] = [values[0][at] for at in present]
+            table.notes.append(f"The reference level of {column.name!r} is {labels[0]!r}.")
         else:
-            names.append(column.name)
-            columns.append(values[rows])
+            levels[column.name], out[:] = [], values[rows]
+    names, matrix = linear_terms(levels, variables)
     if len(names) > MAX_COEFFICIENTS:
         raise InputError(
             f"{table.source}: the covariates need {len(names)} coefficients, above the limit of "
             f"{MAX_COEFFICIENTS}. Use fewer, or merge levels."
         )
-    matrix = np.array(columns, dtype=float).reshape(len(names), len(rows)).T
     if names and (redundant := redundant_columns(matrix)).any():
         culprits = ", ".join(repr(name) for name, bad in zip(names, redundant, strict=True) if bad)
         raise InputError(
@@ -102,7 +100,7 @@ def _design_matrix(
             f"before them in: {', '.join(names)}. Remove them from `covariates`; the intercept "
             "is always included."
         )
-    return tuple(names), matrix
+    return levels, variables
 
 
 def _canonical_order(rows: intervals.Intervals, group: Ints, others: list[Floats]) -> Ints:
@@ -187,7 +185,8 @@ def assemble(table: Table, options: Options) -> Observations:
             f"{table.source}: no row carries information, as each is censored at its entry, "
             "fills its whole window or has a count of 0. Check which column plays which role."
         )
-    names, matrix = _design_matrix(table, covariates, np.flatnonzero(valid)[used])
+    position = np.flatnonzero(valid)[used]
+    factors, matrix = _variables(table, covariates, position)
 
     status_rows = None if "time" in table.roles else intervals.as_current_status(rows)
     if status_rows is not None and "lower" in table.roles:
@@ -208,17 +207,10 @@ def assemble(table: Table, options: Options) -> Observations:
     order = _canonical_order(rows, group, [count, *matrix.T])
     rows, count, matrix = rows.take(order).shifted(shift), count[order], matrix[order]
     labels = [table.roles[role].name for role in TIME_ROLES if role in table.roles]
-    return Observations(
-        design=design,
-        default_score=score,
-        **vars(rows),
-        count=count,
-        covariates=matrix,
-        group=group[order],
+    provenance = Provenance(
         dropped_rows=table.row_numbers[table.invalid()],
         dropped_reasons=table.reasons(),
-        covariate_names=names,
-        group_labels=group_labels,
+        rows_given=len(table.row_numbers),
         n_uninformative=n_uninformative,
         source=table.source,
         checksum=table.checksum or _checksum([*vars(rows).values(), count, matrix]),
@@ -230,6 +222,18 @@ def assemble(table: Table, options: Options) -> Observations:
         window_edges=options.window_edges,
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
+    )
+    return Observations(
+        design=design,
+        default_score=score,
+        **vars(rows),
+        count=count,
+        variables=matrix,
+        levels=factors,
+        group=group[order],
+        group_labels=group_labels,
+        position=position[order],
+        provenance=provenance,
     )
 
 

@@ -1,0 +1,51 @@
+"""Bring the content of an older artifact up to the current format."""
+
+import ast
+import json
+import re
+
+import numpy as np
+
+from gofcore.pipeline.codec import Node, Variable
+
+
+def _factors_of_version_1(node: Node) -> None:
+    """Version 1 kept only the indicators, and named each reference level in a note."""
+    matrix = node.variables["covariates"].values
+    names = json.loads(node.attributes["covariate_names"])
+    notes = json.loads(node.attributes["notes"])
+    quoted = r"""('.*'|".*")"""
+    references = {
+        ast.literal_eval(found[1]): ast.literal_eval(found[2])
+        for note in notes
+        if (found := re.fullmatch(rf"The reference level of {quoted} is {quoted}\.", note))
+    }
+    levels: dict[str, list[str]] = {}
+    values: dict[str, np.ndarray] = {}
+    for name, column in zip(names, matrix.T, strict=True):
+        factors = [key for key in references if name.startswith(f"{key}[") and name[-1] == "]"]
+        if factor := max(factors, key=len, default=None):
+            labels = levels.setdefault(factor, [references[factor]])
+            values[factor] = values.get(factor, 0.0) + len(labels) * column
+            labels.append(name[len(factor) + 1 : -1])
+        else:
+            levels[name], values[name] = [], column
+    node.attributes["levels"] = json.dumps(levels)
+    variables = np.array([*values.values()]).reshape(len(values), len(matrix)).T
+    node.variables["variables"] = Variable(variables, ("row", "variable"), "covariate value")
+
+
+def _from_version_1(stage: str, node: Node) -> None:
+    if stage == "ingest":
+        _factors_of_version_1(node)
+    for name in [name for name in node.variables if name.startswith("curves_")]:
+        node.variables[f"factored_{name}"] = node.variables.pop(name)
+
+
+_STEPS = {1: _from_version_1}
+FORMAT_VERSION = max(_STEPS) + 1
+
+
+def migrate(version: int, stage: str, node: Node) -> None:
+    for older in range(version, FORMAT_VERSION):
+        _STEPS[older](stage, node)
