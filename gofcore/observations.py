@@ -100,6 +100,10 @@ class Observations:
         if inexact:
             parts[0] += f" ({inexact:,} known only to an interval)"
         parts[0] += f", {self.n_censored:,} censored"
+        if self.n_clusters is not None:
+            parts.append(f"{len(self.count):,} rows in {self.n_clusters:,} clusters")
+        if self.weight is not None:
+            parts.append(f"weighted by {self.weight_label or 'weight'!r}")
         if self.n_uninformative:
             parts.append(f"{self.n_uninformative:,} left out as they carry no information")
         if len(self.dropped_rows):

@@ -4,6 +4,13 @@ from dataclasses import dataclass
 
 from gofcore.records import Ints, Texts, array
 
+TIE_MARK = "A rejection may come from rounding alone"
+
+
+def is_tie_warning(text: str) -> bool:
+    """Whether this is the warning on tied times, which does not apply to a discrete law."""
+    return TIE_MARK in text
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Provenance:
@@ -23,3 +30,4 @@ class Provenance:
     rounding: str | None = None
     window_edges: str | None = None
     rows_given: int | None = None
+    weight_label: str | None = None

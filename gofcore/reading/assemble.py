@@ -14,7 +14,7 @@ from gofcore.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
 from gofcore.observations import Observations, linear_terms, redundant_columns
 from gofcore.provenance import Provenance
 from gofcore.reading import intervals
-from gofcore.reading.labels import group_rows, read_covariate, read_levels
+from gofcore.reading.labels import group_rows, read_clusters, read_covariate, read_levels
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.request import TIME_ROLES, normalise
 from gofcore.reading.rounding import edge_warning, tie_warning
@@ -44,6 +44,8 @@ class Options:
             require_choice("window_edges", self.window_edges, intervals.WINDOW_EDGES)
             if self.resolution is None:
                 raise InputError("`window_edges` needs `resolution`, the unit of record.")
+        if self.rounding == "difference" and self.resolution is None:
+            raise InputError("`rounding: difference` needs `resolution`, the unit of record.")
         require_choice("invalid_rows", self.invalid_rows, ("error", "drop"))
         require_choice("missing_limits", self.missing_limits, ("error", "open"))
         if not (self.shift is None or _is_number(self.shift) or str(self.shift) == "min"):
@@ -62,7 +64,7 @@ def _read_counts(table: Table, numbers: NumberReader) -> Floats:
     table.flag(
         ~(np.isfinite(count) & (count >= 0) & (count == np.floor(count))),
         f"{column.name!r} is not a whole number of subjects",
-        "Counts are frequencies; sampling weights are not supported.",
+        "Counts are frequencies. Give sampling weights the role `weight` (--weight).",
         column,
     )
     total = count[~table.invalid()].sum()
@@ -72,6 +74,20 @@ def _read_counts(table: Table, numbers: NumberReader) -> Floats:
             f"{MAX_TOTAL_COUNT:.0e} subjects. Check that it is the column of counts."
         )
     return count
+
+
+def _read_weights(table: Table, numbers: NumberReader) -> Floats | None:
+    if "weight" not in table.roles:
+        return None
+    column = table.roles["weight"]
+    weight = numbers.read(column)
+    table.flag(
+        ~(np.isfinite(weight) & (weight >= 0)),
+        f"the weight {column.name!r} is missing, negative or infinite",
+        "Give a positive number, or 0 for a row that stands for no one.",
+        column,
+    )
+    return weight
 
 
 def _variables(
@@ -133,7 +149,7 @@ def _check_options_apply(table: Table, options: Options) -> None:
     require_row_limit(table.source, len(table.row_numbers))
 
 
-def _valid_rows(table: Table, options: Options, count: Floats) -> Mask:
+def _valid_rows(table: Table, options: Options, count: Floats, weight: Floats | None) -> Mask:
     valid = ~table.invalid()
     if table.faults and options.invalid_rows != "drop":
         raise table.refusal()
@@ -141,9 +157,11 @@ def _valid_rows(table: Table, options: Options, count: Floats) -> Mask:
         raise InputError(f"No valid row is left. {table.refusal()}".rsplit("\n", 1)[0])
     if table.faults:
         table.warnings.append(f"{(~valid).sum():,} invalid row(s) were left out.")
-    if empty := (count[valid] == 0).sum():
-        table.notes.append(f"{empty:,} row(s) have a count of 0 and stand for no one.")
-    return valid & (count > 0)
+    for name, values in (("count", count), ("weight", weight)):
+        if values is not None and (empty := valid & (values == 0)).any():
+            table.notes.append(f"{empty.sum():,} row(s) have a {name} of 0 and stand for no one.")
+            valid &= ~empty
+    return valid
 
 
 def _apply_resolution(
@@ -151,21 +169,26 @@ def _apply_resolution(
 ) -> intervals.Intervals:
     if options.resolution is None:
         return rows
-    if not rows.exact.any():
+    if not rows.exact.any() and options.rounding != "difference":
         table.warnings.append("`resolution` has no effect, as no row has an exact time.")
         return rows
     if options.window_edges is None:
-        table.warnings += edge_warning(rows, count)
+        table.warnings += edge_warning(rows, count, options.rounding)
+    if options.rounding == "difference":
+        from_start = (rows.low == 0) & ("lower" in table.roles)
+        return rows.dithered(options.resolution, options.window_edges or "whole", from_start)
     return rows.unrounded(options.resolution, options.rounding, options.window_edges or "whole")
 
 
 @np.errstate(invalid="ignore")
 def assemble(table: Table, options: Options) -> Observations:
     _check_options_apply(table, options)
-    numeric = [column for role, column in table.roles.items() if role != "event"]
+    numeric = [column for role, column in table.roles.items() if role not in ("event", "cluster")]
     numbers = NumberReader(table, numeric + table.covariates, options.decimal)
     rows = intervals.read_intervals(table, numbers, options.event_value, options.missing_limits)
     count = _read_counts(table, numbers)
+    weight = _read_weights(table, numbers)
+    cluster = read_clusters(table, table.roles["cluster"]) if "cluster" in table.roles else None
     categorical = set(map(normalise, options.categorical))
     covariates = [
         read_covariate(table, column, numbers, normalise(column.name) in categorical)
@@ -173,7 +196,7 @@ def assemble(table: Table, options: Options) -> Observations:
     ]
     levels = [read_levels(table, column) for column in table.by]
 
-    valid = _valid_rows(table, options, count)
+    valid = _valid_rows(table, options, count, weight)
     group_labels, group = group_rows(table, levels, valid)
     count = count[valid]
     rows = _apply_resolution(rows.take(valid), count, table, options)
@@ -204,16 +227,26 @@ def assemble(table: Table, options: Options) -> Observations:
     if isinstance(shift, str):
         ends = np.concatenate([rows.low, rows.high])
         shift = ends[np.isfinite(ends)].min()
-    order = _canonical_order(rows, group, [count, *matrix.T])
+    sampling: dict[str, Any] = {}
+    if weight is not None:
+        sampling["weight"] = weight[position]
+    if cluster is not None:
+        sampling["cluster"] = np.unique(cluster[position], return_inverse=True)[1]
+    order = _canonical_order(rows, group, [*sampling.values(), count, *matrix.T])
+    sampling = {name: values[order] for name, values in sampling.items()}
+    if table.filled is not None:
+        position = np.flatnonzero(table.filled)[position]
     rows, count, matrix = rows.take(order).shifted(shift), count[order], matrix[order]
     labels = [table.roles[role].name for role in TIME_ROLES if role in table.roles]
     provenance = Provenance(
         dropped_rows=table.row_numbers[table.invalid()],
         dropped_reasons=table.reasons(),
-        rows_given=len(table.row_numbers),
+        rows_given=len(table.row_numbers if table.filled is None else table.filled),
+        weight_label=table.roles["weight"].name if weight is not None else None,
         n_uninformative=n_uninformative,
         source=table.source,
-        checksum=table.checksum or _checksum([*vars(rows).values(), count, matrix]),
+        checksum=table.checksum
+        or _checksum([*vars(rows).values(), count, matrix, *sampling.values()]),
         row_word=table.row_word,
         time_label=labels[0] if len(labels) == 1 else "time",
         shift=float(shift),
@@ -233,6 +266,8 @@ def assemble(table: Table, options: Options) -> Observations:
         group=group[order],
         group_labels=group_labels,
         position=position[order],
+        dither=float(options.resolution or 0) if options.rounding == "difference" else 0.0,
+        **sampling,
         provenance=provenance,
     )
 

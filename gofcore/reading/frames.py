@@ -42,13 +42,15 @@ def read_frame(frame: Any, request: Request, source: str) -> Table:
     require_row_limit(source, len(frame))
     header = _header(frame)
     selection = request.locate(header, source)
-    filled = np.flatnonzero(frame.notna().any(axis=1))
+    has_value = np.asarray(frame.notna().any(axis=1), dtype=bool)
+    filled = np.flatnonzero(has_value)
     table = selection.table(
         source,
         "row",
         filled + 1,
         lambda index: as_column(header[index], frame.iloc[filled, index], source),
     )
+    table.filled = has_value
     if len(filled) < len(frame):
         table.notes.append(f"Skipped {len(frame) - len(filled):,} empty row(s).")
     return table

@@ -12,7 +12,8 @@ from gofcore.reading.table import Table
 from gofcore.records import Floats, Mask
 
 # Where the recorded value stands in its unit, as a share of the unit that lies before it.
-ROUNDINGS = {"nearest": 0.5, "down": 0.0, "up": 1.0}
+_SHARE_BEFORE = {"nearest": 0.5, "down": 0.0, "up": 1.0}
+ROUNDINGS = (*_SHARE_BEFORE, "difference")
 WINDOW_EDGES = ("whole", "middle")
 
 
@@ -49,7 +50,7 @@ class Intervals:
 
         A window covers its end units whole, or reaches to their middles.
         """
-        before = ROUNDINGS[rounding] * resolution
+        before = _SHARE_BEFORE[rounding] * resolution
         after, exact = resolution - before, self.exact
         to_middle = np.where(self.event & ~exact, 0.0, resolution / 2 - before)
         whole = window_edges == "whole"
@@ -58,6 +59,21 @@ class Intervals:
             np.where(exact, self.high + after, self.high),
             self.window_low + (-before if whole else to_middle),
             self.window_high + (after if whole else to_middle),
+            self.event,
+        )
+
+    def dithered(self, resolution: float, window_edges: str, from_start: Mask) -> "Intervals":
+        """Statements about a recorded difference D = r·floor(Y/r), as statements about Y.
+
+        The rows `from_start` have a lower end of 0 that means the origin, not D > 0.
+        """
+        exact, whole = self.exact, window_edges == "whole"
+        step = resolution if whole else resolution / 2
+        return Intervals(
+            np.where(exact | from_start, self.low, self.low + step),
+            self.high + np.where(exact, resolution, step),
+            self.window_low + (0.0 if whole else step),
+            self.window_high + step,
             self.event,
         )
 
@@ -144,7 +160,11 @@ def read_intervals(
     low, high, event = _read_event_ends(table, numbers, event_value)
     window_low = _read_limit(table, numbers, ("entry", "trunc_lower"), -np.inf, missing_limits)
     window_high = _read_limit(table, numbers, ("trunc_upper",), np.inf, missing_limits)
-    shown = [column for role, column in table.roles.items() if role not in ("event", "count")]
+    shown = [
+        column
+        for role, column in table.roles.items()
+        if role not in ("event", "count", "cluster", "weight")
+    ]
     table.flag(
         (window_low > window_high) | (window_low == np.inf) | (window_high == -np.inf),
         "the lower truncation limit is above the upper one",

@@ -108,6 +108,14 @@ def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     return labels, level
 
 
+def read_clusters(table: Table, column: Column) -> Ints:
+    """A rank for each row's label, of which there may be as many as rows."""
+    if column.is_text:
+        return read_levels(table, column)[1]
+    table.flag(np.isnan(column.cells), f"{column.name!r} is missing", "Give a value.", column)
+    return np.unique(column.cells, return_inverse=True)[1]
+
+
 def group_rows(
     table: Table, levels: Sequence[tuple[list[str], Ints]], rows: Mask
 ) -> tuple[tuple[str, ...], Ints]:

@@ -19,7 +19,11 @@ ROLES = (
     "lower",
     "upper",
     "count",
+    "cluster",
+    "weight",
 )
+# A column called weight is usually a body weight.
+_TAKEN_BY_NAME = tuple(role for role in ROLES if role not in ("cluster", "weight"))
 TIME_ROLES = ("time", "inspection", "lower", "upper")
 _LIKE_AN_EVENT = re.compile(r"cens|suspen|status|event|^(delta|dead|death|died|fail\w*|observed)$")
 
@@ -47,7 +51,7 @@ class Request:
         if any(role in self.roles for role in TIME_ROLES):
             return self.roles
         taken = set(map(normalise, self.names))
-        return {role: role for role in ROLES if role in present - taken} | self.roles
+        return {role: role for role in _TAKEN_BY_NAME if role in present - taken} | self.roles
 
     def matches(self, header: Sequence[str]) -> int:
         """How many of the wanted names the header has."""
@@ -135,7 +139,7 @@ class Selection:
             [columns[index] for index in self.covariates],
             [columns[index] for index in self.by],
         )
-        unused_roles = set(ROLES) - set(self.roles) - set(TIME_ROLES)
+        unused_roles = set(_TAKEN_BY_NAME) - set(self.roles) - set(TIME_ROLES)
         ignored = [name for name in self._unused() if normalise(name) in unused_roles]
         for name in dict.fromkeys(ignored + self.likely_events()):
             table.warnings.append(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gofcore.provenance import TIE_MARK
 from gofcore.reading.intervals import Intervals
 from gofcore.records import Floats
 
@@ -20,13 +21,16 @@ def tie_warning(times: Floats, count: Floats) -> list[str]:
         return []
     return [
         f"The {total:,.0f} event times take only {len(distinct):,} distinct values, so they look "
-        "rounded. A rejection may come from rounding alone: set `resolution` to the unit of record."
+        f"rounded. {TIE_MARK}: set `resolution` to the unit of record, and `rounding: difference` "
+        "if each time is the difference of two dates."
     ]
 
 
-def edge_warning(rows: Intervals, count: Floats) -> list[str]:
+def edge_warning(rows: Intervals, count: Floats, rounding: str) -> list[str]:
     """`rows` are as recorded."""
     on_edge = rows.exact & ((rows.low == rows.window_low) | (rows.high == rows.window_high))
+    if rounding == "difference":  # the first and the last day are seen whole
+        on_edge &= (rows.low == rows.window_low) & (rows.low > 0)
     edge_events = count[on_edge].sum()
     if edge_events < 3 or edge_events < _NOTABLE_EDGE_EFFECT * np.sqrt(count[rows.event].sum()):
         return []

@@ -77,7 +77,8 @@ def _index_warning(arguments: list[Any]) -> list[str]:
 class Sample(Observations):
     """Checked data, from array-likes by role.
 
-    Roles: time, event, entry, trunc_lower, trunc_upper, inspection, lower, upper, count.
+    Roles: time, event, entry, trunc_lower, trunc_upper, inspection, lower, upper, count,
+    cluster, weight.
     `covariates` and `by` take a mapping of names to arrays, a data frame, or an array.
     Options: event_value, shift, resolution, rounding, window_edges, categorical, invalid_rows,
     missing_limits, decimal.

@@ -47,6 +47,8 @@ class Table:
     roles: dict[str, Column]
     covariates: list[Column]
     by: list[Column]
+    # Where empty rows count as given: which of the given rows these are.
+    filled: Mask | None = None
     delimiter: str = ""
     checksum: str = ""
     notes: list[str] = field(default_factory=list)
@@ -125,6 +127,8 @@ def as_column(name: str, values: Any, source: str) -> Column:
         raise InputError(f"{source}: {name!r} must be one column of values, with one per row.")
     if cells.dtype.kind in "mM":
         return Column(name, np.array(list(map(cell_text, cells)), dtype=TEXT), categorical)
-    if cells.dtype.kind in "biuf":
+    # Long identifiers would merge as floats.
+    too_long = cells.dtype.kind in "iu" and np.abs(cells.astype(float)).max(initial=0) >= 2**53
+    if cells.dtype.kind in "biuf" and not too_long:
         return Column(name, cells.astype(float), categorical)
     return Column(name, np.array(list(map(cell_text, cells.tolist())), dtype=TEXT), categorical)

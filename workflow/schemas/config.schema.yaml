@@ -64,12 +64,14 @@ $defs:
           lower: {$ref: "#/$defs/column"}
           upper: {$ref: "#/$defs/column"}
           count: {$ref: "#/$defs/column"}
+          cluster: {$ref: "#/$defs/column"}
+          weight: {$ref: "#/$defs/column"}
       event_value:
         type: [string, number, boolean, array]
         items: {type: [string, number, boolean]}
       shift: {anyOf: [{type: number}, {const: min}]}
       resolution: {$ref: "#/$defs/positive"}
-      rounding: {enum: [nearest, down, up]}
+      rounding: {enum: [nearest, down, up, difference]}
       window_edges: {enum: [whole, middle]}
       covariates: {$ref: "#/$defs/column_list"}
       categorical: {$ref: "#/$defs/column_list"}
