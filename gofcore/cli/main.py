@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from gofcore import __version__
 from gofcore.cli import one_file, project
+from gofcore.cli.progress import print_any
 from gofcore.errors import InputError
 
 
@@ -33,8 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "init":
             print(project.init(arguments.folder))
         else:
-            encoding = sys.stdout.encoding or "utf-8"  # some terminals lack ± and β
-            print(one_file.run(arguments).encode(encoding, "replace").decode(encoding))
+            print_any(one_file.run(arguments))
     except InputError as error:
         print(f"gofcore: {error}", file=sys.stderr)
         return 2

@@ -1,4 +1,4 @@
-"""Progress on a terminal, shown only once the work has taken a while."""
+"""Text on a terminal, and progress that is shown only once the work has taken a while."""
 
 import shutil
 import sys
@@ -7,6 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _QUIET_SECONDS = 1.0
+
+
+def print_any(text: str) -> None:
+    """Some terminals lack ± and β, or a name's script."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
 
 
 @contextmanager

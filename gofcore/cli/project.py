@@ -1,32 +1,31 @@
+# mypy: disable-error-code="import-untyped"
 """`gofcore init` and `gofcore run`: the packaged workflow, in a folder of the user's."""
 
-import os
-import re
 import shlex
 import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from gofcore.cli.progress import print_any
 from gofcore.errors import InputError
+from gofcore.pipeline.bundle import BUNDLE, SNAKEFILE
 
 _STARTER_FILES = ("config/config.yaml", "config/README.md", "data/README.md")
-# By default, Snakemake solves a program over all waiting jobs each time one ends.
-_RUN_DEFAULTS = ("--scheduler", "greedy", "--scheduler-subsample", "100", "--rerun-incomplete")
-_SETS_CORES = re.compile(r"-[a-z]*[cj](\d+|all)?$|--(cores|jobs|profile|executor)")
-_NEEDS_NO_DEFAULT_CONFIG = re.compile(r"--configfile|--directory|-d$|-h$|--help|--version")
-
-
-def _bundle() -> Path:
-    """Where workflow/, config/ and data/ are: inside a wheel, or beside a checkout's package."""
-    package = Path(__file__).parents[1]
-    return package / "bundled" if (package / "bundled").is_dir() else package.parent
+_FULL_LOG = "--full-log"
+_HELP = f"""gofcore run takes Snakemake's options, which follow, and one of its own:
+  {_FULL_LOG}  show Snakemake's log in place of the progress line
+"""
+# Snakemake's options that say what its log shall show, and those that leave out part of the work.
+_LOG_OPTIONS = ("dryrun", "verbose", "printshellcmds", "debug_dag", "logger", "show_failed_logs")
+_PARTIAL_OPTIONS = ("until", "omit_from", "allowed_rules", "batch", "touch", "immediate_submit")
 
 
 def init(folder: str) -> str:
     import yaml
 
-    bundle, target = _bundle(), Path(folder)
+    bundle, target = BUNDLE, Path(folder)
     config = yaml.safe_load((bundle / _STARTER_FILES[0]).read_text(encoding="utf-8"))
     examples = [dataset["path"] for dataset in config["datasets"].values()]
     sources = {name: bundle / name for name in (*_STARTER_FILES, *examples)}
@@ -48,15 +47,69 @@ def init(folder: str) -> str:
     )
 
 
-def run(options: Sequence[str]) -> int:
-    """Become Snakemake, so that signals and the terminal reach it directly."""
-    if not os.path.exists(_STARTER_FILES[0]) and not any(
-        map(_NEEDS_NO_DEFAULT_CONFIG.match, options)
-    ):
+def _check_config(arguments: Any) -> None:
+    """Before Snakemake reads it, and meets a bad one with a traceback."""
+    from gofcore.pipeline.config_files import DEFAULT_CONFIG, read_config
+
+    for path in arguments.configfile or []:
+        read_config(path)
+    is_given = arguments.configfile or arguments.replace_workflow_config
+    folder = Path(arguments.directory or "")
+    if not (is_given or (folder / DEFAULT_CONFIG).exists()):
         raise InputError(
-            "There is no config/config.yaml here. Run `gofcore init`, or pass --configfile."
+            f"There is no {DEFAULT_CONFIG} {f'in {folder}' if arguments.directory else 'here'}. "
+            "Run `gofcore init`, or pass --configfile."
         )
-    cores = [] if any(map(_SETS_CORES.match, options)) else ["--cores", "all"]
-    snakefile = str(_bundle() / "workflow" / "Snakefile")
-    arguments = ["--snakefile", snakefile, *cores, *_RUN_DEFAULTS, *options]
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *arguments])
+
+
+def run(options: Sequence[str]) -> int:
+    """Be Snakemake, in this process, so that signals and the terminal reach it directly."""
+    from snakemake import cli
+    from snakemake.exceptions import print_exception
+    from snakemake.logging import logger
+    from snakemake.utils import available_cpu_count
+
+    from gofcore.cli.run_log import BriefLog
+
+    if {"-h", "--help"} & set(options):
+        print(_HELP)
+    theirs = [option for option in options if option != _FULL_LOG]
+    log = BriefLog()
+    try:
+        # Snakemake's parser knows every spelling, and what the profiles and the environment say.
+        parser, arguments = cli.parse_args(
+            ["--snakefile", SNAKEFILE, "--rerun-incomplete", *theirs]
+        )
+        if is_ours := str(arguments.snakefile) == SNAKEFILE:
+            _check_config(arguments)
+        if (arguments.cores, arguments.jobs, arguments.executor or "local") == (
+            None,
+            None,
+            "local",
+        ):
+            arguments.cores = available_cpu_count()
+        is_quiet = arguments.quiet is not None
+        if not (_FULL_LOG in options or is_quiet or any(vars(arguments)[o] for o in _LOG_OPTIONS)):
+            log.is_brief = True
+        logger.addFilter(log)
+        succeeded = cli.args_to_api(arguments, parser)
+    except InputError:
+        raise
+    except Exception as error:
+        print_exception(error)
+        return 1
+    finally:
+        logger.removeFilter(log)
+        log.close()
+    if not log.has_started or arguments.dryrun or is_quiet:
+        return int(not succeeded)
+    if log.is_brief:
+        print(log.last_word(succeeded), file=sys.stderr)
+    is_whole = set(arguments.targets) <= {"all"} and not any(
+        map(vars(arguments).get, _PARTIAL_OPTIONS)
+    )
+    if succeeded and is_ours and is_whole and arguments.executor not in ("dryrun", "touch"):
+        from gofcore.cli.verdicts import verdict_table
+
+        print_any(f"\n{verdict_table(Path(arguments.directory or ''))}")
+    return int(not succeeded)

@@ -15,6 +15,7 @@ from gofcore.pipeline.atomic import replacing
 from gofcore.pipeline.codec import Node, Variable
 from gofcore.pipeline.job import Job
 from gofcore.pipeline.migrations import FORMAT_VERSION, migrate
+from gofcore.pipeline.paths import located
 
 _CHECKSUM = "content_crc32"
 _CURE = "Delete it and run the workflow again."
@@ -112,7 +113,7 @@ def read_artifact(path: str | Path, fingerprint: str | None = None) -> list[Node
 
 
 def read_input(job: Job, path: str) -> list[Node]:
-    return read_artifact(path, job.inputs[path])
+    return read_artifact(located(path), job.inputs[path])
 
 
 def input_named(job: Job, file_name: str) -> list[Node]:

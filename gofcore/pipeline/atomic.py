@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from gofcore.pipeline.paths import located
+
 
 def remove(path: Path) -> None:
     if path.is_dir():
@@ -18,7 +20,7 @@ def remove(path: Path) -> None:
 @contextmanager
 def replacing(target: str | Path) -> Iterator[Path]:
     """A scratch path for a file or folder, which becomes `target` if the block succeeds."""
-    target = Path(target)
+    target = Path(located(str(target)))
     target.parent.mkdir(parents=True, exist_ok=True)
     for leftover in target.parent.glob(f".{glob.escape(target.name)}.*.partial"):
         remove(leftover)  # from a run that was killed

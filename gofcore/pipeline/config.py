@@ -2,7 +2,7 @@
 
 import difflib
 import json
-import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,33 +12,14 @@ import yaml
 
 from gofcore.errors import InputError
 from gofcore.families.registry import find_family
+from gofcore.pipeline.config_types import with_types
 from gofcore.pipeline.paths import RESERVED_NAMES
 from gofcore.simulation.designs import Design
 from gofcore.simulation.laws import law_from
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_NAME = re.compile(r"\w[\w.=+-]{0,99}")
-_TEXT_KEYS = {"path", "columns", "by", "categorical", "sheet", "event_value", "name", "encoding"}
+_LONGEST_NAME, _MOST_NAME_BYTES = 100, 255
+_JOINERS = "\u200c\u200d"  # part of the spelling in Persian and Sinhala
 _TEST_KEYS = ("families", "kernels", "score", "calibration", "bandwidth", "alpha", "bootstrap")
-
-
-def _with_numbers(value: Any, path: tuple[str, ...] = ()) -> Any:
-    """YAML reads 1e-8 as text, and Snakemake does so for nested --config values."""
-    if isinstance(value, dict):
-        return {str(key): _with_numbers(item, (*path, str(key))) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_with_numbers(item, path) for item in value]
-    if isinstance(value, float) and value != value:
-        return "NaN"  # which would pass every bound in the schema
-    in_dataset = path[:1] == ("datasets",)
-    is_text = bool(_TEXT_KEYS & {*path[2:]}) or (in_dataset and path[2:] == ("covariates",))
-    if isinstance(value, str) and not is_text and _NUMBER.fullmatch(value):
-        value = int(value) if value.isdigit() else float(value)
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-        else value
-    )
 
 
 def _explain(error: jsonschema.ValidationError) -> str:
@@ -57,18 +38,29 @@ def _defaults(schema: dict[str, Any]) -> dict[str, Any]:
     return {key: item["default"] for key, item in schema["properties"].items() if "default" in item}
 
 
+def _is_folder_name(name: str) -> bool:
+    """In any script: vowel signs and accents that combine with a letter count as letters."""
+    return (
+        (name[:1].isalnum() or name[:1] == "_")
+        and all(unicodedata.category(c)[0] in "LMN" or c in f"_.=+-{_JOINERS}" for c in name)
+        and len(name) <= _LONGEST_NAME
+        and len(name.encode()) <= _MOST_NAME_BYTES
+    )
+
+
 def _check_names(kind: str, names: Iterable[str]) -> None:
     seen = set()
     for name in names:
-        if not _NAME.fullmatch(name) or name.casefold() in RESERVED_NAMES:
+        if not _is_folder_name(name) or name.casefold() in RESERVED_NAMES:
             raise InputError(
                 f"{name!r} cannot be the name of a {kind}, as it becomes a folder in results/. "
-                "Use letters, digits and _ . - + =, and none of: "
+                f"Use up to {_LONGEST_NAME} letters, digits and _ . - + =, and none of: "
                 f"{', '.join(sorted(RESERVED_NAMES))}."
             )
-        if name.casefold() in seen:
+        # Some file systems tell apart neither capitals nor the two spellings of é.
+        if (folder := unicodedata.normalize("NFC", name).casefold()) in seen:
             raise InputError(f"The {kind} {name!r} appears twice. Give each its own name.")
-        seen.add(name.casefold())
+        seen.add(folder)
 
 
 def _family(entry: str | dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -120,7 +112,7 @@ def _study(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
 def load_config(given: dict[str, Any], schema_file: str | Path) -> dict[str, Any]:
     """Datasets and studies by name, each with all its settings spelled out."""
     schema = yaml.safe_load(Path(schema_file).read_text(encoding="utf-8"))
-    config = json.loads(json.dumps(_with_numbers(given), default=str))
+    config = json.loads(json.dumps(with_types(given, schema), default=str))
     if errors := list(jsonschema.Draft202012Validator(schema).iter_errors(config)):
         raise InputError(
             "The config is not valid:\n" + "\n".join(f"- {_explain(e)}" for e in errors)

@@ -18,6 +18,10 @@ _RATES = {
 }
 _BASE_MEGABYTES, _BASE_MINUTES = 600, 3
 _BYTES_PER_ROW, _BYTES_PER_PACKED_ROW = 12, 4
+_PACKED = (
+    *(".xlsx", ".ods", ".rda", ".rds", ".rdata"),
+    *(".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".parquet"),
+)
 _SHORT_ROWS, _MOST_THREADS = 100_000, 8
 
 
@@ -32,7 +36,7 @@ class Demand:
 def _rows(dataset: dict[str, Any]) -> float:
     path = dataset["path"]
     size = os.path.getsize(path) if os.path.isfile(path) else 0
-    packed = path.lower().endswith((".xlsx", ".ods", ".rda", ".rds", ".rdata"))
+    packed = path.lower().endswith(_PACKED)
     return size / (_BYTES_PER_PACKED_ROW if packed else _BYTES_PER_ROW)
 
 

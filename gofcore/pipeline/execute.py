@@ -1,4 +1,7 @@
-"""What every rule runs: `python -m gofcore.pipeline.execute JOB_FILE FINGERPRINT THREADS LOG`."""
+"""Run one job in this process, and leave its log and its receipt.
+
+To repeat a job by hand: `python -m gofcore.pipeline.execute RECEIPT FINGERPRINT THREADS LOG`.
+"""
 
 import json
 import os
@@ -9,11 +12,33 @@ import traceback
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from gofcore.errors import InputError
+from gofcore.pipeline import paths
 from gofcore.pipeline.job import Job
 
-_BLAS_THREADS = ("OMP", "OPENBLAS", "MKL")
+# Libraries read these when they load.
+ENVIRONMENT = {
+    # Threaded BLAS sums in another order, and results must not depend on the cores.
+    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # Artifacts are written once and renamed, and many cluster file systems have no locks.
+    "HDF5_USE_FILE_LOCKING": "FALSE",
+}
+
+
+class Task(NamedTuple):
+    """`results` is the folder that stands for results/."""
+
+    job: Job
+    threads: int
+    log: str
+    results: str = paths.RESULTS
+
+
+def stage_module(job: Job) -> str:
+    return f"gofcore.pipeline.stages.{job.stage}"
 
 
 def _peak_megabytes() -> float:
@@ -21,16 +46,16 @@ def _peak_megabytes() -> float:
     return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def main(job_file: str, fingerprint: str, threads: str, log: str) -> int:
-    # Threaded BLAS sums in another order, and results must not depend on the cores.
-    os.environ.update({f"{name}_NUM_THREADS": "1" for name in _BLAS_THREADS})
-    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
-    started, status = time.perf_counter(), 1
-    job = Job(**json.loads(Path(job_file).read_text(encoding="utf-8")))
+def perform(task: Task) -> tuple[int, str | None]:
+    """The exit status, and why the job failed if it did."""
+    job, started, status = task.job, time.perf_counter(), 1
+    paths.move_results(task.results)
+    receipt = Path(paths.located(paths.job_file(job.output)))
     try:
-        if job.fingerprint != fingerprint:
-            raise InputError("The config, data or code changed during this run. Run it again.")
-        message = import_module(f"gofcore.pipeline.stages.{job.stage}").run(job, int(threads))
+        receipt.unlink(missing_ok=True)  # it must never vouch for another job's output
+        message = import_module(stage_module(job)).run(job, task.threads)
+        receipt.parent.mkdir(parents=True, exist_ok=True)
+        receipt.write_bytes(job.text.encode())  # one cut short matches no job
         status = 0
     except InputError as error:
         message, status = str(error), 2
@@ -38,11 +63,23 @@ def main(job_file: str, fingerprint: str, threads: str, log: str) -> int:
         message = f"{error}. Check the free disk space and the permissions."
     except Exception:
         message = traceback.format_exc()
-    if status:
-        print(f"\ngofcore could not make {job.output}:\n{message}\n", file=sys.stderr)
     cost = f"{time.perf_counter() - started:.2f} s, peak memory {_peak_megabytes():.0f} MB"
+    entry = f"{job.stage}: {paths.located(job.output)}\n{message}\n{cost}\n"
     with suppress(OSError):  # on a full disk, the console has the message
-        Path(log).write_text(f"{job.stage}: {job.output}\n{message}\n{cost}\n", encoding="utf-8")
+        Path(task.log).write_text(entry, encoding="utf-8", errors="backslashreplace")
+    return status, message if status else None
+
+
+def main(job_file: str, fingerprint: str, threads: str, log: str) -> int:
+    os.environ.update(ENVIRONMENT)
+    job = Job(**json.loads(Path(job_file).read_text(encoding="utf-8")))
+    status, failure = (
+        perform(Task(job, int(threads), log))
+        if job.fingerprint == fingerprint
+        else (2, f"{job_file} holds another job, with the fingerprint {job.fingerprint}.")
+    )
+    if status:
+        print(f"\ngofcore could not make {job.output}:\n{failure}\n", file=sys.stderr)
     return status
 
 

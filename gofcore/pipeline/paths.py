@@ -1,5 +1,6 @@
 """Where the workflow's files live. The rules and the stages both take their paths from here."""
 
+RESULTS = "results/"
 SAMPLE = "results/{dataset}/sample.nc"
 FIT = "results/{dataset}/{family}/fit.nc"
 GRAM = "results/{dataset}/{family}/{kernel}/gram.nc"
@@ -21,8 +22,22 @@ RESERVED_NAMES = frozenset(
 )
 
 
+_results = RESULTS
+
+
+def move_results(folder: str) -> None:
+    """For the one job of this process, let `folder` stand for results/."""
+    global _results
+    _results = folder
+
+
+def located(path: str, results: str | None = None) -> str:
+    """Where a path of this module is on disk: elsewhere, if a parent workflow gave a prefix."""
+    return (results or _results) + path.removeprefix(RESULTS) if path.startswith(RESULTS) else path
+
+
 def job_file(output: str) -> str:
-    """The file that holds the settings of the job that makes `output`."""
+    """The receipt: the job that last made `output`, with its settings and hashes."""
     return output.replace("results/", "results/.jobs/", 1) + ".json"
 
 

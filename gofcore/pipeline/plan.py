@@ -1,13 +1,15 @@
 """The config as jobs, each with all that its result depends on.
 
 Snakemake misses edited modules, replaced data with an old date and, once its own records are
-lost, changed settings. So each job has a file with its settings and hashes, which is one of
-its inputs and is rewritten only when they change.
+lost, changed settings. So each job leaves a receipt with its settings and hashes, and an output
+is current only while its receipt equals the job that the plan has for it.
 """
 
+import json
 import os
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from os.path import normpath
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +18,33 @@ from gofcore.pipeline.fingerprints import code_hash, file_hash
 from gofcore.pipeline.job import Job
 from gofcore.statistic.kernels import bandwidth_for
 
+# What a job makes besides its output.
+_COMPANIONS = {"report": [paths.FIGURES], "tabulate": [paths.STUDY_REPORT, paths.STUDY_CURVES]}
+# From a user's file, and the output of the job that reads it, to the hash of its content.
+Hasher = Callable[[str, str], str]
 
-def _job(stage: str, output: str, settings: dict[str, Any], *upstream: Job) -> Job:
+
+def _job(
+    stage: str,
+    output: str,
+    settings: dict[str, Any],
+    *upstream: Job,
+    sources: dict[str, str] | None = None,
+) -> Job:
     inputs = {job.output: job.fingerprint for job in upstream}
-    return Job(stage, output, settings, inputs, code_hash(stage))
+    return Job(stage, output, settings, inputs, code_hash(stage), sources or {})
 
 
 def _outline(name: str, dataset: dict[str, Any]) -> dict[str, Any]:
     return {"name": name, "families": list(dataset["families"]), "kernels": dataset["kernels"]}
 
 
-def _dataset_jobs(name: str, dataset: dict[str, Any]) -> list[Job]:
+def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[Job]:
     """The report's job comes last."""
     reading = {key: dataset[key] for key in ("path", "columns", "options")}
-    reading["sha256"] = file_hash(dataset["path"])
-    sample = _job("ingest", paths.SAMPLE.format(dataset=name), reading)
+    output = paths.SAMPLE.format(dataset=name)
+    reading["sha256"] = hash_of(dataset["path"], output)
+    sample = _job("ingest", output, reading, sources={dataset["path"]: reading["sha256"]})
     jobs = [sample]
     for family, fitting in dataset["families"].items():
         fit = _job("fit", paths.FIT.format(dataset=name, family=family), fitting, sample)
@@ -71,32 +85,94 @@ def _study_jobs(name: str, study: dict[str, Any]) -> list[Job]:
     return [*jobs, _job("tabulate", paths.STUDY_TABLE.format(study=name), settings, *jobs)]
 
 
+def _stamp(path: str) -> tuple[int, ...] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@dataclass(frozen=True)
+class _Jobs:
+    """Jobs by output. They hold while the files that may change in a run keep their `stamps`."""
+
+    by_output: dict[str, Job]
+    stamps: dict[str, tuple[int, ...] | None]
+
+    def hold(self) -> bool:
+        return all(_stamp(path) == stamp for path, stamp in self.stamps.items())
+
+
 class Plan:
-    """Jobs are worked out when asked for, so a job on a cluster hashes only its own data."""
+    """Jobs are worked out when asked for, so a job on a cluster hashes only its own data.
 
-    def __init__(self, config: dict[str, Any]) -> None:
+    In a larger workflow, `results` stands for results/, `find` says where a user's file is, and
+    `is_made` whether a rule makes it. Such a file is hashed again whenever it has changed.
+    """
+
+    def __init__(
+        self,
+        config: dict[str, Any],
+        results: str = paths.RESULTS,
+        *,
+        find: Callable[[str], str] = str,
+        is_made: Callable[[str], bool] = lambda path: False,
+    ) -> None:
+        self._results, self._is_made = results, is_made
+        datasets = {k: v | {"path": find(v["path"])} for k, v in config["datasets"].items()}
         self.absent = {
-            name: dataset["path"]
-            for name, dataset in config["datasets"].items()
-            if dataset["optional"] and not os.path.exists(dataset["path"])
+            name: path
+            for name, dataset in datasets.items()
+            if dataset["optional"]
+            and not (os.path.exists(path := dataset["path"]) or is_made(path))
         }
-        self.datasets = {k: v for k, v in config["datasets"].items() if k not in self.absent}
+        self.datasets = {k: v for k, v in datasets.items() if k not in self.absent}
         self.studies = config["studies"]
-        self._jobs: dict[str, dict[str, Job]] = {}
+        self._folders = [*self.datasets, *(f"studies/{name}" for name in self.studies)]
+        self._jobs: dict[str, _Jobs] = {}
 
-    def _of_folder(self, folder: str) -> dict[str, Job]:
-        """By output, the jobs of results/<folder>/."""
-        if folder not in self._jobs:
-            study = folder.removeprefix("studies/")
-            if study != folder:
-                jobs = _study_jobs(study, self.studies[study])
-            else:
-                jobs = _dataset_jobs(folder, self.datasets[folder])
-            self._jobs[folder] = {job.output: job for job in jobs}
-        return self._jobs[folder]
+    def located(self, path: str) -> str:
+        return paths.located(path, self._results)
 
-    @cached_property
-    def _overviews(self) -> dict[str, Job]:
+    def _receipt(self, output: str) -> bytes:
+        try:
+            return Path(self.located(paths.job_file(output))).read_bytes()
+        except OSError:
+            return b""
+
+    def _of_folder(self, folder: str) -> _Jobs:
+        """The jobs of results/<folder>/. Those of results/ itself are the overviews."""
+        if folder in self._jobs and self._jobs[folder].hold():
+            return self._jobs[folder]
+        stamps: dict[str, tuple[int, ...] | None] = {}
+
+        def hash_of(path: str, output: str) -> str:
+            if not self._is_made(path):
+                return file_hash(path)
+            stamps[path] = _stamp(path)
+            if digest := file_hash(path):
+                return digest
+            # A temporary file is gone once it has been read, but the receipt has its hash.
+            receipt = self.located(paths.job_file(output))
+            stamps[receipt] = _stamp(receipt)
+            try:
+                return json.loads(self._receipt(output))["sources"][path]
+            except (ValueError, KeyError):
+                return ""
+
+        if not folder:
+            for other in self._folders:
+                stamps |= self._of_folder(other).stamps
+            jobs = self._overviews()
+        elif (study := folder.removeprefix("studies/")) != folder:
+            jobs = _study_jobs(study, self.studies[study])
+        else:
+            jobs = _dataset_jobs(folder, self.datasets[folder], hash_of)
+        self._jobs[folder] = found = _Jobs({job.output: job for job in jobs}, stamps)
+        return found
+
+    def _overviews(self) -> list[Job]:
         reports = [self.job(paths.REPORT.format(dataset=name)) for name in self.datasets]
         tables = [self.job(paths.STUDY_TABLE.format(study=name)) for name in self.studies]
         artifacts = [self.job(path) for report in reports for path in report.inputs]
@@ -106,29 +182,24 @@ class Plan:
             "studies": list(self.studies),
             "absent": self.absent,
         }
-        return {
-            paths.SUMMARY: _job("summary", paths.SUMMARY, {"datasets": outlines}, *artifacts),
-            paths.INDEX: _job("index", paths.INDEX, listing, *artifacts, *reports, *tables),
-        }
+        return [
+            _job("summary", paths.SUMMARY, {"datasets": outlines}, *artifacts),
+            _job("index", paths.INDEX, listing, *artifacts, *reports, *tables),
+        ]
 
     def job(self, output: str) -> Job:
-        _, folder, *rest = output.split("/")
-        if not rest:
-            return self._overviews[output]
-        return self._of_folder(f"studies/{rest[0]}" if folder == "studies" else folder)[output]
+        _, *folders, _ = output.split("/")
+        depth = 2 if folders[:1] == ["studies"] else 1
+        return self._of_folder("/".join(folders[:depth])).by_output[output]
 
     def jobs(self) -> Iterator[Job]:
-        for folder in [*self.datasets, *(f"studies/{name}" for name in self.studies)]:
-            yield from self._of_folder(folder).values()
-        yield from self._overviews.values()
+        for folder in [*self._folders, ""]:
+            yield from self._of_folder(folder).by_output.values()
 
-    def write_job_files(self) -> None:
-        for job in self.jobs():
-            file = Path(paths.job_file(job.output))
-            # One cut short by a crash differs from the job's text, and is written again.
-            if not file.is_file() or file.read_bytes() != job.text.encode():
-                file.parent.mkdir(parents=True, exist_ok=True)
-                file.write_bytes(job.text.encode())
+    def is_outdated(self, job: Job) -> bool:
+        """Whether the job's output exists, but is not known to be this job's."""
+        exists = os.path.exists(self.located(job.output))
+        return exists and self._receipt(job.output) != job.text.encode()
 
     def outdated_pages(self, due: Iterable[str], scheduled: Iterable[str]) -> Iterator[Path]:
         """Pages and tables that must go before a run, lest a failure leave them looking current.
@@ -136,15 +207,17 @@ class Plan:
         `scheduled` are all the outputs in the run's graph, and `due` those that it will remake.
         """
         due, scheduled = set(due), set(scheduled)
-        companions = {
-            "report": [paths.FIGURES],
-            "tabulate": [paths.STUDY_REPORT, paths.STUDY_CURVES],
-        }
+        # A file that a rule is about to make again outdates all that follows from it.
+        remade: set[str] = set()
         for job in self.jobs():
-            if job.output.endswith(".nc") or not os.path.exists(job.output):
+            if not (remade.isdisjoint(job.inputs) and due.isdisjoint(map(normpath, job.sources))):
+                remade.add(job.output)
+            page = self.located(job.output)
+            if page.endswith(".nc") or not os.path.exists(page):
                 continue
-            changed = os.path.getmtime(paths.job_file(job.output)) > os.path.getmtime(job.output)
-            if job.output in due or (changed and job.output not in scheduled):
-                yield Path(job.output)
-                for pattern in companions.get(job.stage, []):
-                    yield Path(job.output).with_name(Path(pattern).name)
+            if page in due or (
+                page not in scheduled and (job.output in remade or self.is_outdated(job))
+            ):
+                yield Path(page)
+                for pattern in _COMPANIONS.get(job.stage, []):
+                    yield Path(page).with_name(Path(pattern).name)

@@ -1,94 +1,87 @@
 rule ingest_data:
     """Read and check a data file."""
     input:
-        job=paths.job_file(paths.SAMPLE),
-        data=data_file,
+        driver.inputs(paths.SAMPLE),
     output:
         paths.SAMPLE,
     log:
         paths.log_file(paths.SAMPLE),
     group:
-        group_if_short("ingest", "small_dataset")
-    threads: threads_for("ingest")
+        driver.group_if_short("ingest", "small_dataset")
+    threads: driver.threads("ingest")
     resources:
-        mem_mb=memory_for("ingest"),
-        runtime=runtime_for("ingest"),
+        mem_mb=driver.memory("ingest"),
+        runtime=driver.runtime("ingest"),
     params:
-        fingerprint=fingerprint(paths.SAMPLE),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.SAMPLE),
+    run:
+        driver.run(output, threads, log)
 
 
 rule fit_null:
     """Fit a family by conditional maximum likelihood."""
     input:
-        job=paths.job_file(paths.FIT),
-        sample=paths.SAMPLE,
+        driver.inputs(paths.FIT),
     output:
         paths.FIT,
     log:
         paths.log_file(paths.FIT),
     group:
-        group_if_short("fit", "small_dataset")
-    threads: threads_for("fit")
+        driver.group_if_short("fit", "small_dataset")
+    threads: driver.threads("fit")
     resources:
-        mem_mb=memory_for("fit"),
-        runtime=runtime_for("fit"),
+        mem_mb=driver.memory("fit"),
+        runtime=driver.runtime("fit"),
     params:
-        fingerprint=fingerprint(paths.FIT),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.FIT),
+    run:
+        driver.run(output, threads, log)
 
 
 rule build_gram:
     """Factor the projected Gram matrix, and compute the statistic."""
     input:
-        job=paths.job_file(paths.GRAM),
-        sample=paths.SAMPLE,
-        fit=paths.FIT,
+        driver.inputs(paths.GRAM),
     output:
         paths.GRAM,
     log:
         paths.log_file(paths.GRAM),
     group:
-        group_if_short("gram", "small_dataset")
-    threads: threads_for("gram")
+        driver.group_if_short("gram", "small_dataset")
+    threads: driver.threads("gram")
     resources:
-        mem_mb=memory_for("gram"),
-        runtime=runtime_for("gram"),
+        mem_mb=driver.memory("gram"),
+        runtime=driver.runtime("gram"),
     params:
-        fingerprint=fingerprint(paths.GRAM),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.GRAM),
+    run:
+        driver.run(output, threads, log)
 
 
 rule draw_bootstrap:
     """Calibrate the statistic, and locate the misfit."""
     input:
-        job=paths.job_file(paths.BOOTSTRAP),
-        fit=paths.FIT,
-        gram=paths.GRAM,
+        driver.inputs(paths.BOOTSTRAP),
     output:
         paths.BOOTSTRAP,
     log:
         paths.log_file(paths.BOOTSTRAP),
     group:
-        group_if_short("bootstrap", "small_dataset")
-    threads: threads_for("bootstrap")
+        driver.group_if_short("bootstrap", "small_dataset")
+    threads: driver.threads("bootstrap")
     resources:
-        mem_mb=memory_for("bootstrap"),
-        runtime=runtime_for("bootstrap"),
+        mem_mb=driver.memory("bootstrap"),
+        runtime=driver.runtime("bootstrap"),
     params:
-        fingerprint=fingerprint(paths.BOOTSTRAP),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.BOOTSTRAP),
+    run:
+        driver.run(output, threads, log)
 
 
 rule write_report:
     """One self-contained page for a dataset."""
     input:
-        job=paths.job_file(paths.REPORT),
-        artifacts=upstream(paths.REPORT),
+        driver.inputs(paths.REPORT),
     output:
         page=report(
             paths.REPORT,
@@ -100,12 +93,12 @@ rule write_report:
     log:
         paths.log_file(paths.REPORT),
     group:
-        group_if_short("report", "small_dataset")
-    threads: threads_for("report")
+        driver.group_if_short("report", "small_dataset")
+    threads: driver.threads("report")
     resources:
-        mem_mb=memory_for("report"),
-        runtime=runtime_for("report"),
+        mem_mb=driver.memory("report"),
+        runtime=driver.runtime("report"),
     params:
-        fingerprint=fingerprint(paths.REPORT),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.REPORT),
+    run:
+        driver.run(output, threads, log)

@@ -1,38 +1,36 @@
 rule write_summary:
     """One row per dataset, group, family and kernel."""
     input:
-        job=paths.job_file(paths.SUMMARY),
-        artifacts=upstream(paths.SUMMARY),
+        driver.inputs(paths.SUMMARY),
     output:
         report(paths.SUMMARY, caption="../report/summary.rst", category="Summary"),
     log:
         paths.log_file(paths.SUMMARY),
     localrule: True
-    threads: threads_for("overview")
+    threads: driver.threads("overview")
     resources:
-        mem_mb=memory_for("overview"),
-        runtime=runtime_for("overview"),
+        mem_mb=driver.memory("overview"),
+        runtime=driver.runtime("overview"),
     params:
-        fingerprint=fingerprint(paths.SUMMARY),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.SUMMARY),
+    run:
+        driver.run(output, threads, log)
 
 
 rule write_index:
     """The page that leads to all others."""
     input:
-        job=paths.job_file(paths.INDEX),
-        results=upstream(paths.INDEX),
+        driver.inputs(paths.INDEX),
     output:
         paths.INDEX,
     log:
         paths.log_file(paths.INDEX),
     localrule: True
-    threads: threads_for("overview")
+    threads: driver.threads("overview")
     resources:
-        mem_mb=memory_for("overview"),
-        runtime=runtime_for("overview"),
+        mem_mb=driver.memory("overview"),
+        runtime=driver.runtime("overview"),
     params:
-        fingerprint=fingerprint(paths.INDEX),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.INDEX),
+    run:
+        driver.run(output, threads, log)

@@ -1,28 +1,27 @@
 rule simulate_trials:
     """One chunk of the trials for one true law and sample size."""
     input:
-        job=paths.job_file(paths.TRIALS),
+        driver.inputs(paths.TRIALS),
     output:
         paths.TRIALS,
     log:
         paths.log_file(paths.TRIALS),
     group:
-        group_if_short("simulate", "short_trials")
-    threads: threads_for("simulate")
+        driver.group_if_short("simulate", "short_trials")
+    threads: driver.threads("simulate")
     resources:
-        mem_mb=memory_for("simulate"),
-        runtime=runtime_for("simulate"),
+        mem_mb=driver.memory("simulate"),
+        runtime=driver.runtime("simulate"),
     params:
-        fingerprint=fingerprint(paths.TRIALS),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.TRIALS),
+    run:
+        driver.run(output, threads, log)
 
 
 rule tabulate_study:
     """Rejection rates with Monte Carlo errors, and power curves."""
     input:
-        job=paths.job_file(paths.STUDY_TABLE),
-        chunks=upstream(paths.STUDY_TABLE),
+        driver.inputs(paths.STUDY_TABLE),
     output:
         table=paths.STUDY_TABLE,
         curves=paths.STUDY_CURVES,
@@ -35,11 +34,11 @@ rule tabulate_study:
     log:
         paths.log_file(paths.STUDY_TABLE),
     localrule: True
-    threads: threads_for("overview")
+    threads: driver.threads("overview")
     resources:
-        mem_mb=memory_for("overview"),
-        runtime=runtime_for("overview"),
+        mem_mb=driver.memory("overview"),
+        runtime=driver.runtime("overview"),
     params:
-        fingerprint=fingerprint(paths.STUDY_TABLE),
-    shell:
-        RUN_STAGE
+        fingerprint=driver.fingerprint(paths.STUDY_TABLE),
+    run:
+        driver.run(output, threads, log)

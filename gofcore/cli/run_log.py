@@ -1,0 +1,93 @@
+"""Snakemake's log, cut down to what a person needs: progress, warnings and errors."""
+
+import logging
+import shutil
+import sys
+import time
+from typing import Any
+
+from tqdm import tqdm
+
+from gofcore.pipeline.driver import JOB_FAILED
+
+_SECONDS_BETWEEN_LINES = 10
+_ECHOES = (JOB_FAILED, "Exiting because a job execution failed", "At least one job did not")
+
+
+class BriefLog(logging.Filter):
+    """A filter for Snakemake's logger. It changes the console's output, and not the log file's.
+
+    Until a run starts, and so for commands that only look, everything passes.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.is_brief = self.has_started = False
+        self.done = self.total = 0
+        self._bar: Any = None
+        self._last_line = time.monotonic()
+        self._explained: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        self.has_started |= str(vars(record).get("event")) == "workflow_started"
+        # Snakemake makes its handlers after this filter is added.
+        for handler in logging.getLogger(record.name).handlers:
+            if self.is_brief and handler.name == "DefaultStreamHandler":
+                handler.addFilter(self._is_shown)
+        return True
+
+    def _is_shown(self, record: logging.LogRecord) -> bool:
+        details = vars(record)
+        event, text = str(details.get("event")), str(record.msg)
+        if not self.has_started:
+            return not text.startswith("Assuming unrestricted shared filesystem")
+        if record.levelno < logging.WARNING:
+            self._follow(event, details)
+            return False
+        if "made" in details:
+            self._explained.add(details["made"])
+        if any(echo in text for echo in _ECHOES) or (
+            event == "job_error" and self._explained & set(details["output"])
+        ):
+            return False
+        if self._bar is not None:
+            self._bar.clear()
+        return True
+
+    def _follow(self, event: str, details: dict[str, Any]) -> None:
+        if event == "run_info":
+            self._begin(details["stats"]["total"])
+        elif event == "job_info" and self._bar is not None:
+            subject = ", ".join(details["wildcards"].values())
+            activity = details["rule_name"].replace("_", " ") + (f": {subject}" if subject else "")
+            self._bar.set_description_str(activity)
+        elif event == "progress":
+            self.done, self.total = details["done"], details["total"]
+            if self._bar is not None:
+                self._bar.total = self.total
+                self._bar.update(self.done - self._bar.n)
+            elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+                self._say(f"{self.done:,} of {self.total:,} jobs done")
+
+    def _begin(self, total: int) -> None:
+        self.total = total
+        if not sys.stderr.isatty():
+            return self._say(f"{total:,} jobs to run")
+        columns, lines = shutil.get_terminal_size()  # tqdm shows nothing if the size is unknown
+        layout = "{elapsed} |{bar:20}| {n_fmt} of {total_fmt} jobs  {desc}"
+        self._bar = tqdm(total=total, ncols=columns, nrows=lines, bar_format=layout, leave=False)
+
+    def _say(self, line: str) -> None:
+        self._last_line = time.monotonic()
+        print(line, file=sys.stderr, flush=True)
+
+    def last_word(self, succeeded: bool) -> str:
+        count = f"{self.done:,} of {self.total:,} jobs done"
+        if succeeded:
+            return f"{count}." if self.total else "Nothing to do: the results are current."
+        stopped = f"Stopped with {count}." if self.total else "No job was run."
+        return f"{stopped} Snakemake's full log is in .snakemake/log/; --full-log shows it live."
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,154 @@
+# mypy: disable-error-code="import-untyped"
+"""Config files as they were typed.
+
+YAML reads `no` as false, `010` as 8 and `2020_01` as 202001, and keeps only the last of two equal
+keys. Here keys stay text, and the schema later says whether an unquoted value is text.
+"""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gofcore.errors import InputError
+
+DEFAULT_CONFIG = "config/config.yaml"
+_TAG = "tag:yaml.org,2002:"
+
+
+class Unquoted(str):
+    """What was typed where YAML sees a number, a date or a truth value."""
+
+
+class _Loader(yaml.SafeLoader):
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        lines: dict[str, int] = {}
+        for at, (key, value) in enumerate(node.value):
+            line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"line {line}: a key must be a name. Put it in quotes.")
+            if key.tag == f"{_TAG}merge":
+                continue
+            if key.value in lines:
+                raise InputError(
+                    f"line {line}: {key.value!r} is given twice, first on line "
+                    f"{lines[key.value]}. Rename one, or remove it."
+                )
+            lines[key.value] = line
+            node.value[at] = yaml.ScalarNode(f"{_TAG}str", key.value, key.start_mark), value
+        return node
+
+
+for _kind in ("bool", "int", "float", "timestamp", "value"):
+    _Loader.add_constructor(_TAG + _kind, lambda loader, node: Unquoted(node.value))
+
+
+def _text(path: str | Path) -> str:
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    try:
+        text = content.decode("utf-8").removeprefix("\ufeff")
+        line = text.count("\n", 0, text.index("\0")) + 1 if "\0" in text else 0
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    if line:
+        raise InputError(
+            f"{path}, line {line}: this is not UTF-8, but perhaps UTF-16 or a Windows code page. "
+            "Save the file with the encoding UTF-8."
+        )
+    return text
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(mapping := dict(pairs)) < len(pairs):
+        raise ValueError("a repeated key, whose line YAML will find")
+    return mapping
+
+
+def read_config(path: str | Path) -> dict[str, Any]:
+    """A YAML or JSON config, with nothing renamed or lost. Also for the `config:` of a module."""
+    text = _text(path)
+    try:
+        try:
+            config = json.loads(text, object_pairs_hook=_unique)
+        except ValueError:
+            config = yaml.load(text, _Loader)
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"{path}, line {line}: this is not valid YAML ({error.problem}). Indent with spaces, "
+            "and put single quotes around text that holds any of : # { } [ ] \\."
+        ) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{path}, line {line}: remove the control character.") from None
+    if not isinstance(config, dict):
+        raise InputError(f"{path} must hold keys, such as `datasets`, at its top level.")
+    if "__use_yte__" in config:  # a template, which only Snakemake's own reader can fill in
+        from snakemake.common.configfile import load_configfile
+
+        return load_configfile(path)
+    return config
+
+
+def _places(wanted: Any, within: Any) -> Iterator[list[str]]:
+    """The keys that lead to each section that equals `wanted`."""
+    if within == wanted:
+        yield []
+    for key, section in within.items() if isinstance(within, dict) else ():
+        if isinstance(key, str):
+            yield from ([key, *keys] for keys in _places(wanted, section))
+
+
+def _restored(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
+    """`config` as typed, if it is what Snakemake read from its config files, or a part of that."""
+    from snakemake.common.configfile import load_configfile
+    from snakemake.utils import update_config
+
+    given = list(workflow.overwrite_configfiles)
+    files = [*filter(os.path.exists, workflow.configfiles[len(given) :]), *given]
+
+    def merged(read: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        whole: dict[str, Any] = {}
+        for part in [*map(read, files), dict(workflow.config_settings.config)]:
+            update_config(whole, part)
+        return whole
+
+    keys = next(_places(config, merged(load_configfile)), None)
+    return config if keys is None else reduce(getitem, keys, merged(read_config))
+
+
+def _refuse_altered_names(value: Any, where: str = "") -> None:
+    for key, item in value.items() if isinstance(value, dict) else ():
+        if not isinstance(key, str):
+            raise InputError(
+                f"The config's {where or 'top level'} has a name that was read as {key!r}, and "
+                "may have been typed otherwise. Put it in quotes."
+            )
+        _refuse_altered_names(item, f"{where}.{key}".lstrip("."))
+
+
+def config_as_typed(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
+    """The config of a Snakefile that is being read, to which Snakemake has given `config`."""
+    from snakemake.utils import update_config
+
+    settings, typed = workflow.config_settings, _restored(workflow, config)
+    is_replaced = settings.replace_workflow_config and settings.config
+    # A user's --configfile stands alone: merged, it would get the example datasets too.
+    if not (workflow.modifier.skip_configfile or settings.configfiles or is_replaced):
+        workflow.configfiles.append(DEFAULT_CONFIG)
+        default = read_config(DEFAULT_CONFIG)
+        update_config(default, typed)
+        typed = default
+    _refuse_altered_names(typed)
+    return typed
