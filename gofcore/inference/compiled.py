@@ -4,6 +4,7 @@ Importing this module imports numba, which takes longer than a whole small test.
 """
 
 from dataclasses import dataclass
+from pickle import UnpicklingError
 from typing import Any
 
 import numba
@@ -17,10 +18,22 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_mode
 
 
 def _compile(function: Any) -> Any:
+    """Cached on disk where that works: on a cluster's nodes it may be read-only, or full."""
+    uncached = numba.njit(**_OPTIONS)(function)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere to write the cache, as on some cluster nodes
-        return numba.njit(**_OPTIONS)(function)
+        chosen = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder for the cache
+        return uncached
+
+    def call(*arguments: Any) -> Any:
+        nonlocal chosen
+        try:
+            return chosen(*arguments)
+        except (OSError, EOFError, UnpicklingError):  # from the cache, before the function ran
+            chosen = uncached
+            return chosen(*arguments)
+
+    return call
 
 
 @_compile

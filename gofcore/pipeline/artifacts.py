@@ -86,10 +86,25 @@ def _read_node(group: Any) -> Node:
     return node
 
 
+def _open(path: str | Path) -> Any:
+    try:
+        return netCDF4.Dataset(path)
+    except OSError:
+        # HDF5 wants a lock, which NFS and Lustre often refuse. A file that is written once and
+        # renamed needs none, and from memory HDF5 asks for none.
+        try:
+            content = Path(path).read_bytes()
+        except OSError as error:
+            raise ArtifactError(
+                f"{path} cannot be read: {error.strerror}. Check the path and the permissions."
+            ) from None
+        return netCDF4.Dataset("in memory", memory=content)
+
+
 def read_artifact(path: str | Path, fingerprint: str | None = None) -> list[Node]:
     """The root node, or one node per group. A `fingerprint` says which job must have made it."""
     try:
-        with netCDF4.Dataset(path) as file:
+        with _open(path) as file:
             version = int(file.getncattr("format_version"))
             if version > FORMAT_VERSION:
                 raise ArtifactError(

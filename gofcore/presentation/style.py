@@ -5,7 +5,7 @@ import math
 import warnings
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -26,7 +26,8 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def styled() -> Any:
-    return matplotlib.rc_context(_SETTINGS)
+    """From Matplotlib's defaults, whatever a user's matplotlibrc says."""
+    return matplotlib.style.context(["default", _SETTINGS])
 
 
 def line_style(index: int) -> dict[str, Any]:

@@ -2,6 +2,11 @@
 # The rules ask for threads, memory and time themselves, from the size of each input.
 executor: slurm
 jobs: 100
+
+# The most that one submitted job may ask for. Without it, a group asks for a core and
+# 600 MB for each of its families and kernels at once.
+cores: 8
+
 latency-wait: 60
 keep-going: true
 rerun-incomplete: true
