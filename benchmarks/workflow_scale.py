@@ -1,34 +1,69 @@
-"""The workflow on a million rows, and on many datasets. Run by `make bench-workflow`.
+"""The workflow on a few small datasets, on a million rows, and on many datasets.
 
-Name a part (million_rows, many_datasets) as an argument to run only that.
+Run by `make bench-workflow`. Name a part (small_datasets, million_rows, many_datasets) as an
+argument to run only that.
 """
 
 import re
+import resource
+import shutil
+import statistics
 import sys
 import tempfile
+from itertools import cycle, islice
 from pathlib import Path
 
 import pandas as pd
 import yaml
 from measuring import command, medians, print_row, seconds
-from samples import columns
+from samples import DESIGNS, columns
 
-IDLE_JOB = """#!/bin/sh
-made=results/${4#results/.jobs/}
-case $made in */report.html.json) mkdir -p "${made%/*}/figures";; esac
-: > "${made%.json}"
-"""
+SNAKEFILE = str(Path(__file__).resolve().parents[1] / "Snakefile")
 IDLE_WORKFLOW = f"""
-include: {str(Path(__file__).resolve().parents[1] / "Snakefile")!r}
+include: {SNAKEFILE!r}
 workflow.default_target = "all"
-os.environ["GOFCORE_PYTHON"] = "./idle"
+
+def only_make_the_files(task):
+    output, receipt = Path(task.job.output), Path(paths.job_file(task.job.output))
+    if task.job.stage == "report":
+        output.with_name("figures").mkdir()
+    output.touch()
+    receipt.parent.mkdir(parents=True, exist_ok=True)
+    receipt.write_text(task.job.text)
+
+driver._workers.run = only_make_the_files
 """
 
 
 def run_once(folder: Path, config: dict, *options: str) -> float:
+    """With plain Snakemake, and no flag to help it."""
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    run = [sys.executable, "-m", "gofcore", "run", "--configfile", "config.yaml", "--cores", "2"]
-    return medians(command([*run, *options], folder), rounds=1, warm_ups=0)[0]
+    run = [sys.executable, "-m", "snakemake", "--snakefile", SNAKEFILE, "--cores", "2"]
+    run += ["--configfile", "config.yaml", *options]
+    return medians(command(run, folder), rounds=1, warm_ups=0)[0]
+
+
+def small_datasets(folder: Path) -> None:
+    """Eight datasets of 200 rows with three families: a first run and an idle one take turns."""
+    datasets = {}
+    for k, design in enumerate(islice(cycle(DESIGNS), 8)):
+        pd.DataFrame(columns(design, 200)).to_csv(folder / f"d{k}.csv", index=False)
+        datasets[f"d{k}"] = {"path": f"d{k}.csv"}
+
+    def timed() -> tuple[float, float]:
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        wall = run_once(folder, {"datasets": datasets})
+        return wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+    rounds = []
+    for _ in range(3):
+        for made in ("results", "logs", ".snakemake"):
+            shutil.rmtree(folder / made, ignore_errors=True)
+        rounds.append((*timed(), *timed()))
+    first, first_cpu, idle, idle_cpu = map(statistics.median, zip(*rounds, strict=True))
+    print_row("82 small jobs", "first run", "idle rerun", "ratio", "target", header=True)
+    print_row("time", seconds(first), seconds(idle), f"{first / idle:.1f}", 6)
+    print_row("CPU time", seconds(first_cpu), seconds(idle_cpu), f"{first_cpu / idle_cpu:.1f}", "")
 
 
 def million_rows(folder: Path) -> None:
@@ -59,8 +94,6 @@ def million_rows(folder: Path) -> None:
 def many_datasets(folder: Path) -> None:
     """The real rules and scheduler, with jobs that only make their files, empty."""
     pd.DataFrame(columns("complete", 50)).to_csv(folder / "small.csv", index=False)
-    (folder / "idle").write_text(IDLE_JOB)
-    (folder / "idle").chmod(0o755)
     (folder / "Snakefile").write_text(IDLE_WORKFLOW)
     print_row("datasets", "jobs", "planning", "whole idle run", "per job", "rerun", header=True)
     for count in (10, 100, 1000):
@@ -75,7 +108,7 @@ def many_datasets(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (million_rows, many_datasets):
+    for part in (small_datasets, million_rows, many_datasets):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(scratch))

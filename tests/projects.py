@@ -3,10 +3,12 @@
 import os
 import subprocess
 import sys
+import time
 
 import pandas as pd
 import yaml
 from datasets import ROOT, columns, table
+from launcher import Launch
 
 # As a user's would be. Without cached bytecode, every job would compile its imports anew.
 ENVIRONMENT = {
@@ -16,11 +18,19 @@ ENVIRONMENT = {
 }
 
 
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
 class Project:
     """Two datasets, `a` (right-censored) and `b` (doubly truncated), and one family."""
 
     def __init__(self, folder):
         self.folder, self.results, self.code = folder, folder / "results", ROOT
+        self.environment = dict(ENVIRONMENT)
         folder.mkdir(parents=True, exist_ok=True)
         self.config = {
             "families": ["weibull"],
@@ -34,14 +44,23 @@ class Project:
         pd.DataFrame(roles).to_csv(self.folder / name, index=False)
 
     def command(self, *options, cores=2):
-        (self.folder / "mine.yaml").write_text(yaml.safe_dump(self.config, sort_keys=False))
-        workflow = ["--snakefile", str(self.code / "Snakefile"), "--configfile", "mine.yaml"]
-        return [sys.executable, "-m", "snakemake", *workflow, "--cores", str(cores), *options]
+        config = self.folder / "mine.yaml"
+        config.write_text(yaml.safe_dump(self.config, sort_keys=False))
+        workflow = ["--snakefile", str(self.code / "Snakefile"), "--configfile", config.name]
+        return ["snakemake", *workflow, "--cores", str(cores), *options]
+
+    def launch(self, *command, stderr=None):
+        return Launch(command, self.folder, self.environment, stderr)
+
+    def start(self, *options, cores=2):
+        return self.launch(*self.command(*options, cores=cores))
 
     def attempt(self, *options, cores=2, wrapper=()):
-        command = [*wrapper, *self.command(*options, cores=cores)]
+        if not wrapper:
+            return self.start(*options, cores=cores).finish()
+        command = [*wrapper, sys.executable, "-m", *self.command(*options, cores=cores)]
         return subprocess.run(
-            command, cwd=self.folder, env=ENVIRONMENT, capture_output=True, text=True
+            command, cwd=self.folder, env=self.environment, capture_output=True, text=True
         )
 
     def outputs(self):

@@ -1,17 +1,18 @@
-"""The manual's examples run. Blocks marked `console` install things or take long, and do not."""
+"""The manual's examples run, in a plain installation.
 
-import os
+Blocks marked `console` install things or take long, and do not.
+"""
+
 import re
-import subprocess
-import sys
 
 import pytest
-import yaml
 from datasets import ROOT
-from projects import ENVIRONMENT
+from installing import PlainEnvironment, build_wheel, run
 
 from gofcore.cli.main import main
+from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
+from gofcore.pipeline.config_files import read_config
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,29 +29,30 @@ def having(*languages):
     ]
 
 
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plain")
+    return PlainEnvironment(folder / "env").install(build_wheel(ROOT, folder)).bin
+
+
 @pytest.mark.parametrize("page", having("sh", "python"))
-def test_examples_run_and_print_what_the_page_shows(page, tmp_path):
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path, installed):
     main(["init", str(tmp_path)])
-    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    for text in blocks(page, "snakemake"):
+        (tmp_path / "Snakefile").write_text(text)
     printed = ""
-    for command, language in ((["bash", "-ec"], "sh"), ([sys.executable, "-c"], "python")):
-        done = subprocess.run(
-            [*command, "\n".join(blocks(page, language))],
-            cwd=tmp_path,
-            env=ENVIRONMENT | {"PATH": path, "MPLBACKEND": "Agg"},
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, done.stderr[-3000:]
-        printed += done.stdout
+    for command, language in ((["bash", "-ec"], "sh"), (["python", "-c"], "python")):
+        script = "\n".join(blocks(page, language))
+        printed += run(*command, script, cwd=tmp_path, first_on_path=installed)
     for output in blocks(page, "text"):
         assert output in printed
 
 
 @pytest.mark.parametrize("page", having("yaml"))
-def test_configs_are_valid(page):
+def test_configs_are_valid(page, tmp_path):
     for text in blocks(page, "yaml"):
-        assert load_config(yaml.safe_load(text), ROOT / "workflow/schemas/config.schema.yaml")
+        (tmp_path / "config.yaml").write_text(text)
+        assert load_config(read_config(tmp_path / "config.yaml"), SCHEMA)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -3,14 +3,13 @@
 import os
 import shutil
 import signal
-import subprocess
 import time
 from contextlib import suppress
 
 import netCDF4
 import pytest
 from datasets import ROOT, columns
-from projects import ENVIRONMENT, Project
+from projects import Project
 
 import gofcore
 from gofcore.estimation.fitting import Fit
@@ -45,20 +44,14 @@ def test_kills_in_the_middle_of_writing_leave_no_partial_file(project, tmp_path)
         "b/weibull/cvm/.bootstrap.nc.*",
         "b/.figures.*",
     ):
-        run = subprocess.Popen(
-            project.command("--rerun-incomplete", "--nolock"),
-            cwd=project.folder,
-            env=ENVIRONMENT,
-            start_new_session=True,
-            stderr=subprocess.DEVNULL,
-        )
+        run = project.start("--rerun-incomplete", "--nolock")
         folder, pattern = os.path.split(victim)
         watched, done = project.results / folder, project.results / folder / pattern[1:-2]
-        while run.poll() is None and not (any(watched.glob(pattern)) or done.exists()):
+        while run.is_running() and not (any(watched.glob(pattern)) or done.exists()):
             time.sleep(0.0005)
         with suppress(ProcessLookupError):
             os.killpg(run.pid, signal.SIGKILL)
-        assert run.wait() == -signal.SIGKILL
+        assert run.finish().returncode == -signal.SIGKILL
         assert_no_partial_file(project.results)
     project.run("--rerun-incomplete")
     for name in ("summary.csv", "b/report.html"):

@@ -1,25 +1,12 @@
 """Install as a user would: into a fresh environment, not activated, in a path with a space."""
 
-import os
 import shutil
 import subprocess
-import sys
 import zipfile
 
 import pytest
 from datasets import ROOT, table
-from projects import ENVIRONMENT
-
-
-def run(*command, cwd):
-    environment = {
-        key: value for key, value in ENVIRONMENT.items() if key not in ("VIRTUAL_ENV", "PYTHONPATH")
-    }
-    ours = os.path.dirname(sys.executable)
-    environment["PATH"] = os.pathsep.join(p for p in os.get_exec_path() if p != ours)
-    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
-    return done.stdout
+from installing import PlainEnvironment, build_wheel, run
 
 
 def contents(folder):
@@ -41,25 +28,25 @@ def test_init_and_run_from_a_wheel_and_from_a_git_url(tmp_path):
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     run("git", *author, "commit", "-m", "copy", cwd=source)
     (source / "data/private.csv").write_text("time\n1\n")
-    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", cwd=source)
-    (wheel,) = (source / "dist").glob("*.whl")
+    wheel = build_wheel(source, source / "dist")
     assert not any("private" in name for name in zipfile.ZipFile(wheel).namelist())
 
-    run(sys.executable, "-m", "venv", home / "env", cwd=tmp_path)
-    pip, gofcore = [home / "env/bin/python", "-m", "pip"], home / "env/bin/gofcore"
-    install = [*pip, "install", "--no-compile", "--constraint", source / "constraints.txt"]
-
-    run(*install, wheel, cwd=home)
+    environment = PlainEnvironment(home / "env").install(wheel)
+    environment.pip("check")
+    assert subprocess.run([environment.bin / "python", "-Ic", "import pytest"]).returncode == 1
+    gofcore = environment.bin / "gofcore"
     run(gofcore, "init", "from wheel", cwd=home)
     first = home / "from wheel"
     starter = contents(first)
     run(gofcore, "run", "--cores", "2", cwd=first)
     assert {row["status"] for row in table(first / "results/summary.csv")} == {"ok"}
     assert len(list(first.glob("results/*/report.html"))) == 7
+    run(gofcore, "run", "--report", "everything.html", cwd=first)
+    assert "summary.csv" in (first / "everything.html").read_text()
 
     # The same starter project, so one of its reports stands for all.
-    run(*pip, "uninstall", "--yes", "gofcore", cwd=home)
-    run(*install, f"git+{source.as_uri()}", cwd=home)
+    environment.pip("uninstall", "--yes", "gofcore")
+    environment.install(f"git+{source.as_uri()}")
     run(gofcore, "init", "from git", cwd=home)
     second, page = home / "from git", "results/lung/report.html"
     assert contents(second) == starter

@@ -2,14 +2,11 @@
 
 import json
 import re
-import subprocess
-import sys
 
 import pytest
 import xarray as xr
 import yaml
 from datasets import ROOT, SHARED, columns, needs_shared
-from projects import ENVIRONMENT
 
 import gofcore
 from gofcore.cli.main import main
@@ -123,8 +120,7 @@ def test_lint_finds_only_the_documented_exception(project):
     assert set(findings) == {"Specify a conda environment or container for each rule."}
 
 
-def test_the_checkouts_default_run_is_the_example(tmp_path):
-    assert main(["init", str(tmp_path)]) == 0
-    command = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "8", "-n"]
-    plan = subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True)
+def test_the_checkouts_default_run_is_the_example(project):
+    assert main(["init", str(project.folder)]) == 0
+    plan = project.launch("snakemake", "-s", ROOT / "Snakefile", "--cores", "8", "-n").finish()
     assert re.search(r"write_report +7", plan.stdout + plan.stderr)

@@ -158,7 +158,7 @@ class Driver:
         return files
 
     def fingerprint(self, output: str) -> Callable[[Any], str]:
-        """As a param, it lets `--summary` and `--list-changes params` name what has changed."""
+        """As a param, it gives an outdated file the status "params changed" in `--summary`."""
         return lambda wildcards: self._job(output, wildcards).fingerprint
 
     def _demand(self, stage: str, wildcards: Any) -> demands.Demand:

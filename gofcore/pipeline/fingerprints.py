@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -19,11 +20,19 @@ def file_hash(path: str) -> str:
         return ""
 
 
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. Expressions hold no imports, and walking them would slow every run."""
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for statement in getattr(node, block, ()):
+            yield statement
+            yield from _statements(statement)
+
+
 @cache
 def _imported_files(file: Path) -> set[Path]:
     """The package's files that this one imports, wherever in it the import stands."""
     names = []
-    for node in ast.walk(ast.parse(file.read_bytes())):
+    for node in _statements(ast.parse(file.read_bytes())):
         if isinstance(node, ast.ImportFrom):
             names += [node.module or "", *(f"{node.module}.{alias.name}" for alias in node.names)]
         elif isinstance(node, ast.Import):
@@ -43,11 +52,14 @@ def stage_files(stage: str) -> list[Path]:
     return sorted(found)
 
 
+_version = cache(version)
+
+
 @cache
 def code_hash(stage: str) -> str:
     """Of the stage's source, all that it imports, and the numerical libraries' versions."""
     libraries = ("numpy", "scipy", *_READERS.get(stage, ()))
-    digest = hashlib.sha256(" ".join(map(version, libraries)).encode())
+    digest = hashlib.sha256(" ".join(map(_version, libraries)).encode())
     for file in stage_files(stage):
         digest.update(file.read_bytes())
     return digest.hexdigest()[:32]

@@ -1,0 +1,98 @@
+"""The workflow as a module of a larger one, which makes its data."""
+
+import pytest
+from datasets import ROOT, columns, table
+
+import gofcore
+
+PARENT = """
+import os
+
+onstart:
+    print("the parent's onstart ran")
+
+rule all:
+    input: "copy.csv"
+
+module gof:
+    snakefile: {snakefile!r}
+    config: config["gof"]
+    {placing}
+
+use rule * from gof as gof_*
+
+rule clean:
+    input: "a.csv"
+    output: {made}
+    shell: "cp {{input}} {{output}}"
+
+rule copy:
+    input: rules.gof_all.input.summary
+    output: "copy.csv"
+    shell: "cp {{input}} {{output}}"
+"""
+CONFIG = """
+threshold: 3
+gof:
+  families: [weibull]
+  datasets:
+    2020_01: {path: clean.csv, optional: true}
+"""
+
+
+def parent(project, snakefile, made, placing=""):
+    text = PARENT.format(snakefile=str(ROOT / snakefile), made=made, placing=placing)
+    (project.folder / "Snakefile").write_text(f'configfile: "parent.yaml"\n{text}')
+    (project.folder / "parent.yaml").write_text(CONFIG)
+    return lambda *options: project.launch("snakemake", "--cores", "2", *options).finish()
+
+
+def assert_is_of_the_raw_data(project, done):
+    assert done.returncode == 0, done.stderr
+    (row,) = table(project.folder / "copy.csv")
+    expected = gofcore.gof_test(gofcore.read_sample(project.folder / "a.csv"), "weibull")
+    assert row["dataset"] == "2020_01"
+    assert float(row["p_value"]) == pytest.approx(expected.p_value, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("snakefile", "made", "placing", "results"),
+    [
+        ("Snakefile", '"clean.csv"', "", "results"),
+        ("workflow/Snakefile", 'temp("results/my/clean.csv")', 'prefix: "results/my"', None),
+    ],
+)
+def test_results_follow_the_data_that_a_rule_makes(project, snakefile, made, placing, results):
+    run = parent(project, snakefile, made, placing)
+    results = project.folder / (results or "results/my/results")
+    done = run("all", "gof_all")
+    assert_is_of_the_raw_data(project, done)
+    assert "the parent's onstart ran" in done.stdout
+    assert (results / "2020_01/figures/fit.svg").exists() and (results.parent / "logs").exists()
+    assert "Nothing to be done" in run().stderr
+
+    project.save("a.csv", columns("right", seed=1))
+    assert_is_of_the_raw_data(project, run())
+    assert not (results / "2020_01/report.html").exists()  # not asked for, and out of date
+    assert "Nothing to be done" in run().stderr
+
+    (project.folder / "a.csv").write_text("time,entry\n5,1\n2,3\n")
+    assert "entry is after exit: line 3" in run().stderr
+    assert not (results / "summary.csv").exists()
+
+
+def test_a_file_outside_the_prefix_is_found_and_results_can_be_renamed(project):
+    placing = 'replace_prefix: {"results/": "fits/", "clean": "absent/clean"}'
+    run = parent(project, "workflow/Snakefile", '"clean.csv"', placing)
+    done = run("fits/2020_01/weibull/fit.nc")
+    assert done.returncode == 0, done.stderr
+    assert (project.folder / "fits/2020_01/weibull/fit.nc").exists()
+    assert not project.results.exists()
+    assert "does not lead to fits/2020_01/gamma/fit.nc" in run("fits/2020_01/gamma/fit.nc").stderr
+
+
+def test_a_name_that_the_parent_has_altered_is_refused(project):
+    run = parent(project, "workflow/Snakefile", '"clean.csv"')
+    snakefile = project.folder / "Snakefile"
+    snakefile.write_text(snakefile.read_text().replace('["gof"]', '["gof"] | {"alpha": 0.1}'))
+    assert "datasets has a name that was read as 202001" in run().stderr
