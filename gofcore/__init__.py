@@ -7,24 +7,33 @@ if TYPE_CHECKING:
     from gofcore.api import fit, gof_test
     from gofcore.errors import ArtifactError, InputError
     from gofcore.estimation.fitting import Fit
+    from gofcore.inference.outcome import Check
+    from gofcore.models.model import Model
+    from gofcore.pipeline.stored import load_results
     from gofcore.reading.sample import Sample, read_sample
     from gofcore.result import GroupResults, Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ArtifactError",
+    "Check",
     "Fit",
     "GroupResults",
     "InputError",
+    "Model",
     "Result",
     "Sample",
     "fit",
     "gof_test",
+    "load_results",
     "read_sample",
 ]
 
 # Names load on first use, so that each workflow job imports only its own stage.
-_HOMES = ("errors", "reading.sample", "api", "estimation.fitting", "result")
+_HOMES = (
+    *("errors", "reading.sample", "models.model", "estimation.fitting", "inference.outcome"),
+    *("result", "api", "pipeline.stored"),
+)
 
 
 def __getattr__(name: str) -> Any:

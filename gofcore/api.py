@@ -1,13 +1,14 @@
 """The stages of the test, composed in memory."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from gofcore.errors import InputError
-from gofcore.estimation.fitting import fit_family
+from gofcore.estimation.fitting import Fit, fit_family
+from gofcore.families.base import Family
 from gofcore.inference.bootstrap import Progress, default_threads
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.limits import require_whole_number
+from gofcore.models.model import Model, as_model
 from gofcore.observations import Observations
 from gofcore.result import GroupResults, Result, gather_results
 from gofcore.statistic.gram import build_gram
@@ -22,33 +23,36 @@ def _groups(sample: Observations) -> dict[str | None, Observations]:
     return sample.groups()
 
 
-def fit(sample: Observations, family: str, *, fixed: Mapping[str, float] | None = None) -> Any:
+def fit(
+    sample: Observations, family: str | Family | Model, *, fixed: Mapping[str, float] | None = None
+) -> Fit | dict[str, Fit]:
     """Fit by conditional maximum likelihood: a `Fit`, or with `by` a dict of them by group.
 
     >>> from gofcore import Sample
     >>> round(fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential").params["rate"], 9)
     0.25
     """
-    fits = {label: fit_family(group, family, fixed) for label, group in _groups(sample).items()}
-    return fits.get(None, fits)
+    model = as_model(family, fixed)
+    fits = [fit_family(group, model) for group in _groups(sample).values()]
+    return dict(zip(sample.group_labels, fits, strict=True)) if sample.group_labels else fits[0]
 
 
 def run_tests(
     sample: Observations,
-    family: str,
+    family: str | Family | Model,
     kernels: Sequence[tuple[str, float | None]],
     settings: Settings,
     *,
     score: str,
-    fixed: Mapping[str, float] | None,
+    fixed: Mapping[str, float] | None = None,
     threads: int | None,
     progress: Progress | None = None,
 ) -> list[Result]:
     """One fit per group, tested with each (kernel, bandwidth)."""
     threads = default_threads() if threads is None else threads
     require_whole_number("threads", threads, 1, 1024)
-    groups = _groups(sample)
-    fits = [fit_family(group, family, fixed) for group in groups.values()]
+    groups, model = _groups(sample), as_model(family, fixed)
+    fits = [fit_family(group, model) for group in groups.values()]
     results = []
     for kernel, bandwidth in kernels:
         grams = (
@@ -62,19 +66,19 @@ def run_tests(
 
 def gof_test(
     sample: Observations,
-    family: str,
+    family: str | Family | Model,
     *,
     kernel: str = "cvm",
     score: str = "auto",
-    calibration: str = "auto",
-    multipliers: str = "mammen",
-    draws: int = 999,
-    seed: int = 0,
+    calibration: str = Settings.calibration,
+    multipliers: str = Settings.multipliers,
+    draws: int = Settings.draws,
+    seed: int = Settings.seed,
     fixed: Mapping[str, float] | None = None,
     bandwidth: float | None = None,
     threads: int | None = None,
-) -> Any:
-    """Test whether the family fits: a `Result`, or with `by` a `GroupResults`.
+) -> Result | GroupResults:
+    """Test whether the model fits: a `Result`, or with `by` a `GroupResults`.
 
     `fixed` holds parameters at given values; holding all gives a simple null. `threads` changes
     the speed of a large test, never its result.

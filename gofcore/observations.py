@@ -39,6 +39,7 @@ class Observations:
     weight: Floats | None = array("sampling weight of each of its subjects", "row", default=None)
     cluster: Ints | None = array("index of the row's cluster", "row", default=None)
     position: Ints | None = array("place among the rows as given, from 0", "row", default=None)
+    row_number: Ints | None = array("line or row number in the source", "row", default=None)
     dither: float = 0.0
     is_group: bool = False
 

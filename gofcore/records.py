@@ -23,3 +23,8 @@ def array(long_name: str, *dimensions: str, **options: Any) -> Any:
 def inline() -> Any:
     """A dataclass field that holds a record, whose fields are stored as if they were its own."""
     return field(metadata={"inline": True}, repr=False)
+
+
+def transient() -> Any:
+    """A dataclass field that lives in memory only, and is None in a stored record."""
+    return field(metadata={"transient": True}, repr=False, default=None)

@@ -1,14 +1,16 @@
 """A finished test, as the API, the command line and the reports present it."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 from gofcore.estimation.fitting import Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.holm import holm
 from gofcore.observations import Observations
 from gofcore.presentation.wording import describe_test
+from gofcore.provenance import is_tie_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +19,7 @@ RECORD_FIELDS = (
     *("dataset", "group", "design", "n", "family", "status", "message", "params", "loglik", "aic"),
     *("kernel", "score", "statistic", "calibration", "p_value", "p_multiplier", "p_holm"),
     *("events", "censored", "fixed", "standard_errors", "coefficients", "coefficient_errors"),
-    *("bandwidth", "warnings"),
+    *("bandwidth", "warnings", "p_any", "checks", "model", "intervals", "failed_refits"),
 )
 
 
@@ -46,6 +48,9 @@ class Result(Outcome):
         """The fields of `gofcore test --json` and of summary.csv."""
         given = {
             "dataset": self.sample.source if dataset is None else dataset,
+            "checks": self.check_p_values,
+            "model": self.fit.label,
+            "intervals": self.fit.intervals(),
             "events": self.sample.n_events,
             "censored": self.sample.n_censored,
         }
@@ -69,10 +74,25 @@ class Result(Outcome):
 class GroupResults(tuple[Result, ...]):
     """One result per group, in the order of their labels. Index by position or by label."""
 
-    def __getitem__(self, key: Any) -> Any:
+    @overload
+    def __getitem__(self, key: SupportsIndex | str) -> Result: ...
+    @overload
+    def __getitem__(self, key: slice) -> tuple[Result, ...]: ...
+
+    def __getitem__(self, key: SupportsIndex | str | slice) -> Result | tuple[Result, ...]:
+        by_label = {result.group: result for result in self}
         if isinstance(key, str):
-            return {result.group: result for result in self}[key]
-        return super().__getitem__(key)
+            return by_label[key]
+        cure = f"For the group labelled {key}, write results[{str(key)!r}]."
+        try:
+            found = super().__getitem__(key)
+        except IndexError:
+            hint = f" {cure}" if str(key) in by_label else ""
+            raise IndexError(f"Positions run from 0 to {len(self) - 1}.{hint}") from None
+        if isinstance(found, Result) and by_label.get(str(key), found) is not found:
+            message = f"results[{key}] counts by position, and is group {found.group!r}. {cure}"
+            warnings.warn(message, stacklevel=2)
+        return found
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self))
@@ -83,11 +103,13 @@ def gather_results(
 ) -> list[Result]:
     """One family's and kernel's results, with Holm's adjustment if there are groups."""
     results = []
-    adjusted = holm([outcome.p_value for outcome in outcomes])
+    adjusted = holm([outcome.p_any for outcome in outcomes])
     for (group, sample), fit, outcome, p_holm in zip(
         groups.items(), fits, outcomes, adjusted, strict=True
     ):
-        outcome = replace(outcome, warnings=(*sample.warnings, *fit.warnings, *outcome.warnings))
+        read = (text for text in sample.warnings if not (fit.discrete and is_tie_warning(text)))
+        outcome = replace(outcome, warnings=(*read, *fit.warnings, *outcome.warnings))
+        fit = fit if fit.sample is not None else replace(fit, sample=sample)
         p_holm = None if group is None else p_holm
         results.append(Result(**vars(outcome), sample=sample, fit=fit, group=group, p_holm=p_holm))
     return results

@@ -145,7 +145,7 @@ def test_version_1_artifacts_open_whole_and_lead_to_their_stored_result():
     assert (sample.design, sample.n, sample.dropped_rows.tolist()) == ("LTRC", 24, [26])
     assert list(fit.coefficients) == ["age"]
     for source in (gram, build_gram(sample, fit)):
-        again = calibrate(source, Settings(draws=outcome.draws))
+        again = calibrate(source, Settings(outcome.calibration, draws=outcome.draws))
         assert again.statistic == pytest.approx(outcome.statistic, rel=1e-8)
         assert again.p_value == pytest.approx(outcome.p_value, abs=1e-4)
         assert again.p_multiplier == outcome.p_multiplier

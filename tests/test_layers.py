@@ -7,6 +7,7 @@ from datasets import ROOT
 LAYERS = [
     ["errors", "limits", "records", "provenance", "observations"],
     ["reading", "families"],
+    ["models"],
     ["estimation"],
     ["statistic"],
     ["inference"],

@@ -8,33 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from gofcore.api import run_tests
+from gofcore.cli.model_flags import DEFAULT_FAMILIES, add_model_arguments, models_from
 from gofcore.cli.progress import terminal_progress
-from gofcore.cli.table import results_table
 from gofcore.errors import InputError
-from gofcore.families.registry import FAMILIES, find_family
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.reading.intervals import ROUNDINGS, WINDOW_EDGES
 from gofcore.reading.request import ROLES
 from gofcore.reading.sample import read_sample
+from gofcore.report.terminal import results_table
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.kernels import KERNELS, bandwidth_for
 
-DEFAULT_FAMILIES = ["exponential", "weibull", "lognormal"]
+__all__ = ["DEFAULT_FAMILIES", "add_arguments", "run"]
 
 
 def _shift(text: str) -> float | str:
     return text if text == "min" else float(text)
-
-
-def _name_and_value(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
-    try:
-        return name, float(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"write NAME=NUMBER, as in shape=2, not {text!r}"
-        ) from None
 
 
 class _ColumnList(argparse.Action):
@@ -81,20 +71,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("reading")
     for name, options in _READING.items():
         reading.add_argument(f"--{name.replace('_', '-')}", **options)
+    add_model_arguments(parser)
     test, defaults = parser.add_argument_group("test"), Settings()
-    test.add_argument(
-        "--family",
-        action="append",
-        help=f"{', '.join(FAMILIES)} or a scipy.stats law; repeatable "
-        f"(default: {', '.join(DEFAULT_FAMILIES)})",
-    )
-    test.add_argument(
-        "--fixed",
-        action="append",
-        type=_name_and_value,
-        metavar="NAME=VALUE",
-        help="hold a parameter; repeatable",
-    )
     test.add_argument(
         "--kernel", action="append", choices=KERNELS, help="repeatable (default: cvm)"
     )
@@ -116,30 +94,27 @@ def run(arguments: argparse.Namespace) -> str:
     settings = Settings(
         arguments.calibration, arguments.multipliers, arguments.draws, arguments.seed
     )
-    families, fixed = arguments.family or DEFAULT_FAMILIES, dict(arguments.fixed or [])
+    models = models_from(arguments)
     kernels = [
         (name, bandwidth_for(name, arguments.bandwidth)) for name in arguments.kernel or ["cvm"]
     ]
     if arguments.bandwidth is not None and all(width is None for _, width in kernels):
         raise InputError("--bandwidth needs --kernel gaussian or --kernel laplace.")
-    for family in families:
-        find_family(family, fixed)
     results = []
     with terminal_progress() as show:
         show(f"reading {arguments.file}")
         sample = read_sample(
             arguments.file, **{key: getattr(arguments, key) for key in (*ROLES, *_READING)}
         )
-        for number, family in enumerate(families, start=1):
-            stage = f"{family} ({number} of {len(families)})"
+        for number, model in enumerate(models, start=1):
+            stage = f"{model.name} ({number} of {len(models)})"
             show(f"{stage}: fitting")
             results += run_tests(
                 sample,
-                family,
+                model,
                 kernels,
                 settings,
                 score=arguments.score,
-                fixed=fixed,
                 threads=arguments.threads,
                 progress=partial(_show_bootstrap, show, stage),
             )

@@ -1,96 +1,89 @@
-"""Fit a family to a sample, and say plainly when there is no fit."""
+"""Fit a model to a sample, and say plainly when there is no fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from gofcore.errors import InputError
+from gofcore.estimation.fit_record import Fit
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.newton import Ascent
+from gofcore.estimation.row_laws import RowLaws
 from gofcore.estimation.search import FLAT_ERROR, largest_error, maximise
 from gofcore.families.base import Family
-from gofcore.families.registry import find_family
+from gofcore.families.effects import EFFECTS
+from gofcore.models.binding import BoundModel, bind
+from gofcore.models.model import Model, as_model, plain
 from gofcore.observations import Observations
-from gofcore.records import Floats, Status, array
+from gofcore.records import Floats
 
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A conditional maximum likelihood fit. Any status but "ok" has a message and no numbers.
-
-    With covariates, `params` is the law at covariates of zero, and `coefficients` are shifts
-    of log time (of time, for families on the real line).
-    """
-
-    family: str
-    status: Status
-    message: str = ""
-    fixed: dict[str, float] = field(default_factory=dict)
-    params: dict[str, float] = field(default_factory=dict)
-    standard_errors: dict[str, float] = field(default_factory=dict)
-    coefficients: dict[str, float] = field(default_factory=dict)
-    coefficient_errors: dict[str, float] = field(default_factory=dict)
-    loglik: float | None = None
-    aic: float | None = None
-    warnings: tuple[str, ...] = ()
-    theta: Floats | None = array(
-        "working value (log, if positive) at covariate_centre", "parameter", default=None
-    )
-    covariate_centre: Floats | None = array(
-        "covariate value at which theta holds", "covariate", default=None
-    )
-
-    @property
-    def law(self) -> Family:
-        return find_family(self.family, self.fixed)
-
-    @property
-    def point(self) -> Floats:
-        """The estimate as the likelihood takes it."""
-        assert self.theta is not None
-        return np.concatenate([self.theta, list(self.coefficients.values())])
-
-    def shifts(self, sample: Observations) -> Floats:
-        """How far each row's law lies from the law at `theta`, along the family's axis."""
-        assert self.covariate_centre is not None
-        return (sample.covariates - self.covariate_centre) @ list(self.coefficients.values())
+__all__ = ["Fit", "fit_family"]
 
 
 @np.errstate(all="ignore")
-def fit_family(sample: Observations, name: str, fixed: Mapping[str, float] | None = None) -> Fit:
-    fixed = {} if fixed is None else fixed
-    family = find_family(name, fixed)
-    if sample.covariate_names and family.shifted is None:
-        raise InputError(
-            f"Covariates would move the support of {name}, which the test's theory does not "
-            "cover. Choose a family on the positive half-line or on the real line."
-        )
-    blank = Fit(name, "failed", fixed={key: float(value) for key, value in fixed.items()})
+def fit_family(
+    sample: Observations, name: str | Model, fixed: Mapping[str, float] | None = None
+) -> Fit:
+    model = as_model(name, fixed)
+    blank = Fit(
+        model.name,
+        "failed",
+        fixed=dict(model.fixed),
+        formula=model.formula,
+        effect=model.effect,
+        ancillary=dict(model.ancillary),
+        options=plain(model.options),
+        sample=sample,
+        stated=model,
+    )
     if sample.n == 0:
         return replace(blank, status="not_testable", message="No row carries information.")
-    if message := _support_problem(sample, family):
+    bound = bind(model, sample)
+    if message := _support_problem(bound.sample, bound.family):
         return replace(blank, status="outside_support", message=message)
-    blank = replace(blank, warnings=_censored_before_support(sample, family))
-    likelihood = Likelihood(sample, family, fixed)
-    if not likelihood.free and not likelihood.regressors:
-        return _evaluate_simple_null(blank, likelihood)
-    ascent = maximise(likelihood, fixed)
+    blank = replace(
+        blank,
+        effect=bound.effect,
+        ranges={p.name: [p.low, p.high] for p in bound.base.parameters},
+        discrete=bound.base.support.discrete,
+        ratio_name=_ratio_name(bound),
+        warnings=bound.warnings + _censored_before_support(sample, bound.family),
+    )
+    likelihood = Likelihood(bound)
+    fit = _estimate(blank, likelihood) if bound.n_free else _evaluate_simple_null(blank, likelihood)
+    if fit.status == "ok":
+        vars(fit)["laws"] = RowLaws(likelihood, fit.point)
+    return fit
+
+
+def _estimate(blank: Fit, likelihood: Likelihood) -> Fit:
+    ascent = maximise(likelihood)
     if ascent.ending == "peak":
         return _describe_peak(blank, likelihood, ascent)
     if message := _why_no_maximum(likelihood, ascent):
         return replace(blank, status="no_mle", message=message)
     return replace(
         blank,
-        message=f"The search for the {name} maximum did not reach a point that it could verify. "
-        "Check for extreme values and for the values in `fixed`, or try another family.",
+        message=f"The search for the {blank.family} maximum did not reach a point that it could "
+        "verify. Check for extreme values and for the values in `fixed`, or try another family.",
     )
 
 
+def _ratio_name(model: BoundModel) -> str | None:
+    if model.effect == "aft" and not model.base.log_axis:
+        return "mean ratio" if model.base.support.discrete else None
+    return model.effect and EFFECTS[model.effect].ratio
+
+
 def _support_problem(sample: Observations, family: Family) -> str:
-    bottom, top = family.support
+    bottom, top, includes_edge, discrete = family.support
+    if discrete and sample.exact.any():
+        return (
+            f"{family.name} is a law of whole numbers, but {sample.count[sample.exact].sum():,.0f} "
+            f"value(s) are not, for example {sample.low[sample.exact][0]:g}."
+        )
     outside = (sample.high <= bottom) | (sample.low >= top)
-    if family.includes_edge:
+    if includes_edge:
         outside &= ~(sample.exact & ((sample.low == bottom) | (sample.low == top)))
     if not outside.any():
         return ""
@@ -116,8 +109,8 @@ def _censored_before_support(sample: Observations, family: Family) -> tuple[str,
 
 
 def _evaluate_simple_null(blank: Fit, likelihood: Likelihood) -> Fit:
-    theta = np.array(list(likelihood.held.values()))
-    loglik = float(likelihood.values(theta[None])[0])
+    theta = np.array(list(likelihood.model.held.values()))
+    loglik = float(likelihood.values(theta[None])[0]) * likelihood.weight_unit
     if loglik == -np.inf:
         message = "The fixed law gives some rows no probability at all. Check `fixed` and the unit."
         return replace(blank, status="outside_support", message=message)
@@ -128,30 +121,43 @@ def _evaluate_simple_null(blank: Fit, likelihood: Likelihood) -> Fit:
         loglik=loglik,
         aic=-2 * loglik,
         theta=theta,
-        covariate_centre=likelihood.covariate_centre,
+        covariate_centre=likelihood.model.centre,
     )
 
 
-def _reported(likelihood: Likelihood, point: Floats) -> Floats:
+def _reported(model: BoundModel, point: Floats) -> Floats:
     """Natural parameters at covariates of zero, then the coefficients."""
-    family, theta, coefficients = likelihood.family, *np.split(point, [likelihood.size])
-    if likelihood.regressors and family.shifted:
-        theta = np.array(family.shifted(theta, -float(likelihood.covariate_centre @ coefficients)))
-    natural = [p.natural(value) for p, value in zip(family.parameters, theta, strict=True)]
-    return np.concatenate([natural, coefficients])
+    theta = model.at_zero(point)
+    natural = [p.natural(value) for p, value in zip(model.base.parameters, theta, strict=True)]
+    return np.concatenate([natural, point[model.size :]])
+
+
+def _independent_scores(likelihood: Likelihood, point: Floats) -> Floats:
+    """Weighted scores of the clusters, or else of the subjects: the filling of the sandwich."""
+    sample = likelihood.sample
+    scores = likelihood.scores(point) * likelihood.mass[:, None]
+    if sample.cluster is None:
+        return scores / np.sqrt(sample.count)[:, None]
+    return np.column_stack([np.bincount(sample.cluster, column) for column in scores.T])
 
 
 def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent) -> Fit:
-    point, size = ascent.point, likelihood.size
+    model, point, size = likelihood.model, ascent.point, likelihood.model.size
     curvatures, axes = np.linalg.eigh(-ascent.last.hessian)
     nudge = 1e-5
     # The delta method, along the axes of the confidence ellipsoid.
-    changes = [
-        _reported(likelihood, point + move) - _reported(likelihood, point - move)
-        for move in nudge * (ascent.last.directions @ axes).T
-    ]
-    errors = np.hypot.reduce(np.abs(changes) / np.sqrt(curvatures)[:, None]) / (2 * nudge)
-    estimates = _reported(likelihood, point)
+    changes = np.array(
+        [
+            _reported(model, point + move) - _reported(model, point - move)
+            for move in nudge * (ascent.last.directions @ axes).T
+        ]
+    ) / (2 * nudge * np.sqrt(curvatures)[:, None])
+    robust = model.sample.cluster is not None or model.sample.weight is not None
+    if robust:
+        standardised = _independent_scores(likelihood, point) @ (axes / np.sqrt(curvatures))
+        changes = np.linalg.qr(standardised, mode="r") @ changes
+    errors = np.hypot.reduce(np.abs(changes))
+    estimates, loglik = _reported(model, point), ascent.value * likelihood.weight_unit
     if not np.isfinite([estimates, errors]).all():
         return replace(
             blank,
@@ -159,7 +165,7 @@ def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent) -> Fit:
             "or try another family.",
         )
     names = [parameter.name for parameter in likelihood.family.parameters]
-    covariates = likelihood.sample.covariate_names
+    covariates = model.coefficient_names
     warnings = list(blank.warnings)
     if largest_error(ascent) > FLAT_ERROR:
         warnings.append(
@@ -170,14 +176,15 @@ def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent) -> Fit:
         blank,
         status="ok",
         params=dict(zip(names, estimates[:size].tolist(), strict=True)) | blank.fixed,
-        standard_errors={names[index]: float(errors[index]) for index in likelihood.free},
+        standard_errors={names[index]: float(errors[index]) for index in model.free},
         coefficients=dict(zip(covariates, estimates[size:].tolist(), strict=True)),
         coefficient_errors=dict(zip(covariates, errors[size:].tolist(), strict=True)),
-        loglik=ascent.value,
-        aic=2 * len(curvatures) - 2 * ascent.value,
+        loglik=loglik,
+        aic=2 * len(curvatures) - 2 * loglik,
+        robust=robust,
         warnings=tuple(warnings),
         theta=point[:size],
-        covariate_centre=likelihood.covariate_centre,
+        covariate_centre=model.centre,
     )
 
 
@@ -189,7 +196,11 @@ def _why_no_maximum(likelihood: Likelihood, ascent: Ascent) -> str:
         return lead + "there are no events. Check `event` and `event_value`, or follow up longer."
     earliest = np.maximum(sample.window_low, family.support[0])
     if (~sample.exact & (sample.low <= earliest)).all():
-        return lead + "every event came before it could be observed. Check `event_value`."
+        return lead + (
+            "every row is left-censored: a non-detect, or an event before the first inspection. "
+            "Such data only bound the values from above. A fit needs some detected values, from "
+            "a lower detection limit or an earlier inspection."
+        )
     if sample.low.max() <= sample.high.min():
         return lead + (
             "one single time agrees with every row, so the spread cannot be estimated. Hold the "
@@ -207,7 +218,7 @@ def _why_no_maximum(likelihood: Likelihood, ascent: Ascent) -> str:
     if ascent.ending == "stuck" and distance.max() < 5:
         return ""
     names = [parameter.name for parameter in family.parameters]
-    names += [f"the coefficient of {name}" for name in sample.covariate_names]
+    names += [f"the coefficient of {name}" for name in likelihood.model.coefficient_names]
     moves = [
         f"{name} {'grows' if change > 0 else 'falls'}"
         for name, change, far in zip(names, travel, distance, strict=True)

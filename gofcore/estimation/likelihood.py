@@ -1,17 +1,21 @@
-"""The sample's log-likelihood and its derivatives, for any family and design."""
+"""The sample's log-likelihood and its derivatives, for any model and design.
 
-from collections.abc import Iterator, Mapping
+Formula: docs/method.md, "Fit".
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gofcore.estimation.stencil import STEP, stencil
-from gofcore.estimation.terms import Term, interval_terms
-from gofcore.families.base import Extent, Family
+from gofcore.estimation.terms import Ends, RowTerms, chunks
+from gofcore.families.base import Extent, Family, Theta
+from gofcore.models.binding import BoundModel
 from gofcore.observations import Observations
 from gofcore.records import Floats
-
-_CHUNK_ROWS = 4096  # keeps a stencil's worth of temporaries in the cache
 
 
 @dataclass(frozen=True)
@@ -35,145 +39,150 @@ class Derivatives:
 
 
 def data_extent(sample: Observations, family: Family) -> Extent:
-    """Centre, spread and top of the finite observed ends, on the family's axis."""
+    """Of the finite observed ends, on the family's axis."""
     y = family.to_axis(np.concatenate([sample.low, sample.high]))
     finite = np.isfinite(y)
     if not finite.any():
-        return Extent(0.0, 1.0, 0.0)
-    y, weights = y[finite], np.tile(sample.count, 2)[finite]
+        return Extent(0.0, 1.0, 0.0, 0.0)
+    y, weights = y[finite], np.tile(sample.mass, 2)[finite]
     centre = float(weights @ y / weights.sum())
     reach = float(np.ptp(y))
     if reach == 0:
-        return Extent(centre, 1.0 if family.log_axis else abs(centre) or 1.0, centre)
+        return Extent(centre, 1.0 if family.log_axis else abs(centre) or 1.0, centre, centre)
     spread = reach * float(np.sqrt(weights @ ((y - centre) / reach) ** 2 / weights.sum()))
-    return Extent(centre, spread, float(y.max()))
+    return Extent(centre, spread, float(y.max()), float(y.min()))
+
+
+def displaced(theta: Theta, moves: Floats) -> Theta:
+    """Each parameter as laws × rows, or laws × 1, after each of the moves: laws × parameters."""
+    return [value + move[:, None] for value, move in zip(theta, moves.T, strict=True)]
 
 
 class Likelihood:
-    """A function of a point: the family's working values, then the regression coefficients.
+    """A function of the model's point.
 
-    Row i follows the family's law moved along its axis by `covariates[i] @ coefficients`.
+    Derivatives are taken along channels: one for each free parameter, and one for each
+    predictor, as all its coefficients act through one parameter.
     """
 
-    def __init__(self, sample: Observations, family: Family, fixed: Mapping[str, float]) -> None:
-        self.sample, self.family = sample, family
-        self.extent = data_extent(sample, family)
-        self.size = len(family.parameters)
-        self.held = {
-            index: parameter.working(fixed[parameter.name])
-            for index, parameter in enumerate(family.parameters)
-            if parameter.name in fixed
-        }
-        self.free = [index for index in range(self.size) if index not in self.held]
-        self.regressors = sample.covariates.shape[1]
-        mean = sample.count @ sample.covariates / sample.n
-        self.covariate_centre = mean if self.regressors and self._may_centre() else 0 * mean
-        centred = sample.covariates - self.covariate_centre
-        self.covariates = centred
+    def __init__(self, model: BoundModel) -> None:
+        self.model, self.sample, self.family = model, model.sample, model.base
+        self.extent = data_extent(self.sample, self.family)
+        # Sampling weights have no unit: with a mean of 1, curvatures mean what they do without.
+        self.weight_unit = float(self.sample.mass.sum() / self.sample.count.sum())
+        self.mass = self.sample.mass / self.weight_unit
         # Coefficients are searched along uncorrelated combinations of unit variance.
-        self._whitening = np.eye(0)
-        if self.regressors:
-            weighted = centred * np.sqrt(sample.count / sample.n)[:, None]
-            self._whitening = np.linalg.inv(np.linalg.qr(weighted, mode="r"))
-        self.whitened = centred @ self._whitening
-        self._chunks = [
-            (rows, list(self._terms(rows)))
-            for start in range(0, len(sample.low), _CHUNK_ROWS)
-            for rows in [slice(start, start + _CHUNK_ROWS)]
+        share = np.sqrt(self.mass / self.sample.n)[:, None]
+        self.whitenings = [
+            np.linalg.inv(np.linalg.qr(p.columns * share, mode="r")) for p in model.predictors
+        ]
+        self.whitened = [
+            p.columns @ whitening
+            for p, whitening in zip(model.predictors, self.whitenings, strict=True)
+        ]
+        # Where each predictor's coefficients stand among the derivatives.
+        lost = len(model.held)
+        self.spans = [slice(span.start - lost, span.stop - lost) for span in model.spans]
+
+    @cached_property
+    def _chunks(self) -> list[tuple[slice, RowTerms]]:
+        ends, family = Ends.of(self.sample), self.model.family
+        return [
+            (rows, RowTerms(family, ends.take(rows), self.extent.spread))
+            for rows in chunks(len(self.mass))
         ]
 
-    def _may_centre(self) -> bool:
-        """Centring changes the model unless the free parameters can absorb the shift."""
-        assert self.family.shifted is not None
-        probe = [self.held.get(index, 1.0) for index in range(self.size)]
-        moved = self.family.shifted(probe, 1.0)
-        return all(moved[index] == value for index, value in self.held.items())
+    def effect_step(self, point: Floats) -> float:
+        """A change of the effect that alters the law by a moderate amount."""
+        return (
+            self.family.hints.width(point[: self.model.size]) if self.model.effect == "aft" else 1
+        )
 
-    def _terms(self, rows: slice) -> Iterator[Term]:
-        sample, family, spread = self.sample, self.family, self.extent.spread
-        yield from interval_terms(family, sample.low[rows], sample.high[rows], 1.0, spread)
-        low, high = sample.window_low[rows], sample.window_high[rows]
-        if (low > family.support[0]).any() or (high < family.support[1]).any():
-            yield from interval_terms(family, low, high, -1.0, spread)
+    def channels(self, point: Floats) -> Floats:
+        """Each channel's change of the rows' parameters: parameters × channels."""
+        model, free = self.model, len(self.model.free)
+        own = np.array(self.family.hints.directions(point[: model.size], self.extent), dtype=float)
+        channels = np.zeros((len(model.family.parameters), free + len(model.predictors)))
+        channels[: model.size, :free] = own[:, model.free]
+        channels[list(model.held), :free] = 0.0
+        for at, predictor in enumerate(model.predictors, start=free):
+            if (index := predictor.parameter) == model.size:
+                channels[index, at] = self.effect_step(point)
+            elif np.isfinite(own).all() and np.diag(own).all():
+                channels[index, at] = 1 / np.linalg.norm(np.linalg.inv(own)[:, index])
+        return channels
 
-    def family_directions(self, theta: Floats) -> Floats:
-        """The family's directions, less those of held parameters."""
-        directions = np.array(self.family.directions(theta, self.extent))[:, self.free]
-        directions[list(self.held)] = 0.0
+    def directions(self, channels: Floats) -> Floats:
+        """The change of the point for a unit step in each derivative's direction."""
+        model, free = self.model, len(self.model.free)
+        directions = np.zeros((model.size + len(model.coefficient_names), model.n_free))
+        directions[: model.size, :free] = channels[: model.size, :free]
+        for at, predictor in enumerate(model.predictors):
+            step = channels[predictor.parameter, free + at]
+            directions[model.spans[at], self.spans[at]] = self.whitenings[at] * step
         return directions
 
-    def _rows(
-        self, thetas: Floats, coefficients: Floats, extra_shift: Floats | float = 0.0
-    ) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Per chunk: log-likelihoods (laws × rows), and the size of the terms summed in them."""
-        theta = thetas.T[:, :, None]
+    def _thetas(self, points: Floats) -> Iterator[tuple[slice, RowTerms, Theta]]:
         for rows, terms in self._chunks:
-            total = np.zeros((len(thetas), len(self.sample.count[rows])))
-            size = np.ones(total.shape[1])
-            shifts = (
-                coefficients @ self.covariates[rows].T + extra_shift if self.regressors else None
-            )
-            for term in terms:
-                if shifts is None:
-                    values = term.formula([end[None] for end in term.ends], theta)
-                else:
-                    shift = shifts[:, term.rows]
-                    values = term.formula([end - shift for end in term.ends], theta)
-                    if term.is_density and self.family.log_axis:
-                        values = values - shift
-                total[:, term.rows] += term.sign * (values + term.constant)
-                size[term.rows] += np.abs(values[0])
-            yield rows, total, size
+            columns = [predictor.columns[rows] for predictor in self.model.predictors]
+            yield rows, terms, self.model.theta(points, columns)
 
     def values(self, points: Floats) -> Floats:
         """The log-likelihood at each row of `points`; −inf where it cannot be evaluated."""
-        chunks = self._rows(points[:, : self.size], points[:, self.size :])
-        total = sum(values @ self.sample.count[rows] for rows, values, _ in chunks)
+        total = sum(
+            terms(theta)[0] @ self.mass[rows] for rows, terms, theta in self._thetas(points)
+        )
         return np.where(np.isfinite(total), total, -np.inf)
 
-    def _around(self, point: Floats, offsets: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Rows at stencil offsets. Every coefficient acts through one shift, the last offset."""
-        theta, free = point[: self.size], len(self.free)
-        thetas = theta + offsets[:, :free] @ self.family_directions(theta).T
-        shift = offsets[:, free:] * self.family.width(theta) if self.regressors else 0.0
-        return self._rows(thetas, point[None, self.size :], shift)
+    def spread_over_columns(self, slopes: Floats, rows: Any = slice(None)) -> Floats:
+        """From derivatives along the channels to those along the directions."""
+        free = len(self.model.free)
+        parts = (slopes[:, at, None] * x[rows] for at, x in enumerate(self.whitened, start=free))
+        return np.hstack([slopes[:, :free], *parts])
+
+    def slopes(self, point: Floats, channels: Floats) -> Floats:
+        """Each row's derivatives along the channels: rows × channels."""
+        parts = [row_slopes(terms, theta, channels) for _, terms, theta in self._thetas(point)]
+        return np.vstack(parts)
 
     def scores(self, point: Floats) -> Floats:
         """Each row's derivatives along the directions: rows × free parameters."""
-        free = len(self.free)
-        if free + self.regressors == 0:
-            return np.empty((len(self.sample.low), 0))
-        rule = stencil(free + bool(self.regressors), curvature=False)
-        chunks = self._around(point, rule.points)
-        slopes = np.hstack([rule.gradient @ (values[1:] - values[0]) for _, values, _ in chunks]).T
-        if not self.regressors:
-            return slopes
-        return np.hstack([slopes[:, :free], slopes[:, free:] * self.whitened])
+        return self.spread_over_columns(self.slopes(point, self.channels(point)))
 
     def derivatives(self, point: Floats) -> Derivatives:
-        free, total = len(self.free), len(self.free) + self.regressors
-        rule = stencil(free + bool(self.regressors), curvature=True)
+        free, total, channels = len(self.model.free), self.model.n_free, self.channels(point)
+        rule = stencil(channels.shape[1], curvature=True)
+        moves = rule.points @ channels.T
         value = squared_size = 0.0
         gradient, hessian = np.zeros(total), np.zeros((total, total))
-        for rows, values, size in self._around(point, rule.points):
-            count = self.sample.count[rows]
+        for rows, terms, theta in self._thetas(point):
+            (values, size), mass = terms(displaced(theta, moves)), self.mass[rows]
             changes = values[1:] - values[0]
-            summed = changes @ count
-            value += values[0] @ count
-            squared_size += np.square(size * count).sum()
+            summed = changes @ mass
+            value += values[0] @ mass
+            squared_size += np.square(size * mass).sum()
             gradient[:free] += rule.gradient[:free] @ summed
             hessian[:free, :free] += rule.hessian[:free, :free] @ summed
-            if self.regressors:
-                x = self.whitened[rows]
-                second = rule.hessian[free] @ changes * count
-                gradient[free:] += (rule.gradient[free] @ changes * count) @ x
-                hessian[:free, free:] += second[:free] @ x
-                hessian[free:, free:] += (x.T * second[free]) @ x
-        hessian[free:, :free] = hessian[:free, free:].T
-        theta = point[: self.size]
-        directions = np.zeros((len(point), total))
-        directions[: self.size, :free] = self.family_directions(theta)
-        if self.regressors:
-            directions[self.size :, free:] = self._whitening * self.family.width(theta)
-        rounding = 2.2e-16 * (np.sqrt(squared_size) + abs(value))
-        return Derivatives(point, float(value), gradient, hessian, directions, float(rounding))
+            for at, span in enumerate(self.spans):
+                x = self.whitened[at][rows]
+                second = rule.hessian[free + at] @ changes * mass
+                gradient[span] += (rule.gradient[free + at] @ changes * mass) @ x
+                hessian[:free, span] += second[:free] @ x
+                for earlier in range(at + 1):
+                    other = self.whitened[earlier][rows]
+                    hessian[self.spans[earlier], span] += (other.T * second[free + earlier]) @ x
+        if self.spans:
+            hessian = np.triu(hessian) + np.triu(hessian, 1).T
+        rounding = float(2.2e-16 * (np.sqrt(squared_size) + abs(value)))
+        return Derivatives(
+            point, float(value), gradient, hessian, self.directions(channels), rounding
+        )
+
+
+def row_slopes(terms: RowTerms, theta: Theta, channels: Floats) -> Floats:
+    """Each row's derivative along each channel: rows × channels."""
+    if not channels.shape[1]:
+        return np.empty((terms.rows, 0))
+    rule = stencil(channels.shape[1], curvature=False)
+    values = terms(displaced(theta, rule.points @ channels.T))[0]
+    return (rule.gradient @ (values[1:] - values[0])).T

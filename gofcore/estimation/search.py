@@ -1,6 +1,5 @@
 """The search for the maximum: starting values from the data, and second opinions."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -22,25 +21,27 @@ def largest_error(ascent: Ascent) -> float:
 
 def _starting_points(likelihood: Likelihood) -> Floats:
     """Laws near the data, and later or wider ones as censoring may call for; the best first."""
-    centre, spread, top = likelihood.extent
+    centre, spread, top, _ = likelihood.extent
     guesses = [(centre, spread), (centre + spread, 2 * spread), (top, spread), (top, 8 * spread)]
-    thetas = np.array([theta for guess in guesses for theta in likelihood.family.starts(*guess)])
-    for index, value in likelihood.held.items():
+    thetas = np.array(
+        [theta for guess in guesses for theta in likelihood.family.hints.starts(*guess)]
+    )
+    for index, value in likelihood.model.held.items():
         thetas[:, index] = value
-    points = np.hstack([thetas, np.zeros((len(thetas), likelihood.regressors))])
+    points = np.hstack([thetas, np.zeros((len(thetas), len(likelihood.model.coefficient_names)))])
     return points[np.argsort(-likelihood.values(points), kind="stable")]
 
 
-def _pilot_estimate(likelihood: Likelihood, fixed: Mapping[str, float]) -> Floats | None:
+def _pilot_estimate(likelihood: Likelihood) -> Floats | None:
     """In a large sample, a fit to every k-th row leaves only the last steps to all rows."""
     sample = likelihood.sample
     if len(sample.low) < _LARGE_ROWS:
         return None
     stride = len(sample.low) // _PILOT_ROWS
-    part = sample.take(slice(stride // 2, None, stride))
-    if redundant_columns(part.covariates).any():
+    part = likelihood.model.take(slice(stride // 2, None, stride))
+    if any(redundant_columns(predictor.columns).any() for predictor in part.predictors):
         return None
-    pilot = maximise(Likelihood(part, likelihood.family, fixed), fixed)
+    pilot = maximise(Likelihood(part))
     return pilot.point if pilot.ending == "peak" else None
 
 
@@ -51,7 +52,7 @@ def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
     """
     from scipy.optimize import minimize  # slow to import, and rarely needed
 
-    directions, count = ascent.last.directions, likelihood.sample.count
+    directions, count = ascent.last.directions, likelihood.mass
     size = directions.shape[1]
     simplex = np.vstack([np.zeros(size), 0.05 * np.eye(size)])
     found = minimize(
@@ -76,15 +77,15 @@ def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
     return Ascent("peak", ascent.start, point, here.value, replace(here, hessian=-information))
 
 
-def maximise(likelihood: Likelihood, fixed: Mapping[str, float]) -> Ascent:
+def maximise(likelihood: Likelihood) -> Ascent:
     """The highest ending. Anything but a clear peak of a regular family gets further starts."""
-    pilot = _pilot_estimate(likelihood, fixed)
+    pilot = _pilot_estimate(likelihood)
     if pilot is not None and (best := ascend(likelihood, pilot)).ending == "peak":
         return best
     # In a large sample, the pilot has tried the other starts.
     is_large = len(likelihood.sample.low) >= _LARGE_ROWS
     first, *others = _starting_points(likelihood)[: 1 if is_large else _RESTARTS + 1]
-    best, one_peak = ascend(likelihood, first), not likelihood.family.may_have_several_peaks
+    best, one_peak = ascend(likelihood, first), not likelihood.family.hints.may_have_several_peaks
     for start in others:
         if best.ending == "peak" and one_peak and largest_error(best) < FLAT_ERROR:
             break
@@ -93,6 +94,6 @@ def maximise(likelihood: Likelihood, fixed: Mapping[str, float]) -> Ascent:
         prefer_peak = other.ending == "peak" and best.ending != "peak"
         if other.value > best.value + (-margin if prefer_peak else margin):
             best = other
-    if likelihood.family.may_have_kinks and best.ending != "peak" and best.last.finite:
+    if likelihood.family.hints.may_have_kinks and best.ending != "peak" and best.last.finite:
         return _polish_kinked(likelihood, best)
     return best

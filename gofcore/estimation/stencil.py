@@ -35,3 +35,17 @@ def stencil(dimensions: int, *, curvature: bool) -> Stencil:
     for line, (a, b) in enumerate(pairs, start=dimensions):
         hessian[a, b] = hessian[b, a] = (along[line] - along[a] - along[b]) / 2
     return Stencil(points, np.kron(np.eye(len(lines)), _FIRST)[:dimensions], hessian)
+
+
+@cache
+def rough_stencil(dimensions: int) -> Stencil:
+    """Under half the points, for about six digits in the gradient and three in the Hessian."""
+    unit, step = np.eye(dimensions), STEP / 4
+    pairs = list(itertools.combinations(range(dimensions), 2))
+    points = step * np.vstack([0 * unit[:1], unit, -unit, *[unit[a] + unit[b] for a, b in pairs]])
+    value = np.eye(max(len(points) - 1, 0))
+    ahead, behind = value[:dimensions], value[dimensions : 2 * dimensions]
+    hessian = unit[:, :, None] * (ahead + behind) / step**2
+    for at, (a, b) in enumerate(pairs, start=2 * dimensions):
+        hessian[a, b] = hessian[b, a] = (value[at] - ahead[a] - ahead[b]) / step**2
+    return Stencil(points, (ahead - behind) / (2 * step), hessian)

@@ -1,53 +1,114 @@
-"""Each row's log-likelihood: log f or log P(low < X ≤ high), less log P(window)."""
+"""Each row's log-likelihood: log f or log P(low < X ≤ high), less log P(window).
+
+Formula: docs/method.md, "Fit".
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gofcore.families.base import Family, LawFunction, Theta
+from gofcore.families.base import Family, LawFunction, Theta, take_rows
+from gofcore.observations import Observations
 from gofcore.records import Floats, Ints, Mask
 
 # Narrower intervals, relative to the data's spread, are a density times a width: a difference
 # of two cdfs would be mostly rounding.
 _NARROW = 1e-5
+CHUNK_ROWS = 4096  # keeps a stencil's worth of temporaries in the cache
+
+
+class Ends(NamedTuple):
+    """Rows' intervals and windows: in time, or as positions on the probability axis."""
+
+    low: Floats
+    high: Floats
+    window_low: Floats
+    window_high: Floats
+
+    @classmethod
+    def of(cls, sample: Observations) -> "Ends":
+        return cls(sample.low, sample.high, sample.window_low, sample.window_high)
+
+    def take(self, rows: Any) -> "Ends":
+        return Ends(*(values[rows] for values in self))
 
 
 class _Formula(Protocol):
-    def __call__(self, ends: list[Floats], theta: Theta) -> Floats: ...
+    def __call__(self, ends: tuple[Floats, ...], theta: Theta) -> Floats: ...
 
 
 @dataclass(frozen=True)
-class Term:
+class _Term:
     rows: Ints | slice
     sign: float
     ends: tuple[Floats, ...]
     formula: _Formula
-    is_density: bool = False
     constant: Floats | float = 0.0
+
+
+class RowTerms:
+    """Rows sorted by the formulas that they need, to be evaluated under many laws."""
+
+    def __init__(self, family: Family, ends: Ends, spread: float) -> None:
+        self.rows = len(ends.low)
+        self.terms = list(_interval_terms(family, ends.low, ends.high, 1.0, spread))
+        low, high = ends.window_low, ends.window_high
+        if (low > family.support.low).any() or (high < family.support.high).any():
+            self.terms += _interval_terms(family, low, high, -1.0, spread)
+
+    def __call__(self, theta: Theta) -> tuple[Floats, Floats]:
+        """Log-likelihoods (laws × rows), and the size of the terms summed in the first law's.
+
+        Each parameter is laws × 1 or laws × rows.
+        """
+        total, size = np.zeros((len(theta[0]), self.rows)), np.ones(self.rows)
+        for term in self.terms:
+            values = term.formula(term.ends, take_rows(theta, term.rows))
+            total[:, term.rows] += term.sign * (values + term.constant)
+            size[term.rows] += np.abs(values[0])
+        return total, size
+
+
+def chunks(rows: int) -> list[slice]:
+    return [slice(start, start + CHUNK_ROWS) for start in range(0, rows, CHUNK_ROWS)]
 
 
 def axis_ends(family: Family, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Interval ends on the family's axis; those at or beyond its support become open."""
     exact = low == high
     y_low, y_high = family.to_axis(low), family.to_axis(high)
-    bottom, top = family.support
     return (
-        np.where((low <= bottom) & ~exact, -np.inf, y_low),
-        np.where((high >= top) & ~exact, np.inf, y_high),
+        np.where((low <= family.support.low) & ~exact, -np.inf, y_low),
+        np.where((high >= family.support.high) & ~exact, np.inf, y_high),
     )
 
 
-def interval_terms(
+def locate_ends(family: Family, ends: Ends, theta: Theta) -> Ends:
+    """Times as logits of each row's own cdf."""
+    y_low, y_high = axis_ends(family, ends.low, ends.high)
+    low = family.locate(y_low, theta)
+    exact = y_low == y_high
+    high = np.where(exact, low, family.locate(np.where(exact, np.inf, y_high), theta))
+    window_low, window_high = (
+        family.locate(y, theta) for y in axis_ends(family, ends.window_low, ends.window_high)
+    )
+    # Rounding in a cdf must not reorder ends that lie very close together.
+    window_high = np.maximum(window_low, window_high)
+    low = np.clip(low, window_low, window_high)
+    return Ends(low, np.clip(high, low, window_high), window_low, window_high)
+
+
+def _interval_terms(
     family: Family, low: Floats, high: Floats, sign: float, spread: float
-) -> Iterator[Term]:
-    """Rows sorted by the formula that gives their probability or density."""
+) -> Iterator[_Term]:
     y_low, y_high = axis_ends(family, low, high)
     exact = low == high
     has_low, has_high = np.isfinite(y_low) & ~exact, np.isfinite(y_high) & ~exact
-    narrow = has_low & has_high & (y_high - y_low < _NARROW * spread)
+    least = 0.0 if family.support.discrete else _NARROW * spread
+    narrow = has_low & has_high & (y_high - y_low < least)
     kinds: list[tuple[Mask, tuple[Floats, ...], _Formula]] = [
         (has_low & ~has_high, (y_low,), partial(_at_end, family.log_sf)),
         (has_high & ~has_low, (y_high,), partial(_at_end, family.log_cdf)),
@@ -56,33 +117,34 @@ def interval_terms(
     for chosen, ends, formula in kinds:
         if chosen.any():
             rows = _rows(chosen)
-            yield Term(rows, sign, tuple(end[rows] for end in ends), formula)
+            yield _Term(rows, sign, tuple(end[rows][None] for end in ends), formula)
     if (exact | narrow).any():
         rows = _rows(exact | narrow)
         width = high[rows] - low[rows]
         middle = family.to_axis(low[rows] + width / 2)
         log_width = np.log(np.where(width > 0, width, 1.0)) if narrow.any() else 0.0
-        yield Term(rows, sign, (middle,), partial(_at_end, family.log_density), True, log_width)
+        yield _Term(rows, sign, (middle[None],), partial(_at_end, family.log_density), log_width)
 
 
 def _rows(chosen: Mask) -> Ints | slice:
     return slice(None) if chosen.all() else np.flatnonzero(chosen)
 
 
-def _at_end(function: LawFunction, ends: list[Floats], theta: Theta) -> Floats:
+def _at_end(function: LawFunction, ends: tuple[Floats, ...], theta: Theta) -> Floats:
     return function(ends[0], theta)
 
 
-def _log_between(family: Family, ends: list[Floats], theta: Theta) -> Floats:
+def _log_between(family: Family, ends: tuple[Floats, ...], theta: Theta) -> Floats:
     """Subtract in whichever tail is the smaller, as judged under the first law in `theta`."""
     low, high = ends
-    upper_half = family.log_cdf(low[:1], theta[:, :1])[0] > -0.7
-    result = np.empty((theta.shape[1], low.shape[1]))
+    upper_half = family.log_cdf(low, [value[:1] for value in theta])[0] > -0.7
+    result = np.empty((len(theta[0]), low.shape[1]))
     for rows, tail, larger, smaller in (
-        (~upper_half, family.log_cdf, high, low),
-        (upper_half, family.log_sf, low, high),
+        (np.flatnonzero(~upper_half), family.log_cdf, high, low),
+        (np.flatnonzero(upper_half), family.log_sf, low, high),
     ):
-        if rows.any():
-            outer, inner = tail(larger[:, rows], theta), tail(smaller[:, rows], theta)
+        if len(rows):
+            own = take_rows(theta, rows)
+            outer, inner = tail(larger[:, rows], own), tail(smaller[:, rows], own)
             result[:, rows] = outer + np.log(-np.expm1(inner - outer))
     return result

@@ -1,8 +1,8 @@
 """What a parametric family must provide."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy.special import expit
 
 from gofcore.records import Floats
 
-# Working values of the parameters: one number each, or one column each to broadcast over rows.
+_MOST_SOLVER_STEPS = 150
+# Working values of the parameters: a number each, or an array to broadcast against y.
 Theta: TypeAlias = Any
 LawFunction: TypeAlias = Callable[[Floats, Theta], Floats]
 
@@ -37,6 +38,16 @@ class Parameter:
             return math.log(self.high - natural)
         return math.log((natural - self.low) / (self.high - natural))
 
+    def interval(self, value: float, reach: float) -> tuple[float, float]:
+        """value ± reach, made symmetric on the working scale so that it stays in the range."""
+        gaps = [gap for gap in (value - self.low, self.high - value) if gap < math.inf]
+        if 0 in gaps:  # rounded onto the end of its range
+            return self.low, self.high
+        step = reach * (sum(1 / gap for gap in gaps) or 1.0)
+        with np.errstate(over="ignore"):
+            ends = self.natural(self.working(value) + np.array([-step, step]))
+        return float(ends.min()), float(ends.max())
+
 
 def positive(name: str) -> Parameter:
     return Parameter(name, low=0.0)
@@ -48,18 +59,66 @@ class Extent(NamedTuple):
     centre: float
     spread: float
     top: float
+    bottom: float
+
+
+class Support(NamedTuple):
+    """The times that any law of the family can give. A `discrete` law gives whole numbers only,
+    and its `low` is one below the least of them.
+
+    `includes_edge` if the density at the edge is finite and positive for all parameters.
+    """
+
+    low: float = 0.0
+    high: float = math.inf
+    includes_edge: bool = False
+    discrete: bool = False
+
+
+HALF_LINE, REAL_LINE = Support(), Support(-math.inf)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the search for the maximum, and the choice of a calibration, need to know.
+
+    `starts` proposes parameters for laws of about that centre and spread.
+    `width` is the distance in y over which the law changes.
+    `directions` has one column per parameter: a change of the working values that alters
+    the law by a moderate amount. Derivatives, steps and flatness are all measured in them.
+    `is_regular` says whether the large-sample theory holds at these parameters.
+    """
+
+    starts: Callable[[float, float], Sequence[Sequence[float]]]
+    width: Callable[[Theta], float]
+    directions: Callable[[Theta, Extent], Sequence[Sequence[float]]]
+    # Either of these makes the search wider.
+    may_have_several_peaks: bool = False
+    may_have_kinks: bool = False
+    is_regular: Callable[[Theta], bool] = lambda theta: True
+
+
+@dataclass(frozen=True)
+class Response:
+    """How a family takes the effects of `families.effects`.
+
+    `absorbs` has the effects under which the family is closed: the parameters of the law after
+    an effect of that size. `same_as_shift` are those that only move it along its axis.
+    `build` replaces the usual way to add an effect, for a family that passes it to a part.
+    """
+
+    absorbs: Mapping[str, Callable[[Theta, float], Sequence[float]]] = field(default_factory=dict)
+    same_as_shift: tuple[str, ...] = ("aft",)
+    default: str = "aft"
+    build: Callable[[str], "Family"] | None = None
 
 
 @dataclass(frozen=True)
 class Family:
     """A family of laws, written on its axis y: log time for lifetimes, else time itself.
 
-    `log_density` is that of the time, not of y. `quantile` maps logit F to y.
-    `starts` proposes parameters for laws of about that centre and spread.
-    `width` is the distance in y over which the law changes.
-    `directions` has one column per parameter: a change of the working values that alters
-    the law by a moderate amount. Derivatives, steps and flatness are all measured in them.
-    `shifted` gives the parameters of the law moved along y; without it, no covariates.
+    `log_density` is that of the time, not of y. `quantile` maps logit F to y; without it, the
+    cdf is inverted numerically. All four broadcast y against each parameter.
     """
 
     name: str
@@ -67,48 +126,69 @@ class Family:
     log_density: LawFunction
     log_cdf: LawFunction
     log_sf: LawFunction
-    quantile: LawFunction
-    starts: Callable[[float, float], Sequence[Sequence[float]]]
-    width: Callable[[Theta], float]
-    directions: Callable[[Theta, Extent], Sequence[Sequence[float]]]
-    shifted: Callable[[Theta, float], Sequence[float]] | None
-    support: tuple[float, float] = (0.0, math.inf)
+    quantile: LawFunction | None
+    hints: Hints
+    response: Response = field(default_factory=Response)
+    support: Support = HALF_LINE
     log_axis: bool = True
-    # Whether the density at the support's edge is finite and positive for all parameters.
-    includes_edge: bool = False
-    # Either of these makes the search for the maximum wider.
-    may_have_several_peaks: bool = False
-    may_have_kinks: bool = False
 
     def to_axis(self, time: Floats) -> Floats:
         if not self.log_axis:
             return time
-        return np.log(np.maximum(time - self.support[0], 0.0))
+        return np.log(np.maximum(time - self.support.low, 0.0))
 
     def to_time(self, y: Floats) -> Floats:
-        return self.support[0] + np.exp(y) if self.log_axis else y
+        return self.support.low + np.exp(y) if self.log_axis else y
 
     def logit(self, y: Floats, theta: Theta) -> Floats:
         """log F − log S: one number that keeps full precision in both tails."""
         return self.log_cdf(y, theta) - self.log_sf(y, theta)
 
     def locate(self, y: Floats, theta: Theta) -> Floats:
-        """`logit` for one law, with open ends mapped to the ends of the probability axis."""
+        """`logit` of a row of values, with open ends mapped to the ends of the probability axis."""
         position = y.copy()
         finite = np.isfinite(y)
-        position[finite] = self.logit(y[finite], theta)
+        position[finite] = self.logit(y[finite], take_rows(theta, finite))
         return position
 
     def invert(self, position: Floats, theta: Theta) -> Floats:
-        """`quantile`, finished by bisection in tails too far out for its formula."""
-        y = self.quantile(position, theta)
+        """The inverse of `locate`: infinite beyond the mass that a defective law reaches."""
+        y = np.where(np.isfinite(position), np.nan, position)
+        if self.quantile:
+            y = self.quantile(position, theta)
         lost = ~np.isfinite(y) & np.isfinite(position)
         if lost.any():
-            reach = 7.0 if self.log_axis else 700.0
-            low, high = np.full(lost.sum(), -700.0), np.full(lost.sum(), reach)
-            for _ in range(64):
-                middle = (low + high) / 2
-                below = self.logit(np.sinh(middle), theta) < position[lost]
-                low, high = np.where(below, middle, low), np.where(below, high, middle)
-            y[lost] = np.where(high == reach, np.inf, np.sinh(high))
+            y[lost] = self._solve(position[lost], take_rows(theta, lost))
         return y
+
+    def _solve(self, position: Floats, theta: Theta) -> Floats:
+        """Newton's method on the logit, kept within a bracket that is halved in arcsinh y."""
+        reach = np.sinh(6.5 if self.log_axis else 700.0)
+        found = np.full(len(position), np.inf)
+        rows = np.flatnonzero(~(self.logit(np.full_like(found, reach), theta) < position))
+        position, theta = position[rows], take_rows(theta, rows)
+        y = np.zeros(len(rows))
+        low, high, last_miss = y - np.sinh(700.0), y + reach, y + np.inf
+        for _ in range(_MOST_SOLVER_STEPS):
+            log_cdf, log_sf = self.log_cdf(y, theta), self.log_sf(y, theta)
+            miss = log_cdf - log_sf - position
+            low, high = np.where(miss < 0, y, low), np.where(miss < 0, high, y)
+            log_slope = self.log_density(y, theta) - log_cdf - log_sf + self.log_axis * y
+            newton = y - miss * np.exp(-log_slope)
+            trusted = (low <= newton) & (newton <= high) & (np.abs(miss) < last_miss / 2)
+            middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+            y, last_miss = np.where(trusted, newton, middle), np.abs(miss)
+            found[rows] = y
+            settled = trusted & (last_miss < 1e-7)
+            going = ~settled & (high - low > 1e-13 * np.abs(y))
+            if not going.any():
+                break
+            rows, position, y = rows[going], position[going], y[going]
+            low, high, last_miss = low[going], high[going], last_miss[going]
+            theta = take_rows(theta, going)
+        return found
+
+
+def take_rows(theta: Theta, rows: Any) -> Theta:
+    """The parameters of some rows. Rows are the last axis of those parameters that vary."""
+    return [value if np.shape(value)[-1:] in ((), (1,)) else value[..., rows] for value in theta]

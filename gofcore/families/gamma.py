@@ -20,7 +20,7 @@ from scipy.special import (
     log_ndtr,
 )
 
-from gofcore.families.base import Family, LawFunction, Parameter, Theta, positive
+from gofcore.families.base import Family, Hints, LawFunction, Parameter, Response, Theta, positive
 from gofcore.families.location_scale import LOG_ROOT_TWO_PI, NORMAL
 from gofcore.records import Floats
 
@@ -100,16 +100,19 @@ def _log_cdf(w: Floats, q: Floats) -> Floats:
     return result
 
 
-def _quantile(position: Floats, q: float) -> Floats:
-    if abs(q) < _NEARLY_NORMAL:
-        z = NORMAL.quantile(position)
-        return z - q * (z * z + 2) / 6 + q * q * (z**3 + 5 * z) / 36
+def _quantile(position: Floats, q: Floats) -> Floats:
+    position, q = np.broadcast_arrays(position, q)
+    near, z = np.abs(q) < _NEARLY_NORMAL, NORMAL.quantile(position)
     shape, position = q**-2.0, position * np.sign(q)
-    x = np.empty_like(position)
-    lower = position < 0
-    x[lower] = gammaincinv(shape, expit(position[lower]))
-    x[~lower] = gammainccinv(shape, expit(-position[~lower]))
-    return np.log(np.where(x < _UNDERFLOW, 0.0, x) / shape) / q
+    x = np.ones_like(position)
+    lower, upper = ~near & (position < 0), ~near & ~(position < 0)
+    x[lower] = gammaincinv(shape[lower], expit(position[lower]))
+    x[upper] = gammainccinv(shape[upper], expit(-position[upper]))
+    return np.where(
+        near,
+        z - q * (z * z + 2) / 6 + q * q * (z**3 + 5 * z) / 36,
+        np.log(np.where(x < _UNDERFLOW, 0.0, x) / shape) / q,
+    )
 
 
 def _law(
@@ -155,10 +158,10 @@ GAMMA = Family(
     "gamma",
     (positive("shape"), positive("rate")),
     *_law(lambda theta: (theta[0] - theta[1], np.exp(-theta[0] / 2), np.exp(-theta[0] / 2))),
-    starts=_gamma_starts,
-    width=_gamma_width,
-    directions=lambda theta, _: [[1.0, 0.0], [1.0, _gamma_width(theta)]],
-    shifted=lambda theta, by: (theta[0], theta[1] - by),
+    hints=Hints(
+        _gamma_starts, _gamma_width, lambda theta, _: [[1.0, 0.0], [1.0, _gamma_width(theta)]]
+    ),
+    response=Response({"aft": lambda theta, by: (theta[0], theta[1] - by)}),
 )
 
 # log t = mu + sigma · w. Q = 0 is the lognormal, Q = 1 the Weibull and Q = sigma the gamma.
@@ -166,14 +169,16 @@ GENGAMMA = Family(
     "gengamma",
     (Parameter("mu"), positive("sigma"), Parameter("Q")),
     *_law(lambda theta: (theta[0], np.exp(theta[1]), theta[2])),
-    starts=lambda centre, spread: [
-        (centre + 0.45 * q * spread, math.log(spread / math.hypot(1, 0.8 * q)), q)
-        for q in (0.0, 1.0, -1.0)
-    ],
-    width=_gengamma_width,
-    directions=lambda theta, _: np.diag(
-        [_gengamma_width(theta), 1.0, max(1.0, abs(theta[2]))]
-    ).tolist(),
-    shifted=lambda theta, by: (theta[0] + by, theta[1], theta[2]),
-    may_have_several_peaks=True,
+    hints=Hints(
+        starts=lambda centre, spread: [
+            (centre + 0.45 * q * spread, math.log(spread / math.hypot(1, 0.8 * q)), q)
+            for q in (0.0, 1.0, -1.0)
+        ],
+        width=_gengamma_width,
+        directions=lambda theta, _: np.diag(
+            [_gengamma_width(theta), 1.0, max(1.0, abs(theta[2]))]
+        ).tolist(),
+        may_have_several_peaks=True,
+    ),
+    response=Response({"aft": lambda theta, by: (theta[0] + by, theta[1], theta[2])}),
 )

@@ -1,11 +1,18 @@
 """Families defined by their hazard: constant (exponential) and log-linear (Gompertz)."""
 
-import math
-
 import numpy as np
 from scipy.special import exprel
 
-from gofcore.families.base import Extent, Family, Parameter, Theta, positive
+from gofcore.families.base import (
+    Extent,
+    Family,
+    Hints,
+    Parameter,
+    Response,
+    Support,
+    Theta,
+    positive,
+)
 from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
 from gofcore.records import Floats
 
@@ -17,11 +24,16 @@ EXPONENTIAL = Family(
     log_cdf=lambda y, theta: log_cdf_from_log_hazard(y + theta[0]),
     log_sf=lambda y, theta: -np.exp(y + theta[0]),
     quantile=lambda position, theta: log_hazard_from_logit(position) - theta[0],
-    starts=lambda centre, spread: [(-centre,), (-centre - min(spread, np.euler_gamma),)],
-    width=lambda theta: 1.0,
-    directions=lambda theta, _: [[1.0]],
-    shifted=lambda theta, by: (theta[0] - by,),
-    includes_edge=True,
+    hints=Hints(
+        starts=lambda centre, spread: [(-centre,), (-centre - min(spread, np.euler_gamma),)],
+        width=lambda theta: 1.0,
+        directions=lambda theta, _: [[1.0]],
+    ),
+    response=Response(
+        {"aft": lambda theta, by: (theta[0] - by,), "ph": lambda theta, by: (theta[0] + by,)},
+        same_as_shift=("aft", "ph"),
+    ),
+    support=Support(includes_edge=True),
 )
 
 
@@ -33,12 +45,10 @@ def _log_cumulative_hazard(y: Floats, theta: Theta) -> Floats:
 def _gompertz_quantile(position: Floats, theta: Theta) -> Floats:
     shape, log_rate = theta
     flat_hazard_y = log_hazard_from_logit(position) - log_rate
-    if shape == 0:
-        return flat_hazard_y
-    log_growth = flat_hazard_y + math.log(abs(shape))
-    if shape > 0:
-        return log_hazard_from_logit(log_growth) - math.log(shape)
-    return np.log(np.log1p(-np.minimum(np.exp(log_growth), 1)) / shape)
+    log_growth = flat_hazard_y + np.log(np.abs(shape))
+    rising = log_hazard_from_logit(log_growth) - np.log(shape)
+    falling = np.log(np.log1p(-np.minimum(np.exp(log_growth), 1)) / shape)
+    return np.where(shape == 0, flat_hazard_y, np.where(shape > 0, rising, falling))
 
 
 def _gompertz_starts(centre: float, spread: float) -> list[tuple[float, float]]:
@@ -46,6 +56,10 @@ def _gompertz_starts(centre: float, spread: float) -> list[tuple[float, float]]:
     return [
         (shape, -float(_log_cumulative_hazard(np.array(centre), (shape, 0)))) for shape in shapes
     ]
+
+
+def _gompertz_width(theta: Theta) -> float:
+    return 1 / max(1.0, np.log(theta[0]) - theta[1]) if theta[0] > 0 else 1.0
 
 
 def _gompertz_directions(theta: Theta, extent: Extent) -> list[list[float]]:
@@ -67,9 +81,12 @@ GOMPERTZ = Family(
     log_cdf=lambda y, theta: log_cdf_from_log_hazard(_log_cumulative_hazard(y, theta)),
     log_sf=lambda y, theta: -np.exp(_log_cumulative_hazard(y, theta)),
     quantile=_gompertz_quantile,
-    starts=_gompertz_starts,
-    width=lambda theta: 1 / max(1.0, np.log(theta[0]) - theta[1]) if theta[0] > 0 else 1.0,
-    directions=_gompertz_directions,
-    shifted=lambda theta, by: (theta[0] * np.exp(-by), theta[1] - by),
-    includes_edge=True,
+    hints=Hints(_gompertz_starts, _gompertz_width, _gompertz_directions),
+    response=Response(
+        {
+            "aft": lambda theta, by: (theta[0] * np.exp(-by), theta[1] - by),
+            "ph": lambda theta, by: (theta[0], theta[1] + by),
+        }
+    ),
+    support=Support(includes_edge=True),
 )

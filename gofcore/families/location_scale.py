@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_expit, log_ndtr, ndtri_exp
 
-from gofcore.families.base import Family, Parameter, Theta, positive
+from gofcore.families.base import (
+    HALF_LINE,
+    REAL_LINE,
+    Family,
+    Hints,
+    Parameter,
+    Response,
+    Theta,
+    positive,
+)
 from gofcore.records import Floats
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -15,12 +24,15 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 @dataclass(frozen=True)
 class StandardLaw:
+    """`twin` is the effect that is a shift of this law: it adds to z."""
+
     log_density: Callable[[Floats], Floats]
     log_cdf: Callable[[Floats], Floats]
     log_sf: Callable[[Floats], Floats]
     quantile: Callable[[Floats], Floats]
     mean: float
     deviation: float
+    twin: str | None = None
 
 
 def log_cdf_from_log_hazard(log_cumulative_hazard: Floats) -> Floats:
@@ -39,6 +51,7 @@ MINIMUM_EXTREME = StandardLaw(
     quantile=log_hazard_from_logit,
     mean=-np.euler_gamma,
     deviation=math.pi / math.sqrt(6),
+    twin="ph",
 )
 NORMAL = StandardLaw(
     log_density=lambda z: -0.5 * z * z - LOG_ROOT_TWO_PI,
@@ -55,6 +68,7 @@ LOGISTIC = StandardLaw(
     quantile=lambda position: position,
     mean=0.0,
     deviation=math.pi / math.sqrt(3),
+    twin="po",
 )
 
 
@@ -79,6 +93,13 @@ def location_scale(name: str, law: StandardLaw, *, log_axis: bool, by_shape: boo
         scale = spread / law.deviation
         return [ordered(centre - law.mean * scale, sign * math.log(scale))]
 
+    def shifted(theta: Theta, by: float) -> tuple[float, float]:
+        return ordered(theta[at_mu] + by, theta[at_sigma])
+
+    absorbs = {"aft": shifted}
+    if law.twin:
+        absorbs[law.twin] = lambda theta, by: shifted(theta, -by * sigma(theta))
+
     return Family(
         name=name,
         parameters=(
@@ -90,11 +111,9 @@ def location_scale(name: str, law: StandardLaw, *, log_axis: bool, by_shape: boo
         log_cdf=lambda y, theta: law.log_cdf(standardise(y, theta)),
         log_sf=lambda y, theta: law.log_sf(standardise(y, theta)),
         quantile=lambda position, theta: theta[at_mu] + sigma(theta) * law.quantile(position),
-        starts=starts,
-        width=sigma,
-        directions=lambda theta, _: np.diag(ordered(sigma(theta), 1.0)).tolist(),
-        shifted=lambda theta, by: ordered(theta[at_mu] + by, theta[at_sigma]),
-        support=(0.0 if log_axis else -math.inf, math.inf),
+        hints=Hints(starts, sigma, lambda theta, _: np.diag(ordered(sigma(theta), 1.0)).tolist()),
+        response=Response(absorbs, same_as_shift=tuple(absorbs)),
+        support=HALF_LINE if log_axis else REAL_LINE,
         log_axis=log_axis,
     )
 

@@ -2,14 +2,17 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from gofcore.errors import InputError
 from gofcore.families import gamma, hazards, location_scale
 from gofcore.families.base import Family
+from gofcore.observations import Observations
 
 FAMILIES = {
     "exponential": hazards.EXPONENTIAL,
@@ -27,16 +30,54 @@ FAMILIES = {
 _SCIPY_PREFIX = "scipy."
 
 
-def find_family(name: str, fixed: Mapping[str, float]) -> Family:
+@dataclass(frozen=True)
+class Structure:
+    """A family that takes `options`. `build` may place things by the sample; without one, as
+    when a config is checked or a law is drawn from, it needs only give the right parameters."""
+
+    options: tuple[str, ...]
+    build: Callable[[Mapping[str, Any], Observations | None], Family]
+
+
+STRUCTURES: dict[str, Structure] = {}
+
+
+def _lookup(
+    name: str | Family,
+    fixed: Mapping[str, float],
+    options: Mapping[str, Any],
+    sample: Observations | None,
+) -> Family:
+    structure = STRUCTURES.get(name) if isinstance(name, str) else None
+    known = structure.options if structure else ()
+    if unknown := [key for key in options if key not in known]:
+        raise InputError(
+            f"{getattr(name, 'name', name)} has no option {unknown[0]!r}. "
+            + (f"It has: {', '.join(known)}." if known else "It takes none.")
+        )
+    if structure:
+        return structure.build(options, sample)
+    if isinstance(name, Family):
+        return name
+    return FAMILIES.get(name) or _from_scipy(name, tuple(fixed.items()))
+
+
+def find_family(
+    name: str | Family,
+    fixed: Mapping[str, float],
+    options: Mapping[str, Any] | None = None,
+    sample: Observations | None = None,
+) -> Family:
     """The named family, after checking the held parameters against it."""
-    if not isinstance(name, str):
+    if not isinstance(name, str | Family):
         raise InputError(f"Give the family by name, such as 'weibull', not as {name!r}.")
     if not isinstance(fixed, Mapping):
         raise InputError(f"fixed must map parameter names to values, not be {fixed!r}.")
     for key, value in fixed.items():
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
             raise InputError(f"The fixed value of {key} must be a finite number, not {value!r}.")
-    family = FAMILIES.get(name) or _from_scipy(name, tuple(fixed.items()))
+    family = _lookup(name, fixed, options or {}, sample)
+    name = getattr(name, "name", name)
     parameters = {parameter.name: parameter for parameter in family.parameters}
     for key, value in fixed.items():
         if key not in parameters:
@@ -56,8 +97,8 @@ def _from_scipy(name: str, fixed: tuple[tuple[str, float], ...]) -> Family:
     bare = name.removeprefix(_SCIPY_PREFIX).removeprefix("stats.")
     if not scipy_laws.is_scipy_law(bare):
         raise InputError(
-            f"Unknown family {name!r}. Choose one of {', '.join(FAMILIES)}, or name a "
-            "continuous law of scipy.stats."
+            f"Unknown family {name!r}. Choose one of {', '.join([*FAMILIES, *STRUCTURES])}, "
+            "or name a law of scipy.stats."
         )
     with np.errstate(all="ignore"):
         return scipy_laws.scipy_family(bare, dict(fixed))

@@ -11,7 +11,7 @@ import scipy.stats
 from scipy.special import expit
 
 from gofcore.errors import InputError
-from gofcore.families.base import Family, Parameter, Theta, positive
+from gofcore.families.base import Family, Hints, Parameter, Response, Support, Theta, positive
 from gofcore.records import Floats
 
 _TRIAL_WORKING_VALUES = (0.4, -0.7, 1.6)
@@ -84,6 +84,9 @@ def scipy_family(name: str, fixed: Mapping[str, float]) -> Family:
 
     loc, scale = fixed.get("loc", 0.0), fixed.get("scale", 1.0)
     finite_edges = [edge for edge in edges if math.isfinite(edge)]
+    includes_edge = all(
+        np.isfinite(law.logpdf(finite_edges, *_natural(shapes, trial))).all() for trial in trials
+    )
     return Family(
         name=name,
         parameters=parameters,
@@ -91,18 +94,10 @@ def scipy_family(name: str, fixed: Mapping[str, float]) -> Family:
         log_cdf=on_axis("logcdf"),
         log_sf=on_axis("logsf"),
         quantile=quantile,
-        starts=starts,
-        width=width,
-        directions=directions,
-        shifted=shifted if log_axis or not finite_edges else None,
-        support=(loc + scale * edges[0], loc + scale * edges[1]),
+        hints=Hints(starts, width, directions, may_have_several_peaks=True, may_have_kinks=True),
+        response=Response({"aft": shifted} if log_axis or not finite_edges else {}),
+        support=Support(loc + scale * edges[0], loc + scale * edges[1], includes_edge),
         log_axis=log_axis,
-        includes_edge=all(
-            np.isfinite(law.logpdf(finite_edges, *_natural(shapes, trial))).all()
-            for trial in trials
-        ),
-        may_have_several_peaks=True,
-        may_have_kinks=True,
     )
 
 

@@ -1,4 +1,7 @@
-"""Multiplier draws ω'K⊥ω / n, by whichever of three equal routes is cheapest."""
+"""Multiplier draws ω'K⊥ω / n, by whichever of three equal routes is cheapest.
+
+Formula: docs/method.md, "Calibrations".
+"""
 
 import itertools
 import os
@@ -9,12 +12,15 @@ from typing import TypeAlias
 
 import numpy as np
 
+from gofcore.estimation.terms import chunks
 from gofcore.inference.multipliers import MultiplierStream
 from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
+from gofcore.statistic.gram import Gram
 
 Progress: TypeAlias = Callable[[int, int], None]
 
+LAW_POWER, CHECK_POWER = 0.5, 0.5
 _DENSE_ROWS = 600
 _THREAD_ABOVE = 5e6  # cells × draws
 # The NumPy sweep takes as long as the import of numba for this many cells × draws.
@@ -31,9 +37,9 @@ def default_threads() -> int:
     return min(available or 1, 8)
 
 
-def leverage_gain(gram: FactoredGram) -> Floats:
-    """1 / √(1 − h). A row with h = 1 is projected away, whatever its gain."""
-    return np.maximum(1 - np.square(gram.basis).sum(axis=1), 1e-8) ** -0.5
+def multiplier_gain(gram: FactoredGram, power: float) -> Floats:
+    """Weight / (1 − h)^power. A row with h = 1 is projected away, whatever its gain."""
+    return gram.weight * np.maximum(1 - gram.leverage, 1e-8) ** -power if power else gram.weight
 
 
 def _choose_route(gram: FactoredGram, draws: int) -> str:
@@ -106,15 +112,30 @@ def multiplier_draws(
 ) -> Floats:
     """Parts × draws. Blocks are independent, so the thread count changes nothing."""
     route = route or _choose_route(gram, draws)
-    gain = leverage_gain(gram) if leverage else np.ones(len(gram.count))
+    gain = multiplier_gain(gram, LAW_POWER * leverage)
     threaded = route == "compiled" and len(gram.sweep.knots) * draws > _THREAD_ABOVE
     function = _block_function(gram, stream, gain, route)
     return _map_blocks(function, stream, draws, threads if threaded else 1, progress)
 
 
+def check_draws(gram: Gram, stream: MultiplierStream, draws: int, leverage: bool) -> Floats:
+    """The covariates' checks × draws, under the same multipliers as the law's."""
+    factored, checks, features = gram.factored, gram.checks, gram.row_features
+    assert factored is not None and checks is not None
+    basis, gain = factored.basis, multiplier_gain(factored, CHECK_POWER * leverage)
+    coefficients = features.against_scores(basis)[0]
+    # Single precision halves the cost, and is ample for a draw.
+    projected = np.empty((len(coefficients), len(basis)), np.float32)
+    for rows in chunks(len(basis)):
+        projected[:, rows] = (features.matrix(rows) - coefficients @ basis[rows].T) * gain[rows]
+    return _map_blocks(
+        lambda block: checks.statistics(stream.products(block, projected)), stream, draws, 1, None
+    )
+
+
 def curve_draws(gram: FactoredGram, stream: MultiplierStream, draws: int, threads: int) -> Floats:
     """Bin averages of the summed curve under leverage-adjusted multipliers: bins × draws."""
-    gain = leverage_gain(gram)
+    gain = multiplier_gain(gram, LAW_POWER)
     if _choose_route(gram, draws) == "compiled":
         from gofcore.inference.compiled import CompiledSweep
 

@@ -7,7 +7,7 @@ import numpy as np
 from gofcore.estimation.fitting import Fit
 from gofcore.inference.bootstrap import curve_draws
 from gofcore.inference.model_law import ModelLaw
-from gofcore.inference.multipliers import MultiplierStream
+from gofcore.inference.multipliers import stream_for
 from gofcore.records import Floats, array
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.gram import Gram
@@ -40,7 +40,7 @@ class Misfit:
 
 @np.errstate(all="ignore")
 def locate_misfit(gram: Gram, fit: Fit, seed: int, threads: int = 1) -> Misfit | None:
-    factored, family = gram.factored, fit.law
+    factored = gram.factored
     if factored is None:
         return None
     excess = factored.bins.average(*factored.summed_curves(factored.count[:, None]))[:, 0]
@@ -50,14 +50,14 @@ def locate_misfit(gram: Gram, fit: Fit, seed: int, threads: int = 1) -> Misfit |
         spread = np.maximum(deviation, _LEAST_SPREAD * deviation.max())
     else:
         # A shape estimated from the residuals would be too narrow just where they are large.
-        stream = MultiplierStream.of("mammen", factored.count, seed)
+        stream = stream_for(factored, "mammen", seed)
         null, spread = curve_draws(factored, stream, _BAND_DRAWS, threads), np.ones(len(excess))
     nodes, scale = factored.nodes, SCORES[gram.score].scale
     middles = np.append(scale.between(nodes[:-1], nodes[1:], np.array(0.5)), nodes[-1])
     shown = np.isfinite(middles)
     extremes = np.abs(null[shown] / spread[shown, None]).max(axis=0)
     # The curve sets out from zero at the first node.
-    time = family.to_time(family.invert(np.append(nodes[0], middles), fit.theta))
+    time = (gram.laws or fit.laws).times(np.append(nodes[0], middles))
     excess, spread = np.append(0.0, excess), np.append(spread[0], spread)
     shown = np.isfinite(time) & np.append(True, shown)
     return Misfit(time[shown], excess[shown], spread[shown], extremes) if shown.any() else None

@@ -1,15 +1,17 @@
 """Bootstrap multipliers, made in blocks that each have their own random stream."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gofcore.records import Floats
+from gofcore.records import Floats, Ints
+from gofcore.statistic.factored import FactoredGram
 
 BLOCK_DRAWS = 128
 _BLOCK_VALUES = 1 << 24  # caps a block of floats at 128 MB
+_PIECE_ROWS = 4096
 _PIECE_WORDS = 1 << 14  # stays in the cache; part of the stream's definition
 
 
@@ -49,12 +51,16 @@ MULTIPLIERS: dict[str, TwoPoint | None] = {
 
 @dataclass(frozen=True)
 class MultiplierStream:
-    """Block b depends on the seed, on b and on the counts, and on nothing else."""
+    """Block b depends on the seed, on b and on the counts, and on nothing else.
+
+    With `cluster`, the counts are those of the clusters, and each row takes its cluster's value.
+    """
 
     law: TwoPoint | None
     count: Floats
     seed: int
     packed: bool
+    cluster: Ints | None = None
 
     @classmethod
     def of(cls, name: str, count: Floats, seed: int) -> "MultiplierStream":
@@ -65,7 +71,8 @@ class MultiplierStream:
     def width(self) -> int:
         if self.packed:
             return BLOCK_DRAWS
-        return min(max(_BLOCK_VALUES // len(self.count) // 8 * 8, 8), BLOCK_DRAWS)
+        rows = len(self.count if self.cluster is None else self.cluster)
+        return min(max(_BLOCK_VALUES // rows // 8 * 8, 8), BLOCK_DRAWS)
 
     def blocks(self, draws: int) -> range:
         return range(math.ceil(draws / self.width))
@@ -81,18 +88,35 @@ class MultiplierStream:
         for at in range(0, len(words), _PIECE_WORDS):
             piece = words[at : at + _PIECE_WORDS]
             piece[:] = self.law.draw_words(generator, len(piece))
-        return words.reshape(-1, per_row)
+        by_unit = words.reshape(-1, per_row)
+        return by_unit if self.cluster is None else by_unit[self.cluster]
+
+    def _unpack(self, words: NDArray[np.uint64]) -> NDArray[np.uint8]:
+        octets = words.astype("<u8", copy=False).view(np.uint8)
+        return np.unpackbits(octets, axis=1, bitorder="little")
+
+    def products(self, block: int, matrix: NDArray[np.floating]) -> Floats:
+        """matrix @ values, without ever holding all of a packed block's values."""
+        if not (self.packed and self.law):
+            return matrix @ self.values(block).astype(matrix.dtype, copy=False)
+        words, (low, high) = self.words(block), self.law.values
+        total = np.zeros((len(matrix), self.width))
+        for at in range(0, len(words), _PIECE_ROWS):
+            part = matrix[:, at : at + _PIECE_ROWS]
+            lows = self._unpack(words[at : at + _PIECE_ROWS]).astype(matrix.dtype)
+            total += (low - high) * (part @ lows) + high * part.sum(axis=1, keepdims=True)
+        return total
 
     def values(self, block: int) -> Floats:
         """Rows × draws. A row with a count gets the sum of that many multipliers."""
         count, shape = self.count[:, None], (len(self.count), self.width)
         if self.law is None:
             normals = self._generator(block).standard_normal(shape)
-            return np.multiply(normals, np.sqrt(count), out=normals)
+            normals *= np.sqrt(count)
+            return normals if self.cluster is None else normals[self.cluster]
         lows: NDArray[np.integer]
         if self.packed:
-            octets = self.words(block).astype("<u8", copy=False).view(np.uint8)
-            lows = np.unpackbits(octets, axis=1, bitorder="little")
+            lows = self._unpack(self.words(block))
         else:
             lows = self._generator(block).binomial(count.astype(int), self.law.chance_low, shape)
         low, high = self.law.values
@@ -100,3 +124,13 @@ class MultiplierStream:
         sums *= low - high
         sums += high if self.packed else count * high
         return sums
+
+
+def stream_for(gram: FactoredGram, name: str, seed: int) -> MultiplierStream:
+    """One multiplier for each independent unit: a cluster, or else a subject."""
+    if gram.cluster is None:
+        return MultiplierStream.of(
+            name, gram.count if gram.subjects is None else gram.subjects, seed
+        )
+    units = MultiplierStream.of(name, np.ones(gram.cluster.max() + 1), seed)
+    return replace(units, cluster=gram.cluster)

@@ -56,6 +56,7 @@ def write_artifact(job: Job, nodes: Sequence[Node], group_labels: Sequence[str] 
         "stage": job.stage,
         "settings": json.dumps(job.settings, sort_keys=True),
         "fingerprint": job.fingerprint,
+        "input_fingerprints": json.dumps(sorted(job.inputs.values())),
         "gofcore_version": __version__,
         "group_count": len(group_labels),
     }
@@ -125,6 +126,12 @@ def read_artifact(path: str | Path, fingerprint: str | None = None) -> list[Node
     if fingerprint not in (None, root.attributes["fingerprint"]):
         raise ArtifactError(f"{path} was made from other data, settings or code. {_CURE}")
     return nodes
+
+
+def upstream_fingerprints(path: str | Path) -> tuple[str, list[str] | None]:
+    """Of an artifact that has been read: its own fingerprint, and those of its inputs if known."""
+    with netCDF4.Dataset(path) as file:
+        return file.fingerprint, json.loads(getattr(file, "input_fingerprints", "null"))
 
 
 def read_input(job: Job, path: str) -> list[Node]:

@@ -51,6 +51,8 @@ class Node:
     def add(self, record: Any, prefix: str = "") -> "Node":
         for item in fields(record):
             name, value = prefix + item.name, getattr(record, item.name)
+            if item.metadata.get("transient"):
+                continue
             if value is None:
                 assert _if_absent(item) is None, f"{name} would load as its default, not as None"
             elif is_dataclass(value):
@@ -71,6 +73,8 @@ class Node:
         for item in fields(kind):  # type: ignore[arg-type]
             name, hint = prefix + item.name, _field_types(kind)[item.name]  # type: ignore[arg-type]
             origin, value = get_origin(hint) or hint, _if_absent(item)
+            if item.metadata.get("transient"):
+                continue
             if isinstance(hint, type) and is_dataclass(hint):
                 if self.has(_nested(prefix, item)):
                     value = self.record(hint, _nested(prefix, item))

@@ -5,6 +5,7 @@ from typing import Any
 from gofcore.estimation.fitting import Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.misfit import Misfit
+from gofcore.inference.trends import Trends
 from gofcore.observations import Observations
 from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import read_input
@@ -27,5 +28,6 @@ def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Findi
             results = gather_results(groups, fits, [node.record(Outcome) for node in nodes])
             for node, result in zip(nodes, results, strict=True):
                 misfit = node.record(Misfit, "misfit_") if node.has("misfit_") else None
-                findings.append(Finding(family, result, misfit))
+                trends = node.record(Trends, "trends_") if node.has("trends_") else None
+                findings.append(Finding(family, result, misfit, trends))
     return sample, findings

@@ -2,7 +2,9 @@
 
 import difflib
 import json
+import re
 import unicodedata
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,13 +13,15 @@ import jsonschema
 import yaml
 
 from gofcore.errors import InputError
-from gofcore.families.registry import find_family
+from gofcore.models.entries import MODEL_KEYS, expand_sets
+from gofcore.models.model import Model
 from gofcore.pipeline.config_types import with_types
 from gofcore.pipeline.paths import RESERVED_NAMES
 from gofcore.simulation.designs import Design
 from gofcore.simulation.laws import law_from
 
 _LONGEST_NAME, _MOST_NAME_BYTES = 100, 255
+_LONGEST_LABEL = 50
 _JOINERS = "\u200c\u200d"  # part of the spelling in Persian and Sinhala
 _TEST_KEYS = ("families", "kernels", "score", "calibration", "bandwidth", "alpha", "bootstrap")
 
@@ -63,19 +67,26 @@ def _check_names(kind: str, names: Iterable[str]) -> None:
         seen.add(folder)
 
 
-def _family(entry: str | dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The name of a family's folder, and the settings of its fit."""
-    entry = {"family": entry} if isinstance(entry, str) else entry
-    family, fixed = entry["family"], entry.get("fixed", {})
-    find_family(family, fixed)
-    held = "".join(f"-{key}={value}" for key, value in sorted(fixed.items()))
-    return entry.get("name", family + held), {"family": family, "fixed": fixed}
+def _folder_of(model: Model) -> str:
+    """Readable, and different for different models."""
+    words = re.sub(r"[^\w.=+]+", "-", model.label.replace(" + ", "+").replace(": ", "=")).strip("-")
+    if model.formula or model.ancillary or len(words) > _LONGEST_LABEL:
+        words = f"{words[:_LONGEST_LABEL]}-{zlib.crc32(model.label.encode()) % 16**4:04x}"
+    return words
+
+
+def _family(entry: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The name of a model's folder, and the settings of its fit."""
+    settings = {key: entry[key] for key in MODEL_KEYS if key in entry}
+    settings.setdefault("fixed", {})
+    held = "".join(f"-{key}={value}" for key, value in sorted(settings["fixed"].items()))
+    return entry.get("name", _folder_of(Model(**settings)) + held), settings
 
 
 def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     dataset = shared | {key: given[key] for key in _TEST_KEYS if key in given}
     dataset["bootstrap"] = shared["bootstrap"] | dataset["bootstrap"]
-    families = list(map(_family, dataset["families"]))
+    families = list(map(_family, expand_sets(dataset["families"])))
     _check_names("family", [name for name, _ in families])
     others = (*_TEST_KEYS, "path", "columns", "optional")
     return dataset | {
@@ -99,11 +110,12 @@ def _study(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     for name, truth in study["truths"].items():
         law = {key: value for key, value in truth.items() if key != "published"}
         law_from(law)
-        if not (null := study.get("null_family", law.get("family"))):
+        own = {key: law[key] for key in ("family", "options") if key in law}
+        if not (null := study.get("null_family", own)):
             raise InputError(f"The true law {name!r} is a mixture, so `null_family` must be given.")
         truths[name] = {
             "law": law,
-            "null": _family(null)[1],
+            "null": _family({"family": null} if isinstance(null, str) else null)[1],
             "published": truth.get("published", {}),
         }
     return study | {"truths": truths}

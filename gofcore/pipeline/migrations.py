@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from gofcore.families.registry import find_family
 from gofcore.pipeline.codec import Node, Variable
 
 
@@ -35,9 +36,31 @@ def _factors_of_version_1(node: Node) -> None:
     node.variables["variables"] = Variable(variables, ("row", "variable"), "covariate value")
 
 
+def _fit_of_version_1(node: Node) -> None:
+    if node.attributes["status"] != "ok":
+        return
+    family = find_family(node.attributes["family"], json.loads(node.attributes["fixed"]))
+    node.attributes["ranges"] = json.dumps({p.name: [p.low, p.high] for p in family.parameters})
+    if json.loads(node.attributes["coefficients"]):
+        node.attributes["effect"] = "aft"
+        if family.log_axis:
+            node.attributes["ratio_name"] = "time ratio"
+
+
 def _from_version_1(stage: str, node: Node) -> None:
     if stage == "ingest":
         _factors_of_version_1(node)
+    if stage == "simulate":
+        node.variables["p_any"] = node.variables["p_value"]
+    if stage == "fit":
+        _fit_of_version_1(node)
+    if stage == "bootstrap" and (p_value := node.attributes.get("p_value")) is not None:
+        node.attributes |= {
+            "p_any": p_value,
+            "check_p_values": json.dumps({"law": p_value}),
+            "check_statistics": json.dumps({"law": node.attributes["statistic"]}),
+            "worst_check": "law",
+        }
     for name in [name for name in node.variables if name.startswith("curves_")]:
         node.variables[f"factored_{name}"] = node.variables.pop(name)
 

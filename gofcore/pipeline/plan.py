@@ -55,7 +55,10 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
             statistic = {"kernel": kernel, "score": dataset["score"], "bandwidth": bandwidth}
             gram = _job("gram", paths.GRAM.format(**where), statistic, sample, fit)
             drawing = {"calibration": dataset["calibration"], **dataset["bootstrap"]}
-            jobs += [gram, _job("bootstrap", paths.BOOTSTRAP.format(**where), drawing, fit, gram)]
+            jobs += [
+                gram,
+                _job("bootstrap", paths.BOOTSTRAP.format(**where), drawing, sample, fit, gram),
+            ]
     settings = _outline(name, dataset) | {"alpha": dataset["alpha"]}
     shown = [job for job in jobs if job.stage != "gram"]
     return [*jobs, _job("report", paths.REPORT.format(dataset=name), settings, *shown)]

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from gofcore.estimation.fitting import Fit
-from gofcore.estimation.terms import axis_ends
+from gofcore.estimation.nonparametric import Estimate, nonparametric_estimate
+from gofcore.estimation.terms import Ends, axis_ends
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.chisquare import weighted_chisquare_sf
 from gofcore.inference.misfit import Misfit, locate_misfit
 from gofcore.observations import Observations
-from gofcore.presentation.nonparametric import Estimate, nonparametric_estimate
 from gofcore.presentation.style import BAND_COLOUR, line_style, literal, styled
 from gofcore.presentation.wording import format_p
 from gofcore.records import Floats
@@ -27,15 +27,21 @@ _POINTS_SHOWN = 400
 @np.errstate(all="ignore")
 def residual_sample(sample: Observations, fit: Fit) -> Observations:
     """Each row's times, moved to what they would be at the centre of the covariates."""
-    if not sample.covariate_names:
+    laws = fit.laws_on(sample)
+    if laws.all_alike:
         return sample
-    family, shifts = fit.law, fit.shifts(sample)
-    moved = {}
-    for name in ("low", "high", "window_low", "window_high"):
-        time = getattr(sample, name)
-        y = family.to_axis(time)
-        moved[name] = np.where(np.isfinite(y), family.to_time(y - shifts), time)
-    return replace(sample.plain(), **moved)  # type: ignore[arg-type]
+    family, sample = laws.family, laws.sample
+    times, by_shift = Ends.of(sample), fit.effect == "aft" and laws.shift_columns is not None
+    if by_shift:  # much the quicker
+        shifts = laws.theta[-1] - laws.typical[-1]
+        moved = [family.to_time(family.to_axis(time) - shifts) for time in times]
+    else:
+        moved = list(map(laws.times, laws.positions()))
+    ends = {
+        name: np.where(np.isfinite(family.to_axis(time)), new, time)
+        for name, time, new in zip(Ends._fields, times, moved, strict=True)
+    }
+    return replace(sample.plain(), **ends)  # type: ignore[arg-type]
 
 
 def time_grid(sample: Observations) -> Floats:
@@ -80,9 +86,9 @@ def _step(
 @np.errstate(all="ignore")
 def fitted_cdf(fit: Fit, time: Floats, given: tuple[float, float]) -> Floats:
     """The fitted cdf, given an event within `given`."""
-    family = fit.law
-    start, end = (family.locate(y, fit.theta) for y in axis_ends(family, *np.array(given)[:, None]))
-    position = np.clip(family.locate(family.to_axis(time), fit.theta), start, end)
+    family, theta = fit.laws.family, fit.laws.typical
+    start, end = (family.locate(y, theta) for y in axis_ends(family, *np.array(given)[:, None]))
+    position = np.clip(family.locate(family.to_axis(time), theta), start, end)
     return np.nan_to_num(np.exp(log_mass(start, position) - log_mass(start, end)))
 
 

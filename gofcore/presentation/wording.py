@@ -3,14 +3,11 @@
 from gofcore.estimation.fitting import Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.misfit import Misfit
+from gofcore.inference.nulls import NULLS
 from gofcore.observations import Observations
 
 SMALLEST_SHOWN_P = 1e-10
-CALIBRATION_WORDS = {
-    "model": "the weighted chi-square law implied by the fitted model",
-    "leverage": "a leverage-adjusted multiplier bootstrap",
-    "multiplier": "the multiplier bootstrap",
-}
+CALIBRATION_WORDS = {name: calibration.words for name, calibration in NULLS.items()}
 _STATUS_WORDS = {
     "no_mle": "no fit exists",
     "outside_support": "data outside its range",
@@ -52,7 +49,7 @@ def format_estimates(fit: Fit, *, errors: bool = True) -> list[str]:
 
 def verdict(outcome: Outcome, p_holm: float | None, alpha: float) -> str:
     """With groups, the adjusted p-value decides."""
-    p = outcome.p_value if p_holm is None else p_holm
+    p = outcome.p_any if p_holm is None else p_holm
     if p is None:
         return _STATUS_WORDS[outcome.status]
     return "rejected" if p <= alpha else "not rejected"

@@ -266,6 +266,7 @@ def assemble(table: Table, options: Options) -> Observations:
         group=group[order],
         group_labels=group_labels,
         position=position[order],
+        row_number=table.row_numbers[np.flatnonzero(valid)[used][order]],
         dither=float(options.resolution or 0) if options.rounding == "difference" else 0.0,
         **sampling,
         provenance=provenance,

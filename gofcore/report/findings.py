@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gofcore.inference.misfit import Misfit
+from gofcore.inference.trends import Trends
 from gofcore.presentation.wording import verdict
 from gofcore.result import Result
 
@@ -13,6 +14,7 @@ class Finding(NamedTuple):
     name: str
     result: Result
     misfit: Misfit | None
+    trends: Trends | None = None
 
 
 def by_group(findings: list[Finding]) -> dict[str | None, list[Finding]]:

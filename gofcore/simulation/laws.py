@@ -20,10 +20,12 @@ _SIMPLE: dict[str, tuple[set[str], Callable[..., Floats]]] = {
 
 @dataclass(frozen=True)
 class Law:
-    """Covariates scale a lifetime, and shift any other variable."""
+    """Covariates scale a lifetime, and shift any other variable. A family's law has a
+    `quantile` at logits, which the other effects and clusters need."""
 
     draw: _Draw
     is_lifetime: bool = False
+    quantile: Callable[[Floats], Floats] | None = None
 
 
 def _require_params(name: str, params: Mapping[str, float], needed: set[str]) -> None:
@@ -33,18 +35,19 @@ def _require_params(name: str, params: Mapping[str, float], needed: set[str]) ->
         )
 
 
-def _of_family(name: str, params: Mapping[str, float]) -> Law:
+def _of_family(name: str, params: Mapping[str, float], options: Mapping[str, Any]) -> Law:
     if name in _SIMPLE:
         needed, draw = _SIMPLE[name]
         _require_params(name, params, needed)
         return Law(lambda rng, size: draw(rng, size, **params))
-    family = find_family(name, params)
+    family = find_family(name, params, options)
     _require_params(name, params, {parameter.name for parameter in family.parameters})
     theta = [parameter.working(params[parameter.name]) for parameter in family.parameters]
-    return Law(
-        lambda rng, size: family.to_time(family.invert(rng.logistic(size=size), theta)),
-        family.log_axis,
-    )
+
+    def quantile(position: Floats) -> Floats:
+        return family.to_time(family.invert(position, theta))
+
+    return Law(lambda rng, size: quantile(rng.logistic(size=size)), family.log_axis, quantile)
 
 
 def _mixture(components: list[dict[str, Any]]) -> Law:
@@ -67,5 +70,14 @@ def law_from(spec: float | Mapping[str, Any]) -> Law:
     if ("mixture" in spec) == ("family" in spec):
         raise InputError("A law has either a `family` with `params`, or a `mixture`.")
     mixture = spec.get("mixture")
-    law = _mixture(mixture) if mixture else _of_family(spec["family"], spec.get("params", {}))
-    return Law(lambda rng, size: law.draw(rng, size) + spec.get("offset", 0.0), law.is_lifetime)
+    law = (
+        _mixture(mixture)
+        if mixture
+        else _of_family(spec["family"], spec.get("params", {}), spec.get("options", {}))
+    )
+    offset, quantile = spec.get("offset", 0.0), law.quantile
+    return Law(
+        lambda rng, size: law.draw(rng, size) + offset,
+        law.is_lifetime,
+        (lambda position: quantile(position) + offset) if quantile else None,
+    )

@@ -36,6 +36,7 @@ def rejection_rates(
     """
     trials = Trials(**{k: np.concatenate([vars(c)[k] for c in chunks]) for k in vars(chunks[0])})
     tested = trials.p_value[trials.status == "ok"]
+    overall = (trials.p_value if trials.p_any is None else trials.p_any)[trials.status == "ok"]
     censored = trials.censored[~np.isnan(trials.censored)]
     tests = itertools.product(
         enumerate(experiment.kernels), enumerate(experiment.calibrations), alphas
@@ -43,7 +44,7 @@ def rejection_rates(
     for index, ((k, kernel), (c, calibration), alpha) in enumerate(tests):
         rate = float(np.mean(tested[:, k, c] <= alpha)) if len(tested) else None
         yield {
-            "null_family": experiment.family,
+            "null_family": experiment.model.label,
             "n": experiment.size,
             "kernel": kernel,
             "calibration": calibration,
@@ -56,4 +57,5 @@ def rejection_rates(
             "censored": float(censored.mean()) if len(censored) else None,
             **_comparison(rate, len(tested), {} if index else published, experiment.size),
             "no_fit_reasons": dict(sorted(Counter(trials.status[trials.status != "ok"]).items())),
+            "rate_any": float(np.mean(overall[:, k, c] <= alpha)) if len(tested) else None,
         }

@@ -2,15 +2,18 @@
 
 import json
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gofcore.errors import InputError, InvalidRowsError
 from gofcore.estimation.fitting import fit_family
-from gofcore.inference.calibration import Settings, calibrate
+from gofcore.inference.calibration import Outcome, Settings, calibrate
 from gofcore.inference.holm import holm
+from gofcore.models.entries import MODEL_KEYS
+from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.reading.sample import Sample
 from gofcore.records import Floats, Ints, Texts, array
@@ -38,6 +41,14 @@ class Experiment:
     multipliers: str
     draws: int
     seed: int
+    formula: str | None = None
+    effect: str | None = None
+    ancillary: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(**{key: getattr(self, key) for key in MODEL_KEYS})
 
     def generator(self, trial: int) -> np.random.Generator:
         """Different cells get unrelated data, and all tests of one cell the same."""
@@ -58,43 +69,50 @@ class Trials:
     drawn: Ints = array("subjects drawn, those lost to truncation included", "trial")
     recruited: Ints = array("subjects that fell within their windows", "trial")
     censored: Floats = array("share of the subjects whose event time is not exact", "trial")
+    p_any: Floats | None = array(
+        "as p_value, over all checks", "trial", "kernel", "calibration", default=None
+    )
 
 
-def _p_values(gram: Gram, experiment: Experiment, seed: int) -> list[float | None]:
-    """One per calibration. The paper's bootstrap comes free with any other."""
-    found: dict[str, float | None] = {}
+def _outcomes(gram: Gram, experiment: Experiment, seed: int) -> list[Outcome]:
+    """One per calibration. Without covariates, the paper's bootstrap comes free with any other."""
+    found: dict[str, Outcome] = {}
     for name in sorted(experiment.calibrations, key=lambda name: name == "multiplier"):
         if name not in found:
             settings = Settings(name, experiment.multipliers, experiment.draws, seed)
-            outcome = calibrate(gram, settings, route="compiled")
-            found |= {"multiplier": outcome.p_multiplier, name: outcome.p_value}
+            found[name] = outcome = calibrate(gram, settings, route="compiled")
+            if gram.checks is None and (p := outcome.p_multiplier) is not None:
+                found.setdefault("multiplier", replace(outcome, p_value=p, p_any=p))
     return [found[name] for name in experiment.calibrations]
 
 
 def _test(sample: Observations, experiment: Experiment, seed: int, out: Floats) -> str:
-    """Fill `out`, kernels × calibrations, and give the trial's status."""
+    """Fill `out`, kernels × calibrations × (p_value, p_any), and give the trial's status."""
     groups = list(sample.groups().values())
-    fits = [fit_family(group, experiment.family, experiment.fixed) for group in groups]
+    fits = [fit_family(group, experiment.model) for group in groups]
     for row, kernel in zip(out, experiment.kernels, strict=True):
         bandwidth = bandwidth_for(kernel, experiment.bandwidth)
-        grams = [
-            build_gram(group, fit, kernel, experiment.score, bandwidth)
+        by_group = [
+            _outcomes(build_gram(group, fit, kernel, experiment.score, bandwidth), experiment, seed)
             for group, fit in zip(groups, fits, strict=True)
         ]
-        if all(gram.status != "ok" for gram in grams):
-            return grams[0].status
-        by_group = [_p_values(gram, experiment, seed) for gram in grams]
-        row[:] = [min(p for p in holm(ps) if p is not None) for ps in zip(*by_group, strict=True)]
+        for cell, outcomes in zip(row, zip(*by_group, strict=True), strict=True):
+            if all(outcome.status != "ok" for outcome in outcomes):
+                return outcomes[0].status
+            pairs = [(outcome.p_value, outcome.p_any) for outcome in outcomes]
+            cell[:] = [min(p for p in holm(ps) if p is not None) for ps in zip(*pairs, strict=True)]
     return "ok"
 
 
 @np.errstate(all="ignore")
 def run_trials(experiment: Experiment, numbers: range) -> Trials:
     design, truth, size = Design.of(experiment.design), law_from(experiment.truth), len(numbers)
+    p_values = np.full((size, len(experiment.kernels), len(experiment.calibrations), 2), np.nan)
     trials = Trials(
         trial=np.array(numbers),
         status=np.full(size, _UNUSABLE, dtype=object),
-        p_value=np.full((size, len(experiment.kernels), len(experiment.calibrations)), np.nan),
+        p_value=p_values[..., 0],
+        p_any=p_values[..., 1],
         drawn=np.zeros(size, dtype=int),
         recruited=np.full(size, experiment.size * design.groups),
         censored=np.full(size, np.nan),
@@ -111,5 +129,5 @@ def run_trials(experiment: Experiment, numbers: range) -> Trials:
         except InputError:  # by chance, a constant covariate or no information
             continue
         trials.censored[at] = sample.count[~sample.exact].sum() / sample.n
-        trials.status[at] = _test(sample, experiment, int(rng.integers(2**62)), trials.p_value[at])
+        trials.status[at] = _test(sample, experiment, int(rng.integers(2**62)), p_values[at])
     return trials

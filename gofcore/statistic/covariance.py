@@ -3,14 +3,17 @@
 The work is done on hat functions over the nodes. The sum of the first j + 1 hats, integrated
 against the curve's increments, is its average over bin j. Likelihood scores are expanded in
 the same hats, so C − B I⁻¹ B' is a projection and stays positive semi-definite.
+Formula: docs/method.md, "Calibrations".
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.likelihood import displaced
+from gofcore.estimation.row_laws import RowLaws
 from gofcore.estimation.stencil import stencil
 from gofcore.records import Floats, Ints
 from gofcore.statistic.curves import Curves, Score
@@ -28,15 +31,6 @@ class ModelCovariance:
     between: Floats
     within: Floats
     profile: tuple[Floats, Floats]
-
-    def bin_weights(self, cell_weights: Floats, bins: Bins) -> Floats:
-        """Weights for squared bin averages. They keep the expected integral right even where
-        the kernel's weight soars as the variance vanishes."""
-        a, b, c = cell_weights.T
-        left, right = self.profile
-        integral = bins.total(left * (a + b) + right * (b + c))
-        mean = bins.total((left + right) * bins.share / 2)
-        return np.where(mean > 0, integral / mean, 0.0)
 
 
 class _BinMoments:
@@ -61,9 +55,6 @@ class _BinMoments:
             total(at_knots * start**2 * start + in_cells * middle * (square + 2 * variance)),
         ]
 
-    def hats(self, row_weights: Floats) -> Floats:
-        return _hat_products(self.powers(*self.accrued(row_weights)))
-
 
 def _hat_products(powers: list[Floats]) -> Floats:
     """∫ hat_j hat_k dA."""
@@ -84,24 +75,15 @@ def _gauss_rule(powers: list[Floats]) -> tuple[Floats, Floats]:
     return np.clip(mean + deviation * standard, 0, 1), np.maximum(mass, 0.0) / (1 + standard**2)
 
 
-def _node_scores(
-    likelihood: Likelihood, theta: Floats, score: Score, nodes: Floats, powers: list[Floats]
-) -> Floats:
-    """Parameter derivatives of the score's tilted quantity, in least squares on the hats.
-
-    With covariates, the last column is the derivative for a shift along the family's axis.
-    """
-    family, free = likelihood.family, len(likelihood.free)
+def _node_scores(laws: RowLaws, score: Score, nodes: Floats, powers: list[Floats]) -> Floats:
+    """Each channel's derivative of the score's tilted quantity, in least squares on the hats."""
+    family, theta = laws.family, laws.typical
     shares, weights = _gauss_rule(powers)
     positions = np.full(shares.shape, nodes[-1])
     positions[:, :-1] = score.scale.between(nodes[:-1], nodes[1:], shares[:, :-1])
-    rule = stencil(free + bool(likelihood.regressors), curvature=False)
-    thetas = theta + rule.points[:, :free] @ likelihood.family_directions(theta).T
+    rule = stencil(laws.channels.shape[1], curvature=False)
     y = family.invert(positions.ravel(), theta)[None]
-    shift = rule.points[:, free:] * family.width(theta) if likelihood.regressors else 0.0
-    values = score.tilted(family, y - shift, thetas.T[:, :, None])
-    if score.tilts_a_rate and family.log_axis:
-        values = values - shift
+    values = score.tilted(family, y, displaced(theta, rule.points @ laws.channels.T))
     slopes = rule.gradient @ (values[1:] - values[0])
     slopes = np.where(np.isfinite(slopes), slopes, 0.0).reshape(-1, *shares.shape)
     if score.centred:  # a constant is no score, but costs digits
@@ -113,11 +95,24 @@ def _node_scores(
     return np.linalg.solve(products + np.diag(ridge), target.T)
 
 
-def _window_means(
-    start: Floats, end: Floats, log_width: Floats, bins: Bins
-) -> Iterator[tuple[slice, slice, Floats, Floats]]:
-    """In chunks of windows: the hats they touch, those hats' means under each window, and
-    each window's variance about its own average within each bin."""
+class _Exposure(NamedTuple):
+    """For some pieces, in a band of bins: the share of the piece's variance in each bin, and
+    the middle and the length of the stretch of that bin which it covers."""
+
+    pieces: slice
+    hats: slice
+    share: Floats
+    centre: Floats
+    covered: Floats
+
+    def on_hats(self, to_left: Floats, to_right: Floats) -> Floats:
+        values = np.zeros((len(to_left), to_left.shape[1] + 1))
+        values[:, 1:] = to_right
+        values[:, :-1] += to_left
+        return values
+
+
+def _exposures(start: Floats, end: Floats, log_width: Floats, bins: Bins) -> Iterator[_Exposure]:
     last_bin = len(bins.nodes) - 2
     start = np.minimum(start, last_bin + 1 - 1e-12)
     end = np.maximum(end, start + 1e-12)
@@ -128,74 +123,104 @@ def _window_means(
         band = np.arange(low, high)
         opens = np.clip(start[rows, None] - band, 0, 1)
         covered = np.clip(end[rows, None] - band, 0, 1) - opens
-        mass = covered * np.exp(np.clip(bins.log_length[band] - log_width[rows, None], -600, 30))
-        mass /= mass.sum(axis=1, keepdims=True)
-        centre = opens + covered / 2
-        means = np.zeros((len(mass), len(band) + 1))
-        means[:, 1:] = mass * centre
-        means[:, :-1] += mass - means[:, 1:]
-        yield rows, slice(low, high + 1), means, mass**2 * (centre * (1 - centre) - covered / 6)
+        share = covered * np.exp(np.clip(bins.log_length[band] - log_width[rows, None], -600, 30))
+        share /= share.sum(axis=1, keepdims=True)
+        yield _Exposure(rows, slice(low, high + 1), share, opens + covered / 2, covered)
 
 
-def _distinct_windows(sweep: Sweep, curves: Curves, likelihood: Likelihood) -> tuple[Ints, Floats]:
-    """The window pieces in order along the axis, and their counts. One, if all are alike."""
+def _distinct_pieces(
+    sweep: Sweep, curves: Curves, mass: Floats, alike: bool
+) -> tuple[Ints, Floats]:
+    """The pieces that accrue variance, in order along the axis, and how much. One, if `alike`
+    rows all have the same."""
     pieces = np.flatnonzero(curves.variance > 0)
-    count = likelihood.sample.count[curves.row[pieces]]
+    variance = mass[curves.row[pieces]] * curves.variance[pieces]
     start, end = sweep.start_knot[pieces], sweep.end_knot[pieces]
-    if not likelihood.regressors and np.ptp(start) == 0 and np.ptp(end) == 0:
-        return pieces[:1], count.sum(keepdims=True)
+    if alike and np.ptp(start) == 0 and np.ptp(end) == 0:
+        return pieces[:1], variance.sum(keepdims=True)
     order = np.argsort(start + end)
-    return pieces[order], count[order]
+    return pieces[order], variance[order]
+
+
+def _profile(at_knots: Floats, in_cells: Floats, score: Score) -> tuple[Floats, Floats]:
+    right = np.cumsum(np.maximum(at_knots + in_cells, 0.0))
+    left = np.maximum(right - in_cells, 0.0)
+    if not score.centred:
+        return left, right
+    to_come = np.cumsum(np.maximum(in_cells, 0.0)[::-1])[::-1]
+    return left * to_come, right * np.append(to_come[1:], 0.0)
+
+
+def curve_profile(
+    sweep: Sweep, curves: Curves, mass: Floats, score: Score
+) -> tuple[Floats, Floats]:
+    at_knots, in_cells = accrued_variance(sweep, curves, mass[:, None])
+    return _profile(at_knots[:, 0], in_cells[:, 0], score)
+
+
+def _add_shift(
+    joint: Floats, exposure: _Exposure, slope: Floats, x: Floats, variance: Floats
+) -> None:
+    """The coefficients' scores are x times a function that is straight between the nodes."""
+    _, band, share, centre, covered = exposure
+    change, hats = np.diff(slope[band]), len(slope)
+    middle = share * (slope[band][:-1] + change * centre)
+    to_right = middle * centre + share * change * covered**2 / 12
+    products = exposure.on_hats(middle - to_right, to_right)
+    cross = products.T @ (x * variance[:, None])
+    joint[band, hats:] += cross
+    joint[hats:, band] += cross.T
+    joint[hats:, hats:] += (x.T * (products @ slope[band] * variance)) @ x
 
 
 def model_covariance(
-    likelihood: Likelihood, theta: Floats, score: Score, curves: Curves, sweep: Sweep, bins: Bins
+    laws: RowLaws, score: Score, curves: Curves, sweep: Sweep, bins: Bins
 ) -> ModelCovariance:
-    count, x, hats = likelihood.sample.count, likelihood.whitened, len(bins.nodes)
+    """If the rows' laws differ by more than a shift, `between` is not yet projected."""
+    hats, shifts = len(bins.nodes), laws.shift_columns
+    x = np.empty((len(laws.mass), 0)) if shifts is None else shifts
     moments = _BinMoments(sweep, curves, bins)
-    at_knots, in_cells = moments.accrued(count)
+    at_knots, in_cells = moments.accrued(laws.mass)
     # The joint covariance of the hats and of the coefficients' scores.
     joint = np.zeros((hats + x.shape[1],) * 2)
     powers = moments.powers(at_knots, in_cells)
     joint[:hats, :hats] = _hat_products(powers)
     within = np.append(np.diag(joint[:hats, :hats], 1), 0.0)
     slopes = np.zeros((hats, 0))
-    if likelihood.free or likelihood.regressors:
-        slopes = _node_scores(likelihood, theta, score, bins.nodes, powers)
-    for a in range(x.shape[1]):
-        along = slopes[:, -1]
-        cross = moments.hats(count * x[:, a]) @ along
-        joint[:hats, hats + a] = joint[hats + a, :hats] = cross
-        for b in range(a + 1):
-            both = along @ moments.hats(count * x[:, a] * x[:, b]) @ along
-            joint[hats + a, hats + b] = joint[hats + b, hats + a] = both
+    if laws.n_free and shifts is not None:
+        slopes = _node_scores(laws, score, bins.nodes, powers)
 
-    right = np.cumsum(np.maximum(at_knots + in_cells, 0.0))
-    left = np.maximum(right - in_cells, 0.0)
-    if score.centred:
-        to_come = np.cumsum(np.maximum(in_cells, 0.0)[::-1])[::-1]
-        left, right = left * to_come, right * np.append(to_come[1:], 0.0)
-        pieces, weight = _distinct_windows(sweep, curves, likelihood)
+    if score.centred or x.shape[1]:
+        pieces, variance = _distinct_pieces(sweep, curves, laws.mass, alike=not x.shape[1])
         start, end = (moments.offsets[knot[pieces]] for knot in (sweep.start_knot, sweep.end_knot))
         log_width = score.scale.log_length(curves.start[pieces], curves.end[pieces])
-        for rows, band, means, spread in _window_means(start, end, log_width, bins):
-            within[band][:-1] -= weight[rows] @ spread
-            columns = np.r_[band, hats : len(joint)]
+        for exposure in _exposures(start, end, log_width, bins):
+            rows, band, share, centre, covered = exposure
+            own = x[curves.row[pieces[rows]]]
             if x.shape[1]:
-                mean_slope = means @ slopes[band, -1]
-                means = np.hstack([means, x[curves.row[pieces[rows]]] * mean_slope[:, None]])
-            means *= np.sqrt(weight[rows, None])
-            joint[np.ix_(columns, columns)] -= means.T @ means
+                _add_shift(joint, exposure, slopes[:, -1], own, variance[rows])
+            if score.centred:  # take out each window's mean
+                within[band][:-1] -= variance[rows] @ (
+                    share**2 * (centre * (1 - centre) - covered / 6)
+                )
+                to_right = share * centre
+                means = exposure.on_hats(share - to_right, to_right)
+                if x.shape[1]:
+                    means = np.hstack([means, own * (means @ slopes[band, -1])[:, None]])
+                means *= np.sqrt(variance[rows, None])
+                columns = np.r_[band, hats : len(joint)]
+                joint[np.ix_(columns, columns)] -= means.T @ means
 
-    free = len(likelihood.free)
+    free = slopes.shape[1] - bool(x.shape[1])
     scores = np.zeros((len(joint), free + x.shape[1]))
     scores[:hats, :free], scores[hats:, free:] = slopes[:, :free], np.eye(x.shape[1])
-    residual = _project_off(joint, scores)[:hats, :hats]
+    residual = project_off(joint, scores)[:hats, :hats]
     between = residual.cumsum(axis=0).cumsum(axis=1)
-    return ModelCovariance(between, np.maximum(within, 0.0), (left, right))
+    profile = _profile(at_knots, in_cells, score)
+    return ModelCovariance(between, np.maximum(within, 0.0), profile)
 
 
-def _project_off(covariance: Floats, scores: Floats) -> Floats:
+def project_off(covariance: Floats, scores: Floats) -> Floats:
     cross = covariance @ scores
     information = scores.T @ cross
     size = np.sqrt(np.maximum(np.diag(information), 1e-300))

@@ -1,19 +1,29 @@
-"""Scores: each row of a fitted sample as a curve of steps and straight pieces."""
+"""Scores: each row as a curve of steps and straight pieces.
+
+Formula: docs/method.md, "Statistic".
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
 from gofcore.errors import InputError, require_choice
-from gofcore.estimation.fitting import Fit
-from gofcore.estimation.terms import axis_ends
+from gofcore.estimation.row_laws import RowLaws
+from gofcore.estimation.terms import Ends
 from gofcore.families.base import Family, Theta
 from gofcore.observations import Observations
 from gofcore.records import Floats, Ints, array
 from gofcore.statistic.axis import CUMULATIVE_HAZARD, PROBABILITY, Scale
+from gofcore.statistic.outcomes import (
+    Budget,
+    Outcomes,
+    either_status,
+    events_in_windows,
+    events_while_at_risk,
+    has_listable_outcomes,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,26 +37,19 @@ class Curves:
     variance: Floats = array("variance that the model accrues over the piece", "piece")
 
 
-class Positions(NamedTuple):
-    """A sample's four ends as logits of each row's own fitted cdf."""
-
-    low: Floats
-    high: Floats
-    window_low: Floats
-    window_high: Floats
-
-
 @dataclass(frozen=True)
 class Score:
-    """`tilted` is the quantity whose parameter derivative the curves' increments multiply to
-    give the likelihood score; a rate, unlike a probability, changes with the unit of time.
-    `centred` curves return to zero at the end of their window.
+    """`curves` takes the rows' ends in time, and as logits of each row's own fitted cdf.
+
+    `tilted` is the quantity whose parameter derivative the curves' increments multiply to give
+    the likelihood score. `centred` curves return to zero at the end of their window. `outcomes`
+    exist for samples that have a model covariance.
     """
 
     scale: Scale
-    curves: Callable[[Observations, Positions], Curves]
+    curves: Callable[[Ends, Ends], Curves]
     tilted: Callable[[Family, Floats, Theta], Floats]
-    tilts_a_rate: bool
+    outcomes: Callable[[RowLaws, Ends, Budget], Outcomes]
     centred: bool
     needs: str
     applies: Callable[[Observations], bool]
@@ -61,25 +64,33 @@ def _pieces(*kinds: tuple[Floats, Floats, Floats, Floats]) -> Curves:
     return Curves(row[kept], start[kept], end[kept], rise[kept], variance[kept])
 
 
-def _conditional_curves(sample: Observations, at: Positions) -> Curves:
+def _conditional_curves(rows: Ends, at: Ends) -> Curves:
     one = np.ones_like(at.low)
     return _pieces((at.low, at.high, one, 0 * one), (at.window_low, at.window_high, -one, one))
 
 
-def _hazard_curves(sample: Observations, at: Positions) -> Curves:
+def _hazard_curves(rows: Ends, at: Ends) -> Curves:
     gained = np.exp(CUMULATIVE_HAZARD.log_length(at.window_low, at.low))
     exposure = np.where(at.low > at.window_low, gained, 0.0)
     return _pieces(
-        (at.low, at.low, sample.exact.astype(float), np.zeros_like(exposure)),
+        (at.low, at.low, 1.0 * (rows.low == rows.high), np.zeros_like(exposure)),
         (at.window_low, at.low, -exposure, exposure),
     )
 
 
-def _status_curves(sample: Observations, at: Positions) -> Curves:
-    happened = sample.event
+def _status_curves(rows: Ends, at: Ends) -> Curves:
+    happened = rows.high < np.inf
     seen = np.where(happened, at.high, at.low)
     cdf, sf = expit(seen), expit(-seen)
     return _pieces((seen, seen, np.where(happened, sf, -cdf), cdf * sf))
+
+
+def _standardized_curves(rows: Ends, at: Ends) -> Curves:
+    """An inspection whose outcome is certain, as before the support, adds nothing."""
+    happened = rows.high < np.inf
+    seen = np.where(happened, at.high, at.low)
+    rise = np.where(happened, np.exp(-seen / 2), -np.exp(seen / 2))
+    return _pieces((seen, seen, rise, np.ones_like(seen)))
 
 
 def _log_density_or_cure(family: Family, y: Floats, theta: Theta) -> Floats:
@@ -96,35 +107,41 @@ def _is_followed_up(sample: Observations) -> bool:
     )
 
 
+def _arcsine(family: Family, y: Floats, theta: Theta) -> Floats:
+    return 2 * np.arctan(np.tanh(family.logit(y, theta) / 4))
+
+
+_STATUS = Score(
+    PROBABILITY,
+    _status_curves,
+    Family.logit,
+    either_status,
+    centred=False,
+    needs="current status data",
+    applies=lambda sample: sample.default_score == "status",
+)
 SCORES = {
     "conditional": Score(
         PROBABILITY,
         _conditional_curves,
         _log_density_or_cure,
-        tilts_a_rate=True,
+        events_in_windows,
         centred=True,
         needs="",
         applies=lambda sample: True,
-        has_model_covariance=lambda sample: bool(sample.exact.all()),
+        has_model_covariance=has_listable_outcomes,
     ),
     "hazard": Score(
         CUMULATIVE_HAZARD,
         _hazard_curves,
         lambda family, y, theta: family.log_density(y, theta) - family.log_sf(y, theta),
-        tilts_a_rate=True,
+        events_while_at_risk,
         centred=False,
         needs="exact or right-censored times and no upper truncation limit",
         applies=_is_followed_up,
     ),
-    "status": Score(
-        PROBABILITY,
-        _status_curves,
-        Family.logit,
-        tilts_a_rate=False,
-        centred=False,
-        needs="current status data",
-        applies=lambda sample: sample.default_score == "status",
-    ),
+    "status": _STATUS,
+    "standardized": replace(_STATUS, curves=_standardized_curves, tilted=_arcsine),
 }
 
 
@@ -138,17 +155,3 @@ def choose_score(sample: Observations, score: str) -> str:
             f"{sample.design}. Use score 'auto'."
         )
     return score
-
-
-def row_curves(sample: Observations, fit: Fit, score: Score) -> Curves:
-    family, shifts = fit.law, fit.shifts(sample)
-    ends = (
-        *axis_ends(family, sample.low, sample.high),
-        *axis_ends(family, sample.window_low, sample.window_high),
-    )
-    low, high, window_low, window_high = (family.locate(y - shifts, fit.theta) for y in ends)
-    # Rounding in a cdf must not reorder ends that lie very close together.
-    window_high = np.maximum(window_low, window_high)
-    low = np.clip(low, window_low, window_high)
-    high = np.clip(high, low, window_high)
-    return score.curves(sample, Positions(low, high, window_low, window_high))

@@ -1,11 +1,14 @@
-"""The projected Gram matrix K⊥ in O(n) form, and its quadratic forms in NumPy."""
+"""The projected Gram matrix K⊥ in O(n) form, and its quadratic forms in NumPy.
+
+Formula: docs/method.md, "Statistic".
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gofcore.records import Floats, array
+from gofcore.records import Floats, Ints, array
 from gofcore.statistic.curves import SCORES, Curves
 from gofcore.statistic.grid import Bins, tile
 from gofcore.statistic.sweep import Sweep, plan_sweep
@@ -22,7 +25,9 @@ class FactoredGram:
     score: str
     curves: Curves
     log_unit: float
-    count: Floats = array("number of subjects that the row stands for", "row")
+    count: Floats = array(
+        "number of subjects that the row stands for, times their relative weight", "row"
+    )
     basis: Floats = array("likelihood scores, orthonormal under count", "row", "free_parameter")
     extra_knots: Floats = array("logit of a knot besides the pieces' ends", "extra_knot")
     nodes: Floats = array("logit of the fitted cdf where the bin starts", "bin")
@@ -34,6 +39,8 @@ class FactoredGram:
     smooth_forms: Floats = array(
         "smooth kernel as a quadratic form in bin averages", "smooth_part", "bin", "other_bin"
     )
+    subjects: Floats | None = array("with weights, the row's own count", "row", default=None)
+    cluster: Ints | None = array("index of the row's cluster", "row", default=None)
 
     @cached_property
     def sweep(self) -> Sweep:
@@ -46,6 +53,22 @@ class FactoredGram:
     @cached_property
     def n(self) -> int:
         return round(self.count.sum())
+
+    @property
+    def weight(self) -> Floats:
+        """What a row's multiplier is scaled by, to stand for all that the row weighs."""
+        if self.cluster is not None:
+            return self.count
+        return self.count / (self.count if self.subjects is None else self.subjects)
+
+    @property
+    def leverage(self) -> Floats:
+        """Of each subject, or of its cluster: that of the cluster's mean row times its weight."""
+        if self.cluster is None:
+            return np.einsum("ij,ij->i", self.basis, self.basis) * self.weight
+        size = np.bincount(self.cluster, self.count)
+        squares = (np.bincount(self.cluster, self.count * column) ** 2 for column in self.basis.T)
+        return (sum(squares, 0.0 * size) / size)[self.cluster]
 
     def planned(self, sweep: Sweep, bins: Bins) -> "FactoredGram":
         """Hand over the plans that built this record, to save making them again."""

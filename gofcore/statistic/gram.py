@@ -1,15 +1,22 @@
-"""From a sample and its fit to the statistic and all that its null law needs."""
+"""From a sample and its fit to the statistic and all that its null law needs.
 
+Formula: docs/method.md, "Statistic".
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gofcore.estimation.fitting import Fit
-from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.row_laws import RowLaws
+from gofcore.estimation.terms import Ends
 from gofcore.observations import Observations
-from gofcore.records import Floats, Status, array
-from gofcore.statistic.covariance import ModelCovariance, model_covariance
-from gofcore.statistic.curves import SCORES, Curves, Score, choose_score, row_curves
+from gofcore.records import Floats, Status, array, transient
+from gofcore.statistic.checks import Checks, RowFeatures, list_outcomes, outcome_covariance
+from gofcore.statistic.covariance import ModelCovariance, curve_profile, model_covariance
+from gofcore.statistic.curves import SCORES, Curves, Score, choose_score
 from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.grid import Bins, Information, locate_information, tile
 from gofcore.statistic.kernels import Kernel, find_kernel
@@ -21,6 +28,9 @@ from gofcore.statistic.weights import UNIFORM
 _SPARE_SUBJECTS, _SPARE_IN_GROUP = 1, 4
 _FEW_EVENTS = 10
 _MOST_BINS = 768
+_FEW_CLUSTERS = 30
+# Outcomes listed for the law's own p-value, and for the covariates' checks alone.
+_FINE_OUTCOMES, _OUTCOMES = 24_000, (2000, 8000)
 # Shares of the statistic's null mean that lies within bins: refine above the first, and do
 # not trust the model's law above the second.
 _REFINE_ABOVE, _UNRESOLVED_ABOVE = 0.15, 0.4
@@ -52,6 +62,16 @@ class Gram:
     observed: Floats | None = array(
         "statistic of each part; the indicator part in units of exp(log_unit)", "part", default=None
     )
+    checks: Checks | None = None
+    censored: bool = False
+    laws: RowLaws | None = transient()
+
+    @cached_property
+    def row_features(self) -> RowFeatures:
+        assert self.laws is not None, "a stored Gram needs its fit's laws for this"
+        features = RowFeatures.of(self.laws, self.laws.positions())
+        assert features is not None
+        return features
 
 
 @np.errstate(all="ignore")
@@ -63,29 +83,33 @@ def build_gram(
     bandwidth: float | None = None,
 ) -> Gram:
     definition = find_kernel(kernel, bandwidth)
-    score = choose_score(sample, score)
+    laws = fit.laws_on(sample) if fit.status == "ok" else None
+    score = choose_score(laws.sample if laws else sample, score)
+    independent = sample.cluster is None and sample.weight is None
     blank = Gram(
         kernel,
         score,
         sample.design,
         fit.status,
         fit.message,
-        has_model=SCORES[score].has_model_covariance(sample),
+        has_model=independent
+        and SCORES[score].has_model_covariance(laws.sample if laws else sample),
         bandwidth=definition.smooth[0].bandwidth if definition.takes_bandwidth else None,
         shares=definition.shares,
     )
-    if fit.status != "ok":
+    if laws is None:
         return blank
-    likelihood = Likelihood(sample, fit.law, fit.fixed)
-    parameters = len(likelihood.free) + likelihood.regressors
+    parameters = laws.n_free
     needed = parameters + (_SPARE_IN_GROUP if sample.is_group else _SPARE_SUBJECTS)
-    if sample.n < needed:
+    units, word = (sample.n_clusters, "cluster") if sample.n_clusters else (sample.n, "subject")
+    if units < needed:
         message = (
-            f"{sample.n} subject(s) are too few: a test with {parameters} fitted parameter(s) "
+            f"{units} {word}(s) are too few: a test with {parameters} fitted parameter(s) "
             f"needs at least {needed}."
         )
         return replace(blank, status="not_testable", message=message)
-    curves, scores = row_curves(sample, fit, SCORES[score]), likelihood.scores(fit.point)
+    positions, scores = laws.positions(), laws.scores()
+    curves = SCORES[score].curves(Ends.of(laws.sample), positions)
     overflow = replace(
         blank,
         status="failed",
@@ -94,8 +118,8 @@ def build_gram(
     )
     if not (np.isfinite(scores).all() and np.abs(curves.rise).max(initial=0.0) < 1e100):
         return overflow
-    basis = _orthonormal(scores, sample.count)
-    if _is_saturated(curves, sample.count, basis, SCORES[score]):
+    basis = _orthonormal(scores, laws.mass)
+    if _is_saturated(curves, laws.mass, basis, SCORES[score]):
         message = (
             "No freedom is left to test: with so few distinct times, the fitted parameters "
             "reproduce whatever was observed. Hold a parameter with `fixed`, or use finer data."
@@ -107,7 +131,13 @@ def build_gram(
             "little power."
         )
         blank = replace(blank, warnings=(warning,))
-    gram = _factor(blank, definition, likelihood, fit, curves, basis)
+    if sample.cluster is not None and units < _FEW_CLUSTERS + parameters:
+        warning = (
+            f"With only {units} clusters, the p-value is rough and the standard errors tend to "
+            "be too small."
+        )
+        blank = replace(blank, warnings=(*blank.warnings, warning))
+    gram = _factor(replace(blank, laws=laws), definition, laws, positions, curves, basis)
     assert gram.observed is not None
     return gram if np.isfinite(gram.observed).all() else overflow
 
@@ -115,7 +145,11 @@ def build_gram(
 def _orthonormal(scores: Floats, count: Floats) -> Floats:
     """A basis of the scores, less any direction in which they are only rounding."""
     root = np.sqrt(count)[:, None]
-    left, singular, _ = np.linalg.svd(scores * root, full_matrices=False)
+    weighted = scores * root
+    values, axes = np.linalg.eigh(weighted.T @ weighted)
+    if len(values) and values[0] > max(1e-4 * values[-1], 1e-12 * count.sum()):
+        return scores @ (axes / np.sqrt(values))  # many times quicker, and exact enough here
+    left, singular, _ = np.linalg.svd(weighted, full_matrices=False)
     return left[:, singular > 1e-9 * np.sqrt(count.sum())] / root
 
 
@@ -138,54 +172,97 @@ def _unresolved_share(
     variances = np.diag(model.between)
     if not variances.min() >= -1e-6 * variances.max():
         return 1.0  # the bins lost some windows in rounding
-    weights = model.bin_weights(UNIFORM.cells(sweep, curves, score, 0).values, bins)
+    weights = bins.weights(UNIFORM.cells(sweep, curves, score, 0).values, model.profile)
     within = weights @ model.within
     return float(within / (within + weights @ variances)) if within else 0.0
 
 
-def _factor(
-    blank: Gram, kernel: Kernel, likelihood: Likelihood, fit: Fit, curves: Curves, basis: Floats
-) -> Gram:
-    sample, score = likelihood.sample, SCORES[blank.score]
-    information = locate_information(curves, sample.count, score, censored=not blank.has_model)
-    weight_knots = kernel.weight.knots(curves, score, sample.n) if kernel.weight else np.empty(0)
-    size, model, unresolved = kernel.bins, None, 0.0
+def _resolve(
+    kernel: Kernel,
+    information: Information,
+    extra: Floats,
+    curves: Curves,
+    score: Score,
+    covariance: Callable[[Sweep, Bins], ModelCovariance] | None,
+    outer_nodes: Floats,
+) -> tuple[Sweep, Bins, ModelCovariance | None, float]:
+    """Bins fine enough for the model's covariance, and the share that they leave unresolved."""
+    size = kernel.bins
     while True:
-        nodes = information.nodes(size)
-        extra_knots = np.concatenate([nodes, weight_knots])
-        sweep = information.sweep.refined(extra_knots, score.scale)
+        nodes = np.union1d(information.nodes(size), outer_nodes)
+        sweep = information.sweep.refined(np.concatenate([nodes, extra]), score.scale)
         bins = tile(sweep, nodes, score.scale)
-        if blank.has_model:
-            model = model_covariance(
-                likelihood, fit.point[: likelihood.size], score, curves, sweep, bins
-            )
-            unresolved = _unresolved_share(model, sweep, bins, curves, score)
+        if covariance is None:
+            return sweep, bins, None, 0.0
+        model = covariance(sweep, bins)
+        unresolved = _unresolved_share(model, sweep, bins, curves, score)
         if not unresolved > _REFINE_ABOVE or size >= _MOST_BINS:
-            break
+            return sweep, bins, model, unresolved
         size = min(size * (2 if unresolved < _UNRESOLVED_ABOVE else 8), _MOST_BINS)
 
+
+def _factor(
+    blank: Gram, kernel: Kernel, laws: RowLaws, positions: Ends, curves: Curves, basis: Floats
+) -> Gram:
+    sample, score = laws.sample, SCORES[blank.score]
+    censored = score.centred and not sample.exact.all()
+    information = locate_information(curves, laws.mass, score, censored)
+    weight_knots = kernel.weight.knots(curves, score, sample.n) if kernel.weight else np.empty(0)
+
+    def covariance(sweep: Sweep, bins: Bins) -> ModelCovariance:
+        if not censored:
+            return model_covariance(laws, score, curves, sweep, bins)
+        cells = list_outcomes(laws, score, positions, None, 0)
+        between, _, within = outcome_covariance(laws, score, cells, bins.nodes, None)
+        return ModelCovariance(between, within, curve_profile(sweep, curves, laws.mass, score))
+
+    sweep, bins, model, unresolved = _resolve(
+        kernel,
+        information,
+        weight_knots,
+        curves,
+        score,
+        covariance if blank.has_model else None,
+        information.outer_nodes(score.scale) if censored else np.empty(0),
+    )
     weights = kernel.weight.cells(sweep, curves, score, sample.n) if kernel.weight else None
     factored = FactoredGram(
         blank.score,
         curves,
         weights.log_unit if weights else 0.0,
-        sample.count,
+        laws.mass,
         basis,
-        np.union1d(extra_knots, information.extra_knots),
-        nodes,
+        np.unique(np.concatenate([bins.nodes, weight_knots, information.extra_knots])),
+        bins.nodes,
         weights.values if weights else None,
-        _smooth_forms(kernel, information, nodes, score),
+        _smooth_forms(kernel, information, bins.nodes, score),
+        None if sample.weight is None else sample.count,
+        None if sample.cluster is None else np.unique(sample.cluster, return_inverse=True)[1],
     ).planned(sweep, bins)
-    null_model = None
+    null_model, checks = None, None
+    rows = RowFeatures.of(laws, positions)
     if model is not None:
-        bin_weights = model.bin_weights(weights.values, bins) if weights else None
-        resolved = unresolved <= _UNRESOLVED_ABOVE
-        null_model = NullModel(resolved, model.between, model.within, bin_weights)
+        between, size = model.between, len(bins.nodes)
+        unprojected = laws.shift_columns is None and not censored
+        if rows or unprojected:
+            features = rows.features if rows else None
+            budget = _FINE_OUTCOMES if unprojected else np.clip(12 * len(basis), *_OUTCOMES)
+            outcomes = list_outcomes(laws, score, positions, features, int(budget))
+            joint, before, _ = outcome_covariance(laws, score, outcomes, bins.nodes, features)
+            between = joint[:size, :size] if unprojected else between
+            checks = rows.checks(before[size:], np.diag(joint)[size:], joint) if rows else None
+        bin_weights = bins.weights(weights.values, model.profile) if weights else None
+        null_model = NullModel(unresolved <= _UNRESOLVED_ABOVE, between, model.within, bin_weights)
+    elif rows:
+        coefficients, squares = rows.against_scores(basis)
+        checks = rows.checks(squares, squares - np.square(coefficients).sum(axis=1), None)
     return replace(
         blank,
         factored=factored,
         model=null_model,
-        observed=factored.quadratic_forms(sample.count[:, None])[:, 0],
+        observed=factored.quadratic_forms(laws.mass[:, None])[:, 0],
+        checks=checks,
+        censored=censored,
     )
 
 

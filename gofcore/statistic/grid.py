@@ -3,6 +3,7 @@
 The averages of the summed curve over these bins carry the smooth kernels, the model's null
 covariance and the picture of the misfit. Bin j runs from node j to node j + 1. The last bin is
 all that lies beyond the last node, where every curve is constant.
+Formula: docs/method.md, "Calibrations".
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from gofcore.statistic.sweep import Sweep, plan_sweep
 
 _SLAB = 1.5  # logits
 _NOTABLE_SHARE = 2e-4
+_OUTER_SHARES = np.arange(1, 13) / 12
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,15 @@ class Bins:
 
     def average(self, left: Floats, right: Floats) -> Floats:
         return self.total((left + right) * (self.share / 2)[:, None])
+
+    def weights(self, cell_weights: Floats, profile: tuple[Floats, Floats]) -> Floats:
+        """Weights for squared bin averages. They keep the expected integral right even where
+        the kernel's weight soars as the curve's variance, `profile`, vanishes."""
+        a, b, c = cell_weights.T
+        left, right = profile
+        integral = self.total(left * (a + b) + right * (b + c))
+        mean = self.total((left + right) * self.share / 2)
+        return np.where(mean > 0, integral / mean, 0.0)
 
     def offsets(self) -> Floats:
         """Where each knot lies, counted in bins from the first node."""
@@ -110,6 +121,21 @@ class Information:
         busiest = np.argsort(-share)[: min(most, np.count_nonzero(share > _NOTABLE_SHARE))]
         edges = _SLAB * np.concatenate([slabs[busiest], slabs[busiest] + 1])
         return edges[(edges > knots[0]) & (edges < knots[-1])]
+
+    def outer_nodes(self, scale: Scale) -> Floats:
+        """Nodes before and after all that censored rows show. The clock stands still there, but
+        the curves run on, so one bin each would lose a quarter of their integral."""
+        seen = np.flatnonzero(self.events)
+        ends = self.knots[[seen[0], min(seen[-1] + 1, len(self.knots) - 1)]]
+        inner = [
+            scale.between(outer, end, _OUTER_SHARES[:-1])
+            if outer < end
+            else scale.between(end, outer, _OUTER_SHARES[:-1])
+            for end, outer in zip(ends, self.knots[[0, -1]], strict=True)
+            if end != outer
+        ]
+        nodes = np.concatenate([ends, *inner])
+        return nodes[(nodes >= self.knots[0]) & (nodes <= self.knots[-1])]
 
     def clock(self, nodes: Floats, scale: Scale) -> Floats:
         """The share of all expected events that come before each node."""

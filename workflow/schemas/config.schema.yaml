@@ -25,15 +25,20 @@ $defs:
     properties:
       family: {type: string}
       fixed: {$ref: "#/$defs/values"}
+      formula: {type: string}
+      effect: {$ref: "#/$defs/effect"}
+      ancillary: {type: object, additionalProperties: {type: string}}
+      options: {type: object}
       name: {type: string}
+  effect: {enum: [aft, ph, po]}
   families: {type: array, minItems: 1, items: {$ref: "#/$defs/family"}}
   kernels:
     type: array
     minItems: 1
     uniqueItems: true
     items: {enum: [cvm, ad, gaussian, laplace, adaptive]}
-  score: {enum: [auto, conditional, hazard, status]}
-  calibration: {enum: [auto, model, leverage, multiplier]}
+  score: {enum: [auto, conditional, hazard, status, standardized]}
+  calibration: {enum: [auto, model, leverage, multiplier, refit]}
   bandwidth: {type: [number, "null"], minimum: 0.01, maximum: 10}
   alpha: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
   bootstrap:
@@ -96,6 +101,7 @@ $defs:
     properties:
       family: {type: string}
       params: {$ref: "#/$defs/values"}
+      options: {type: object}
       offset: {type: number}
       share: {$ref: "#/$defs/positive"}
       mixture: &mixture
@@ -108,6 +114,7 @@ $defs:
     properties:
       family: {type: string}
       params: {$ref: "#/$defs/values"}
+      options: {type: object}
       offset: {type: number}
       mixture: *mixture
       published:
@@ -137,6 +144,17 @@ $defs:
           number: {type: integer, minimum: 1, maximum: 1000}
       resolution: {$ref: "#/$defs/positive"}
       window_edges: {enum: [whole, middle]}
+      rounding: {enum: [nearest, difference]}
+      readouts: {type: array, minItems: 1, items: {type: number}}
+      clusters:
+        type: object
+        additionalProperties: false
+        required: [size, correlation]
+        properties:
+          size: {type: integer, minimum: 1}
+          correlation: {type: number, minimum: 0, maximum: 1}
+      subcohort: {type: number, exclusiveMinimum: 0, maximum: 1}
+      effect: {$ref: "#/$defs/effect"}
       groups: {type: integer, minimum: 1, maximum: 1000}
       tabulate: {type: boolean}
       covariates:
@@ -148,6 +166,10 @@ $defs:
           properties:
             law: {$ref: "#/$defs/law"}
             coefficient: {type: number}
+            square: {type: number}
+            step: {type: number}
+            spread: {type: number}
+            interactions: {$ref: "#/$defs/values"}
   study:
     type: object
     additionalProperties: false

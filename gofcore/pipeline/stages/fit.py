@@ -3,6 +3,7 @@
 import numpy as np
 
 from gofcore.estimation.fitting import Fit, fit_family
+from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
@@ -30,7 +31,7 @@ def _node(fit: Fit) -> Node:
 
 def run(job: Job, threads: int) -> str:
     sample = input_named(job, "sample.nc")[0].record(Observations)
-    family, fixed = job.settings["family"], job.settings["fixed"]
-    fits = [fit_family(group, family, fixed) for group in sample.groups().values()]
+    model = Model(**job.settings)
+    fits = [fit_family(group, model) for group in sample.groups().values()]
     write_artifact(job, list(map(_node, fits)), sample.group_labels)
     return "\n".join(f"{fit.status}: {fit.message or fit.params}" for fit in fits)

@@ -1,0 +1,195 @@
+"""A fitted model: its estimates, their intervals, and the laws that it predicts."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_expit, logit, ndtri
+
+from gofcore.errors import InputError
+from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.row_laws import RowLaws
+from gofcore.families.base import Family, Parameter, Theta
+from gofcore.models.binding import bind
+from gofcore.models.model import Model, model_label
+from gofcore.models.new_rows import variables_from
+from gofcore.observations import Observations
+from gofcore.records import Floats, Status, array, transient
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def _normal_point(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
+    return float(ndtri((1 + level) / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A conditional maximum likelihood fit. Any status but "ok" has a message and no numbers.
+
+    With covariates, `params` is the law at terms of zero. `coefficients` add to log time (to
+    time, on the real line), to the log hazard or to the log odds of the event, as `effect` says;
+    those named `parameter(term)` add to that parameter's unbounded value. With clusters or
+    weights the errors are `robust`, from the sandwich.
+    """
+
+    family: str
+    status: Status
+    message: str = ""
+    fixed: dict[str, float] = field(default_factory=dict)
+    params: dict[str, float] = field(default_factory=dict)
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    coefficients: dict[str, float] = field(default_factory=dict)
+    coefficient_errors: dict[str, float] = field(default_factory=dict)
+    loglik: float | None = None
+    aic: float | None = None
+    warnings: tuple[str, ...] = ()
+    theta: Floats | None = array(
+        "working value (log, if positive) at covariate_centre", "parameter", default=None
+    )
+    covariate_centre: Floats | None = array(
+        "covariate value at which theta holds", "covariate", default=None
+    )
+    formula: str | None = None
+    effect: str | None = None
+    ancillary: dict[str, str] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    robust: bool = False
+    # Each parameter's range, and what exp(coefficient) is called, so that a stored fit can be
+    # shown without its family.
+    ranges: dict[str, list[float]] = field(default_factory=dict)
+    ratio_name: str | None = None
+    discrete: bool = False
+    sample: Observations | None = transient()
+    stated: Model | None = transient()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "laws"}
+
+    @property
+    def model(self) -> Model:
+        return self.stated or Model(
+            self.family,
+            formula=self.formula,
+            effect=self.effect,
+            ancillary=self.ancillary,
+            fixed=self.fixed,
+            options=self.options,
+        )
+
+    @property
+    def label(self) -> str:
+        return model_label(self.family, self.formula, self.effect, self.ancillary, self.options)
+
+    @property
+    def law(self) -> Family:
+        return self.model.law(self.sample)
+
+    @property
+    def point(self) -> Floats:
+        """The estimate as the likelihood takes it."""
+        assert self.theta is not None
+        return np.concatenate([self.theta, list(self.coefficients.values())])
+
+    def _require_numbers(self) -> None:
+        if self.status != "ok":
+            raise InputError(f"There is no fitted {self.family} law. {self.message}")
+
+    @np.errstate(all="ignore")
+    def laws_on(self, sample: Observations) -> RowLaws:
+        """`sample` is the one that was fitted, which a stored fit does not hold."""
+        if sample is self.sample and "laws" in vars(self):
+            return self.laws
+        self._require_numbers()
+        return RowLaws(Likelihood(bind(self.model, sample)), self.point)
+
+    @cached_property
+    def laws(self) -> RowLaws:
+        if self.sample is None:
+            raise InputError("This fit has lost its sample. Read it with gofcore.load_results.")
+        return self.laws_on(self.sample)
+
+    def shifts(self, sample: Observations) -> Floats:
+        """Each row's effect, counted from that of the law at `theta`."""
+        laws = self.laws_on(sample)
+        effect = laws.theta[-1] if laws.likelihood.model.effect else 0.0
+        return effect + np.zeros(len(sample.low))
+
+    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Wald intervals for all that was estimated, made on its unbounded scale."""
+        z, found = _normal_point(level), {}
+        for name, error in self.standard_errors.items():
+            found[name] = Parameter(name, *self.ranges[name]).interval(self.params[name], z * error)
+        for name, value in self.coefficients.items():
+            reach = z * self.coefficient_errors[name]
+            found[name] = value - reach, value + reach
+        return found
+
+    @np.errstate(over="ignore")
+    def ratios(self, level: float = 0.95) -> dict[str, Estimate]:
+        """The effect of each term of `formula` as a `ratio_name`, with its interval."""
+        intervals, others = self.intervals(level), tuple(f"{name}(" for name in self.ancillary)
+        return {
+            name: Estimate(*np.exp([value, *intervals[name]]).tolist())
+            for name, value in self.coefficients.items()
+            if self.ratio_name and not name.startswith(others)
+        }
+
+    def _at(self, values: ArrayLike, covariates: Any) -> tuple[Family, Floats, Theta, Any]:
+        """The law of the time itself, the values and parameters laid out flat, and their shape."""
+        model = self.laws.likelihood.model
+        uses = {name for predictor in model.predictors for name in predictor.uses}
+        variables, several = variables_from(covariates, model.sample.levels, uses)
+        columns = [predictor.at(variables) - predictor.centre for predictor in model.predictors]
+        if not all(np.isfinite(each).all() for each in columns):
+            raise InputError("A term of the formula has no finite value at these covariates.")
+        given = np.asarray(values, dtype=float)
+        theta = [
+            np.broadcast_to(value, len(variables)).repeat(given.size)
+            for value in model.theta(self.point, columns)
+        ]
+        shape = (len(variables), *given.shape) if several else given.shape
+        return model.timed, np.tile(given.ravel(), len(variables)), theta, shape
+
+    def _log_survival(self, family: Family, time: Floats, theta: Theta) -> Floats:
+        y = family.to_axis(np.floor(time) if family.support.discrete else time)
+        y = np.where(time >= family.support.high, np.inf, y)
+        return log_expit(-family.locate(np.where(time <= family.support.low, -np.inf, y), theta))
+
+    @np.errstate(all="ignore")
+    def survival(self, times: ArrayLike, covariates: Any = None) -> Floats:
+        """P(X > t). `covariates` map names to values; with several rows, it is rows × times."""
+        family, time, theta, shape = self._at(times, covariates)
+        time = time - self.laws.sample.shift
+        return np.exp(self._log_survival(family, time, theta)).reshape(shape)[()]
+
+    @np.errstate(all="ignore")
+    def hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
+        """The rate of events among those at risk; for a discrete law, P(X = t | X ≥ t)."""
+        family, time, theta, shape = self._at(times, covariates)
+        time, support = time - self.laws.sample.shift, family.support
+        log_sf = self._log_survival(family, time, theta)
+        if support.discrete:
+            rate = -np.expm1(log_sf - self._log_survival(family, np.ceil(time) - 1, theta))
+        else:
+            # Just inside the edge, as the density's limit there may be 0, finite or infinite.
+            y = family.to_axis(time).clip(min=-700.0 if family.log_axis else -np.inf)
+            rate = np.where(time < support.low, 0.0, np.exp(family.log_density(y, theta) - log_sf))
+        return rate.reshape(shape)[()]
+
+    @np.errstate(all="ignore")
+    def quantile(self, probabilities: ArrayLike, covariates: Any = None) -> Floats:
+        """The time by which this share has had the event; infinite if it never has."""
+        family, share, theta, shape = self._at(probabilities, covariates)
+        if not ((share >= 0) & (share <= 1)).all():
+            raise InputError("Probabilities must lie between 0 and 1.")
+        time = family.to_time(family.invert(logit(share), theta))
+        return (time + self.laws.sample.shift).reshape(shape)[()]

@@ -1,0 +1,79 @@
+"""The law of X + r·U, which a difference of two dates measures.
+
+Formula: docs/method.md, "Models".
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofcore.families.base import Family, LawFunction, Support, Theta
+from gofcore.records import Floats
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+# Next to the support's edge F is a power of time, perhaps a fractional one: crowd the points there.
+_EDGE_POWER = 3.0
+
+
+def _log_sum(terms: Floats) -> Floats:
+    largest = np.nan_to_num(terms.max(axis=0), neginf=0.0)
+    return largest + np.log(np.exp(terms - largest).sum(axis=0))
+
+
+def _once_per_value(function: LawFunction) -> LawFunction:
+    """Whole days repeat, and rows that share a law need each day only once."""
+
+    def evaluate(y: Floats, theta: Theta) -> Floats:
+        one_law = all(np.shape(value)[-1:] in ((), (1,)) for value in theta)
+        if not one_law or y.size != y.shape[-1]:
+            return function(y, theta)
+        values, index = np.unique(y.ravel(), return_inverse=True)
+        return function(values.reshape(*y.shape[:-1], -1), theta)[..., index]
+
+    return evaluate
+
+
+def dithered(base: Family, unit: float) -> Family:
+    """G(t) = ∫₀¹ F(t − unit·u) du, by Gauss's rule over the part within the support."""
+    bottom, top = base.support[:2]
+
+    def span(y: Floats) -> tuple[Floats, Floats, Floats]:
+        end = base.to_time(y)
+        return np.maximum(end - unit, bottom), np.minimum(end, top), end
+
+    def log_mean(tail: LawFunction, y: Floats, theta: Theta) -> Floats:
+        start, end, uncut = span(y)
+        axes = (-1,) + (1,) * max(np.ndim(values) for values in (y, *theta))
+        points, power = _POINTS.reshape(axes), np.where(start == bottom, _EDGE_POWER, 1.0)
+        share = np.where((start > bottom) & (end == uncut), 1.0, (end - start) / unit)
+        weights = _WEIGHTS.reshape(axes) * power * points ** (power - 1) * share
+        values = tail(base.to_axis(start + (end - start) * points**power), theta)
+        return _log_sum(values + np.log(weights))
+
+    def log_cdf(y: Floats, theta: Theta) -> Floats:
+        beyond = np.clip((base.to_time(y) - top) / unit, 0, 1)
+        return np.fmax(
+            np.logaddexp(log_mean(base.log_cdf, y, theta), np.log(beyond)), np.log(beyond)
+        )
+
+    def log_sf(y: Floats, theta: Theta) -> Floats:
+        before = np.clip(1 - (base.to_time(y) - bottom) / unit, 0, 1)
+        return np.logaddexp(log_mean(base.log_sf, y, theta), np.log(before))
+
+    def log_density(y: Floats, theta: Theta) -> Floats:
+        start, end = (base.to_axis(time) for time in span(y)[:2])
+        low = np.where(start == -np.inf, -np.inf, base.log_cdf(start, theta))
+        high, from_top = base.log_cdf(end, theta), base.log_sf(start, theta)
+        lower_tail = high + np.log(-np.expm1(low - high))
+        upper_tail = from_top + np.log(-np.expm1(base.log_sf(end, theta) - from_top))
+        return np.where(low > -0.7, upper_tail, lower_tail) - np.log(unit)
+
+    return replace(
+        base,
+        log_density=log_density,
+        log_cdf=_once_per_value(log_cdf),
+        log_sf=_once_per_value(log_sf),
+        quantile=None,
+        support=Support(bottom, top + unit),
+    )

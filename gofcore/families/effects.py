@@ -1,0 +1,96 @@
+"""Effects of covariates: each gives a family one more parameter, the last, which at 0 changes
+nothing. Formulas: docs/method.md, "Models"."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_expit
+
+from gofcore.errors import InputError
+from gofcore.families.base import Family, Parameter, Theta
+from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
+from gofcore.records import Floats
+
+EFFECT = Parameter("effect")
+
+
+def can_shift(family: Family) -> bool:
+    """Whether a move along the axis leaves the support where it is."""
+    return family.log_axis or np.isinf(family.support[:2]).all().item()
+
+
+def _accelerated(base: Family) -> Family:
+    if not can_shift(base):
+        raise InputError(
+            f"Covariates would move the support of {base.name}, which the test's theory does not "
+            "cover. Choose the effect ph or po, or a family on the positive half-line or on the "
+            "real line."
+        )
+
+    def log_density(y: Floats, theta: Theta) -> Floats:
+        values = base.log_density(y - theta[-1], theta[:-1])
+        return values - theta[-1] if base.log_axis else values
+
+    return replace(
+        base,
+        log_density=log_density,
+        log_cdf=lambda y, theta: base.log_cdf(y - theta[-1], theta[:-1]),
+        log_sf=lambda y, theta: base.log_sf(y - theta[-1], theta[:-1]),
+        quantile=lambda position, theta: base.invert(position, theta[:-1]) + theta[-1],
+    )
+
+
+def _proportional_hazards(base: Family) -> Family:
+    def log_sf(y: Floats, theta: Theta) -> Floats:
+        return np.exp(theta[-1]) * base.log_sf(y, theta[:-1])
+
+    def log_density(y: Floats, theta: Theta) -> Floats:
+        rest = np.expm1(theta[-1]) * base.log_sf(y, theta[:-1])
+        return base.log_density(y, theta[:-1]) + theta[-1] + rest
+
+    def log_cdf(y: Floats, theta: Theta) -> Floats:
+        return log_cdf_from_log_hazard(log_hazard_from_logit(base.logit(y, theta[:-1])) + theta[-1])
+
+    def quantile(position: Floats, theta: Theta) -> Floats:
+        log_hazard = log_hazard_from_logit(position) - theta[-1]
+        return base.invert(log_cdf_from_log_hazard(log_hazard) + np.exp(log_hazard), theta[:-1])
+
+    return replace(base, log_density=log_density, log_cdf=log_cdf, log_sf=log_sf, quantile=quantile)
+
+
+def _proportional_odds(base: Family) -> Family:
+    def log_density(y: Floats, theta: Theta) -> Floats:
+        total = np.logaddexp(base.log_sf(y, theta[:-1]), theta[-1] + base.log_cdf(y, theta[:-1]))
+        return base.log_density(y, theta[:-1]) + theta[-1] - 2 * total
+
+    return replace(
+        base,
+        log_density=log_density,
+        log_cdf=lambda y, theta: log_expit(base.logit(y, theta[:-1]) + theta[-1]),
+        log_sf=lambda y, theta: log_expit(-base.logit(y, theta[:-1]) - theta[-1]),
+        quantile=lambda position, theta: base.invert(position - theta[-1], theta[:-1]),
+    )
+
+
+@dataclass(frozen=True)
+class Effect:
+    """`ratio` is what exp(coefficient) is called."""
+
+    apply: Callable[[Family], Family]
+    ratio: str
+    words: str
+
+
+EFFECTS = {
+    "aft": Effect(_accelerated, "time ratio", "an accelerated failure time model"),
+    "ph": Effect(_proportional_hazards, "hazard ratio", "a proportional hazards model"),
+    "po": Effect(_proportional_odds, "odds ratio", "a proportional odds model"),
+}
+
+
+def with_effect(family: Family, effect: str) -> Family:
+    """The hints stay those of `family`: they speak of all parameters but the effect."""
+    if family.response.build:
+        return family.response.build(effect)
+    return replace(EFFECTS[effect].apply(family), parameters=(*family.parameters, EFFECT))

@@ -1,0 +1,37 @@
+"""The rule behind `calibration: auto`. Its grounds: docs/method.md, "Calibrations"."""
+
+from gofcore.inference.nulls import NULLS
+from gofcore.statistic.gram import Gram
+
+_MOST_SUBJECTS = 5000
+
+
+def is_irregular(gram: Gram) -> bool:
+    """Whether the fitted law is one for which the large-sample theory fails."""
+    laws = gram.laws
+    return laws is not None and not laws.family.hints.is_regular(
+        laws.typical[: laws.likelihood.model.size]
+    )
+
+
+def _is_small(gram: Gram) -> bool:
+    if gram.laws is None or gram.laws.sample.n > _MOST_SUBJECTS:
+        return False
+    sample, parameters = gram.laws.sample, gram.laws.n_free
+    if not gram.has_model:
+        return gram.checks is not None or sample.n_events < 20
+    events = sample.n_events
+    if sample.default_score == "status":
+        events = min(events, sample.n_censored)
+    return gram.checks is not None and events < 3 * parameters**2
+
+
+def large_sample_choice(gram: Gram) -> str:
+    coarse = gram.model is not None and not gram.model.resolved
+    return "model" if gram.has_model and not coarse else "leverage"
+
+
+def automatic_choice(gram: Gram) -> str:
+    if not NULLS["refit"].obstacle(gram) and (is_irregular(gram) or _is_small(gram)):
+        return "refit"
+    return large_sample_choice(gram)

@@ -1,0 +1,39 @@
+"""Lists of models as a config or the command line gives them: names, named sets and mappings."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from gofcore.models.model import Model
+
+MODEL_KEYS = tuple(item.name for item in fields(Model))
+FAMILY_SETS: dict[str, list[dict[str, Any]]] = {
+    "standard": [
+        {"family": name}
+        for name in (
+            *(
+                "exponential",
+                "weibull",
+                "lognormal",
+                "loglogistic",
+                "gamma",
+                "gompertz",
+                "gengamma",
+            ),
+        )
+    ],
+}
+
+
+def expand_sets(entries: Iterable[str | Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Each entry as a mapping. A set's members share the entry's other keys, and are left out
+    where the list has them already."""
+    given = [{"family": entry} if isinstance(entry, str) else dict(entry) for entry in entries]
+    found: list[dict[str, Any]] = []
+    for entry in given:
+        if entry["family"] not in FAMILY_SETS:
+            found.append(entry)
+        for member in FAMILY_SETS.get(entry["family"], []):
+            if (own := entry | member) not in given + found:
+                found.append(own)
+    return found

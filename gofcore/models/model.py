@@ -1,0 +1,117 @@
+"""A model as the user states it, before it meets any data."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+from gofcore.errors import InputError, require_choice
+from gofcore.families.base import Family
+from gofcore.families.effects import EFFECTS
+from gofcore.families.registry import find_family
+from gofcore.observations import Observations
+
+
+def _formula_text(setting: str, formula: object) -> str:
+    if formula == 1 and isinstance(formula, int):
+        return "1"
+    if not isinstance(formula, str) or not formula.strip():
+        raise InputError(
+            f"{setting} must be text such as 'age + log(dose)', or '1' for no covariates, "
+            f"not {formula!r}."
+        )
+    return formula.strip()
+
+
+@dataclass(frozen=True)
+class Model:
+    """A family, and how covariates act on it.
+
+    `formula` has the terms that enter through `effect` (aft, ph or po): by default all the
+    sample's covariates, and none if it is "1". `ancillary` gives any parameter a formula of its
+    own, on its unbounded scale. `fixed` holds parameters at given values, and `options` set the
+    structure of a family that has one.
+
+    >>> Model("weibull", formula="age + log(bili)", effect="ph", ancillary={"shape": "sex"}).label
+    'weibull (ph) ~ age + log(bili); shape ~ sex'
+    """
+
+    family: Any
+    _: KW_ONLY
+    formula: str | None = None
+    effect: str | None = None
+    ancillary: Mapping[str, str] = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, keys in (
+            ("ancillary", "parameter"),
+            ("fixed", "parameter"),
+            ("options", "option"),
+        ):
+            value = {} if getattr(self, name) is None else getattr(self, name)
+            if not isinstance(value, Mapping):
+                raise InputError(f"{name} must map {keys} names to values, not be {value!r}.")
+            vars(self)[name] = dict(value)
+        if self.effect is not None:
+            require_choice("effect", self.effect, EFFECTS)
+        if self.formula is not None:
+            vars(self)["formula"] = _formula_text("formula", self.formula)
+        names = [parameter.name for parameter in self.law().parameters]
+        for key in self.ancillary:
+            if key not in names:
+                raise InputError(
+                    f"{self.name} has no parameter {key!r} for `ancillary`. It has: "
+                    f"{', '.join(names)}."
+                )
+        vars(self)["fixed"] = {key: float(value) for key, value in self.fixed.items()}
+        vars(self)["ancillary"] = {
+            key: _formula_text(f"The formula of {key}", self.ancillary[key])
+            for key in names
+            if key in self.ancillary
+        }
+
+    def law(self, sample: Observations | None = None) -> Family:
+        return find_family(self.family, self.fixed, self.options, sample)
+
+    @property
+    def name(self) -> str:
+        return self.family if isinstance(self.family, str) else self.law().name
+
+    @property
+    def label(self) -> str:
+        """All that tells it from other models of its family, but for `fixed`."""
+        return model_label(self.name, self.formula, self.effect, self.ancillary, self.options)
+
+
+def plain(value: Any) -> Any:
+    """Options as they are stored and shown: lists, numbers and names."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value if isinstance(value, str | int | float | None) else getattr(value, "name", "own")
+
+
+def model_label(
+    family: str,
+    formula: str | None,
+    effect: str | None,
+    ancillary: Mapping[str, str],
+    options: Mapping[str, Any],
+) -> str:
+    details = [f"{key}: {value}".replace("'", "") for key, value in plain(options).items()]
+    details += [effect] if effect not in (None, "aft") else []
+    head = family + (f" ({', '.join(details)})" if details else "")
+    tail = "".join(f"; {name} ~ {terms}" for name, terms in ancillary.items())
+    return head + (f" ~ {formula}" if formula else "") + tail
+
+
+def as_model(family: Any, fixed: Mapping[str, float] | None = None) -> Model:
+    if not isinstance(family, Model):
+        return Model(family, fixed=fixed)  # type: ignore[arg-type]
+    if fixed and family.fixed:
+        raise InputError("`fixed` is given twice. Give it in the Model alone.")
+    return replace(family, fixed=fixed) if fixed else family

@@ -1,0 +1,108 @@
+"""Bin averages of many separate sums of curves, without a sort for each.
+
+They equal those of `Bins.average`. Formula: docs/method.md, "Calibrations".
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.records import Floats, Ints
+from gofcore.statistic.axis import Scale
+from gofcore.statistic.curves import Curves
+
+
+class _Parts(NamedTuple):
+    """Stretches of pieces that each lie in one bin, with the middle and length there as shares."""
+
+    piece: Ints
+    bin: Ints
+    rise: Floats
+    centre: Floats
+    covered: Floats
+
+
+class BinnedCurves:
+    """Bins are counted from 1 here: bin 0 lies before the first node, and the last one after
+    the last node."""
+
+    def __init__(self, curves: Curves, nodes: Floats, scale: Scale) -> None:
+        self.curves, self.size = curves, len(nodes)
+        edges = np.concatenate([[-np.inf], nodes, [np.inf]])
+        self.log_length = np.concatenate(
+            [[np.inf], scale.log_length(nodes[:-1], nodes[1:]), [np.inf]]
+        )
+
+        def share(start: Floats, end: Floats, log_whole: Floats) -> Floats:
+            return np.where(end > start, np.exp(scale.log_length(start, end) - log_whole), 0.0)
+
+        last = np.searchsorted(nodes, curves.end, side="right")
+        reach = share(edges[last], curves.end, self.log_length[last])
+        ramps = np.flatnonzero(curves.end > curves.start)
+        start, end, rise = curves.start[ramps], curves.end[ramps], curves.rise[ramps]
+        first = np.searchsorted(nodes, start, side="right")
+        log_width = scale.log_length(start, end)
+        log_head = scale.log_length(start, np.minimum(edges[first + 1], end))
+        head, covered = np.exp(log_head - log_width), np.exp(log_head - self.log_length[first])
+        spans = first < last[ramps]
+        opening = _Parts(
+            ramps, first, rise * head, np.where(spans, 1, reach[ramps]) - covered / 2, covered
+        )
+        # What is left of a ramp in its last bin, and the steps.
+        closing_rise, closing_covered = curves.rise.copy(), np.zeros(len(last))
+        closing_rise[ramps] = spans * rise * share(edges[last[ramps]], end, log_width)
+        closing_covered[ramps] = reach[ramps]
+        closing = _Parts(
+            np.arange(len(last)), last, closing_rise, reach - closing_covered / 2, closing_covered
+        )
+        self.parts = opening, closing
+        whole = np.flatnonzero(last[ramps] > first + 1)
+        self.crossings = ramps[whole], first[whole] + 1, last[ramps[whole]], log_width[whole]
+
+    def _whole_bins(self, target: Ints, weight: Floats, targets: int) -> Floats:
+        """The rise in the bins that ramps cross whole. Slopes are summed outwards from the
+        longest bin, so that the rounding of a steep one meets only shorter bins."""
+        pieces, first, stop, log_width = self.crossings
+        width, inner = self.size + 2, self.log_length[1:-1]
+        pivot = 1 + int(np.argmax(inner))
+        slope = (weight * self.curves.rise)[pieces] * np.exp(np.fmin(inner.max() - log_width, 600))
+
+        def marks(opens: Ints, closes: Ints) -> Floats:
+            real = opens != closes
+            base, amount = target[pieces[real]] * width, slope[real]
+            added, removed = (
+                np.bincount(base + at[real], amount, targets * width) for at in (opens, closes)
+            )
+            return np.subtract(added, removed, dtype=float).reshape(targets, width)
+
+        up = marks(np.maximum(first, pivot), np.maximum(stop, pivot)).cumsum(axis=1)
+        down = marks(np.minimum(stop, pivot) - 1, np.minimum(first, pivot) - 1)
+        slopes = up + down[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return slopes[:, 1:-2] * np.exp(inner - inner.max())
+
+    def averages(self, target: Ints, weight: Floats, targets: int) -> Floats:
+        """Targets × bins, for the sums in which each piece goes to its target with its weight."""
+        hats = np.zeros(targets * self.size)
+        for piece, at, rise, centre, _ in self.parts:
+            base, amount = target[piece] * self.size, weight[piece] * rise
+            hats += np.bincount(base + np.maximum(at - 1, 0), amount * (1 - centre), len(hats))
+            hats += np.bincount(base + np.minimum(at, self.size - 1), amount * centre, len(hats))
+        rises = hats.reshape(targets, self.size)
+        if len(self.crossings[0]) and self.size > 1:
+            half = self._whole_bins(target, weight, targets) / 2
+            rises[:, :-1] += half
+            rises[:, 1:] += half
+        return rises.cumsum(axis=1)
+
+    def within(self, weight: Floats) -> Floats:
+        """Each bin's weighted sum of the pieces' variances about their averages there. A falling
+        piece, a window, counts negative. Bins crossed whole add too little to count."""
+        total = sum(
+            np.bincount(
+                at,
+                weight[piece] * rise * np.abs(rise) * (centre * (1 - centre) - covered / 6),
+                self.size + 1,
+            )
+            for piece, at, rise, centre, covered in self.parts
+        )
+        return np.append(np.asarray(total)[1:-1], 0.0)
