@@ -6,6 +6,8 @@
 # loopback as the only network, private mounts for the config, and nothing left running after.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
+plain=${PLAIN_ENVIRONMENT:-$root/.venv}/bin
+with_plugin=${SLURM_ENVIRONMENT:-$root/.venv/slurm}/bin
 
 if [ "${1:-}" != --inside ]; then
     for tool in slurmctld slurmd sbatch munged ip; do
@@ -54,8 +56,15 @@ for _ in $(seq 30); do [ "$(sinfo --noheader --format %T)" = idle ] && break; sl
 sinfo
 
 for place in local cluster; do
-    "$root/.venv/bin/gofcore" init "$work/$place" > /dev/null
+    "$plain/gofcore" init "$work/$place" > /dev/null
     cat >> "$work/$place/config/config.yaml" <<'STUDY'
+
+  wide: # 40 jobs that could all run at once
+    path: data/aircondit.csv
+    columns: {time: hours}
+    kernels: [cvm, ad, gaussian, laplace, adaptive]
+    families:
+      [exponential, weibull, lognormal, gamma, loglogistic, gompertz, normal, logistic]
 
 studies:
   power:
@@ -67,15 +76,34 @@ studies:
     chunk: 50
 STUDY
 done
-(cd "$work/local" && "$root/.venv/bin/gofcore" run --cores 2 2> run.log)
-(cd "$work/cluster" && timeout 1200 "$root/.venv/slurm/bin/gofcore" run --profile profiles/slurm \
-    --slurm-status-command squeue --slurm-init-seconds-before-status-checks 5 \
-    --seconds-between-status-checks 3 --retries 0 2> run.log) || { tail -40 "$work/cluster/run.log"; exit 1; }
+(cd "$work/local" && "$plain/gofcore" run --cores 2 &> run.log)
+on_cluster() {
+    timeout 1200 "$with_plugin/$1" "${@:2}" --slurm-status-command squeue --retries 0 \
+        --slurm-init-seconds-before-status-checks 5 --seconds-between-status-checks 3 \
+        &> run.log || { tail -40 run.log; exit 1; }
+}
+# A profile from the environment must keep its own cores.
+(cd "$work/cluster" && SNAKEMAKE_PROFILE=profiles/slurm on_cluster gofcore run)
 
 echo "SLURM jobs by state:"
 squeue --states all --noheader --format %T | sort | uniq -c
+most() { squeue --states all --noheader --format "$1" | tr -d M | sort -n | tail -1; }
+echo "The largest job asked for $(most %C) cores and $(most %m) MB."
+[ "$(most %C)" = 8 ]
+[ "$(most %m)" -le 7000 ]
 for table in summary.csv studies/power/table.csv; do
     cmp "$work"/{local,cluster}/results/$table
     echo "$table: $(wc -l < "$work/cluster/results/$table") lines, identical to the local run"
 done
+
+# The manual's Snakefile, in which one cluster job makes the data that the next ones read.
+"$plain/gofcore" init "$work/module" > /dev/null
+cd "$work/module"
+block() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" "$root/docs/module.md" | sed '1d;$d'; }
+block snakemake > Snakefile
+on_cluster snakemake --profile profiles/slurm
+block text | cmp - aic.csv
+on_cluster snakemake --profile profiles/slurm
+grep "Nothing to be done" run.log
+echo "As a module, it gives the manual's table."
 rm -rf "$work"

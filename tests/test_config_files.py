@@ -29,7 +29,7 @@ def test_names_and_text_stay_as_typed(read):
     path: x.xlsx
     sheet: 2020
     columns: {time: 1.10, event: no, entry: 010, count: 2020_01}
-    by: [on, 12:30, 2020-02-30]
+    by: [on, 12:30, 2020-02-03]
     event_value: [01, 2, 1.5, true, Yes]
     optional: yes
     shift: 010
@@ -43,7 +43,7 @@ def test_names_and_text_stay_as_typed(read):
     assert dataset["columns"] == {"time": "1.10", "event": "no", "entry": "010", "count": "2020_01"}
     assert dataset["options"] == {
         "sheet": "2020",
-        "by": ["on", "12:30", "2020-02-30"],
+        "by": ["on", "12:30", "2020-02-03"],
         "event_value": ["01", 2, 1.5, True, "Yes"],
         "shift": 10,
     }
@@ -91,6 +91,7 @@ def test_anchors_json_and_templates_read_as_in_snakemake(read):
         ("datasets:\n\ta: 1", "utf-8", "line 2: this is not valid YAML"),
         ("datasets:\n  a:\n    path: {{x}}", "utf-8", "line 3: .* quotes"),
         ("alpha: 1\nx: \x07", "utf-8", "line 2: remove the control character"),
+        ("alpha: 1\nx: 2026-02-30", "utf-8", "line 2: 2026-02-30 is no valid date"),
         ("", "utf-8", "must hold keys"),
     ],
 )
@@ -126,6 +127,10 @@ def test_odd_names_paths_and_dates_pass_through_the_workflow(project):
     }
 
     (project.folder / "config").mkdir()
+    (project.folder / "config/config.yaml").write_text(text)
+    before = project.outputs()
+    assert project.launch(*command, *options[2:]).finish().returncode == 0
+    assert project.outputs() == before
     (project.folder / "config/config.yaml").write_text(text, encoding="utf-16")
     refused = project.launch(*command).finish().stderr
     assert "config/config.yaml, line 1: this is not UTF-8" in refused and "Traceback" not in refused

@@ -36,6 +36,7 @@ def test_commands_that_look_change_nothing_and_tell_the_truth(project):
     assert dry_run(project) == dry_run(project, "--rerun-triggers", "mtime") == FROM_BOOTSTRAP
     assert "draw_bootstrap" in project.attempt("--list-rules").stdout
     assert "bootstrap.nc.log\tparams changed" in project.attempt("--summary").stdout
+    assert "are from other data, settings" in project.attempt("--report", "all.html").stderr
     shutil.rmtree(project.folder / ".snakemake")
     assert dry_run(project) == FROM_BOOTSTRAP
     lines = project.attempt("--summary").stdout.splitlines()
@@ -69,7 +70,8 @@ def test_a_refused_second_run_leaves_the_first_alone(project):
 def test_touch_keeps_the_pages_and_passes_off_no_old_result_as_new(project):
     contents = {path: content for path, (_, content) in snapshot(project).items()}
     project.config["datasets"]["b"]["bootstrap"] = {"seed": 1}
-    project.run("--touch")
+    touched = project.attempt("--touch")
+    assert touched.returncode == 0 and "Only a run brings them up to date" in touched.stderr
     assert {path: content for path, (_, content) in snapshot(project).items()} == contents
     assert dry_run(project) == FROM_BOOTSTRAP
 

@@ -130,7 +130,7 @@ def read_artifact(path: str | Path, fingerprint: str | None = None) -> list[Node
 
 def upstream_fingerprints(path: str | Path) -> tuple[str, list[str] | None]:
     """Of an artifact that has been read: its own fingerprint, and those of its inputs if known."""
-    with netCDF4.Dataset(path) as file:
+    with _open(path) as file:
         return file.fingerprint, json.loads(getattr(file, "input_fingerprints", "null"))
 
 

@@ -19,6 +19,7 @@ from gofcore.errors import InputError
 
 DEFAULT_CONFIG = "config/config.yaml"
 _TAG = "tag:yaml.org,2002:"
+_NOT_TEXT = ("bool", "int", "float", "timestamp")
 
 
 class Unquoted(str):
@@ -26,6 +27,18 @@ class Unquoted(str):
 
 
 class _Loader(yaml.SafeLoader):
+    def compose_scalar_node(self, anchor: Any) -> yaml.ScalarNode:
+        node = super().compose_scalar_node(anchor)
+        try:
+            if node.tag.removeprefix(_TAG) in _NOT_TEXT:  # as Snakemake's own reader will
+                yaml.SafeLoader.yaml_constructors[node.tag](self, node)
+        except (ValueError, KeyError) as error:
+            raise InputError(
+                f"line {node.start_mark.line + 1}: {node.value} is no valid date or number "
+                f"({error}). Correct it, or put it in quotes."
+            ) from None
+        return node
+
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
         lines: dict[str, int] = {}
@@ -45,7 +58,7 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
-for _kind in ("bool", "int", "float", "timestamp", "value"):
+for _kind in _NOT_TEXT:
     _Loader.add_constructor(_TAG + _kind, lambda loader, node: Unquoted(node.value))
 
 
@@ -138,17 +151,12 @@ def _refuse_altered_names(value: Any, where: str = "") -> None:
         _refuse_altered_names(item, f"{where}.{key}".lstrip("."))
 
 
-def config_as_typed(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
-    """The config of a Snakefile that is being read, to which Snakemake has given `config`."""
-    from snakemake.utils import update_config
-
-    settings, typed = workflow.config_settings, _restored(workflow, config)
-    is_replaced = settings.replace_workflow_config and settings.config
+def config_as_typed(workflow: Any) -> dict[str, Any]:
+    """The config of the Snakefile that is being read."""
     # A user's --configfile stands alone: merged, it would get the example datasets too.
-    if not (workflow.modifier.skip_configfile or settings.configfiles or is_replaced):
-        workflow.configfiles.append(DEFAULT_CONFIG)
-        default = read_config(DEFAULT_CONFIG)
-        update_config(default, typed)
-        typed = default
+    if not (workflow.modifier.skip_configfile or workflow.overwrite_configfiles):
+        read_config(DEFAULT_CONFIG)  # Snakemake would meet a bad file with a traceback
+        workflow.configfile(DEFAULT_CONFIG)
+    typed = _restored(workflow, workflow.config)
     _refuse_altered_names(typed)
     return typed

@@ -28,10 +28,7 @@ def _unquoted(text: str) -> Any:
     """As YAML reads it, but with no octal numbers, no 1:30 for 90, and dates left as text."""
     if _DIGITS.fullmatch(text):
         return int(text.replace("_", ""))
-    try:
-        value = yaml.safe_load(text)
-    except (ValueError, yaml.YAMLError):  # such as the 30th of February
-        return text
+    value = yaml.safe_load(text)
     return value if isinstance(value, int | float) and ":" not in text else text
 
 

@@ -36,15 +36,16 @@ _DEFAULT_RATE_LIMIT = (100, 1)
 class Driver:
     """Made while the Snakefile is read, before its rules."""
 
-    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+    def __init__(self, workflow: Any) -> None:
         self._workflow, self._workers = workflow, Workers()
         self._is_module = not workflow.modifier.is_main_snakefile()
+        self._has_warned = False
         self._earlier_rules = list(workflow.rules)
         self._path_modifier, self._pathvars = workflow.modifier.path_modifier, workflow.pathvars
         self._is_made = cache(self._has_producer)
         self.results = self._prefixed(paths.RESULTS)
         try:
-            self._config = load_config(config_as_typed(workflow, config), SCHEMA)
+            self._config = load_config(config_as_typed(workflow), SCHEMA)
         except InputError as error:
             raise WorkflowError(str(error)) from None
 
@@ -146,13 +147,24 @@ class Driver:
             return []
         return [ancient(local(os.path.normpath(path)))]
 
+    def _force(self, outdated: str) -> None:
+        workflow = self._workflow
+        workflow.dag.forcefiles.add(outdated)
+        # With no executor, a command such as --report only looks, and would not say so.
+        if not self._has_warned and (workflow.executor_plugin is None or workflow.touch):
+            self._has_warned = True
+            logger.warning(
+                f"Some results, such as {outdated}, are from other data, settings or code. Only "
+                "a run brings them up to date."
+            )
+
     def inputs(self, output: str) -> Callable[[Any], list[Any]]:
         """A rule's inputs. On the way, Snakemake is told if the output is another job's."""
 
         def files(wildcards: Any) -> list[Any]:
             job = self._job(output, wildcards)
             if self._workflow.is_main_process and self.plan.is_outdated(job):
-                self._workflow.dag.forcefiles.add(self.plan.located(job.output))
+                self._force(self.plan.located(job.output))
             return [*job.inputs, *(file for path in job.sources for file in self._source(path))]
 
         return files

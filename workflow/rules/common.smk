@@ -1,7 +1,7 @@
 from gofcore.pipeline import paths
 from gofcore.pipeline.driver import Driver
 
-driver = Driver(workflow, config)
+driver = Driver(workflow)
 
 
 wildcard_constraints:
