@@ -15,13 +15,16 @@ dependencies:
   - numpy>=2.2
   - openpyxl>=3.1
   - pandas>=2.2
+  - pyarrow>=17
   - pygments>=2.15
+  - pyreadstat>=1.3.7
   - python-calamine>=0.4
   - pyyaml>=6
   - scipy>=1.14
   - snakemake-minimal>=9.27,<10
   - tqdm>=4.66
   - xarray>=2025.1
+  - xlrd>=2.0
   - pip
   - pip:
       - rdata>=1.0

@@ -66,14 +66,25 @@ class Observations:
     def n_clusters(self) -> int | None:
         return None if self.cluster is None else len(np.unique(self.cluster))
 
+    @cached_property
+    def n_left_censored(self) -> int:
+        """Subjects of whom only an upper limit is known. An inspection that finds the event has
+        come counts as an event instead."""
+        start = self.window_low if self.design.startswith("left-censored") else -np.inf
+        below = self.event & ~self.exact & (self.low <= start)
+        inspected = self.design == "current status" or (
+            np.array_equal(below, self.event) and not self.event.all()
+        )
+        return 0 if inspected else round(self.count[below].sum())
+
     @property
     def n_events(self) -> int:
         """Subjects whose event was seen, at a known time or within an interval."""
-        return round(self.count[self.event].sum())
+        return round(self.count[self.event].sum()) - self.n_left_censored
 
     @property
     def n_censored(self) -> int:
-        """Subjects whose event had not come when last seen."""
+        """Subjects that are censored, on either side."""
         return self.n - self.n_events
 
     @cached_property
@@ -97,10 +108,13 @@ class Observations:
     def describe(self) -> str:
         """One line on what was read."""
         parts = [f"{self.design}, n = {self.n:,}: {self.n_events:,} events"]
-        inexact = round(self.count[~self.exact & self.event].sum())
-        if inexact:
+        left, right = self.n_left_censored, self.n_censored - self.n_left_censored
+        if inexact := round(self.count[~self.exact & self.event].sum()) - left:
             parts[0] += f" ({inexact:,} known only to an interval)"
-        parts[0] += f", {self.n_censored:,} censored"
+        if left:
+            parts[0] += f", {left:,} left-censored" + f", {right:,} right-censored" * bool(right)
+        else:
+            parts[0] += f", {right:,} censored"
         if self.n_clusters is not None:
             parts.append(f"{len(self.count):,} rows in {self.n_clusters:,} clusters")
         if self.weight is not None:

@@ -14,7 +14,10 @@ def is_tie_warning(text: str) -> bool:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Provenance:
-    """`notes` say how the source was read; `warnings` bear on the result."""
+    """`notes` say how the source was read; `warnings` bear on the result.
+
+    `readings` are those of the notes that belong in a paper's methods.
+    """
 
     source: str
     checksum: str
@@ -31,3 +34,4 @@ class Provenance:
     window_edges: str | None = None
     rows_given: int | None = None
     weight_label: str | None = None
+    readings: tuple[str, ...] = ()

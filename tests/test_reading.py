@@ -180,7 +180,7 @@ def test_ambiguous_or_bad_files_name_the_file_the_place_and_the_cure(saved, text
         gofcore.read_sample(saved(text))
 
 
-def test_dates_are_refused_from_every_source(tmp_path):
+def test_dates_with_no_origin_are_refused_from_every_source(tmp_path):
     book = openpyxl.Workbook()
     for row in (["time"], [datetime.date(2020, 3, 1)], [datetime.date(2021, 3, 1)]):
         book.active.append(row)
@@ -189,7 +189,6 @@ def test_dates_are_refused_from_every_source(tmp_path):
     for source in (
         tmp_path / "dates.xlsx",
         pd.DataFrame({"time": dates}),
-        pd.DataFrame({"time": dates - dates[0]}),
     ):
         with pytest.raises(InputError, match="durations"):
             gofcore.read_sample(source)

@@ -1,64 +1,33 @@
 """Check a table's rows and turn them into observations."""
 
 import hashlib
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Real
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError, require_choice
+from gofcore.errors import InputError
 from gofcore.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
 from gofcore.observations import Observations, linear_terms, redundant_columns
 from gofcore.provenance import Provenance
 from gofcore.reading import intervals
+from gofcore.reading.censoring import read_ends
+from gofcore.reading.flags import read_flags
 from gofcore.reading.labels import group_rows, read_clusters, read_covariate, read_levels
+from gofcore.reading.non_detects import check_for_non_detects
 from gofcore.reading.numbers import NumberReader
-from gofcore.reading.request import TIME_ROLES, normalise
-from gofcore.reading.rounding import edge_warning, tie_warning
+from gofcore.reading.options import FLAG_ROLES, Options
+from gofcore.reading.rounding import choose_recording, tie_warning, unround
+from gofcore.reading.spellings import normalise
+from gofcore.reading.suspects import check_unused
 from gofcore.reading.table import Table
+from gofcore.reading.timeline import read_timeline
 from gofcore.records import Floats, Ints, Mask
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-@dataclass(frozen=True)
-class Options:
-    event_value: Any = None
-    shift: float | str | None = None
-    resolution: float | None = None
-    rounding: str = "nearest"
-    window_edges: str | None = None
-    categorical: Sequence[str] = ()
-    invalid_rows: str = "error"
-    missing_limits: str = "error"
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        require_choice("rounding", self.rounding, intervals.ROUNDINGS)
-        if self.window_edges is not None:
-            require_choice("window_edges", self.window_edges, intervals.WINDOW_EDGES)
-            if self.resolution is None:
-                raise InputError("`window_edges` needs `resolution`, the unit of record.")
-        if self.rounding == "difference" and self.resolution is None:
-            raise InputError("`rounding: difference` needs `resolution`, the unit of record.")
-        require_choice("invalid_rows", self.invalid_rows, ("error", "drop"))
-        require_choice("missing_limits", self.missing_limits, ("error", "open"))
-        if not (self.shift is None or _is_number(self.shift) or str(self.shift) == "min"):
-            raise InputError(f"shift must be a number or 'min', not {self.shift!r}.")
-        if self.resolution is not None and not (
-            _is_number(self.resolution) and self.resolution > 0
-        ):
-            raise InputError(f"resolution must be a positive number, not {self.resolution!r}.")
 
 
 def _read_counts(table: Table, numbers: NumberReader) -> Floats:
     if "count" not in table.roles:
-        return np.ones(len(table.row_numbers))
+        return np.ones(len(table))
     column = table.roles["count"]
     count = numbers.read(column)
     table.flag(
@@ -90,6 +59,14 @@ def _read_weights(table: Table, numbers: NumberReader) -> Floats | None:
     return weight
 
 
+def _require_distinct(names: list[str], source: str) -> None:
+    if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
+        raise InputError(
+            f"{source}: two covariates are named {repeated[0]!r}. List each once, under a name "
+            "of its own."
+        )
+
+
 def _variables(
     table: Table, covariates: list[Floats | tuple[list[str], Ints]], rows: Ints
 ) -> tuple[dict[str, list[str]], Floats]:
@@ -104,6 +81,7 @@ def _variables(
         else:
             levels[column.name], out[:] = [], values[rows]
     names, matrix = linear_terms(levels, variables)
+    _require_distinct(list(names), table.source)
     if len(names) > MAX_COEFFICIENTS:
         raise InputError(
             f"{table.source}: the covariates need {len(names)} coefficients, above the limit of "
@@ -139,19 +117,20 @@ def _check_options_apply(table: Table, options: Options) -> None:
             f"{table.source}: `event_value` is set, but no column has the role `event`."
         )
     covariates = {normalise(column.name) for column in table.covariates}
-    for name in options.categorical:
+    _require_distinct([column.name for column in table.covariates], table.source)
+    for name in options.categorical or ():
         if normalise(name) not in covariates:
             raise InputError(
                 f"{table.source}: {name!r} is in `categorical` but not in `covariates`."
             )
-    if not len(table.row_numbers):
+    if not len(table):
         raise InputError(f"{table.source} has no rows of data.")
-    require_row_limit(table.source, len(table.row_numbers))
+    require_row_limit(table.source, len(table))
 
 
 def _valid_rows(table: Table, options: Options, count: Floats, weight: Floats | None) -> Mask:
     valid = ~table.invalid()
-    if table.faults and options.invalid_rows != "drop":
+    if any(options.invalid_rows != "drop" or fault.dropping == "refused" for fault in table.faults):
         raise table.refusal()
     if not valid.any():
         raise InputError(f"No valid row is left. {table.refusal()}".rsplit("\n", 1)[0])
@@ -164,42 +143,57 @@ def _valid_rows(table: Table, options: Options, count: Floats, weight: Floats | 
     return valid
 
 
-def _apply_resolution(
-    rows: intervals.Intervals, count: Floats, table: Table, options: Options
-) -> intervals.Intervals:
-    if options.resolution is None:
-        return rows
-    if not rows.exact.any() and options.rounding != "difference":
-        table.warnings.append("`resolution` has no effect, as no row has an exact time.")
-        return rows
-    if options.window_edges is None:
-        table.warnings += edge_warning(rows, count, options.rounding)
-    if options.rounding == "difference":
-        from_start = (rows.low == 0) & ("lower" in table.roles)
-        return rows.dithered(options.resolution, options.window_edges or "whole", from_start)
-    return rows.unrounded(options.resolution, options.rounding, options.window_edges or "whole")
+def _name_design(
+    table: Table, rows: intervals.Intervals, options: Options
+) -> tuple[intervals.Intervals, str, str]:
+    """The rows in their design's form, its name and its default score."""
+    status_rows = None if "time" in table.roles else intervals.as_current_status(rows)
+    if status_rows is not None and "lower" in table.roles:
+        table.notes.append("Every row is (0, c] or (c, ∞), so these are current status data.")
+    rows = status_rows or rows
+    inspected = (
+        "inspection" in table.roles and not np.isfinite([rows.window_low, rows.window_high]).any()
+    )
+    roles = set(table.roles)
+    if "left" in (options.censoring, table.censoring):
+        roles -= set(FLAG_ROLES)
+    return rows, *intervals.name_design(rows, roles, inspected or status_rows is not None)
+
+
+def _shift(rows: intervals.Intervals, options: Options) -> float:
+    if not isinstance(options.shift, str):
+        return float(options.shift or 0.0)
+    ends = np.concatenate([rows.low, rows.high])
+    return float(ends[np.isfinite(ends)].min())
 
 
 @np.errstate(invalid="ignore")
 def assemble(table: Table, options: Options) -> Observations:
     _check_options_apply(table, options)
-    numeric = [column for role, column in table.roles.items() if role not in ("event", "cluster")]
-    numbers = NumberReader(table, numeric + table.covariates, options.decimal)
-    rows = intervals.read_intervals(table, numbers, options.event_value, options.missing_limits)
-    count = _read_counts(table, numbers)
-    weight = _read_weights(table, numbers)
+    timeline = read_timeline(table, options)
+    flags = read_flags(table, options.event_value)
+    ends = read_ends(table, timeline, flags, options)
+    check_unused(table, timeline, ends.low, ends.high)
+    rows = intervals.read_intervals(table, timeline, ends, options.missing_limits)
+    count = _read_counts(table, timeline.numbers)
+    weight = _read_weights(table, timeline.numbers)
     cluster = read_clusters(table, table.roles["cluster"]) if "cluster" in table.roles else None
-    categorical = set(map(normalise, options.categorical))
+    categorical = set(map(normalise, options.categorical or ()))
     covariates = [
-        read_covariate(table, column, numbers, normalise(column.name) in categorical)
+        read_covariate(table, column, timeline.numbers, normalise(column.name) in categorical)
         for column in table.covariates
     ]
     levels = [read_levels(table, column) for column in table.by]
 
     valid = _valid_rows(table, options, count, weight)
     group_labels, group = group_rows(table, levels, valid)
-    count = count[valid]
-    rows = _apply_resolution(rows.take(valid), count, table, options)
+    if flags is not None and timeline.day is None:
+        check_for_non_detects(table, flags, ends, count, group, valid)
+    rows, count = rows.take(valid), count[valid]
+    recording = choose_recording(table, timeline, options, rows, count, group)
+    rows, recording = unround(
+        table, recording, options.window_edges, rows, count, ends.turned[valid]
+    )
     used = ~rows.uninformative()
     n_uninformative = round(count[~used].sum())
     rows, count, group = rows.take(used).within_windows(), count[used], group[used]
@@ -210,23 +204,9 @@ def assemble(table: Table, options: Options) -> Observations:
         )
     position = np.flatnonzero(valid)[used]
     factors, matrix = _variables(table, covariates, position)
+    rows, design, score = _name_design(table, rows, options)
+    table.warnings += tie_warning(rows, count, group, group_labels)
 
-    status_rows = None if "time" in table.roles else intervals.as_current_status(rows)
-    if status_rows is not None and "lower" in table.roles:
-        table.notes.append("Every row is (0, c] or (c, ∞), so these are current status data.")
-    rows = status_rows or rows
-    inspected = (
-        "inspection" in table.roles and not np.isfinite([rows.window_low, rows.window_high]).any()
-    )
-    design, score = intervals.name_design(
-        rows, set(table.roles), inspected or status_rows is not None
-    )
-    table.warnings += tie_warning(rows.low[rows.exact], count[rows.exact])
-
-    shift = options.shift or 0.0
-    if isinstance(shift, str):
-        ends = np.concatenate([rows.low, rows.high])
-        shift = ends[np.isfinite(ends)].min()
     sampling: dict[str, Any] = {}
     if weight is not None:
         sampling["weight"] = weight[position]
@@ -236,23 +216,24 @@ def assemble(table: Table, options: Options) -> Observations:
     sampling = {name: values[order] for name, values in sampling.items()}
     if table.filled is not None:
         position = np.flatnonzero(table.filled)[position]
+    shift = _shift(rows, options)
     rows, count, matrix = rows.take(order).shifted(shift), count[order], matrix[order]
-    labels = [table.roles[role].name for role in TIME_ROLES if role in table.roles]
     provenance = Provenance(
         dropped_rows=table.row_numbers[table.invalid()],
         dropped_reasons=table.reasons(),
-        rows_given=len(table.row_numbers if table.filled is None else table.filled),
+        rows_given=len(table if table.filled is None else table.filled),
         weight_label=table.roles["weight"].name if weight is not None else None,
         n_uninformative=n_uninformative,
         source=table.source,
         checksum=table.checksum
         or _checksum([*vars(rows).values(), count, matrix, *sampling.values()]),
         row_word=table.row_word,
-        time_label=labels[0] if len(labels) == 1 else "time",
-        shift=float(shift),
-        resolution=None if options.resolution is None else float(options.resolution),
-        rounding=options.rounding,
+        time_label=timeline.label,
+        shift=shift,
+        resolution=recording.resolution,
+        rounding=recording.rounding,
         window_edges=options.window_edges,
+        readings=tuple(table.readings),
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
     )
@@ -267,7 +248,7 @@ def assemble(table: Table, options: Options) -> Observations:
         group_labels=group_labels,
         position=position[order],
         row_number=table.row_numbers[np.flatnonzero(valid)[used][order]],
-        dither=float(options.resolution or 0) if options.rounding == "difference" else 0.0,
+        dither=recording.dither,
         **sampling,
         provenance=provenance,
     )

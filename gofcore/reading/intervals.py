@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.reading.labels import read_events
-from gofcore.reading.numbers import NumberReader
+from gofcore.reading.censoring import Ends
+from gofcore.reading.options import FLAG_ROLES, LIMIT_ROLES, TIME_ROLES
 from gofcore.reading.table import Table
+from gofcore.reading.timeline import Timeline
 from gofcore.records import Floats, Mask
 
 # Where the recorded value stands in its unit, as a share of the unit that lies before it.
 _SHARE_BEFORE = {"nearest": 0.5, "down": 0.0, "up": 1.0}
-ROUNDINGS = (*_SHARE_BEFORE, "difference")
-WINDOW_EDGES = ("whole", "middle")
 
 
 @dataclass(frozen=True)
@@ -62,18 +61,28 @@ class Intervals:
             self.event,
         )
 
-    def dithered(self, resolution: float, window_edges: str, from_start: Mask) -> "Intervals":
+    def dithered(
+        self, resolution: float, window_edges: str, from_start: Mask, turned: Mask
+    ) -> "Intervals":
         """Statements about a recorded difference D = r·floor(Y/r), as statements about Y.
 
-        The rows `from_start` have a lower end of 0 that means the origin, not D > 0.
+        The rows `from_start` have a lower end of 0 that means the origin, not D > 0. The `turned`
+        ones say D < c or D ≥ c, which is so of Y too.
         """
+
+        def moved(values: Floats, units: Floats | float) -> Floats:
+            # Counting whole units keeps one row's upper end equal to the next row's lower end.
+            steps = np.round(values / resolution)
+            on_grid = np.abs(values / resolution - steps) < 1e-9
+            return np.where(on_grid, (steps + units) * resolution, values + units * resolution)
+
         exact, whole = self.exact, window_edges == "whole"
-        step = resolution if whole else resolution / 2
+        edge = 1.0 if whole else 0.5
         return Intervals(
-            np.where(exact | from_start, self.low, self.low + step),
-            self.high + np.where(exact, resolution, step),
-            self.window_low + (0.0 if whole else step),
-            self.window_high + step,
+            moved(self.low, np.where(exact | from_start | turned, 0.0, edge)),
+            moved(self.high, np.where(exact, 1.0, np.where(turned, 0.0, edge))),
+            moved(self.window_low, 0.0 if whole else edge),
+            moved(self.window_high, edge),
             self.event,
         )
 
@@ -85,10 +94,16 @@ def check_roles(roles: set[str], source: str) -> None:
         problem = "Give exactly one of: `time`; `inspection` with `event`; `lower` with `upper`"
     elif not forms[0] <= roles:
         problem = "`lower` and `upper` go together"
-    elif "inspection" in roles and "event" not in roles:
+    elif set(FLAG_ROLES) <= roles:
+        problem = "`event` and `censored` are opposites, so give only one"
+    elif "inspection" in roles and not set(FLAG_ROLES) & roles:
         problem = "`inspection` needs `event`, which says whether the event had happened by then"
-    elif {"lower", "event"} <= roles:
-        problem = "`event` does not go with `lower` and `upper`; an open end marks censoring"
+    elif "lower" in roles and (flags := set(FLAG_ROLES) & roles):
+        problem = (
+            f"`{min(flags)}` does not go with `lower` and `upper`; an open end marks censoring"
+        )
+    elif {"inspection", "detection_limit"} <= roles:
+        problem = "`detection_limit` does not go with `inspection`"
     elif {"entry", "trunc_lower"} <= roles:
         problem = "`entry` and `trunc_lower` are the same limit, so give only one"
     if problem:
@@ -97,26 +112,13 @@ def check_roles(roles: set[str], source: str) -> None:
         )
 
 
-def _read_time(table: Table, numbers: NumberReader, role: str) -> Floats:
-    column = table.roles[role]
-    time = numbers.read(column)
-    table.flag(np.isnan(time), f"{column.name!r} is missing", "Give the time.", column)
-    cure = "For an event that has not come, give the last time seen and mark the row as censored."
-    table.flag(np.isinf(time), f"{column.name!r} is infinite", cure, column)
-    return time
-
-
 def _read_limit(
-    table: Table,
-    numbers: NumberReader,
-    roles: tuple[str, ...],
-    open_end: float,
-    missing_limits: str,
+    table: Table, timeline: Timeline, roles: tuple[str, ...], open_end: float, missing_limits: str
 ) -> Floats:
-    column = next((table.roles[role] for role in roles if role in table.roles), None)
-    if column is None:
-        return np.full(len(table.row_numbers), open_end)
-    limit = numbers.read(column)
+    role = next((role for role in roles if role in table.roles), None)
+    if role is None:
+        return np.full(len(table), open_end)
+    column, limit = table.roles[role], timeline.values[role]
     if missing_limits != "open":
         table.flag(
             np.isnan(limit),
@@ -128,50 +130,20 @@ def _read_limit(
     return np.where(np.isnan(limit), open_end, limit)
 
 
-def _read_event_ends(
-    table: Table, numbers: NumberReader, event_value: Any
-) -> tuple[Floats, Floats, Mask]:
-    roles = table.roles
-    if "lower" in roles:
-        columns = roles["lower"], roles["upper"]
-        low, high = map(numbers.read, columns)
-        cure = "Give at least one end."
-        table.flag(np.isnan(low) & np.isnan(high), "both ends are missing", cure, *columns)
-        low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
-        table.flag(
-            (low > high) | (low == np.inf) | (high == -np.inf),
-            f"{columns[0].name!r} is not below {columns[1].name!r}",
-            "An open lower end is empty or -Inf, an open upper end empty or Inf.",
-            *columns,
-        )
-        return low, high, high < np.inf
-    time = _read_time(table, numbers, "time" if "time" in roles else "inspection")
-    event = np.ones(len(time), dtype=bool)
-    if "event" in roles:
-        event = read_events(table, roles["event"], event_value)
-    low = time if "time" in roles else np.where(event, -np.inf, time)
-    return low, np.where(event, time, np.inf), event
-
-
-def read_intervals(
-    table: Table, numbers: NumberReader, event_value: Any, missing_limits: str
-) -> Intervals:
+def read_intervals(table: Table, timeline: Timeline, ends: Ends, missing_limits: str) -> Intervals:
     """Every row's interval and window, with the impossible rows flagged in the table."""
-    low, high, event = _read_event_ends(table, numbers, event_value)
-    window_low = _read_limit(table, numbers, ("entry", "trunc_lower"), -np.inf, missing_limits)
-    window_high = _read_limit(table, numbers, ("trunc_upper",), np.inf, missing_limits)
-    shown = [
-        column
-        for role, column in table.roles.items()
-        if role not in ("event", "count", "cluster", "weight")
-    ]
+    low, high = ends.low, ends.high
+    event = high < np.inf
+    window_low = _read_limit(table, timeline, ("entry", "trunc_lower"), -np.inf, missing_limits)
+    window_high = _read_limit(table, timeline, ("trunc_upper",), np.inf, missing_limits)
+    shown = [c for role, c in table.roles.items() if role in (*TIME_ROLES, *LIMIT_ROLES, "origin")]
     table.flag(
         (window_low > window_high) | (window_low == np.inf) | (window_high == -np.inf),
         "the lower truncation limit is above the upper one",
         "Check that the two columns are not swapped.",
         *shown,
     )
-    exact, followed = low == high, "time" in table.roles
+    exact, followed = low == high, ~event & ("time" in table.roles)
     table.flag(
         np.where(exact | followed, low < window_low, high <= window_low),
         "entry is after exit" if "entry" in table.roles else "the time is below its window",
@@ -206,12 +178,14 @@ def name_design(rows: Intervals, roles: set[str], current_status: bool) -> tuple
     below, above = np.isfinite(rows.window_low).any(), np.isfinite(rows.window_high).any()
     exact = rows.exact
     if (rows.event & ~exact).any() or (above and not exact.all()):
-        only_left = (exact | (rows.low == -np.inf)).all()
+        # Beside exact values, a row that starts with its window is left-censored within it.
+        start = rows.window_low if exact.any() else -np.inf
+        only_left = (exact | ((rows.low <= start) & rows.event)).all()
         name = "left-censored" if only_left else "interval-censored"
         return name + (" and truncated" if below or above else ""), "conditional"
     if above:
         return ("doubly truncated" if below else "right-truncated"), "conditional"
-    if "event" in roles or not exact.all():
+    if set(FLAG_ROLES) & roles or not exact.all():
         return ("LTRC" if below else "right-censored"), "hazard"
     score = "hazard" if "entry" in roles else "conditional"
     return ("left-truncated" if below else "complete"), score

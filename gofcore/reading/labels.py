@@ -1,118 +1,130 @@
-"""Columns of codes: events, groups and the levels of covariates."""
+"""Columns of labels: groups, clusters and the levels of covariates."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gofcore.errors import InputError
 from gofcore.limits import MAX_COEFFICIENTS, MAX_GROUPS
-from gofcore.reading.numbers import MISSING, NumberReader
-from gofcore.reading.request import normalise
-from gofcore.reading.table import Column, Table, cell_text
+from gofcore.reading.columns import Column, cell_text
+from gofcore.reading.numbers import NumberReader
+from gofcore.reading.options import SECONDS_IN
+from gofcore.reading.spellings import EITHER_WAY
+from gofcore.reading.table import Table
 from gofcore.records import Floats, Ints, Mask
 
-_TRUTH = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(
-    ["false", "f", "no", "n"], "0"
-)
-_NAMES_THE_OPPOSITE = re.compile(r"cens|cnsr|suspen|alive")
 # Narrower than for numbers, as "None" is a common level of a treatment.
 _MISSING_LABELS = frozenset({"", ".", "NA", "NaN", "nan", "N/A", "#N/A"})
 _WHOLE_NUMBER = re.compile(r"([-+]?\d+)[.,]0+")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u180e\u200e\u200f\xad"))
+_UNDECODED = re.compile(r"(?:\\x[0-9a-f]{2}|[\ufffd\udc80-\udcff])+")
+_BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
+_PAIRS_COMPARED = 10**6
 
 
-def _distinct(column: Column) -> tuple[list[str], Ints]:
-    """The distinct cells as text, and each row's index among them."""
-    if not column.is_text:
-        values, index = np.unique(column.cells, return_inverse=True)
-        return list(map(cell_text, values)), index
-    seen: dict[str, int] = {}
-    index = np.array([seen.setdefault(cell, len(seen)) for cell in column.cells.tolist()], int)
-    return [_WHOLE_NUMBER.sub(r"\1", t) if _WHOLE_NUMBER.fullmatch(t) else t for t in seen], index
+def _label(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)  # é has two spellings
+    text = " ".join(text.split())
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return whole[1] if whole and not EITHER_WAY.fullmatch(text) else text  # 10,000 is not 10
 
 
-def _event_code(text: str) -> str:
-    code = text.strip().casefold()
-    try:
-        return cell_text(float(code))
-    except ValueError:
-        return _TRUTH.get(code, code)
-
-
-def read_events(table: Table, column: Column, event_value: Any) -> Mask:
-    texts, index = _distinct(column)
-    missing = np.array([text.casefold() in MISSING for text in texts], dtype=bool)
-    table.flag(missing[index], f"{column.name!r} is missing", "Give the event's code.", column)
-    codes = [_event_code(text) for text in texts]
-    # A row that is faulty already, such as one with shifted cells, says nothing about the coding.
-    found = {codes[at] for at in np.flatnonzero(np.bincount(index[~table.invalid()]))}
-    if not found:
-        return np.zeros(len(index), dtype=bool)
-
-    def listing(chosen: set[str]) -> str:
-        counts, shown = np.bincount(index), []
-        places = [at for at, code in enumerate(codes) if code in chosen]
-        for at in sorted(places, key=texts.__getitem__)[:20]:
-            first = table.row_numbers[np.argmax(index == at)]
-            shown.append(f"{texts[at]!r} ({counts[at]:,} rows, first on {table.row_word} {first})")
-        return ", ".join(shown) + (", …" if len(chosen) > 20 else "")
-
-    where = f"{table.source}, column {column.name!r}"
-    if event_value is None:
-        reason = ""
-        if not found <= {"0", "1"}:
-            reason = "its codes are not 0/1, true/false or yes/no"
-        elif _NAMES_THE_OPPOSITE.search(normalise(column.name)):
-            reason = "tools disagree on whether 1 means an event in a column of this name"
-        if reason:
-            raise InputError(
-                f"{where}: {reason}. Found: {listing(found)}. Set `event_value` (--event-value) "
-                "to the code, or codes, that mean the event happened."
-            )
-        wanted = {"1"}
-    else:
-        several = isinstance(event_value, list | tuple | set | np.ndarray)
-        wanted = {_event_code(cell_text(v)) for v in (event_value if several else [event_value])}
-        if not wanted or not (wanted <= found or (wanted | found) == {"0", "1"}):
-            raise InputError(
-                f"{where} does not hold the event_value {event_value!r}. Found: {listing(found)}."
-            )
-        if len(found - wanted) > 1:
-            table.warnings.append(
-                f"Several codes of {column.name!r} count as censored: {listing(found - wanted)}."
-            )
-    return np.array([code in wanted for code in codes], dtype=bool)[index]
+def _texts(column: Column) -> tuple[list[str], Ints]:
+    texts, index = column.distinct()
+    if column.labels and column.categorical:
+        names = {cell_text(value): _label(label) for value, label in column.labels.items()}
+        chosen = [names.get(text, text) for text in texts]
+        uses = Counter(chosen)
+        texts = [
+            f"{name} ({text})" if text and (uses[name] > 1 or name in _MISSING_LABELS) else name
+            for name, text in zip(chosen, texts, strict=True)
+        ]
+    return list(map(_label, texts)), index
 
 
 def _natural_order(label: str) -> tuple[int, float, str]:
     try:
-        return 0, float(label), label
+        value = float(label)
     except ValueError:
-        return 1, 0.0, label
+        value = np.nan
+    return (1, 0.0, label) if value != value else (0, value, label)
 
 
-def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
-    """Sorted labels, and each row's index among them."""
-    texts, index = _distinct(column)
-    texts = [unicodedata.normalize("NFC", text) for text in texts]  # é has two spellings
+def _twins(labels: Sequence[str], key: Callable[[str], object]) -> tuple[str, str] | None:
+    seen: dict[object, str] = {}
+    return next(((first, x) for x in labels if (first := seen.setdefault(key(x), x)) != x), None)
+
+
+def _repaired(label: str) -> str:
+    """What UTF-8 said before it was read as a Windows code page."""
+    try:
+        return label if label.isascii() else label.encode("cp1252").decode()
+    except UnicodeError:
+        return label
+
+
+def _damaged_twins(labels: Sequence[str], guessed: bool) -> tuple[str, str] | None:
+    """Two labels that may be one, but for bytes that could not be decoded with certainty."""
+    patterns = []
+    for label in labels:
+        if "\\" in label or not label.isascii():
+            if _UNDECODED.search(label):
+                patterns.append((label, _UNDECODED.split(label), r"(?:\\x..|.){0,2}"))
+            elif guessed and len(label) > 2 * sum(map(len, _BEYOND_ASCII.findall(label))):
+                patterns.append((label, _BEYOND_ASCII.split(label), r"[^\0-\x7f]{0,3}"))
+    for label, pieces, wildcard in patterns[: _PAIRS_COMPARED // max(len(labels), 1)]:
+        pattern = re.compile(wildcard.join(map(re.escape, pieces[:8])) + ".*" * (len(pieces) > 8))
+        if twin := next((x for x in labels if x != label and pattern.fullmatch(x)), None):
+            return label, twin
+    return _twins(labels, _repaired)
+
+
+def _number_or_label(label: str) -> object:
+    kind, value, _ = _natural_order(label)
+    return label if kind or EITHER_WAY.fullmatch(label) or abs(value) >= 2**53 else value
+
+
+def _levels(table: Table, column: Column) -> tuple[list[str], Ints]:
+    texts, index = _texts(column)
     labels = sorted(set(texts) - _MISSING_LABELS, key=_natural_order)
     place = {label: at for at, label in enumerate(labels)}
     level = np.array([place.get(text, -1) for text in texts], dtype=int)[index]
     table.flag(level < 0, f"{column.name!r} is missing", "Give a value.", column)
-    if len({label.casefold() for label in labels}) < len(labels):
+    _warn(table, column, _twins(labels, str.casefold), "letter case")
+    _warn(
+        table,
+        column,
+        _damaged_twins(labels, table.encoding_is_guessed),
+        "a byte that cannot be decoded with certainty (check `encoding`)",
+    )
+    return labels, level
+
+
+def _warn(table: Table, column: Column, twins: tuple[str, str] | None, difference: str) -> None:
+    if twins:
         table.warnings.append(
-            f"{column.name!r} has values that differ only in letter case. They were kept apart."
+            f"{column.name!r} has values that differ only in {difference}, such as {twins[0]!r} "
+            f"and {twins[1]!r}. They were kept apart."
         )
+
+
+def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
+    """Sorted labels, and each row's index among them."""
+    labels, level = _levels(table, column)
+    _warn(table, column, _twins(labels, lambda label: label.replace(" ", "")), "a space")
+    _warn(table, column, _twins(labels, _number_or_label), "how a number is written")
     return labels, level
 
 
 def read_clusters(table: Table, column: Column) -> Ints:
     """A rank for each row's label, of which there may be as many as rows."""
     if column.is_text:
-        return read_levels(table, column)[1]
-    table.flag(np.isnan(column.cells), f"{column.name!r} is missing", "Give a value.", column)
+        return _levels(table, column)[1]
+    table.flag(column.empty, f"{column.name!r} is missing", "Give a value.", column)
     return np.unique(column.cells, return_inverse=True)[1]
 
 
@@ -133,8 +145,14 @@ def group_rows(
             f"{MAX_GROUPS:,}. For a continuous variable, use `covariates`."
         )
     examples = np.flatnonzero(rows)[first]
-    names = (" / ".join(labels[level[row]] for labels, level in levels) for row in examples)
-    return tuple(names), group
+    names = tuple(" / ".join(labels[level[row]] for labels, level in levels) for row in examples)
+    if len(set(names)) < len(names):
+        name = Counter(names).most_common(1)[0][0]
+        raise InputError(
+            f"{table.source}: two groups would both be named {name!r}. "
+            "Take the ' / ' out of the labels."
+        )
+    return names, group
 
 
 def read_covariate(
@@ -142,7 +160,8 @@ def read_covariate(
 ) -> Floats | tuple[list[str], Ints]:
     """Numbers, or the levels of a categorical covariate."""
     values, unreadable = numbers.parse(column)
-    if categorical or column.categorical or unreadable.sum() > np.isfinite(values).sum():
+    textual = unreadable.sum() > np.isfinite(values).sum()
+    if categorical or column.categorical or textual or column.clock == "date":
         labels, level = read_levels(table, column)
         if len(labels) > MAX_COEFFICIENTS:
             raise InputError(
@@ -151,7 +170,11 @@ def read_covariate(
                 "or write it as plain numbers."
             )
         return labels, level
-    values = numbers.read(column, "Write a number, or list the column under `categorical`.")
+    if column.clock:
+        values = values / SECONDS_IN[column.clock]
+        table.notes.append(f"The covariate {column.name!r} is in {column.clock}.")
+    else:
+        values = numbers.read(column, "Write a number, or list the column under `categorical`.")
     reason = f"the covariate {column.name!r} is missing or infinite"
     table.flag(~np.isfinite(values), reason, "Give a value.", column)
     return values

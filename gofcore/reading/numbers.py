@@ -7,21 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.reading.table import Column, Table, dates_error
+from gofcore.reading.columns import Column
+from gofcore.reading.dates import is_date, is_part_of_a_date
+from gofcore.reading.options import Options
+from gofcore.reading.spellings import EITHER_WAY, MISSING, hints_at_censoring, normalise
+from gofcore.reading.table import Table
 from gofcore.records import Floats, Mask
 
-MISSING = frozenset({"", ".", "na", "nan", "n/a", "#n/a", "null", "none", "<na>"})
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DATE = re.compile(
-    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{2,4}}([ T].*)?|\d{{4}}[-/]\d\d?([-/]\d)?|\d\d?/\d\d?/\d"
-    rf"|(\d\d?[-. ]*)?{_MONTH}[-, ]*\d[\d, ]*|\d+:\d\d(:[\d.]+)?( ?[ap]m)?"
-    r"|-?\d+ (days?|hours|minutes|\w*seconds)\b.*",
-    re.I,
-)
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf(inity)?)", re.I | re.ASCII)
 _OTHER_MARK = {".": ",", ",": "."}
-# 1,234 or 1.234: a decimal, or a whole number with its thousands marked?
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = {
     mark: re.compile(rf"[-+−]?[\d{_OTHER_MARK[mark]} ]*\{mark}\d+([eE][-+]?\d+)?") for mark in ".,"
 }
@@ -39,23 +33,25 @@ _TYPOGRAPHY = {0xFEE0 + code: chr(code) for code in range(33, 127)} | {0x2212: "
 class NumberReader:
     """Reads a table's numeric columns with one decimal mark, settled from all of them."""
 
-    def __init__(self, table: Table, columns: Sequence[Column], decimal: str | None) -> None:
-        if decimal not in (None, ".", ","):
-            raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+    def __init__(self, table: Table, columns: Sequence[Column], options: Options) -> None:
         self.table = table
-        self.told = decimal is not None
-        self.mark = decimal or self._settle([column for column in columns if column.is_text])
+        self.told = options.decimal is not None
+        labels = set(map(normalise, options.categorical or ()))
+        columns = [*columns, *(c for c in table.covariates if normalise(c.name) not in labels)]
+        self.mark = options.decimal or self._settle([c for c in columns if c.is_text])
 
     def _settle(self, columns: Sequence[Column]) -> str:
         """The mark of most cells that can be read in one way only."""
+        # Semicolons come with decimal commas, so there a point may mark thousands.
+        usual = "," if self.table.delimiter == ";" else "."
+        if usual == "." and all(column.plain is not None for column in columns):
+            return "."
         votes, doubt = {".": 0, ",": 0}, None
         for column, mark in itertools.product(columns, votes):
             rows = np.flatnonzero(np.strings.find(column.cells, mark) >= 0)
-            # Semicolons come with decimal commas, so there a point may mark thousands.
-            usual = "," if self.table.delimiter == ";" else "."
             trusted = mark == usual or (mark == "." and not np.strings.isdigit(column.cells).any())
             for row in rows[:: 1 + len(rows) // _CELLS_JUDGED]:
-                if trusted or not _EITHER_WAY.fullmatch(column.cells[row]):
+                if trusted or not EITHER_WAY.fullmatch(column.cells[row]):
                     votes[mark] += bool(_DECIMAL[mark].fullmatch(column.cells[row]))
                 else:
                     doubt = doubt or (row, column)
@@ -75,7 +71,7 @@ class NumberReader:
             return np.nan
         cell = cell.translate(_TYPOGRAPHY)
         other = _OTHER_MARK[self.mark]
-        if _GROUPED[self.mark].fullmatch(cell) and (self.told or not _EITHER_WAY.fullmatch(cell)):
+        if _GROUPED[self.mark].fullmatch(cell) and (self.told or not EITHER_WAY.fullmatch(cell)):
             cell = re.sub(rf"[{other} '\xa0\u202f]", "", cell)
         if other in cell:
             return None
@@ -85,8 +81,8 @@ class NumberReader:
     def parse(self, column: Column) -> tuple[Floats, Mask]:
         """The values, NaN where missing or unreadable, and which cells are unreadable."""
         cells, unreadable = column.cells, np.zeros(len(column.cells), dtype=bool)
-        if not column.is_text:
-            return cells, unreadable
+        if column.plain is not None and (self.mark == "." or not column.is_text):
+            return column.plain, unreadable
         values = np.full(len(cells), np.nan)
         odd = (np.strings.find(cells, _OTHER_MARK[self.mark]) >= 0) | (
             np.strings.find(cells, "_") >= 0
@@ -103,19 +99,45 @@ class NumberReader:
         unreadable[odd] = [readings[text] is None for text in texts]
         return values, unreadable
 
-    def read(self, column: Column, cure: str = "") -> Floats:
+    def read(self, column: Column, cure: str = "", is_time: bool = False) -> Floats:
         """The values, after flagging the rows that hold text."""
+        if column.clock:
+            raise InputError(
+                f"{self.table.source}, column {column.name!r} holds dates or durations, where "
+                "plain numbers are needed. Check which column plays which role."
+            )
         values, unreadable = self.parse(column)
+        if not unreadable.any():
+            return values
         rows = np.flatnonzero(unreadable)
+        if column.shared:
+            raise InputError(
+                f"{self.table.where(0, column)}: {column.show(0)} is no number or date."
+            )
+        mostly_text = 2 * len(rows) > np.isfinite(values).sum()
         for row in rows[:_CELLS_JUDGED]:
             cell = column.cells[row]
-            if _DATE.fullmatch(cell) and 2 * len(rows) > np.isfinite(values).sum():
-                raise dates_error(f"{self.table.where(row, column)} ({column.show(row)})")
-            if _EITHER_WAY.fullmatch(cell):
+            if mostly_text and (is_date(cell) or is_part_of_a_date(cell)):
+                raise InputError(
+                    f"{self.table.where(row, column)} ({column.show(row)}) looks like a date or a "
+                    "clock time. Give durations as plain numbers; or, for times and limits, give "
+                    "`origin` (--origin), with `date_format` if the dates are not whole."
+                )
+            if EITHER_WAY.fullmatch(cell):
                 raise self._ambiguous(row, column)
-        cure = cure or (
-            "Write a plain number with no unit. For a value such as '<5' or '12+', use the "
-            "`lower` and `upper` columns, or `event`."
+        texts, index = column.take(rows).distinct()
+        censored = np.zeros_like(unreadable)
+        censored[rows] = np.array(list(map(hints_at_censoring, texts)))[index]
+        self.table.flag(
+            censored,
+            f"{column.name!r} looks censored, in a form that cannot be read here",
+            "Write <5 for a value below 5 and >12 or 12+ for one above 12, with no unit; for a "
+            "range, give its ends as `lower` and `upper`."
+            if is_time
+            else cure or "Only times can be censored, so give a plain number.",
+            column,
+            dropping="refused" if is_time else "allowed",
         )
+        cure = cure or "Write a plain number with no unit."
         self.table.flag(unreadable, f"{column.name!r} holds text, not a number", cure, column)
         return values

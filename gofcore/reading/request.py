@@ -1,57 +1,64 @@
 """Which columns the user asked for, and where they stand in a header."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from gofcore.errors import InputError
-from gofcore.reading.table import Column, Table
+from gofcore.reading.columns import Column, shared_column
+from gofcore.reading.marks import is_time_like
+from gofcore.reading.options import FLAG_ROLES, LIMIT_ROLES, ROLES, TIME_ROLES
+from gofcore.reading.spellings import is_non_detect, normalise
+from gofcore.reading.table import Table
 from gofcore.records import Ints
-
-ROLES = (
-    "time",
-    "event",
-    "entry",
-    "trunc_lower",
-    "trunc_upper",
-    "inspection",
-    "lower",
-    "upper",
-    "count",
-    "cluster",
-    "weight",
-)
-# A column called weight is usually a body weight.
-_TAKEN_BY_NAME = tuple(role for role in ROLES if role not in ("cluster", "weight"))
-TIME_ROLES = ("time", "inspection", "lower", "upper")
-_LIKE_AN_EVENT = re.compile(r"cens|suspen|status|event|^(delta|dead|death|died|fail\w*|observed)$")
-
-
-def normalise(name: str) -> str:
-    """Letter case, stray spaces and invisible marks do not tell names apart."""
-    name = unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("\u200b", "")
-    return "_".join(name.strip().strip("\"'").casefold().split())
 
 
 @dataclass(frozen=True)
 class Request:
-    """With no `roles`, the columns that bear the roles' names are used."""
+    """With no time among the `roles`, the columns that bear the roles' names are used.
 
-    roles: dict[str, str]
+    A role that can be shared may have a number or a date. A column of that name comes first.
+    """
+
+    roles: Mapping[str, Any]
     covariates: tuple[str, ...] = ()
     by: tuple[str, ...] = ()
+    has_date_format: bool = False
+
+    def _may_be_shared(self, role: str) -> bool:
+        value = self.roles.get(role, "")
+        if not ROLES[role].shareable:
+            return False
+        if not isinstance(value, str):
+            return True
+        spelled_as_stated = self.has_date_format and any(map(str.isdigit, value))
+        return spelled_as_stated or (is_time_like(value.strip()) and not is_non_detect(value))
 
     @property
     def names(self) -> list[str]:
-        return [*self.roles.values(), *self.covariates, *self.by]
+        """Of the columns that must be there."""
+        named = [str(name) for role, name in self.roles.items() if not self._may_be_shared(role)]
+        return [*named, *self.covariates, *self.by]
+
+    @property
+    def time_is_named(self) -> bool:
+        return any(role in self.roles for role in TIME_ROLES)
 
     def _roles_in(self, header: Sequence[str]) -> dict[str, str]:
         present = set(map(normalise, header))
-        if any(role in self.roles for role in TIME_ROLES):
-            return self.roles
-        taken = set(map(normalise, self.names))
-        return {role: role for role in _TAKEN_BY_NAME if role in present - taken} | self.roles
+        named = {
+            role: str(name)
+            for role, name in self.roles.items()
+            if normalise(str(name)) in present or not self._may_be_shared(role)
+        }
+        if self.time_is_named:
+            return named
+        taken = {*self.roles, *map(normalise, [*named.values(), *self.covariates, *self.by])}
+        if "censored" in self.roles:
+            taken.add("event")
+        return {
+            role: role for role in ROLES if ROLES[role].by_name and role in present - taken
+        } | named
 
     def matches(self, header: Sequence[str]) -> int:
         """How many of the wanted names the header has."""
@@ -80,7 +87,7 @@ class Request:
 
         def index_of(name: str) -> int:
             found = [index for index, cell in enumerate(header) if cell == name]
-            if len(found) != 1 or name not in self.names:
+            if len(found) != 1 or name not in [*map(str, self.roles.values()), *self.names]:
                 found = [i for i, cell in enumerate(header) if normalise(cell) == normalise(name)]
             if not found:
                 raise InputError(
@@ -92,24 +99,18 @@ class Request:
                 raise InputError(f"{source}: columns {places} are all named {name!r}. Rename one.")
             return found[0]
 
-        selection = Selection(
+        return Selection(
+            self,
             tuple(header),
             {role: index_of(name) for role, name in roles.items()},
             [index_of(name) for name in self.covariates],
             [index_of(name) for name in self.by],
         )
-        doubts = selection.likely_events()
-        if doubts and "time" not in self.roles:
-            raise InputError(
-                f"{source} has a column {doubts[0]!r}, which may mark censored rows. If so, name "
-                f"it as `event` (--event {doubts[0]}), with `event_value` for the code of an "
-                "event. If every time is an event, name the `time` column (--time) to say so."
-            )
-        return selection
 
 
 @dataclass(frozen=True)
 class Selection:
+    request: Request
     header: tuple[str, ...]
     roles: dict[str, int]
     covariates: list[int]
@@ -119,13 +120,9 @@ class Selection:
     def indices(self) -> list[int]:
         return sorted({*self.roles.values(), *self.covariates, *self.by})
 
-    def _unused(self) -> list[str]:
-        return [name for index, name in enumerate(self.header) if index not in self.indices]
-
-    def likely_events(self) -> list[str]:
-        if "event" in self.roles or "time" not in self.roles:
-            return []
-        return [name for name in self._unused() if _LIKE_AN_EVENT.search(normalise(name))]
+    @property
+    def unused(self) -> list[int]:
+        return sorted(set(range(len(self.header))) - set(self.indices))
 
     def table(
         self, source: str, row_word: str, row_numbers: Ints, column: Callable[[int], Column]
@@ -138,12 +135,35 @@ class Selection:
             {role: columns[index] for role, index in self.roles.items()},
             [columns[index] for index in self.covariates],
             [columns[index] for index in self.by],
+            time_is_named=self.request.time_is_named,
         )
-        unused_roles = set(_TAKEN_BY_NAME) - set(self.roles) - set(TIME_ROLES)
-        ignored = [name for name in self._unused() if normalise(name) in unused_roles]
-        for name in dict.fromkeys(ignored + self.likely_events()):
-            table.warnings.append(
-                f"The column {name!r} was given no role and is ignored. If it marks censoring, "
-                "truncation or counts, the result is wrong until you name it."
-            )
+        for role, value in self.request.roles.items():
+            if role not in self.roles:
+                table.roles[role] = shared_column(role, value, len(row_numbers))
+            elif ROLES[role].shareable and str(value).replace(".", "").isdigit():
+                table.notes.append(f"The {role} {value} is the column of that name, not a number.")
+        _take_apart(table)
         return table
+
+
+def _take_apart(table: Table) -> None:
+    """A column that holds several roles takes them all."""
+    others = [column for role, column in table.roles.items() if role != "time"]
+    for column in (*others, *table.covariates, *table.by):
+        if column.parts:
+            raise InputError(
+                f"{table.source}: {column.name!r} is a Surv object, so give it as `time`."
+            )
+    if "time" not in table.roles or not table.roles["time"].parts:
+        return
+    whole = table.roles.pop("time")
+    own = {*FLAG_ROLES, *(LIMIT_ROLES[:2] if "entry" in whole.parts else ())}
+    if (clash := own & set(table.roles)) and table.time_is_named:
+        raise InputError(
+            f"{table.source}: {whole.name!r} is a Surv object, which holds its own "
+            f"`{min(clash)}`. Remove that role."
+        )
+    table.roles = {role: c for role, c in table.roles.items() if role not in own} | dict(
+        whole.parts
+    )
+    table.censoring = whole.censoring

@@ -1,32 +1,79 @@
-"""Warnings that the way in which times were recorded may cause a rejection by itself."""
+"""How recorded times stand to true ones, and warnings that this may itself cause a rejection."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from gofcore.errors import InputError
 from gofcore.provenance import TIE_MARK
 from gofcore.reading.intervals import Intervals
-from gofcore.records import Floats
+from gofcore.reading.options import Options
+from gofcore.reading.table import Table
+from gofcore.reading.timeline import Timeline, is_a_day
+from gofcore.records import Floats, Ints, Mask
 
 # Ties add about Σ t(t² − 1) / (12 n²) to a statistic whose null mean is near 0.06.
 _NOTABLE_TIE_EFFECT = 0.002
 # The wrong `window_edges` misplaces about as many events as lie on the edges, and chance √n.
 _NOTABLE_EDGE_EFFECT = 1.0
+# Against a span of 5√n days, half a day is about a tenth of a standard error.
+_LONG_DAYS, _LONG_DAYS_PER_ROOT_N = 50, 5
+_GROUPS_NAMED = 5
 
 
-def tie_warning(times: Floats, count: Floats) -> list[str]:
-    if not len(times):
-        return []
+@dataclass(frozen=True)
+class Recording:
+    """With no `resolution`, times are exact."""
+
+    resolution: float | None
+    rounding: str
+
+    @property
+    def dither(self) -> float:
+        return self.resolution if self.resolution and self.rounding == "difference" else 0.0
+
+
+def _ties_are_notable(times: Floats, count: Floats) -> bool:
     distinct, index = np.unique(times, return_inverse=True)
     ties, total = np.bincount(index, count), count.sum()
-    if total - len(distinct) < 3 or ties @ (ties**2 - 1) < 12 * total**2 * _NOTABLE_TIE_EFFECT:
+    return bool(
+        total - len(distinct) >= 3 and ties @ (ties**2 - 1) >= 12 * total**2 * _NOTABLE_TIE_EFFECT
+    )
+
+
+def _by_group(group: Ints, rows: Mask) -> list[Ints]:
+    """The chosen rows of each group."""
+    chosen = np.flatnonzero(rows)
+    if not group.any():
+        return [chosen]
+    chosen = chosen[np.argsort(group[chosen], kind="stable")]
+    return np.split(chosen, np.searchsorted(group[chosen], np.arange(1, group.max() + 1)))
+
+
+def tie_warning(rows: Intervals, count: Floats, group: Ints, labels: tuple[str, ...]) -> list[str]:
+    """Each group is tested on its own, so others must not dilute its ties."""
+    tied = [
+        (at, own)
+        for at, own in enumerate(_by_group(group, rows.exact))
+        if _ties_are_notable(rows.low[own], count[own])
+    ]
+    if not tied and labels and _ties_are_notable(rows.low[rows.exact], count[rows.exact]):
+        tied, labels = [(0, np.flatnonzero(rows.exact))], ()
+    if not tied:
         return []
+    own, where = np.concatenate([own for _, own in tied]), ""
+    if len(tied) < len(labels):
+        names = ", ".join(repr(labels[at]) for at, _ in tied[:_GROUPS_NAMED])
+        where = f" of the group(s) {names}{', …' * (len(tied) > _GROUPS_NAMED)}"
+    distinct = len(np.unique(rows.low[own]))
     return [
-        f"The {total:,.0f} event times take only {len(distinct):,} distinct values, so they look "
-        f"rounded. {TIE_MARK}: set `resolution` to the unit of record, and `rounding: difference` "
-        "if each time is the difference of two dates."
+        f"The {count[own].sum():,.0f} event times{where} take only {distinct:,} "
+        f"distinct values, so they look rounded. {TIE_MARK}: set `resolution` to the unit of "
+        "record, and `rounding: difference` if each time is the difference of two dates."
     ]
 
 
-def edge_warning(rows: Intervals, count: Floats, rounding: str) -> list[str]:
+def _edge_warning(rows: Intervals, count: Floats, rounding: str) -> list[str]:
     """`rows` are as recorded."""
     on_edge = rows.exact & ((rows.low == rows.window_low) | (rows.high == rows.window_high))
     if rounding == "difference":  # the first and the last day are seen whole
@@ -39,3 +86,77 @@ def edge_warning(rows: Intervals, count: Floats, rounding: str) -> list[str]:
         "taken to be observable for that whole unit. If the limits were themselves rounded, a "
         "rejection may come from that alone: set `window_edges` to middle, or to whole to confirm."
     ]
+
+
+def _a_day_can_matter(rows: Intervals, count: Floats, group: Ints, day: float, zero: float) -> bool:
+    """Not if, in each group, no event is on its first day, three in four come long after it, the
+    middle half spans a long time, and ties are few."""
+    since_start = rows.high - np.maximum(rows.window_low, zero)
+    for own in _by_group(group, rows.event):
+        if not len(own) or since_start[own].min() <= 0:
+            return True
+        long = day * max(_LONG_DAYS, _LONG_DAYS_PER_ROOT_N * np.sqrt(count[own].sum()))
+        (early, _), (first, third) = (
+            np.quantile(values[own], [0.25, 0.75], weights=count[own], method="inverted_cdf")
+            for values in (since_start, rows.high)
+        )
+        exact = own[rows.exact[own]]
+        if min(early, third - first) < long or _ties_are_notable(rows.low[exact], count[exact]):
+            return True
+    return False
+
+
+def choose_recording(
+    table: Table, timeline: Timeline, options: Options, rows: Intervals, count: Floats, group: Ints
+) -> Recording:
+    resolution, rounding, day = options.resolution, options.rounding, timeline.day
+    dated = timeline.origin is not None and timeline.origin.clock == "date"
+    if day is not None and (dated or timeline.whole_dates) and rounding != "none":
+        if resolution is not None:
+            resolution = day if is_a_day(resolution, day) else resolution
+        elif rounding or options.window_edges:
+            resolution = day if timeline.whole_dates or rounding else None
+        elif timeline.whole_dates:
+            shift = options.shift or 0.0
+            if isinstance(shift, str) or _a_day_can_matter(rows, count, group, day, shift):
+                resolution = day
+            else:
+                table.state(
+                    "Times in whole days were taken as exact, as a day is too short to matter here."
+                )
+        rounding = rounding or ("difference" if resolution else None)
+    if resolution is None:
+        if options.window_edges is not None:
+            raise InputError("`window_edges` needs `resolution`, the unit of record.")
+        if rounding == "difference":
+            raise InputError("`rounding: difference` needs `resolution`: 1 for whole days.")
+        if rounding in ("down", "up"):
+            table.warnings.append("`rounding` has no effect without `resolution`.")
+    return Recording(None if resolution is None else float(resolution), rounding or "nearest")
+
+
+def unround(
+    table: Table,
+    recording: Recording,
+    window_edges: str | None,
+    rows: Intervals,
+    count: Floats,
+    turned: Mask,
+) -> tuple[Intervals, Recording]:
+    """What the recorded rows say of the true times, and the recording that took effect."""
+    if recording.resolution is None:
+        return rows, recording
+    if not rows.exact.any() and not recording.dither:
+        table.warnings.append("`resolution` has no effect, as no row has an exact time.")
+        return rows, Recording(None, recording.rounding)
+    if window_edges is None:
+        table.warnings += _edge_warning(rows, count, recording.rounding)
+    edges = window_edges or "whole"
+    if not recording.dither:
+        return rows.unrounded(recording.resolution, recording.rounding, edges), recording
+    table.notes.append(
+        f"Times were read as differences of two dates or clock readings, each rounded down to "
+        f"{recording.dither:.4g} (`rounding: difference`)."
+    )
+    from_start = (rows.low == 0) & ("lower" in table.roles)
+    return rows.dithered(recording.dither, edges, from_start, turned), recording

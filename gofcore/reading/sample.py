@@ -1,9 +1,7 @@
 """The two ways to a sample: from arrays by role, and from a file or data frame."""
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -12,34 +10,22 @@ import numpy as np
 from gofcore.errors import InputError
 from gofcore.limits import require_row_limit
 from gofcore.observations import Observations
-from gofcore.reading.assemble import Options, assemble
-from gofcore.reading.frames import read_frame, read_r_file
-from gofcore.reading.request import ROLES, Request
-from gofcore.reading.table import Column, Table, as_column
-from gofcore.reading.text import read_text
+from gofcore.reading.assemble import assemble
+from gofcore.reading.columns import Column, as_column, shared_column
+from gofcore.reading.files.formats import read_file
+from gofcore.reading.files.frames import read_frame
+from gofcore.reading.options import ROLES, split_keywords
+from gofcore.reading.request import Request
+from gofcore.reading.table import Table
 
 _ARRAYS = "The sample"
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_R_SUFFIXES = (".rda", ".rdata", ".rds")
-_OPTION_NAMES = [option.name for option in fields(Options)]
 
 
-def _names(value: str | Sequence[str] | None) -> tuple[str, ...]:
-    if value is None:
-        return ()
-    return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
-
-
-def _split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], Options]:
-    given = {key: value for key, value in keywords.items() if value is not None}
-    if unknown := set(keywords) - {*ROLES, *_OPTION_NAMES}:
-        raise InputError(
-            f"Unknown role or option: {', '.join(sorted(unknown))}. The roles are "
-            f"{', '.join(ROLES)}; the options are covariates, by, {', '.join(_OPTION_NAMES)}."
-        )
-    given["categorical"] = _names(given.get("categorical"))
-    options = Options(**{key: given[key] for key in _OPTION_NAMES if key in given})
-    return {role: given[role] for role in ROLES if role in given}, options
+def _is_one_value(value: Any) -> bool:
+    single = (
+        isinstance(value, str) or not hasattr(value, "__iter__") or getattr(value, "ndim", 1) == 0
+    )
+    return single and not isinstance(value, bool | np.bool_)
 
 
 def _named_column(default_name: str, values: Any) -> Column:
@@ -77,19 +63,22 @@ def _index_warning(arguments: list[Any]) -> list[str]:
 class Sample(Observations):
     """Checked data, from array-likes by role.
 
-    Roles: time, event, entry, trunc_lower, trunc_upper, inspection, lower, upper, count,
-    cluster, weight.
+    Roles: time, event, censored, entry, trunc_lower, trunc_upper, inspection, lower, upper,
+    detection_limit, origin, count, cluster, weight. A limit or an origin may be one number or date.
     `covariates` and `by` take a mapping of names to arrays, a data frame, or an array.
-    Options: event_value, shift, resolution, rounding, window_edges, categorical, invalid_rows,
-    missing_limits, decimal.
+    Options: event_value, censoring, unit, date_format, shift, resolution, rounding, window_edges,
+    categorical, invalid_rows, missing_limits, decimal.
 
     >>> Sample(time=[3.1, 4.5, 2.2], event=[1, 0, 1])
     <Sample: right-censored, n = 3: 2 events, 1 censored>
     """
 
     def __init__(self, *, covariates: Any = None, by: Any = None, **roles_and_options: Any) -> None:
-        arrays, options = _split_keywords(roles_and_options)
-        roles = {role: _named_column(role, values) for role, values in arrays.items()}
+        arrays, options = split_keywords(roles_and_options, from_file=False)
+        shared = {
+            role: v for role, v in arrays.items() if ROLES[role].shareable and _is_one_value(v)
+        }
+        roles = {role: _named_column(role, v) for role, v in arrays.items() if role not in shared}
         extras = _named_columns("x", covariates), _named_columns("group", by)
         columns = [*roles.values(), *extras[0], *extras[1]]
         lengths = {len(column.cells) for column in columns}
@@ -99,6 +88,7 @@ class Sample(Observations):
                 f"All columns need the same length, with one value per row: {listing}."
             )
         numbers = np.arange(1, max(lengths, default=0) + 1)
+        roles |= {role: shared_column(role, v, len(numbers)) for role, v in shared.items()}
         table = Table(_ARRAYS, "row", numbers, roles, *extras)
         table.warnings += _index_warning([*arrays.values(), covariates, by])
         self._adopt(assemble(table, options))
@@ -106,26 +96,6 @@ class Sample(Observations):
     def _adopt(self, observations: Observations) -> "Sample":
         vars(self).update(vars(observations))
         return self
-
-
-def _read_file(
-    path: Path, request: Request, sheet: str | None, delimiter: str | None, encoding: str | None
-) -> Table:
-    source = str(path)
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{source} cannot be read: {error.strerror}. Check the path.") from None
-    if path.suffix.lower() in _R_SUFFIXES:
-        table = read_r_file(content, request, source, sheet)
-    elif content.startswith(_WORKBOOK_MARKS):
-        from gofcore.reading.workbooks import read_workbook
-
-        table = read_workbook(content, request, source, sheet)
-    else:
-        table = read_text(content, request, source, delimiter, encoding)
-    table.checksum = hashlib.sha256(content).hexdigest()
-    return table
 
 
 def read_sample(
@@ -138,20 +108,27 @@ def read_sample(
     encoding: str | None = None,
     **roles_and_options: Any,
 ) -> Sample:
-    """Read a text table, a workbook, an R data file or a pandas DataFrame.
+    """Read a text table, a workbook, a pandas DataFrame, or an R, Stata, SAS, SPSS or Parquet file.
 
     Roles, `covariates` and `by` name columns; the other options are those of `Sample`.
     Unless a time column is named, the columns that bear the roles' names are used.
     """
-    roles, options = _split_keywords(roles_and_options)
+    own = {
+        "covariates": covariates,
+        "by": by,
+        "sheet": sheet,
+        "delimiter": delimiter,
+        "encoding": encoding,
+    }
+    roles, options = split_keywords(roles_and_options | own, from_file=True)
     for role, name in roles.items():
-        if not isinstance(name, str | int):
+        if not (_is_one_value(name) if ROLES[role].shareable else isinstance(name, str | int)):
             raise InputError(f"{role} must be the name of a column. To pass arrays, use Sample.")
     request = Request(
-        {role: str(name) for role, name in roles.items()}, _names(covariates), _names(by)
+        roles, tuple(options.covariates or ()), tuple(options.by or ()), bool(options.date_format)
     )
     if isinstance(source, str | os.PathLike):
-        table = _read_file(Path(source), request, sheet, delimiter, encoding)
+        table = read_file(Path(source), request, options)
     elif hasattr(source, "iloc") and hasattr(source, "columns"):
         table = read_frame(source, request, "The data frame")
     else:

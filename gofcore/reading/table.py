@@ -1,32 +1,20 @@
-"""Columns as they were found, before any is interpreted, and the faults found in their rows."""
+"""The columns that were asked for, before any is interpreted, and the faults in their rows."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from gofcore.errors import InputError, InvalidRowsError
+from gofcore.reading.columns import Column
 from gofcore.records import Ints, Mask, Texts
 
-TEXT = np.dtypes.StringDType()
 _ROWS_LISTED, _ROWS_QUOTED = 200, 5
+_FIRST_ROWS, _STRIDE = 1000, 250
 
-
-@dataclass(frozen=True)
-class Column:
-    """Cells as floats, with NaN for missing, or as text."""
-
-    name: str
-    cells: Texts
-    categorical: bool = False
-
-    @property
-    def is_text(self) -> bool:
-        return self.cells.dtype == TEXT
-
-    def show(self, row: int) -> str:
-        cell = self.cells[row]
-        return repr(cell[:40]) if self.is_text else f"{cell:.12g}"
+# Leaving out rows that are in fact censored biases the fit, so it is never offered for rows that
+# may be, and refused for those that say so.
+Dropping = Literal["offered", "allowed", "refused"]
 
 
 @dataclass(frozen=True)
@@ -34,12 +22,24 @@ class Fault:
     rows: Mask
     reason: str
     cure: str
-    columns: tuple[Column, ...] = ()
+    columns: tuple[Column, ...]
+    dropping: Dropping
+
+
+def sampled_rows(start: int, stop: int) -> Ints:
+    """Which of these rows are looked at in the columns that have no role."""
+    later = max(start, _FIRST_ROWS)
+    first = np.arange(start, min(stop, _FIRST_ROWS))
+    return np.concatenate([first, np.arange(later + -later % _STRIDE, stop, _STRIDE)])
 
 
 @dataclass
 class Table:
-    """The columns that were asked for. It collects faults, so all can be reported at once."""
+    """It collects faults, so that all can be reported at once.
+
+    `unused` has the other columns, at the `sampled_rows`. Where empty rows count as given,
+    `filled` says which of the given rows are here.
+    """
 
     source: str
     row_word: str
@@ -47,34 +47,50 @@ class Table:
     roles: dict[str, Column]
     covariates: list[Column]
     by: list[Column]
-    # Where empty rows count as given: which of the given rows these are.
+    unused: list[Column] = field(default_factory=list)
     filled: Mask | None = None
+    time_is_named: bool = True
+    censoring: str | None = None  # as the source itself states it
     delimiter: str = ""
+    encoding_is_guessed: bool = False
     checksum: str = ""
     notes: list[str] = field(default_factory=list)
+    readings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
 
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
     def where(self, row: int, column: Column) -> str:
+        if column.shared:
+            return f"{self.source}, `{column.name}`"
         return f"{self.source}, {self.row_word} {self.row_numbers[row]}, column {column.name!r}"
 
-    def flag(self, rows: Mask, reason: str, cure: str, *columns: Column) -> None:
+    def state(self, sentence: str) -> None:
+        """A note that also belongs in a paper's methods."""
+        self.notes.append(sentence)
+        self.readings.append(sentence)
+
+    def flag(
+        self, rows: Mask, reason: str, cure: str, *columns: Column, dropping: Dropping = "offered"
+    ) -> None:
         """Record a fault. A row keeps its first, since later ones tend to follow from it."""
         if rows.any() and (rows := rows & ~self.invalid()).any():
-            self.faults.append(Fault(rows, reason, cure, columns))
+            self.faults.append(Fault(rows, reason, cure, columns, dropping))
 
     def invalid(self) -> Mask:
-        invalid = np.zeros(len(self.row_numbers), dtype=bool)
+        invalid = np.zeros(len(self), dtype=bool)
         for fault in self.faults:
             invalid |= fault.rows
         return invalid
 
     def reasons(self) -> Texts:
         """Why each invalid row is so."""
-        reasons = np.empty(len(self.row_numbers), dtype=object)
+        reasons = np.empty(len(self) if self.faults else 0, dtype=object)
         for fault in self.faults:
             reasons[fault.rows] = fault.reason
-        return reasons[self.invalid()]
+        return reasons[self.invalid()] if self.faults else reasons
 
     def refusal(self) -> InputError:
         lines = [f"{self.source}: {self.invalid().sum():,} row(s) cannot be used."]
@@ -86,49 +102,15 @@ class Table:
                 more = f" and {len(rows) - _ROWS_LISTED:,} more" if len(rows) > _ROWS_LISTED else ""
                 listed.append(f"{self.row_word}s {numbers}{more}")
             lines.append(f"- {fault.reason}: {'; '.join(listed)}. {fault.cure}")
-        lines.append(
-            "Mend these rows, or set `invalid_rows: drop` (--invalid-rows drop) to leave them "
-            "out and have them listed."
-        )
+        if all(fault.dropping == "offered" for fault in self.faults):
+            lines.append(
+                "Mend these rows, or set `invalid_rows: drop` (--invalid-rows drop) to leave them "
+                "out and have them listed."
+            )
+        else:
+            lines.append("Mend these rows and keep them: a fit without them would be biased.")
         return InvalidRowsError("\n".join(lines))
 
     def _cite(self, row: int, columns: tuple[Column, ...]) -> str:
         values = ", ".join(f"{column.name} = {column.show(row)}" for column in columns)
         return f"{self.row_word} {self.row_numbers[row]}" + (f" ({values})" if values else "")
-
-
-def dates_error(where: str) -> InputError:
-    return InputError(
-        f"{where} holds dates or clock times, but gofcore needs durations as plain numbers. "
-        "Subtract each subject's origin (birth, diagnosis, installation) and give the result in "
-        "one unit, such as days."
-    )
-
-
-def cell_text(value: Any) -> str:
-    """A cell of mixed origin as text that reads back to the same value."""
-    if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
-    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    is_null = not isinstance(value, str) and text in ("None", "<NA>", "NaT", "--")
-    return "" if is_null else text.strip()
-
-
-def as_column(name: str, values: Any, source: str) -> Column:
-    """Any one-dimensional array-like as a column."""
-    categorical = str(getattr(values, "dtype", "")) == "category"
-    try:
-        cells = np.asarray(values)
-        if np.ma.is_masked(values):
-            cells = np.where(values.mask, np.array(None), cells.astype(object))
-    except ValueError:
-        cells = np.empty(())
-    if cells.ndim != 1:
-        raise InputError(f"{source}: {name!r} must be one column of values, with one per row.")
-    if cells.dtype.kind in "mM":
-        return Column(name, np.array(list(map(cell_text, cells)), dtype=TEXT), categorical)
-    # Long identifiers would merge as floats.
-    too_long = cells.dtype.kind in "iu" and np.abs(cells.astype(float)).max(initial=0) >= 2**53
-    if cells.dtype.kind in "biuf" and not too_long:
-        return Column(name, cells.astype(float), categorical)
-    return Column(name, np.array(list(map(cell_text, cells.tolist())), dtype=TEXT), categorical)

@@ -4,6 +4,8 @@ import platform
 from collections.abc import Iterable
 from importlib.metadata import version
 
+import numpy as np
+
 from gofcore import __version__
 from gofcore.observations import Observations
 from gofcore.presentation.wording import CALIBRATION_WORDS
@@ -15,16 +17,28 @@ def _series(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def _rounding_sentences(sample: Observations) -> list[str]:
+    if not sample.resolution:
+        return []
+    if sample.dither:
+        how = (
+            "Each time was treated as the difference of two dates or clock readings, both rounded "
+            f"down to a unit of {sample.dither:.6g}, with the start uniform within its unit"
+        )
+    else:
+        rounding = f"; rounding: {sample.rounding}" if sample.rounding else ""
+        how = f"Recorded times were treated as intervals (width: {sample.resolution:g}{rounding})"
+    if not np.isfinite([sample.window_low, sample.window_high]).any():
+        return [f"{how}."]
+    edges = "to their middles" if sample.window_edges == "middle" else "whole"
+    return [f"{how}.", f"Truncation windows covered their first and last units {edges}."]
+
+
 def _data_sentences(sample: Observations) -> list[str]:
     sentences = [f"The data ({sample.describe()}) have the SHA-256 checksum {sample.checksum}."]
+    sentences += [*sample.readings, *_rounding_sentences(sample)]
     if sample.shift:
         sentences.append(f"The value {sample.shift:.7g} was subtracted from all times.")
-    if sample.resolution:
-        settings = {"rounding": sample.rounding, "window edges": sample.window_edges}
-        how = "".join(f"; {name}: {value}" for name, value in settings.items() if value)
-        sentences.append(
-            f"Recorded times were treated as intervals (width: {sample.resolution:g}{how})."
-        )
     if sample.covariate_names:
         sentences.append(
             f"Covariates ({', '.join(sample.covariate_names)}) entered through an accelerated "

@@ -16,6 +16,7 @@ properties:
 $defs:
   values: {type: object, additionalProperties: {type: number}}
   column: {type: [string, integer]}
+  column_or_value: {type: [string, number]}
   column_list: {type: [string, integer, array], items: {$ref: "#/$defs/column"}}
   positive: {type: number, exclusiveMinimum: 0}
   family:
@@ -62,21 +63,27 @@ $defs:
         properties:
           time: {$ref: "#/$defs/column"}
           event: {$ref: "#/$defs/column"}
-          entry: {$ref: "#/$defs/column"}
-          trunc_lower: {$ref: "#/$defs/column"}
-          trunc_upper: {$ref: "#/$defs/column"}
+          censored: {$ref: "#/$defs/column"}
+          entry: {$ref: "#/$defs/column_or_value"}
+          trunc_lower: {$ref: "#/$defs/column_or_value"}
+          trunc_upper: {$ref: "#/$defs/column_or_value"}
           inspection: {$ref: "#/$defs/column"}
           lower: {$ref: "#/$defs/column"}
           upper: {$ref: "#/$defs/column"}
+          detection_limit: {$ref: "#/$defs/column_or_value"}
+          origin: {$ref: "#/$defs/column_or_value"}
           count: {$ref: "#/$defs/column"}
           cluster: {$ref: "#/$defs/column"}
           weight: {$ref: "#/$defs/column"}
       event_value:
         type: [string, number, boolean, array]
         items: {type: [string, number, boolean]}
+      censoring: {enum: [right, left]}
+      unit: {type: string, pattern: "^(second|minute|hour|day|week|month|year)s?$"}
+      date_format: {type: string}
       shift: {anyOf: [{type: number}, {const: min}]}
       resolution: {$ref: "#/$defs/positive"}
-      rounding: {enum: [nearest, down, up, difference]}
+      rounding: {enum: [nearest, down, up, difference, none]}
       window_edges: {enum: [whole, middle]}
       covariates: {$ref: "#/$defs/column_list"}
       categorical: {$ref: "#/$defs/column_list"}

@@ -9,10 +9,10 @@ import numpy as np
 
 from gofcore.errors import InputError
 from gofcore.limits import MAX_ROWS, require_row_limit
-from gofcore.reading import layout as layouts
-from gofcore.reading.encodings import decode
+from gofcore.reading.files import layout as layouts
+from gofcore.reading.files.encodings import decode
+from gofcore.reading.files.rows import gather
 from gofcore.reading.request import Request
-from gofcore.reading.rows import gather
 from gofcore.reading.table import Table
 from gofcore.records import Ints
 
@@ -115,4 +115,5 @@ def read_text(
     chunks = _chunks(islice(lines(), layout.index, None), layout, source)
     table = gather(request, layout, above, chunks, source, "line")
     table.notes[:0] = notes
+    table.encoding_is_guessed = bool(notes) and "read as utf-8" not in notes[0]
     return table

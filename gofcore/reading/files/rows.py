@@ -6,9 +6,11 @@ from operator import itemgetter
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.reading.layout import Layout, is_blank, is_comment
+from gofcore.reading.columns import TEXT, Column
+from gofcore.reading.dates import is_date
+from gofcore.reading.files.layout import Layout, is_blank, is_comment
 from gofcore.reading.request import Request
-from gofcore.reading.table import TEXT, Column, Table
+from gofcore.reading.table import Table, sampled_rows
 from gofcore.records import Ints
 
 
@@ -23,7 +25,14 @@ def gather(
     """`above` are the rows before the header; `chunks` the rows after it, with their numbers."""
     selection, width = request.locate(layout.header, source), len(layout.header)
     for number, cells in enumerate(above, start=1):
-        if len(cells) == width > 1 and layout.is_data(cells) and cells[0][:1].isdigit():
+        # A date on its own is a title.
+        dated = len(cells) == width and is_date(cells[0]) and not all(map(str.strip, cells))
+        if (
+            len(cells) == width > 1
+            and layout.is_data(cells)
+            and cells[0][:1].isdigit()
+            and not dated
+        ):
             raise InputError(
                 f"{source}, {row_word} {number} looks like data, but stands above the header "
                 f"on {row_word} {layout.index + 1}. Keep one header, at the top."
@@ -32,6 +41,8 @@ def gather(
     least = width if layout.delimiter == " " else max(selection.indices) + 1
     parts: dict[int, list[np.ndarray]] = {index: [] for index in selection.indices}
     numbers, ragged, skipped = [np.empty(0, dtype=int)], [], 0
+    sampled: list[list[str]] = []
+    kept = 0
     for chunk_numbers, rows in chunks:
         odd = [at for at, row in enumerate(rows) if len(row) != width or row[0][:1] in " \t#"]
         unwanted = []
@@ -45,13 +56,19 @@ def gather(
         for index, part in parts.items():
             part.append(np.delete(np.array(list(map(itemgetter(index), rows)), TEXT), unwanted))
         numbers.append(np.delete(chunk_numbers, unwanted))
-        skipped += len(unwanted)
+        places = np.delete(np.arange(len(rows)), unwanted)
+        sampled += [rows[at] for at in places[sampled_rows(kept, kept + len(places)) - kept]]
+        kept, skipped = kept + len(places), skipped + len(unwanted)
 
     def column(index: int) -> Column:
         cells = np.concatenate([np.empty(0, TEXT), *parts.pop(index)])
         return Column(layout.header[index], np.strings.strip(cells))
 
     table = selection.table(source, row_word, np.concatenate(numbers), column)
+    table.unused = [
+        Column(layout.header[index], np.array([row[index].strip() for row in sampled], TEXT))
+        for index in selection.unused
+    ]
     table.delimiter = layout.delimiter if width > 1 else ""
     table.flag(
         np.isin(table.row_numbers, ragged),

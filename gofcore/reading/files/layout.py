@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from gofcore.reading.numbers import MISSING
+from gofcore.reading.marks import is_time_like
 from gofcore.reading.request import Request
+from gofcore.reading.spellings import MISSING, OPEN_ENDS
 
 HEADER_SEARCH_ROWS = 500
 ROWS_JUDGED = 20
-_NUMBER_LIKE = re.compile(r"[-+−]?([\d.,' \xa0]*\d[\d.,]*([eE][-+]?\d+)?|inf(inity)?)", re.I)
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?$")
 
 
@@ -22,7 +22,7 @@ def is_comment(cells: Sequence[str], width: int) -> bool:
     first = cells[0].strip()
     if not first.startswith("#") or _SPREADSHEET_ERROR.match(first):
         return False
-    return len(cells) != width or not any(_NUMBER_LIKE.fullmatch(c.strip()) for c in cells[1:])
+    return len(cells) != width or not any(is_time_like(c.strip()) for c in cells[1:])
 
 
 def _trimmed_length(cells: Sequence[str]) -> int:
@@ -43,8 +43,8 @@ class Layout:
         if not self.time_columns or len(cells) <= max(self.time_columns):
             return False
         times = [cells[index].strip() for index in self.time_columns]
-        numbers = [bool(_NUMBER_LIKE.fullmatch(cell)) for cell in times]
-        absent = [cell.casefold() in MISSING for cell in times]
+        numbers = list(map(is_time_like, times))
+        absent = [cell.casefold() in MISSING or cell in OPEN_ENDS for cell in times]
         fits = _trimmed_length(cells) <= len(self.header)
         return fits and any(numbers) and sum(numbers) + sum(absent) == len(times)
 
@@ -78,7 +78,7 @@ def _has_row_names(
     names = [row[0].strip() for row in rows]
     if len(set(names)) < len(names) or not any(row[-1].strip() for row in rows):
         return False
-    if quoted or not any(map(_NUMBER_LIKE.fullmatch, names)):
+    if quoted or not any(map(is_time_like, names)):
         return True
     could_be_decimals = delimiter == "," and len(header) == 1
     return not could_be_decimals and names == [str(k + 1) for k in range(len(names))]
@@ -92,8 +92,7 @@ def choose(request: Request, candidates: Iterable[Layout]) -> Layout | None:
             break
         confirmed = bool(layout.below) and layout.is_data(layout.below[0])
         aligned = sum(
-            len(row) == len(layout.header) and any(map(_NUMBER_LIKE.fullmatch, row))
-            for row in layout.below
+            len(row) == len(layout.header) and any(map(is_time_like, row)) for row in layout.below
         )
         rank = (
             confirmed and request.is_met_by(layout.header),

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Sequence
 
 from gofcore.errors import InputError
-from gofcore.reading.request import normalise
+from gofcore.reading.spellings import normalise
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,0 +1,1 @@
+"""File formats: each gives the wanted columns as they were found."""

@@ -1,0 +1,117 @@
+"""Tables that are stored by column: those of pandas, and of the binary formats."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.limits import require_row_limit
+from gofcore.reading.columns import Column, as_column
+from gofcore.reading.options import TIME_ROLES
+from gofcore.reading.request import Request
+from gofcore.reading.table import Table, sampled_rows
+from gofcore.records import Ints, Mask
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`column` converts one column at the given rows, so that no other can get in its way."""
+
+    header: Sequence[str]
+    n_rows: int
+    column: Callable[[int, Ints | slice], Column]
+
+    def readable(self, indices: Sequence[int], rows: Ints) -> Iterator[Column]:
+        for index in indices:
+            try:
+                yield self.column(index, rows)
+            except Exception:  # whatever its library raises, a column with no role does not matter
+                continue
+
+
+def choose_sheet(
+    headers: Mapping[str, Sequence[str]], request: Request, source: str, sheet: str | None
+) -> str:
+    """The named table of a file, or the only one that has the wanted columns."""
+    if not headers:
+        raise InputError(f"{source} holds no table. It needs a header and one row per subject.")
+    if sheet is not None:
+        if sheet not in headers:
+            raise InputError(
+                f"{source} has no sheet {sheet!r} with data. It has: {', '.join(headers)}."
+            )
+        return sheet
+    fitting = [name for name, header in headers.items() if request.is_met_by(header)]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{source} has several tables with these columns: {', '.join(fitting)}. Choose one "
+            "with `sheet` (--sheet)."
+        )
+    return fitting[0] if fitting else max(headers, key=lambda name: request.matches(headers[name]))
+
+
+def without_declared_missing(
+    column: Column, values: Sequence[Any], ranges: Sequence[tuple[Any, Any]]
+) -> Column:
+    """SPSS lets a study declare codes, such as 999, to be missing."""
+    cells = column.cells
+    declared = np.zeros(len(cells), dtype=bool)
+    for least, most in [*ranges, *((value, value) for value in values)]:
+        declared |= (cells >= least) & (cells <= most)
+    cells = cells.copy()
+    cells[declared] = "" if column.is_text else np.nan
+    return replace(column, cells=cells, n_declared_missing=int(declared.sum()))
+
+
+def _filled_rows(frame: Frame, columns: Mapping[int, Column], unused: Sequence[int]) -> Mask:
+    filled = np.any([~column.empty for column in columns.values()], axis=0)
+    if any(column.n_declared_missing or column.parts for column in columns.values()):
+        return np.ones_like(filled)
+    if len(doubtful := np.flatnonzero(~filled)):
+        others = [~column.empty for column in frame.readable(unused, doubtful)]
+        filled[doubtful] = len(others) < len(unused) or np.any(others, axis=0)
+    return filled
+
+
+def _remark_on_codes(table: Table) -> None:
+    for role, column in table.roles.items():
+        if column.n_declared_missing and role in ("lower", "upper"):
+            table.warnings.append(
+                f"{column.n_declared_missing:,} value(s) of {column.name!r} are declared missing, "
+                "and were read as open ends. If they are unknown instead, mend them."
+            )
+        labelled = {v: label for v, label in column.labels.items() if (column.cells == v).any()}
+        if role in TIME_ROLES and labelled and not column.categorical:
+            value, label = max(labelled.items())
+            table.warnings.append(
+                f"The value {value:g} of {column.name!r} is labelled {label!r}, but was read as "
+                "a time. If it is a code, mend those rows."
+            )
+
+
+def read_columns(frame: Frame, request: Request, source: str) -> Table:
+    require_row_limit(source, frame.n_rows)
+    selection = request.locate(frame.header, source)
+    columns = {index: frame.column(index, slice(None)) for index in selection.indices}
+    filled = _filled_rows(frame, columns, selection.unused)
+    places = np.flatnonzero(filled)
+    if len(places) < frame.n_rows:
+        columns = {index: column.take(places) for index, column in columns.items()}
+    table = selection.table(source, "row", places + 1, columns.__getitem__)
+    table.unused = list(frame.readable(selection.unused, places[sampled_rows(0, len(places))]))
+    table.filled = filled
+    if len(places) < frame.n_rows:
+        table.notes.append(f"Skipped {frame.n_rows - len(places):,} empty row(s).")
+    _remark_on_codes(table)
+    return table
+
+
+def read_frame(frame: Any, request: Request, source: str) -> Table:
+    header = [str(name) for name in frame.columns]
+
+    def column(index: int, rows: Ints | slice) -> Column:
+        return as_column(header[index], frame.iloc[rows, index], source)
+
+    return read_columns(Frame(header, len(frame), column), request, source)

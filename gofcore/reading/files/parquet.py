@@ -1,0 +1,35 @@
+"""Parquet files."""
+
+import io
+
+import pyarrow
+import pyarrow.parquet
+
+from gofcore.errors import InputError
+from gofcore.reading.columns import Column, as_column
+from gofcore.reading.files.frames import Frame, read_columns
+from gofcore.reading.request import Request
+from gofcore.reading.table import Table
+from gofcore.records import Ints
+
+
+def read_parquet(content: bytes, request: Request, source: str) -> Table:
+    def column(index: int, rows: Ints | slice) -> Column:
+        name = header[index]
+        values = file.read([name], use_threads=False).column(0)
+        values = values if isinstance(rows, slice) else values.take(rows)
+        if pyarrow.types.is_nested(values.type):
+            raise InputError(f"{source}: {name!r} must be one column of values, with one per row.")
+        if pyarrow.types.is_float32(values.type):  # 0.1 is meant, not 0.10000000149
+            values = values.cast(pyarrow.string()).cast(pyarrow.float64())
+        series = values.to_pandas(date_as_object=False, integer_object_nulls=True)
+        return as_column(name, series, source)
+
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        header = file.schema_arrow.names
+        return read_columns(Frame(header, file.metadata.num_rows, column), request, source)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(
+            f"{source} cannot be read as a Parquet file ({error}). Save it again, or as CSV."
+        ) from None

@@ -1,0 +1,234 @@
+"""The column that says which rows are events, under the role `event` or `censored`."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.reading.columns import Column, cell_text
+from gofcore.reading.spellings import MISSING, is_non_detect, normalise, squeezed, words
+from gofcore.reading.table import Table
+from gofcore.records import Ints, Mask
+
+_TRUTH = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(
+    ["false", "f", "no", "n"], "0"
+)
+_NAMES_THE_OPPOSITE = re.compile(r"cens|cnsr|suspen|alive")
+_BELOW = re.compile(r"<=?|≤|lt|lessthan|below|left(censored)?")
+_ABOVE = re.compile(r">=?|≥|gt|greaterthan|above|right(censored)?")
+_DETECTED = re.compile(r"=|d|det|detect(s|ed)?|quantified|measured")
+_ESTIMATED = ("j", "j+", "e")  # qualifiers of a detected value
+_CENSORED = re.compile(r"c|s|cens(ored)?|susp(ended|ension)?|[+*]")
+_UNCENSORED = re.compile(r"(un|not|non)censored|event|exact|observed|fail(ed|ure)?")
+_OF_DETECTION = re.compile(r".*detect.*|det|qual|qualifiers?|l?lo[dq]|m?dl|nachweis.*")
+_OF_NON_DETECTS = re.compile(r"below|lt|less|(non|not|un)detect.*")
+
+
+@dataclass(frozen=True)
+class Flags:
+    """`above` are the rows whose code itself says that the value is greater."""
+
+    column: Column
+    event: Mask
+    above: Mask
+    speaks_of_detection: bool
+
+
+def code_of(text: str) -> str:
+    code = text.strip().casefold()
+    try:
+        return cell_text(float(code.replace(",", ".")) + 0.0)
+    except ValueError:
+        return _TRUTH.get(code, code)
+
+
+def says_below(code: str) -> bool:
+    return is_non_detect(code) or bool(_BELOW.fullmatch(squeezed(code)))
+
+
+def names_non_detects(name: str) -> bool:
+    """Whether true, in a column of this name, marks a value below a limit."""
+    parts = words(name)
+    joined = [*parts, *map("".join, pairwise(parts))]
+    return any(
+        _OF_NON_DETECTS.fullmatch(word) or (word in ("nd", "bdl", "bld", "blq", "bql", "bloq"))
+        for word in joined
+    ) or name.lstrip().startswith("<")
+
+
+def names_detection(name: str) -> bool:
+    return names_non_detects(name) or any(map(_OF_DETECTION.fullmatch, words(name)))
+
+
+def _meaning(code: str, role: str) -> bool | None:
+    """Whether a code that needs no `event_value` is an event."""
+    word = squeezed(code)
+    if code in ("0", "1"):
+        return (code == "1") == (role == "event")
+    if says_below(code) or _ABOVE.fullmatch(word):
+        return False
+    if _DETECTED.fullmatch(word) or word in _ESTIMATED:
+        return True
+    if role == "event":
+        return None
+    if _CENSORED.fullmatch(word) or re.fullmatch(r"\d+", code):
+        return False
+    return True if _UNCENSORED.fullmatch(word) else None
+
+
+@dataclass(frozen=True)
+class _Coding:
+    """One way to read the column: by its values, or by their labels."""
+
+    table: Table
+    texts: list[str]
+    codes: list[str]
+    index: Ints
+    found: set[str]
+
+    def listing(self, chosen: set[str]) -> str:
+        counts, shown = np.bincount(self.index), []
+        places = [at for at, code in enumerate(self.codes) if code in chosen]
+        for at in sorted(places, key=self.texts.__getitem__)[:20]:
+            first = f"{self.table.row_word} {self.table.row_numbers[np.argmax(self.index == at)]}"
+            shown.append(f"{self.texts[at]!r} ({counts[at]:,} rows, first on {first})")
+        return ", ".join(shown) + (", …" if len(chosen) > 20 else "")
+
+    def rows(self, chosen: set[str]) -> Mask:
+        return np.array([code in chosen for code in self.codes], dtype=bool)[self.index]
+
+
+def _codings(table: Table, column: Column, role: str) -> list[_Coding]:
+    texts, index = column.distinct()
+    missing = np.array([text.casefold() in MISSING for text in texts], dtype=bool)
+    given = [code_of(text) for text, absent in zip(texts, missing, strict=True) if not absent]
+    # A column of qualifiers marks the exceptions, and is empty for a measured value.
+    marks = [
+        code
+        for code in given
+        if says_below(code) or _ABOVE.fullmatch(code) or (role == "censored" and code in "+*")
+    ]
+    if marks and not any(_DETECTED.fullmatch(squeezed(c)) or c in ("0", "1") for c in given):
+        texts = ["=" if absent else text for text, absent in zip(texts, missing, strict=True)]
+    else:
+        table.flag(missing[index], f"{column.name!r} is missing", "Give the event's code.", column)
+    # A row that is faulty already, such as one with shifted cells, says nothing about the coding.
+    present = np.flatnonzero(np.bincount(index[~table.invalid()]))
+    spellings = [texts]
+    if column.labels:
+        labels = {cell_text(value): label for value, label in column.labels.items()}
+        spellings.insert(0, [labels.get(text, text) for text in texts])
+    return [
+        _Coding(table, spelling, codes, index, {codes[at] for at in present})
+        for spelling in spellings
+        for codes in [list(map(code_of, spelling))]
+    ]
+
+
+def _stated_events(
+    codings: list[_Coding], column: Column, event_value: Any, where: str
+) -> tuple[_Coding, set[str]]:
+    several = isinstance(event_value, list | tuple | set | np.ndarray)
+    wanted = {code_of(cell_text(v)) or "=" for v in (event_value if several else [event_value])}
+    for coding in codings:
+        if wanted and (wanted <= coding.found or (wanted | coding.found) == {"0", "1"}):
+            others = coding.found - wanted
+            if len(others) > 1 and any(_meaning(code, "event") is not False for code in others):
+                coding.table.warnings.append(
+                    f"Several codes of {column.name!r} count as censored: {coding.listing(others)}."
+                )
+            return coding, wanted
+    raise InputError(
+        f"{where} does not hold the event_value {event_value!r}. Found: "
+        f"{codings[0].listing(codings[0].found)}."
+    )
+
+
+def _evident_events(
+    codings: list[_Coding], column: Column, role: str, where: str
+) -> tuple[_Coding, set[str]]:
+    reason = "its codes are not 0/1, true/false or yes/no"
+    for coding in codings:
+        meanings = {code: _meaning(code, role) for code in coding.found}
+        spoken = coding.found - {"0", "1"}
+        # A letter such as D or E is a qualifier only beside a non-detect.
+        letters = {"d", "u", *_ESTIMATED} & spoken
+        if None in meanings.values() or (
+            letters and (spoken != coding.found or not any(map(says_below, spoken)))
+        ):
+            continue
+        events = {code for code, is_event in meanings.items() if is_event}
+        labels = {
+            label
+            for label, code in zip(codings[0].codes, coding.codes, strict=True)
+            if code in events
+        }
+        if coding is not codings[0] and any(
+            re.match(r"cens|suspen|alive|no\b|not (?!cens)", label) and role == "event"
+            for label in labels
+        ):
+            reason = "the label of its code 1 speaks of no event"
+        elif (
+            role == "event"
+            and not spoken
+            and (
+                _NAMES_THE_OPPOSITE.search(normalise(column.name))
+                or "cen" in words(column.name)
+                or names_non_detects(column.name)
+            )
+        ):
+            reason = "tools disagree on whether 1 means an event in a column of this name"
+        else:
+            return coding, events
+    cure = "Set `event_value` (--event-value) to the code, or codes, that mean the event happened."
+    if role == "censored":
+        reason = "its codes are not true/false, yes/no, or 0 and positive whole numbers"
+        cure = f"Give it the role `event` instead. {cure}"
+    elif reason.startswith("tools"):
+        cure += " If 1 means censored, give the column the role `censored` (--censored) instead."
+    raise InputError(f"{where}: {reason}. Found: {codings[0].listing(codings[0].found)}. {cure}")
+
+
+def read_flags(table: Table, event_value: Any) -> Flags | None:
+    role = next((role for role in ("event", "censored") if role in table.roles), None)
+    if role is None:
+        return None
+    column = table.roles[role]
+    codings, where = _codings(table, column, role), f"{table.source}, column {column.name!r}"
+    if not codings[0].found:
+        coding, events = codings[0], set[str]()
+    elif event_value is None:
+        coding, events = _evident_events(codings, column, role, where)
+    else:
+        coding, events = _stated_events(codings, column, event_value, where)
+    names_detects = "detect" in normalise(column.name) and not names_non_detects(column.name)
+    if (
+        role == "censored"
+        and names_detects
+        and coding.found <= {"0", "1"}
+        and not re.search("limit|cens", normalise(column.name))
+    ):
+        table.warnings.append(
+            f"Rows where {column.name!r} is true were taken as censored. If they are the "
+            "detected ones, give the column the role `event` instead."
+        )
+    if role == "censored" and len(coding.found) > 1 and not events:
+        table.warnings.append(
+            f"Every code of {column.name!r} means censored: {coding.listing(coding.found)}. If "
+            "one is an event, give the column the role `event`, with `event_value`."
+        )
+    spoken = codings[0].found
+    return Flags(
+        column,
+        coding.rows(events),
+        coding.rows({code for code in coding.found - events if _ABOVE.fullmatch(squeezed(code))}),
+        names_detection(column.name)
+        or any(
+            "detect" in code
+            or (says_below(code) and (code != "u" or spoken <= {"u", "uj", "=", "d", *_ESTIMATED}))
+            for code in spoken
+        ),
+    )
