@@ -10,7 +10,7 @@ from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.pipeline.config import load_config
 from gofcore.pipeline.demands import dataset_demand
-from gofcore.reading.request import ROLES
+from gofcore.reading.options import OPTIONS, ROLES, SECONDS_IN
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.kernels import KERNELS
 
@@ -39,12 +39,40 @@ def test_the_schema_is_in_step_with_the_code():
     assert definitions["kernels"]["items"]["enum"] == list(KERNELS)
     assert definitions["score"]["enum"] == ["auto", *SCORES]
     assert definitions["calibration"]["enum"] == list(CALIBRATIONS)
-    assert list(definitions["dataset"]["properties"]["columns"]["properties"]) == list(ROLES)
     assert bootstrap["multipliers"]["enum"] == list(MULTIPLIERS)
     assert bootstrap["draws"]["maximum"] == limits.MAX_DRAWS
     dataset = load()["datasets"]["x"]
     assert Settings(dataset["calibration"], **dataset["bootstrap"]) == Settings()
     assert list(dataset["families"]) == DEFAULT_FAMILIES
+
+
+def test_roles_are_as_declared_in_the_schema_and_the_manual():
+    dataset = yaml.safe_load(SCHEMA.read_text())["$defs"]["dataset"]["properties"]
+    assert dataset["columns"]["properties"] == {
+        name: {"$ref": "#/$defs/column" + "_or_value" * role.shareable}
+        for name, role in ROLES.items()
+    }
+    manual = (ROOT / "config/README.md").read_text().partition("| role |")[2].partition("\n\n")[0]
+    cells = [[cell.strip(" `") for cell in line.split("|")] for line in manual.splitlines()[2:]]
+    assert [(row[1], bool(row[3]), bool(row[4])) for row in cells] == [
+        (name, role.by_name, role.shareable) for name, role in ROLES.items()
+    ]
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_reading_options_are_as_declared_in_the_schema_and_the_manual(name):
+    option = OPTIONS[name]
+    entry = yaml.safe_load(SCHEMA.read_text())["$defs"]["dataset"]["properties"][name]
+    assert entry.get("enum", []) == list(option.choices)
+    examples = {"positive": [0.5], "shift": [-1, "min"], "codes": [2, ["a"]], "columns": [["a"]]}
+    for value in option.choices or examples.get(option.kind, SECONDS_IN):
+        assert load(datasets={"x": DATASET | {name: value}})["datasets"]["x"]["options"] == {
+            name: value
+        }
+    lines = (ROOT / "config/README.md").read_text().splitlines()
+    line = next(line for line in lines if line[:1] == "|" and f"`{name}`" in line.split("|")[1])
+    assert all(choice in line for choice in option.choices)
+    assert option.default is None or f"{option.default} (default)" in line
 
 
 def test_every_config_key_is_documented():
