@@ -7,10 +7,12 @@ import numpy as np
 
 from gofcore.estimation.fit_record import Fit
 from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.limits import Rival, closest_rival
 from gofcore.estimation.newton import Ascent
 from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.search import FLAT_ERROR, largest_error, maximise
-from gofcore.families.base import Family
+from gofcore.estimation.search import FLAT_ERROR, flaw_at, largest_error, maximise
+from gofcore.estimation.walls import likelihood_of
+from gofcore.families.base import Family, UnfittableError
 from gofcore.families.effects import EFFECTS
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.model import Model, as_model, plain
@@ -38,7 +40,10 @@ def fit_family(
     )
     if sample.n == 0:
         return replace(blank, status="not_testable", message="No row carries information.")
-    bound = bind(model, sample)
+    try:
+        bound = bind(model, sample)
+    except UnfittableError as error:
+        return replace(blank, status="no_mle", message=str(error))
     if message := _support_problem(bound.sample, bound.family):
         return replace(blank, status="outside_support", message=message)
     blank = replace(
@@ -49,7 +54,7 @@ def fit_family(
         ratio_name=_ratio_name(bound),
         warnings=bound.warnings + _censored_before_support(sample, bound.family),
     )
-    likelihood = Likelihood(bound)
+    likelihood = likelihood_of(bound)
     fit = _estimate(blank, likelihood) if bound.n_free else _evaluate_simple_null(blank, likelihood)
     if fit.status == "ok":
         vars(fit)["laws"] = RowLaws(likelihood, fit.point)
@@ -57,10 +62,20 @@ def fit_family(
 
 
 def _estimate(blank: Fit, likelihood: Likelihood) -> Fit:
-    ascent = maximise(likelihood)
-    if ascent.ending == "peak":
+    ascent, hints = maximise(likelihood), likelihood.family.hints
+    assert blank.sample is not None
+    rival = closest_rival(blank.model, blank.sample, likelihood.model, ascent.value)
+    if ascent.ending == "peak" and not flaw_at(likelihood, ascent) and not (rival and rival.wins):
+        notes = [hints.note] if hints.note else []
+        if hints.unbounded and likelihood.sample.exact.any():
+            notes.append(
+                f"The likelihood grows without bound as {hints.unbounded}, so the best interior "
+                "maximum is reported."
+            )
+        warnings = blank.warnings + ((rival.limit.doubt,) if rival else ())
+        blank = replace(blank, message=" ".join(notes), warnings=warnings)
         return _describe_peak(blank, likelihood, ascent)
-    if message := _why_no_maximum(likelihood, ascent):
+    if message := _why_no_maximum(likelihood, ascent, rival):
         return replace(blank, status="no_mle", message=message)
     return replace(
         blank,
@@ -71,8 +86,8 @@ def _estimate(blank: Fit, likelihood: Likelihood) -> Fit:
 
 def _ratio_name(model: BoundModel) -> str | None:
     if model.effect == "aft" and not model.base.log_axis:
-        return "mean ratio" if model.base.support.discrete else None
-    return model.effect and EFFECTS[model.effect].ratio
+        return model.base.response.ratio
+    return EFFECTS[model.effect].ratio if model.effect else None
 
 
 def _support_problem(sample: Observations, family: Family) -> str:
@@ -110,6 +125,8 @@ def _censored_before_support(sample: Observations, family: Family) -> tuple[str,
 
 def _evaluate_simple_null(blank: Fit, likelihood: Likelihood) -> Fit:
     theta = np.array(list(likelihood.model.held.values()))
+    if (flaw := likelihood.family.hints.flaw) and (reason := flaw(theta)):
+        return replace(blank, message=f"With the values in `fixed`, {reason}")
     loglik = float(likelihood.values(theta[None])[0]) * likelihood.weight_unit
     if loglik == -np.inf:
         message = "The fixed law gives some rows no probability at all. Check `fixed` and the unit."
@@ -188,7 +205,7 @@ def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent) -> Fit:
     )
 
 
-def _why_no_maximum(likelihood: Likelihood, ascent: Ascent) -> str:
+def _why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) -> str:
     """The reason and a cure, or nothing if the search merely broke down near its start."""
     sample, family = likelihood.sample, likelihood.family
     lead = f"The {family.name} likelihood has no maximum inside the family: "
@@ -206,6 +223,10 @@ def _why_no_maximum(likelihood: Likelihood, ascent: Ascent) -> str:
             "one single time agrees with every row, so the spread cannot be estimated. Hold the "
             "shape with `fixed`, try the exponential, or set `resolution` if times are rounded."
         )
+    if rival and rival.wins:
+        return lead + f"it is highest in the limit, {rival.limit.words}. Test that model instead."
+    if flaw := flaw_at(likelihood, ascent):
+        return lead + flaw
     if not ascent.last.finite:
         return ""
     # Distance from the start in the directions of either end, as they can differ vastly.

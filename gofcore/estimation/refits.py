@@ -100,4 +100,7 @@ def refit(laws: RowLaws, parents: Ints, ends: Ends) -> Refits:
         lost[~rose] |= np.abs(last_move[fell]).max(axis=1) < 1e-7
         active = active[~(found[active] | lost)]
     directions = laws.likelihood.directions(laws.channels)
-    return Refits(found, laws.point + steps[found] @ directions.T, stack.theta(steps[found]))
+    points, model = laws.point + steps @ directions.T, laws.likelihood.model
+    if flaw := model.base.hints.flaw:  # the data's own fit was held to this too
+        found[found] = [not flaw(model.theta(point)[: model.size]) for point in points[found]]
+    return Refits(found, points[found], stack.theta(steps[found]))

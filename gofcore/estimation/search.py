@@ -1,11 +1,13 @@
 """The search for the maximum: starting values from the data, and second opinions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.newton import Ascent, ascend
+from gofcore.estimation.walls import likelihood_of
 from gofcore.observations import redundant_columns
 from gofcore.records import Floats
 
@@ -19,17 +21,36 @@ def largest_error(ascent: Ascent) -> float:
     return float(np.linalg.eigvalsh(-ascent.last.hessian)[0] ** -0.5)
 
 
+def flaw_at(likelihood: Likelihood, ascent: Ascent) -> str:
+    flaw, model = likelihood.family.hints.flaw, likelihood.model
+    if flaw is None or not np.isfinite(ascent.value):
+        return ""
+    return flaw(model.theta(ascent.point)[: model.size])
+
+
+def _as_points(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
+    """With held parameters in place and no effect of the covariates; the best first."""
+    model = likelihood.model
+    points = np.zeros((len(thetas), model.size + len(model.coefficient_names)))
+    if not len(thetas):
+        return points
+    points[:, : model.size] = thetas
+    for index, value in model.held.items():
+        points[:, index] = value
+    return points[np.argsort(-likelihood.values(points), kind="stable")]
+
+
 def _starting_points(likelihood: Likelihood) -> Floats:
     """Laws near the data, and later or wider ones as censoring may call for; the best first."""
     centre, spread, top, _ = likelihood.extent
     guesses = [(centre, spread), (centre + spread, 2 * spread), (top, spread), (top, 8 * spread)]
-    thetas = np.array(
-        [theta for guess in guesses for theta in likelihood.family.hints.starts(*guess)]
-    )
-    for index, value in likelihood.model.held.items():
-        thetas[:, index] = value
-    points = np.hstack([thetas, np.zeros((len(thetas), len(likelihood.model.coefficient_names)))])
-    return points[np.argsort(-likelihood.values(points), kind="stable")]
+    hints = likelihood.family.hints
+    usual = [theta for guess in guesses for theta in hints.starts(*guess)]
+    further = hints.further_starts(likelihood.extent)
+    if len(likelihood.sample.low) >= _LARGE_ROWS:  # the pilot has tried the others
+        return _as_points(likelihood, [*further, *usual])[:1]
+    best_usual = _as_points(likelihood, usual)[: 1 if len(further) else _RESTARTS + 1]
+    return np.vstack([_as_points(likelihood, further), best_usual])
 
 
 def _pilot_estimate(likelihood: Likelihood) -> Floats | None:
@@ -41,7 +62,7 @@ def _pilot_estimate(likelihood: Likelihood) -> Floats | None:
     part = likelihood.model.take(slice(stride // 2, None, stride))
     if any(redundant_columns(predictor.columns).any() for predictor in part.predictors):
         return None
-    pilot = maximise(Likelihood(part))
+    pilot = maximise(likelihood_of(part))
     return pilot.point if pilot.ending == "peak" else None
 
 
@@ -77,23 +98,39 @@ def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
     return Ascent("peak", ascent.start, point, here.value, replace(here, hessian=-information))
 
 
+def _better(likelihood: Likelihood, best: Ascent, other: Ascent) -> Ascent:
+    if likelihood.family.hints.unbounded:
+        sound = [a.ending == "peak" and not flaw_at(likelihood, a) for a in (best, other)]
+        if sound[0] != sound[1]:
+            return best if sound[0] else other
+    margin = 1e-6 + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
+    prefer_peak = other.ending == "peak" and best.ending != "peak"
+    return other if other.value > best.value + (-margin if prefer_peak else margin) else best
+
+
+def _in_order(likelihood: Likelihood, best: Ascent) -> Ascent:
+    """Held parameters and their own formulas tell parts apart, so then these stay as they are."""
+    model, relabelled = likelihood.model, likelihood.family.hints.relabelled
+    if not relabelled or model.held or any(p.parameter < model.size for p in model.predictors):
+        return best
+    point = np.concatenate([relabelled(best.point[: model.size]), best.point[model.size :]])
+    if best.ending != "peak" or np.allclose(point, best.point):
+        return best
+    again = ascend(likelihood, point)
+    return again if again.ending == "peak" else best
+
+
 def maximise(likelihood: Likelihood) -> Ascent:
     """The highest ending. Anything but a clear peak of a regular family gets further starts."""
     pilot = _pilot_estimate(likelihood)
     if pilot is not None and (best := ascend(likelihood, pilot)).ending == "peak":
         return best
-    # In a large sample, the pilot has tried the other starts.
-    is_large = len(likelihood.sample.low) >= _LARGE_ROWS
-    first, *others = _starting_points(likelihood)[: 1 if is_large else _RESTARTS + 1]
+    first, *others = _starting_points(likelihood)
     best, one_peak = ascend(likelihood, first), not likelihood.family.hints.may_have_several_peaks
     for start in others:
         if best.ending == "peak" and one_peak and largest_error(best) < FLAT_ERROR:
             break
-        other = ascend(likelihood, start)
-        margin = 1e-6 + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
-        prefer_peak = other.ending == "peak" and best.ending != "peak"
-        if other.value > best.value + (-margin if prefer_peak else margin):
-            best = other
+        best = _better(likelihood, best, ascend(likelihood, start))
     if likelihood.family.hints.may_have_kinks and best.ending != "peak" and best.last.finite:
         return _polish_kinked(likelihood, best)
-    return best
+    return _in_order(likelihood, best)

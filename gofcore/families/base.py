@@ -8,12 +8,17 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import expit
 
+from gofcore.errors import InputError
 from gofcore.records import Floats
 
 _MOST_SOLVER_STEPS = 150
 # Working values of the parameters: a number each, or an array to broadcast against y.
 Theta: TypeAlias = Any
 LawFunction: TypeAlias = Callable[[Floats, Theta], Floats]
+
+
+class UnfittableError(InputError):
+    """The settings are valid, but this sample cannot support the family's structure."""
 
 
 @dataclass(frozen=True)
@@ -78,15 +83,35 @@ class Support(NamedTuple):
 HALF_LINE, REAL_LINE = Support(), Support(-math.inf)
 
 
+class Limit(NamedTuple):
+    """A simpler family that this one tends to at an edge of its parameters, if `needs` are free.
+
+    `names` maps our parameters to those of the limit. A fit that gains less log-likelihood than
+    `margin` over the limit's brings the warning `doubt`.
+    """
+
+    family: "Family"
+    words: str
+    needs: tuple[str, ...]
+    names: Mapping[str, str] = {}
+    margin: float = 0.0
+    doubt: str = ""
+
+
 @dataclass(frozen=True)
 class Hints:
     """What the search for the maximum, and the choice of a calibration, need to know.
 
     `starts` proposes parameters for laws of about that centre and spread.
-    `width` is the distance in y over which the law changes.
+    `width` is an accelerated effect that alters the law by a moderate amount: as a rule, the
+    distance in y over which the law changes.
     `directions` has one column per parameter: a change of the working values that alters
     the law by a moderate amount. Derivatives, steps and flatness are all measured in them.
     `is_regular` says whether the large-sample theory holds at these parameters.
+    `further_starts` are each searched from, and `near_limits` only if they rival the best peak.
+    `flaw` says why the rows' parameters are no acceptable maximum, if they are not.
+    `unbounded` says how the likelihood can grow without bound; then only peaks compete.
+    `note` is told with every fit.
     """
 
     starts: Callable[[float, float], Sequence[Sequence[float]]]
@@ -96,6 +121,16 @@ class Hints:
     may_have_several_peaks: bool = False
     may_have_kinks: bool = False
     is_regular: Callable[[Theta], bool] = lambda theta: True
+    # Whether parameters close to the maximum can make a row impossible.
+    has_walls: bool = False
+    further_starts: Callable[[Extent], Sequence[Sequence[float]]] = lambda extent: ()
+    near_limits: Callable[[Extent], Sequence[Sequence[float]]] | None = None
+    limits: Callable[[], Sequence[Limit]] = tuple
+    flaw: Callable[[Theta], str] | None = None
+    # The same law, with parts that can swap places put in order.
+    relabelled: Callable[[Theta], Sequence[float]] | None = None
+    unbounded: str = ""
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -105,12 +140,14 @@ class Response:
     `absorbs` has the effects under which the family is closed: the parameters of the law after
     an effect of that size. `same_as_shift` are those that only move it along its axis.
     `build` replaces the usual way to add an effect, for a family that passes it to a part.
+    `ratio` names exp(coefficient) of an accelerated effect that is no shift along the axis.
     """
 
     absorbs: Mapping[str, Callable[[Theta, float], Sequence[float]]] = field(default_factory=dict)
     same_as_shift: tuple[str, ...] = ("aft",)
     default: str = "aft"
     build: Callable[[str], "Family"] | None = None
+    ratio: str | None = None
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_expit
+from scipy.special import log_expit, log_ndtr
 
 from gofcore.errors import InputError
-from gofcore.families.base import Family, Parameter, Theta
-from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
+from gofcore.families.base import Family, LawFunction, Parameter, Theta
+from gofcore.families.location_scale import NORMAL, log_cdf_from_log_hazard, log_hazard_from_logit
 from gofcore.records import Floats
 
 EFFECT = Parameter("effect")
@@ -73,12 +73,32 @@ def _proportional_odds(base: Family) -> Family:
     )
 
 
+def _probit(base: Family) -> Family:
+    def probit(y: Floats, theta: Theta) -> Floats:
+        return NORMAL.quantile(base.logit(y, theta[:-1])) + theta[-1]
+
+    def log_density(y: Floats, theta: Theta) -> Floats:
+        return base.log_density(y, theta[:-1]) - theta[-1] * (probit(y, theta) - theta[-1] / 2)
+
+    def quantile(position: Floats, theta: Theta) -> Floats:
+        z = NORMAL.quantile(position) - theta[-1]
+        return base.invert(log_ndtr(z) - log_ndtr(-z), theta[:-1])
+
+    return replace(
+        base,
+        log_density=log_density,
+        log_cdf=lambda y, theta: log_ndtr(probit(y, theta)),
+        log_sf=lambda y, theta: log_ndtr(-probit(y, theta)),
+        quantile=quantile,
+    )
+
+
 @dataclass(frozen=True)
 class Effect:
     """`ratio` is what exp(coefficient) is called."""
 
     apply: Callable[[Family], Family]
-    ratio: str
+    ratio: str | None
     words: str
 
 
@@ -86,6 +106,7 @@ EFFECTS = {
     "aft": Effect(_accelerated, "time ratio", "an accelerated failure time model"),
     "ph": Effect(_proportional_hazards, "hazard ratio", "a proportional hazards model"),
     "po": Effect(_proportional_odds, "odds ratio", "a proportional odds model"),
+    "probit": Effect(_probit, None, "a probit model"),
 }
 
 
@@ -93,4 +114,35 @@ def with_effect(family: Family, effect: str) -> Family:
     """The hints stay those of `family`: they speak of all parameters but the effect."""
     if family.response.build:
         return family.response.build(effect)
+    return on_whole_law(family, effect)
+
+
+def on_whole_law(family: Family, effect: str) -> Family:
     return replace(EFFECTS[effect].apply(family), parameters=(*family.parameters, EFFECT))
+
+
+def through_parameters(family: Family, effect: str) -> Family:
+    """For an effect that the family absorbs."""
+    absorb = family.response.absorbs[effect]
+
+    def moved(function: LawFunction) -> LawFunction:
+        return lambda y, theta: function(y, absorb(theta[:-1], theta[-1]))
+
+    return replace(
+        family,
+        parameters=(*family.parameters, EFFECT),
+        log_density=moved(family.log_density),
+        log_cdf=moved(family.log_cdf),
+        log_sf=moved(family.log_sf),
+        quantile=moved(family.invert),
+    )
+
+
+def absorbing(family: Family) -> Family:
+    """The family, taking through its own parameters each effect that they can absorb."""
+
+    def build(effect: str) -> Family:
+        way = through_parameters if effect in family.response.absorbs else on_whole_law
+        return way(family, effect)
+
+    return replace(family, response=replace(family.response, build=build))

@@ -7,20 +7,13 @@ from typing import Any
 from gofcore.models.model import Model
 
 MODEL_KEYS = tuple(item.name for item in fields(Model))
+_STANDARD = ("exponential", "weibull", "lognormal", "loglogistic", "gamma", "gompertz", "gengamma")
 FAMILY_SETS: dict[str, list[dict[str, Any]]] = {
-    "standard": [
-        {"family": name}
-        for name in (
-            *(
-                "exponential",
-                "weibull",
-                "lognormal",
-                "loglogistic",
-                "gamma",
-                "gompertz",
-                "gengamma",
-            ),
-        )
+    "standard": [{"family": name} for name in _STANDARD],
+    "flexible": [
+        *({"family": "spline", "options": {"knots": knots}} for knots in (1, 2, 3)),
+        *({"family": "cure", "options": {"base": base}} for base in ("weibull", "lognormal")),
+        {"family": "mixture", "options": {"components": ["weibull", "weibull"]}},
     ],
 }
 

@@ -1,0 +1,56 @@
+"""Compare a fit with the simpler families at its edges, which no search inside it can reach."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.estimation.search import maximise
+from gofcore.estimation.walls import likelihood_of
+from gofcore.families.base import Limit
+from gofcore.models.binding import BoundModel, bind
+from gofcore.models.model import Model
+from gofcore.observations import Observations
+
+_TIE = 1e-5
+
+
+class Rival(NamedTuple):
+    """`lead` is by how much the family's log-likelihood is above its limit's."""
+
+    limit: Limit
+    lead: float
+
+    @property
+    def wins(self) -> bool:
+        return self.lead < _TIE
+
+
+def _height(model: Model, sample: Observations, effect: str | None, limit: Limit) -> float:
+    names = {p.name: p.name for p in limit.family.parameters} if not limit.names else limit.names
+    simpler = replace(
+        model,
+        family=limit.family,
+        effect=effect,
+        options={},
+        fixed={names[key]: value for key, value in model.fixed.items() if key in names},
+        ancillary={names[key]: terms for key, terms in model.ancillary.items() if key in names},
+    )
+    likelihood = likelihood_of(bind(simpler, sample))
+    if not likelihood.model.n_free:
+        held = likelihood.model.held
+        return float(likelihood.values(np.array([[*held.values()]]))[0])
+    ascent = maximise(likelihood)
+    return -np.inf if limit.family.hints.unbounded and ascent.ending != "peak" else ascent.value
+
+
+def closest_rival(
+    model: Model, sample: Observations, bound: BoundModel, value: float
+) -> Rival | None:
+    """The limit that comes closest to the log-likelihood `value`, if any is within its margin."""
+    limits = [lim for lim in bound.base.hints.limits() if model.fixed.keys().isdisjoint(lim.needs)]
+    if not np.isfinite(value):
+        return None
+    rivals = [Rival(lim, value - _height(model, sample, bound.effect, lim)) for lim in limits]
+    close = [rival for rival in rivals if rival.wins or rival.lead < rival.limit.margin]
+    return min(close, key=lambda rival: rival.lead, default=None)
