@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gofcore.api import fit, gof_test
+    from gofcore.api import check_predictions, fit, gof_test
     from gofcore.errors import ArtifactError, InputError
     from gofcore.estimation.fitting import Fit
     from gofcore.inference.outcome import Check
@@ -23,6 +23,7 @@ __all__ = [
     "Model",
     "Result",
     "Sample",
+    "check_predictions",
     "fit",
     "gof_test",
     "load_results",

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
-from gofcore.estimation.fitting import Fit
+from gofcore.estimation.fit_record import Estimate, Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.holm import holm
 from gofcore.observations import Observations
@@ -19,7 +19,16 @@ RECORD_FIELDS = (
     *("dataset", "group", "design", "n", "family", "status", "message", "params", "loglik", "aic"),
     *("kernel", "score", "statistic", "calibration", "p_value", "p_multiplier", "p_holm"),
     *("events", "censored", "fixed", "standard_errors", "coefficients", "coefficient_errors"),
-    *("bandwidth", "warnings", "p_any", "checks", "model", "intervals", "failed_refits"),
+    *(
+        "bandwidth",
+        "warnings",
+        "p_any",
+        "checks",
+        "model",
+        "intervals",
+        "failed_refits",
+        "observed_to_expected",
+    ),
 )
 
 
@@ -35,6 +44,10 @@ class Result(Outcome):
     @property
     def family(self) -> str:
         return self.fit.family
+
+    @property
+    def observed_to_expected(self) -> Estimate | None:
+        return self.fit.observed_to_expected
 
     @property
     def design(self) -> str:

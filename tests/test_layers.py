@@ -9,7 +9,7 @@ LAYERS = [
     ["reading", "families"],
     ["models"],
     ["estimation"],
-    ["statistic"],
+    ["statistic", "fits"],
     ["inference"],
     ["simulation", "presentation"],
     ["result", "api"],

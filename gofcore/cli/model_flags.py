@@ -64,10 +64,18 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             *flags, action="append", type=kind, metavar=metavar, help=f"{words}; repeatable"
         )
+    group.add_argument(
+        "--predictions",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="check held-out survival curves, from CSV or NetCDF; repeatable",
+    )
 
 
 def models_from(arguments: argparse.Namespace) -> list[Model]:
     shared = {"formula": arguments.formula, "effect": arguments.effect}
     for key in ("ancillary", "fixed", "options"):
         shared[key] = {k: v for pair in getattr(arguments, key) or [] for k, v in pair.items()}
-    return [Model(**shared | entry) for entry in expand_sets(arguments.family or DEFAULT_FAMILIES)]
+    families = arguments.family or ([] if arguments.predictions else DEFAULT_FAMILIES)
+    return [Model(**shared | entry) for entry in expand_sets(families)]

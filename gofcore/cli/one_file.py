@@ -6,11 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from gofcore.api import run_tests
+from gofcore.api import judge_fits
 from gofcore.cli.model_flags import DEFAULT_FAMILIES, add_model_arguments, models_from
 from gofcore.cli.progress import terminal_progress
 from gofcore.cli.reading_flags import add_reading_flags, reading_keywords
 from gofcore.errors import InputError
+from gofcore.fits import model_fits, prediction_fits
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.reading.sample import read_sample
@@ -59,12 +60,14 @@ def run(arguments: argparse.Namespace) -> str:
     with terminal_progress() as show:
         show(f"reading {arguments.file}")
         sample = read_sample(arguments.file, **reading_keywords(arguments))
-        for number, model in enumerate(models, start=1):
-            stage = f"{model.name} ({number} of {len(models)})"
+        tests = [(model.name, partial(model_fits, sample, model)) for model in models]
+        tests += [(file, partial(prediction_fits, sample, file)) for file in arguments.predictions]
+        for number, (name, fits) in enumerate(tests, start=1):
+            stage = f"{name} ({number} of {len(tests)})"
             show(f"{stage}: fitting")
-            results += run_tests(
+            results += judge_fits(
                 sample,
-                model,
+                fits(),
                 kernels,
                 settings,
                 score=arguments.score,

@@ -15,6 +15,7 @@ from gofcore.families.base import Family, Parameter, Theta
 from gofcore.models.binding import bind
 from gofcore.models.model import Model, model_label
 from gofcore.models.new_rows import variables_from
+from gofcore.models.predicted import PredictedCurves, bind_predictions
 from gofcore.observations import Observations
 from gofcore.records import Floats, Status, array, transient
 
@@ -25,7 +26,7 @@ class Estimate(NamedTuple):
     high: float
 
 
-def _normal_point(level: float) -> float:
+def normal_point(level: float) -> float:
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
     return float(ndtri((1 + level) / 2))
@@ -68,6 +69,8 @@ class Fit:
     ranges: dict[str, list[float]] = field(default_factory=dict)
     ratio_name: str | None = None
     discrete: bool = False
+    predicted: PredictedCurves | None = None
+    ratio_of_events: tuple[float, ...] = ()
     sample: Observations | None = transient()
     stated: Model | None = transient()
 
@@ -91,7 +94,12 @@ class Fit:
 
     @property
     def law(self) -> Family:
-        return self.model.law(self.sample)
+        return self.laws.likelihood.family if self.predicted else self.model.law(self.sample)
+
+    @property
+    def observed_to_expected(self) -> Estimate | None:
+        """For predictions, the ratio of observed to expected events, with its 95% interval."""
+        return Estimate(*self.ratio_of_events) if self.ratio_of_events else None
 
     @property
     def point(self) -> Floats:
@@ -109,7 +117,10 @@ class Fit:
         if sample is self.sample and "laws" in vars(self):
             return self.laws
         self._require_numbers()
-        return RowLaws(Likelihood(bind(self.model, sample)), self.point)
+        model = (
+            bind_predictions(self.predicted, sample) if self.predicted else bind(self.model, sample)
+        )
+        return RowLaws(Likelihood(model), self.point)
 
     @cached_property
     def laws(self) -> RowLaws:
@@ -125,7 +136,7 @@ class Fit:
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Wald intervals for all that was estimated, made on its unbounded scale."""
-        z, found = _normal_point(level), {}
+        z, found = normal_point(level), {}
         for name, error in self.standard_errors.items():
             found[name] = Parameter(name, *self.ranges[name]).interval(self.params[name], z * error)
         for name, value in self.coefficients.items():
@@ -145,6 +156,8 @@ class Fit:
 
     def _at(self, values: ArrayLike, covariates: Any) -> tuple[Family, Floats, Theta, Any]:
         """The law of the time itself, the values and parameters laid out flat, and their shape."""
+        if self.predicted:
+            raise InputError("Predictions have laws for their own rows only.")
         model = self.laws.likelihood.model
         uses = {name for predictor in model.predictors for name in predictor.uses}
         variables, several = variables_from(covariates, model.sample.levels, uses)

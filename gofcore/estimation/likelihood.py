@@ -124,8 +124,7 @@ class Likelihood:
 
     def _thetas(self, points: Floats) -> Iterator[tuple[slice, RowTerms, Theta]]:
         for rows, terms in self._chunks:
-            columns = [predictor.columns[rows] for predictor in self.model.predictors]
-            yield rows, terms, self.model.theta(points, columns)
+            yield rows, terms, self.model.theta(points, rows=rows)
 
     def values(self, points: Floats) -> Floats:
         """The log-likelihood at each row of `points`; −inf where it cannot be evaluated."""

@@ -42,6 +42,11 @@ class RowLaws:
         return self.likelihood.model.theta(self.point)
 
     @property
+    def is_predicted(self) -> bool:
+        """Whether the laws were given row by row, with their risk as the first covariate."""
+        return self.likelihood.model.offset is not None
+
+    @property
     def all_alike(self) -> bool:
         return all(len(value) == 1 for value in self.theta)
 

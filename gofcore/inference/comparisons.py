@@ -30,7 +30,7 @@ def _ranked(values: Floats) -> Floats:
     p_values = np.empty_like(values)
     for part, row in zip(p_values, values, strict=True):
         order = np.argsort(row)
-        part[order] = 1 - np.searchsorted(row[order], row[order] * _TIE) / len(row)
+        part[order] = (len(row) - np.searchsorted(row[order], row[order] * _TIE)) / len(row)
     return p_values
 
 

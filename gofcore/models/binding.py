@@ -38,6 +38,7 @@ class BoundModel:
 
     `timed` is `base` with the effect as one more parameter, if the sample has covariates.
     `family` is the law of what was recorded, and `sample` has the rows as that law reads them.
+    `offset` is added, row by row, to the first parameter.
     """
 
     sample: Observations
@@ -48,6 +49,7 @@ class BoundModel:
     held: dict[int, float]
     predictors: tuple[Predictor, ...]
     warnings: tuple[str, ...] = ()
+    offset: Floats | None = None
 
     @property
     def size(self) -> int:
@@ -81,13 +83,17 @@ class BoundModel:
         shifts = self.effect in self.base.response.same_as_shift and not self.sample.dither
         return all(shifts and p.parameter == self.size for p in self.predictors)
 
-    def theta(self, points: Floats, columns: list[Floats] | None = None) -> Theta:
+    def theta(
+        self, points: Floats, columns: list[Floats] | None = None, rows: slice = slice(None)
+    ) -> Theta:
         """Each parameter of `family` under one point, or as points × rows under several."""
         values: list[Any] = list(points.T[: self.size, ..., None])
         values += [np.zeros_like(values[0])] * (len(self.family.parameters) - self.size)
         for at, (predictor, span) in enumerate(zip(self.predictors, self.spans, strict=True)):
-            x = predictor.columns if columns is None else columns[at]
+            x = predictor.columns[rows] if columns is None else columns[at]
             values[predictor.parameter] = values[predictor.parameter] + points[..., span] @ x.T
+        if self.offset is not None:
+            values[0] = values[0] + self.offset[rows]
         return values
 
     def at_zero(self, point: Floats) -> Floats:

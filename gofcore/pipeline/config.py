@@ -87,8 +87,13 @@ def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     dataset = shared | {key: given[key] for key in _TEST_KEYS if key in given}
     dataset["bootstrap"] = shared["bootstrap"] | dataset["bootstrap"]
     families = list(map(_family, expand_sets(dataset["families"])))
+    files = given.get("predictions", {})
+    named = files if isinstance(files, dict) else {"predictions": files}
+    families += [(name, {"predictions": path}) for name, path in named.items()]
+    if not families:
+        raise InputError("There is nothing to test. Give `families` or `predictions`.")
     _check_names("family", [name for name, _ in families])
-    others = (*_TEST_KEYS, "path", "columns", "optional")
+    others = (*_TEST_KEYS, "path", "columns", "optional", "predictions")
     return dataset | {
         "families": dict(families),
         "path": given["path"],

@@ -7,6 +7,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from gofcore.errors import InputError
+
 _PACKAGE = Path(__file__).parents[1]
 _READERS = {"ingest": ("openpyxl", "pandas", "python-calamine", "rdata")}
 
@@ -26,6 +28,13 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
         for statement in getattr(node, block, ()):
             yield statement
             yield from _statements(statement)
+
+
+def require_unchanged(sources: dict[str, str]) -> None:
+    """After a job has read the user's files: they must be those that its fingerprint describes."""
+    for path, digest in sources.items():
+        if file_hash(path) != digest:
+            raise InputError(f"{path} changed during this run. Run it again.")
 
 
 @cache

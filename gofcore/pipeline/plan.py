@@ -39,6 +39,18 @@ def _outline(name: str, dataset: dict[str, Any]) -> dict[str, Any]:
     return {"name": name, "families": list(dataset["families"]), "kernels": dataset["kernels"]}
 
 
+def _files_of(fitting: dict[str, Any]) -> list[str]:
+    return [fitting["predictions"]] if "predictions" in fitting else []
+
+
+def _with_files_found(dataset: dict[str, Any], find: Callable[[str], str]) -> dict[str, Any]:
+    families = {
+        name: {"predictions": find(fitting["predictions"])} if "predictions" in fitting else fitting
+        for name, fitting in dataset["families"].items()
+    }
+    return dataset | {"path": find(dataset["path"]), "families": families}
+
+
 def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[Job]:
     """The report's job comes last."""
     reading = {key: dataset[key] for key in ("path", "columns", "options")}
@@ -47,7 +59,9 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
     sample = _job("ingest", output, reading, sources={dataset["path"]: reading["sha256"]})
     jobs = [sample]
     for family, fitting in dataset["families"].items():
-        fit = _job("fit", paths.FIT.format(dataset=name, family=family), fitting, sample)
+        output = paths.FIT.format(dataset=name, family=family)
+        sources = {path: hash_of(path, output) for path in _files_of(fitting)}
+        fit = _job("fit", output, fitting, sample, sources=sources)
         jobs.append(fit)
         for kernel in dataset["kernels"]:
             where = {"dataset": name, "family": family, "kernel": kernel}
@@ -123,7 +137,7 @@ class Plan:
         is_made: Callable[[str], bool] = lambda path: False,
     ) -> None:
         self._results, self._is_made = results, is_made
-        datasets = {k: v | {"path": find(v["path"])} for k, v in config["datasets"].items()}
+        datasets = {k: _with_files_found(v, find) for k, v in config["datasets"].items()}
         self.absent = {
             name: path
             for name, dataset in datasets.items()

@@ -13,7 +13,7 @@ def _cell(value: Any) -> Any:
     if isinstance(value, dict):
         return json.dumps(value, ensure_ascii=False) if value else ""
     if isinstance(value, tuple):
-        value = " ".join(value)
+        value = " ".join(map(str, value))
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
         is_number = value[1:].replace(".", "", 1).isdigit() and value[0] == "-"
         return value if is_number else f"'{value}"

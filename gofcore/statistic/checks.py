@@ -14,7 +14,7 @@ from gofcore.records import Floats, Ints, array
 from gofcore.statistic.averages import BinnedCurves
 from gofcore.statistic.covariance import project_off
 from gofcore.statistic.curves import Score
-from gofcore.statistic.features import Features, tilt_scores
+from gofcore.statistic.features import RISK_CHECK, Features, tilt_scores
 from gofcore.statistic.outcomes import Budget, Outcomes
 
 _ABSORBED = 1e-9  # share of a check's variance that is left by rounding alone
@@ -39,7 +39,14 @@ class Checks:
 
     def shares(self) -> Floats:
         """Of the level: the law's, then each check's. However many covariates there are, the law
-        keeps about a tenth, and the interactions together get no more than the forms."""
+        keeps about a tenth, and the interactions together get no more than the forms. Of
+        predictions, the law, the risk and all covariates together get a third each."""
+        if RISK_CHECK in self.names:
+            others = max(len(self.names) - 1, 1)
+            shares = np.array(
+                [1, *(1 if name == RISK_CHECK else 1 / others for name in self.names)]
+            )
+            return shares / shares.sum()
         pairs = np.array([name.startswith("interaction(") for name in self.names])
         covariates = max(sum(name.startswith("time(") for name in self.names), 1)
         each = np.where(pairs, min(1.0, covariates / max(pairs.sum(), 1)), 1.0)

@@ -10,9 +10,11 @@ from scipy.special import expit, log_expit
 
 from gofcore.estimation.row_laws import RowLaws
 from gofcore.estimation.terms import Ends
+from gofcore.models.predicted import RISK
 from gofcore.records import Floats, Ints
 from gofcore.statistic.axis import log_mass
 
+RISK_CHECK = "risk"
 WAVES = 6
 MOST_INTERACTING = 10
 _MOST_CONTRASTS = 4
@@ -104,6 +106,7 @@ class Features:
 
     covariates: Mapping[str, _Number | _Factor]
     tilt_units: Floats
+    forms_only: bool
 
     @classmethod
     def of(cls, laws: RowLaws, tilts: Floats) -> "Features":
@@ -121,12 +124,19 @@ class Features:
             if np.ptp(x)
         }
         spread = np.sqrt(max(share @ tilts[0] ** 2, 1e-300))
-        return cls(varying, np.append(1 / spread, np.sqrt(2) / np.arange(1, WAVES + 1)))
+        return cls(
+            varying, np.append(1 / spread, np.sqrt(2) / np.arange(1, WAVES + 1)), laws.is_predicted
+        )
 
     def _loadings(self, rows: Ints | slice) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """By check, the functions of the covariates for the effect's score and for the tilts."""
         contrasts = {name: each.contrasts(rows) for name, each in self.covariates.items()}
-        on_effect = {f"form({name})": each.form(rows) for name, each in self.covariates.items()}
+        on_effect = {
+            RISK_CHECK if self.forms_only and name == RISK else f"form({name})": each.form(rows)
+            for name, each in self.covariates.items()
+        }
+        if self.forms_only:
+            return on_effect, {}
         for x, y in itertools.combinations(list(contrasts)[:MOST_INTERACTING], 2):
             products = contrasts[x][:, None] * contrasts[y]
             on_effect[f"interaction({x},{y})"] = products.reshape(-1, products.shape[-1])
@@ -166,6 +176,8 @@ class Features:
     def sums(self, parents: Ints | slice, effect: Floats, tilts: Floats) -> Floats:
         """Features × samples, from scores that are rows × samples."""
         on_effect, on_tilts = self._loadings(parents)
-        by_tilt = np.vstack(list(on_tilts.values())) @ tilts * self.tilt_units[:, None, None]
+        by_tilt = (
+            np.vstack([effect.T[:0], *on_tilts.values()]) @ tilts * self.tilt_units[:, None, None]
+        )
         with_tilts = by_tilt.transpose(1, 0, 2).reshape(-1, effect.shape[1])
         return np.vstack([*(loading @ effect for loading in on_effect.values()), with_tilts])

@@ -99,7 +99,7 @@ def build_gram(
     )
     if laws is None:
         return blank
-    parameters = laws.n_free
+    sample, parameters = laws.sample, laws.n_free
     needed = parameters + (_SPARE_IN_GROUP if sample.is_group else _SPARE_SUBJECTS)
     units, word = (sample.n_clusters, "cluster") if sample.n_clusters else (sample.n, "subject")
     if units < needed:

@@ -32,7 +32,7 @@ $defs:
       options: {type: object}
       name: {type: string}
   effect: {enum: [aft, ph, po]}
-  families: {type: array, minItems: 1, items: {$ref: "#/$defs/family"}}
+  families: {type: array, items: {$ref: "#/$defs/family"}}
   kernels:
     type: array
     minItems: 1
@@ -57,6 +57,7 @@ $defs:
     properties:
       path: {type: string, minLength: 1}
       optional: {type: boolean}
+      predictions: {type: [string, object], additionalProperties: {type: string}}
       columns:
         type: object
         additionalProperties: false

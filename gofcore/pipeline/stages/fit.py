@@ -2,17 +2,21 @@
 
 import numpy as np
 
-from gofcore.estimation.fitting import Fit, fit_family
+from gofcore.estimation.fitting import Fit
+from gofcore.fits import model_fits, prediction_fits
 from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
+from gofcore.pipeline.fingerprints import require_unchanged
 from gofcore.pipeline.job import Job
 
 
 def _node(fit: Fit) -> Node:
     """The record, with its estimates also as labelled arrays for users of xarray."""
     node = Node().add(fit)
+    if fit.predicted:
+        return node
     for dimension, name, values, errors in (
         ("parameter", "estimate", fit.params, fit.standard_errors),
         ("covariate", "coefficient", fit.coefficients, fit.coefficient_errors),
@@ -31,7 +35,10 @@ def _node(fit: Fit) -> Node:
 
 def run(job: Job, threads: int) -> str:
     sample = input_named(job, "sample.nc")[0].record(Observations)
-    model = Model(**job.settings)
-    fits = [fit_family(group, model) for group in sample.groups().values()]
+    if "predictions" in job.settings:
+        fits = prediction_fits(sample, job.settings["predictions"])
+    else:
+        fits = model_fits(sample, Model(**job.settings))
+    require_unchanged(job.sources)
     write_artifact(job, list(map(_node, fits)), sample.group_labels)
     return "\n".join(f"{fit.status}: {fit.message or fit.params}" for fit in fits)

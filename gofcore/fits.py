@@ -1,0 +1,33 @@
+"""Each group's fit: of a model, or of outside predictions, which stand in for one."""
+
+from typing import Any
+
+from gofcore.errors import InputError
+from gofcore.estimation.fitting import Fit, fit_family
+from gofcore.estimation.predictions import adopt_predictions
+from gofcore.models.model import Model
+from gofcore.observations import Observations
+from gofcore.reading.predictions import read_predictions, require_survival_curves
+
+
+def _groups(sample: Observations) -> dict[str | None, Observations]:
+    if not isinstance(sample, Observations):
+        raise InputError(
+            f"Expected a sample, not a {type(sample).__name__}. Make one with "
+            "gofcore.Sample(time=...) or gofcore.read_sample(...)."
+        )
+    return sample.groups()
+
+
+def prediction_fits(sample: Observations, survival: Any, times: Any = None) -> list[Fit]:
+    """Each group's share of the predictions, in place of its fit."""
+    groups = _groups(sample)
+    if sample.position is None or sample.rows_given is None:
+        raise InputError("This stored sample does not know its rows' order. Read the data again.")
+    given = read_predictions(survival, times, sample.rows_given)
+    require_survival_curves(given, sample.position)
+    return [adopt_predictions(group, **vars(given)) for group in groups.values()]
+
+
+def model_fits(sample: Observations, model: Model) -> list[Fit]:
+    return [fit_family(group, model) for group in _groups(sample).values()]
