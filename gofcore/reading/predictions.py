@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.reading.encodings import decode
+from gofcore.reading.files.encodings import decode
 from gofcore.records import Floats
 
 _ROUNDING = 1e-6  # a curve kept in single precision may rise by this much
