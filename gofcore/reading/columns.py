@@ -12,6 +12,7 @@ from gofcore.reading.options import DAY, SECONDS_IN
 from gofcore.records import Floats, Ints, Mask, Texts
 
 TEXT = np.dtypes.StringDType()
+_FEW_CODES = 4  # which are found faster by comparing whole columns
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,13 @@ class Column:
         if not self.is_text:
             values, index = np.unique(self.cells, return_inverse=True)
             return list(map(self.text_of, values)), index
-        seen: dict[str, int] = {}
-        index = np.array([seen.setdefault(cell, len(seen)) for cell in self.cells.tolist()], int)
+        seen = {cell: at for at, cell in enumerate(dict.fromkeys(self.cells[:100].tolist()))}
+        index = np.full(len(self.cells), -1)
+        for cell, at in seen.items() if len(seen) <= _FEW_CODES else ():
+            index[self.cells == np.array(cell, TEXT)] = at
+        rest = index < 0
+        cells = (self.cells if rest.all() else self.cells[rest]).tolist()
+        index[rest] = [seen.setdefault(cell, len(seen)) for cell in cells]
         return list(seen), index
 
     def take(self, rows: Ints | Mask | slice) -> "Column":

@@ -23,8 +23,8 @@ _DETECTED = re.compile(r"=|d|det|detect(s|ed)?|quantified|measured")
 _ESTIMATED = ("j", "j+", "e")  # qualifiers of a detected value
 _CENSORED = re.compile(r"c|s|cens(ored)?|susp(ended|ension)?|[+*]")
 _UNCENSORED = re.compile(r"(un|not|non)censored|event|exact|observed|fail(ed|ure)?")
-_OF_DETECTION = re.compile(r".*detect.*|det|qual|qualifiers?|l?lo[dq]|m?dl|nachweis.*")
-_OF_NON_DETECTS = re.compile(r"below|lt|less|(non|not|un)detect.*")
+_OF_DETECTION = re.compile(r".*detect(?!or).*|det|qual|qualifiers?|l?lo[dq]|m?dl|nachweis.*")
+_OF_NON_DETECTS = re.compile(r"below|lessthan|(non|not|un)detect.*|nd|bdl|bld|blq|bql|bl?loq|blod")
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,7 @@ def names_non_detects(name: str) -> bool:
     """Whether true, in a column of this name, marks a value below a limit."""
     parts = words(name)
     joined = [*parts, *map("".join, pairwise(parts))]
-    return any(
-        _OF_NON_DETECTS.fullmatch(word) or (word in ("nd", "bdl", "bld", "blq", "bql", "bloq"))
-        for word in joined
-    ) or name.lstrip().startswith("<")
+    return any(map(_OF_NON_DETECTS.fullmatch, joined)) or name.lstrip().startswith("<")
 
 
 def names_detection(name: str) -> bool:

@@ -45,7 +45,7 @@ def words(name: str) -> list[str]:
     (['zinc', 'cen'], ['age', 'at', 'entry', '2'])
     """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", without_accents(name))
-    return re.findall(r"[^\W\d_]+|\d+|#", spaced.casefold())
+    return re.findall(r"2nd|[^\W\d_]+|\d+|#", spaced.casefold())
 
 
 def squeezed(text: str) -> str:

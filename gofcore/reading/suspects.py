@@ -8,7 +8,7 @@ import numpy as np
 from gofcore.errors import InputError
 from gofcore.reading.columns import Column
 from gofcore.reading.flags import code_of, names_detection, says_below
-from gofcore.reading.options import FLAG_ROLES, ROLES, TIME_ROLES
+from gofcore.reading.options import FLAG_ROLES, ROLES, SECONDS_IN, TIME_ROLES
 from gofcore.reading.spellings import MISSING, normalise, squeezed, words
 from gofcore.reading.table import Table, sampled_rows
 from gofcore.reading.timeline import Timeline
@@ -25,6 +25,7 @@ _OF_A_COVARIATE = re.compile(
     r"employ\w*|insur\w*|educ\w*|vacc\w*|nod(e|al)|mutation|receptor|diabet\w*|nutrition\w*|"
     r"functional|heart|renal|kidney|liver|adverse|prior|previous|history|treatment|dose"
 )
+_EVIDENT_FLAG = re.compile(r"cens|suspen|status|event|^(delta|dead|death|died|fail\w*|observed)$")
 _VAGUE_FLAGS = ("d", "e", "c", "flag", "indicator", "ind", "outcome", "state", "obs")
 _FLAG_CODES = re.compile(
     r"(right|left|un|not)?censored|cens|suspen(ded|sion)|alive|dead|died|death|deceased|"
@@ -53,6 +54,8 @@ _SAMPLING_WEIGHT = re.compile(
     r"(sampl(e|ing)|samp|survey|svy|design|prob(ability)?|p|ip[ct]?|case|person|final|analysis)"
     r"(weights?|wgt|wt)|ip[ct]?w|wt(mec|int)\w+|perwt"
 )
+_QUANTITY = re.compile(r"paramcd|(param(eter)?|analyte|endpoint|characteristic)(name|code)?|etype")
+_UNIT = re.compile(r"\w*units?|avalu")
 _IDENTIFIER = re.compile(r"u?subj(ect)?(id)?|(patient|pat|pt|person|cluster|family|litter)(id)?|id")
 
 
@@ -90,34 +93,34 @@ def _codes(column: Column) -> set[str]:
     return {text.casefold() for text in texts} - MISSING
 
 
-def _names_censoring(name: str) -> bool:
-    return any(map(_CENSORING.fullmatch, words(name))) or names_detection(name)
-
-
 def _names_outcome(name: str) -> bool:
     parts = words(name)
     return any(map(_OUTCOME.fullmatch, parts)) and not any(map(_OF_A_COVARIATE.fullmatch, parts))
 
 
+def _holds_qualifiers(codes: set[str]) -> bool:
+    """U, ND and left also stand for a sex, a state and a side."""
+    if codes & {"u", "nd"} and codes <= {"u", "uj", "j", "nd", "d", "="}:
+        return True
+    return any(code == ">" or says_below(code) for code in codes - {"u", "nd", "left", "below"})
+
+
 def _is_flag(column: Column, rows: _Rows, has_flag: bool) -> bool:
-    codes, name = _codes(column), column.name
-    bare = normalise(name) in ("event", "status", "censored")
-    if column.parts or column.clock or not codes or (len(codes) > _MOST_CODES and not bare):
+    name, bare = column.name, normalise(column.name) in ("event", "status", "censored")
+    codes = set() if column.parts or column.clock else _codes(column)
+    if not codes or (len(codes) > _MOST_CODES and not bare):
         return False
     if any(re.search(r"\d[-/.,]\d*[1-9]", code) for code in codes):  # a date or a measurement
         return False
-    binary = set(map(code_of, codes)) <= {"0", "1"}
-    marks = any(
-        (says_below(code) and code not in ("u", "nd", "left")) or code == ">" for code in codes
+    binary = set(map(code_of, codes)) == {"0", "1"}
+    of_censoring = (
+        any(map(_CENSORING.fullmatch, words(name)))
+        or (binary and names_detection(name) and "screen" not in name.casefold())
+        or _holds_qualifiers(codes)
     )
-    marks |= bool(codes & {"u", "nd"}) and codes <= {"u", "uj", "j", "nd", "d", "="}
-    of_censoring = marks or (
-        _names_censoring(name) and not re.search("limit|lo[dq]$|dl$", normalise(name))
-    )
-    of_censoring |= binary and _names_censoring(name) and len(codes) > 1
     of_outcome = (
         _names_outcome(name)
-        or (normalise(name) in _VAGUE_FLAGS and binary and len(codes) > 1)
+        or (binary and normalise(name) in _VAGUE_FLAGS)
         or codes in _LETTER_CODES
         or any(_FLAG_CODES.fullmatch(squeezed(code)) for code in codes)
     )
@@ -134,7 +137,7 @@ def _is_count(column: Column, values: Floats, rows: _Rows) -> bool:
     if not len(known) or (known < 0).any() or (known % 1).any():
         return False
     numbering = len(known) > 2 and (np.diff(np.sort(known)) == 1).all()
-    if (known <= 1).all() and (rows.are_all or (known == 0).any()) and (known == 1).all():
+    if (known == 1).all():
         return False
     parts = [word for word in words(column.name) if word not in _FILLER]
     if (
@@ -174,6 +177,16 @@ def _is_entry(column: Column, timeline: Timeline, rows: _Rows) -> bool:
     return bool((entry[known] > 0).any()) and late <= (known.sum() + 25) // 50
 
 
+def _mixes_quantities(column: Column) -> bool:
+    """Long tables stack several endpoints or analytes, and at times several units."""
+    name = "".join(words(column.name))
+    if not _QUANTITY.fullmatch(name) and not _UNIT.fullmatch(name):
+        return False
+    codes = _codes(column)
+    are_units = all("/" in code or code.removesuffix("s") + "s" in SECONDS_IN for code in codes)
+    return 1 < len(codes) <= len(column.cells) / 2 and (are_units or not _UNIT.fullmatch(name))
+
+
 def _suspicion(table: Table, column: Column, timeline: Timeline, rows: _Rows) -> str | None:
     """What the column looks like, and the cure."""
     roles, name, joined = table.roles, normalise(column.name), "".join(words(column.name))
@@ -197,6 +210,8 @@ def _suspicion(table: Table, column: Column, timeline: Timeline, rows: _Rows) ->
         and len(set(values[values > 0])) > 1
     ):
         return "a sampling weight: name it as `weight`"
+    if not table.by and _mixes_quantities(column):
+        return "the name of what each row measures, which varies: name it as `by`"
     return None
 
 
@@ -205,21 +220,17 @@ def check_unused(table: Table, timeline: Timeline, low: Floats, high: Floats) ->
         return
     at = sampled_rows(0, len(table))
     rows = _Rows(at, ~table.invalid()[at], low[at], high[at], len(at) == len(table))
-    unmarked = "time" in table.roles and (low == high)[~table.invalid()].all()
+    # Nobody has said that these are all events: the time column was found by its name.
+    unconfirmed = (
+        not table.time_is_named
+        and {"time"} == {"time", *FLAG_ROLES} & set(table.roles)
+        and (low == high)[~table.invalid()].all()
+    )
     for column in table.unused:
         if normalise(column.name) in TIME_ROLES:
             continue
         if suspicion := _suspicion(table, column, timeline, rows):
-            evident = re.search(
-                r"cens|suspen|status|event|^(delta|dead|death|died|fail\w*|observed)$",
-                normalise(column.name),
-            )
-            if (
-                evident
-                and unmarked
-                and not table.time_is_named
-                and not set(FLAG_ROLES) & set(table.roles)
-            ):
+            if unconfirmed and _EVIDENT_FLAG.search(normalise(column.name)):
                 raise InputError(
                     f"{table.source} has a column {column.name!r}, which may mark censored rows. "
                     f"If so, name it as `event` (--event {column.name}), with `event_value` for "

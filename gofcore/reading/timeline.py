@@ -107,6 +107,19 @@ def _read_clocks(table: Table, columns: dict[str, Column], date_format: str | No
             f"{table.where(row, dates[0])} ({dates[0].show(row)}) is a date. Name the column, or "
             "the date, from which times count as `origin` (--origin), or give durations."
         )
+    for role in () if "origin" in columns else set(TIME_ROLES) & set(columns):
+        values = columns[role].plain
+        if (
+            not kinds[role]
+            and values is not None
+            and values[0] > 18e6
+            and len(values) > 2
+            and calendar.kind_of(columns[role], True)
+        ):
+            table.warnings.append(
+                f"{columns[role].name!r} was read as numbers, but looks like dates written as "
+                "yyyymmdd. If so, name the date from which times count as `origin`."
+            )
     if dates:
         calendar = settle_calendar(table, dates, date_format)
     for role, kind in kinds.items():

@@ -1,20 +1,17 @@
 """R's .rda and .rds files. Only the columns that are asked for are converted."""
 
-import io
-import warnings
 import zoneinfo
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from rdata import parser
 from rdata.parser import CharFlags, RObjectType
 
 from gofcore.errors import InputError
 from gofcore.reading.columns import TEXT, Column, as_column
 from gofcore.reading.files.frames import Frame, choose_sheet, read_columns, without_declared_missing
+from gofcore.reading.files.r_parsing import parse_r
 from gofcore.reading.options import DAY, SECONDS_IN, Options
 from gofcore.reading.request import Request
 from gofcore.reading.table import Table
@@ -162,6 +159,18 @@ def _column(name: str, vector: _Object, source: str) -> Column:
     return _coded(Column(name, values), vector)
 
 
+def _checked_column(name: str, vector: _Object, n_rows: int, source: str) -> Column:
+    try:
+        column = _column(name, vector, source)
+        if len(column.cells) == n_rows:
+            return column
+    except (LookupError, TypeError):
+        pass
+    raise InputError(
+        f"{source}: {name!r} does not hold what its R class promises. Rebuild it in R."
+    )
+
+
 def _row_count(frame: _Object) -> int:
     names = frame.numbers("row.names")
     if len(names) == 2 and np.isnan(names[0]):  # R's short form for 1, 2, …, n
@@ -173,11 +182,11 @@ def _frame(name: str, table: _Object, source: str) -> Frame | None:
     """A data frame, a matrix with named columns, or a Surv object on its own."""
     classes, shape = table.texts("class"), table.numbers("dim")
     if "data.frame" in classes:
-        members = table.members()
+        members, n_rows = table.members(), _row_count(table)
         return Frame(
             [key for key, _ in members],
-            _row_count(table),
-            lambda index, rows: _column(*members[index], source).take(rows),
+            n_rows,
+            lambda index, rows: _checked_column(*members[index], n_rows, source).take(rows),
         )
     if "Surv" in classes:
         return Frame([name], int(shape[0]), lambda _, rows: _surv(name, table).take(rows))
@@ -193,19 +202,8 @@ def _frame(name: str, table: _Object, source: str) -> Frame | None:
 
 
 def _parse(content: bytes, suffix: str, source: str, encoding: str | None) -> _Object:
-    def unknown(state: Any) -> tuple[Any, None]:
-        """Some package's own kind of vector, which matters only if it is asked for."""
-        return replace(state.info, type=RObjectType.NILVALUE), None
-
-    vectors: Any = defaultdict(lambda: unknown, parser.DEFAULT_ALTREP_MAP)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about the file's suffix
-            parsed = parser.parse_file(
-                io.BytesIO(content),
-                extension=".rds" if suffix == "rds" else ".rda",
-                altrep_constructor_dict=vectors,
-            )
+        parsed = parse_r(content, suffix)
         own = parsed.extra.encoding or "utf-8"
         encoding = encoding or (own if own.upper().startswith(("CP", "LATIN", "ISO")) else "utf-8")
         b"a".decode(encoding, "replace")

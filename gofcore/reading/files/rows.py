@@ -1,5 +1,6 @@
 """Gather the wanted columns from rows of text cells, keeping each row's number."""
 
+import re
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
 
@@ -12,6 +13,17 @@ from gofcore.reading.files.layout import Layout, is_blank, is_comment
 from gofcore.reading.request import Request
 from gofcore.reading.table import Table, sampled_rows
 from gofcore.records import Ints
+
+_ODD_START = re.compile(r"\n[\n \t#]")
+
+
+def _odd_rows(rows: list[list[str]], width: int) -> list[int]:
+    """Those that may be ragged, blank or comments. Most chunks have none, which is quick to see."""
+    if set(map(len, rows)) == {width}:
+        starts = "\n".join(["", *map(itemgetter(0), rows), ""])
+        if not _ODD_START.search(starts):
+            return []
+    return [at for at, row in enumerate(rows) if len(row) != width or row[0][:1] in " \t#"]
 
 
 def gather(
@@ -44,9 +56,8 @@ def gather(
     sampled: list[list[str]] = []
     kept = 0
     for chunk_numbers, rows in chunks:
-        odd = [at for at, row in enumerate(rows) if len(row) != width or row[0][:1] in " \t#"]
         unwanted = []
-        for at in odd:
+        for at in _odd_rows(rows, width):
             row = rows[at]
             if is_blank(row) or is_comment(row, width):
                 unwanted.append(at)
@@ -54,7 +65,8 @@ def gather(
                 ragged.append(chunk_numbers[at])
             rows[at] = row + [""] * (width - len(row))
         for index, part in parts.items():
-            part.append(np.delete(np.array(list(map(itemgetter(index), rows)), TEXT), unwanted))
+            texts = np.array(list(map(itemgetter(index), rows)), TEXT)
+            part.append(np.delete(texts, unwanted) if unwanted else texts)
         numbers.append(np.delete(chunk_numbers, unwanted))
         places = np.delete(np.arange(len(rows)), unwanted)
         sampled += [rows[at] for at in places[sampled_rows(kept, kept + len(places)) - kept]]
