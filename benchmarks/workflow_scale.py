@@ -43,6 +43,13 @@ def run_once(folder: Path, config: dict, *options: str) -> float:
     return medians(command(run, folder), rounds=1, warm_ups=0)[0]
 
 
+def timed(folder: Path, config: dict, *options: str) -> tuple[float, float]:
+    """The time on the clock, and the CPU time, which a busy host disturbs less."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    wall = run_once(folder, config, *options)
+    return wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
 def small_datasets(folder: Path) -> None:
     """Eight datasets of 200 rows with three families: a first run and an idle one take turns."""
     datasets = {}
@@ -50,16 +57,11 @@ def small_datasets(folder: Path) -> None:
         pd.DataFrame(columns(design, 200)).to_csv(folder / f"d{k}.csv", index=False)
         datasets[f"d{k}"] = {"path": f"d{k}.csv"}
 
-    def timed() -> tuple[float, float]:
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        wall = run_once(folder, {"datasets": datasets})
-        return wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-    rounds = []
+    config, rounds = {"datasets": datasets}, []
     for _ in range(3):
         for made in ("results", "logs", ".snakemake"):
             shutil.rmtree(folder / made, ignore_errors=True)
-        rounds.append((*timed(), *timed()))
+        rounds.append((*timed(folder, config), *timed(folder, config)))
     first, first_cpu, idle, idle_cpu = map(statistics.median, zip(*rounds, strict=True))
     print_row("82 small jobs", "first run", "idle rerun", "ratio", "target", header=True)
     print_row("time", seconds(first), seconds(idle), f"{first / idle:.1f}", 6)
@@ -95,15 +97,16 @@ def many_datasets(folder: Path) -> None:
     """The real rules and scheduler, with jobs that only make their files, empty."""
     pd.DataFrame(columns("complete", 50)).to_csv(folder / "small.csv", index=False)
     (folder / "Snakefile").write_text(IDLE_WORKFLOW)
-    print_row("datasets", "jobs", "planning", "whole idle run", "per job", "rerun", header=True)
+    titles = "planning", "whole idle run", "per job", "CPU per job", "rerun"
+    print_row("datasets", "jobs", *titles, header=True)
     for count in (10, 100, 1000):
         datasets = {f"d{count}_{k}": {"path": "small.csv"} for k in range(count)}
         config, jobs = {"families": ["weibull"], "datasets": datasets}, 5 * count + 2
-        planning, running, rerun = (
-            run_once(folder, config, "--snakefile", "Snakefile", "--quiet", *options)
+        (planning, _), (running, cpu), (rerun, _) = (
+            timed(folder, config, "--snakefile", "Snakefile", "--quiet", *options)
             for options in (["--dry-run"], [], [])
         )
-        times = planning, running, running / jobs, rerun
+        times = planning, running, running / jobs, cpu / jobs, rerun
         print_row(f"{count:,}", f"{jobs:,}", *map(seconds, times))
 
 

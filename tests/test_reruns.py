@@ -2,11 +2,12 @@
 
 import os
 import shutil
+from importlib.metadata import version
 
 import pytest
 from datasets import ROOT, columns
 
-from gofcore.pipeline.fingerprints import stage_files
+from gofcore.pipeline.fingerprints import stage_files, stage_libraries
 
 OVERVIEWS = {"summary.csv", "index.html"}
 STAGES = ["sample.nc", "{}/fit.nc", "{}/cvm/gram.nc", "{}/cvm/bootstrap.nc", "report.html"]
@@ -102,3 +103,12 @@ def test_a_stages_fingerprint_covers_even_its_lazy_imports():
     assert "workbooks.py" in names["ingest"] - names["fit"]
     assert "scipy_laws.py" in names["fit"] - names["ingest"]
     assert {"compiled.py", "newton.py", "laws.py"} <= names["simulate"]
+
+
+def test_a_stages_fingerprint_covers_the_libraries_that_decide_its_numbers():
+    stages = [file.stem for file in (ROOT / "gofcore/pipeline/stages").glob("[a-z]*.py")]
+    libraries = {stage: set(stage_libraries(stage)) for stage in stages}
+    assert {"pandas", "pyarrow", "pyreadstat", "python_calamine", "rdata"} <= libraries["ingest"]
+    assert "formulaic" in libraries["fit"] and "matplotlib" not in libraries["report"]
+    # A library whose distribution has another name would go unwatched.
+    assert all(map(version, set().union(*libraries.values())))

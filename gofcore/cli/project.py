@@ -19,7 +19,10 @@ _HELP = f"""gofcore run takes Snakemake's options, which follow, and one of its 
 """
 # Snakemake's options that say what its log shall show, and those that leave out part of the work.
 _LOG_OPTIONS = ("dryrun", "verbose", "printshellcmds", "debug_dag", "logger", "show_failed_logs")
-_PARTIAL_OPTIONS = ("until", "omit_from", "allowed_rules", "batch", "touch", "immediate_submit")
+_PARTIAL_OPTIONS = (
+    *("until", "omit_from", "allowed_rules", "consider_ancient"),
+    *("batch", "touch", "immediate_submit"),
+)
 
 
 def init(folder: str) -> str:

@@ -2,15 +2,17 @@
 
 import ast
 import hashlib
+import sys
 from collections.abc import Iterator
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from gofcore.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
-_READERS = {"ingest": ("openpyxl", "pandas", "python-calamine", "rdata")}
+# Libraries whose version changes no number. Any other that a stage imports is in its fingerprint.
+_NOT_DECIDING = {"gofcore", "jinja2", "markupsafe", "matplotlib", "netCDF4", "numba", "yaml"}
 
 
 def file_hash(path: str) -> str:
@@ -38,15 +40,22 @@ def require_unchanged(sources: dict[str, str]) -> None:
 
 
 @cache
-def _imported_files(file: Path) -> set[Path]:
-    """The package's files that this one imports, wherever in it the import stands."""
+def _imported_names(file: Path) -> list[str]:
+    """Wherever in the file the import stands."""
     names = []
     for node in _statements(ast.parse(file.read_bytes())):
         if isinstance(node, ast.ImportFrom):
             names += [node.module or "", *(f"{node.module}.{alias.name}" for alias in node.names)]
         elif isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
-    ours = (name.split(".")[1:] for name in names if name.startswith("gofcore."))
+    return names
+
+
+@cache
+def _imported_files(file: Path) -> set[Path]:
+    if file == _PACKAGE / "pipeline" / "migrations.py":  # no job reads an older release's file
+        return set()
+    ours = (name.split(".")[1:] for name in _imported_names(file) if name.startswith("gofcore."))
     files = (_PACKAGE.joinpath(*parts).with_suffix(".py") for parts in ours)
     return {file for file in files if file.is_file()}
 
@@ -61,14 +70,24 @@ def stage_files(stage: str) -> list[Path]:
     return sorted(found)
 
 
-_version = cache(version)
+def stage_libraries(stage: str) -> list[str]:
+    sources = (file for file in stage_files(stage) if file.suffix == ".py")
+    imported = {name.partition(".")[0] for file in sources for name in _imported_names(file)}
+    return sorted((imported | {"numpy", "scipy"}) - sys.stdlib_module_names - _NOT_DECIDING)
+
+
+@cache
+def _version(library: str) -> str:
+    try:
+        return version(library)
+    except PackageNotFoundError:  # only a job that needs it should fail
+        return ""
 
 
 @cache
 def code_hash(stage: str) -> str:
-    """Of the stage's source, all that it imports, and the numerical libraries' versions."""
-    libraries = ("numpy", "scipy", *_READERS.get(stage, ()))
-    digest = hashlib.sha256(" ".join(map(_version, libraries)).encode())
+    """Of the stage's source, all that it imports, and its libraries' versions."""
+    digest = hashlib.sha256(" ".join(map(_version, stage_libraries(stage))).encode())
     for file in stage_files(stage):
         digest.update(file.read_bytes())
     return digest.hexdigest()[:32]

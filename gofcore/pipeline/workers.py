@@ -28,9 +28,11 @@ _KEPT_ONCE_USED = (
     "formulaic",
     "matplotlib.backends.backend_svg",
     "numba",
-    "openpyxl",
     "pandas",
+    "pyarrow.parquet",
+    "pyreadstat",
     "rdata",
+    "scipy.interpolate",
     "scipy.optimize",
     "scipy.stats",
 )
