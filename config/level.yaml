@@ -155,8 +155,8 @@ studies:
   level_ph: &model
     <<: *extension
     design: {<<: *ltrc, covariates: *covariates, effect: ph}
-    truths: {gamma: {family: gamma, params: {shape: 2, rate: 2}}}
-    null_family: {family: gamma, effect: ph}
+    truths: {lognormal: *lognormal}
+    null_family: {family: lognormal, effect: ph}
     sizes: [200]
     trials: 2000
     calibrations: [auto]

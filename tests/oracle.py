@@ -152,3 +152,45 @@ class Oracle:
         covariance = to_middle @ increments @ to_middle.T + np.diag(mass.sum(axis=0)) / 4
         root = np.sqrt(np.diff(edges) * weight(s))
         return np.linalg.eigvalsh(covariance * root * root[:, None])[::-1] / len(mass)
+
+
+class ModelOracle(Oracle):
+    """`terms` are the columns of the effect; `ancillary` is a positive parameter's index and the
+    columns that act on its logarithm."""
+
+    def __init__(self, sample, fit, terms, ancillary=None):
+        self.terms, self.ancillary = terms, ancillary
+        super().__init__(sample, fit)
+
+    def _row_laws(self, point):
+        params, rest = list(point[: self.size]), point[self.size :]
+        if self.ancillary:
+            at, x = self.ancillary
+            params[at] = params[at] * np.exp(x @ rest[self.terms.shape[1] :])[:, None]
+        ratio = np.exp(self.terms @ rest[: self.terms.shape[1]])[:, None]
+        return LAWS[self.fit.family](*params), ratio
+
+    def cdf(self, time, point):
+        law, ratio = self._row_laws(point)
+        if self.fit.effect == "aft":
+            return law.cdf(time / ratio)
+        if self.fit.effect == "ph":
+            return -np.expm1(ratio * law.logsf(time))
+        return ratio * law.cdf(time) / (ratio * law.cdf(time) + law.sf(time))
+
+    @np.errstate(all="ignore")
+    def log_density(self, time, point):
+        law, ratio = self._row_laws(point)
+        if self.fit.effect == "aft":
+            return law.logpdf(time / ratio) - np.log(ratio)
+        if self.fit.effect == "ph":
+            return law.logpdf(time) + np.log(ratio) + (ratio - 1) * law.logsf(time)
+        return law.logpdf(time) + np.log(ratio) - 2 * np.log(ratio * law.cdf(time) + law.sf(time))
+
+    def quantile(self, s):
+        law, ratio = self._row_laws(self.point)
+        if self.fit.effect == "aft":
+            return law.ppf(s) * ratio
+        if self.fit.effect == "ph":
+            return law.isf((1 - s) ** (1 / ratio))
+        return law.ppf(s / (s + ratio * (1 - s)))

@@ -11,7 +11,7 @@ from scipy import stats
 
 import gofcore
 from gofcore.inference.bootstrap import multiplier_draws
-from gofcore.inference.multipliers import MultiplierStream
+from gofcore.inference.multipliers import MultiplierStream, stream_for
 from gofcore.statistic.gram import build_gram
 
 ROUTES = ["dense", "numpy", "compiled"]
@@ -226,3 +226,16 @@ def test_routes_agree_for_every_part_with_leverage_counts_and_many_parameters():
         )
         for other in others:
             np.testing.assert_allclose(other, first, rtol=1e-8)
+
+
+@pytest.mark.parametrize("multipliers", ["mammen", "gaussian"])
+def test_routes_agree_with_many_scores_clusters_and_weights(multipliers):
+    rng = np.random.default_rng(0)
+    design = {"cluster": rng.integers(70, size=150), "weight": rng.uniform(1, 3, 150)}
+    data = gofcore.Sample(**columns("ltrc", 150), covariates=rng.normal(size=(150, 13)), **design)
+    factored = build_gram(data, gofcore.fit(data, "weibull")).factored
+    stream = stream_for(factored, multipliers, 0)
+    first, *others = (
+        multiplier_draws(factored, stream, 99, leverage=True, route=r) for r in ROUTES
+    )
+    np.testing.assert_allclose(others, [first, first], rtol=1e-8)

@@ -53,6 +53,15 @@ def data_extent(sample: Observations, family: Family) -> Extent:
     return Extent(centre, spread, float(y.max()), float(y.min()))
 
 
+def _triangle(columns: Any) -> Any:
+    """R of the QR decomposition, but for signs."""
+    products = columns.T @ columns
+    size = np.sqrt(np.diag(products))
+    if np.linalg.eigvalsh(products / size / size[:, None])[0] > 1e-6:
+        return np.linalg.cholesky(products).T  # many times quicker
+    return np.linalg.qr(columns, mode="r")
+
+
 def displaced(theta: Theta, moves: Floats) -> Theta:
     """Each parameter as laws × rows, or laws × 1, after each of the moves: laws × parameters."""
     return [value + move[:, None] for value, move in zip(theta, moves.T, strict=True)]
@@ -73,9 +82,7 @@ class Likelihood:
         self.mass = self.sample.mass / self.weight_unit
         # Coefficients are searched along uncorrelated combinations of unit variance.
         share = np.sqrt(self.mass / self.sample.n)[:, None]
-        self.whitenings = [
-            np.linalg.inv(np.linalg.qr(p.columns * share, mode="r")) for p in model.predictors
-        ]
+        self.whitenings = [np.linalg.inv(_triangle(p.columns * share)) for p in model.predictors]
         self.whitened = [
             p.columns @ whitening
             for p, whitening in zip(model.predictors, self.whitenings, strict=True)

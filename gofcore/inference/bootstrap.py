@@ -20,7 +20,7 @@ from gofcore.statistic.gram import Gram
 
 Progress: TypeAlias = Callable[[int, int], None]
 
-LAW_POWER, CHECK_POWER = 0.5, 0.5
+_POWERS = (0.5, 1.0), (1.25, 1.5)  # independent or dependent rows; the law or the checks
 _DENSE_ROWS = 600
 _THREAD_ABOVE = 5e6  # cells × draws
 # The NumPy sweep takes as long as the import of numba for this many cells × draws.
@@ -37,9 +37,16 @@ def default_threads() -> int:
     return min(available or 1, 8)
 
 
-def multiplier_gain(gram: FactoredGram, power: float) -> Floats:
-    """Weight / (1 − h)^power. A row with h = 1 is projected away, whatever its gain."""
-    return gram.weight * np.maximum(1 - gram.leverage, 1e-8) ** -power if power else gram.weight
+def multiplier_gain(gram: FactoredGram, leverage: bool, *, of_checks: bool = False) -> Floats:
+    """Weight / (1 − h)^power. A row with h = 1 is projected away, whatever its gain.
+
+    The power ½ restores a residual's variance. Clusters and weights need more to hold the level,
+    and so do the checks, which are read far out in their tails.
+    """
+    if not leverage:
+        return gram.weight
+    power = _POWERS[gram.is_dependent][of_checks]
+    return gram.weight * np.maximum(1 - gram.leverage, 1e-8) ** -power
 
 
 def _choose_route(gram: FactoredGram, draws: int) -> str:
@@ -112,7 +119,7 @@ def multiplier_draws(
 ) -> Floats:
     """Parts × draws. Blocks are independent, so the thread count changes nothing."""
     route = route or _choose_route(gram, draws)
-    gain = multiplier_gain(gram, LAW_POWER * leverage)
+    gain = multiplier_gain(gram, leverage)
     threaded = route == "compiled" and len(gram.sweep.knots) * draws > _THREAD_ABOVE
     function = _block_function(gram, stream, gain, route)
     return _map_blocks(function, stream, draws, threads if threaded else 1, progress)
@@ -122,20 +129,25 @@ def check_draws(gram: Gram, stream: MultiplierStream, draws: int, leverage: bool
     """The covariates' checks × draws, under the same multipliers as the law's."""
     factored, checks, features = gram.factored, gram.checks, gram.row_features
     assert factored is not None and checks is not None
-    basis, gain = factored.basis, multiplier_gain(factored, CHECK_POWER * leverage)
+    basis, gain = factored.basis, multiplier_gain(factored, leverage, of_checks=True)
     coefficients = features.against_scores(basis)[0]
     # Single precision halves the cost, and is ample for a draw.
     projected = np.empty((len(coefficients), len(basis)), np.float32)
     for rows in chunks(len(basis)):
         projected[:, rows] = (features.matrix(rows) - coefficients @ basis[rows].T) * gain[rows]
-    return _map_blocks(
-        lambda block: checks.statistics(stream.products(block, projected)), stream, draws, 1, None
-    )
+
+    def statistics(block: int) -> Floats:
+        sums = np.zeros((len(projected), stream.width))
+        for rows, values in stream.pieces(block)():
+            sums += projected[:, rows] @ values.astype(np.float32)
+        return checks.statistics(sums)
+
+    return _map_blocks(statistics, stream, draws, 1, None)
 
 
 def curve_draws(gram: FactoredGram, stream: MultiplierStream, draws: int, threads: int) -> Floats:
     """Bin averages of the summed curve under leverage-adjusted multipliers: bins × draws."""
-    gain = multiplier_gain(gram, LAW_POWER)
+    gain = multiplier_gain(gram, leverage=True)
     if _choose_route(gram, draws) == "compiled":
         from gofcore.inference.compiled import CompiledSweep
 

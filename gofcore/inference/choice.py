@@ -1,9 +1,12 @@
 """The rule behind `calibration: auto`. Its grounds: docs/method.md, "Calibrations"."""
 
+import numpy as np
+
 from gofcore.inference.nulls import NULLS
 from gofcore.statistic.gram import Gram
 
 _MOST_SUBJECTS = 5000
+_FEW_EVENTS, _FEW_CENSORED_EVENTS, _FEW_READOUTS = 40, 30, 12
 
 
 def is_irregular(gram: Gram) -> bool:
@@ -15,15 +18,17 @@ def is_irregular(gram: Gram) -> bool:
 
 
 def _is_small(gram: Gram) -> bool:
+    """Whether the cheaper calibrations reject too often in samples like this one."""
     if gram.laws is None or gram.laws.sample.n > _MOST_SUBJECTS:
         return False
-    sample, parameters = gram.laws.sample, gram.laws.n_free
-    if not gram.has_model:
-        return gram.checks is not None or sample.n_events < 20
-    events = sample.n_events
+    sample, events = gram.laws.sample, gram.laws.sample.n_events
+    if gram.censored:
+        few_readouts = len(np.unique(sample.high[sample.event])) <= _FEW_READOUTS
+        if events < _FEW_CENSORED_EVENTS or (not gram.has_model and (gram.checks or few_readouts)):
+            return True
     if sample.default_score == "status":
         events = min(events, sample.n_censored)
-    return gram.checks is not None and events < 3 * parameters**2
+    return gram.checks is not None and events < _FEW_EVENTS + 2 * gram.laws.n_free**2
 
 
 def large_sample_choice(gram: Gram) -> str:

@@ -14,6 +14,7 @@ from gofcore.inference.multipliers import MultiplierStream
 from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
 
+_MOST_SCORES_IN_SWEEP = 12
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 
@@ -131,12 +132,18 @@ def _sweep(
             state[0, draw] = right
 
 
+def _is_wide(gram: FactoredGram) -> bool:
+    """With many scores, matrix products project the multipliers faster than the sweep does."""
+    return gram.basis.shape[1] > _MOST_SCORES_IN_SWEEP
+
+
 @dataclass(frozen=True)
 class CompiledSweep:
     """A sweep's levels merged into one stream in the order of the cells."""
 
     gram: FactoredGram
-    basis: Floats
+    basis: Any
+    fitted: Any
     events: tuple[Any, ...]
     spans: tuple[Any, ...]
     cells: tuple[Any, ...]
@@ -155,28 +162,46 @@ class CompiledSweep:
         event_end, order, event_level = merged([level.event_knot for level in levels], 0)
         row = gram.curves.row[np.concatenate([level.event_piece for level in levels])[order]]
         # The kernel takes the scores in pairs.
-        free = gram.basis.shape[1]
+        free = 0 if _is_wide(gram) else gram.basis.shape[1]
         by_row = np.zeros((len(gain), 1 + max(free + free % 2, 2)))
-        by_row[:, 0], by_row[:, 1 : 1 + free] = gain, gram.basis * gram.count[:, None]
+        by_row[:, 0], by_row[:, 1 : 1 + free] = gain, (gram.basis * gram.count[:, None])[:, :free]
         terms = by_row.take(row, axis=0)
         terms *= np.concatenate([level.event_amount for level in levels])[order, None]
         span_end, order, span_level = merged([level.cells for level in levels[1:]], 1)
         span_size = np.concatenate([np.empty(0), *(level.span for level in levels[1:])])[order]
         weights = np.zeros((cells, 3)) if gram.cell_weights is None else gram.cell_weights
+        # In a long sample the projection is so small a part that single precision leaves 8 digits.
+        kind = np.float32 if _is_wide(gram) and len(gain) > 500 * gram.basis.shape[1] else float
         return cls(
             gram,
-            np.ascontiguousarray(gram.basis * gain[:, None]),
+            np.ascontiguousarray(gram.basis * gain[:, None], kind),
+            (gram.basis * (gram.count / gain)[:, None]).astype(kind)
+            if _is_wide(gram)
+            else np.empty(0),
             (event_end, row, event_level, terms),
             (span_end, span_level, span_size),
             (weights, gram.bins.of_cell, gram.bins.share[: None if with_averages else 0]),
         )
+
+    def _projected(self, stream: MultiplierStream, block: int) -> Floats:
+        """A few rows at a time, so that each is finished while it is in the cache."""
+        pieces, kind = stream.pieces(block), self.basis.dtype
+        sums = sum(
+            self.basis[rows].T @ values.astype(kind, copy=False) for rows, values in pieces()
+        )
+        projected = np.empty((len(self.basis), stream.width))
+        for rows, values in pieces():
+            np.subtract(values, self.fitted[rows] @ sums, out=projected[rows])
+        return projected
 
     def block(self, stream: MultiplierStream, block: int) -> tuple[Floats, Floats]:
         """The indicator integral and the bin averages for one block of draws."""
         _, event_row, _, terms = self.events
         score_sums = np.zeros((terms.shape[1] - 1, stream.width))
         words, values, low, high = np.empty((0, 0), np.uint64), np.empty((0, 0)), 0.0, 0.0
-        if stream.packed and stream.law:
+        if _is_wide(self.gram):
+            values = self._projected(stream, block)
+        elif stream.packed and stream.law:
             words, (low, high) = stream.words(block), stream.law.values
             _score_sums(words, low, high, self.basis, score_sums)
             words = words.take(event_row, axis=0)  # faster than cache misses in the sweep

@@ -1,7 +1,10 @@
 """Bootstrap multipliers, made in blocks that each have their own random stream."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +14,12 @@ from gofcore.statistic.factored import FactoredGram
 
 BLOCK_DRAWS = 128
 _BLOCK_VALUES = 1 << 24  # caps a block of floats at 128 MB
-_PIECE_ROWS = 4096
+_PIECE_ROWS = 512
 _PIECE_WORDS = 1 << 14  # stays in the cache; part of the stream's definition
+
+
+def _octets(words: NDArray[np.uint64]) -> NDArray[np.uint8]:
+    return words.astype("<u8", copy=False).view(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,11 @@ class TwoPoint:
     def values(self) -> tuple[float, float]:
         odds = math.sqrt(self.chance_low / (1 - self.chance_low))
         return -1 / odds, odds
+
+    @cached_property
+    def by_octet(self) -> Floats:
+        """The eight multipliers that each byte stands for."""
+        return np.where(np.arange(256)[:, None] >> np.arange(8) & 1, *self.values)
 
     def draw_words(self, generator: np.random.Generator, size: int) -> NDArray[np.uint64]:
         """64 multipliers per word, a set bit being low: fair bits, combined by the binary
@@ -91,21 +103,18 @@ class MultiplierStream:
         by_unit = words.reshape(-1, per_row)
         return by_unit if self.cluster is None else by_unit[self.cluster]
 
-    def _unpack(self, words: NDArray[np.uint64]) -> NDArray[np.uint8]:
-        octets = words.astype("<u8", copy=False).view(np.uint8)
-        return np.unpackbits(octets, axis=1, bitorder="little")
+    def pieces(self, block: int) -> Callable[[], Iterator[tuple[slice, Floats]]]:
+        """A way through `values`, some rows at a time, that never holds all of a packed block."""
+        whole = self.words(block) if self.packed else self.values(block)
 
-    def products(self, block: int, matrix: NDArray[np.floating]) -> Floats:
-        """matrix @ values, without ever holding all of a packed block's values."""
-        if not (self.packed and self.law):
-            return matrix @ self.values(block).astype(matrix.dtype, copy=False)
-        words, (low, high) = self.words(block), self.law.values
-        total = np.zeros((len(matrix), self.width))
-        for at in range(0, len(words), _PIECE_ROWS):
-            part = matrix[:, at : at + _PIECE_ROWS]
-            lows = self._unpack(words[at : at + _PIECE_ROWS]).astype(matrix.dtype)
-            total += (low - high) * (part @ lows) + high * part.sum(axis=1, keepdims=True)
-        return total
+        def walk() -> Iterator[tuple[slice, Floats]]:
+            for at in range(0, len(whole), _PIECE_ROWS):
+                part: Any = whole[(rows := slice(at, at + _PIECE_ROWS))]
+                if self.packed and self.law:
+                    part = self.law.by_octet.take(_octets(part), axis=0).reshape(len(part), -1)
+                yield rows, part
+
+        return walk
 
     def values(self, block: int) -> Floats:
         """Rows × draws. A row with a count gets the sum of that many multipliers."""
@@ -116,12 +125,11 @@ class MultiplierStream:
             return normals if self.cluster is None else normals[self.cluster]
         lows: NDArray[np.integer]
         if self.packed:
-            lows = self._unpack(self.words(block))
+            lows = np.unpackbits(_octets(self.words(block)), axis=1, bitorder="little")
         else:
             lows = self._generator(block).binomial(count.astype(int), self.law.chance_low, shape)
         low, high = self.law.values
-        sums = lows.astype(float)
-        sums *= low - high
+        sums = np.multiply(lows, low - high, dtype=float)
         sums += high if self.packed else count * high
         return sums
 

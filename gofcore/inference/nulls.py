@@ -129,8 +129,7 @@ def _by_model(question: Question) -> Answer:
 
 
 def _dependence(gram: Gram) -> str:
-    factored = gram.factored
-    if factored is not None and not (factored.cluster is None and factored.subjects is None):
+    if gram.factored is not None and gram.factored.is_dependent:
         return "with clusters or weights, the model does not say how the rows vary together"
     return ""
 

@@ -100,7 +100,8 @@ class Redrawer:
         self.open_below = ~self.exact & (seen.low <= origin)
         self.open_above = ~self.exact & (seen.high >= seen.window_high)
         self.closed = ~(self.exact | self.open_below | self.open_above)
-        self.start = np.where(np.isfinite(origin).all(), origin, 0.0)
+        self.has_start = bool(np.isfinite(origin).all())
+        self.start = np.where(self.has_start, origin, 0.0)
 
     @cached_property
     def edges(self) -> Floats | None:
@@ -127,17 +128,25 @@ class Redrawer:
             _Limits(-np.where(self.open_below, high, low), self.open_below, 0 * self.start),
         )
 
+    def _backwards(self, since: Floats) -> Floats:
+        """A clock that runs backwards, and never quite reaches the start if there is one."""
+        return -np.log(np.maximum(since, 0.0)) if self.has_start else -since
+
     @cached_property
     def gaps(self) -> tuple[_Gaps, _Gaps]:
-        """Forwards, and with the sign turned, backwards."""
-        (low, high, *_), at = self.seen, self.at
+        """Forwards and backwards, in time since the start."""
+        at, low, high = self.at, self.seen.low - self.start, self.seen.high - self.start
         chance = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
         weight = 1 / np.fmax(chance, _LEAST_CHANCE)
-        gap = np.where(self.closed, high - low, np.inf)
-        ahead, back = ~self.exact & ~self.open_below, ~self.exact & ~self.open_above
-        return _Gaps(low[ahead], gap[ahead], weight[ahead]), _Gaps(
-            -high[back], gap[back], weight[back]
-        )
+
+        def onwards(begins: Floats, ends: Floats, lacks_one: Mask) -> _Gaps:
+            rows = ~self.exact & ~lacks_one
+            return _Gaps(
+                begins[rows], np.where(self.closed, ends - begins, np.inf)[rows], weight[rows]
+            )
+
+        back = self._backwards(high), self._backwards(low)
+        return onwards(low, high, self.open_below), onwards(*back, self.open_above)
 
     def _by_limits(self, time: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         end = self.limits[0].draw(rng, len(time))
@@ -152,10 +161,14 @@ class Redrawer:
     def _by_visits(self, time: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         low, high = (np.tile(ends, (len(time), 1)) for ends in self.seen[:2])
         later, earlier = (time > high) & ~self.exact, (time <= low) & ~self.exact
-        forwards, backwards = self.gaps
-        low[later], high[later] = forwards.walk(rng, high[later], time[later])
-        before, after = backwards.walk(rng, -low[earlier], -time[earlier])
-        low[earlier], high[earlier] = -after, -before
+        (forwards, backwards), start = self.gaps, np.broadcast_to(self.start, time.shape)
+        since = time - start
+        low[later], high[later] = start[later] + forwards.walk(
+            rng, (high - start)[later], since[later]
+        )
+        visit, target = (self._backwards(each[earlier]) for each in (low - start, since))
+        found = -np.array(backwards.walk(rng, visit, target))
+        high[earlier], low[earlier] = start[earlier] + (np.exp(found) if self.has_start else found)
         return low, high
 
     def draw(self, rng: np.random.Generator, samples: int) -> Ends:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gofcore.inference.bootstrap import CHECK_POWER, multiplier_gain
+from gofcore.inference.bootstrap import multiplier_gain
 from gofcore.records import Floats, Ints, array
 from gofcore.statistic.gram import Gram
 
@@ -53,7 +53,7 @@ def locate_trends(gram: Gram, seed: int) -> Trends | None:
     residual /= np.sqrt(mass @ residual**2 / mass.sum())
     # Adds up the rows of each independent unit, each scaled as its multiplier is.
     rows = np.arange(len(mass))
-    gain = multiplier_gain(factored, CHECK_POWER)
+    gain = multiplier_gain(factored, leverage=True)
     units = csr_array(
         (gain * np.sqrt(sample.count), (rows, rows))
         if factored.cluster is None

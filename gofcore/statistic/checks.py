@@ -65,7 +65,7 @@ class RowFeatures:
 
     @classmethod
     def of(cls, laws: RowLaws, positions: Ends) -> "RowFeatures | None":
-        if not np.ptp(laws.sample.variables, axis=0).any():
+        if (laws.sample.variables == laws.sample.variables[0]).all():
             return None
         tilts = tilt_scores(positions)
         return cls(laws, Features.of(laws, tilts), laws.effect_scores, tilts)

@@ -55,6 +55,10 @@ class FactoredGram:
         return round(self.count.sum())
 
     @property
+    def is_dependent(self) -> bool:
+        return self.cluster is not None or self.subjects is not None
+
+    @property
     def weight(self) -> Floats:
         """What a row's multiplier is scaled by, to stand for all that the row weighs."""
         if self.cluster is not None:

@@ -60,9 +60,13 @@ def tilt_scores(at: Ends) -> Floats:
 
 
 def mid_ranks(values: Floats, mass: Floats) -> Floats:
-    _, index = np.unique(values, return_inverse=True)
-    at_value = np.bincount(index, mass) / mass.sum()
-    return (np.cumsum(at_value) - at_value / 2)[index]
+    order = np.argsort(values)
+    first = np.flatnonzero(np.diff(values[order], prepend=-np.inf))
+    below = np.append(0.0, mass[order].cumsum())[np.append(first, len(values))]
+    middles, ranks = (below[1:] + below[:-1]) / (2 * below[-1]), np.empty(len(values))
+    tied = len(first) < len(values)
+    ranks[order] = middles.repeat(np.diff(first, append=len(values))) if tied else middles
+    return ranks
 
 
 @dataclass(frozen=True)
@@ -112,20 +116,19 @@ class Features:
     def of(cls, laws: RowLaws, tilts: Floats) -> "Features":
         covariates: dict[str, _Number | _Factor] = {}
         sample, share = laws.sample, laws.mass / laws.mass.sum()
-        for (name, labels), values in zip(sample.levels.items(), sample.variables.T, strict=True):
+        for (name, labels), column in zip(sample.levels.items(), sample.variables.T, strict=True):
+            if not np.ptp(values := column.copy()):
+                continue
             if labels:
                 level = np.unique(values, return_inverse=True)[1]
                 covariates[name] = _Factor(level, np.bincount(level, share).astype(float))
             else:
                 covariates[name] = _Number(mid_ranks(values, laws.mass))
-        varying = {
-            k: v
-            for (k, v), x in zip(covariates.items(), sample.variables.T, strict=True)
-            if np.ptp(x)
-        }
         spread = np.sqrt(max(share @ tilts[0] ** 2, 1e-300))
         return cls(
-            varying, np.append(1 / spread, np.sqrt(2) / np.arange(1, WAVES + 1)), laws.is_predicted
+            covariates,
+            np.append(1 / spread, np.sqrt(2) / np.arange(1, WAVES + 1)),
+            laws.is_predicted,
         )
 
     def _loadings(self, rows: Ints | slice) -> tuple[dict[str, Floats], dict[str, Floats]]:

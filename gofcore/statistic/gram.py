@@ -30,7 +30,7 @@ _FEW_EVENTS = 10
 _MOST_BINS = 768
 _FEW_CLUSTERS = 30
 # Outcomes listed for the law's own p-value, and for the covariates' checks alone.
-_FINE_OUTCOMES, _OUTCOMES = 24_000, (2000, 8000)
+_FINE_OUTCOMES, _OUTCOMES = 12_000, (2000, 8000)
 # Shares of the statistic's null mean that lies within bins: refine above the first, and do
 # not trust the model's law above the second.
 _REFINE_ABOVE, _UNRESOLVED_ABOVE = 0.15, 0.4
