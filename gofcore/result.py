@@ -3,18 +3,23 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 from gofcore.estimation.fit_record import Estimate, Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.holm import holm
 from gofcore.observations import Observations
-from gofcore.presentation.wording import describe_test
+from gofcore.presentation.advice import Advice, Tested, advise
+from gofcore.presentation.printed import describe_test
+from gofcore.presentation.wording import verdict
 from gofcore.provenance import is_tie_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+ALPHA = 0.05  # where no level is given, as in printed results
+GROUPS_ADVISED = 3  # advice costs a few fits, and is much the same for the next group
 RECORD_FIELDS = (
     *("dataset", "group", "design", "n", "family", "status", "message", "params", "loglik", "aic"),
     *("kernel", "score", "statistic", "calibration", "p_value", "p_multiplier", "p_holm"),
@@ -74,14 +79,25 @@ class Result(Outcome):
             for name in RECORD_FIELDS
         }
 
+    def rejected(self, alpha: float = ALPHA) -> bool:
+        """By `p_any`, or with groups by `p_holm`. False if there is no p-value."""
+        return verdict(self, self.p_holm, alpha) == "rejected"
+
+    @cached_property
+    def advice(self) -> Advice | None:
+        """If rejected at 0.05: what failed, and as `model` the best of a few that could mend it."""
+        return advise(self.sample, [Tested(self.fit.label, self.fit, self, self.rejected())], ALPHA)
+
     def __repr__(self) -> str:
-        return describe_test(self.sample, self.fit, self, self.group, self.p_holm)
+        return describe_test(self, self.advice)
 
-    def plot(self, alpha: float = 0.05) -> "Figure":
-        """The fit over the nonparametric estimate, the misfit and the null distribution."""
-        from gofcore.presentation.panels import plot_test
+    def plot(self, alpha: float = ALPHA, *, details: bool = False) -> "Figure":
+        """The fit over the nonparametric estimate, the misfit, the null distribution, and the
+        residuals along the three covariates where they stray most. `details` adds the other
+        covariates, the probability plot and the hazard."""
+        from gofcore.presentation.overview import plot_test
 
-        return plot_test(self.sample, self.fit, self, alpha)
+        return plot_test(self.sample, self.fit, self, alpha, details)
 
 
 class GroupResults(tuple[Result, ...]):
@@ -108,7 +124,10 @@ class GroupResults(tuple[Result, ...]):
         return found
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(repr, self))
+        advised = [result for result in self if result.rejected()][:GROUPS_ADVISED]
+        return "\n\n".join(
+            describe_test(result, result.advice if result in advised else None) for result in self
+        )
 
 
 def gather_results(

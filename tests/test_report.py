@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 import gofcore
 from gofcore.estimation.nonparametric import nonparametric_estimate, windows_connect
 from gofcore.inference.misfit import locate_misfit
-from gofcore.presentation.panels import fitted_cdf, residual_sample
+from gofcore.presentation.curves import fitted_cdf, residual_sample
 from gofcore.presentation.wording import describe_misfit, misfit_size
 from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding
@@ -186,4 +186,4 @@ def test_pages_load_in_a_browser_with_no_errors_and_no_network(project):
             assert (hostile in page.inner_text("body")) == (path.parent.name in ("b", "results"))
             pictures[path.parent.name] = len(widths)
     assert problems == []
-    assert pictures == {"results": 0, "a": 3, "b": 8, "s": 1}
+    assert pictures == {"results": 0, "a": 5, "b": 12, "s": 1}

@@ -40,15 +40,35 @@ def _weight_below(values: Floats, weights: Floats, limits: Floats) -> Floats:
     return np.append(0.0, weights[order].cumsum())[np.searchsorted(values[order], limits)]
 
 
-def kaplan_meier(sample: Observations) -> Estimate:
-    """A subject is at risk after entry, and at it only if the event falls there."""
-    entry, exit_, count, name = sample.window_low, sample.low, sample.count, "Kaplan–Meier"
+def risk_sets(sample: Observations, mass: Floats) -> tuple[Floats, Ints, Floats, Floats]:
+    """The distinct exit times, each row's among them, and the mass of events and at risk there.
+
+    A subject is at risk after entry, and at it only if the event falls there.
+    """
+    entry, exit_ = sample.window_low, sample.low
     time, index = np.unique(exit_, return_inverse=True)
-    events = np.bincount(index, count * sample.exact)
-    at_risk = _weight_below(entry, count, time) - _weight_below(exit_, count, time)
-    at_risk += np.bincount(index, count * (entry == exit_))
+    at_risk = _weight_below(entry, mass, time) - _weight_below(exit_, mass, time)
+    at_risk += np.bincount(index, mass * (entry == exit_))
+    return time, index, np.bincount(index, mass * sample.exact).astype(float), at_risk
+
+
+def numbers_at_risk(sample: Observations, times: Floats) -> Floats:
+    """Subjects, whatever their weights, that had entered and were known to be free of the event
+    just before each time."""
+    seen = sample.low >= sample.window_low
+    entry, exit_, count = sample.window_low[seen], sample.low[seen], sample.count[seen]
+    # At the very start, count those that enter there.
+    after = np.where(times <= sample.window_low.min(), np.nextafter(times, np.inf), times)
+    return _weight_below(entry, count, after) - _weight_below(exit_, count, times)
+
+
+def kaplan_meier(sample: Observations) -> Estimate:
+    entry, exit_, name = sample.window_low, sample.low, "Kaplan–Meier"
+    time, index, events, at_risk = risk_sets(sample, sample.count)
     # Where nobody stays at risk, the estimate cannot join what comes before and after.
-    breaks = np.flatnonzero(at_risk == np.bincount(index, count))[:-1] + 1
+    breaks = np.flatnonzero(at_risk == np.bincount(index, sample.count))[:-1] + 1
+    if sample.weight is not None:
+        events, at_risk = risk_sets(sample, sample.mass)[2:]
     bounds = np.concatenate([[0], breaks, [len(time)]])
     held = np.add.reduceat(events, bounds[:-1])
     if held.max() < events.sum() / 2:
@@ -61,14 +81,19 @@ def kaplan_meier(sample: Observations) -> Estimate:
             f"The risk set runs empty {len(breaks)} time(s), so the {name} estimate is not unique "
             "overall. It is shown for the unbroken stretch with the most events."
         )
-    cdf = 1 - np.cumprod(1 - events[part] / at_risk[part])
+    cdf = 1 - np.cumprod(1 - (events[part] / at_risk[part]).clip(0, 1))
     return Estimate(name, time[part], cdf, (start, np.inf), remark)
 
 
-def isotonic(sample: Observations) -> Estimate:
+def inspections(sample: Observations) -> tuple[Floats, Floats, Floats]:
+    """The distinct times of inspection, the mass seen at each, and the share with the event."""
     time, index = np.unique(np.where(sample.event, sample.high, sample.low), return_inverse=True)
-    seen = np.bincount(index, sample.count)
-    share = np.bincount(index, sample.count * sample.event) / seen
+    seen = np.bincount(index, sample.mass).astype(float)
+    return time, seen, np.bincount(index, sample.mass * sample.event) / seen
+
+
+def isotonic(sample: Observations) -> Estimate:
+    time, seen, share = inspections(sample)
     return Estimate("isotonic", time, isotonic_regression(share, weights=seen).x)
 
 
@@ -136,7 +161,7 @@ def self_consistent(sample: Observations, name: str) -> Estimate:
         atoms = np.unique(high)
     seen, windows = (
         _Ranges(
-            np.searchsorted(atoms, a), np.searchsorted(atoms, b, "right"), sample.count, len(atoms)
+            np.searchsorted(atoms, a), np.searchsorted(atoms, b, "right"), sample.mass, len(atoms)
         )
         for a, b in ((first, high), (window_low, window_high))
     )
@@ -163,11 +188,15 @@ def _chain_holds(windows: _Ranges, cumulative: Floats) -> bool:
     return not apart and bool(windows.probability(cumulative).min() > 1e-4)
 
 
+def has_risk_sets(sample: Observations) -> bool:
+    """Whether every event's time is known, and follow-up has no upper limit."""
+    return not (np.isfinite(sample.window_high).any() or (sample.event & ~sample.exact).any())
+
+
 def nonparametric_estimate(sample: Observations) -> Estimate:
     if sample.default_score == "status":
         return isotonic(sample)
-    truncated_above = np.isfinite(sample.window_high).any()
-    if not truncated_above and not (sample.event & ~sample.exact).any():
+    if has_risk_sets(sample):
         estimate = kaplan_meier(sample)
         return replace(estimate, name="empirical") if sample.design == "complete" else estimate
     if not sample.exact.all():

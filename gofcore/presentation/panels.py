@@ -1,62 +1,67 @@
-"""The three pictures of a test, each drawn on axes that the caller provides."""
+"""The main pictures of a test, each drawn on axes that the caller provides."""
 
 import textwrap
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
-from gofcore.estimation.fitting import Fit
-from gofcore.estimation.nonparametric import Estimate, nonparametric_estimate
-from gofcore.estimation.terms import Ends, axis_ends
-from gofcore.inference.calibration import Outcome
+from gofcore.estimation.bands import Band, confidence_band
+from gofcore.estimation.fit_record import Fit
+from gofcore.estimation.nonparametric import Estimate, nonparametric_estimate, numbers_at_risk
 from gofcore.inference.chisquare import weighted_chisquare_sf
-from gofcore.inference.misfit import Misfit, locate_misfit
+from gofcore.inference.misfit import Misfit
+from gofcore.inference.outcome import Outcome
 from gofcore.observations import Observations
-from gofcore.presentation.style import BAND_COLOUR, line_style, literal, styled
-from gofcore.presentation.wording import format_p
-from gofcore.records import Floats
-from gofcore.statistic.axis import log_mass
-from gofcore.statistic.gram import build_gram
+from gofcore.presentation.checks import has_checks
+from gofcore.presentation.curves import POINTS_SHOWN, fitted_cdf, time_grid
+from gofcore.presentation.labels import shortened
+from gofcore.presentation.style import BAND_COLOUR, line_style, literal
+from gofcore.presentation.wording import format_p_is
+from gofcore.records import Floats, Ints
 
-_POINTS_SHOWN = 400
-
-
-@np.errstate(all="ignore")
-def residual_sample(sample: Observations, fit: Fit) -> Observations:
-    """Each row's times, moved to what they would be at the centre of the covariates."""
-    laws = fit.laws_on(sample)
-    if laws.all_alike:
-        return sample
-    family, sample = laws.family, laws.sample
-    times, by_shift = Ends.of(sample), fit.effect == "aft" and laws.shift_columns is not None
-    if by_shift:  # much the quicker
-        shifts = laws.theta[-1] - laws.typical[-1]
-        moved = [family.to_time(family.to_axis(time) - shifts) for time in times]
-    else:
-        moved = list(map(laws.times, laws.positions()))
-    ends = {
-        name: np.where(np.isfinite(family.to_axis(time)), new, time)
-        for name, time, new in zip(Ends._fields, times, moved, strict=True)
-    }
-    return replace(sample.plain(), **ends)  # type: ignore[arg-type]
+BAND_LABEL = "95% confidence band"
+_GREY = "#555555"
 
 
-def time_grid(sample: Observations) -> Floats:
-    """Times over the data's range: geometric if most would otherwise crowd at the left."""
-    ends = np.concatenate([sample.low, sample.high])
-    ends = ends[np.isfinite(ends)]
-    first, last = ends.min(), ends.max()
-    lowest = ends[ends > 0].min(initial=np.inf)
-    if first >= 0 and sample.shift == 0 and last > 1e3 * lowest and np.median(ends) < last / 50:
-        return np.geomspace(lowest, last, _POINTS_SHOWN)
-    start = max(sample.window_low.min(), first - (last - first) / 20, 0 if first >= 0 else -np.inf)
-    return np.linspace(start, last, _POINTS_SHOWN)
+class Curve(NamedTuple):
+    """A fitted model, with its name and the index of its line style."""
+
+    name: str
+    fit: Fit
+    style: int
+
+    def draw(self, axes: Axes, x: Floats, y: Floats) -> None:
+        axes.plot(
+            x,
+            y,
+            label=f" {literal(shortened(self.name, 48))}",
+            linewidth=1.8,
+            drawstyle="steps-post" if self.fit.discrete else "default",
+            **line_style(self.style),
+        )
 
 
-def _label_time_axis(axes: Axes, sample: Observations, grid: Floats) -> None:
+class Evidence(NamedTuple):
+    """What the data say with no model. Several pictures share it, as it can be slow to make."""
+
+    sample: Observations
+    estimate: Estimate
+    band: Band | None
+    grid: Floats
+    given: tuple[float, float]
+
+    @classmethod
+    def of(cls, sample: Observations) -> "Evidence":
+        estimate = nonparametric_estimate(sample)
+        windows = sample.window_low.min(), sample.window_high.max()
+        given = estimate.given if len(estimate.time) else windows
+        return cls(sample, estimate, confidence_band(sample, estimate), time_grid(sample), given)
+
+
+def label_time_axis(axes: Axes, sample: Observations, grid: Floats) -> None:
     if grid[-1] - grid[-2] > 2 * (grid[1] - grid[0]) > 0:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -65,8 +70,18 @@ def _label_time_axis(axes: Axes, sample: Observations, grid: Floats) -> None:
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     if grid[0] < grid[-1]:
         axes.set_xlim(grid[0] + sample.shift, grid[-1] + sample.shift)
-    residual = ", adjusted for covariates" if sample.covariate_names else ""
-    axes.set_xlabel(literal(sample.time_label) + residual)
+    axes.set_xlabel(time_label(sample))
+
+
+def time_label(sample: Observations) -> str:
+    return literal(sample.time_label) + (", adjusted" if sample.covariate_names else "")
+
+
+def points_shown(cdf: Floats) -> Ints:
+    """Enough of a step function's points to draw it."""
+    stride = np.linspace(0, len(cdf) - 1, min(len(cdf), POINTS_SHOWN)).astype(int)
+    jumps = np.searchsorted(cdf, np.linspace(0, cdf[-1], POINTS_SHOWN)).clip(max=len(cdf) - 1)
+    return np.union1d(stride, np.union1d(jumps, (jumps - 1).clip(min=0)))
 
 
 def _as_shown(sample: Observations, cdf: Floats) -> Floats:
@@ -76,69 +91,61 @@ def _as_shown(sample: Observations, cdf: Floats) -> Floats:
 def _step(
     axes: Axes, sample: Observations, time: Floats, cdf: Floats, start: float, **style: object
 ) -> None:
-    stride = np.linspace(0, len(time) - 1, min(len(time), _POINTS_SHOWN)).astype(int)
-    jumps = np.searchsorted(cdf, np.linspace(0, cdf[-1], _POINTS_SHOWN)).clip(max=len(time) - 1)
-    kept = np.union1d(stride, np.union1d(jumps, (jumps - 1).clip(min=0)))
+    kept = points_shown(cdf)
     x = np.append(min(start, time[0]), time[kept]) + sample.shift
     axes.step(x, _as_shown(sample, np.append(0.0, cdf[kept])), where="post", **style)  # type: ignore[arg-type]
 
 
-@np.errstate(all="ignore")
-def fitted_cdf(fit: Fit, time: Floats, given: tuple[float, float]) -> Floats:
-    """The fitted cdf, given an event within `given`."""
-    family, theta = fit.laws.family, fit.laws.typical
-    start, end = (family.locate(y, theta) for y in axis_ends(family, *np.array(given)[:, None]))
-    position = np.clip(family.locate(family.to_axis(time), theta), start, end)
-    return np.nan_to_num(np.exp(log_mass(start, position) - log_mass(start, end)))
-
-
-def draw_fits(axes: Axes, sample: Observations, fits: list[tuple[str, Fit, int]]) -> Estimate:
-    """Fitted curves, each (name, fit, style), over the nonparametric estimate."""
-    estimate, grid = nonparametric_estimate(sample), time_grid(sample)
-    given = (
-        estimate.given
-        if len(estimate.time)
-        else (sample.window_low.min(), sample.window_high.max())
+def _count_row(sample: Observations, times: Floats) -> tuple[str, Floats] | None:
+    """How many subjects the estimate rests on at each time, where the design has such a number."""
+    if sample.default_score == "status" or sample.design == "complete":
+        return None
+    if np.isfinite(sample.window_high).any():
+        covering = ((sample.window_low <= t) & (t <= sample.window_high) for t in times)
+        return "windows that cover the time", np.array([sample.count @ rows for rows in covering])
+    known = (sample.exact | ~sample.event).all()
+    return "number at risk" if known else "number known to be at risk", numbers_at_risk(
+        sample, times
     )
+
+
+def _draw_count_row(axes: Axes, sample: Observations) -> None:
+    first, last = axes.get_xlim()
+    ticks = np.array([tick for tick in axes.get_xticks() if first <= tick <= last])
+    if not len(ticks) or not (row := _count_row(sample, ticks - sample.shift)):
+        return
+    axes.set_xticks(ticks)
+    below = axes.secondary_xaxis("bottom")
+    below.spines["bottom"].set(position=("outward", 32), visible=False)
+    below.set_xticks(ticks, [f"{count:,.0f}" for count in row[1]], color=_GREY)
+    below.xaxis.set_minor_locator(NullLocator())
+    below.tick_params(length=0)
+    below.set_xlabel(row[0], color=_GREY, labelpad=2)
+
+
+def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[Curve]) -> None:
+    """Fitted curves over the nonparametric estimate, with its band and the numbers at risk."""
+    sample, estimate, band, grid, given = evidence
     if len(estimate.time):
-        start = max(grid[0], given[0])
-        _step(
-            axes,
-            sample,
-            estimate.time,
-            estimate.cdf,
-            start,
-            color="black",
-            label=f"{estimate.name} estimate",
-        )
+        start, label = max(grid[0], given[0]), f"{estimate.name} estimate"
+        _step(axes, sample, estimate.time, estimate.cdf, start, color="black", label=label)
+    if band:
+        kept = points_shown(estimate.cdf)
+        low, high = (_as_shown(sample, limit[kept]) for limit in band)
+        time = estimate.time[kept] + sample.shift
+        axes.fill_between(time, low, high, step="post", color=BAND_COLOUR, lw=0, label=BAND_LABEL)
     if sample.exact.all() and np.isfinite(sample.window_high).any():
         order = np.argsort(sample.low)
-        naive = sample.count[order].cumsum() / sample.n
+        naive = sample.mass[order].cumsum() / sample.mass.sum()
+        look = {"color": "#999999", "linestyle": "--", "linewidth": 1}
         label = "empirical, ignoring truncation"
-        _step(
-            axes,
-            sample,
-            sample.low[order],
-            naive,
-            grid[0],
-            color="#999999",
-            linestyle="--",
-            linewidth=1,
-            label=label,
-        )
-    for name, fit, style in fits:
-        curve = _as_shown(sample, fitted_cdf(fit, grid, given))
-        axes.plot(
-            grid + sample.shift,
-            curve,
-            label=f" {literal(name)}",
-            linewidth=1.8,
-            **line_style(style),
-        )
-    _label_time_axis(axes, sample, grid)
+        _step(axes, sample, sample.low[order], naive, grid[0], label=label, **look)
+    for curve in curves:
+        curve.draw(axes, grid + sample.shift, _as_shown(sample, fitted_cdf(curve.fit, grid, given)))
+    label_time_axis(axes, sample, grid)
+    _draw_count_row(axes, sample)
     quantity = "survival" if sample.default_score == "hazard" else "cumulative probability"
     axes.set_ylabel(quantity + (", within the windows" if np.isfinite(given).any() else ""))
-    return estimate
 
 
 def draw_misfit(axes: Axes, sample: Observations, misfit: Misfit, alpha: float, style: int) -> None:
@@ -147,7 +154,7 @@ def draw_misfit(axes: Axes, sample: Observations, misfit: Misfit, alpha: float, 
     axes.fill_between(time, -band, band, color=BAND_COLOUR, linewidth=0, label=label)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.plot(time, misfit.excess, color=line_style(style)["color"], linewidth=1.8)
-    _label_time_axis(axes, sample, time_grid(sample))
+    label_time_axis(axes, sample, time_grid(sample))
     axes.set_ylabel("observed − expected events")
 
 
@@ -185,34 +192,12 @@ def draw_message(axes: Axes, message: str) -> None:
     axes.text(0.5, 0.5, textwrap.fill(message, 45).replace("$", r"\$"), ha="center", va="center")
 
 
+def title(name: str) -> str:
+    """On several lines if it is wider than a panel."""
+    return "\n".join(map(literal, textwrap.wrap(shortened(name, 60), 28, break_on_hyphens=False)))
+
+
 def title_with_p(name: str, outcome: Outcome) -> str:
-    p = format_p(outcome.p_value)
-    return f"{literal(name)}: p {p if p.startswith('<') else f'= {p}'}"
-
-
-def plot_test(sample: Observations, fit: Fit, outcome: Outcome, alpha: float) -> Figure:
-    """All three pictures in one pyplot figure."""
-    import matplotlib.pyplot as plt
-
-    with styled():
-        figure, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 3.9), layout="constrained")
-        fitted = fit.status == "ok"
-        shown = residual_sample(sample, fit) if fitted else sample
-        if shown.n:
-            estimate = draw_fits(left, shown, [(fit.family, fit, 0)] if fitted else [])
-            left.set_title(
-                "Fit" if len(estimate.time) else f"Fit (no unique {estimate.name} estimate)"
-            )
-        gram = build_gram(sample, fit, outcome.kernel, outcome.score, outcome.bandwidth)
-        if misfit := locate_misfit(gram, fit, outcome.seed):
-            draw_misfit(middle, shown, misfit, alpha, 0)
-            middle.set_title("Where it departs")
-            draw_null(right, outcome, 0)
-            right.set_title(title_with_p(fit.family, outcome))
-        else:
-            draw_message(middle, outcome.message)
-            right.remove()
-        for axes in figure.axes:
-            if axes.get_legend_handles_labels()[0]:
-                axes.legend()
-    return figure
+    law = "law's " * has_checks(outcome)
+    joint = ": " if len(name) + len(law) < 22 else "\n"
+    return f"{title(name)}{joint}{law}{format_p_is(outcome.p_value)}"

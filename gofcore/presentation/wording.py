@@ -24,6 +24,11 @@ def format_p(p: float | None) -> str:
     return f"{p:.1e}" if p < 1e-4 else f"{p:#.3g}"
 
 
+def format_p_is(p: float | None) -> str:
+    text = format_p(p)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
 def format_number(value: float, digits: int = 4) -> str:
     """Significant digits, without an exponent at everyday sizes."""
     rounded = float(f"{value:.{digits}g}")
@@ -32,19 +37,9 @@ def format_number(value: float, digits: int = 4) -> str:
     )
 
 
-def format_estimates(fit: Fit, *, errors: bool = True) -> list[str]:
-    def one(name: str, value: float, error: float | None) -> str:
-        text = f"{name} = {format_number(value, 5)}"
-        if error is None:
-            return f"{text} (fixed)"
-        return f"{text} ± {format_number(error, 2)}" if errors else text
-
-    return [
-        one(name, value, fit.standard_errors.get(name)) for name, value in fit.params.items()
-    ] + [
-        one(f"β[{name}]", value, fit.coefficient_errors[name])
-        for name, value in fit.coefficients.items()
-    ]
+def is_predictions(fit: Fit) -> bool:
+    """Whether these are outside predictions, of which nothing was fitted here."""
+    return fit.predicted is not None
 
 
 def verdict(outcome: Outcome, p_holm: float | None, alpha: float) -> str:
@@ -55,31 +50,10 @@ def verdict(outcome: Outcome, p_holm: float | None, alpha: float) -> str:
     return "rejected" if p <= alpha else "not rejected"
 
 
-def describe_test(
-    sample: Observations, fit: Fit, outcome: Outcome, group: str | None, p_holm: float | None
-) -> str:
-    lines = [f"Goodness of fit: {fit.family}" + ("" if group is None else f", group {group}")]
-    lines.append(f"  data       {sample.describe()}")
-    if fit.status == "ok":
-        lines.append(f"  fit        {', '.join(format_estimates(fit))}")
-        lines.append(f"             log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}")
-    if outcome.status == "ok":
-        holm = "" if p_holm is None else f", Holm-adjusted {format_p(p_holm)}"
-        lines += [
-            f"  statistic  {outcome.statistic:.6g} (kernel {outcome.kernel}, "
-            f"score {outcome.score})",
-            f"  p-value    {format_p(outcome.p_value)} (calibration {outcome.calibration}){holm}",
-            f"             {format_p(outcome.p_multiplier)} by the paper's bootstrap",
-            "  A small p-value speaks against the family; a large one does not prove it right.",
-        ]
-    else:
-        lines.append(f"  {outcome.status}: {outcome.message}")
-    return "\n".join(lines + [f"  warning: {warning}" for warning in outcome.warnings])
-
-
 def misfit_size(misfit: Misfit, sample: Observations) -> float:
     """The worst stretch's excess as a share of all events. It settles as n grows."""
-    return abs(misfit.worst_stretch()[2]) / max(sample.n_events, 1)
+    events = sample.mass[sample.event].sum() * sample.n / sample.mass.sum()
+    return abs(misfit.worst_stretch()[2]) / max(events, 1)
 
 
 def describe_misfit(misfit: Misfit, sample: Observations, alpha: float) -> str:

@@ -3,18 +3,72 @@
 from itertools import islice
 from typing import Any
 
+from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations
-from gofcore.presentation.wording import describe_misfit, misfit_size
+from gofcore.presentation.advice import OPTIMISM, Tested, advise
+from gofcore.presentation.checks import (
+    describe_failed_refits,
+    describe_worst,
+    has_checks,
+    meaning,
+    ranked_checks,
+)
+from gofcore.presentation.curves import on_predicted_axis
+from gofcore.presentation.estimates import caveats
+from gofcore.presentation.pasting import CONFIG, by_sentence
+from gofcore.presentation.predictions import describe_predictions
+from gofcore.presentation.wording import describe_misfit, is_predictions, misfit_size
 from gofcore.report.figures import group_pictures
-from gofcore.report.findings import Finding, by_group, headline, with_kernel
+from gofcore.report.findings import Finding, by_group, headline, labelled, with_kernel
 from gofcore.report.html import inline_svg, render
 from gofcore.report.methods import methods_paragraph
+from gofcore.result import Result
 
 # Together these keep a page under 3 MB.
 _PICTURE_BYTES = 2_000_000
 _TABLE_ROWS = 500
-_GROUPS_DRAWN = 12
+_GROUPS_DRAWN, _GROUPS_DETAILED = 12, 4
 _DROPPED_ROWS_LISTED = 500
+_ESTIMATE_ROWS, _CHECKS_LISTED = 5000, 25
+
+
+def _next_step(primary: list[Finding], alpha: float) -> dict[str, Any] | None:
+    tested = [Tested(f.name, f.result.fit, f.result, f.result.rejected(alpha)) for f in primary]
+    if not (advice := advise(primary[0].result.sample, tested, alpha)):
+        return None
+    return {
+        "advice": advice,
+        "entry": advice.model and CONFIG.model(advice.model),
+        "by": advice.by and by_sentence(advice.by, CONFIG),
+        "caution": OPTIMISM,
+    }
+
+
+def _check_table(primary: list[Finding]) -> dict[str, Any] | None:
+    """Checks × models, the most extreme checks first."""
+    if not (checked := [finding for finding in primary if has_checks(finding.result)]):
+        return None
+    least: dict[str, float] = {}
+    words: dict[str, str] = {}
+    for result in sorted((f.result for f in checked), key=lambda r: is_predictions(r.fit)):
+        for name, p in ranked_checks(result):
+            least[name] = min(least.get(name, 1.0), p)
+            words.setdefault(name, meaning(name, result.sample, result.fit))
+    meanings = {name: words[name] for name in sorted(least, key=least.__getitem__)}
+    listed = dict(islice(meanings.items(), _CHECKS_LISTED))
+    return {"models": checked, "meanings": listed, "others": len(meanings) - len(listed)}
+
+
+def _departure(result: Result, misfit: Misfit, alpha: float) -> tuple[float, str]:
+    sample = result.sample
+    if is_predictions(result.fit):
+        sample, misfit = on_predicted_axis(result.fit, misfit)
+    return misfit_size(misfit, sample), describe_misfit(misfit, sample, alpha)
+
+
+def _on_predictions(result: Result, alpha: float) -> str:
+    failed = [describe_worst(result, result.sample, result.fit)] if result.rejected(alpha) else []
+    return " ".join([*failed, *describe_predictions(result)])
 
 
 def _section(
@@ -30,13 +84,21 @@ def _section(
         "others": [
             finding for finding in findings if finding.result.kernel != primary[0].result.kernel
         ],
-        "sizes": {f.name: misfit_size(f.misfit, part) for f in primary if f.misfit},
-        "departures": {f.name: describe_misfit(f.misfit, part, alpha) for f in primary if f.misfit},
+        "departures": {f.name: _departure(f.result, f.misfit, alpha) for f in primary if f.misfit},
+        "predictions": {
+            f.name: _on_predictions(f.result, alpha)
+            for f in primary
+            if is_predictions(f.result.fit) and f.result.fit.status == "ok"
+        },
         "warnings": list(
             dict.fromkeys(
                 w for f in findings for w in f.result.warnings if w not in sample.warnings
             )
         ),
+        "failed_refits": {f.name: describe_failed_refits(f.result) for f in primary},
+        "caveats": list(dict.fromkeys(text for f in primary for text in caveats(f.result.fit))),
+        "checks": _check_table(primary),
+        "next_step": None,
         "pictures": [],
     }
 
@@ -45,11 +107,14 @@ def dataset_page(
     name: str, sample: Observations, findings: list[Finding], alpha: float
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
-    groups, files, sections, room = by_group(findings), {}, [], _PICTURE_BYTES
+    groups, files, sections, room = by_group(labelled(findings)), {}, [], _PICTURE_BYTES
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
     for index, (label, found) in enumerate(islice(groups.items(), listed)):
         sections.append(_section(label, found, sample, alpha))
-        for picture in group_pictures(found, alpha) if index < _GROUPS_DRAWN else []:
+        if index >= _GROUPS_DRAWN:
+            continue
+        sections[-1]["next_step"] = _next_step(with_kernel(found), alpha)
+        for picture in group_pictures(found, alpha, details=index < _GROUPS_DETAILED):
             file_name = ("" if label is None else f"group{index + 1}-") + f"{picture.name}.svg"
             files[file_name], source = picture.svg, inline_svg(picture.svg)
             room -= len(source)
@@ -63,6 +128,7 @@ def dataset_page(
         sections=sections,
         groups=len(groups),
         groups_drawn=_GROUPS_DRAWN,
+        terms_listed=_ESTIMATE_ROWS // min(len(findings), _TABLE_ROWS),
         dropped=list(
             islice(
                 zip(sample.dropped_rows, sample.dropped_reasons, strict=True), _DROPPED_ROWS_LISTED

@@ -1,17 +1,30 @@
-"""A report's figures for one group, with the families side by side."""
+"""A report's figures for one group, with the models side by side."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gofcore.presentation.curves import on_predicted_axis, residual_sample
+from gofcore.presentation.law_panels import draw_hazards, draw_paper
 from gofcore.presentation.panels import (
+    Curve,
+    Evidence,
     draw_fits,
     draw_misfit,
     draw_null,
-    residual_sample,
+    title,
     title_with_p,
 )
-from gofcore.presentation.style import WIDTH, literal, panel_grid, shared_legend, styled, to_svg
+from gofcore.presentation.predictions import draw_calibration
+from gofcore.presentation.style import WIDTH, panel_grid, styled, to_svg
+from gofcore.presentation.trend_panels import draw_trend, most_astray
+from gofcore.presentation.wording import is_predictions
 from gofcore.report.findings import Finding, with_kernel
+
+_TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
+_SIDE_LEGEND_LETTERS = 32
 
 
 class Picture(NamedTuple):
@@ -22,50 +35,161 @@ class Picture(NamedTuple):
     remarks: tuple[str, ...] = ()
 
 
-def _fit_picture(findings: list[Finding]) -> Picture:
+class _View(NamedTuple):
+    """Models that are compared with one estimate. A regression has its own, from its residuals."""
+
+    evidence: Evidence
+    curves: list[Curve]
+
+
+def _finished(figure: Figure, *, beside: bool = False) -> bytes:
+    """With one legend for all panels, in as many columns as its longest entry allows."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    longest = max(map(len, entries), default=0)
+    if entries and beside and longest <= _SIDE_LEGEND_LETTERS:
+        figure.legend(entries.values(), entries, loc="outside right upper")
+    elif entries:
+        columns = min(max(int(figure.get_figwidth() * 14 / (longest + 6)), 1), 4)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.2 * ((len(entries) - 1) // columns))
+    # Saving would first draw everything once more, only to lay it out.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    return to_svg(figure)
+
+
+def _predictions(findings: list[Finding]) -> list[Finding]:
+    return [f for f in findings if is_predictions(f.result.fit) and f.result.fit.status == "ok"]
+
+
+def _views(findings: list[Finding]) -> list[_View]:
     sample = findings[0].result.sample
-    fits = [
-        (f.name, f.result.fit, at) for at, f in enumerate(findings) if f.result.fit.status == "ok"
+    curves = [
+        Curve(f.name, f.result.fit, at)
+        for at, f in enumerate(findings)
+        if f.result.fit.status == "ok" and not is_predictions(f.result.fit)
     ]
-    if sample.covariate_names and fits:
-        figure, panels = panel_grid(len(fits), share_y=True)
-        estimates = []
-        for axes, entry in zip(panels, fits, strict=True):
-            estimates.append(draw_fits(axes, residual_sample(sample, entry[1]), [entry]))
-            axes.set_title(literal(entry[0]))
-        shared_legend(figure)
-        subject = "the residuals: each subject's times, moved to the mean covariates"
+    if not curves and _predictions(findings):
+        return []
+    alike = [curve for curve in curves if curve.fit.laws.all_alike]
+    views = [_View(Evidence.of(sample), alike)] if alike or not curves else []
+    return views + [
+        _View(Evidence.of(residual_sample(sample, curve.fit)), [curve])
+        for curve in curves
+        if not curve.fit.laws.all_alike
+    ]
+
+
+def _overlay(
+    views: list[_View], draw: Callable[[Axes, Evidence, Sequence[Curve]], None], height: float
+) -> bytes:
+    figure, panels = panel_grid(len(views))
+    if len(views) == 1:
+        figure.set_size_inches(WIDTH, height)
     else:
-        figure, (axes,) = panel_grid(1)
-        figure.set_size_inches(WIDTH, 4)
-        estimates, subject = [draw_fits(axes, sample, fits)], "the data"
-        if axes.get_legend_handles_labels()[0]:
-            figure.legend(loc="outside right upper")
+        figure.set_figheight(figure.get_figheight() * 1.2)
+    for axes, (evidence, curves) in zip(panels, views, strict=True):
+        draw(axes, evidence, curves)
+        if len(views) > 1:
+            axes.set_title(title(", ".join(curve.name for curve in curves)))
+            for line in axes.lines[-1:] if len(curves) == 1 else []:
+                line.set_label("_named by the title")
+    return _finished(figure, beside=len(views) == 1)
+
+
+def _fit_picture(views: list[_View]) -> Picture:
+    estimates = [view.evidence.estimate for view in views]
     description = "The fitted curves."
     if any(len(estimate.time) for estimate in estimates):
+        subject = "the data"
+        if not all(curve.fit.laws.all_alike for view in views for curve in view.curves):
+            subject = "the adjusted times: each subject's, moved to the mean covariates"
         description = f"The fitted curves over the {estimates[0].name} estimate from {subject}."
         if estimates[0].name == "Turnbull":
             description += " Within an interval it is undetermined, and drawn as rising at the end."
+    if any(view.evidence.band for view in views):
+        description += " The band holds at each time alone, and is no test of the models."
     remarks = tuple(dict.fromkeys(estimate.remark for estimate in estimates if estimate.remark))
-    return Picture("fit", "fit", to_svg(figure), description, remarks)
+    return Picture("fit", "fit", _overlay(views, draw_fits, 4.3), description, remarks)
 
 
-def _misfit_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
+def _calibration_picture(findings: list[Finding]) -> Iterator[Picture]:
+    if shown := _predictions(findings):
+        figure, panels = panel_grid(len(shown))
+        figure.set_figheight(figure.get_figheight() * 1.2)
+        for axes, finding in zip(panels, shown, strict=True):
+            draw_calibration(axes, finding.result)
+            axes.set_title(title(finding.name))
+        description = (
+            "The observed risk against the predicted, in groups of similar predictions. Points "
+            "flatter than the diagonal mean predictions that are too extreme."
+        )
+        yield Picture("fit", "calibration", _finished(figure), description)
+
+
+def _law_pictures(views: list[_View]) -> Iterator[Picture]:
+    views = [view for view in views if view.curves and len(view.evidence.estimate.time)]
+    if not views:
+        return
+    shown = [(view.evidence, curve) for view in views for curve in view.curves]
+    figure, panels = panel_grid(len(shown))
+    for axes, (evidence, curve) in zip(panels, shown, strict=True):
+        draw_paper(axes, evidence, curve)
+        axes.set_title(title(curve.name))
+    description = (
+        "Probability plots. Each model has its own paper, on which it is the straight line; the "
+        "points follow the line where it fits."
+    )
+    yield Picture("law", "probability", _finished(figure), description)
+    description = "The fitted hazards over the estimate's mean hazard in a few stretches of time."
+    yield Picture("law", "hazard", _overlay(views, draw_hazards, 3.4), description)
+
+
+def _misfit_picture(findings: list[Finding], views: list[_View], alpha: float) -> Iterator[Picture]:
+    samples = {curve.style: view.evidence.sample for view in views for curve in view.curves}
     shown = [(at, f, f.misfit) for at, f in enumerate(findings) if f.misfit]
     if shown:
         figure, panels = panel_grid(len(shown))
         for axes, (at, finding, misfit) in zip(panels, shown, strict=True):
-            draw_misfit(
-                axes, residual_sample(finding.result.sample, finding.result.fit), misfit, alpha, at
-            )
-            axes.set_title(literal(finding.name))
-        shared_legend(figure)
+            if at in samples:
+                draw_misfit(axes, samples[at], misfit, alpha, at)
+            else:
+                draw_misfit(axes, *on_predicted_axis(finding.result.fit, misfit), alpha, at)
+            axes.set_title(title(finding.name))
         description = (
             "Observed minus expected events, summed up to each time. Where a curve rises, there "
             "are more events than the model expects; where it falls, fewer. A true model's curve "
             f"stays wholly inside the grey band in {100 * (1 - alpha):g}% of samples."
         )
-        yield Picture("misfit", "misfit", to_svg(figure), description)
+        yield Picture("misfit", "misfit", _finished(figure), description)
+
+
+def _trend_pictures(findings: list[Finding], alpha: float) -> Iterator[Picture]:
+    models = [(f.name, f.trends, at) for at, f in enumerate(findings) if f.trends]
+    columns = most_astray([trends for _, trends, _ in models], alpha)
+    first, rest = columns[:_TRENDS_IN_VIEW], columns[_TRENDS_IN_VIEW:][:_TRENDS_FOLDED]
+    descriptions = {
+        "covariates": "Residuals summed along each covariate. Where a curve rises, events come "
+        "later than the model expects; where it falls, sooner. A true model's curve stays wholly "
+        f"inside a panel's grey band in {100 * (1 - alpha):g}% of samples."
+        + f" These are the {len(first)} of {len(columns)} that stray farthest."
+        * bool(rest),
+        "more-covariates": f"Residuals summed along the next {len(rest)} covariates.",
+    }
+    for (name, description), shown in zip(descriptions.items(), (first, rest), strict=True):
+        if shown:
+            figure, panels = panel_grid(len(shown))
+            figure.set_figheight(figure.get_figheight() * 0.85)
+            for axes, column in zip(panels, shown, strict=True):
+                draw_trend(axes, findings[0].result.sample, column, models, alpha)
+                if (spec := axes.get_subplotspec()) and not spec.is_first_col():
+                    axes.set_ylabel("")
+            yield Picture(name, name, _finished(figure), description)
 
 
 def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
@@ -77,24 +201,31 @@ def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
         for axes, (at, finding) in zip(panels, shown, strict=True):
             draw_null(axes, finding.result, at)
             axes.set_title(title_with_p(finding.name, finding.result))
-        shared_legend(figure)
         description = (
-            f"What the {kernel} statistic would be if the family were right, and its observed "
+            f"What the {kernel} statistic would be if the model were right, and its observed "
             "value (dashed)."
         )
         if any(finding.result.null_weights is not None for _, finding in shown):
             description += (
-                " The p-value comes from the black curve; the grey draws are the paper's bootstrap."
+                " Where there is a black curve, the p-value comes from it, and the grey draws are "
+                "the paper's bootstrap."
             )
-        yield Picture("null", f"null-{kernel}", to_svg(figure), description)
+        yield Picture("null", f"null-{kernel}", _finished(figure), description)
 
 
-def group_pictures(findings: list[Finding], alpha: float) -> list[Picture]:
+def group_pictures(findings: list[Finding], alpha: float, *, details: bool) -> list[Picture]:
     primary = with_kernel(findings)
     if not primary[0].result.n:
         return []
+    views = _views(primary)
     with styled():
-        pictures = [_fit_picture(primary), *_misfit_picture(primary, alpha)]
+        pictures = [
+            *([_fit_picture(views)] if views else []),
+            *_calibration_picture(primary),
+            *_misfit_picture(primary, views, alpha),
+            *_trend_pictures(primary, alpha),
+            *_law_pictures(views if details else []),
+        ]
         for kernel in dict.fromkeys(finding.result.kernel for finding in findings):
             pictures += _null_picture(findings, kernel)
     return pictures

@@ -1,20 +1,43 @@
 """What a report shows of one test."""
 
+import re
 from typing import NamedTuple
 
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.trends import Trends
+from gofcore.models.model import model_label
+from gofcore.presentation.labels import distinct, short_labels
 from gofcore.presentation.wording import verdict
 from gofcore.result import Result
 
 
 class Finding(NamedTuple):
-    """`name` is the family's, or the one given to a variant of it with fixed parameters."""
+    """`name` is that of the model's folder, until `labelled` makes it one to read."""
 
     name: str
     result: Result
     misfit: Misfit | None
     trends: Trends | None = None
+
+
+def _is_named_by_user(finding: Finding) -> bool:
+    """Otherwise the folder's name is the label, or begins like it and ends in a checksum."""
+    fit = finding.result.fit
+    held = "".join(f"-{re.escape(key)}=.*?" for key in sorted(fit.fixed))
+    stem = re.sub(f"{held}$", "", finding.name)
+    without_effect = model_label(fit.family, fit.formula, None, fit.ancillary, fit.options)
+    own, *labels = (re.sub(r"\W", "", text) for text in (stem, fit.label, without_effect))
+    has_checksum = re.search("-[0-9a-f]{4}$", stem)
+    return not any(own == text or (has_checksum and text.startswith(own[:-4])) for text in labels)
+
+
+def labelled(findings: list[Finding]) -> list[Finding]:
+    """Each model under the name that the user gave it, or else under its label."""
+    models = list({finding.name: finding for finding in reversed(findings)}.values())[::-1]
+    labels = short_labels([finding.result.fit for finding in models])
+    names = [f.name if _is_named_by_user(f) else n for f, n in zip(models, labels, strict=True)]
+    shown = dict(zip((finding.name for finding in models), distinct(names), strict=True))
+    return [finding._replace(name=shown[finding.name]) for finding in findings]
 
 
 def by_group(findings: list[Finding]) -> dict[str | None, list[Finding]]:

@@ -9,7 +9,9 @@ from urllib.parse import quote
 import jinja2
 
 from gofcore import __version__
-from gofcore.presentation.wording import format_estimates, format_p, verdict
+from gofcore.presentation.estimates import coefficient_rows, parameter_rows
+from gofcore.presentation.labels import full_label
+from gofcore.presentation.wording import format_p, verdict
 
 
 def inline_svg(svg: bytes) -> str:
@@ -25,7 +27,13 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"p": format_p, "estimates": format_estimates, "link": quote}
+    environment.filters |= {
+        "p": format_p,
+        "parameters": parameter_rows,
+        "coefficients": coefficient_rows,
+        "label": full_label,
+        "link": quote,
+    }
     environment.globals |= {"version": __version__, "verdict": verdict}
     return environment
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gofcore.observations import Observations
-from gofcore.report.findings import Finding, by_group, names_by_verdict
+from gofcore.report.findings import Finding, by_group, labelled, names_by_verdict
 from gofcore.report.html import render
 
 _GROUPS_LISTED = 8
@@ -12,7 +12,7 @@ _GROUPS_LISTED = 8
 def index_entry(
     name: str, sample: Observations, findings: list[Finding], alpha: float
 ) -> dict[str, Any]:
-    groups = list(by_group(findings).items())
+    groups = list(by_group(labelled(findings)).items())
     return {
         "name": name,
         "description": sample.describe(),

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import NullLocator
 
+from gofcore.presentation.panels import title
 from gofcore.presentation.style import (
     line_style,
-    literal,
     panel_grid,
     shared_legend,
     styled,
@@ -24,6 +24,10 @@ def _split(rows: Rows, *keys: str) -> dict[tuple[Any, ...], Rows]:
     for row in rows:
         parts.setdefault(tuple(row[key] for key in keys), []).append(row)
     return parts
+
+
+def _differs_by_checks(row: dict[str, Any]) -> bool:
+    return row.get("rate_any") not in (None, row["rate"])
 
 
 def _power_curves(rows: Rows) -> bytes:
@@ -48,6 +52,16 @@ def _power_curves(rows: Rows) -> bytes:
                 label=", ".join(test),
                 **line_style(index),
             )
+            if any(map(_differs_by_checks, points)):
+                axes.plot(
+                    n * aside,
+                    np.array([point["rate_any"] for point in points], dtype=float),
+                    marker=marker,
+                    markerfacecolor="white",
+                    linewidth=0.8,
+                    label=f"{', '.join(test)}: any check",
+                    **line_style(index),
+                )
             if np.isfinite(published).any():
                 axes.plot(n, published, "kx", label="published")
         axes.axhline(alpha, color="black", linewidth=0.6, label=f"level {alpha:g}")
@@ -59,7 +73,7 @@ def _power_curves(rows: Rows) -> bytes:
         )
         axes.set_xticks(n, [f"{size:,.0f}" for size in n])
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.set_title(f"{literal(truth)}, tested as {literal(family)}")
+        axes.set_title(title(f"{truth}, tested as {family}"))
     panels[0].set_ylim(bottom=0)
     shared_legend(figure)
     return to_svg(figure)
@@ -83,6 +97,7 @@ def study_page(name: str, rows: Rows) -> tuple[str, bytes]:
         },
         tests=list(_split(rows, "kernel", "calibration")),
         agreement=agreement,
+        has_checks=any(map(_differs_by_checks, rows)),
         curves=inline_svg(curves),
     )
     return page, curves

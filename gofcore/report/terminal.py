@@ -1,51 +1,133 @@
 """Results as a table for the terminal."""
 
 from gofcore.observations import Observations
-from gofcore.presentation.wording import format_estimates, format_p
-from gofcore.result import Result
+from gofcore.presentation.advice import Tested, advise
+from gofcore.presentation.checks import (
+    describe_failed_refits,
+    describe_worst,
+    format_checks,
+    has_checks,
+)
+from gofcore.presentation.estimates import (
+    aligned,
+    caveats,
+    coefficient_lines,
+    format_intervals,
+    format_parameters,
+)
+from gofcore.presentation.labels import short_labels, shortened
+from gofcore.presentation.pasting import FLAGS, advice_lines
+from gofcore.presentation.predictions import describe_predictions
+from gofcore.presentation.wording import format_p, is_predictions
+from gofcore.result import ALPHA, GROUPS_ADVISED, Result
+
+_DETAILED, _TERMS_SHOWN, _CHECKS_SHOWN = 12, 8, 3
+_WIDTH = 96
+Named = list[tuple[str, Result]]
 
 
-def results_table(sample: Observations, results: list[Result]) -> str:
-    columns: dict[str, list[str]] = {
-        "group": [r.group or "" for r in results],
-        "family": [r.family for r in results],
-        "kernel": [r.kernel for r in results],
-        "status": [r.status for r in results],
-        "AIC": ["" if r.fit.aic is None else f"{r.fit.aic:.2f}" for r in results],
-        "statistic": ["" if r.statistic is None else f"{r.statistic:.6g}" for r in results],
-        "calibration": [r.calibration if r.status == "ok" else "" for r in results],
-        "p_value": [format_p(r.p_value) for r in results],
-        "p_holm": [format_p(r.p_holm) for r in results],
-        "p_multiplier": [format_p(r.p_multiplier) for r in results],
-        "parameters": [", ".join(format_estimates(r.fit)) for r in results],
-    }
-    padded = [
-        [cell.ljust(max(map(len, [title, *cells]))) for cell in (title, *cells)]
-        for title, cells in columns.items()
-        if any(cells)
-    ]
-    remarks = [
-        f"{r.family}{'' if r.group is None else f' in group {r.group}'}: {r.message}"
-        for r in results
-        if r.message
-    ]
-    remarks += [f"Warning: {warning}" for r in results for warning in r.warnings]
+def _where(name: str, result: Result) -> str:
+    return name if result.group is None else f"{name} in group {result.group}"
+
+
+def _table(named: Named) -> list[str]:
+    results = [result for _, result in named]
+    checked = any(map(has_checks, results))
+    robust = " ± robust s.e." * any(r.fit.robust for r in results)
+    return aligned(
+        {
+            "group": [r.group or "" for r in results],
+            "family": [name for name, _ in named],
+            "kernel": [r.kernel for r in results],
+            "status": [r.status for r in results],
+            "AIC": ["" if r.fit.aic is None else f"{r.fit.aic:.2f}" for r in results],
+            "statistic": ["" if r.statistic is None else f"{r.statistic:.6g}" for r in results],
+            "calibration": [r.calibration if r.status == "ok" else "" for r in results],
+            "p_value": [format_p(r.p_value) for r in results],
+            "p_any": [format_p(r.p_any) * checked for r in results],
+            "p_holm": [format_p(r.p_holm) for r in results],
+            "p_multiplier": [format_p(r.p_multiplier) for r in results],
+            f"parameters{robust}": [", ".join(format_parameters(r.fit)) for r in results],
+        }
+    )
+
+
+def _remarks(sample: Observations, named: Named) -> list[str]:
+    remarks = [f"{_where(name, r)}: {r.message}" for name, r in named if r.message]
+    remarks += [f"Warning: {warning}" for _, r in named for warning in r.warnings]
+    failures = ((_where(name, r), describe_failed_refits(r)) for name, r in named)
+    remarks += [f"{where}: {failed}." for where, failed in failures if failed]
     remarks += [
         f"Left out {sample.row_word} {number}: {reason}"
         for number, reason in zip(sample.dropped_rows, sample.dropped_reasons, strict=True)
     ]
-    if len({r.kernel for r in results}) > 1:
+    remarks += [caveat for _, r in named for caveat in caveats(r.fit)]
+    if len({r.kernel for _, r in named}) > 1:
         remarks.append(
             "Do not pick the smallest p-value over kernels; --kernel adaptive does so validly."
         )
+    if any(has_checks(r) for _, r in named):
+        remarks.append(
+            "p_value checks the law alone; p_any also checks the covariates, and decides."
+        )
+        closing = "A small p_any is evidence against a model"
+    else:
+        closing = "A small p_value is evidence against a family"
+    return [*dict.fromkeys(remarks), f"{closing}; a large one does not prove it right."]
+
+
+def _details(named: Named) -> list[str]:
+    fitted = [(name, r) for name, r in named if r.fit.status == "ok"]
+    lines, simple = [], []
+    for name, result in fitted[:_DETAILED]:
+        intervals = format_intervals(result.fit)
+        predicted = is_predictions(result.fit)
+        if not (has_checks(result) or result.fit.coefficients or predicted):
+            simple += [f"  {_where(name, result)}: {intervals}"] * bool(intervals)
+            continue
+        own = [f"95% CI: {intervals}"] * bool(intervals)
+        own += coefficient_lines(result.fit, _TERMS_SHOWN)
+        own += [f"checks: {format_checks(result, _CHECKS_SHOWN)}"] * has_checks(result)
+        if predicted:
+            own += [describe_worst(result, result.sample, result.fit)] if result.rejected() else []
+            own += describe_predictions(result)
+        heading = _where(name if predicted else shortened(result.fit.label, 160), result)
+        lines += ["", heading, *(f"  {line}" for line in own)]
+    lines += ["", "95% confidence intervals", *simple] if simple else []
+    cut = len(fitted) > _DETAILED or any(len(r.fit.coefficients) > _TERMS_SHOWN for _, r in fitted)
+    return lines + ["", "--json gives all estimates, intervals and checks."] * cut
+
+
+def _next_steps(named: Named) -> list[str]:
+    groups: dict[str | None, Named] = {}
+    for name, result in named:
+        groups.setdefault(result.group, []).append((name, result))
+    rejected = [found for found in groups.values() if any(r.rejected() for _, r in found)]
+    rejected.sort(key=lambda found: not all(r.rejected() for _, r in found))
+    lines = []
+    for found in rejected[:GROUPS_ADVISED]:
+        tested = [Tested(name, r.fit, r, r.rejected()) for name, r in found]
+        if advice := advise(found[0][1].sample, tested, ALPHA):
+            lines += [
+                "",
+                f"Next step, as {_where(advice.label, found[0][1])} is rejected at {ALPHA:g}",
+            ]
+            lines += [f"  {line}" for line in advice_lines(advice, FLAGS, _WIDTH)]
+    return lines
+
+
+def results_table(sample: Observations, results: list[Result]) -> str:
+    named = list(zip(short_labels([result.fit for result in results]), results, strict=True))
+    primary = [(name, r) for name, r in named if r.kernel == results[0].kernel]
     return "\n".join(
         [
             f"{sample.source}: {sample.describe()}",
             *sample.notes,
             "",
-            *("  ".join(row).rstrip() for row in zip(*padded, strict=True)),
+            *_table(named),
             "",
-            *dict.fromkeys(remarks),
-            "A small p_value is evidence against a family; a large one does not prove it right.",
+            *_remarks(sample, named),
+            *_details(primary),
+            *_next_steps(primary),
         ]
     )

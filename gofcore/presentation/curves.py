@@ -1,0 +1,93 @@
+"""The data and the fitted law on one time axis, ready to compare."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from gofcore.estimation.fit_record import Fit
+from gofcore.estimation.terms import Ends, axis_ends
+from gofcore.inference.misfit import Misfit
+from gofcore.observations import Observations
+from gofcore.records import Floats
+from gofcore.statistic.axis import log_mass
+
+POINTS_SHOWN = 400
+
+
+def _within_reach(sample: Observations) -> Observations:
+    """Under a law with a plateau, a row can be moved beyond all times. It outlasts the others."""
+    if not (beyond := sample.low == np.inf).any() and np.isfinite(sample.high[sample.event]).all():
+        return sample
+    ends = np.concatenate([sample.low, sample.high])
+    last = ends[np.isfinite(ends)].max(initial=0.0)
+    low, event = np.where(beyond, last, sample.low), sample.event & np.isfinite(sample.high)
+    return replace(sample, low=low, event=event).take(sample.window_low < np.inf)
+
+
+@np.errstate(all="ignore")
+def residual_sample(sample: Observations, fit: Fit) -> Observations:
+    """Each row's times, moved to what they would be at the centre of the covariates."""
+    laws = fit.laws_on(sample)
+    if laws.all_alike:
+        return sample
+    family, sample = laws.family, laws.sample
+    times, by_shift = Ends.of(sample), fit.effect == "aft" and laws.shift_columns is not None
+    if by_shift:  # much the quicker
+        shifts = laws.theta[-1] - laws.typical[-1]
+        moved = [family.to_time(family.to_axis(time) - shifts) for time in times]
+    else:
+        moved = list(map(laws.times, laws.positions()))
+    ends = {
+        name: np.where(np.isfinite(family.to_axis(time)), new, time)
+        for name, time, new in zip(Ends._fields, times, moved, strict=True)
+    }
+    return _within_reach(replace(sample.plain(), **ends))  # type: ignore[arg-type]
+
+
+def time_grid(sample: Observations) -> Floats:
+    """Times over the data's range: geometric if most would otherwise crowd at the left."""
+    ends = np.concatenate([sample.low, sample.high])
+    ends = ends[np.isfinite(ends)]
+    first, last = ends.min(), ends.max()
+    lowest = ends[ends > 0].min(initial=np.inf)
+    if first >= 0 and sample.shift == 0 and last > 1e3 * lowest and np.median(ends) < last / 50:
+        return np.geomspace(lowest, last, POINTS_SHOWN)
+    start = max(sample.window_low.min(), first - (last - first) / 20, 0 if first >= 0 else -np.inf)
+    return np.linspace(start, last, POINTS_SHOWN)
+
+
+@np.errstate(all="ignore")
+def fitted_position(fit: Fit, time: Floats) -> Floats:
+    """The logit of the fitted cdf, at the centre of the covariates."""
+    family = fit.laws.family
+    time = np.floor(time) if fit.discrete else time
+    y = np.where(time >= family.support.high, np.inf, family.to_axis(time))
+    return family.locate(np.where(time <= family.support.low, -np.inf, y), fit.laws.typical)
+
+
+@np.errstate(all="ignore")
+def window_positions(fit: Fit, given: tuple[float, float]) -> tuple[Floats, Floats]:
+    family = fit.laws.family
+    low, high = (np.ceil(given[0]) - 1, np.floor(given[1])) if fit.discrete else given
+    start, end = axis_ends(family, np.array([low]), np.array([high]))
+    return family.locate(start, fit.laws.typical), family.locate(end, fit.laws.typical)
+
+
+@np.errstate(all="ignore")
+def fitted_cdf(fit: Fit, time: Floats, given: tuple[float, float]) -> Floats:
+    """The fitted cdf, given an event within `given`."""
+    start, end = window_positions(fit, given)
+    position = np.clip(fitted_position(fit, time), start, end)
+    return np.nan_to_num(np.exp(log_mass(start, position) - log_mass(start, end)))
+
+
+def on_predicted_axis(fit: Fit, misfit: Misfit) -> tuple[Observations, Misfit]:
+    """Predicted curves share no clock, so each row's times become its own predicted cdf."""
+    sample, at = fit.laws.sample, fit.laws.positions()
+    provenance = replace(sample.provenance, time_label="predicted probability", shift=0.0)
+    ends = {name: expit(position) for name, position in at._asdict().items()}
+    ends["high"] = np.where(sample.event, ends["high"], np.inf)
+    bare = {"levels": {}, "variables": sample.variables[:, :0], "provenance": provenance}
+    moved = replace(sample, **ends, **bare)  # type: ignore[arg-type]
+    return moved, replace(misfit, time=expit(fitted_position(fit, misfit.time)))

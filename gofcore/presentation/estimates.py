@@ -1,0 +1,109 @@
+"""A fit's estimates with their errors, intervals and ratios, as the cells of a table."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gofcore.estimation.fit_record import Fit
+from gofcore.presentation.labels import shortened
+from gofcore.presentation.wording import format_number
+
+PSEUDO_LIKELIHOOD = (
+    "With sampling weights, the log-likelihood and the AIC are those of a pseudo-likelihood, and "
+    "rank models only roughly."
+)
+ROBUST_ERRORS = "Standard errors and intervals are robust: they come from the sandwich estimate."
+
+
+class EstimateRow(NamedTuple):
+    name: str
+    value: str
+    interval: str
+    ratio: str = ""
+
+
+def _digits(low: float, high: float) -> int:
+    """Enough to tell the two ends apart."""
+    return next((d for d in range(3, 12) if high - low > max(-low, high) * 10.0 ** (2 - d)), 3)
+
+
+def format_span(low: float, high: float) -> str:
+    return " to ".join(format_number(end, _digits(low, high)) for end in (low, high))
+
+
+def _format_ratio(value: float, low: float, high: float) -> str:
+    return f"{format_number(value, _digits(low, high))} ({format_span(low, high)})"
+
+
+def _with_error(value: float, error: float | None) -> str:
+    spread = "(fixed)" if error is None else f"± {format_number(error, 2)}"
+    return f"{format_number(value, 5)} {spread}"
+
+
+def parameter_rows(fit: Fit) -> list[EstimateRow]:
+    # Fits stored by the first release do not hold their parameters' ranges.
+    intervals = fit.intervals() if fit.ranges else {}
+    return [
+        EstimateRow(
+            name,
+            _with_error(value, fit.standard_errors.get(name)),
+            format_span(*intervals[name]) if name in intervals else "",
+        )
+        for name, value in fit.params.items()
+    ]
+
+
+def coefficient_rows(fit: Fit, most: int | None = None) -> list[EstimateRow]:
+    """In the formula's order. Of more than `most`, those farthest from 0 in standard errors."""
+    intervals, ratios = (fit.intervals(), fit.ratios()) if fit.ranges else ({}, {})
+    errors = fit.coefficient_errors
+    clearest = sorted(errors, key=lambda name: -abs(fit.coefficients[name]) / (errors[name] or 1))
+    kept = set(clearest[:most])
+    return [
+        EstimateRow(
+            name,
+            _with_error(value, errors[name]),
+            format_span(*intervals[name]) if name in intervals else "",
+            _format_ratio(*ratios[name]) if name in ratios else "",
+        )
+        for name, value in fit.coefficients.items()
+        if name in kept
+    ]
+
+
+def format_parameters(fit: Fit) -> list[str]:
+    return [f"{row.name} = {row.value}" for row in parameter_rows(fit)]
+
+
+def format_intervals(fit: Fit) -> str:
+    return ", ".join(f"{row.name} {row.interval}" for row in parameter_rows(fit) if row.interval)
+
+
+def caveats(fit: Fit) -> list[str]:
+    weighted = fit.sample is not None and fit.sample.weight is not None and fit.aic is not None
+    return [ROBUST_ERRORS] * fit.robust + [PSEUDO_LIKELIHOOD] * weighted
+
+
+def aligned(columns: dict[str, Sequence[str]]) -> list[str]:
+    """The lines of a table, less the columns that are empty."""
+    padded = [
+        [cell.ljust(max(map(len, [title, *cells]))) for cell in (title, *cells)]
+        for title, cells in columns.items()
+        if any(cells)
+    ]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def coefficient_lines(fit: Fit, most: int) -> list[str]:
+    if not (rows := coefficient_rows(fit, most)):
+        return []
+    lines = aligned(
+        {
+            "term": [shortened(row.name, 40) for row in rows],
+            f"β ± {'robust ' * fit.robust}s.e.": [row.value for row in rows],
+            "95% CI": [row.interval for row in rows],
+            f"{fit.ratio_name} (95% CI)": [row.ratio for row in rows],
+        }
+    )
+    if others := len(fit.coefficients) - len(rows):
+        lines.append(f"and {others} more, nearer to 0 in standard errors")
+    return lines

@@ -1,0 +1,78 @@
+"""Read a law's misfit, by how a better law differs from it over the range of the events."""
+
+import numpy as np
+from scipy.special import log_expit
+
+from gofcore.estimation.fit_record import Fit
+from gofcore.observations import Observations
+from gofcore.presentation.curves import fitted_position, residual_sample
+from gofcore.records import Floats
+
+READINGS = {
+    "plateau": "a plateau: a share of the subjects seems never to have the event",
+    "two modes": "two modes: the events fall into two separate waves",
+    "early excess": "an early excess: more events come at the very start than the law allows",
+    "heavy tail": "a heavy tail: the longest times are longer than the law allows",
+    "late start": "a late start: fewer events come at the very start than the law expects",
+    "light tail": "a light tail: the longest times are shorter than the law expects",
+    "other": "a bend in the hazard that the law cannot follow",
+}
+_STRETCHES = 20  # of equal numbers of events
+_NOTABLE_RATIO, _SHARE = 1.3, 0.6  # of the hazards; of the weightiest stretch between the ends
+_DEEP_VALLEY, _LEAST_WAVE = 0.8, 0.08
+
+
+def _event_quantiles(sample: Observations, shares: Floats) -> Floats:
+    rows = sample.take(sample.event)
+    times = np.where(np.isfinite(rows.low), (rows.low + rows.high) / 2, rows.high)
+    return np.quantile(times, shares, weights=rows.mass, method="inverted_cdf")
+
+
+def _read_ends(worse: Fit, better: Fit, edges: Floats) -> str:
+    """An end is named only if the two laws differ there about as much as anywhere."""
+    ours, theirs = (np.diff(log_expit(-fitted_position(fit, edges))) for fit in (better, worse))
+    ratio = np.log(ours / theirs)
+    if len(ratio := ratio[np.isfinite(ratio)]) < 3:
+        return "other"
+    # A stretch's root deviance: what it adds to the case against the worse law.
+    weight = np.sqrt(ratio + np.expm1(-ratio))
+    clear = (np.abs(ratio) >= np.log(_NOTABLE_RATIO)) & (weight >= _SHARE * weight[1:-1].max())
+    early, late = (clear * np.sign(ratio) * weight)[[0, -1]]
+    for strengths in (
+        {"heavy tail": -late, "early excess": early},
+        {"late start": -early, "light tail": late},
+    ):
+        if max(strengths.values()) > 0:
+            return max(strengths, key=strengths.__getitem__)
+    return "other"
+
+
+def _has_two_waves(fit: Fit, times: Floats) -> bool:
+    """Two peaks of the density with a clear valley between. One that falls from the very first
+    time is an early excess instead."""
+    cdf = np.exp(log_expit(fitted_position(fit, times)))
+    density = np.diff(cdf) / np.diff(times)
+    before, after = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
+    share = (cdf[1:] - cdf[0]) / (cdf[-1] - cdf[0])
+    valley = (density < _DEEP_VALLEY * np.minimum(before, after)) & (density[0] < before / 2)
+    return bool((valley & (share > _LEAST_WAVE) & (share < 1 - _LEAST_WAVE)).any())
+
+
+@np.errstate(all="ignore")
+def read_misfit(worse: Fit, better: Fit) -> str:
+    """A key of READINGS."""
+    if better.family == "cure" and worse.family != "cure":
+        return "plateau"
+    sample = residual_sample(better.laws.sample, better)
+    if not sample.event.any():
+        return "other"
+    edges = _event_quantiles(sample, np.linspace(0, 1, _STRETCHES + 1))
+    first, last = edges[[0, -1]]
+    start = max(sample.window_low.min(), better.laws.family.support.low)
+    if last > first and not worse.discrete and worse.family != "mixture":
+        bottom = first - (last - first) / 4
+        if _has_two_waves(better, np.linspace(max(start, bottom), last, 200)):
+            return "two modes"
+    return _read_ends(
+        worse, better, np.append(start, np.ceil(edges[1:]) if better.discrete else edges[1:])
+    )

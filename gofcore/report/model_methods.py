@@ -1,0 +1,67 @@
+"""The methods paragraph's sentences on models, checks and calibrations."""
+
+from collections.abc import Iterable
+
+from gofcore.estimation.fit_record import Fit
+from gofcore.families.effects import EFFECTS
+from gofcore.presentation.checks import has_checks
+from gofcore.presentation.wording import CALIBRATION_WORDS, is_predictions
+from gofcore.result import Result
+
+
+def series(words: Iterable[str]) -> str:
+    *first, last = dict.fromkeys(words)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def model_names(results: list[Result]) -> str:
+    return series(
+        r.fit.label + "".join(f" with {key} fixed at {v:g}" for key, v in r.fit.fixed.items())
+        for r in results
+    )
+
+
+def _effect_words(fit: Fit) -> str:
+    if fit.effect == "aft" and fit.ratio_name != EFFECTS["aft"].ratio:
+        return "the log of the mean" if fit.ratio_name else "a shift of location"
+    return EFFECTS[str(fit.effect)].words
+
+
+def _covariate_sentences(results: list[Result]) -> list[str]:
+    fits = [r.fit for r in results if r.fit.coefficients]
+    sentences = []
+    if main := [fit for fit in fits if fit.formula != "1"]:
+        terms = ", ".join(results[0].sample.levels)
+        linear = ", linearly where no formula is given," * any(not f.formula for f in main)
+        sentences.append(
+            f"Covariates ({terms}) entered{linear} through {series(map(_effect_words, main))}."
+        )
+    if names := [name for fit in fits for name in fit.ancillary]:
+        sentences.append(f"Terms for {series(names)} were added on the unbounded scale.")
+    if any(has_checks(r) and not is_predictions(r.fit) for r in results):
+        sentences.append(
+            "Besides the law, we checked each covariate's functional form, the constancy of its "
+            "effect over time, and interactions of pairs; a regression's verdict rests on the "
+            "smallest of these p-values, calibrated jointly over all checks."
+        )
+    return sentences
+
+
+def model_sentences(results: list[Result]) -> list[str]:
+    """How covariates entered, and where the errors and the p-values come from."""
+    sentences = _covariate_sentences(results)
+    if any(r.fit.robust for r in results):
+        sentences.append("Standard errors are robust (sandwich) estimates.")
+    if results[0].sample.weight is not None and any(r.fit.aic is not None for r in results):
+        sentences.append("The AIC is that of the weighted pseudo-likelihood.")
+    if any(is_predictions(r.fit) for r in results):
+        sentences.append("Outside predictions were tested as given, with nothing fitted to them.")
+    tested = [r for r in results if r.status == "ok"] or results
+    words = series(CALIBRATION_WORDS[r.calibration] for r in tested)
+    sentences.append(f"P-values come from {words}.")
+    if failed := max(r.failed_refits for r in tested):
+        sentences.append(
+            f"Refits that found no maximum, at most {failed:,} of {results[0].draws:,} in a test, "
+            "were left out."
+        )
+    return sentences
