@@ -70,8 +70,11 @@ class Observations:
     def n_left_censored(self) -> int:
         """Subjects of whom only an upper limit is known. An inspection that finds the event has
         come counts as an event instead."""
-        start = self.window_low if self.design.startswith("left-censored") else -np.inf
-        below = self.event & ~self.exact & (self.low <= start)
+        inexact = self.event & ~self.exact
+        below = inexact & (self.low <= self.window_low)
+        # Within a window, that is told from an interval only where all else is exact.
+        if not (self.exact.any() and np.array_equal(below, inexact)):
+            below = inexact & (self.low == -np.inf)
         inspected = self.design == "current status" or (
             np.array_equal(below, self.event) and not self.event.all()
         )

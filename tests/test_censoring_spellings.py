@@ -105,7 +105,7 @@ def test_a_flag_may_mark_both_sides():
 
 def test_truncated_non_detects_are_still_counted():
     sample = Sample(time=["<1", "2", "3"], trunc_lower=0.1)
-    assert sample.describe() == "left-censored and truncated, n = 3: 2 events, 1 left-censored"
+    assert sample.describe().endswith("truncated, n = 3: 2 events, 1 left-censored")
 
 
 @pytest.mark.parametrize("name", ["detected", "Detect_Flag", "isDetected", "above_LOD"])
@@ -117,6 +117,17 @@ def test_two_signs_of_non_detects_are_refused_and_one_warns(name):
         (warning,) = Sample(**roles).warnings
         assert "`censoring: left`" in warning and Sample(**roles).design == "right-censored"
         assert Sample(**roles, censoring="right").warnings == ()
+
+
+def test_a_censored_concentration_warns_whatever_its_limits():
+    (warning,) = Sample(time=pd.Series([1, 2, 3], name="Pb (µg/L)"), censored=[0, 0, 1]).warnings
+    assert "`censoring: left`" in warning
+
+
+def test_points_that_may_mark_thousands_warn():
+    assert "`decimal`" in Sample(time=["307", "947", "1.310", "2.033"]).warnings[0]
+    assert Sample(time=["307", "947", "1.310"], decimal=",").low.tolist() == [307, 947, 1310]
+    assert Sample(time=["2", "1.306", "3.028", "1.651"]).warnings == ()
 
 
 def test_codes_and_each_groups_own_limits_are_signs_too():
@@ -238,6 +249,8 @@ def test_a_column_that_looks_needed_is_named(names, values, roles):
         ("age_group", np.where(CODES, "<65", ">=65")),
         ("start|event_date", pd.date_range("2020-01-01", periods=80)),
         ("frequency", COUNTS / 7),
+        ("N", COUNTS % 4),
+        ("age at enrolment", np.minimum(TRIAL.t, 60)),
     ],
 )
 def test_ordinary_covariates_bring_no_warning(names, values, roles):

@@ -107,6 +107,8 @@ def test_times_of_day_are_exact_across_a_change_of_clocks():
         assert (sample.low.tolist(), sample.dither, sample.warnings) == ([1.5, 24], 0, ())
     assert sample.window_high[0] == 24.5
     assert rows(Sample(time=end, origin=start, rounding="difference"))[0][1][:2] == [1, 2]
+    hourly = Sample(time=end, origin=start, unit="hours", resolution=1)
+    assert [row[:2] for row in rows(hourly)[0]] == [[24, 25], [2, 3]]
     for spans in (
         end - start,
         ["24:00:00", "1:30:00"],

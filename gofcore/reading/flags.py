@@ -9,6 +9,7 @@ import numpy as np
 
 from gofcore.errors import InputError
 from gofcore.reading.columns import Column, cell_text
+from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import MISSING, is_non_detect, normalise, squeezed, words
 from gofcore.reading.table import Table
 from gofcore.records import Ints, Mask
@@ -16,15 +17,15 @@ from gofcore.records import Ints, Mask
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(
     ["false", "f", "no", "n"], "0"
 )
-_NAMES_THE_OPPOSITE = re.compile(r"cens|cnsr|suspen|alive")
-_BELOW = re.compile(r"<=?|≤|lt|lessthan|below|left(censored)?")
-_ABOVE = re.compile(r">=?|≥|gt|greaterthan|above|right(censored)?")
-_DETECTED = re.compile(r"=|d|det|detect(s|ed)?|quantified|measured")
+_NAMES_THE_OPPOSITE = regex(r"cens|cnsr|suspen|alive")
+_BELOW = regex(r"<=?|≤|lt|lessthan|below|left(censored)?")
+_ABOVE = regex(r">=?|≥|gt|greaterthan|above|right(censored)?")
+_DETECTED = regex(r"=|d|det|detect(s|ed)?|quantified|measured")
 _ESTIMATED = ("j", "j+", "e")  # qualifiers of a detected value
-_CENSORED = re.compile(r"c|s|cens(ored)?|susp(ended|ension)?|[+*]")
-_UNCENSORED = re.compile(r"(un|not|non)censored|event|exact|observed|fail(ed|ure)?")
-_OF_DETECTION = re.compile(r".*detect(?!or).*|det|qual|qualifiers?|l?lo[dq]|m?dl|nachweis.*")
-_OF_NON_DETECTS = re.compile(r"below|lessthan|(non|not|un)detect.*|nd|bdl|bld|blq|bql|bl?loq|blod")
+_CENSORED = regex(r"c|s|cens(ored)?|susp(ended|ension)?|[+*]")
+_UNCENSORED = regex(r"(un|not|non)censored|event|exact|observed|fail(ed|ure)?")
+_OF_DETECTION = regex(r".*detect(?!or).*|det|qual|qualifiers?|l?lo[dq]|m?dl|nachweis.*")
+_OF_NON_DETECTS = regex(r"below|lessthan|(non|not|un)detect.*|nd|bdl|bld|blq|bql|bl?loq|blod")
 
 
 @dataclass(frozen=True)

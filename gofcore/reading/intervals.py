@@ -178,9 +178,7 @@ def name_design(rows: Intervals, roles: set[str], current_status: bool) -> tuple
     below, above = np.isfinite(rows.window_low).any(), np.isfinite(rows.window_high).any()
     exact = rows.exact
     if (rows.event & ~exact).any() or (above and not exact.all()):
-        # Beside exact values, a row that starts with its window is left-censored within it.
-        start = rows.window_low if exact.any() else -np.inf
-        only_left = (exact | ((rows.low <= start) & rows.event)).all()
+        only_left = (exact | (rows.low == -np.inf)).all()
         name = "left-censored" if only_left else "interval-censored"
         return name + (" and truncated" if below or above else ""), "conditional"
     if above:

@@ -12,16 +12,18 @@ from gofcore.limits import MAX_COEFFICIENTS, MAX_GROUPS
 from gofcore.reading.columns import Column, cell_text
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import SECONDS_IN
+from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import EITHER_WAY
 from gofcore.reading.table import Table
 from gofcore.records import Floats, Ints, Mask
 
 # Narrower than for numbers, as "None" is a common level of a treatment.
 _MISSING_LABELS = frozenset({"", ".", "NA", "NaN", "nan", "N/A", "#N/A"})
-_WHOLE_NUMBER = re.compile(r"([-+]?\d+)[.,]0+")
+_WHOLE_NUMBER = regex(r"([-+]?\d+)[.,]0+")
+_THOUSANDS = regex(r"[-+]?[1-9]\d*[.,]000")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u180e\u200e\u200f\xad"))
-_UNDECODED = re.compile(r"(?:\\x[0-9a-f]{2}|[\ufffd\udc80-\udcff])+")
-_BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
+_UNDECODED = regex(r"(?:\\x[0-9a-f]{2}|[\ufffd\udc80-\udcff])+")
+_BEYOND_ASCII = regex(r"[^\0-\x7f]+")
 _PAIRS_COMPARED = 10**6
 
 
@@ -30,7 +32,7 @@ def _label(text: str) -> str:
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)  # é has two spellings
     text = " ".join(text.split())
     whole = _WHOLE_NUMBER.fullmatch(text)
-    return whole[1] if whole and not EITHER_WAY.fullmatch(text) else text  # 10,000 is not 10
+    return whole[1] if whole and not _THOUSANDS.fullmatch(text) else text  # 10,000 is not 10
 
 
 def _texts(column: Column) -> tuple[list[str], Ints]:

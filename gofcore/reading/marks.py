@@ -9,6 +9,7 @@ import numpy as np
 
 from gofcore.reading.columns import TEXT, Column
 from gofcore.reading.dates import is_date, is_duration
+from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import (
     MISSING,
     NUMBER_LIKE,
@@ -25,13 +26,13 @@ _SIGNS = {
     ">": r">|&gt;|(?:more|greater) than|above|over|after|gt",
     "=": r"=",
 }
-_BEFORE = [(sign, re.compile(rf"(?:{forms})\s*(.+)", re.I)) for sign, forms in _SIGNS.items()]
+_BEFORE = [(sign, regex(rf"(?:{forms})\s*(.+)", re.I)) for sign, forms in _SIGNS.items()]
 # U and J are laboratories' qualifiers: not detected, and detected but estimated.
 _AFTER = [
-    (sign, re.compile(rf"(.*\d)\s*(?:{form})"))
+    (sign, regex(rf"(.*\d)\s*(?:{form})"))
     for sign, form in ((">", r"\+"), ("≤", r"UJ?|\(?ND\)?"), ("=", "J"))
 ]
-_WORD_AND_LIMIT = re.compile(r"(\D+?)[\s(\[]*[<≤=@]?\s*([\d.,]+(?:[eE][-+]?\d+)?)\s*[)\]]?")
+_WORD_AND_LIMIT = regex(r"(\D+?)[\s(\[]*[<≤=@]?\s*([\d.,]+(?:[eE][-+]?\d+)?)\s*[)\]]?")
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,11 @@ def split_mark(cell: str) -> tuple[str, str]:
 @lru_cache(maxsize=4096)  # the search for a header asks about the same cells again and again
 def is_time_like(cell: str) -> bool:
     """Whether a column of times can hold this cell, other than as a missing value."""
-    if _is_value(cell):
+    if NUMBER_LIKE.fullmatch(cell):
         return True
-    return cell.casefold() not in MISSING and bool(split_mark(cell)[0])
+    if not any(map(str.isdigit, cell)):
+        return cell.casefold() not in MISSING and is_non_detect(cell)
+    return _is_value(cell) or bool(split_mark(cell)[0])
 
 
 def split_marks(column: Column, with_signs: bool) -> tuple[Column, Marks]:

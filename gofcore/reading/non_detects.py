@@ -4,10 +4,13 @@ import numpy as np
 
 from gofcore.reading.censoring import SIDE_CURE, Ends, unstated_side
 from gofcore.reading.flags import Flags
+from gofcore.reading.patterns import regex
+from gofcore.reading.spellings import words
 from gofcore.reading.table import Table
 from gofcore.records import Floats, Ints, Mask
 
 _FEW_LIMITS, _ROWS_PER_LIMIT = 10, 3
+_CONCENTRATION = regex(r"\b(conc|concentration|pp[mbt]|tit(er|re)|copies|[mμunp]g [dmk]?[lg])\b")
 
 
 def _at_few_low_values(limits: Floats, count: Floats, events: Floats, event_count: Floats) -> bool:
@@ -51,10 +54,11 @@ def check_for_non_detects(
     )
     if named and low:
         raise unstated_side(table, flags, "speaks of detection, and they sit at a few low values")
-    if named or low:
-        sign = (
-            f"{flags.column.name!r} speaks of detection"
-            if named
-            else "they sit at a few low values"
-        )
+    name = table.roles["time"].name
+    signs = {
+        f"{flags.column.name!r} speaks of detection": named,
+        "they sit at a few low values": low,
+        f"{name!r} looks like a concentration": _CONCENTRATION.search(" ".join(words(name))),
+    }
+    if sign := next((text for text, holds in signs.items() if holds), None):
         table.warnings.append(f"Censored rows were read as right-censored, but {sign}. {SIDE_CURE}")

@@ -10,22 +10,21 @@ from gofcore.errors import InputError
 from gofcore.reading.columns import Column
 from gofcore.reading.dates import is_date, is_part_of_a_date
 from gofcore.reading.options import Options
+from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import EITHER_WAY, MISSING, hints_at_censoring, normalise
 from gofcore.reading.table import Table
 from gofcore.records import Floats, Mask
 
-_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf(inity)?)", re.I | re.ASCII)
+_PLAIN = regex(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf(inity)?)", re.I | re.ASCII)
 _OTHER_MARK = {".": ",", ",": "."}
 _DECIMAL = {
-    mark: re.compile(rf"[-+−]?[\d{_OTHER_MARK[mark]} ]*\{mark}\d+([eE][-+]?\d+)?") for mark in ".,"
+    mark: regex(rf"[-+−]?[\d{_OTHER_MARK[mark]} ]*\{mark}\d+([eE][-+]?\d+)?") for mark in ".,"
 }
 _GROUPED = {
-    mark: re.compile(
-        rf"[-+]?[1-9]\d{{0,2}}([{_OTHER_MARK[mark]} '\xa0\u202f]\d{{3}})+(\{mark}\d*)?"
-    )
+    mark: regex(rf"[-+]?[1-9]\d{{0,2}}([{_OTHER_MARK[mark]} '\xa0\u202f]\d{{3}})+(\{mark}\d*)?")
     for mark in ".,"
 }
-_CELLS_JUDGED = 5000
+_CELLS_JUDGED, _FIRST_CELLS = 5000, 500
 # Full-width forms, the true minus sign and the sign for infinity.
 _TYPOGRAPHY = {0xFEE0 + code: chr(code) for code in range(33, 127)} | {0x2212: "-", 0x221E: "inf"}
 
@@ -65,6 +64,20 @@ class NumberReader:
             "whole number with a thousands separator. Say which mark is the decimal one with "
             "`decimal` (--decimal): '.' or ','."
         )
+
+    def _warn_of_thousands(self, column: Column) -> None:
+        """947 beside 1.310, with no other kind of number in sight."""
+        cells = column.cells[:_FIRST_CELLS].tolist()
+        if any("." in cell and not EITHER_WAY.fullmatch(cell) for cell in cells):
+            return
+        pointed = [float(cell) for cell in cells if "." in cell]
+        whole = [float(cell) for cell in cells if cell.isdecimal()]
+        if pointed and 10 * len(whole) > len(cells) and max(pointed) < np.median(whole) < 1000:
+            self.table.warnings.append(
+                f"The points in {column.name!r} were read as decimal marks, but may mark "
+                f"thousands, as in {max(pointed):.3f}. Say which mark is the decimal one with "
+                "`decimal` (--decimal): '.' or ','."
+            )
 
     def _value(self, cell: str) -> float | None:
         if cell.casefold() in MISSING:
@@ -107,6 +120,8 @@ class NumberReader:
                 "plain numbers are needed. Check which column plays which role."
             )
         values, unreadable = self.parse(column)
+        if column.is_text and self.mark == "." and not self.told:
+            self._warn_of_thousands(column)
         if not unreadable.any():
             return values
         rows = np.flatnonzero(unreadable)

@@ -6,10 +6,11 @@ import numpy as np
 
 from gofcore.errors import InputError
 from gofcore.provenance import TIE_MARK
+from gofcore.reading.elapsed import is_a_day
 from gofcore.reading.intervals import Intervals
 from gofcore.reading.options import Options
 from gofcore.reading.table import Table
-from gofcore.reading.timeline import Timeline, is_a_day
+from gofcore.reading.timeline import Timeline
 from gofcore.records import Floats, Ints, Mask
 
 # Ties add about Σ t(t² − 1) / (12 n²) to a statistic whose null mean is near 0.06.

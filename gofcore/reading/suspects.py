@@ -9,54 +9,55 @@ from gofcore.errors import InputError
 from gofcore.reading.columns import Column
 from gofcore.reading.flags import code_of, names_detection, says_below
 from gofcore.reading.options import FLAG_ROLES, ROLES, SECONDS_IN, TIME_ROLES
+from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import MISSING, normalise, squeezed, words
 from gofcore.reading.table import Table, sampled_rows
 from gofcore.reading.timeline import Timeline
 from gofcore.records import Floats, Ints, Mask
 
-_CENSORING = re.compile(r"\w*(cens|cen|cnsr|censor\w*|censur\w*)|zensi\w+|suspen\w+|susp|runout")
-_OUTCOME = re.compile(
+_CENSORING = regex(r"\w*(cens|cen|cnsr|censor\w*|censur\w*)|zensi\w+|suspen\w+|susp|runout")
+_OUTCOME = regex(
     r"\w*status|f?u?stat|(?!prevent)\w*events?|event(?!ual)\w+|evt|evnt|delta|dead|deaths?|died|dth|"
     r"deceased|fail\w*|observed|alive|survived|relapsed?|recur\w*|ereignis|evento|deces|statut"
 )
 # Before "status" or "failure", these make an ordinary covariate.
-_OF_A_COVARIATE = re.compile(
+_OF_A_COVARIATE = regex(
     r"marital|smok\w*|perf\w*|ecog|karno\w*|hiv|er|pr|her|hpv|\w*menop\w*|socio\w*|economic|social|"
     r"employ\w*|insur\w*|educ\w*|vacc\w*|nod(e|al)|mutation|receptor|diabet\w*|nutrition\w*|"
     r"functional|heart|renal|kidney|liver|adverse|prior|previous|history|treatment|dose"
 )
-_EVIDENT_FLAG = re.compile(r"cens|suspen|status|event|^(delta|dead|death|died|fail\w*|observed)$")
+_EVIDENT_FLAG = regex(r"cens|suspen|status|event|^(delta|dead|death|died|fail\w*|observed)$")
 _VAGUE_FLAGS = ("d", "e", "c", "flag", "indicator", "ind", "outcome", "state", "obs")
-_FLAG_CODES = re.compile(
+_FLAG_CODES = regex(
     r"(right|left|un|not)?censored|cens|suspen(ded|sion)|alive|dead|died|death|deceased|"
     r"fail(ed|ure)|running|survived|runout|(non|not|un)?detect(ed)?"
 )
 _LETTER_CODES = ({"f", "s"}, {"f", "c"}, {"e", "c"})
-_MOST_CODES = 8
+_MOST_CODES, _OLDEST = 8, 120
 
-_COUNTING = re.compile(
+_COUNTING = regex(
     r"counts?|cnt|freq|frequency|frequenc[ei]a?|frecuencia|quantity|qty|"
     r"quantite|cantidad|anzahl|ha?e?ufigkeit|effectifs?|aantal|multiplicity|tally|fweight|fw"
 )
 _NUMBERING = ("n", "no", "nr", "nb", "num", "number", "nombre", "total", "#")
-_COUNTED = re.compile(
+_COUNTED = regex(
     r"(unit|item|part|piece|device|sample|subject|patient|case|person|individual|animal|failure|"
-    r"death|event|suspension|removal|record|row|observation|replicate|specimen)s|people|obs|"
+    r"death|event|suspension|removal|record|row|observation|replicate|specimen|rep|repeat|component|system)s|people|obs|"
     r"failed|suspended|censored|removed|withdrawn|dead|died|lost"
 )
 _FILLER = ("of", "in", "at", "the", "per", "this", "state", "group", "time", "interval", "w")
-_ENTRY = re.compile(
+_ENTRY = regex(
     r"\w*entry\w*|\w*enter(ed)?|ent(age|time)|ageent|t?start(time|age)?|(age|time)start|begin|"
     r"enrol\w*|recruit\w*|inclusion|delayed|eintritt\w*|entree|entrada"
 )
 _ENTRY_NAMES = ("t0", "time0", "age0", "tin", "agein", "timein", "baselineage", "ageatbaseline")
-_SAMPLING_WEIGHT = re.compile(
+_SAMPLING_WEIGHT = regex(
     r"(sampl(e|ing)|samp|survey|svy|design|prob(ability)?|p|ip[ct]?|case|person|final|analysis)"
     r"(weights?|wgt|wt)|ip[ct]?w|wt(mec|int)\w+|perwt"
 )
-_QUANTITY = re.compile(r"paramcd|(param(eter)?|analyte|endpoint|characteristic)(name|code)?|etype")
-_UNIT = re.compile(r"\w*units?|avalu")
-_IDENTIFIER = re.compile(r"u?subj(ect)?(id)?|(patient|pat|pt|person|cluster|family|litter)(id)?|id")
+_QUANTITY = regex(r"paramcd|(param(eter)?|analyte|endpoint|characteristic)(name|code)?|etype")
+_UNIT = regex(r"\w*units?|avalu")
+_IDENTIFIER = regex(r"u?subj(ect)?(id)?|(patient|pat|pt|person|cluster|family|litter)(id)?|id")
 
 
 @dataclass(frozen=True)
@@ -155,8 +156,10 @@ def _is_count(column: Column, values: Floats, rows: _Rows) -> bool:
         or (counting and _COUNTED.fullmatch(word + "s"))
         for word in parts
     )
-    if named and counting:
+    if (named and counting) or ({"qty", "quantity"} & set(parts) and known.min() > 0):
         return True
+    if parts == ["n"] and known.min() == 0 and known.max() <= 3:  # the N of a tumour's stage
+        return False
     if numbering or known.max() <= 1 or (len(set(known)) <= 3 and _names_outcome(column.name)):
         return False
     return named or (len(set(known)) > 2 and rows.look_tabulated())
@@ -173,6 +176,8 @@ def _is_entry(column: Column, timeline: Timeline, rows: _Rows) -> bool:
         return False
     # An age at entry is an ordinary covariate when the times are not ages too.
     exit_time = np.where(np.isfinite(rows.high), rows.high, rows.low)
+    if "age" in parts and entry[known].max() < _OLDEST < np.median(exit_time[known]):
+        return False
     late = (entry > exit_time)[known].sum()
     return bool((entry[known] > 0).any()) and late <= (known.sum() + 25) // 50
 

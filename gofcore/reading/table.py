@@ -108,7 +108,7 @@ class Table:
                 "out and have them listed."
             )
         else:
-            lines.append("Mend these rows and keep them: a fit without them would be biased.")
+            lines.append("Mend these rows and keep them: a fit without them may be biased.")
         return InvalidRowsError("\n".join(lines))
 
     def _cite(self, row: int, columns: tuple[Column, ...]) -> str:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gofcore.errors import InputError
+from gofcore.reading.calendars import Calendar, settle_calendar
 from gofcore.reading.columns import Column
-from gofcore.reading.dates import Calendar, settle_calendar
+from gofcore.reading.elapsed import since_origin
 from gofcore.reading.marks import Marks, split_marks
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import DAY, LIMIT_ROLES, SECONDS_IN, TIME_ROLES, Options
@@ -15,8 +16,6 @@ from gofcore.records import Floats, Ints
 
 _MARKED_ROLES = ("time", "lower", "upper", "detection_limit")
 _SCALED_ROLES = (*TIME_ROLES, *LIMIT_ROLES, "detection_limit", "origin")
-# Calendar months differ from their mean length by less than this share of it.
-_GRID_TOLERANCE = 0.1
 _EXCEL_1970 = 25569
 _PLACEHOLDERS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "M8[s]").astype(float)
 _YEAR_2200 = np.datetime64("2200", "s").astype(float)
@@ -154,7 +153,8 @@ def _check_kinds(table: Table, columns: dict[str, Column], origin: Column | None
     if dates and origin.clock != "date":
         raise InputError(
             f"{table.source}: {dates[0].name!r} holds dates, but the origin {origin.name!r} does "
-            "not. Give dates in both, or set `date_format` (--date-format)."
+            "not. Give dates in both: format a spreadsheet's day numbers as dates, or set "
+            "`date_format` (--date-format)."
         )
     if origin.clock == "date" and not dates:
         raise InputError(
@@ -204,7 +204,7 @@ def _from_clocks(
         columns[role].is_whole_days() for role in TIME_ROLES if role in columns
     )
     if origin is not None and dated:
-        seconds = _since_origin(table, columns, origin, options, whole, length)
+        seconds = since_origin(table, columns, origin, options, whole, length)
         start = origin.text_of(origin.cells[0]) if origin.shared else origin.name
         label = f"{unit} from {start}"
         table.state(f"Dates were counted in {unit} from {start!r}.")
@@ -228,93 +228,4 @@ def _note_plain_numbers(table: Table, column: Column, unit: str, origin: Column 
             table.warnings.append(
                 f"{column.name!r} looks like a spreadsheet's day numbers, but was taken as "
                 "durations. If it holds dates, format it as dates."
-            )
-
-
-def _since_origin(
-    table: Table,
-    columns: dict[str, Column],
-    origin: Column,
-    options: Options,
-    whole: bool,
-    length: float,
-) -> dict[str, Floats]:
-    """Seconds from the origin. For differences, each reading is first rounded down."""
-    dates = {role: column for role, column in columns.items() if column.clock == "date"}
-    seconds = {role: column.cells for role, column in columns.items()}
-    asked = options.rounding == "difference" or (options.resolution and not options.rounding)
-    if not (whole or asked):
-        return seconds | _elapsed(table, dates, origin)
-    step = DAY
-    if asked and options.resolution and not is_a_day(options.resolution, DAY / length):
-        step = options.resolution * length
-    elif whole and not options.resolution:
-        _warn_of_coarser_dates(table, [origin, *(dates[r] for r in TIME_ROLES if r in dates)])
-    steps = {role: (column.cells - origin.cells) / step for role, column in dates.items()}
-    # Weeks and months start where the data say, not at a multiple of their length since 1970.
-    on_grid = step > DAY and not any(
-        (np.abs(value - np.round(value)) > _GRID_TOLERANCE).any()
-        for role, value in steps.items()
-        if role in TIME_ROLES
-    )
-    for role, column in dates.items():
-        if on_grid:
-            seconds[role] = step * np.floor(steps[role] + _GRID_TOLERANCE)
-        else:
-            last = column.cells + (DAY - step) * (
-                role == "trunc_upper" and step < DAY and _names_days(table, role, column)
-            )
-            seconds[role] = step * (
-                np.floor(last / step + 1e-6) - np.floor(origin.cells / step + 1e-6)
-            )
-    return seconds
-
-
-def is_a_day(resolution: float, day: float) -> bool:
-    """A day in weeks or years cannot be typed exactly."""
-    return abs(resolution / day - 1) < 0.02
-
-
-def _names_days(table: Table, role: str, column: Column) -> bool:
-    given = table.roles[role]
-    return column.is_whole_days() and not (given.shared and ":" in given.show(0))
-
-
-def _elapsed(table: Table, dates: dict[str, Column], origin: Column) -> dict[str, Floats]:
-    """For readings with a time of day."""
-    seconds, partly_zoned = {}, False
-    for role, column in dates.items():
-        own, start = (np.nan if c.utc_offset is None else c.utc_offset for c in (column, origin))
-        seconds[role] = column.cells - origin.cells - np.nan_to_num(own - start)
-        partly_zoned |= (
-            bool(((np.isnan(own) != np.isnan(start)) & ~column.empty).any()) and not column.shared
-        )
-        if role == "trunc_upper" and _names_days(table, role, column):
-            seconds[role] += DAY
-            table.state("The last date was counted to its end.")
-    if partly_zoned and not origin.shared:
-        table.warnings.append(
-            "Only some of the dates name a time zone. The others were taken to be in the same one."
-        )
-    spans = np.concatenate([[], *(seconds[role] for role in TIME_ROLES if role in seconds)])
-    if not origin.shared and origin.is_whole_days() and 4 * (spans < 50 * DAY).sum() > len(spans):
-        table.warnings.append(
-            f"The origin {origin.name!r} has no time of day, so times count from midnight. If it "
-            "may lie anywhere in its day, set `rounding: difference`."
-        )
-    return seconds
-
-
-def _warn_of_coarser_dates(table: Table, columns: list[Column]) -> None:
-    seconds = np.concatenate([[], *(column.cells for column in columns if not column.shared)])
-    days = np.unique(seconds[np.isfinite(seconds)] // DAY).astype(int)
-    if len(days) < 6:
-        return
-    calendar_days = days.astype("M8[D]")
-    of_month = calendar_days - calendar_days.astype("M8[M]")
-    for name, length, places in (("week", "7", days % 7), ("month", "30.4375", of_month)):
-        if (places == places[0]).all():
-            table.warnings.append(
-                f"All dates fall on one day of the {name}. If they are known only to the {name}, "
-                f"set `resolution` to one {name} ({length} days), or a rejection may come of it."
             )
