@@ -13,7 +13,6 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.2
-  - openpyxl>=3.1
   - pandas>=2.2
   - pyarrow>=17
   - pygments>=2.15

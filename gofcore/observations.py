@@ -68,8 +68,8 @@ class Observations:
 
     @cached_property
     def n_left_censored(self) -> int:
-        """Subjects of whom only an upper limit is known. An inspection that finds the event has
-        come counts as an event instead."""
+        """Those of `n_events` of whom only an upper limit is known, unless all rows are single
+        inspections."""
         inexact = self.event & ~self.exact
         below = inexact & (self.low <= self.window_low)
         # Within a window, that is told from an interval only where all else is exact.
@@ -82,12 +82,12 @@ class Observations:
 
     @property
     def n_events(self) -> int:
-        """Subjects whose event was seen, at a known time or within an interval."""
-        return round(self.count[self.event].sum()) - self.n_left_censored
+        """Subjects whose event was seen: at a known time, within an interval or below a limit."""
+        return round(self.count[self.event].sum())
 
     @property
     def n_censored(self) -> int:
-        """Subjects that are censored, on either side."""
+        """Subjects whose event had not come when last seen: the right-censored ones."""
         return self.n - self.n_events
 
     @cached_property
@@ -110,8 +110,8 @@ class Observations:
 
     def describe(self) -> str:
         """One line on what was read."""
-        parts = [f"{self.design}, n = {self.n:,}: {self.n_events:,} events"]
-        left, right = self.n_left_censored, self.n_censored - self.n_left_censored
+        left, right = self.n_left_censored, self.n_censored
+        parts = [f"{self.design}, n = {self.n:,}: {self.n_events - left:,} events"]
         if inexact := round(self.count[~self.exact & self.event].sum()) - left:
             parts[0] += f" ({inexact:,} known only to an interval)"
         if left:

@@ -93,8 +93,10 @@ def test_flags_of_non_detects(role, detect, non_detect, options):
         limit = None if time is VALUE else LIMIT
         sample = Sample(time=time, **flag, censoring="left", detection_limit=limit)
         assert (ends(sample), sample.warnings) == (LABORATORY, ())
-    assert (sample.n_events, sample.n_censored) == (DETECTED.sum(), (~DETECTED).sum())
-    assert sample.describe().endswith(f"{DETECTED.sum()} events, {sample.n_censored} left-censored")
+    assert sample.n_left_censored == (~DETECTED).sum()
+    assert sample.describe().endswith(
+        f"{DETECTED.sum()} events, {sample.n_left_censored} left-censored"
+    )
 
 
 def test_a_flag_may_mark_both_sides():

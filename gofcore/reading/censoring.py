@@ -56,7 +56,7 @@ def _with_limits(
         )
     # Laboratories put 0, or half the limit, where a non-detect has no value.
     stand_in = np.zeros_like(needs) if flagged is None else flagged & (values < limit)
-    if (needs | stand_in).any():
+    if (needs | stand_in).any() and not limits.shared:
         table.state(
             f"{(needs | stand_in).sum():,} non-detect(s) took their limit from {limits.name!r}."
         )

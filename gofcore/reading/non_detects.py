@@ -53,7 +53,9 @@ def check_for_non_detects(
         > count[assumed].sum()
     )
     if named and low:
-        raise unstated_side(table, flags, "speaks of detection, and they sit at a few low values")
+        raise unstated_side(
+            table, flags, "it speaks of detection while they sit at a few low values"
+        )
     name = table.roles["time"].name
     signs = {
         f"{flags.column.name!r} speaks of detection": named,
