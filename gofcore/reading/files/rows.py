@@ -64,13 +64,14 @@ def gather(
             elif len(row) < least or not is_blank(row[width:]):
                 ragged.append(chunk_numbers[at])
             rows[at] = row + [""] * (width - len(row))
+        if unwanted:
+            places = np.delete(np.arange(len(rows)), unwanted)
+            rows, chunk_numbers = [rows[at] for at in places], chunk_numbers[places]
         for index, part in parts.items():
-            texts = np.array(list(map(itemgetter(index), rows)), TEXT)
-            part.append(np.delete(texts, unwanted) if unwanted else texts)
-        numbers.append(np.delete(chunk_numbers, unwanted))
-        places = np.delete(np.arange(len(rows)), unwanted)
-        sampled += [rows[at] for at in places[sampled_rows(kept, kept + len(places)) - kept]]
-        kept, skipped = kept + len(places), skipped + len(unwanted)
+            part.append(np.array(list(map(itemgetter(index), rows)), TEXT))
+        numbers.append(chunk_numbers)
+        sampled += [rows[at - kept] for at in sampled_rows(kept, kept + len(rows))]
+        kept, skipped = kept + len(rows), skipped + len(unwanted)
 
     def column(index: int) -> Column:
         cells = np.concatenate([np.empty(0, TEXT), *parts.pop(index)])

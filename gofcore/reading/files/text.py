@@ -18,7 +18,7 @@ from gofcore.records import Ints
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": " "}
-_CHUNK_ROWS = 2000  # small enough to die young, which spares the garbage collector
+_CHUNK_ROWS = 500  # fewer new lists than it takes to wake the garbage collector
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
