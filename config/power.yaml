@@ -110,3 +110,70 @@ studies:
     truths:
       gamma: {family: gamma, params: {shape: 3.5, rate: 0.95}}
     sizes: [1000]
+
+  # Wrong regressions: three normal covariates, and a spread of 0.6 in log time. Each flaw is
+  # tested as a Weibull that is linear in all three.
+  power_square_ltrc: &flawed
+    design:
+      <<: *ltrc
+      covariates: &square
+        x1: {<<: &x {law: {family: normal, params: {mu: 0, sigma: 1}}, coefficient: 0.3}, square: 0.25}
+        x2: &x2 {<<: *x, coefficient: -0.3}
+        x3: &x3 {<<: *x, coefficient: 0}
+    truths: {weibull: {family: weibull, params: {shape: 1.666667, scale: 1}}}
+    sizes: [200]
+    trials: 400
+    bootstrap: {draws: 99}
+
+  power_product_ltrc:
+    <<: *flawed
+    design:
+      <<: *ltrc
+      covariates: &product {x1: {<<: *x, interactions: {x2: 0.35}}, x2: *x2, x3: *x3}
+
+  power_spread_ltrc:
+    <<: *flawed
+    design:
+      <<: *ltrc
+      covariates: &spread {x1: {<<: *x, spread: 0.3}, x2: *x2, x3: *x3}
+
+  power_square_double_truncation:
+    <<: *flawed
+    design:
+      <<: &windows {entry: {family: exponential, params: {rate: 1}, offset: -0.5}, window: 3.5}
+      covariates: *square
+
+  power_product_double_truncation: {<<: *flawed, design: {<<: *windows, covariates: *product}}
+  power_spread_double_truncation: {<<: *flawed, design: {<<: *windows, covariates: *spread}}
+
+  power_square_visits:
+    <<: *flawed
+    design: {visits: &six_visits {<<: *visits, number: 6}, covariates: *square}
+
+  power_product_visits: {<<: *flawed, design: {visits: *six_visits, covariates: *product}}
+  power_spread_visits: {<<: *flawed, design: {visits: *six_visits, covariates: *spread}}
+
+  # Flaws that played no part in the design of the checks
+  power_step_ltrc:
+    <<: *flawed
+    design: {<<: *ltrc, covariates: {x1: {<<: *x, step: 0.6}, x2: *x2, x3: *x3}}
+
+  power_left_out_ltrc:
+    <<: *flawed
+    design: {<<: *ltrc, covariates: {x1: *x, x2: *x2, x3: {<<: *x, coefficient: 0.15}}}
+    null_family: {family: weibull, formula: x1 + x2}
+
+  power_odds_ltrc:
+    <<: *flawed
+    design:
+      <<: *ltrc
+      effect: po
+      covariates: {x1: {<<: *x, coefficient: 1.5}, x2: *x2, x3: *x3}
+
+  power_standardized:
+    <<: *fresh
+    design: *current_status
+    score: standardized
+    sizes: [400]
+    kernels: [cvm]
+    calibrations: [auto]

@@ -36,9 +36,10 @@ def test_any_sample_gives_finite_numbers_or_a_stated_status(seed):
     result = gofcore.gof_test(data, family, kernel=kernel, draws=99)
     json.dumps(result.record(), allow_nan=False)
     if result.status == "ok":
+        assert 0 < result.p_any <= 1
         assert result.statistic >= 0 and 0 < result.p_value <= 1 and 0 < result.p_multiplier <= 1
     else:
-        assert result.status in ("no_mle", "outside_support", "not_testable", "failed")
+        assert result.status in ("no_mle", "outside_support", "not_testable")
         assert result.message and numbers(result) == (None, None, None)
 
 
