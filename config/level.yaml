@@ -148,8 +148,6 @@ studies:
     sizes: [200]
     trials: 1000
     calibrations: [auto]
-    bootstrap: &few_refits {draws: 39} # exact at 5%
-    alphas: [0.05]
 
   # Other models than a shift in time
   level_ph: &model
@@ -188,7 +186,7 @@ studies:
     truths: {weibull: {family: weibull, params: {shape: 1.666667, scale: 1}}}
     sizes: [60, 200]
     trials: 2000
-    bootstrap: *few_refits
+    bootstrap: {draws: 39} # exact at 5%, and cheap for the cells that refit
 
   level_checks_double_truncation:
     <<: *checks

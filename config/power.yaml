@@ -123,7 +123,6 @@ studies:
     truths: {weibull: {family: weibull, params: {shape: 1.666667, scale: 1}}}
     sizes: [200]
     trials: 400
-    bootstrap: {draws: 99}
 
   power_product_ltrc:
     <<: *flawed

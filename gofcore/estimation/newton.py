@@ -1,4 +1,7 @@
-"""A Newton ascent that tells a verified peak from a likelihood that levels off or never ends."""
+"""A Newton ascent that tells a verified peak from a likelihood that levels off or never ends.
+
+Formula: docs/method.md, "Fit".
+"""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,4 +1,7 @@
-"""What a fit hands on: each row's law and scores. Nothing after it knows of formulas or effects."""
+"""What a fit hands on: each row's law and scores. Nothing after it knows of formulas or effects.
+
+Formula: docs/method.md, "Models".
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

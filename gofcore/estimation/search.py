@@ -1,4 +1,7 @@
-"""The search for the maximum: starting values from the data, and second opinions."""
+"""The search for the maximum: starting values from the data, and second opinions.
+
+Formula: docs/method.md, "Fit".
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

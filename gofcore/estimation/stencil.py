@@ -1,4 +1,7 @@
-"""Fourth-order central differences, laid out so that one vectorised call evaluates them."""
+"""Fourth-order central differences, laid out so that one vectorised call evaluates them.
+
+Formula: docs/method.md, "Fit".
+"""
 
 import itertools
 from dataclasses import dataclass

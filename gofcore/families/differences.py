@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofcore.families.base import Family, LawFunction, Support, Theta
+from gofcore.families.base import Family, LawFunction, Support, Theta, take_rows
 from gofcore.records import Floats
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -25,11 +25,16 @@ def _once_per_value(function: LawFunction) -> LawFunction:
     """Whole days repeat, and rows that share a law need each day only once."""
 
     def evaluate(y: Floats, theta: Theta) -> Floats:
-        one_law = all(np.shape(value)[-1:] in ((), (1,)) for value in theta)
-        if not one_law or y.size != y.shape[-1]:
+        if y.size != y.shape[-1] or y.size < 2:
             return function(y, theta)
-        values, index = np.unique(y.ravel(), return_inverse=True)
-        return function(values.reshape(*y.shape[:-1], -1), theta)[..., index]
+        varying = [value for value in (y, *theta) if np.shape(value)[-1:] == y.shape[-1:]]
+        keys = np.vstack([np.reshape(value, (-1, y.size)) for value in varying])
+        # Any order will do that tends to bring equal rows together.
+        order = np.argsort(np.sqrt(np.arange(2.0, len(keys) + 2)) @ keys)
+        is_new = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
+        first, index = order[is_new], np.empty_like(order)
+        index[order] = np.cumsum(is_new) - 1
+        return function(y[..., first], take_rows(theta, first))[..., index]
 
     return evaluate
 

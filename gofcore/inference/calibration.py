@@ -1,4 +1,7 @@
-"""From the Gram matrix to the p-values."""
+"""From the Gram matrix to the p-values.
+
+Formula: docs/method.md, "Calibrations".
+"""
 
 from dataclasses import dataclass, replace
 

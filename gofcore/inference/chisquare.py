@@ -1,4 +1,7 @@
-"""The upper tail of Σ λ_k χ²₁, to about nine digits however far out."""
+"""The upper tail of Σ λ_k χ²₁, to about nine digits however far out.
+
+Formula: docs/method.md, "Calibrations".
+"""
 
 import numpy as np
 

@@ -6,7 +6,8 @@ from gofcore.inference.nulls import NULLS
 from gofcore.statistic.gram import Gram
 
 _MOST_SUBJECTS = 5000
-_FEW_EVENTS, _FEW_CENSORED_EVENTS, _FEW_READOUTS = 40, 30, 12
+_FEW_READOUTS = 12
+_FEW_EVENTS, _FEW_CENSORED, _FEW_AT_READOUTS = 40, 30, 100  # events
 
 
 def is_irregular(gram: Gram) -> bool:
@@ -24,7 +25,7 @@ def _is_small(gram: Gram) -> bool:
     sample, events = gram.laws.sample, gram.laws.sample.n_events
     if gram.censored:
         few_readouts = len(np.unique(sample.high[sample.event])) <= _FEW_READOUTS
-        if events < _FEW_CENSORED_EVENTS or (not gram.has_model and (gram.checks or few_readouts)):
+        if events < (_FEW_AT_READOUTS if few_readouts and not gram.has_model else _FEW_CENSORED):
             return True
     if sample.default_score == "status":
         events = min(events, sample.n_censored)

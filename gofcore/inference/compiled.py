@@ -1,6 +1,8 @@
 """The sweep of `statistic.sweep`, compiled, with a block of draws in the inner loop.
 
 Importing this module imports numba, which takes longer than a whole small test.
+
+Formula: docs/method.md, "Statistic".
 """
 
 from dataclasses import dataclass

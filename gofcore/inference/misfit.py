@@ -1,4 +1,7 @@
-"""Where a model fails: observed minus expected events over time, against a null band."""
+"""Where a model fails: observed minus expected events over time, against a null band.
+
+Formula: docs/method.md, "Statistic".
+"""
 
 from dataclasses import dataclass
 

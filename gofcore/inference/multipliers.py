@@ -1,4 +1,7 @@
-"""Bootstrap multipliers, made in blocks that each have their own random stream."""
+"""Bootstrap multipliers, made in blocks that each have their own random stream.
+
+Formula: docs/method.md, "Calibrations".
+"""
 
 import math
 from collections.abc import Callable, Iterator

@@ -2,6 +2,8 @@
 
 A position is stored as logit s, which keeps full precision near both ends. Curves are straight
 either in s or in the cumulative hazard −log(1 − s); a Scale measures lengths in one of these.
+
+Formula: docs/method.md, "Statistic".
 """
 
 import math

@@ -95,7 +95,7 @@ def build_gram(
         has_model=independent
         and SCORES[score].has_model_covariance(laws.sample if laws else sample),
         bandwidth=definition.smooth[0].bandwidth if definition.takes_bandwidth else None,
-        shares=definition.shares,
+        shares=(sample.default_score == "status" and definition.status_shares) or definition.shares,
     )
     if laws is None:
         return blank

@@ -1,4 +1,7 @@
-"""Kernels by name. Each is one or more parts: a weighted indicator kernel, or a smooth one."""
+"""Kernels by name. Each is one or more parts: a weighted indicator kernel, or a smooth one.
+
+Formula: docs/method.md, "Kernels".
+"""
 
 import math
 import numbers
@@ -31,11 +34,13 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Kernel:
-    """`shares` divide the level among the parts, the indicator part first."""
+    """`shares` divide the level among the parts, the indicator part first. Current status data,
+    which blur all detail, may have their own."""
 
     weight: Weight | None = None
     smooth: tuple[Smooth, ...] = ()
     shares: tuple[float, ...] = (1.0,)
+    status_shares: tuple[float, ...] = ()
 
     @property
     def takes_bandwidth(self) -> bool:
@@ -61,7 +66,10 @@ KERNELS = {
     "gaussian": Kernel(smooth=(Smooth(_gaussian, 0.2),)),
     "laplace": Kernel(smooth=(Smooth(_laplace, 0.3),)),
     "adaptive": Kernel(
-        TAIL_HEAVY, (Smooth(_gaussian, 0.2), Smooth(_gaussian, 0.05)), shares=(0.6, 0.1, 0.3)
+        TAIL_HEAVY,
+        (Smooth(_gaussian, 0.2), Smooth(_gaussian, 0.05)),
+        shares=(0.6, 0.1, 0.3),
+        status_shares=(0.5, 0.45, 0.05),
     ),
 }
 

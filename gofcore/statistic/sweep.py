@@ -6,6 +6,8 @@ straight within a cell.
 One running slope would lose a wide ramp in the rounding of a far narrower one. So ramps are
 split into levels of like steepness, each with its own running slope in its own unit, which
 counts only in cells where a ramp of that level is open. Level 0 holds the steps.
+
+Formula: docs/method.md, "Statistic".
 """
 
 from dataclasses import dataclass, replace

@@ -2,6 +2,8 @@
 
 G is straight in a cell, with values l and r at its ends, so the cell gives
 a·l² + 2b·l·r + c·r². A weight is these three numbers per cell.
+
+Formula: docs/method.md, "Kernels".
 """
 
 import math
