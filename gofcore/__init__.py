@@ -7,11 +7,13 @@ if TYPE_CHECKING:
     from gofcore.api import check_predictions, fit, gof_test
     from gofcore.errors import ArtifactError, InputError
     from gofcore.estimation.fitting import Fit
+    from gofcore.families.own import make_family
     from gofcore.inference.outcome import Check
     from gofcore.models.model import Model
     from gofcore.pipeline.stored import load_results
     from gofcore.reading.sample import Sample, read_sample
     from gofcore.result import GroupResults, Result
+    from gofcore.simulation.conformance import check_family
 
 __version__ = "0.2.0"
 __all__ = [
@@ -23,17 +25,19 @@ __all__ = [
     "Model",
     "Result",
     "Sample",
+    "check_family",
     "check_predictions",
     "fit",
     "gof_test",
     "load_results",
+    "make_family",
     "read_sample",
 ]
 
 # Names load on first use, so that each workflow job imports only its own stage.
 _HOMES = (
-    *("errors", "reading.sample", "models.model", "estimation.fitting", "inference.outcome"),
-    *("result", "api", "pipeline.stored"),
+    *("errors", "families.own", "reading.sample", "models.model", "estimation.fitting"),
+    *("inference.outcome", "result", "api", "simulation.conformance", "pipeline.stored"),
 )
 
 

@@ -257,8 +257,8 @@ def test_scipy_laws_match_or_beat_scipys_own_fit(name, shapes, fixed):
     assert theirs - 1e-6 <= result.fit.loglik <= theirs + 1e-3
 
 
-@pytest.mark.parametrize("name", ["uniform", "pareto", "genextreme", "genpareto", "triang", "beta"])
-def test_a_moving_support_is_refused(name):
+@pytest.mark.parametrize("name", ["uniform", "pareto", "powerlaw", "truncexpon"])
+def test_a_moving_edge_at_which_the_density_jumps_is_refused(name):
     with pytest.raises(gofcore.InputError, match=r"support.*moves.*theory"):
         gofcore.fit(sample("complete"), name)
 

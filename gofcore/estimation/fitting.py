@@ -8,9 +8,9 @@ import numpy as np
 from gofcore.estimation.fit_record import Fit
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.limits import Rival, closest_rival
-from gofcore.estimation.newton import Ascent
+from gofcore.estimation.newton import Ascent, flaw_at
 from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.search import FLAT_ERROR, flaw_at, largest_error, maximise
+from gofcore.estimation.search import FLAT_ERROR, largest_error, maximise
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Family, UnfittableError
 from gofcore.families.effects import EFFECTS
@@ -65,12 +65,13 @@ def _estimate(blank: Fit, likelihood: Likelihood) -> Fit:
     ascent, hints = maximise(likelihood), likelihood.family.hints
     assert blank.sample is not None
     rival = closest_rival(blank.model, blank.sample, likelihood.model, ascent.value)
-    if ascent.ending == "peak" and not flaw_at(likelihood, ascent) and not (rival and rival.wins):
+    is_sound = ascent.ending == "peak" and not flaw_at(likelihood, ascent.point)
+    if is_sound and not (rival and rival.wins):
         notes = [hints.note] if hints.note else []
         if hints.unbounded and likelihood.sample.exact.any():
             notes.append(
-                f"The likelihood grows without bound as {hints.unbounded}, so the best interior "
-                "maximum is reported."
+                f"This is the best interior maximum: the likelihood can be unbounded as "
+                f"{hints.unbounded}."
             )
         warnings = blank.warnings + ((rival.limit.doubt,) if rival else ())
         blank = replace(blank, message=" ".join(notes), warnings=warnings)
@@ -225,8 +226,10 @@ def _why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None)
         )
     if rival and rival.wins:
         return lead + f"it is highest in the limit, {rival.limit.words}. Test that model instead."
-    if flaw := flaw_at(likelihood, ascent):
-        return lead + flaw
+    if np.isfinite(ascent.value):
+        theta = ascent.point[: likelihood.model.size]
+        if flaw := family.hints.at_wall(theta) or flaw_at(likelihood, ascent.point):
+            return lead + flaw
     if not ascent.last.finite:
         return ""
     # Distance from the start in the directions of either end, as they can differ vastly.

@@ -12,6 +12,7 @@ from gofcore.estimation.likelihood import Derivatives, Likelihood
 from gofcore.records import Floats
 
 _MAX_STEPS = 300
+_PATIENCE = 15  # steps between looks at whether the search has left the acceptable laws
 _FIRST_RADIUS = 2.0
 # A peak this flat has a standard error of a thousand directions: it is as good as the edge.
 _LEAST_CURVATURE = 1e-6
@@ -30,6 +31,11 @@ class Ascent:
     point: Floats
     value: float
     last: Derivatives
+
+
+def flaw_at(likelihood: Likelihood, point: Floats) -> str:
+    flaw, model = likelihood.family.hints.flaw, likelihood.model
+    return flaw(model.theta(point)[: model.size]) if flaw else ""
 
 
 def _newton_step(here: Derivatives, *, stiff_only: bool = False) -> tuple[Floats, float]:
@@ -80,7 +86,9 @@ def ascend(likelihood: Likelihood, start: Floats) -> Ascent:
     if not here.finite:
         return Ascent("stuck", start, start, -np.inf, here)
     radius = _FIRST_RADIUS
-    for _ in range(_MAX_STEPS):
+    for count in range(1, _MAX_STEPS + 1):
+        if count % _PATIENCE == 0 and flaw_at(likelihood, here.point):
+            break
         step, least_curvature = _newton_step(here)
         length, gain = float(np.linalg.norm(step)), float(here.gradient @ step) / 2
         curved = least_curvature > max(_LEAST_CURVATURE, 3 * here.curvature_rounding)

@@ -9,13 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from gofcore.estimation.likelihood import Likelihood
-from gofcore.estimation.newton import Ascent, ascend
+from gofcore.estimation.newton import Ascent, ascend, flaw_at
 from gofcore.estimation.walls import likelihood_of
 from gofcore.observations import redundant_columns
 from gofcore.records import Floats
 
 _PILOT_ROWS, _LARGE_ROWS = 4000, 16_000
 _RESTARTS = 3
+# A rough point near a limit is searched from if it comes this close to the peak: so much, so much
+# more for each coefficient, and for each event.
+_RIVAL, _PER_COEFFICIENT, _PER_EVENT = 3.0, 3.0, 0.08
 # A peak with a standard error above this many directions is very flat.
 FLAT_ERROR = 3.0
 
@@ -24,15 +27,8 @@ def largest_error(ascent: Ascent) -> float:
     return float(np.linalg.eigvalsh(-ascent.last.hessian)[0] ** -0.5)
 
 
-def flaw_at(likelihood: Likelihood, ascent: Ascent) -> str:
-    flaw, model = likelihood.family.hints.flaw, likelihood.model
-    if flaw is None or not np.isfinite(ascent.value):
-        return ""
-    return flaw(model.theta(ascent.point)[: model.size])
-
-
 def _as_points(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
-    """With held parameters in place and no effect of the covariates; the best first."""
+    """With held parameters in place, and no effect of the covariates."""
     model = likelihood.model
     points = np.zeros((len(thetas), model.size + len(model.coefficient_names)))
     if not len(thetas):
@@ -40,7 +36,12 @@ def _as_points(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Flo
     points[:, : model.size] = thetas
     for index, value in model.held.items():
         points[:, index] = value
-    return points[np.argsort(-likelihood.values(points), kind="stable")]
+    return points
+
+
+def _best_first(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
+    points = _as_points(likelihood, thetas)
+    return points[np.argsort(-likelihood.values(points), kind="stable")] if len(points) else points
 
 
 def _starting_points(likelihood: Likelihood) -> Floats:
@@ -51,9 +52,9 @@ def _starting_points(likelihood: Likelihood) -> Floats:
     usual = [theta for guess in guesses for theta in hints.starts(*guess)]
     further = hints.further_starts(likelihood.extent)
     if len(likelihood.sample.low) >= _LARGE_ROWS:  # the pilot has tried the others
-        return _as_points(likelihood, [*further, *usual])[:1]
-    best_usual = _as_points(likelihood, usual)[: 1 if len(further) else _RESTARTS + 1]
-    return np.vstack([_as_points(likelihood, further), best_usual])
+        return _best_first(likelihood, [*further, *usual])[:1]
+    best_usual = _best_first(likelihood, usual)[: 1 if len(further) else _RESTARTS + 1]
+    return np.vstack([_best_first(likelihood, further), best_usual])
 
 
 def _pilot_estimate(likelihood: Likelihood) -> Floats | None:
@@ -103,12 +104,34 @@ def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
 
 def _better(likelihood: Likelihood, best: Ascent, other: Ascent) -> Ascent:
     if likelihood.family.hints.unbounded:
-        sound = [a.ending == "peak" and not flaw_at(likelihood, a) for a in (best, other)]
+        sound = [a.ending == "peak" and not flaw_at(likelihood, a.point) for a in (best, other)]
         if sound[0] != sound[1]:
             return best if sound[0] else other
     margin = 1e-6 + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
     prefer_peak = other.ending == "peak" and best.ending != "peak"
     return other if other.value > best.value + (-margin if prefer_peak else margin) else best
+
+
+def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
+    """Laws near the family's limits, which a valley can hide from every usual start."""
+    model, sample, near_limits = (
+        likelihood.model,
+        likelihood.sample,
+        likelihood.family.hints.near_limits,
+    )
+    if near_limits is None or best.ending != "peak":
+        return np.empty((0, len(best.point)))
+    shifted = model.effect == "aft" and any(p.parameter == model.size for p in model.predictors)
+    shift = model.theta(best.point)[-1] if shifted else 0.0
+    low, high = (likelihood.family.to_axis(ends) - shift for ends in (sample.low, sample.high))
+    points = _as_points(
+        likelihood, near_limits(likelihood.extent._replace(top=low.max(), bottom=high.min()))
+    )
+    if shifted:
+        points[:, model.spans[0]] = best.point[model.spans[0]]
+    values = likelihood.values(points)
+    slack = _RIVAL + _PER_COEFFICIENT * len(model.coefficient_names) + _PER_EVENT * sample.n_events
+    return points[[values.argmax()] if values.max() > best.value - slack else []]
 
 
 def _in_order(likelihood: Likelihood, best: Ascent) -> Ascent:
@@ -133,6 +156,8 @@ def maximise(likelihood: Likelihood) -> Ascent:
     for start in others:
         if best.ending == "peak" and one_peak and largest_error(best) < FLAT_ERROR:
             break
+        best = _better(likelihood, best, ascend(likelihood, start))
+    for start in _rival_starts(likelihood, best):
         best = _better(likelihood, best, ascend(likelihood, start))
     if likelihood.family.hints.may_have_kinks and best.ending != "peak" and best.last.finite:
         return _polish_kinked(likelihood, best)

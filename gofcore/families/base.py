@@ -87,7 +87,8 @@ class Limit(NamedTuple):
     """A simpler family that this one tends to at an edge of its parameters, if `needs` are free.
 
     `names` maps our parameters to those of the limit. A fit that gains less log-likelihood than
-    `margin` over the limit's brings the warning `doubt`.
+    `margin` over the limit's brings the warning `doubt`. `effects` lists those that mean the
+    same in the limit, if not all do.
     """
 
     family: "Family"
@@ -96,6 +97,7 @@ class Limit(NamedTuple):
     names: Mapping[str, str] = {}
     margin: float = 0.0
     doubt: str = ""
+    effects: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,9 @@ class Hints:
     `is_regular` says whether the large-sample theory holds at these parameters.
     `further_starts` are each searched from, and `near_limits` only if they rival the best peak.
     `flaw` says why the rows' parameters are no acceptable maximum, if they are not.
-    `unbounded` says how the likelihood can grow without bound; then only peaks compete.
+    `at_wall` explains a search that found no peak at such parameters, if it can.
+    `unbounded` says how the likelihood can grow without bound; then only peaks compete. Holding
+    all `edge_parameters` puts an end to that.
     `note` is told with every fit.
     """
 
@@ -129,7 +133,9 @@ class Hints:
     flaw: Callable[[Theta], str] | None = None
     # The same law, with parts that can swap places put in order.
     relabelled: Callable[[Theta], Sequence[float]] | None = None
+    at_wall: Callable[[Theta], str] = lambda theta: ""
     unbounded: str = ""
+    edge_parameters: tuple[str, ...] = ()
     note: str = ""
 
 

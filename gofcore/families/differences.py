@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofcore.families.base import Family, LawFunction, Support, Theta, take_rows
+from gofcore.families.base import Family, LawFunction, Support, Theta
+from gofcore.families.whole_numbers import once_per_value
 from gofcore.records import Floats
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -19,24 +20,6 @@ _EDGE_POWER = 3.0
 def _log_sum(terms: Floats) -> Floats:
     largest = np.nan_to_num(terms.max(axis=0), neginf=0.0)
     return largest + np.log(np.exp(terms - largest).sum(axis=0))
-
-
-def _once_per_value(function: LawFunction) -> LawFunction:
-    """Whole days repeat, and rows that share a law need each day only once."""
-
-    def evaluate(y: Floats, theta: Theta) -> Floats:
-        if y.size != y.shape[-1] or y.size < 2:
-            return function(y, theta)
-        varying = [value for value in (y, *theta) if np.shape(value)[-1:] == y.shape[-1:]]
-        keys = np.vstack([np.reshape(value, (-1, y.size)) for value in varying])
-        # Any order will do that tends to bring equal rows together.
-        order = np.argsort(np.sqrt(np.arange(2.0, len(keys) + 2)) @ keys)
-        is_new = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
-        first, index = order[is_new], np.empty_like(order)
-        index[order] = np.cumsum(is_new) - 1
-        return function(y[..., first], take_rows(theta, first))[..., index]
-
-    return evaluate
 
 
 def dithered(base: Family, unit: float) -> Family:
@@ -77,8 +60,8 @@ def dithered(base: Family, unit: float) -> Family:
     return replace(
         base,
         log_density=log_density,
-        log_cdf=_once_per_value(log_cdf),
-        log_sf=_once_per_value(log_sf),
+        log_cdf=once_per_value(log_cdf),
+        log_sf=once_per_value(log_sf),
         quantile=None,
         support=Support(bottom, top + unit),
     )

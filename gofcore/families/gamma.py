@@ -20,7 +20,16 @@ from scipy.special import (
     log_ndtr,
 )
 
-from gofcore.families.base import Family, Hints, LawFunction, Parameter, Response, Theta, positive
+from gofcore.families.base import (
+    Extent,
+    Family,
+    Hints,
+    LawFunction,
+    Parameter,
+    Response,
+    Theta,
+    positive,
+)
 from gofcore.families.location_scale import LOG_ROOT_TWO_PI, NORMAL
 from gofcore.records import Floats
 
@@ -28,6 +37,7 @@ from gofcore.records import Floats
 # to about 1e-9.
 _NEARLY_NORMAL = 3e-3
 _UNDERFLOW = 1e-280
+_FAR_Q = 40.0
 
 
 def _excess(u: Floats) -> Floats:
@@ -36,22 +46,25 @@ def _excess(u: Floats) -> Floats:
     return np.where(np.abs(u) < 0.1, series, (2 * (np.expm1(u) - u) / (u * u) - 1) / u)
 
 
-def _log_density(w: Floats, q: Floats) -> Floats:
-    inverse_shape = q * q
+def stirling_error(inverse_shape: Floats) -> Floats:
+    """log Γ(shape), less Stirling's formula for it."""
     shape = 1 / inverse_shape
-    stirling_error = np.where(
+    return np.where(
         inverse_shape < 0.02,
         inverse_shape * np.polyval([-1 / 1680, 1 / 1260, -1 / 360, 1 / 12], inverse_shape**2),
         gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - LOG_ROOT_TWO_PI,
     )
-    u = q * w
+
+
+def _log_density(w: Floats, q: Floats) -> Floats:
+    u, shape = q * w, 1 / (q * q)
     half_deviance = np.where(
         np.abs(u) < 0.1, 0.5 * w * w * (1 + u * _excess(u)), shape * (np.expm1(u) - u)
     )
-    return -half_deviance - LOG_ROOT_TWO_PI - stirling_error
+    return -half_deviance - LOG_ROOT_TWO_PI - stirling_error(q * q)
 
 
-def _log_lower_gamma(shape: Floats, log_x: Floats) -> Floats:
+def log_lower_gamma(shape: Floats, log_x: Floats) -> Floats:
     x = np.exp(log_x)
     value = gammainc(shape, x)
     result = np.log(value)
@@ -62,13 +75,13 @@ def _log_lower_gamma(shape: Floats, log_x: Floats) -> Floats:
     return result
 
 
-def _log_upper_gamma(shape: Floats, log_x: Floats) -> Floats:
+def log_upper_gamma(shape: Floats, log_x: Floats) -> Floats:
     x = np.exp(log_x)
     value = gammaincc(shape, x)
     result = np.log(value)
     tiny = x < _UNDERFLOW
     if tiny.any():
-        result[tiny] = np.log(-np.expm1(_log_lower_gamma(shape[tiny], log_x[tiny])))
+        result[tiny] = np.log(-np.expm1(log_lower_gamma(shape[tiny], log_x[tiny])))
     far = (value < _UNDERFLOW) & (x > shape + 1) & np.isfinite(x)
     if far.any():
         k, x, log_x = shape[far], x[far], log_x[far]
@@ -93,7 +106,7 @@ def _log_cdf(w: Floats, q: Floats) -> Floats:
     near = np.abs(q) < _NEARLY_NORMAL
     if near.any():
         result[near] = _log_cdf_nearly_normal(w[near], q[near])
-    for part, tail in ((~near & (q > 0), _log_lower_gamma), (~near & (q < 0), _log_upper_gamma)):
+    for part, tail in ((~near & (q > 0), log_lower_gamma), (~near & (q < 0), log_upper_gamma)):
         if part.any():
             shape = q[part] ** -2.0
             result[part] = tail(shape, q[part] * w[part] + np.log(shape))
@@ -153,6 +166,18 @@ def _gengamma_width(theta: Theta) -> float:
     return np.exp(theta[1]) / max(1.0, abs(theta[2]))
 
 
+def near_exponential_limits(extent: Extent) -> list[tuple[float, float, float]]:
+    """As Q falls, log time becomes mu plus an exponential variable: a Pareto law. As Q grows it
+    becomes mu less one. The edge mu is then at the first or the last event, or beyond it."""
+    means = extent.spread * 2.0 ** np.arange(-1.0, 5.0)
+    return [
+        (edge + side * mean * gap, math.log(mean / _FAR_Q), side * _FAR_Q)
+        for side, edge in ((-1, extent.bottom), (1, extent.top))
+        for mean in means
+        for gap in [5 / _FAR_Q**2]
+    ]
+
+
 # density ∝ t ** (shape − 1) · exp(−rate · t)
 GAMMA = Family(
     "gamma",
@@ -179,6 +204,7 @@ GENGAMMA = Family(
             [_gengamma_width(theta), 1.0, max(1.0, abs(theta[2]))]
         ).tolist(),
         may_have_several_peaks=True,
+        near_limits=near_exponential_limits,
     ),
     response=Response({"aft": lambda theta, by: (theta[0] + by, theta[1], theta[2])}),
 )

@@ -39,7 +39,11 @@ EXPONENTIAL = Family(
 
 def _log_cumulative_hazard(y: Floats, theta: Theta) -> Floats:
     growth = theta[0] * np.exp(y)
-    return theta[1] + y + np.maximum(growth, 0) + np.log(exprel(-np.abs(growth)))
+    values = theta[1] + y + np.maximum(growth, 0) + np.log(exprel(-np.abs(growth)))
+    if not (levelling := growth < -1).any():
+        return values
+    # On the plateau y must drop out exactly, or rounding, and so the unit, would order the rows.
+    return np.where(levelling, theta[1] - np.log(-theta[0]) + np.log1p(-np.exp(growth)), values)
 
 
 def _gompertz_quantile(position: Floats, theta: Theta) -> Floats:

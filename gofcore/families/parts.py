@@ -1,6 +1,6 @@
 """What families that are built from other families share."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -49,7 +49,17 @@ def hints_through(
         limits=tuple,
         flaw=(lambda theta: flaw(inner(theta))) if flaw else None,
         relabelled=None,
+        at_wall=lambda theta: hints.at_wall(inner(theta)),
     )
+
+
+def edge_held(family: Family, held: Collection[str]) -> Family:
+    """The family, as a regular one if the held parameters keep its support in place."""
+    needed = family.hints.edge_parameters or [parameter.name for parameter in family.parameters]
+    if not family.hints.has_walls or not set(needed) <= set(held):
+        return family
+    hints = replace(family.hints, at_wall=lambda _: "", unbounded="", is_regular=lambda _: True)
+    return replace(family, hints=hints)
 
 
 def holding(family: Family, fixed: Mapping[str, float]) -> Family:
@@ -85,7 +95,7 @@ def holding(family: Family, fixed: Mapping[str, float]) -> Family:
         )
 
     hints = hints_through(
-        family.hints,
+        edge_held(family, fixed).hints,
         inner,
         lambda theta: [[theta[at] for at in free]],
         lambda matrix: matrix[np.ix_(free, free)].tolist(),

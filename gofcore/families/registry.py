@@ -2,19 +2,32 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from gofcore.errors import InputError
-from gofcore.families import cure, gamma, hazards, location_scale, mixture, piecewise, spline
+from gofcore.families import (
+    counts,
+    cure,
+    gamma,
+    genf,
+    hazards,
+    location_scale,
+    mixture,
+    piecewise,
+    spline,
+    thresholds,
+)
 from gofcore.families.base import Family
+from gofcore.families.files import load_reference, split_reference
 from gofcore.families.parts import holding
+from gofcore.families.scipy_shapes import shape_names
 from gofcore.observations import Observations
 
+# Continuous laws on a fixed support, which need nothing but their parameters.
 FAMILIES = {
     "exponential": hazards.EXPONENTIAL,
     "weibull": location_scale.WEIBULL,
@@ -34,8 +47,8 @@ _MOST_COMPONENTS = 5
 
 @dataclass(frozen=True)
 class Structure:
-    """A family that takes `options`. `build` may place things by the sample; without one, as
-    when a config is checked, it needs only give the right parameters."""
+    """Any other family, and the `options` that it takes. `build` may place things by the sample;
+    without one, as when a config is checked, it needs only give the right parameters."""
 
     defaults: Mapping[str, Any]
     build: Callable[..., Family]
@@ -49,7 +62,7 @@ def _part(entry: Any, sample: Observations | None) -> Family:
             "A family within another is a name, or a mapping with `family` and perhaps `options` "
             f"and `fixed`, not {dict(entry)!r}."
         )
-    fixed = entry.get("fixed", {})
+    fixed = entry.get("fixed") or frozen_values(entry["family"])
     return holding(find_family(entry["family"], fixed, entry.get("options"), sample), fixed)
 
 
@@ -62,43 +75,95 @@ def _mixture(sample: Observations | None, components: Any) -> Family:
     return mixture.mixture([_part(entry, sample) for entry in components], sample)
 
 
+def _without_options(family: Family) -> Structure:
+    return Structure({}, lambda sample: family)
+
+
 STRUCTURES = {
     "cure": Structure({"base": "weibull"}, lambda sample, base: cure.cure(_part(base, sample))),
     "mixture": Structure({"components": ["weibull", "weibull"]}, _mixture),
     "spline": Structure({"knots": 2, "scale": "hazard", "boundary": None}, spline.spline),
     "piecewise": Structure({"cuts": 3}, piecewise.piecewise),
+    "gpd": Structure({"threshold": 0.0}, thresholds.gpd),
+    **{
+        family.name: _without_options(family)
+        for family in (
+            genf.GENF,
+            thresholds.WEIBULL3,
+            thresholds.GEV,
+            counts.POISSON,
+            counts.NEGBIN,
+        )
+    },
 }
 
 
+def _is_scipy_object(value: Any) -> bool:
+    """Without importing scipy.stats, which is slow: whoever has such an object has done so."""
+    if (stats := sys.modules.get("scipy.stats")) is None:
+        return False
+    return isinstance(getattr(value, "dist", value), stats.rv_continuous | stats.rv_discrete)
+
+
+def frozen_values(family: Any) -> dict[str, float]:
+    """The parameters that a frozen law of SciPy's was given, or has by default."""
+    if reference := split_reference(family):
+        family = load_reference(*reference)
+    if not (_is_scipy_object(family) and hasattr(family, "dist")):
+        return {}
+    defaults = {"loc": 0.0} | ({"scale": 1.0} if hasattr(family.dist, "pdf") else {})
+    names = [*shape_names(family.dist), *defaults]
+    given = defaults | dict(zip(names, family.args, strict=False)) | family.kwds
+    return {name: given[name] for name in names}
+
+
+def _from_object(value: Any, fixed: Mapping[str, float], origin: str) -> Family:
+    if isinstance(value, Family):
+        return value
+    if not _is_scipy_object(value):
+        raise InputError(
+            "Give the family by name, such as 'weibull', as a law of scipy.stats (an instance of "
+            f"rv_continuous or rv_discrete), or from gofcore.make_family; not as {origin}."
+        )
+    law = getattr(value, "dist", value)
+    name = type(law).__name__ if law.name == "Distribution" else law.name
+    clashes = name in FAMILIES or name in STRUCTURES
+    return _from_scipy(law, _SCIPY_PREFIX * clashes + name, tuple(fixed.items()))
+
+
 def _lookup(
-    name: str | Family,
-    fixed: Mapping[str, float],
-    options: Mapping[str, Any],
-    sample: Observations | None,
+    name: Any, fixed: Mapping[str, float], options: Mapping[str, Any], sample: Observations | None
 ) -> Family:
     structure = STRUCTURES.get(name) if isinstance(name, str) else None
-    known = structure.defaults if structure else {}
+    if structure:
+        _check_options(name, options, structure.defaults)
+        return structure.build(sample, **{**structure.defaults, **options})
+    if reference := split_reference(name):
+        value = load_reference(*reference)
+        family = replace(_from_object(value, fixed, f"{name}, which is {value!r}"), name=name)
+    elif isinstance(name, str):
+        family = FAMILIES.get(name) or _named_in_scipy(name, fixed)
+    else:
+        family = _from_object(name, fixed, repr(name))
+    _check_options(family.name, options, {})
+    return family
+
+
+def _check_options(name: str, options: Mapping[str, Any], known: Mapping[str, Any]) -> None:
     if unknown := [key for key in options if key not in known]:
         raise InputError(
-            f"{getattr(name, 'name', name)} has no option {unknown[0]!r}. "
+            f"{name} has no option {unknown[0]!r}. "
             + (f"It has: {', '.join(known)}." if known else "It takes none.")
         )
-    if structure:
-        return structure.build(sample, **{**structure.defaults, **options})
-    if isinstance(name, Family):
-        return name
-    return FAMILIES.get(name) or _from_scipy(name, tuple(fixed.items()))
 
 
 def find_family(
-    name: str | Family,
+    name: Any,
     fixed: Mapping[str, float],
     options: Mapping[str, Any] | None = None,
     sample: Observations | None = None,
 ) -> Family:
     """The named family, after checking the held parameters against it."""
-    if not isinstance(name, str | Family):
-        raise InputError(f"Give the family by name, such as 'weibull', not as {name!r}.")
     if not isinstance(fixed, Mapping):
         raise InputError(f"fixed must map parameter names to values, not be {fixed!r}.")
     if not isinstance(options or {}, Mapping):
@@ -107,7 +172,7 @@ def find_family(
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
             raise InputError(f"The fixed value of {key} must be a finite number, not {value!r}.")
     family = _lookup(name, fixed, options or {}, sample)
-    name = getattr(name, "name", name)
+    name = name if isinstance(name, str) else family.name
     parameters = {parameter.name: parameter for parameter in family.parameters}
     for key, value in fixed.items():
         if key not in parameters:
@@ -120,15 +185,20 @@ def find_family(
     return family
 
 
-@lru_cache(maxsize=64)
-def _from_scipy(name: str, fixed: tuple[tuple[str, float], ...]) -> Family:
-    from gofcore.families import scipy_laws  # scipy.stats is slow to import
+def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
+    from gofcore.families.scipy_laws import named_law  # scipy.stats is slow to import
 
     bare = name.removeprefix(_SCIPY_PREFIX).removeprefix("stats.")
-    if not scipy_laws.is_scipy_law(bare):
+    if (law := named_law(bare)) is None:
         raise InputError(
             f"Unknown family {name!r}. Choose one of {', '.join([*FAMILIES, *STRUCTURES])}, "
-            "or name a law of scipy.stats."
+            "name a law of scipy.stats, or one of your own as FILE.py:NAME."
         )
-    with np.errstate(all="ignore"):
-        return scipy_laws.scipy_family(bare, dict(fixed))
+    return _from_scipy(law, bare, tuple(fixed.items()))
+
+
+@lru_cache(maxsize=64)
+def _from_scipy(law: Any, name: str, fixed: tuple[tuple[str, float], ...]) -> Family:
+    from gofcore.families.scipy_laws import scipy_family
+
+    return scipy_family(law, name, dict(fixed))

@@ -1,11 +1,31 @@
-"""What all discrete laws share. Their axis is the count itself."""
+"""Laws at whole numbers. The axis of a discrete law is the count itself."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from gofcore.families.base import Family, LawFunction, Theta, take_rows
+from gofcore.families.base import Family, Hints, LawFunction, Parameter, Support, Theta, take_rows
 from gofcore.records import Floats
 
 _LARGEST = 2.0**53
+
+
+def once_per_value(function: LawFunction) -> LawFunction:
+    """Whole numbers repeat, and rows that share a law need each only once."""
+
+    def evaluate(y: Floats, theta: Theta) -> Floats:
+        if y.size != y.shape[-1] or y.size < 2:
+            return function(y, theta)
+        varying = [value for value in (y, *theta) if np.shape(value)[-1:] == y.shape[-1:]]
+        keys = np.vstack([np.reshape(value, (-1, y.size)) for value in varying])
+        # Any order will do that tends to bring equal rows together.
+        order = np.argsort(np.sqrt(np.arange(2.0, len(keys) + 2)) @ keys)
+        is_new = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
+        first, index = order[is_new], np.empty_like(order)
+        index[order] = np.cumsum(is_new) - 1
+        return function(y[..., first], take_rows(theta, first))[..., index]
+
+    return evaluate
 
 
 def least_reaching(family: Family) -> LawFunction:
@@ -31,3 +51,26 @@ def least_reaching(family: Family) -> LawFunction:
         return np.where(position == -np.inf, lowest + 1, np.where(high < _LARGEST, high, np.inf))
 
     return quantile
+
+
+def discrete_family(
+    name: str,
+    parameters: tuple[Parameter, ...],
+    log_mass: LawFunction,
+    log_cdf: LawFunction,
+    log_sf: LawFunction,
+    hints: Hints,
+    support: Support,
+) -> Family:
+    """The three functions need to hold only at whole numbers within the support."""
+
+    def everywhere(function: LawFunction, before: float) -> LawFunction:
+        def evaluate(y: Floats, theta: Theta) -> Floats:
+            values = function(np.maximum(np.floor(y), support.low + 1), theta)
+            return np.where(y < support.low + 1, before, values)
+
+        return once_per_value(evaluate)
+
+    functions = everywhere(log_mass, -np.inf), everywhere(log_cdf, -np.inf), everywhere(log_sf, 0.0)
+    family = Family(name, parameters, *functions, None, hints, support=support, log_axis=False)
+    return replace(family, quantile=least_reaching(family))

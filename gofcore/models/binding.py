@@ -12,6 +12,7 @@ from gofcore.errors import InputError
 from gofcore.families.base import Family, Theta
 from gofcore.families.differences import dithered
 from gofcore.families.effects import can_shift, with_effect
+from gofcore.families.parts import edge_held
 from gofcore.limits import MAX_COEFFICIENTS
 from gofcore.models.model import Model
 from gofcore.observations import Observations, linear_terms, redundant_columns
@@ -208,6 +209,8 @@ def bind(model: Model, sample: Observations) -> BoundModel:
             mean = sample.mass @ predictor.columns / sample.mass.sum()
             predictor = replace(predictor, columns=predictor.columns - mean, centre=mean)
         predictors.append(predictor)
+    if base.hints.edge_parameters or not predictors:
+        base = edge_held(base, model.fixed.keys() - model.ancillary.keys())
     timed = with_effect(base, effect) if effect else base
     return BoundModel(
         _as_whole_numbers(sample) if base.support.discrete else sample,

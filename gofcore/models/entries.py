@@ -14,6 +14,7 @@ FAMILY_SETS: dict[str, list[dict[str, Any]]] = {
         *({"family": "spline", "options": {"knots": knots}} for knots in (1, 2, 3)),
         *({"family": "cure", "options": {"base": base}} for base in ("weibull", "lognormal")),
         {"family": "mixture", "options": {"components": ["weibull", "weibull"]}},
+        {"family": "genf"},
     ],
 }
 

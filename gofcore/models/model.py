@@ -7,7 +7,7 @@ from typing import Any
 from gofcore.errors import InputError, require_choice
 from gofcore.families.base import Family
 from gofcore.families.effects import EFFECTS
-from gofcore.families.registry import find_family
+from gofcore.families.registry import find_family, frozen_values
 from gofcore.observations import Observations
 
 
@@ -25,6 +25,9 @@ def _formula_text(setting: str, formula: object) -> str:
 @dataclass(frozen=True)
 class Model:
     """A family, and how covariates act on it.
+
+    `family` is a name, FILE.py:NAME, a family from `make_family`, or a law of `scipy.stats`. A
+    frozen law has all its parameters fixed.
 
     `formula` has the terms that enter through `effect` (aft, ph or po): by default all the
     sample's covariates, and none if it is "1". `ancillary` gives any parameter a formula of its
@@ -53,6 +56,7 @@ class Model:
             if not isinstance(value, Mapping):
                 raise InputError(f"{name} must map {keys} names to values, not be {value!r}.")
             vars(self)[name] = dict(value)
+        vars(self)["fixed"] = frozen_values(self.family) | dict(self.fixed)
         if self.effect is not None:
             require_choice("effect", self.effect, EFFECTS)
         if self.formula is not None:
@@ -92,7 +96,10 @@ def plain(value: Any) -> Any:
         return list(map(plain, value))
     if hasattr(value, "tolist"):
         return value.tolist()
-    return value if isinstance(value, str | int | float | None) else getattr(value, "name", "own")
+    if isinstance(value, str | int | float | None):
+        return value
+    name = find_family(value, fixed := frozen_values(value)).name
+    return {"family": name, "fixed": plain(fixed)} if fixed else name
 
 
 def model_label(
