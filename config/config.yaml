@@ -43,6 +43,11 @@ datasets:
     path: data/breast_cosmesis.csv
     columns: {lower: lower, upper: upper}
 
+  simulated_non_detects: # left-censored, with cells such as <0.5
+    path: data/simulated_non_detects.csv
+    columns: {time: arsenic}
+    families: [lognormal, gamma]
+
   simulated_double_truncation: # its columns bear the roles' names
     path: data/simulated_double_truncation.csv
     families: [exponential, gamma]
