@@ -72,9 +72,9 @@ def test_a_profile_from_the_environment_keeps_its_cores_and_the_full_log_is_a_fl
 def test_the_folder_may_be_joined_to_its_flag(project):
     start(project, "--version").finish()
     inner, project.folder = project.folder, project.folder.parent
-    done = project.launch("gofcore", "run", f"-d{inner.name}", "results/a/sample.nc").finish()
-    assert done.returncode == 0, done.stderr
-    assert set(project.outputs()) == {"a/sample.nc"}
+    done = project.launch("gofcore", "run", f"-d{inner.name}", "--until", "ingest_data").finish()
+    assert done.returncode == 0 and done.stderr.endswith("2 of 2 jobs done.\n")
+    assert set(project.outputs()) == {"a/sample.nc", "b/sample.nc"}
 
 
 def test_a_config_that_snakemake_cannot_decode_is_refused_first(project):

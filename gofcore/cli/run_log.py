@@ -62,7 +62,8 @@ class BriefLog(logging.Filter):
             activity = details["rule_name"].replace("_", " ") + (f": {subject}" if subject else "")
             self._bar.set_description_str(activity)
         elif event == "progress":
-            self.done, self.total = details["done"], details["total"]
+            # The event's own total also counts the jobs that --until leaves out.
+            self.done, self.total = details["done"], max(self.total, details["done"])
             if self._bar is not None:
                 self._bar.total = self.total
                 self._bar.update(self.done - self._bar.n)
