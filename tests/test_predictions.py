@@ -1,5 +1,6 @@
 """Outside predictions against closed forms, and against the simple null that they equal."""
 
+import csv
 import json
 from types import SimpleNamespace
 
@@ -13,8 +14,16 @@ from scipy import stats
 import gofcore
 from gofcore import InputError, check_predictions
 from gofcore.cli.main import main
+from gofcore.reading.predictions import read_predictions
 
 TIMES = np.linspace(0.01, 12, 1200)
+
+
+class Step(SimpleNamespace):
+    """Behaves as scikit-survival's step functions do."""
+
+    def __call__(self, at):
+        return self.y[np.maximum(np.searchsorted(self.x, at, side="right") - 1, 0)]
 
 
 def true_curves(roles, times=TIMES, extremity=1.0, factor=1.0):
@@ -91,10 +100,6 @@ def test_other_packages_forms_and_files_give_the_same_result(ltrc, tmp_path):
     _, sample, curves = ltrc
     times, curves = TIMES[9::30], curves[:, 9::30]
 
-    class Step(SimpleNamespace):
-        def __call__(self, at):
-            return self.y[np.searchsorted(self.x, at, side="right") - 1]
-
     by_subject = pd.DataFrame(curves.T, index=times)
     by_row = pd.DataFrame(curves, columns=times)
     labelled = xarray.DataArray(curves.T, {"time": times}, ("time", "row"), name="survival")
@@ -162,6 +167,20 @@ def test_cutting_other_designs_leaves_true_predictions_unbiased(design):
     assert result.p_any > 0.01
 
 
+def test_an_interval_across_the_last_time_is_split_by_the_rows_not_by_extrapolation():
+    """The hazard is 1 up to the last time, and 4 from there on."""
+    rng = np.random.default_rng(0)
+    time, visits = rng.exponential(size=10_000), rng.exponential(0.5, (10_000, 6)).cumsum(axis=1)
+    time = np.where(time > 0.5, 0.5 + (time - 0.5) / 4, time)
+    before = visits < time[:, None]
+    sample = gofcore.Sample(
+        lower=np.where(before, visits, 0).max(axis=1),
+        upper=np.where(before, np.inf, visits).min(axis=1),
+    )
+    result = check_predictions(sample, np.full(10_000, np.exp(-0.5)), 0.5, draws=19)
+    assert result.observed_to_expected.value == pytest.approx(1, abs=0.08)
+
+
 def test_the_workflow_and_the_command_check_a_file_and_notice_its_change(project, ltrc, capsys):
     roles, _, curves = ltrc
     rows = {k: roles[k] for k in ("time", "event", "entry")}
@@ -179,3 +198,125 @@ def test_the_workflow_and_the_command_check_a_file_and_notice_its_change(project
     assert main(["test", files[0], "--predictions", files[1], "--json"]) == 0
     (record,) = json.loads(capsys.readouterr().out)
     assert record["checks"] == pytest.approx(expected.check_p_values)
+
+
+def test_files_as_r_saves_them(ltrc, tmp_path):
+    _, sample, curves = ltrc
+    times, curves = TIMES[9::30].round(2), curves[:, 9::30]
+    by_row = pd.DataFrame(curves, range(1, 201), times)
+    quoted = {"quoting": csv.QUOTE_NONNUMERIC}
+    by_row.add_prefix("X").to_csv(tmp_path / "write.csv", **quoted)
+    by_row.to_csv(tmp_path / "write.table", sep=" ", index_label=False, **quoted)
+    by_row.to_csv(tmp_path / "saved_twice.csv", index_label="Unnamed: 0")
+    by_row.T.reset_index(names="time").to_csv(tmp_path / "survfit.csv", **quoted)
+    expected = check_predictions(sample, curves, times).check_statistics
+    for file in sorted(tmp_path.iterdir()):
+        assert check_predictions(sample, file).check_statistics == pytest.approx(expected)
+
+
+def test_the_numbering_of_columns_is_never_taken_for_times_in_silence(ltrc, tmp_path):
+    _, sample, curves = ltrc
+    times, frame = TIMES[::20], pd.DataFrame(curves[:, ::20])
+    frame.to_csv(tmp_path / "pandas.csv")
+    frame.rename(columns=lambda at: f"V{at + 1}").to_csv(tmp_path / "r.csv")
+    expected = check_predictions(sample, frame.to_numpy(), times)
+    for form in (frame, frame.T, *tmp_path.iterdir()):
+        with pytest.raises(InputError, match=r"numbering|header must give"):
+            check_predictions(sample, form)
+        labelled = check_predictions(sample, form, times)
+        assert labelled.p_any == pytest.approx(expected.p_any)
+        assert labelled.warnings == expected.warnings
+    assert "numbering" in check_predictions(sample, frame.add_prefix("X").iloc[:, 1:]).warnings[0]
+
+
+def test_a_square_frame_is_read_the_way_that_its_curves_fall(ltrc):
+    _, sample, curves = ltrc
+    frame = pd.DataFrame(curves[:, ::6], columns=TIMES[::6])
+    expected = check_predictions(sample, curves[:, ::6], TIMES[::6]).checks
+    assert check_predictions(sample, frame).checks == expected
+    assert check_predictions(sample, frame.T).checks == expected
+
+
+def test_step_functions_start_at_one_and_may_come_from_several_folds():
+    folds = [Step(x=np.array([2.0, 4]), y=np.array([0.8, 0.5]))]
+    folds += [Step(x=np.array([1.0, 3, 5]), y=np.array([0.9, 0.6, 0.1]))]
+    read = read_predictions(folds, None, 2)
+    assert read.times.tolist() == [1, 2, 3, 4]
+    assert read.survival.tolist() == [[1, 0.8, 0.8, 0.5], [0.9, 0.9, 0.6, 0.6]]
+
+
+def test_a_few_may_outlive_a_curve_that_fades_to_zero(ltrc):
+    roles, sample, curves = ltrc
+    faded = np.where(curves < 0.03, 0, curves)
+    result = check_predictions(sample, faded, TIMES)
+    end = TIMES[(faded > 0).sum(axis=1) - 1]
+    seen = roles["entry"] < end
+    by_hand = gofcore.Sample(
+        time=np.minimum(roles["time"], end)[seen],
+        event=(roles["event"] & (roles["time"] <= end))[seen],
+        entry=roles["entry"][seen],
+    )
+    expected = check_predictions(by_hand, curves[seen], TIMES)
+    assert result.statistic == pytest.approx(expected.statistic)
+    assert f"{np.flatnonzero(roles['time'] > end + 0.01)[0] + 1}" in result.warnings[0]
+    many = check_predictions(sample, np.where(curves < 0.4, 0, curves), TIMES)
+    assert many.status == "outside_support"
+
+
+def test_only_coarse_times_get_a_warning(ltrc):
+    roles, sample, curves = ltrc
+    single = check_predictions(sample, curves[:, 99], 1.0)
+    assert "coarse: many events lie between 0 and 1," in single.warnings[-1]
+    fine = np.linspace(0.1, 12, 120)
+    assert not check_predictions(sample, true_curves(roles, fine), fine).warnings
+    # Rows that are only ever seen at the one time need no interpolation.
+    once = gofcore.Sample(inspection=np.ones(200), event=roles["time"] < 1)
+    assert not check_predictions(once, curves[:, 99], 1.0).warnings
+
+
+def test_a_real_cox_model_needs_no_remark_unless_strata_reorder_it():
+    lifelines = pytest.importorskip("lifelines")
+    roles = columns("right", 600, covariates=True)
+    frame = pd.DataFrame(roles.pop("covariates") | roles)
+    held_out = frame.sample(150, random_state=0)
+    training, sample = frame.drop(held_out.index), gofcore.read_sample(held_out)
+    plain, stratified = (
+        lifelines.CoxPHFitter()
+        .fit(training, "time", "event", strata=strata)
+        .predict_survival_function(held_out)
+        for strata in (None, "treated")
+    )
+    # Most events lie between two jumps of the step function.
+    flat = [text for text in check_predictions(sample, plain).warnings if "flat" in text]
+    assert all(int(text.split()[0]) <= 3 for text in flat)
+    forms = plain, stratified, stratified[held_out.index]
+    doubted = ["stratum" in str(check_predictions(sample, each).warnings) for each in forms]
+    assert doubted == [False, True, False]
+
+
+def test_counts_weights_clusters_dates_and_a_shift_agree_with_plain_rows(ltrc):
+    roles, _, curves = ltrc
+    rows = {k: roles[k] for k in ("time", "event", "entry")}
+    count = 1 + np.arange(200) % 3
+    each = np.repeat(np.arange(200), count)
+    repeated = {role: values[each] for role, values in rows.items()}
+
+    def check(curves, times=TIMES, **roles):
+        return check_predictions(gofcore.Sample(**roles), curves, times, draws=19)
+
+    listed, counted = check(curves[each], **repeated), check(curves, **rows, count=count)
+    assert counted.check_statistics == pytest.approx(listed.check_statistics)
+    assert counted.observed_to_expected == pytest.approx(listed.observed_to_expected)
+    # Copies within a cluster say as much as one row with their weight.
+    clustered = check(curves[each], **repeated, cluster=each).observed_to_expected
+    assert check(curves, **rows, weight=count).observed_to_expected == pytest.approx(clustered)
+    assert clustered.value == pytest.approx(listed.observed_to_expected.value)
+    assert clustered.high > listed.observed_to_expected.high
+
+    days = {"time": np.ceil(100 * rows["time"]), "event": rows["event"], "rounding": "difference"}
+    origin = np.datetime64("2020-01-01") + np.arange(200)
+    plain = check(curves, 100 * TIMES, **days, resolution=1)
+    dated = days | {"time": origin + days["time"].astype(int), "origin": origin}
+    shifted = days | {"time": days["time"] + 50, "shift": 50, "resolution": 1}
+    for other in (check(curves, 100 * TIMES, **dated), check(curves, 100 * TIMES + 50, **shifted)):
+        assert other.check_statistics == pytest.approx(plain.check_statistics)

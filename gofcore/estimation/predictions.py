@@ -1,5 +1,6 @@
 """Predictions in place of a fit: nothing is estimated but how far their hazards are off."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,9 @@ from gofcore.observations import Observations
 from gofcore.records import Floats, Ints, Mask
 
 _LARGEST_LOG_RATIO = 12.0
+_MOST_OUTLIVING = 0.05  # of the subjects
+_LONG_STRETCH = 0.1  # of the time that the predictions cover
+_COARSE = 1.5  # from here on, interpolation can shift the count of events by a third of its error
 
 
 @np.errstate(all="ignore")
@@ -56,11 +60,21 @@ def _listing(sample: Observations, rows: Mask) -> str:
     return f"{sample.count[rows].sum():,.0f} subject(s) ({sample.row_word} {shown})"
 
 
+def _outliving(sample: Observations, curves: PredictedCurves) -> Mask:
+    gone = curves.survival <= 0
+    zero_at = np.where(gone.any(axis=1), curves.times[gone.argmax(axis=1)], np.inf)
+    return sample.low > zero_at + sample.dither
+
+
 def _impossible(sample: Observations, curves: PredictedCurves) -> str:
-    start, gone = curves.hazards()[0][0], curves.survival <= 0
-    last = np.where(gone.any(axis=1), curves.times[gone.argmax(axis=1)], np.inf) + sample.dither
+    """A forest's curves fade to 0 where its training rows end, and a few subjects outlive that by
+    chance. They are refused only if they are many, or if a curve drops to 0 before its median."""
+    start, outliving = curves.hazards()[0][0], _outliving(sample, curves)
+    faded = ((curves.survival > 0) & (curves.survival <= 0.5)).any(axis=1)
+    if sample.count[outliving].sum() <= 1 + _MOST_OUTLIVING * sample.n:
+        outliving &= ~faded
     for rows, what in (
-        (sample.low > last, "outlive the time at which their predicted survival is 0"),
+        (outliving, "outlive the time at which their predicted survival is 0"),
         (
             (sample.high < start) | (sample.high == start) & ~sample.exact,
             f"have their event before the predictions begin, at {start + sample.shift:g}",
@@ -74,34 +88,76 @@ def _impossible(sample: Observations, curves: PredictedCurves) -> str:
     return ""
 
 
-def _remarks(sample: Observations, curves: PredictedCurves, seen: Observations) -> list[str]:
-    (times, hazards), rows, remarks = curves.hazards(), np.arange(len(sample.low)), []
-    end = float(curves.times[-1])
-    if (late := np.where(sample.event, sample.high, sample.low) > end).any():
-        remarks.append(
-            f"The predictions end at {end + sample.shift:g}, so the follow-up of "
-            f"{sample.count[late].sum():,.0f} subject(s) was cut there."
+def _on_plateau(sample: Observations, times: Floats, hazards: Floats) -> Mask:
+    """Events where the curve has not begun to fall, or has long been flat. Short flat stretches
+    are only the gaps between a step function's jumps."""
+    rows = np.arange(len(hazards))
+    start = np.searchsorted(times, sample.low - sample.dither) - 1
+    stop = np.maximum(np.searchsorted(times, sample.high), 1)
+    start, stop = np.clip([start, stop], 0, len(times) - 1)
+    level = hazards[rows, start]
+    same = hazards == level[:, None]
+    first = same.argmax(axis=1)
+    length = times[first + same.sum(axis=1) - 1] - times[first]
+    flat = sample.event & (sample.high <= times[-1]) & same[rows, stop]
+    return flat & ((level == 0) | (length >= _LONG_STRETCH * np.ptp(times)))
+
+
+def _coarse_step(seen: Observations, times: Floats, hazards: Floats) -> int | None:
+    """The step in which the constant hazard matters most, if it matters. The error grows with the
+    step's events, and with the change of hazard that its neighbours show."""
+    inside = seen.event & (seen.high > times[0]) & ~np.isin(seen.high, times)
+    step = np.minimum(np.searchsorted(times, seen.high[inside]), len(times) - 1) - 1
+    events = np.bincount(step, seen.count[inside], len(times) - 1)
+    rates = np.diff(hazards.mean(axis=0)) / np.diff(times)
+    changes = np.pad(np.abs(np.diff(np.log(rates))), 1, constant_values=np.nan)
+    errors = events * np.fmin(np.fmax(changes[:-1], changes[1:]), 1.0)
+    return int(errors.argmax()) if errors.max() > _COARSE * np.sqrt(seen.n_events) else None
+
+
+def _remarks(sample: Observations, curves: PredictedCurves, seen: Observations) -> Iterator[str]:
+    (times, hazards), outliving = curves.hazards(), _outliving(sample, curves)
+    ends, shown = curves.ends(times), times + sample.shift
+    late = np.where(sample.event, sample.high, sample.low) > ends
+    if (beyond := late & (ends == times[-1])).any():
+        yield (
+            f"The predictions end at {shown[-1]:g}, so the follow-up of "
+            f"{sample.count[beyond].sum():,.0f} subject(s) was cut there."
+        )
+    if outliving.any():
+        yield (
+            f"{_listing(sample, outliving)} outlive the time at which their predicted survival is "
+            "0. The prediction allows no such event, but a few are usual for trees. The p-values "
+            "cover each curve only while it is above 0."
+        )
+    if (last_step := late & ~beyond & ~outliving).any():
+        yield (
+            f"The follow-up of {sample.count[last_step].sum():,.0f} subject(s) was cut at the last "
+            "time at which their curve is above 0."
         )
     if seen.n < sample.n:
-        remarks.append(
-            f"{sample.n - seen.n:,} subject(s) say nothing about the time up to "
-            f"{end + sample.shift:g}, where the predictions end, and are left out."
+        yield (
+            f"{sample.n - seen.n:,} subject(s) say nothing about the time before their curve ends, "
+            "and are left out."
         )
-    start = np.searchsorted(times, sample.low - sample.dither) - 1
-    stop = np.searchsorted(times, sample.high, side="left")
-    start, stop = np.clip([start, np.maximum(stop, 1)], 0, len(times) - 1)
-    flat = sample.event & (sample.high <= end) & (hazards[rows, stop] == hazards[rows, start])
-    if flat.any():
-        remarks.append(
+    if (flat := _on_plateau(sample, times, hazards)).any():
+        yield (
             f"{_listing(sample, flat)} have their event where their curve is flat, so that the "
             "prediction allows none. These count as observed, against none expected. A few are "
-            "usual for the step functions of trees."
+            "usual for step functions."
         )
-    return remarks
+    if (step := _coarse_step(seen, times, hazards)) is not None:
+        yield (
+            f"The times of the predictions are coarse: many events lie between {shown[step]:g} and "
+            f"{shown[step + 1]:g}, where the hazard is taken to be constant. A rejection may come "
+            "from that alone. Predict at more times."
+        )
 
 
 @np.errstate(all="ignore")
-def adopt_predictions(sample: Observations, survival: Floats, times: Floats, source: str) -> Fit:
+def adopt_predictions(
+    sample: Observations, survival: Floats, times: Floats, source: str, doubts: tuple[str, ...]
+) -> Fit:
     """`survival` has a row for each row of the sample as the user gave them."""
     curves = PredictedCurves(source, times - sample.shift, survival[sample.position])
     blank = Fit(PREDICTIONS, "ok", theta=np.zeros(1), sample=sample, predicted=curves)
@@ -114,7 +170,7 @@ def adopt_predictions(sample: Observations, survival: Floats, times: Floats, sou
     ratio = hazard_ratio(laws, np.arange(len(laws.mass)))
     fit = replace(
         blank,
-        warnings=tuple(_remarks(sample, curves, laws.sample)),
+        warnings=(*doubts, *_remarks(sample, curves, laws.sample)),
         ratio_of_events=tuple(ratio or ()),
     )
     vars(fit)["laws"] = laws

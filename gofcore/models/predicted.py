@@ -18,7 +18,7 @@ from gofcore.records import Floats, Ints, array
 PREDICTIONS = "predictions"
 RISK = "predicted risk"
 _TILT = 1e-7  # hazard added over the whole grid, so that a flat stretch still has a direction
-_LAST_FALL = 7.0  # a curve that reaches 0 falls by this much hazard in each further step
+_LAST_FALL = 7.0  # keeps the table finite beyond a curve's end: the hazard of each further step
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -40,6 +40,11 @@ class PredictedCurves:
             return self.times, hazards
         times = np.append(0.0 if first > 0 else first - gap, self.times)
         return times, np.column_stack([np.zeros(len(hazards)), hazards])
+
+    def ends(self, times: Floats) -> Floats:
+        """Of the `hazards`' times, the last at which each curve is above 0."""
+        gone = np.logical_or.accumulate(self.survival <= 0, axis=1)
+        return times[np.maximum(len(times) - 1 - gone.sum(axis=1), 0)]
 
 
 def _tabulated(times: Floats, hazards: Floats) -> Family:
@@ -81,19 +86,49 @@ def _tabulated(times: Floats, hazards: Floats) -> Family:
     )
 
 
+def _chance_before(
+    end: Floats, sample: Observations, family: Family, curve: Floats, start: float
+) -> Floats:
+    """That a row's event, given its interval, lies before its curve's end. The predictions are
+    silent on what follows, so the level and trend of that hazard are fitted to the rows."""
+    from scipy.optimize import minimize  # slow to import
+
+    span = np.maximum(end - start, 1e-300)
+    at_end, earlier = (-family.log_sf(at, [curve, 0.0]) for at in (end, end - span / 4))
+    slope = np.maximum(4 * (at_end - earlier), at_end / 10)
+    high = np.where(sample.exact, sample.high + 1e-6 * span, sample.high)
+    limits = np.array([sample.low, high, sample.window_low, sample.window_high])
+    given = -np.array([family.log_sf(np.clip(at, start, end), [curve, 0.0]) for at in limits])
+    beyond = np.maximum(limits - end, 0) / span
+    growth = np.log1p(np.minimum(beyond, 1e6))
+
+    def hazards(tail: Floats) -> Floats:
+        return given + slope * beyond * np.exp(tail[0] + np.expm1(tail[1]) * growth)
+
+    def misfit(tail: Floats) -> float:
+        first, last = hazards(tail).reshape(2, 2, -1).transpose(1, 0, 2)
+        interval, window = np.log(-np.expm1(first - last)) - first
+        terms = np.nan_to_num(interval - window, nan=-50.0, neginf=-50.0, posinf=-50.0)
+        return tail @ tail / 8 - sample.mass @ terms  # the penalty settles what few rows cannot
+
+    simplex = {"initial_simplex": np.eye(3, 2) / 2, "xatol": 1e-3, "fatol": 1e-2}
+    at_low, at_high = hazards(minimize(misfit, [0, 0], method="Nelder-Mead", options=simplex).x)[:2]
+    return np.expm1(at_low - at_end) / np.expm1(at_low - at_high)
+
+
 def _cut_at(
-    end: float, sample: Observations, family: Family, curve: Floats
+    end: Floats, sample: Observations, family: Family, curve: Floats, start: float
 ) -> tuple[Observations, Ints]:
-    """The rows as if nobody had been watched beyond `end`, and which of them still say anything."""
+    """The rows as if none had been watched beyond its `end`, and which still say anything."""
     low, high, window_high = sample.low, sample.high, sample.window_high
     if sample.default_score == "status":
         kept = np.flatnonzero(np.where(sample.event, high, low) <= end)
         return sample.take(kept), kept
-    # An interval across the end goes to one side of it, as often as the prediction has it there.
-    log_sf = [family.log_sf(ends, [curve, 0.0]) for ends in (low, high, np.full(len(low), end))]
-    before = np.expm1(log_sf[2] - log_sf[0]) / np.expm1(log_sf[1] - log_sf[0])
-    across = (low < end) & (high > end) & (high < np.inf)
-    early = across & ((0.5 + np.cumsum(across) * _GOLDEN) % 1 < before)
+    # An interval across the end goes to one side of it, as often as its event lies there.
+    early = across = (low < end) & (high > end) & (high < np.inf)
+    if across.any():
+        before = _chance_before(end, sample, family, curve, start)
+        early = across & ((0.5 + np.cumsum(across) * _GOLDEN) % 1 < before)
     late = (high > end) & (low >= end) | (across & ~early)
     # Truncation beyond the end has no predicted chance, so condition on an event before it.
     closed = (window_high > end) & (window_high < np.inf)
@@ -109,6 +144,7 @@ def _cut_at(
     return cut.take(kept), kept
 
 
+@np.errstate(all="ignore")
 def bind_predictions(curves: PredictedCurves, sample: Observations) -> BoundModel:
     """The curves are ranked by risk, so that the mean parameter is a typical row's."""
     times, hazards = curves.hazards()
@@ -122,7 +158,7 @@ def bind_predictions(curves: PredictedCurves, sample: Observations) -> BoundMode
         variables=np.column_stack([risk.round(12), sample.variables]),
         levels={RISK: []} | {name + "'" * (name == RISK): v for name, v in sample.levels.items()},
     )
-    cut, kept = _cut_at(float(times[-1]), with_risk, family, curve)
+    cut, kept = _cut_at(curves.ends(times), with_risk, family, curve, float(times[0]))
     if (cut.window_high == np.inf).all() and (cut.high[~cut.exact] == np.inf).all():
         cut = replace(cut, default_score="hazard")
     return BoundModel(cut, base, timed, family, "ph", {0: 0.0}, (), offset=curve[kept])

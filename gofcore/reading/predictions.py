@@ -3,7 +3,9 @@
 import io
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,17 @@ class Predictions:
     survival: Floats
     times: Floats
     source: str
+    doubts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Table:
+    """Rows × times, with whatever the source says of either."""
+
+    values: Any
+    times: Any = None
+    subjects: Any = None
+    may_be_numbered: bool = False
 
 
 def _numbers(values: Any, what: str) -> Floats:
@@ -36,27 +49,59 @@ def _numbers(values: Any, what: str) -> Floats:
         raise InputError(f"{what} must be plain numbers, in a full table ({error}).") from None
 
 
-def _from_object(survival: Any, times: Any, rows: int) -> tuple[Any, Any]:
+def _rise(values: Any) -> float:
+    """How far the rows are from being falling curves."""
+    return float(np.nansum(np.maximum(np.diff(np.asarray(values, dtype=float), axis=1), 0)))
+
+
+def _from_steps(curves: list[Any], times: Any) -> _Table:
+    """scikit-survival's step functions. Those of several folds have different times."""
+    end = min(curve.x[-1] for curve in curves)
+    if times is None:
+        grids = {id(curve.x): curve.x for curve in curves}.values()
+        times = np.unique(np.concatenate(list(grids)))
+        times = times[times <= end]
+    times = np.atleast_1d(_numbers(times, "The times"))
+    if (times > end).any():
+        raise InputError(f"The step functions end at {end:g}. Leave `times` out.")
+    # Before its first time, a step function would repeat its first value.
+    values = [np.where(times < f.x[0], 1.0, f(np.maximum(times, f.x[0]))) for f in curves]
+    return _Table(values, times)
+
+
+def _from_frame(frame: Any, rows: int) -> _Table:
+    """lifelines has a column per subject, and the times as the index."""
+    values = _numbers(frame, "The predictions")
+    if values.shape[1] == rows and (len(values) != rows or _rise(values.T) < _rise(values)):
+        return _Table(values.T, frame.index, frame.columns, may_be_numbered=True)
+    names = [_TIME_IN_NAME.fullmatch(str(name)) for name in frame.columns]
+    times = _times_in(names) if frame.columns.dtype.kind == "O" else frame.columns
+    return _Table(values, times, may_be_numbered=True)
+
+
+def _from_object(survival: Any, times: Any, rows: int) -> _Table:
     if hasattr(survival, "dims") and hasattr(survival, "coords") and survival.ndim == 2:  # xarray
         named = [dim for dim in survival.dims if str(dim).lower().startswith("time")]
         axis = (
             named or [dim for dim in survival.dims if survival.sizes[dim] != rows] or survival.dims
         )[-1]
         stated = survival.coords[axis].values if axis in survival.coords else None
-        return survival.transpose(..., axis).values, stated if times is None else times
+        return _Table(survival.transpose(..., axis).values, stated)
     if hasattr(survival, "columns"):
-        # lifelines has a column per subject, and the times as the index.
-        index_is_times = times is None or np.array_equal(survival.index, times)
-        if index_is_times and survival.shape[1] == rows:
-            return survival.to_numpy().T, survival.index
-        return survival.to_numpy(), survival.columns if times is None else times
-    first = next(iter(survival), None) if np.iterable(survival) else None
-    if callable(first) and hasattr(first, "x"):  # scikit-survival's step functions
-        times = first.x if times is None else np.asarray(times)
-        if np.max(times) > first.x[-1]:
-            raise InputError(f"The step functions end at {first.x[-1]:g}. Leave `times` out.")
-        return [curve(times) for curve in survival], times
-    return survival, times
+        return _from_frame(survival, rows)
+    parts = list(survival) if np.iterable(survival) else []
+    if parts and all(callable(part) and hasattr(part, "x") for part in parts):
+        return _from_steps(parts, times)
+    values = _numbers(survival, "The predictions")
+    return _Table(values[:, None] if values.ndim == 1 and np.size(times) == 1 else values)
+
+
+def _times_in(names: list[re.Match[str] | None]) -> Floats | None:
+    """From names such as t_30 and t_60. V1 and V2 are how R numbers columns."""
+    wrappings = {name and (name[1], name[3]) for name in names}
+    if len(wrappings) != 1 or wrappings & {None, ("V", "")}:
+        return None
+    return np.array([float(name[2].replace(",", ".")) for name in names if name])
 
 
 def _from_netcdf(path: Path) -> Any:
@@ -72,37 +117,74 @@ def _from_netcdf(path: Path) -> Any:
     return tables.get("survival", next(iter(tables.values())))
 
 
-def _from_text(content: bytes, rows: int, source: str) -> tuple[Floats, Floats]:
+def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _Table:
     import pandas as pd
 
     text = decode(content, None, [], source)[0].lstrip("\ufeff")
     delimiter = next((mark for mark in "\t;," if mark in text.partition("\n")[0]), r"\s+")
+    read = partial(pd.read_csv, sep=delimiter, header=None, dtype=str, na_filter=False)
     try:
-        cells = pd.read_csv(
-            io.StringIO(text), sep=delimiter, header=None, dtype=str, na_filter=False
-        )
+        header = [str(cell).strip() for cell in read(io.StringIO(text), nrows=1).iloc[0]]
+        body = read(io.StringIO(text.lstrip("\r\n").partition("\n")[2]))
     except ValueError as error:
         raise InputError(f"{source} cannot be read as a table ({str(error).strip()}).") from None
-    header, body = [str(cell).strip() for cell in cells.iloc[0]], cells.iloc[1:]
+    if body.shape[1] == len(header) + 1 and (body.iloc[:, -1] != "").any():
+        header.insert(0, "")  # R's write.table gives its row names no heading
+    if body.shape[1] != len(header):
+        raise InputError(
+            f"{source} has {len(header):,} headings, but {body.shape[1]:,} cells in its first row."
+        )
     if delimiter != ",":
         body = body.apply(lambda column: column.str.replace(",", "."))
     values = body.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
-    found = [_TIME_IN_NAME.fullmatch(name) for name in header]
+    found = [None if "Unnamed" in name else _TIME_IN_NAME.fullmatch(name) for name in header]
     labels = next((at for at, match in enumerate(found) if match), len(header))
-    by_subject = len(header) == rows + 1 and labels > 0 and not np.isnan(values[:, 0]).any()
-    if by_subject and (len(values) != rows or (np.diff(values[:, 1:], axis=1) > _ROUNDING).any()):
-        return values[:, 1:].T, values[:, 0]  # as lifelines saves it
-    named = [match for match in found[labels:] if match]
-    if len(named) < len(header) - labels or len({(m[1], m[3]) for m in named}) != 1:
+    # As lifelines saves it: the times, and then a column per subject. R puts row names first.
+    first = len(header) - rows
+    by_subject = 0 < first <= min(labels, 2) and not np.isnan(values[:, first - 1]).any()
+    curves = values[:, first:]
+    if by_subject and (len(values) != rows or _rise(curves.T) < _rise(curves)):
+        subjects = pd.to_numeric(pd.Series(header[first:]), errors="coerce")
+        subjects = header[first:] if subjects.isna().any() else subjects
+        return _Table(curves.T, values[:, first - 1], subjects, may_be_numbered=True)
+    times = _times_in(found[labels:])
+    if labels == len(header) or (times is None and needs_times):
         raise InputError(
             f"{source}: the header must give each column's time, as in 30,60,90, after any "
             f"columns of labels. It reads: {', '.join(header[:12])}."
         )
-    return values[:, labels:], np.array([float(match[2].replace(",", ".")) for match in named])
+    return _Table(values[:, labels:], times, may_be_numbered=True)
+
+
+def _looks_stratified(survival: Floats) -> bool:
+    """Whether the curves come in a few runs, each of proportional hazards."""
+    hazards = -np.log(survival[:, (survival > 1e-200).all(axis=0)])
+    shape = hazards.sum(axis=1) / hazards.max(axis=1, initial=1e-300)
+    runs = 1 + int(np.count_nonzero(~np.isclose(shape[1:], shape[:-1], rtol=1e-6)))
+    kinds = 1 + int(np.count_nonzero(np.diff(np.sort(shape)) > 1e-6 * shape.max()))
+    return 1 < runs <= min(kinds, len(shape) // 2)
+
+
+def _doubts(table: _Table, found: Predictions, times_given: bool) -> Iterator[str]:
+    numbered = np.arange(len(found.times)) + (found.times[0] == 1)
+    if table.may_be_numbered and not times_given and np.array_equal(found.times, numbered):
+        start = f"{found.source}: the times are read as {numbered[0]}, {numbered[0] + 1}, …"
+        cure = "If that is only their numbering, label them with their times."
+        if found.times[0] == 0 and (found.survival[:, 0] < 1 - _ROUNDING).any():
+            raise InputError(f"{start}, but survival at 0 is below 1. {cure} Or give `times`.")
+        yield f"{start} {cure}"
+    labels = [] if table.subjects is None else list(table.subjects)
+    in_order = labels == sorted(labels, key=lambda label: (isinstance(label, str), label))
+    if not in_order and _looks_stratified(found.survival):
+        yield (
+            "The curves seem to be sorted by stratum, as lifelines returns them, but are matched "
+            "to the rows by position. If the rows have another order, these p-values are wrong: "
+            "give curves[rows.index]."
+        )
 
 
 def _check(predictions: Predictions, rows: int) -> None:
-    survival, times, source = vars(predictions).values()
+    survival, times, source = predictions.survival, predictions.times, predictions.source
     if (
         times.ndim != 1
         or not len(times)
@@ -112,11 +194,13 @@ def _check(predictions: Predictions, rows: int) -> None:
         raise InputError(f"{source}: the times must be a list of finite numbers that increase.")
     if survival.shape != (rows, len(times)):
         cure = (
-            "Transpose it."
-            if survival.shape == (len(times), rows)
-            else "Give one curve for each row of the data as you gave them, with any that gofcore "
-            "leaves out."
+            "Give one curve for each row of the data, with any that gofcore leaves out. A table "
+            f"needs a header; one with a column per subject needs the times and {rows:,} columns."
         )
+        if survival.shape == (len(times), rows):
+            cure = "Transpose it."
+        elif survival.ndim == 2 and len(survival) == rows:
+            cure = "`times` must list the time of every value of a curve."
         raise InputError(
             f"{source} has the shape {survival.shape}, but needs {rows:,} rows by {len(times):,} "
             f"times. {cure}"
@@ -157,13 +241,14 @@ def read_predictions(survival: Any, times: Any, rows: int) -> Predictions:
                 f"{source} cannot be read: {error.strerror}. Check the path."
             ) from None
         if content.startswith(_NETCDF_MARKS):
-            survival = _from_netcdf(path)
+            table = _from_object(_from_netcdf(path), times, rows)
         else:
-            survival, stated = _from_text(content, rows, source)
-            times = stated if times is None else times
-    survival, times = _from_object(survival, times, rows)
-    if times is None:
+            table = _from_text(content, rows, source, needs_times=times is None)
+    else:
+        table = _from_object(survival, times, rows)
+    if times is None and table.times is None:
         raise InputError(f"{source}: give the time of each column, as `times` or as a coordinate.")
-    found = Predictions(_numbers(survival, source), _numbers(times, f"{source}: the times"), source)
+    grid = np.atleast_1d(_numbers(table.times if times is None else times, f"{source}: the times"))
+    found = Predictions(_numbers(table.values, source), grid, source, ())
     _check(found, rows)
-    return found
+    return replace(found, doubts=tuple(_doubts(table, found, times is not None)))
