@@ -16,6 +16,7 @@ ENVIRONMENT = {
     for key, value in os.environ.items()
     if not key.endswith(("_NUM_THREADS", "DONTWRITEBYTECODE"))
 }
+EXAMPLES = yaml.safe_load((ROOT / "config/config.yaml").read_text())["datasets"]
 
 
 def wait_until(condition, seconds=120):

@@ -7,6 +7,7 @@ import zipfile
 import pytest
 from datasets import ROOT, table
 from installing import PlainEnvironment, build_wheel, run
+from projects import EXAMPLES
 
 
 def contents(folder):
@@ -40,7 +41,7 @@ def test_init_and_run_from_a_wheel_and_from_a_git_url(tmp_path):
     starter = contents(first)
     run(gofcore, "run", "--cores", "2", cwd=first)
     assert {row["status"] for row in table(first / "results/summary.csv")} == {"ok"}
-    assert len(list(first.glob("results/*/report.html"))) == 7
+    assert {page.parent.name for page in first.glob("results/*/report.html")} == set(EXAMPLES)
     run(gofcore, "run", "--report", "everything.html", cwd=first)
     assert "summary.csv" in (first / "everything.html").read_text()
 

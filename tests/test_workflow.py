@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 import yaml
 from datasets import ROOT, SHARED, columns, needs_shared
+from projects import EXAMPLES
 
 import gofcore
 from gofcore.cli.main import main
@@ -123,4 +124,4 @@ def test_lint_finds_only_the_documented_exception(project):
 def test_the_checkouts_default_run_is_the_example(project):
     assert main(["init", str(project.folder)]) == 0
     plan = project.launch("snakemake", "-s", ROOT / "Snakefile", "--cores", "8", "-n").finish()
-    assert re.search(r"write_report +7", plan.stdout + plan.stderr)
+    assert re.search(rf"write_report +{len(EXAMPLES)}\n", plan.stdout + plan.stderr)
