@@ -103,6 +103,14 @@ def _support_problem(sample: Observations, family: Family) -> str:
         outside &= ~(sample.exact & ((sample.low == bottom) | (sample.low == top)))
     if not outside.any():
         return ""
+    if discrete:
+        example = np.where(sample.high <= bottom, sample.high, sample.low + 1)[outside][0]
+        span = f"from {bottom + 1:g} " + ("up" if top == np.inf else f"to {top:g}")
+        return (
+            f"{family.name} gives whole numbers {span}, but {sample.count[outside].sum():,.0f} "
+            f"value(s) lie outside, for example {example:g}. If counts have another origin, set "
+            "`shift`."
+        )
     example = np.where(sample.high <= bottom, sample.high, sample.low)[outside][0]
     return (
         f"{round(sample.count[outside].sum()):,} event(s) lie at or beyond the edge of the "

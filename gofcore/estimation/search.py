@@ -18,7 +18,7 @@ _PILOT_ROWS, _LARGE_ROWS = 4000, 16_000
 _RESTARTS = 3
 # A rough point near a limit is searched from if it comes this close to the peak: so much, so much
 # more for each coefficient, and for each event.
-_RIVAL, _PER_COEFFICIENT, _PER_EVENT = 3.0, 3.0, 0.08
+_RIVAL, _PER_COEFFICIENT, _PER_EVENT = 1.5, 3.0, 0.01
 # A peak with a standard error above this many directions is very flat.
 FLAT_ERROR = 3.0
 
@@ -129,6 +129,10 @@ def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
     )
     if shifted:
         points[:, model.spans[0]] = best.point[model.spans[0]]
+    at = int(likelihood.values(points).argmax())
+    shares = np.array([[0.0], [0.25], [0.5]])
+    beside = points[[max(at - 1, 0), min(at + 1, len(points) - 1)]]
+    points = np.vstack([points[at] + shares * (other - points[at]) for other in beside])[1:]
     values = likelihood.values(points)
     slack = _RIVAL + _PER_COEFFICIENT * len(model.coefficient_names) + _PER_EVENT * sample.n_events
     return points[[values.argmax()] if values.max() > best.value - slack else []]

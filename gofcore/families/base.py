@@ -110,7 +110,8 @@ class Hints:
     `directions` has one column per parameter: a change of the working values that alters
     the law by a moderate amount. Derivatives, steps and flatness are all measured in them.
     `is_regular` says whether the large-sample theory holds at these parameters.
-    `further_starts` are each searched from, and `near_limits` only if they rival the best peak.
+    `further_starts` are each searched from, and `near_limits` only if they rival the best peak;
+    neighbours in that list are interpolated. Its extent ends at the first and the last event.
     `flaw` says why the rows' parameters are no acceptable maximum, if they are not.
     `at_wall` explains a search that found no peak at such parameters, if it can.
     `unbounded` says how the likelihood can grow without bound; then only peaks compete. Holding

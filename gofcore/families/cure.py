@@ -68,6 +68,6 @@ def cure(base: Family) -> Family:
     response = replace(
         base.response,
         absorbs={effect: on_base(absorb) for effect, absorb in base.response.absorbs.items()},
-        build=lambda effect: replace(_law(with_effect(base, effect)), hints=hints),
+        build=lambda effect: _law(with_effect(base, effect)),
     )
     return replace(_law(base), hints=hints, response=response)

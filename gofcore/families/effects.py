@@ -113,7 +113,7 @@ EFFECTS = {
 def with_effect(family: Family, effect: str) -> Family:
     """The hints stay those of `family`: they speak of all parameters but the effect."""
     if family.response.build:
-        return family.response.build(effect)
+        return replace(family.response.build(effect), hints=family.hints)
     return on_whole_law(family, effect)
 
 

@@ -173,8 +173,8 @@ def near_exponential_limits(extent: Extent) -> list[tuple[float, float, float]]:
     return [
         (edge + side * mean * gap, math.log(mean / _FAR_Q), side * _FAR_Q)
         for side, edge in ((-1, extent.bottom), (1, extent.top))
+        for gap in (5 / _FAR_Q**2, 0.1)
         for mean in means
-        for gap in [5 / _FAR_Q**2]
     ]
 
 

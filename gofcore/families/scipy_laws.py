@@ -178,7 +178,7 @@ class _Continuous:
             hints,
             is_regular=lambda theta: self.edge_power(theta, self.moving) > REGULAR_POWER * _ROUGHLY,
             has_walls=True,
-            at_wall=lambda theta: edge_flaw(self.edge_power(theta, self.moving) / _ROUGHLY, cure),
+            at_wall=lambda theta: edge_flaw(self.edge_power(theta, self.moving), cure),
             unbounded=MEETS_THE_DATA,
         )
 

@@ -30,11 +30,12 @@ from gofcore.observations import Observations
 from gofcore.records import Floats
 
 REGULAR_POWER = 2.0
+_SHARP = 1.02  # a search may creep towards a power of 1 without passing it
 MEETS_THE_DATA = "the edge of the support meets the data"
 
 
-def edge_flaw(power: Floats | float, cure: str) -> str:
-    if np.min(power) > 1:
+def edge_flaw(power: float, cure: str) -> str:
+    if power > _SHARP:
         return ""
     return (
         "it rises until the edge of the support meets the data, and the test's theory does not "
