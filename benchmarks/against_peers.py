@@ -75,6 +75,15 @@ def adaptive_against_cvm():
     return medians(whole_test(roles, kernel="adaptive"), whole_test(roles), rounds=5)
 
 
+def wide_test_against_its_fit():
+    rng = np.random.default_rng(0)
+    x, end = rng.normal(size=(50_000, 50)), rng.exponential(2.5, 50_000)
+    time = rng.weibull(1.5, 50_000) * np.exp(x @ np.full(50, 0.05))
+    sample = gofcore.Sample(time=np.minimum(time, end), event=time <= end, covariates=x)
+    test = partial(gofcore.gof_test, sample, "weibull", threads=1)
+    return medians(test, partial(gofcore.fit, sample, "weibull"), rounds=5)
+
+
 def two_threads_against_one():
     draw = bootstrap_of("LTRC", 10**6)[2]
     return medians(partial(draw, threads=2), draw, rounds=9)
@@ -97,6 +106,11 @@ def peers():
         ("LTRC, n = 100,000; other: lifelines' fit", 2, against_lifelines, 100_000),
         ("bootstrap, double truncation, n = 5,000; other: dense product", 1 / 50, against_dense),
         ("`adaptive`, LTRC, n = 100,000; other: `cvm`", 4, adaptive_against_cvm),
+        (
+            "50 covariates and their checks, n = 50,000; other: the fit",
+            8,
+            wide_test_against_its_fit,
+        ),
         ("bootstrap, LTRC, n = 10⁶, two threads; other: one", 1 / 1.6, two_threads_against_one),
     ):
         times, peak = isolated(*call)

@@ -59,8 +59,9 @@ studies:
     design: {detection_limit: 0.605} # the true law's 40% point
     truths: {lognormal: *lognormal}
 
-  level_regression_ltrc:
+  level_regression_ltrc: &regression # the level_checks cells below have the default calibration
     <<: *extension
+    calibrations: [model, multiplier]
     design:
       <<: *ltrc
       covariates: &covariates
@@ -69,11 +70,11 @@ studies:
         x3: {law: {family: uniform, params: {low: 0, high: 1}}, coefficient: 0.4}
 
   level_regression_double_truncation:
-    <<: *extension
+    <<: *regression
     design: {<<: *strong_truncation, covariates: *covariates}
 
   level_regression_current_status:
-    <<: *extension
+    <<: *regression
     design: {<<: *current_status, covariates: *covariates}
 
   level_gengamma:

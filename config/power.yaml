@@ -78,8 +78,9 @@ studies:
     <<: *extension
     design: {detection_limit: 0.605}
 
-  power_regression_ltrc:
+  power_regression_ltrc: &regression
     <<: *extension
+    calibrations: [model]
     design:
       <<: *ltrc
       covariates: &covariates
@@ -88,14 +89,14 @@ studies:
         x3: {law: {family: uniform, params: {low: 0, high: 1}}, coefficient: 0.4}
 
   power_regression_double_truncation:
-    <<: *extension
+    <<: *regression
     design:
       entry: {family: exponential, params: {rate: 1}, offset: -0.5}
       window: 3.5
       covariates: *covariates
 
   power_regression_current_status:
-    <<: *extension
+    <<: *regression
     design: {<<: *current_status, covariates: *covariates}
 
   power_gengamma:

@@ -33,6 +33,7 @@ RECORD_FIELDS = (
         "intervals",
         "failed_refits",
         "observed_to_expected",
+        "left_censored",
     ),
 )
 
@@ -69,6 +70,7 @@ class Result(Outcome):
             "checks": self.check_p_values,
             "model": self.fit.label,
             "intervals": self.fit.intervals(),
+            "left_censored": self.sample.n_left_censored,
             "events": self.sample.n_events,
             "censored": self.sample.n_censored,
         }

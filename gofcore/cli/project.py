@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """`gofcore init` and `gofcore run`: the packaged workflow, in a folder of the user's."""
 
 import shlex

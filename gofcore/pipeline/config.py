@@ -69,7 +69,10 @@ def _check_names(kind: str, names: Iterable[str]) -> None:
 
 def _folder_of(model: Model) -> str:
     """Readable, and different for different models."""
-    words = re.sub(r"[^\w.=+]+", "-", model.label.replace(" + ", "+").replace(": ", "=")).strip("-")
+    label = re.sub(
+        r"(?:^|(?<=: )|(?<=, )|(?<=\[))[^:,\[]*\.py:", "", model.label
+    )  # an own family goes by its name in the file
+    words = re.sub(r"[^\w.=+]+", "-", label.replace(" + ", "+").replace(": ", "=")).strip("-.")
     if model.formula or model.ancillary or len(words) > _LONGEST_LABEL:
         words = f"{words[:_LONGEST_LABEL]}-{zlib.crc32(model.label.encode()) % 16**4:04x}"
     return words

@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """Config files as they were typed.
 
 YAML reads `no` as false, `010` as 8 and `2020_01` as 202001, and keeps only the last of two equal

@@ -44,10 +44,15 @@ def dataset_demand(stage: str, dataset: dict[str, Any]) -> Demand:
     rows, (megabytes, minutes) = _rows(dataset), _RATES[stage]
     drawn = rows * max(dataset["bootstrap"]["draws"] / 1000, 1)
     is_bootstrap = stage == "bootstrap"
+    # Small samples may be refitted, at about a minute for a million rows times draws.
+    refitted = {"refit": rows, "auto": min(rows, 1000)}.get(dataset["calibration"], 0)
+    refit_minutes = is_bootstrap * refitted * dataset["bootstrap"]["draws"] / 1e6
     return Demand(
         threads=min(1 + int(drawn / _SHORT_ROWS), _MOST_THREADS) if is_bootstrap else 1,
         mem_mb=math.ceil(_BASE_MEGABYTES + megabytes * rows / 1e6),
-        runtime=math.ceil(_BASE_MINUTES + minutes * (drawn if is_bootstrap else rows) / 1e6),
+        runtime=math.ceil(
+            _BASE_MINUTES + refit_minutes + minutes * (drawn if is_bootstrap else rows) / 1e6
+        ),
         is_short=drawn < _SHORT_ROWS,
     )
 
@@ -64,6 +69,8 @@ def overview_demand(datasets: list[dict[str, Any]]) -> Demand:
 
 def chunk_demand(study: dict[str, Any], size: int) -> Demand:
     seconds_per_test = 0.05 + 3e-5 * size * max(study["bootstrap"]["draws"] / 1000, 1)
+    if "refit" in study["calibrations"] or "covariates" in study["design"]:
+        seconds_per_test += 2e-3 * study["bootstrap"]["draws"]
     tests = study["chunk"] * len(study["kernels"]) * len(study["calibrations"])
     runtime = math.ceil(_BASE_MINUTES + tests * seconds_per_test / 60)
     return Demand(1, math.ceil(_BASE_MEGABYTES + 3000 * size / 1e6), runtime, runtime < 15)

@@ -1,4 +1,3 @@
-# mypy: disable-error-code="import-untyped"
 """The plan as Snakemake's rules ask for it. All that reaches into Snakemake's objects is here.
 
 Snakemake reads the rules before it holds its lock, and also for commands that only look. So

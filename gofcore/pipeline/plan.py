@@ -13,6 +13,7 @@ from os.path import normpath
 from pathlib import Path
 from typing import Any
 
+from gofcore.families.files import named_files
 from gofcore.pipeline import paths
 from gofcore.pipeline.fingerprints import code_hash, file_hash
 from gofcore.pipeline.job import Job
@@ -39,10 +40,6 @@ def _outline(name: str, dataset: dict[str, Any]) -> dict[str, Any]:
     return {"name": name, "families": list(dataset["families"]), "kernels": dataset["kernels"]}
 
 
-def _files_of(fitting: dict[str, Any]) -> list[str]:
-    return [fitting["predictions"]] if "predictions" in fitting else []
-
-
 def _with_files_found(dataset: dict[str, Any], find: Callable[[str], str]) -> dict[str, Any]:
     families = {
         name: {"predictions": find(fitting["predictions"])} if "predictions" in fitting else fitting
@@ -58,24 +55,39 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
     reading["sha256"] = hash_of(dataset["path"], output)
     sample = _job("ingest", output, reading, sources={dataset["path"]: reading["sha256"]})
     jobs = [sample]
+    all_code: dict[str, str] = {}
     for family, fitting in dataset["families"].items():
         output = paths.FIT.format(dataset=name, family=family)
-        sources = {path: hash_of(path, output) for path in _files_of(fitting)}
-        fit = _job("fit", output, fitting, sample, sources=sources)
+        # Every later stage runs a family's file again, but only the fit reads predictions.
+        code = {path: hash_of(path, output) for path in named_files(fitting)}
+        table = {path: hash_of(path, output)} if (path := fitting.get("predictions")) else {}
+        fit = _job("fit", output, fitting, sample, sources=code | table)
+        all_code |= code
         jobs.append(fit)
         for kernel in dataset["kernels"]:
             where = {"dataset": name, "family": family, "kernel": kernel}
             bandwidth = bandwidth_for(kernel, dataset["bandwidth"])
             statistic = {"kernel": kernel, "score": dataset["score"], "bandwidth": bandwidth}
-            gram = _job("gram", paths.GRAM.format(**where), statistic, sample, fit)
+            gram = _job("gram", paths.GRAM.format(**where), statistic, sample, fit, sources=code)
             drawing = {"calibration": dataset["calibration"], **dataset["bootstrap"]}
             jobs += [
                 gram,
-                _job("bootstrap", paths.BOOTSTRAP.format(**where), drawing, sample, fit, gram),
+                _job(
+                    "bootstrap",
+                    paths.BOOTSTRAP.format(**where),
+                    drawing,
+                    sample,
+                    fit,
+                    gram,
+                    sources=code,
+                ),
             ]
     settings = _outline(name, dataset) | {"alpha": dataset["alpha"]}
     shown = [job for job in jobs if job.stage != "gram"]
-    return [*jobs, _job("report", paths.REPORT.format(dataset=name), settings, *shown)]
+    return [
+        *jobs,
+        _job("report", paths.REPORT.format(dataset=name), settings, *shown, sources=all_code),
+    ]
 
 
 def _study_jobs(name: str, study: dict[str, Any]) -> list[Job]:
@@ -89,11 +101,13 @@ def _study_jobs(name: str, study: dict[str, Any]) -> list[Job]:
             experiment = (
                 common | study["bootstrap"] | entry["null"] | {"truth": entry["law"], "size": size}
             )
-            chunks = []
+            chunks, code = [], {path: file_hash(path) for path in named_files(experiment)}
             for first in range(1, study["trials"] + 1, study["chunk"]):
                 span = {"first": first, "last": min(first + study["chunk"] - 1, study["trials"])}
                 chunks.append(paths.TRIALS.format(study=name, truth=truth, size=size, **span))
-                jobs.append(_job("simulate", chunks[-1], {"experiment": experiment, **span}))
+                jobs.append(
+                    _job("simulate", chunks[-1], {"experiment": experiment, **span}, sources=code)
+                )
             published = entry["published"]
             cells.append(
                 {"truth": truth, "experiment": experiment, "chunks": chunks, "published": published}

@@ -1,20 +1,14 @@
 """A methods paragraph to paste into a paper."""
 
 import platform
-from collections.abc import Iterable
 from importlib.metadata import version
 
 import numpy as np
 
 from gofcore import __version__
 from gofcore.observations import Observations
-from gofcore.presentation.wording import CALIBRATION_WORDS
 from gofcore.report.findings import Finding
-
-
-def _series(words: Iterable[str]) -> str:
-    *first, last = dict.fromkeys(words)
-    return f"{', '.join(first)} and {last}" if first else last
+from gofcore.report.model_methods import model_names, model_sentences, series
 
 
 def _rounding_sentences(sample: Observations) -> list[str]:
@@ -39,11 +33,6 @@ def _data_sentences(sample: Observations) -> list[str]:
     sentences += [*sample.readings, *_rounding_sentences(sample)]
     if sample.shift:
         sentences.append(f"The value {sample.shift:.7g} was subtracted from all times.")
-    if sample.covariate_names:
-        sentences.append(
-            f"Covariates ({', '.join(sample.covariate_names)}) entered through an accelerated "
-            "failure time model (a location shift for families on the real line)."
-        )
     if sample.group_labels:
         sentences.append(
             f"Each of the {len(sample.group_labels)} groups was tested separately, and p-values "
@@ -55,22 +44,19 @@ def _data_sentences(sample: Observations) -> list[str]:
 def methods_paragraph(sample: Observations, findings: list[Finding], alpha: float) -> str:
     results = [finding.result for finding in findings]
     first = results[0]
-    families = _series(
-        r.family + "".join(f" with {key} fixed at {value:g}" for key, value in r.fit.fixed.items())
-        for r in results
-    )
-    kernels = _series(
+    kernels = series(
         r.kernel + (f" (bandwidth {r.bandwidth:g})" if r.bandwidth else "") for r in results
     )
     versions = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
     return " ".join(
         [
-            f"We fitted each family ({families}) by conditional maximum likelihood and tested its "
-            f"fit at level {alpha:g} with the orthogonal-score maximum mean discrepancy test of "
+            f"We fitted each model ({model_names(results)}) by conditional maximum likelihood "
+            f"and tested its fit "
+            f"at level {alpha:g} with the orthogonal-score maximum mean discrepancy test of "
             f"Escanciano and de Uña-Álvarez (2026), as implemented and extended in gofcore "
             f"{__version__} (Python {platform.python_version()}, {versions}).",
             f"We used the {first.score} score and the kernel {kernels}.",
-            f"P-values come from {_series(CALIBRATION_WORDS[r.calibration] for r in results)}.",
+            *model_sentences(results),
             f"Bootstraps used {first.draws:,} draws of {first.multipliers.title()} multipliers "
             f"with seed {first.seed}.",
             *_data_sentences(sample),

@@ -22,5 +22,6 @@ def run(job: Job, threads: int) -> str:
     node.attributes["covariate_names"] = json.dumps(sample.covariate_names)
     node.variables["covariate"] = labels(sample.covariate_names, "covariate", "covariate name")
     node.attributes |= {"n": sample.n, "n_events": sample.n_events, "n_censored": sample.n_censored}
+    node.attributes["n_left_censored"] = sample.n_left_censored
     write_artifact(job, [node])
     return "\n".join([sample.describe(), *sample.notes, *sample.warnings])
