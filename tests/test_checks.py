@@ -294,3 +294,21 @@ def test_trends_are_cumulative_residuals_and_their_band_holds():
     assert trends.names == ("age",)
     np.testing.assert_allclose(total, residual / residual.std() @ (x[:, 1:2] <= value), atol=1e-5)
     assert stats.binomtest(int(left), 100, 0.1).pvalue > 0.001
+
+
+def test_current_status_of_a_count_has_its_dense_null_law():
+    rng = np.random.default_rng(0)
+    x, asked = rng.integers(2, size=400), rng.integers(0, 7, 400)
+    below = rng.poisson(2 * np.exp(0.7 * x)) <= asked
+    data = gofcore.Sample(inspection=asked, event=below, covariates=x)
+    result = gofcore.gof_test(data, "poisson", calibration="model", draws=9)
+    mean = result.fit.params["mean"] * np.exp(result.fit.coefficients["x"] * x)
+    seen = stats.poisson.cdf(asked, mean)[:, None]
+    deviation, slope = np.sqrt(seen * (1 - seen)), mean * stats.poisson.pmf(asked, mean)
+    scores = np.column_stack([slope, slope * x]) / deviation
+    projection = np.eye(400) - scores @ np.linalg.pinv(scores)
+    kernel = deviation * (1 - np.maximum(seen, seen.T)) * deviation.T
+    weights = np.linalg.eigvalsh(projection @ kernel @ projection) / 400
+    assert result.p_value == pytest.approx(
+        weighted_chisquare_sf(weights, result.statistic), abs=2e-3
+    )

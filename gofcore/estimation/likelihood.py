@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.estimation.stencil import STEP, stencil
+from gofcore.estimation.stencil import STEP, rough_stencil, stencil
 from gofcore.estimation.terms import Ends, RowTerms, chunks
 from gofcore.families.base import Extent, Family, Theta
 from gofcore.models.binding import BoundModel
@@ -155,17 +155,25 @@ class Likelihood:
         """Each row's derivatives along the directions: rows × free parameters."""
         return self.spread_over_columns(self.slopes(point, self.channels(point)))
 
-    def derivatives(self, point: Floats) -> Derivatives:
+    def derivatives(self, point: Floats, *, rough: bool = False) -> Derivatives:
         free, total, channels = len(self.model.free), self.model.n_free, self.channels(point)
-        rule = stencil(channels.shape[1], curvature=True)
+        rule = (
+            rough_stencil(channels.shape[1])
+            if rough
+            else stencil(channels.shape[1], curvature=True)
+        )
         moves = rule.points @ channels.T
         value = squared_size = 0.0
         gradient, hessian = np.zeros(total), np.zeros((total, total))
         for rows, terms, theta in self._thetas(point):
-            (values, size), mass = terms(displaced(theta, moves)), self.mass[rows]
-            changes = values[1:] - values[0]
-            summed = changes @ mass
-            value += values[0] @ mass
+            laws, mass = displaced(theta, moves), self.mass[rows]
+            if self.spans:
+                values, size = terms(laws)
+                changes = values[1:] - values[0]
+                here, summed = values[0] @ mass, changes @ mass
+            else:
+                here, summed, size = terms.summed(laws, mass)
+            value += here
             squared_size += np.square(size * mass).sum()
             gradient[:free] += rule.gradient[:free] @ summed
             hessian[:free, :free] += rule.hessian[:free, :free] @ summed

@@ -15,6 +15,7 @@ from gofcore.observations import redundant_columns
 from gofcore.records import Floats
 
 _PILOT_ROWS, _LARGE_ROWS = 4000, 16_000
+_NEAR = 0.3
 _RESTARTS = 3
 # A rough point near a limit is searched from if it comes this close to the peak: so much, so much
 # more for each coefficient, and for each event.
@@ -68,6 +69,19 @@ def _pilot_estimate(likelihood: Likelihood) -> Floats | None:
         return None
     pilot = maximise(likelihood_of(part))
     return pilot.point if pilot.ending == "peak" else None
+
+
+def _approach(likelihood: Likelihood, point: Floats) -> Floats:
+    """Two cheap Newton steps from near the peak, after which one exact step verifies it."""
+    for _ in range(2):
+        here = likelihood.derivatives(point, rough=True)
+        if not here.finite or np.linalg.eigvalsh(here.hessian)[-1] >= 0:
+            break
+        step = np.linalg.solve(-here.hessian, here.gradient)
+        if np.linalg.norm(step) > _NEAR:
+            break
+        point = point + here.directions @ step
+    return point
 
 
 def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
@@ -153,7 +167,10 @@ def _in_order(likelihood: Likelihood, best: Ascent) -> Ascent:
 def maximise(likelihood: Likelihood) -> Ascent:
     """The highest ending. Anything but a clear peak of a regular family gets further starts."""
     pilot = _pilot_estimate(likelihood)
-    if pilot is not None and (best := ascend(likelihood, pilot)).ending == "peak":
+    if (
+        pilot is not None
+        and (best := ascend(likelihood, _approach(likelihood, pilot))).ending == "peak"
+    ):
         return best
     first, *others = _starting_points(likelihood)
     best, one_peak = ascend(likelihood, first), not likelihood.family.hints.may_have_several_peaks

@@ -71,6 +71,17 @@ class RowTerms:
             size[term.rows] += np.abs(values[0])
         return total, size
 
+    def summed(self, theta: Theta, mass: Floats) -> tuple[float, Floats, Floats]:
+        """The first law's log-likelihood, the others' gains over it, and each row's size. It is
+        quicker than gathering the terms by row."""
+        value, gains, size = 0.0, np.zeros(len(theta[0]) - 1), np.ones(self.rows)
+        for term in self.terms:
+            values, own = term.formula(term.ends, take_rows(theta, term.rows)), mass[term.rows]
+            value += term.sign * ((values[0] + term.constant) @ own)
+            gains += term.sign * ((values[1:] - values[0]) @ own)
+            size[term.rows] += np.abs(values[0])
+        return value, gains, size
+
 
 def chunks(rows: int) -> list[slice]:
     return [slice(start, start + CHUNK_ROWS) for start in range(0, rows, CHUNK_ROWS)]

@@ -82,6 +82,8 @@ class BoundModel:
     def rows_differ_by_shift(self) -> bool:
         """Whether all rows' laws are one law, moved along its axis."""
         shifts = self.effect in self.base.response.same_as_shift and not self.sample.dither
+        if self.base.support.discrete:  # its scores are no smooth function of F(t)
+            return False
         return all(shifts and p.parameter == self.size for p in self.predictors)
 
     def theta(

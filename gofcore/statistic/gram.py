@@ -21,7 +21,7 @@ from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.grid import Bins, Information, locate_information, tile
 from gofcore.statistic.kernels import Kernel, find_kernel
 from gofcore.statistic.sweep import Sweep, plan_sweep
-from gofcore.statistic.weights import UNIFORM
+from gofcore.statistic.weights import UNIFORM, CellWeights
 
 # Subjects needed beyond the parameters. A group needs more, as a test with no power would
 # still weaken the other groups' tests through Holm's adjustment.
@@ -166,13 +166,11 @@ def _is_saturated(curves: Curves, count: Floats, basis: Floats, score: Score) ->
     return bool(after <= 1e-7 * before)
 
 
-def _unresolved_share(
-    model: ModelCovariance, sweep: Sweep, bins: Bins, curves: Curves, score: Score
-) -> float:
+def _unresolved_share(model: ModelCovariance, bins: Bins, uniform: CellWeights) -> float:
     variances = np.diag(model.between)
     if not variances.min() >= -1e-6 * variances.max():
         return 1.0  # the bins lost some windows in rounding
-    weights = bins.weights(UNIFORM.cells(sweep, curves, score, 0).values, model.profile)
+    weights = bins.weights(uniform.values, model.profile)
     within = weights @ model.within
     return float(within / (within + weights @ variances)) if within else 0.0
 
@@ -185,19 +183,20 @@ def _resolve(
     score: Score,
     covariance: Callable[[Sweep, Bins], ModelCovariance] | None,
     outer_nodes: Floats,
-) -> tuple[Sweep, Bins, ModelCovariance | None, float]:
-    """Bins fine enough for the model's covariance, and the share that they leave unresolved."""
+) -> tuple[Sweep, Bins, ModelCovariance | None, float, CellWeights | None]:
+    """Bins fine enough for the model's covariance, the share that they leave unresolved, and the
+    uniform weights by which that was judged."""
     size = kernel.bins
     while True:
         nodes = np.union1d(information.nodes(size), outer_nodes)
         sweep = information.sweep.refined(np.concatenate([nodes, extra]), score.scale)
         bins = tile(sweep, nodes, score.scale)
         if covariance is None:
-            return sweep, bins, None, 0.0
-        model = covariance(sweep, bins)
-        unresolved = _unresolved_share(model, sweep, bins, curves, score)
+            return sweep, bins, None, 0.0, None
+        model, uniform = covariance(sweep, bins), UNIFORM.cells(sweep, curves, score, 0)
+        unresolved = _unresolved_share(model, bins, uniform)
         if not unresolved > _REFINE_ABOVE or size >= _MOST_BINS:
-            return sweep, bins, model, unresolved
+            return sweep, bins, model, unresolved, uniform
         size = min(size * (2 if unresolved < _UNRESOLVED_ABOVE else 8), _MOST_BINS)
 
 
@@ -216,7 +215,7 @@ def _factor(
         between, _, within = outcome_covariance(laws, score, cells, bins.nodes, None)
         return ModelCovariance(between, within, curve_profile(sweep, curves, laws.mass, score))
 
-    sweep, bins, model, unresolved = _resolve(
+    sweep, bins, model, unresolved, weights = _resolve(
         kernel,
         information,
         weight_knots,
@@ -225,7 +224,8 @@ def _factor(
         covariance if blank.has_model else None,
         information.outer_nodes(score.scale) if censored else np.empty(0),
     )
-    weights = kernel.weight.cells(sweep, curves, score, sample.n) if kernel.weight else None
+    if weights is None or kernel.weight is not UNIFORM:
+        weights = kernel.weight.cells(sweep, curves, score, sample.n) if kernel.weight else None
     factored = FactoredGram(
         blank.score,
         curves,
