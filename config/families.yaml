@@ -5,10 +5,10 @@
 
 studies:
   level_cure: &level
-    design: &followed
+    design:
       follow_up: {family: uniform, params: {low: 1, high: 6}}
     truths:
-      cure: &cure {family: cure, params: {cured: 0.3, shape: 1.5, scale: 1}}
+      cure: {family: cure, params: {cured: 0.3, shape: 1.5, scale: 1}}
     sizes: [200]
     trials: 2000
     chunk: 500
@@ -57,8 +57,9 @@ studies:
     <<: *level
     truths:
       genf: {family: genf, params: {mu: 0, sigma: 0.5, Q: 0.3, P: 2}}
+    trials: 1000
 
-  level_moving_support:
+  level_extremes:
     <<: *level
     design: {}
     truths:
@@ -66,15 +67,21 @@ studies:
       gev_bounded: {family: gev, params: {mu: 0, sigma: 1, xi: -0.2}}
       gpd_heavy: {family: gpd, params: {sigma: 1, xi: 0.2}}
       gpd_bounded: {family: gpd, params: {sigma: 1, xi: -0.2}}
-      weibull3_regular: {family: weibull3, params: {shape: 3, scale: 1, threshold: 1}}
-      weibull3_irregular: {family: weibull3, params: {shape: 1.5, scale: 1, threshold: 1}}
+
+  level_weibull3:
+    <<: *level
+    design: {}
+    bootstrap: {draws: 99}
+    truths:
+      regular: {family: weibull3, params: {shape: 3, scale: 1, threshold: 1}}
+      irregular: {family: weibull3, params: {shape: 1.5, scale: 1, threshold: 1}}
 
   level_counts:
     <<: *level
     design: {}
     truths:
       poisson: {family: poisson, params: {mean: 4}}
-      negbin: &negbin {family: negbin, params: {mean: 4, size: 2}}
+      negbin: {family: negbin, params: {mean: 4, size: 2}}
 
   level_zipf:
     <<: *level
@@ -126,6 +133,7 @@ studies:
         options: {components: [lognormal, loglogistic]}
         params: {share1: 0.15, mu1: 0.7, sigma1: 0.05, shape2: 3, scale2: 1}
     null_family: genf
+    trials: 200
 
   power_gev:
     <<: *power
@@ -147,6 +155,7 @@ studies:
     truths:
       lognormal: {family: lognormal, params: {mu: 0, sigma: 0.4}}
     null_family: weibull3
+    bootstrap: {draws: 99}
 
   power_poisson:
     <<: *power

@@ -379,3 +379,19 @@ def test_a_spline_cannot_be_drawn_from_without_its_knots():
 def test_the_named_sets_are_valid_and_distinct():
     labels = [Model(**entry).label for entry in expand_sets(["standard", "flexible", "genf"])]
     assert len(labels) == len(set(labels)) == 14
+
+
+def test_a_zero_inflated_regression_leaves_the_zeros_alone():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=300)
+    counts = rng.poisson(4 * np.exp(0.3 * x)) * (rng.random(300) < 0.6)
+
+    def loss(p):
+        mass = p[0] * stats.poisson.pmf(counts, p[1] * np.exp(p[2] * x))
+        return -np.log(mass + (1 - p[0]) * (counts == 0)).sum()
+
+    best = optimize.minimize(loss, [0.6, 4, 0.3], method="Nelder-Mead", tol=1e-9)
+    zeros = {"family": "randint", "fixed": {"low": 0, "high": 1}}
+    model = Model("mixture", options={"components": ["poisson", zeros]})
+    fit = gofcore.fit(Sample(time=counts, covariates={"x": x}), model)
+    assert [*fit.params.values(), fit.coefficients["x"]] == pytest.approx(best.x, rel=1e-5)

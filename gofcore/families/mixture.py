@@ -81,7 +81,8 @@ class _Mixture:
         return zip(self.parts, (theta[span] for span in self.spans), strict=True)
 
     def _summed(self, parts: Sequence[Family], function: str, before: float) -> LawFunction:
-        """Parameters beyond the mixture's own, as an effect is, go to every component."""
+        """Parameters beyond the mixture's own, as an effect is, go to every component but those
+        that are given in full, such as a share of zeros."""
 
         def of_part(part: Family, y: Floats, theta: Theta) -> Floats:
             if part.log_axis == self.log_axis:
@@ -92,7 +93,7 @@ class _Mixture:
         def evaluate(y: Floats, theta: Theta) -> Floats:
             shares, extra = _log_shares(theta[: self.shares]), theta[len(self.parameters) :]
             terms = (
-                share + of_part(part, y, [*theta[span], *extra])
+                share + of_part(part, y, [*theta[span], *extra][: len(part.parameters)])
                 for share, part, span in zip(shares, parts, self.spans, strict=True)
             )
             return functools.reduce(log_add, terms)
@@ -115,27 +116,32 @@ class _Mixture:
         return replace(family, quantile=least_reaching(family)) if self.support.discrete else family
 
     def response(self) -> Response:
-        parts, names = self.parts, {part.response.ratio for part in self.parts}
+        parts = [part for part in self.parts if part.parameters] or self.parts
+        names = {part.response.ratio for part in parts}
         alike = len({part.log_axis for part in parts}) == len(names) == 1
-        scales = alike and all(can_shift(part) or part.response.ratio for part in parts)
+        scales = (
+            alike
+            and bool(parts[0].parameters)
+            and all(can_shift(part) or part.response.ratio for part in parts)
+        )
 
         def absorb(theta: Theta, by: float) -> list[float]:
-            moved = (part.response.absorbs["aft"](own, by) for part, own in self.each(theta))
+            moved = (p.response.absorbs["aft"](own, by) for p, own in self.each(theta) if len(own))
             return [*theta[: self.shares], *itertools.chain(*moved)]
 
         def build(effect: str) -> Family:
             if effect != "aft":
-                return on_whole_law(self.law(parts), effect)
+                return on_whole_law(self.law(self.parts), effect)
             if not scales:
                 raise InputError(
                     "The effect aft does not mean the same for all these components. Choose the "
                     "effect ph or po, or give their parameters formulas in `ancillary`."
                 )
-            family = self.law([with_effect(part, effect) for part in parts])
+            family = self.law([with_effect(p, effect) if p.parameters else p for p in self.parts])
             return replace(family, parameters=(*self.parameters, EFFECT))
 
         absorbs = scales and all("aft" in part.response.absorbs for part in parts)
-        shifts = all("aft" in part.response.same_as_shift for part in parts)
+        shifts = all(p.parameters and "aft" in p.response.same_as_shift for p in self.parts)
         shifts &= all(part.log_axis == self.log_axis for part in parts)
         return Response(
             {"aft": absorb} if absorbs else {},
@@ -286,7 +292,9 @@ class _Mixture:
 
         return Hints(
             self._starts,
-            lambda theta: min(part.hints.width(own) for part, own in self.each(theta)),
+            lambda theta: min(
+                (p.hints.width(own) for p, own in self.each(theta) if len(own)), default=1.0
+            ),
             directions,
             may_have_several_peaks=True,
             is_regular=lambda theta: all(p.hints.is_regular(own) for p, own in self.each(theta)),
