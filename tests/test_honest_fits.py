@@ -183,3 +183,18 @@ def test_invgauss_meets_its_closed_form_where_scipys_quantiles_stall():
     scale = 1 / np.mean((time - time.mean()) ** 2 / time / time.mean() ** 2)
     assert result.status == "ok"
     assert result.fit.params == pytest.approx({"mu": time.mean() / scale, "scale": scale}, rel=1e-5)
+
+
+def test_a_mixture_on_a_plateau_names_the_cure_model():
+    time = np.r_[quantiles(stats.weibull_min(2), 70), np.full(30, np.inf)]
+    fit = gofcore.fit(followed(time, np.linspace(4, 9, 100)), "mixture")
+    assert (fit.status, "which is cure over weibull" in fit.message) == ("no_mle", True)
+
+
+def test_a_held_parameter_can_belong_to_either_component():
+    time = np.r_[quantiles(stats.norm(0, 1), 70), quantiles(stats.norm(20, 3), 30)]
+    first, second = (
+        gofcore.fit(Sample(time=time), mixture_of("normal", "normal"), fixed={name: 3})
+        for name in ("sigma1", "sigma2")
+    )
+    assert (first.params["mu1"], second.params["mu2"]) == pytest.approx((20, 20))

@@ -68,9 +68,10 @@ def _estimate(blank: Fit, likelihood: Likelihood) -> Fit:
     is_sound = ascent.ending == "peak" and not flaw_at(likelihood, ascent.point)
     if is_sound and not (rival and rival.wins):
         notes = [hints.note] if hints.note else []
-        if hints.unbounded and likelihood.sample.exact.any():
+        if hints.unbounded:
+            height = "unbounded" if likelihood.sample.exact.any() else "higher"
             notes.append(
-                f"This is the best interior maximum: the likelihood can be unbounded as "
+                f"This is the best interior maximum: the likelihood can be {height} as "
                 f"{hints.unbounded}."
             )
         warnings = blank.warnings + ((rival.limit.doubt,) if rival else ())

@@ -11,6 +11,7 @@ import numpy as np
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.newton import Ascent, ascend, flaw_at
 from gofcore.estimation.walls import likelihood_of
+from gofcore.models.binding import BoundModel
 from gofcore.observations import redundant_columns
 from gofcore.records import Floats
 
@@ -45,6 +46,10 @@ def _best_first(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Fl
     return points[np.argsort(-likelihood.values(points), kind="stable")] if len(points) else points
 
 
+def _tells_parts_apart(model: BoundModel) -> bool:
+    return bool(model.held) or any(p.parameter < model.size for p in model.predictors)
+
+
 def _starting_points(likelihood: Likelihood) -> Floats:
     """Laws near the data, and later or wider ones as censoring may call for; the best first."""
     centre, spread, top, _ = likelihood.extent
@@ -52,6 +57,8 @@ def _starting_points(likelihood: Likelihood) -> Floats:
     hints = likelihood.family.hints
     usual = [theta for guess in guesses for theta in hints.starts(*guess)]
     further = hints.further_starts(likelihood.extent)
+    if hints.relabelled and _tells_parts_apart(likelihood.model):
+        further = [*further, *(hints.relabelled(theta, -1) for theta in further)]
     if len(likelihood.sample.low) >= _LARGE_ROWS:  # the pilot has tried the others
         return _best_first(likelihood, [*further, *usual])[:1]
     best_usual = _best_first(likelihood, usual)[: 1 if len(further) else _RESTARTS + 1]
@@ -128,11 +135,8 @@ def _better(likelihood: Likelihood, best: Ascent, other: Ascent) -> Ascent:
 
 def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
     """Laws near the family's limits, which a valley can hide from every usual start."""
-    model, sample, near_limits = (
-        likelihood.model,
-        likelihood.sample,
-        likelihood.family.hints.near_limits,
-    )
+    model, sample = likelihood.model, likelihood.sample
+    near_limits = likelihood.family.hints.near_limits
     if near_limits is None or best.ending != "peak":
         return np.empty((0, len(best.point)))
     shifted = model.effect == "aft" and any(p.parameter == model.size for p in model.predictors)
@@ -153,11 +157,10 @@ def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
 
 
 def _in_order(likelihood: Likelihood, best: Ascent) -> Ascent:
-    """Held parameters and their own formulas tell parts apart, so then these stay as they are."""
     model, relabelled = likelihood.model, likelihood.family.hints.relabelled
-    if not relabelled or model.held or any(p.parameter < model.size for p in model.predictors):
+    if not relabelled or _tells_parts_apart(model):
         return best
-    point = np.concatenate([relabelled(best.point[: model.size]), best.point[model.size :]])
+    point = np.concatenate([relabelled(best.point[: model.size], 1), best.point[model.size :]])
     if best.ending != "peak" or np.allclose(point, best.point):
         return best
     again = ascend(likelihood, point)

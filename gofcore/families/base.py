@@ -132,8 +132,8 @@ class Hints:
     near_limits: Callable[[Extent], Sequence[Sequence[float]]] | None = None
     limits: Callable[[], Sequence[Limit]] = tuple
     flaw: Callable[[Theta], str] | None = None
-    # The same law, with parts that can swap places put in order.
-    relabelled: Callable[[Theta], Sequence[float]] | None = None
+    # The same law, with parts that can swap places put in rising (1) or falling (−1) order.
+    relabelled: Callable[[Theta, int], Sequence[float]] | None = None
     at_wall: Callable[[Theta], str] = lambda theta: ""
     unbounded: str = ""
     edge_parameters: tuple[str, ...] = ()

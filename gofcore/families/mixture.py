@@ -23,6 +23,7 @@ from gofcore.families.base import (
     Support,
     Theta,
 )
+from gofcore.families.cure import cure
 from gofcore.families.effects import EFFECT, can_shift, on_whole_law, with_effect
 from gofcore.families.parts import block_diagonal, log_add
 from gofcore.families.whole_numbers import least_reaching
@@ -180,7 +181,8 @@ class _Mixture:
 
     def _orders(self) -> list[tuple[int, ...]]:
         """Which stretch of the data each component takes, whatever order they were listed in."""
-        kinds = [(part.name, len(part.parameters)) for part in self.parts]
+        firsts = [[other is part for other in self.parts].index(True) for part in self.parts]
+        kinds = [(part.name, first) for part, first in zip(self.parts, firsts, strict=True)]
         found = []
         for arranged in sorted(set(itertools.permutations(kinds)))[:_MOST_ORDERS]:
             places = {
@@ -249,12 +251,12 @@ class _Mixture:
             )
         return ""
 
-    def _relabelled(self, theta: Theta) -> list[float]:
+    def _relabelled(self, theta: Theta, sign: int) -> list[float]:
         """Components that can swap places go by their medians."""
         medians, order = self._quartiles(theta)[:, 1], np.arange(len(self.parts))
         for part in self.parts:
             twins = np.flatnonzero([other is part for other in self.parts])
-            order[twins] = twins[np.argsort(medians[twins], kind="stable")]
+            order[twins] = twins[np.argsort(sign * medians[twins], kind="stable")]
         shares = np.exp(_log_shares(theta[: self.shares]))[order]
         return [
             *_logits(shares.tolist()),
@@ -262,7 +264,7 @@ class _Mixture:
         ]
 
     def _limits(self) -> Iterator[Limit]:
-        """Each mixture of one component fewer. The margin is that of BIC."""
+        """Each mixture of one component fewer, with the margin of BIC; and its cure model."""
         names = [parameter.name for parameter in self.parameters]
         for at, part in reversed(list(enumerate(self.parts))):
             rest = [*self.parts[:at], *self.parts[at + 1 :]]
@@ -282,6 +284,16 @@ class _Mixture:
                 f"The data cannot tell {len(self.parts)} components apart: {label} alone fits "
                 "about as well. Do not rely on their parameters, and read the p-value with care.",
             )
+            censored = self.sample is not None and self.sample.n_censored
+            if censored and "cured" not in theirs:
+                same = dict(zip(kept, theirs, strict=True))
+                yield Limit(
+                    cure(smaller),
+                    f"a component that never fails, which is cure over {label}",
+                    (*names[: self.shares], *names[self.spans[at]]),
+                    same | ({"share1": "cured"} if len(rest) == 1 else {}),
+                    effects=("aft",),
+                )
 
     def hints(self) -> Hints:
         def directions(theta: Theta, extent: Extent) -> list[list[float]]:
