@@ -5,24 +5,21 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy.special import log_expit
 
 from gofcore.errors import InputError
-from gofcore.families import placing
+from gofcore.families import mixture_starts
 from gofcore.families.base import (
     Extent,
     Family,
     Hints,
     LawFunction,
     Limit,
-    Parameter,
     Response,
-    Support,
     Theta,
 )
+from gofcore.families.components import Components, log_shares, logits
 from gofcore.families.cure import cure
 from gofcore.families.effects import EFFECT, can_shift, on_whole_law, with_effect
 from gofcore.families.parts import block_diagonal, log_add
@@ -35,52 +32,9 @@ _QUARTILES = np.log([1 / 3, 1.0, 3.0])
 # stands for no more than a few subjects.
 _COLLAPSED, _NARROW, _FEW = 1e-5, 0.2, 5
 _LEAST_MARGIN = 7.0
-_MOST_ORDERS = 6
 
 
-def _log_shares(logits: Sequence[Any]) -> list[Any]:
-    shares, rest = [], 0.0
-    for logit in logits:
-        shares.append(rest + log_expit(logit))
-        rest = rest + log_expit(-logit)
-    return [*shares, rest]
-
-
-def _logits(shares: Sequence[float]) -> list[float]:
-    return [float(np.log(share / np.sum(shares[at + 1 :]))) for at, share in enumerate(shares[:-1])]
-
-
-def _numbered(name: str, number: int) -> str:
-    return f"{name}{'_' * name[-1].isdigit()}{number}"
-
-
-class _Mixture:
-    """Its axis is that of the components if they share one, and else time itself."""
-
-    def __init__(self, parts: Sequence[Family], sample: Observations | None) -> None:
-        self.parts, self.sample, self.shares = parts, sample, len(parts) - 1
-        ends = np.cumsum([self.shares, *(len(part.parameters) for part in parts)])
-        self.spans = [slice(start, stop) for start, stop in itertools.pairwise(ends)]
-        lows, highs, with_edge, discrete = zip(*(part.support for part in parts), strict=True)
-        if len(set(discrete)) > 1:
-            raise InputError("The components of a mixture must be all discrete, or none.")
-        self.support = Support(min(lows), max(highs), all(with_edge), discrete[0])
-        self.log_axis = all(part.log_axis for part in parts) and len(set(lows)) == 1
-        self.parameters = (
-            *(
-                Parameter(f"share{at + 1}{'_of_rest' * (at > 0)}", 0, 1)
-                for at in range(self.shares)
-            ),
-            *(
-                replace(parameter, name=_numbered(parameter.name, at + 1))
-                for at, part in enumerate(parts)
-                for parameter in part.parameters
-            ),
-        )
-
-    def each(self, theta: Theta) -> Iterator[tuple[Family, Theta]]:
-        return zip(self.parts, (theta[span] for span in self.spans), strict=True)
-
+class _Mixture(Components):
     def _summed(self, parts: Sequence[Family], function: str, before: float) -> LawFunction:
         """Parameters beyond the mixture's own, as an effect is, go to every component but those
         that are given in full, such as a share of zeros."""
@@ -92,7 +46,7 @@ class _Mixture:
             return np.where(y > part.support.low, values, before)
 
         def evaluate(y: Floats, theta: Theta) -> Floats:
-            shares, extra = _log_shares(theta[: self.shares]), theta[len(self.parameters) :]
+            shares, extra = log_shares(theta[: self.shares]), theta[len(self.parameters) :]
             terms = (
                 share + of_part(part, y, [*theta[span], *extra][: len(part.parameters)])
                 for share, part, span in zip(shares, parts, self.spans, strict=True)
@@ -152,87 +106,11 @@ class _Mixture:
             names.pop() if alike else None,
         )
 
-    def _on_axis(self, part: Family, y: Floats) -> Floats:
-        return y if part.log_axis == self.log_axis else part.to_time(y)
-
-    def _extent_for(self, part: Family, extent: Extent) -> Extent:
-        if part.log_axis == self.log_axis:
-            return extent
-        centre = max(extent.centre - part.support.low, extent.spread / 10)
-        top = max(extent.top - part.support.low, centre)
-        bottom = max(extent.bottom - part.support.low, centre / 1e3)
-        spread = math.sqrt(math.log1p((extent.spread / centre) ** 2))
-        return Extent(math.log(centre), spread, math.log(top), math.log(bottom))
-
-    def _start(self, shares: Sequence[float], extents: Sequence[Extent]) -> list[float]:
-        thetas = (
-            part.hints.starts(*self._extent_for(part, extent)[:2])[0]
-            for part, extent in zip(self.parts, extents, strict=True)
-        )
-        return [*_logits(shares), *itertools.chain(*thetas)]
-
-    def _starts(self, centre: float, spread: float) -> list[list[float]]:
-        size = len(self.parts)
-        centres = centre + spread * np.linspace(-1, 1, size)
-        extents = [Extent(own, spread / size, own, own) for own in centres]
-        return [
-            self._start([1.0] * size, [extents[at] for at in order]) for order in self._orders()
-        ]
-
-    def _orders(self) -> list[tuple[int, ...]]:
-        """Which stretch of the data each component takes, whatever order they were listed in."""
-        firsts = [[other is part for other in self.parts].index(True) for part in self.parts]
-        kinds = [(part.name, first) for part, first in zip(self.parts, firsts, strict=True)]
-        found = []
-        for arranged in sorted(set(itertools.permutations(kinds)))[:_MOST_ORDERS]:
-            places = {
-                kind: iter([at for at, k in enumerate(arranged) if k == kind]) for kind in kinds
-            }
-            found.append(tuple(next(places[kind]) for kind in kinds))
-        return found
-
-    def _splits(self, extent: Extent) -> Iterator[list[tuple[float, Extent]]]:
-        """Ways to share out the events: in stretches; as a narrow group within the whole; and
-        with the censored in a late component of their own."""
-        assert self.sample is not None
-        size, origin = len(self.parts), self.support.low if self.log_axis else -np.inf
-        times, counts = placing.event_times(self.sample, origin)
-        if len(times) < 2:
-            return
-        grid = (np.arange(200) + 0.5) / 200
-        y = placing.quantiles(np.log(times - origin) if self.log_axis else times, counts, grid)
-
-        def stretches(values: Floats, cuts: Floats, total: float) -> list[tuple[float, Extent]]:
-            return [
-                (
-                    total * len(own) / len(values),
-                    extent._replace(centre=own.mean(), spread=max(own.std(), y.std() / 20, 1e-9)),
-                )
-                for own in np.split(values, (cuts * len(values)).astype(int))
-            ]
-
-        even, fewer = np.arange(1, size) / size, np.arange(1, size - 1) / (size - 1)
-        for cuts in (even, even**3, 1 - even[::-1] ** 3):
-            yield stretches(y, cuts, 1.0)
-        densest = int(np.argmin(y[40:] - y[:-40]))
-        wide = extent._replace(centre=y.mean(), spread=1.2 * y.std() + 1e-9)
-        yield [*stretches(y[densest : densest + 40], fewer, 0.2), (0.8, wide)]
-        if (censored := self.sample.n_censored / self.sample.n) > 0.1:
-            late = extent._replace(centre=extent.top + extent.spread / 2)
-            yield [*stretches(y, fewer, max(1 - censored, 0.05)), (censored, late)]
-
-    def _further_starts(self, extent: Extent) -> list[list[float]]:
-        return [
-            self._start(*zip(*(split[at] for at in order), strict=True))
-            for split in (self._splits(extent) if self.sample else ())
-            for order in self._orders()
-        ]
-
     def _quartiles(self, theta: Theta) -> Floats:
         """Components × quartiles, at the mean of any parameter that varies by row."""
         typical = [np.mean(value) for value in theta]
         return np.array(
-            [self._on_axis(part, part.invert(_QUARTILES, own)) for part, own in self.each(typical)]
+            [self.on_axis(part, part.invert(_QUARTILES, own)) for part, own in self.each(typical)]
         )
 
     def _flaw(self, theta: Theta) -> str:
@@ -243,7 +121,7 @@ class _Mixture:
             return ""
         low, _, high = self._quartiles(theta).T
         widths = (high - low) / (high - low)[np.isfinite(high - low)].max(initial=0.0)
-        subjects = self.sample.n * np.exp(_log_shares([np.mean(v) for v in theta[: self.shares]]))
+        subjects = self.sample.n * np.exp(log_shares([np.mean(v) for v in theta[: self.shares]]))
         if ((widths < _COLLAPSED) | ((widths < _NARROW) & (subjects < _FEW))).any():
             return (
                 "a component collapses onto a few times. Use fewer components, or set "
@@ -257,9 +135,9 @@ class _Mixture:
         for part in self.parts:
             twins = np.flatnonzero([other is part for other in self.parts])
             order[twins] = twins[np.argsort(sign * medians[twins], kind="stable")]
-        shares = np.exp(_log_shares(theta[: self.shares]))[order]
+        shares = np.exp(log_shares(theta[: self.shares]))[order]
         return [
-            *_logits(shares.tolist()),
+            *logits(shares.tolist()),
             *itertools.chain(*(theta[self.spans[at]] for at in order)),
         ]
 
@@ -298,12 +176,12 @@ class _Mixture:
     def hints(self) -> Hints:
         def directions(theta: Theta, extent: Extent) -> list[list[float]]:
             blocks = (
-                p.hints.directions(own, self._extent_for(p, extent)) for p, own in self.each(theta)
+                p.hints.directions(own, self.extent_for(p, extent)) for p, own in self.each(theta)
             )
             return block_diagonal(np.eye(self.shares).tolist(), *blocks)
 
         return Hints(
-            self._starts,
+            functools.partial(mixture_starts.evenly_spread, self),
             lambda theta: min(
                 (p.hints.width(own) for p, own in self.each(theta) if len(own)), default=1.0
             ),
@@ -311,7 +189,7 @@ class _Mixture:
             may_have_several_peaks=True,
             is_regular=lambda theta: all(p.hints.is_regular(own) for p, own in self.each(theta)),
             has_walls=any(part.hints.has_walls for part in self.parts),
-            further_starts=self._further_starts,
+            further_starts=functools.partial(mixture_starts.from_events, self),
             limits=lambda: list(self._limits()),
             flaw=self._flaw,
             relabelled=self._relabelled,
