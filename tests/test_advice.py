@@ -1,5 +1,6 @@
 """The next step after a rejection: it names the flaw that was put in, and can be pasted."""
 
+import argparse
 import json
 import shlex
 
@@ -8,9 +9,11 @@ import pandas as pd
 import pytest
 import yaml
 from datasets import needs_shared, shared_sample
+from scipy import stats
 
 import gofcore
 from gofcore.cli.main import main
+from gofcore.cli.model_flags import add_model_arguments, models_from
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
 from gofcore.presentation import advice as advising
@@ -59,12 +62,9 @@ def regression(flaw, n=500):
     )
 
 
-def tested(frame, model="weibull"):
+def judged(frame, model="weibull"):
     sample = gofcore.read_sample(frame, covariates=list(frame)[1:])
     return gofcore.gof_test(sample, model, calibration="model", draws=9)
-
-
-tested.__test__ = False
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_the_misfit_is_read_and_the_advice_mends_it(kind, design, families):
     ],
 )
 def test_wrong_terms_are_mended(flaw, formula, added):
-    result = tested(regression(flaw), gofcore.Model("weibull", formula=formula))
+    result = judged(regression(flaw), gofcore.Model("weibull", formula=formula))
     model = result.advice.model
     before, after = (set(terms_of(text, result.sample)) for text in (formula, model.formula))
     assert (model.name, after - before) == ("weibull", added)
@@ -108,7 +108,7 @@ def test_wrong_terms_are_mended(flaw, formula, added):
 
 @pytest.mark.parametrize("family", ["weibull", "exponential"])
 def test_a_spread_that_changes_gets_an_ancillary_term_or_groups(family):
-    advice = tested(regression("spread"), family).advice
+    advice = judged(regression("spread"), family).advice
     assert (advice.model.name, advice.model.ancillary) == ("weibull", {"shape": "arm"})
     assert advice.by == "arm"
 
@@ -141,16 +141,19 @@ def test_the_printed_flags_run_and_pass(tmp_path, capsys):
     ids=lambda model: model.name,
 )
 def test_each_spelling_of_a_model_reads_back_as_that_model(model):
-    import argparse
-
-    from gofcore.cli.model_flags import add_model_arguments, models_from
-
     add_model_arguments(parser := argparse.ArgumentParser())
     assert models_from(parser.parse_args(shlex.split(as_flags(model)))) == [model]
     assert eval(as_python(model)) == model
     config = yaml.safe_load(f"datasets: {{a: {{path: a.csv}}}}\nfamilies:\n  - {as_config(model)}")
     (settings,) = load_config(config, SCHEMA)["datasets"]["a"]["families"].values()
     assert gofcore.Model(**settings) == model
+
+
+def test_counts_get_a_law_of_counts_and_a_users_law_is_kept():
+    counts = gofcore.Sample(time=np.random.default_rng(0).negative_binomial(2, 0.3, 300))
+    assert gofcore.gof_test(counts, "poisson").advice.model == gofcore.Model("negbin")
+    result = judged(regression("log", n=200)[["time", ODD, "y"]], stats.weibull_min)
+    assert result.advice.model.family is stats.weibull_min and "result.advice.model" in repr(result)
 
 
 def listed(sample, models, rejected):
@@ -174,10 +177,10 @@ def test_a_listed_model_is_never_advised_anew():
 def test_nothing_is_fitted_without_a_rejection_and_little_for_a_large_sample(monkeypatch):
     sizes, fit_family = [], advising.fit_family
     monkeypatch.setattr(advising, "fit_family", lambda s, m: sizes.append(s.n) or fit_family(s, m))
-    fine = tested(regression("none"))
+    fine = judged(regression("none"))
     assert fine.advice is None and "ext step" not in results_table(fine.sample, [fine]) + repr(fine)
     assert not sizes
-    advice = tested(regression("log", n=10_000)).advice
+    advice = judged(regression("log", n=10_000)).advice
     assert "log(" in advice.model.formula and "on a random 2,000" in advice.proposal
     assert set(sizes) == {2000}
 

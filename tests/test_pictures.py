@@ -62,16 +62,22 @@ def test_the_band_by_tilts_is_the_binomial_one_for_complete_data():
     np.testing.assert_allclose(reach, 1.959964 / np.sqrt(30 * cdf * (1 - cdf)), rtol=1e-6)
 
 
-@pytest.mark.parametrize("design", ["ltrc", "double", "status", "nondetect"])
-def test_bands_cover_the_true_cdf(design):
+def coverage(design, n, seeds):
     times, hits = np.array([0.4, 0.8, 1.2]), []
-    for seed in range(60):
-        estimate, band = band_of(sample(design, 150, seed))
+    for seed in seeds:
+        estimate, band = band_of(sample(design, n, seed))
+        if band is None:
+            continue
         start, end = stats.weibull_min.cdf(estimate.given, 1.5)
         truth = (stats.weibull_min.cdf(times, 1.5) - start) / (end - start)
         at = np.searchsorted(estimate.time, times, "right") - 1
         hits.append((band.low[at] <= truth) & (truth <= band.high[at]))
-    assert 0.89 < np.mean(hits) < 0.995
+    return np.mean(hits)
+
+
+@pytest.mark.parametrize("design", ["ltrc", "double", "status", "nondetect"])
+def test_bands_cover_the_true_cdf(design):
+    assert 0.89 < coverage(design, 150, range(60)) < 0.995
 
 
 def test_numbers_at_risk_by_hand():
@@ -135,3 +141,15 @@ def test_a_regression_plots_in_detail(design):
     assert titles[-2:] == ["Probability plot", "Hazard"] and "Along a covariate" in titles[3]
     assert all(axes.lines for axes in figure.axes)
     plt.close(figure)
+
+
+def test_adjusted_counts_follow_the_typical_law_and_lie_on_its_paper():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=4000)
+    data = gofcore.Sample(time=rng.poisson(np.exp(0.5 + 0.7 * x)), covariates={"x": x})
+    fit = gofcore.fit(data, "poisson")
+    estimate = nonparametric_estimate(residual_sample(data, fit))
+    mean = fit.params["mean"] * np.exp(fit.coefficients["x"] * x.mean())
+    np.testing.assert_allclose(estimate.cdf, stats.poisson.cdf(estimate.time, mean), atol=0.025)
+    heights = on_paper(Curve("", fit, 0), estimate.given, estimate.cdf[:5])
+    np.testing.assert_allclose(heights, np.arange(5), atol=0.15)

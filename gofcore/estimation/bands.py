@@ -91,7 +91,8 @@ def _likelihood_ratio(sample: Observations) -> Band:
 def _tilted(whole: Observations, estimate: Estimate) -> Band:
     """The sandwich variance in a model that can tilt each of up to 40 stretches of the estimate."""
     sample, cdf = thinned(whole, _MOST_ROWS), np.append(0.0, estimate.cdf)
-    steps = estimate.cdf[(np.diff(cdf) > _LEAST_STEP) & (estimate.cdf < 1 - _LEAST_STEP)]
+    least = _LEAST_STEP if sample.exact.all() else 0.25 / sample.n
+    steps = estimate.cdf[(np.diff(cdf) > least) & (estimate.cdf < 1 - _LEAST_STEP)]
     if not len(steps):
         return Band(estimate.cdf * np.nan, estimate.cdf * np.nan)
     inner = steps[_spread_evenly(len(steps))]

@@ -29,6 +29,7 @@ OPTIMISM = (
     "P-values after such a search are optimistic, as the model was chosen to fit these same "
     "data. Say that you searched, or confirm the model on new data."
 )
+_SLOW = ("gengamma", "mixture")
 _MOST_STEPS, _OTHER_CHECKS = 3, 2
 _MOST_CELLS, _LEAST_ROWS = 12_000, 2000  # rows × parameters that the candidates are fitted to
 # Candidates are ranked with twice the AIC's price of a parameter, as the best of several gains by
@@ -101,24 +102,35 @@ def _try(sample: Observations, model: Model) -> Fit | None:
     return fit if fit.status == "ok" else None
 
 
+def _ranked(models: list[Model], fit: Fit, tested: Sequence[Tested]) -> list[Fit]:
+    """The candidates that gain on `fit`, the best first, and those with a new warning last."""
+    sample, fits = fit.sample, list[Fit]()
+    assert sample is not None
+    known = {(each.fit.label, repr(each.fit.fixed)): each.fit for each in tested}
+    has_splines = any(model.name == "spline" for model in models)
+    for model in sorted(models, key=lambda model: model.name in _SLOW):
+        # A law that beats the splines leaves little for the slow families to find.
+        if (
+            model.name in _SLOW
+            and has_splines
+            and fits
+            and fits[0].family not in ("spline", *_SLOW)
+        ):
+            break
+        listed = known.get((model.label, repr(dict(model.fixed))))
+        found = listed if listed and listed.sample is sample else _try(sample, model)
+        if found and found.status == "ok" and _merit(found, 1.0) > _merit(fit, 1.0) + _LEAST_GAIN:
+            fits = sorted([*fits, found], key=_merit, reverse=True)
+    return sorted(fits, key=lambda each: not set(each.warnings) <= set(fit.warnings))
+
+
 def _best_for(check: str, fit: Fit, tested: Sequence[Tested], whole: Observations) -> Fit | None:
     """Never a listed model that was rejected, or that could not be tested."""
-    sample = fit.sample
-    assert sample is not None
     try:
         models = list(candidates(fit, whole, subject_of(check, whole)))
     except InputError:  # a column whose name no formula can spell
         return None
-    known = {(each.fit.label, repr(each.fit.fixed)): each.fit for each in tested}
-    fits = []
-    for model in models:
-        listed = known.get((model.label, repr(dict(model.fixed))))
-        found = listed if listed and listed.sample is sample else _try(sample, model)
-        if found and found.status == "ok" and _merit(found, 1.0) > _merit(fit, 1.0) + _LEAST_GAIN:
-            fits.append(found)
-    # A clean fit goes before one with a warning of its own.
-    fits.sort(key=lambda each: (not set(each.warnings) <= set(fit.warnings), -_merit(each)))
-    for found in fits:
+    for found in _ranked(models, fit, tested):
         listed_as = _listed_as(found, tested, whole)
         if not listed_as or (listed_as.outcome.status == "ok" and not listed_as.rejected):
             return found

@@ -96,12 +96,18 @@ def _laws(fit: Fit, sample: Observations) -> list[tuple[str, dict[str, Any]]]:
     if fit.discrete:
         pair = {"components": ["poisson"] * 2}
         return [("poisson", {}), ("negbin", {}), ("mixture", pair)]
+    lifetimes = [*_TWO_PARAMETER, "gompertz", "gengamma"]
     if not fit.law.log_axis and fit.law.support.low == -np.inf:
-        plain = ("normal", "logistic", "gumbel", "gev", "t")
+        plain = [
+            "normal",
+            "logistic",
+            "gumbel",
+            "gev",
+            "t",
+            *lifetimes * bool((sample.high > 0).all()),
+        ]
         return [*((name, {}) for name in plain), ("mixture", {"components": ["normal"] * 2})]
-    laws: list[tuple[str, dict[str, Any]]] = [
-        (name, {}) for name in (*_TWO_PARAMETER, "gompertz", "gengamma")
-    ]
+    laws: list[tuple[str, dict[str, Any]]] = [(name, {}) for name in lifetimes]
     for base in _TWO_PARAMETER[:2]:
         if sample.n_censored:
             laws.append(("cure", {"base": base}))

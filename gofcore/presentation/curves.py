@@ -6,11 +6,12 @@ import numpy as np
 from scipy.special import expit
 
 from gofcore.estimation.fit_record import Fit
+from gofcore.estimation.row_laws import RowLaws
 from gofcore.estimation.terms import Ends, axis_ends
 from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations
 from gofcore.records import Floats
-from gofcore.statistic.axis import log_mass
+from gofcore.statistic.axis import PROBABILITY, log_mass
 
 POINTS_SHOWN = 400
 
@@ -25,6 +26,24 @@ def _within_reach(sample: Observations) -> Observations:
     return replace(sample, low=low, event=event).take(sample.window_low < np.inf)
 
 
+def _moved_counts(laws: RowLaws) -> Observations:
+    """A count holds a stretch of probability. A random point of it has the typical law's odds."""
+    sample, at = laws.sample, laws.positions()
+    lot = np.random.default_rng(0).random(len(sample.low))
+    point = PROBABILITY.between(at.low, at.high, lot)
+    low, count, window_low, window_high = (
+        np.ceil(laws.times(position)) for position in (at.low, point, *at[2:])
+    )
+    return replace(
+        sample,
+        low=np.where(sample.event, count, np.fmax(low - 1, window_low)),
+        high=np.where(sample.event, count, np.inf),
+        window_low=np.where(at.window_low > -np.inf, window_low, -np.inf),
+        window_high=np.where(at.window_high < np.inf, window_high, np.inf),
+        default_score="conditional",
+    )
+
+
 @np.errstate(all="ignore")
 def residual_sample(sample: Observations, fit: Fit) -> Observations:
     """Each row's times, moved to what they would be at the centre of the covariates."""
@@ -33,9 +52,11 @@ def residual_sample(sample: Observations, fit: Fit) -> Observations:
         return sample
     family, sample = laws.family, laws.sample
     times, by_shift = Ends.of(sample), fit.effect == "aft" and laws.shift_columns is not None
-    if by_shift:  # much the quicker
+    if by_shift and not fit.discrete:  # much the quicker
         shifts = laws.theta[-1] - laws.typical[-1]
         moved = [family.to_time(family.to_axis(time) - shifts) for time in times]
+    elif fit.discrete:
+        return _moved_counts(laws)
     else:
         moved = list(map(laws.times, laws.positions()))
     ends = {

@@ -40,8 +40,7 @@ def _with_error(value: float, error: float | None) -> str:
 
 
 def parameter_rows(fit: Fit) -> list[EstimateRow]:
-    # Fits stored by the first release do not hold their parameters' ranges.
-    intervals = fit.intervals() if fit.ranges else {}
+    intervals = fit.intervals()
     return [
         EstimateRow(
             name,
@@ -54,7 +53,7 @@ def parameter_rows(fit: Fit) -> list[EstimateRow]:
 
 def coefficient_rows(fit: Fit, most: int | None = None) -> list[EstimateRow]:
     """In the formula's order. Of more than `most`, those farthest from 0 in standard errors."""
-    intervals, ratios = (fit.intervals(), fit.ratios()) if fit.ranges else ({}, {})
+    intervals, ratios = fit.intervals(), fit.ratios()
     errors = fit.coefficient_errors
     clearest = sorted(errors, key=lambda name: -abs(fit.coefficients[name]) / (errors[name] or 1))
     kept = set(clearest[:most])
@@ -62,7 +61,7 @@ def coefficient_rows(fit: Fit, most: int | None = None) -> list[EstimateRow]:
         EstimateRow(
             name,
             _with_error(value, errors[name]),
-            format_span(*intervals[name]) if name in intervals else "",
+            format_span(*intervals[name]),
             _format_ratio(*ratios[name]) if name in ratios else "",
         )
         for name, value in fit.coefficients.items()

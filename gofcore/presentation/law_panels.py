@@ -25,8 +25,11 @@ from gofcore.records import Floats
 from gofcore.statistic.axis import PROBABILITY
 
 # In the order in which they get their place, if there is room.
-_PERCENTS = (50, 10, 90, 1, 99, 0.1, 99.9, 30, 70, 5, 20, 80, 95, 2, 40, 60, 0.01, 99.99, 0.001)
-_MOST_MARKERS, _LEAST_STEP = 150, 1e-5
+_PERCENTS = (
+    *(50, 10, 90, 1, 99, 0.1, 99.9, 30, 70, 5, 20, 80, 95, 2, 40, 60, 99.99),
+    *(digit * 10.0**-power for digit in (1, 5, 2) for power in range(1, 13)),
+)
+_MOST_MARKERS, _LEAST_STEP = 100, 1e-5
 _STRETCHES, _FEW_EVENTS = (4, 14), 5
 
 
@@ -40,17 +43,26 @@ def on_paper(curve: Curve, given: tuple[float, float], cdf: Floats) -> Floats:
     laws = curve.fit.laws
     position = PROBABILITY.between(*window_positions(curve.fit, given), cdf)
     height = laws.family.invert(position, laws.typical)
+    if curve.fit.discrete:  # run straight from one whole number to the next
+        height = np.ceil(height)
+        below, at = (fitted_position(curve.fit, height - back) for back in (1, 0))
+        height = height - np.nan_to_num((at - position) / (at - below))
     return np.where(np.isfinite(height), height, np.nan)
 
 
 def _mark_percents(axes: Axes, curve: Curve) -> None:
     bottom, top = axes.get_ylim()
     heights = on_paper(curve, (-np.inf, np.inf), np.array(_PERCENTS) / 100)
-    ticks: dict[float, str] = {}
+    scale = axes.yaxis.get_transform().transform
+    room, ticks = np.ptp(scale(np.array([bottom, top]))) / 11, dict[float, str]()
     for height, percent in zip(heights, _PERCENTS, strict=True):
-        if bottom <= height <= top and all(abs(height - at) > (top - bottom) / 11 for at in ticks):
+        if (
+            bottom <= height <= top
+            and (np.abs(scale(np.array([*ticks])) - scale(np.array([height]))) > room).all()
+        ):
             ticks[height] = f"{percent:g}%"
     axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.yaxis.set_minor_locator(NullLocator())
     axes.grid(axis="y", color="#eeeeee", linewidth=0.6)
     axes.set(ylabel="cumulative probability", axisbelow=True)
 
@@ -77,6 +89,8 @@ def draw_paper(axes: Axes, evidence: Evidence, curve: Curve) -> None:
         return np.exp(y) if logarithmic else y + sample.shift
 
     along, height = along[drawn], height[drawn]
+    if curve.fit.discrete and along[-1] > 100 * along[0] > 0 and not sample.shift:
+        axes.set(xscale="log", yscale="log")  # as a power law is drawn
     axes.plot(x(along), height, "o", color="black", ms=2.5, label=f"{estimate.name} estimate")
     axes.plot(x(along[[0, -1]]), along[[0, -1]], linewidth=1.8, **line_style(curve.style))
     bottom, top = axes.get_ylim()
@@ -96,7 +110,9 @@ def draw_paper(axes: Axes, evidence: Evidence, curve: Curve) -> None:
         axes.xaxis.set_major_locator(
             MaxNLocator(4)
             if decades < 0.8
-            else LogLocator(subs=(1, 3)[: 1 + (decades < 2.5)], numticks=6)
+            else LogLocator(
+                subs=(1, 2, 5) if decades < 1.5 else (1, 3)[: 1 + (decades < 2.5)], numticks=6
+            )
         )
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_locator(NullLocator())
@@ -106,19 +122,23 @@ def _stretch_ends(events: Observations, span: tuple[float, float]) -> Floats:
     """Quantiles of the events, and more where those lie far apart, with a few events in each."""
     order = np.argsort(events.high)
     time, so_far = events.high[order], events.count[order].cumsum()
-    count = int(np.clip(events.n**0.4 / (1 if events.exact.all() else 2), *_STRETCHES))
+    count = int(np.clip(events.n**0.4, *_STRETCHES))
     by_number = np.searchsorted(so_far, np.arange(1, count) / count * events.n)
     by_time = (np.searchsorted(time, np.linspace(*span, count)) - 1).clip(min=0)
-    least, ends, passed = max(_FEW_EVENTS, events.n / count / 8), [], 0.0
-    for at in np.union1d(by_number, by_time if events.exact.all() else by_number):
-        if min(so_far[at] - passed, events.n - so_far[at]) >= least:
-            ends.append(time[at])
+    ends, passed, since = [], 0.0, span[0]
+    for at in np.union1d(by_number, by_time):
+        held = so_far[at] - passed
+        is_sliver = max(held / events.n, (time[at] - since) / (span[1] - span[0])) < 0.7 / count
+        if min(held, events.n - so_far[at]) >= _FEW_EVENTS and not is_sliver:
+            ends.append(since := time[at])
             passed = so_far[at]
     return np.array([*ends, time[-1]])
 
 
 @np.errstate(all="ignore")
-def stretch_hazards(evidence: Evidence) -> tuple[Floats, Floats, Floats | None]:
+def stretch_hazards(
+    evidence: Evidence, earliest: float = -np.inf
+) -> tuple[Floats, Floats, Floats | None]:
     """The edges of a few stretches of time, the estimate's mean hazard over each, and with known
     times the standard error of its logarithm."""
     sample, estimate, _, grid, given = evidence
@@ -126,15 +146,21 @@ def stretch_hazards(evidence: Evidence) -> tuple[Floats, Floats, Floats | None]:
     if not has_risk_sets(sample):
         usable &= np.diff(estimate.cdf, prepend=0.0) > _LEAST_STEP / sample.n
     time, cdf, events = estimate.time[usable], estimate.cdf[usable], sample.take(sample.event)
-    start = max(grid[0], given[0])
+    start = max(grid[0], given[0], earliest)
     if not len(time) or time[-1] <= start or not events.n:
         return np.empty(0), np.empty(0), None
-    ends = _stretch_ends(events, (start, time[-1]))
+    if events.exact.all():
+        ends = _stretch_ends(events, (start, time[-1]))
+    else:  # intervals say less, and only the estimate knows where their events lie
+        count = int(np.clip(min(events.n**0.4, len(time) / 3), *_STRETCHES))
+        ends = time[
+            np.searchsorted(cdf, np.linspace(0, cdf[-1], count + 1)[1:]).clip(max=len(cdf) - 1)
+        ]
     # Follow-up after the last event belongs to the last stretch, which shows a plateau.
     at = np.unique(np.append(np.searchsorted(time, ends[:-1], "right"), len(time)).clip(min=1) - 1)
     at = at[time[at] > start]
-    edges = np.append(start, time[at])
-    rate = np.diff(-np.log1p(-cdf[at]), prepend=0.0) / np.diff(edges)
+    edges, before = np.append(start, time[at]), cdf[time <= start].max(initial=0.0)
+    rate = np.diff(-np.log1p(-np.append(before, cdf[at]))) / np.diff(edges)
     if not has_risk_sets(sample) or sample.cluster is not None:
         return edges, rate, None
     stretch = np.searchsorted(time[at], events.high)
@@ -160,7 +186,8 @@ def _fitted_hazard(curve: Curve, evidence: Evidence) -> tuple[Floats, Floats]:
 
 
 def draw_hazards(axes: Axes, evidence: Evidence, curves: Sequence[Curve]) -> None:
-    sample, (edges, rate, error) = evidence.sample, stretch_hazards(evidence)
+    earliest = min(curve.fit.laws.family.support.low for curve in curves)
+    sample, (edges, rate, error) = evidence.sample, stretch_hazards(evidence, earliest)
     tops = [0.0]
     if len(rate):
         edges = edges + sample.shift
@@ -179,3 +206,8 @@ def draw_hazards(axes: Axes, evidence: Evidence, curves: Sequence[Curve]) -> Non
     label_time_axis(axes, sample, evidence.grid)
     within = ", within the windows" if np.isfinite(evidence.given[1]) else ""
     axes.set(ylabel=f"hazard{within}", ylim=(0, max(tops) or 1.0))
+    if (least := rate[rate > 0].min(initial=np.inf)) < rate.max(initial=0.0) / 100:
+        axes.set_ylim(least / 5, 3 * max(tops))
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_locator(NullLocator())

@@ -74,7 +74,9 @@ def by_sentence(column: str, dialect: Dialect) -> str:
     )
 
 
-def advice_lines(advice: Advice, dialect: Dialect, width: int) -> list[str]:
+def advice_lines(
+    advice: Advice, dialect: Dialect, width: int, *, caution: bool = True
+) -> list[str]:
     """Prose is wrapped. What is to be pasted stays on one line."""
 
     def wrapped(*sentences: str) -> list[str]:
@@ -85,4 +87,4 @@ def advice_lines(advice: Advice, dialect: Dialect, width: int) -> list[str]:
         lines.append(f"  {dialect.model(advice.model)}")
     if advice.by:
         lines += wrapped(by_sentence(advice.by, dialect))
-    return lines + (wrapped(OPTIMISM) if advice.model else [])
+    return lines + (wrapped(OPTIMISM) if advice.model and caution else [])

@@ -15,10 +15,12 @@ READINGS = {
     "heavy tail": "a heavy tail: the longest times are longer than the law allows",
     "late start": "a late start: fewer events come at the very start than the law expects",
     "light tail": "a light tail: the longest times are shorter than the law expects",
+    "fixed": "a matter of the fixed values: the family does better with them free",
     "other": "a bend in the hazard that the law cannot follow",
 }
 _STRETCHES = 20  # of equal numbers of events
 _NOTABLE_RATIO, _SHARE = 1.3, 0.6  # of the hazards; of the weightiest stretch between the ends
+_BEYOND_CHANCE = 2.0
 _DEEP_VALLEY, _LEAST_WAVE = 0.8, 0.08
 
 
@@ -28,16 +30,17 @@ def _event_quantiles(sample: Observations, shares: Floats) -> Floats:
     return np.quantile(times, shares, weights=rows.mass, method="inverted_cdf")
 
 
-def _read_ends(worse: Fit, better: Fit, edges: Floats) -> str:
-    """An end is named only if the two laws differ there about as much as anywhere."""
+def _read_ends(worse: Fit, better: Fit, edges: Floats, events: int) -> str:
+    """An end is named only if the two laws differ there by more than chance, and about as much as
+    anywhere."""
     ours, theirs = (np.diff(log_expit(-fitted_position(fit, edges))) for fit in (better, worse))
     ratio = np.log(ours / theirs)
     if len(ratio := ratio[np.isfinite(ratio)]) < 3:
         return "other"
-    # A stretch's root deviance: what it adds to the case against the worse law.
-    weight = np.sqrt(ratio + np.expm1(-ratio))
-    clear = (np.abs(ratio) >= np.log(_NOTABLE_RATIO)) & (weight >= _SHARE * weight[1:-1].max())
-    early, late = (clear * np.sign(ratio) * weight)[[0, -1]]
+    deviate = np.sqrt(2 * events / _STRETCHES * (ratio + np.expm1(-ratio)))  # root deviance
+    bar = max(_BEYOND_CHANCE, _SHARE * deviate[1:-1].max())
+    clear = (np.abs(ratio) >= np.log(_NOTABLE_RATIO)) & (deviate >= bar)
+    early, late = (clear * np.sign(ratio) * deviate)[[0, -1]]
     for strengths in (
         {"heavy tail": -late, "early excess": early},
         {"late start": -early, "light tail": late},
@@ -61,6 +64,8 @@ def _has_two_waves(fit: Fit, times: Floats) -> bool:
 @np.errstate(all="ignore")
 def read_misfit(worse: Fit, better: Fit) -> str:
     """A key of READINGS."""
+    if worse.fixed and not better.fixed and better.label == worse.label:
+        return "fixed"
     if better.family == "cure" and worse.family != "cure":
         return "plateau"
     sample = residual_sample(better.laws.sample, better)
@@ -73,6 +78,5 @@ def read_misfit(worse: Fit, better: Fit) -> str:
         bottom = first - (last - first) / 4
         if _has_two_waves(better, np.linspace(max(start, bottom), last, 200)):
             return "two modes"
-    return _read_ends(
-        worse, better, np.append(start, np.ceil(edges[1:]) if better.discrete else edges[1:])
-    )
+    ends = np.ceil(edges[1:]) if better.discrete else edges[1:]
+    return _read_ends(worse, better, np.append(start, ends), sample.n_events)

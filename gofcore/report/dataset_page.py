@@ -29,6 +29,7 @@ _PICTURE_BYTES = 2_000_000
 _TABLE_ROWS = 500
 _GROUPS_DRAWN, _GROUPS_DETAILED = 12, 4
 _DROPPED_ROWS_LISTED = 500
+_IN_VIEW = ("fit", "covariates", "misfit")
 _ESTIMATE_ROWS, _CHECKS_LISTED = 5000, 25
 
 
@@ -38,6 +39,7 @@ def _next_step(primary: list[Finding], alpha: float) -> dict[str, Any] | None:
         return None
     return {
         "advice": advice,
+        "several": sum(each.rejected for each in tested) > 1,
         "entry": advice.model and CONFIG.model(advice.model),
         "by": advice.by and by_sentence(advice.by, CONFIG),
         "caution": OPTIMISM,
@@ -103,11 +105,20 @@ def _section(
     }
 
 
+def _inline(pictures: list[dict[str, Any]]) -> None:
+    """As many as there is room for, and those in view before those that are folded."""
+    room = _PICTURE_BYTES
+    for shown in sorted(pictures, key=lambda each: each["picture"].kind not in _IN_VIEW):
+        source = inline_svg(shown["picture"].svg)
+        room -= len(source)
+        shown["source"] = source if room > 0 else None
+
+
 def dataset_page(
     name: str, sample: Observations, findings: list[Finding], alpha: float
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
-    groups, files, sections, room = by_group(labelled(findings)), {}, [], _PICTURE_BYTES
+    groups, files, sections = by_group(labelled(findings)), {}, []
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
     for index, (label, found) in enumerate(islice(groups.items(), listed)):
         sections.append(_section(label, found, sample, alpha))
@@ -116,10 +127,9 @@ def dataset_page(
         sections[-1]["next_step"] = _next_step(with_kernel(found), alpha)
         for picture in group_pictures(found, alpha, details=index < _GROUPS_DETAILED):
             file_name = ("" if label is None else f"group{index + 1}-") + f"{picture.name}.svg"
-            files[file_name], source = picture.svg, inline_svg(picture.svg)
-            room -= len(source)
-            shown = {"picture": picture, "file": file_name, "source": source if room > 0 else None}
-            sections[-1]["pictures"].append(shown)
+            files[file_name] = picture.svg
+            sections[-1]["pictures"].append({"picture": picture, "file": file_name})
+    _inline([shown for section in sections for shown in section["pictures"]])
     page = render(
         "dataset.html",
         name=name,

@@ -15,9 +15,10 @@ def series(words: Iterable[str]) -> str:
 
 
 def model_names(results: list[Result]) -> str:
+    fitted = [r for r in results if not is_predictions(r.fit)]
     return series(
         r.fit.label + "".join(f" with {key} fixed at {v:g}" for key, v in r.fit.fixed.items())
-        for r in results
+        for r in fitted or results
     )
 
 

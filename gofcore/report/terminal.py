@@ -104,7 +104,7 @@ def _next_steps(named: Named) -> list[str]:
         groups.setdefault(result.group, []).append((name, result))
     rejected = [found for found in groups.values() if any(r.rejected() for _, r in found)]
     rejected.sort(key=lambda found: not all(r.rejected() for _, r in found))
-    lines = []
+    lines, searched = [], False
     for found in rejected[:GROUPS_ADVISED]:
         tested = [Tested(name, r.fit, r, r.rejected()) for name, r in found]
         if advice := advise(found[0][1].sample, tested, ALPHA):
@@ -112,7 +112,10 @@ def _next_steps(named: Named) -> list[str]:
                 "",
                 f"Next step, as {_where(advice.label, found[0][1])} is rejected at {ALPHA:g}",
             ]
-            lines += [f"  {line}" for line in advice_lines(advice, FLAGS, _WIDTH)]
+            lines += [
+                f"  {line}" for line in advice_lines(advice, FLAGS, _WIDTH, caution=not searched)
+            ]
+            searched |= advice.model is not None
     return lines
 
 
