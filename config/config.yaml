@@ -33,7 +33,7 @@ datasets:
   channing: # left-truncated and right-censored
     path: data/channing.csv
     columns: {time: age, event: death, entry: ageentry}
-    families: [weibull, lognormal, gompertz]
+    families: [weibull, lognormal, gompertz, {family: spline, options: {knots: 3}}]
 
   turbine: # current status, as a frequency table
     path: data/turbine.csv

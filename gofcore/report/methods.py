@@ -48,11 +48,15 @@ def methods_paragraph(sample: Observations, findings: list[Finding], alpha: floa
         r.kernel + (f" (bandwidth {r.bandwidth:g})" if r.bandwidth else "") for r in results
     )
     versions = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
+    opening = "We tested the fit of the predictions"
+    if fitted := [r for r in results if not r.fit.predicted]:
+        opening = (
+            f"We fitted each model ({model_names(fitted)}) by conditional maximum likelihood and "
+            "tested its fit"
+        )
     return " ".join(
         [
-            f"We fitted each model ({model_names(results)}) by conditional maximum likelihood "
-            f"and tested its fit "
-            f"at level {alpha:g} with the orthogonal-score maximum mean discrepancy test of "
+            f"{opening} at level {alpha:g} with the orthogonal-score maximum mean discrepancy test of "
             f"Escanciano and de Uña-Álvarez (2026), as implemented and extended in gofcore "
             f"{__version__} (Python {platform.python_version()}, {versions}).",
             f"We used the {first.score} score and the kernel {kernels}.",
