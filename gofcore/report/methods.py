@@ -56,9 +56,9 @@ def methods_paragraph(sample: Observations, findings: list[Finding], alpha: floa
         )
     return " ".join(
         [
-            f"{opening} at level {alpha:g} with the orthogonal-score maximum mean discrepancy test of "
-            f"Escanciano and de Uña-Álvarez (2026), as implemented and extended in gofcore "
-            f"{__version__} (Python {platform.python_version()}, {versions}).",
+            f"{opening} at level {alpha:g} with the orthogonal-score maximum mean discrepancy "
+            "test of Escanciano and de Uña-Álvarez (2026), as implemented and extended in "
+            f"gofcore {__version__} (Python {platform.python_version()}, {versions}).",
             f"We used the {first.score} score and the kernel {kernels}.",
             *model_sentences(results),
             f"Bootstraps used {first.draws:,} draws of {first.multipliers.title()} multipliers "
