@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.estimation.search import maximise
+from gofcore.estimation.search import maximise, pilot_estimate
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Limit
 from gofcore.models.binding import BoundModel, bind
@@ -13,6 +13,8 @@ from gofcore.models.model import Model
 from gofcore.observations import Observations
 
 _TIE = 1e-5
+# A pilot's estimate falls short of the maximum by about 1e-4 for each parameter and subject.
+_FAR_BEHIND = 0.01
 
 
 class Rival(NamedTuple):
@@ -26,7 +28,9 @@ class Rival(NamedTuple):
         return self.lead < _TIE
 
 
-def _height(model: Model, sample: Observations, effect: str | None, limit: Limit) -> float:
+def _lead(
+    model: Model, sample: Observations, effect: str | None, limit: Limit, value: float
+) -> float:
     names = {p.name: p.name for p in limit.family.parameters} if not limit.names else limit.names
     simpler = replace(
         model,
@@ -39,9 +43,14 @@ def _height(model: Model, sample: Observations, effect: str | None, limit: Limit
     likelihood = likelihood_of(bind(simpler, sample))
     if not likelihood.model.n_free:
         held = likelihood.model.held
-        return float(likelihood.values(np.array([[*held.values()]]))[0])
+        return value - float(likelihood.values(np.array([[*held.values()]]))[0])
+    if (pilot := pilot_estimate(likelihood)) is not None:
+        lead = value - float(likelihood.values(pilot[None])[0])
+        if _FAR_BEHIND * likelihood.model.n_free * sample.n < lead < np.inf:
+            return lead
     ascent = maximise(likelihood)
-    return -np.inf if limit.family.hints.unbounded and ascent.ending != "peak" else ascent.value
+    runs_away = limit.family.hints.unbounded and ascent.ending != "peak"
+    return np.inf if runs_away else value - ascent.value
 
 
 def closest_rival(
@@ -53,6 +62,6 @@ def closest_rival(
         limits = [lim for lim in limits if lim.effects is None or bound.effect in lim.effects]
     if not np.isfinite(value):
         return None
-    rivals = [Rival(lim, value - _height(model, sample, bound.effect, lim)) for lim in limits]
+    rivals = [Rival(lim, _lead(model, sample, bound.effect, lim, value)) for lim in limits]
     close = [rival for rival in rivals if rival.wins or rival.lead < rival.limit.margin]
     return min(close, key=lambda rival: rival.lead, default=None)

@@ -65,7 +65,7 @@ def _starting_points(likelihood: Likelihood) -> Floats:
     return np.vstack([_best_first(likelihood, further), best_usual])
 
 
-def _pilot_estimate(likelihood: Likelihood) -> Floats | None:
+def pilot_estimate(likelihood: Likelihood) -> Floats | None:
     """In a large sample, a fit to every k-th row leaves only the last steps to all rows."""
     sample = likelihood.sample
     if len(sample.low) < _LARGE_ROWS:
@@ -169,7 +169,7 @@ def _in_order(likelihood: Likelihood, best: Ascent) -> Ascent:
 
 def maximise(likelihood: Likelihood) -> Ascent:
     """The highest ending. Anything but a clear peak of a regular family gets further starts."""
-    pilot = _pilot_estimate(likelihood)
+    pilot = pilot_estimate(likelihood)
     if (
         pilot is not None
         and (best := ascend(likelihood, _approach(likelihood, pilot))).ending == "peak"

@@ -195,6 +195,7 @@ class Family:
         position[finite] = self.logit(y[finite], take_rows(theta, finite))
         return position
 
+    @np.errstate(all="ignore")
     def invert(self, position: Floats, theta: Theta) -> Floats:
         """The inverse of `locate`: infinite beyond the mass that a defective law reaches."""
         y = np.where(np.isfinite(position), np.nan, position)
