@@ -255,8 +255,10 @@ studies:
   level_standardized:
     <<: *core
     design: *current_status
-    truths: {weibull: *weibull, lognormal: *lognormal}
+    truths: {lognormal: *lognormal}
     score: standardized
+    bootstrap: {draws: 39}
+    alphas: [0.05]
     trials: 2000
     kernels: [cvm]
     calibrations: [auto]

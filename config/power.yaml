@@ -174,6 +174,8 @@ studies:
     <<: *fresh
     design: *current_status
     score: standardized
+    trials: 250
+    bootstrap: {draws: 99}
     sizes: [400]
     kernels: [cvm]
     calibrations: [auto]

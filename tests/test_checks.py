@@ -206,7 +206,8 @@ def test_one_partition_has_the_multinomial_law(edges, counts):
 
 def test_the_standardized_score_divides_by_each_inspections_deviation():
     data = sample("status", 150)
-    result = gofcore.gof_test(data, "weibull", score="standardized")
+    result = gofcore.gof_test(data, "weibull", score="standardized", calibration="model")
+    assert gofcore.gof_test(data, "weibull", score="standardized", draws=9).calibration == "refit"
     oracle = Oracle(data, result.fit)
     seen = np.where(data.event[:, None], oracle.high, oracle.low)
     deviation, overlap = np.sqrt(seen * (1 - seen)), 1 - np.maximum(seen, seen.T)

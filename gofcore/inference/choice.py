@@ -3,6 +3,7 @@
 import numpy as np
 
 from gofcore.inference.nulls import NULLS
+from gofcore.statistic.curves import SCORES
 from gofcore.statistic.gram import Gram
 
 _MOST_SUBJECTS = 5000
@@ -22,6 +23,8 @@ def _is_small(gram: Gram) -> bool:
     """Whether the cheaper calibrations reject too often in samples like this one."""
     if gram.laws is None or gram.laws.sample.n > _MOST_SUBJECTS:
         return False
+    if SCORES[gram.score].has_heavy_tails:
+        return True
     sample, events = gram.laws.sample, gram.laws.sample.n_events
     if gram.censored:
         few_readouts = len(np.unique(sample.high[sample.event])) <= _FEW_READOUTS

@@ -54,6 +54,8 @@ class Score:
     needs: str
     applies: Callable[[Observations], bool]
     has_model_covariance: Callable[[Observations], bool] = lambda sample: True
+    # Whether single rows can be so large that the normal limit sets in only very late.
+    has_heavy_tails: bool = False
 
 
 def _pieces(*kinds: tuple[Floats, Floats, Floats, Floats]) -> Curves:
@@ -141,7 +143,9 @@ SCORES = {
         applies=_is_followed_up,
     ),
     "status": _STATUS,
-    "standardized": replace(_STATUS, curves=_standardized_curves, tilted=_arcsine),
+    "standardized": replace(
+        _STATUS, curves=_standardized_curves, tilted=_arcsine, has_heavy_tails=True
+    ),
 }
 
 
