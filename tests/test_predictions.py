@@ -2,13 +2,14 @@
 
 import csv
 import json
+import re
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from datasets import DESIGNS, columns
+from datasets import DESIGNS, ROOT, columns
 from scipy import stats
 
 import gofcore
@@ -320,3 +321,17 @@ def test_counts_weights_clusters_dates_and_a_shift_agree_with_plain_rows(ltrc):
     shifted = days | {"time": days["time"] + 50, "shift": 50, "resolution": 1}
     for other in (check(curves, 100 * TIMES, **dated), check(curves, 100 * TIMES + 50, **shifted)):
         assert other.check_statistics == pytest.approx(plain.check_statistics)
+
+
+def test_the_manuals_example_prints_what_the_page_shows(tmp_path, monkeypatch, capsys):
+    """Its blocks are not marked for test_docs.py, whose plain installation has no lifelines."""
+    pytest.importorskip("lifelines")
+    page = (ROOT / "docs/predictions.md").read_text()
+    block = dict(re.findall(r"^```(\w+)\n(.*?)^```", page, re.S | re.M))
+    main(["init", str(tmp_path)])
+    monkeypatch.chdir(tmp_path)
+    exec(block["py"], names := {})
+    assert block["text"] in capsys.readouterr().out
+    assert main([*block["console"].split()[1:], "--json"]) == 0
+    (record,) = json.loads(capsys.readouterr().out)
+    assert record["checks"] == pytest.approx(names["result"].check_p_values)
