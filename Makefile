@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 PINNED := --quiet --constraint constraints.txt
 
-.PHONY: run test lint browser bench bench-workflow slurm-check pins
+.PHONY: run test lint browser bench bench-rivals bench-workflow slurm-check pins
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --rerun-incomplete
@@ -28,6 +28,15 @@ browser:
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/against_peers.py
+	$(BIN)/python benchmarks/reading.py
+
+# These peers pull in PyTorch, so they get an environment of their own.
+bench-rivals:
+	$(PYTHON) -m venv .venv/rivals
+	.venv/rivals/bin/python -m pip install $(PINNED) --editable . \
+		surpyval==0.30 SurvivalEVAL==0.9.0 scikit-survival==0.28.0 torch==2.13.0
+	.venv/rivals/bin/python benchmarks/against_surpyval.py
+	.venv/rivals/bin/python benchmarks/predictions_study.py
 
 bench-workflow: .venv/installed
 	$(BIN)/python benchmarks/workflow_scale.py
