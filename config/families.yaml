@@ -76,6 +76,22 @@ studies:
       regular: {family: weibull3, params: {shape: 3, scale: 1, threshold: 1}}
       irregular: {family: weibull3, params: {shape: 1.5, scale: 1, threshold: 1}}
 
+  level_near_irregular: # the fitted law falls on either side of the border
+    <<: *level
+    design: {}
+    bootstrap: {draws: 99}
+    trials: 1000
+    truths:
+      weibull3: {family: weibull3, params: {shape: 2.2, scale: 1, threshold: 1}}
+
+  level_cure_regression:
+    <<: *level
+    design:
+      follow_up: {family: uniform, params: {low: 1, high: 6}}
+      covariates:
+        x: {law: {family: normal, params: {mu: 0, sigma: 1}}, coefficient: 0.3}
+    trials: 1000
+
   level_counts:
     <<: *level
     design: {}
