@@ -222,7 +222,7 @@ def _factor(
         curves,
         score,
         covariance if blank.has_model else None,
-        information.outer_nodes(score.scale) if censored else np.empty(0),
+        information.outer_nodes(score.scale) if censored and blank.has_model else np.empty(0),
     )
     if weights is None or kernel.weight is not UNIFORM:
         weights = kernel.weight.cells(sweep, curves, score, sample.n) if kernel.weight else None
