@@ -28,7 +28,9 @@ browser:
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/against_peers.py
+	$(BIN)/python benchmarks/flexible_families.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/against_surpyval.py timing
 
 # These peers pull in PyTorch, so they get an environment of their own.
 bench-rivals:

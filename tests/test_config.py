@@ -6,6 +6,7 @@ from datasets import ROOT
 
 from gofcore import InputError, limits
 from gofcore.cli.one_file import DEFAULT_FAMILIES
+from gofcore.families.effects import EFFECTS
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.pipeline.config import load_config
@@ -37,6 +38,7 @@ def test_the_schema_is_in_step_with_the_code():
     definitions = yaml.safe_load(SCHEMA.read_text())["$defs"]
     bootstrap = definitions["bootstrap"]["properties"]
     assert definitions["kernels"]["items"]["enum"] == list(KERNELS)
+    assert definitions["effect"]["enum"] == list(EFFECTS)
     assert definitions["score"]["enum"] == ["auto", *SCORES]
     assert definitions["calibration"]["enum"] == list(CALIBRATIONS)
     assert bootstrap["multipliers"]["enum"] == list(MULTIPLIERS)

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.special import log_expit, logit, ndtri
 
 from gofcore.errors import InputError
-from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.row_laws import RowLaws
+from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Family, Parameter, Theta
+from gofcore.families.files import named_files
 from gofcore.models.binding import bind
 from gofcore.models.model import Model, model_label
 from gofcore.models.new_rows import variables_from
@@ -120,7 +121,13 @@ class Fit:
         model = (
             bind_predictions(self.predicted, sample) if self.predicted else bind(self.model, sample)
         )
-        return RowLaws(Likelihood(model), self.point)
+        likelihood = likelihood_of(model)
+        if files := named_files({"family": self.family, "options": self.options}):
+            fits = model.size + len(model.coefficient_names) == len(self.point)
+            value = likelihood.values(self.point[None])[0] if fits else np.nan
+            if not np.isclose(value * likelihood.weight_unit, self.loglik or 0.0, 1e-9, 1e-6):
+                raise InputError(f"{', '.join(files)} changed since this fit was made. Fit again.")
+        return RowLaws(likelihood, self.point)
 
     @cached_property
     def laws(self) -> RowLaws:

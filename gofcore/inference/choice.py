@@ -12,11 +12,12 @@ _FEW_EVENTS, _FEW_CENSORED, _FEW_AT_READOUTS = 40, 30, 100  # events
 
 
 def is_irregular(gram: Gram) -> bool:
-    """Whether the fitted law is one for which the large-sample theory fails."""
-    laws = gram.laws
-    return laws is not None and not laws.family.hints.is_regular(
-        laws.typical[: laws.likelihood.model.size]
-    )
+    """Whether any row's fitted law is one for which the large-sample theory fails."""
+    if gram.laws is None:
+        return False
+    theta = np.array(np.broadcast_arrays(*gram.laws.theta[: gram.laws.likelihood.model.size]))
+    extremes = np.unique([theta.argmin(axis=1), theta.argmax(axis=1)])
+    return not all(map(gram.laws.family.hints.is_regular, theta.T[extremes]))
 
 
 def _is_small(gram: Gram) -> bool:

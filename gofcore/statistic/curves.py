@@ -100,7 +100,8 @@ def _log_density_or_cure(family: Family, y: Floats, theta: Theta) -> Floats:
     never = y == np.inf
     if not never.any():
         return family.log_density(y, theta)
-    return np.where(never, family.log_sf(np.full_like(y, 600), theta), family.log_density(y, theta))
+    far = np.full_like(y, 600 if family.log_axis else 1e150)
+    return np.where(never, family.log_sf(far, theta), family.log_density(y, theta))
 
 
 def _is_followed_up(sample: Observations) -> bool:

@@ -31,7 +31,7 @@ $defs:
       ancillary: {type: object, additionalProperties: {type: string}}
       options: {type: object}
       name: {type: string}
-  effect: {enum: [aft, ph, po]}
+  effect: {enum: [aft, ph, po, probit]}
   families: {type: array, items: {$ref: "#/$defs/family"}}
   kernels:
     type: array
@@ -162,7 +162,7 @@ $defs:
           size: {type: integer, minimum: 1}
           correlation: {type: number, minimum: 0, maximum: 1}
       subcohort: {type: number, exclusiveMinimum: 0, maximum: 1}
-      effect: {$ref: "#/$defs/effect"}
+      effect: {enum: [aft, ph, po]}
       groups: {type: integer, minimum: 1, maximum: 1000}
       tabulate: {type: boolean}
       covariates:
