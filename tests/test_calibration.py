@@ -74,7 +74,7 @@ def test_model_law_is_accurate_at_1e_minus_10(kernel, eigenvalue, mean, x):
 @pytest.mark.parametrize("design", EXACT_DESIGNS)
 def test_model_law_equals_the_dense_covariance(design, family, covariates):
     data = sample(design, 120, covariates=covariates)
-    result = gofcore.gof_test(data, family, draws=9)
+    result = gofcore.gof_test(data, family, calibration="model", draws=9)
     weights = Oracle(data, result.fit).null_weights(result.score, points=700)
     for x in weights.sum() * np.array([0.5, 1, 2, 4]):
         assert model_tail(result, x) == pytest.approx(weighted_chisquare_sf(weights, x), abs=0.004)

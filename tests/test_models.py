@@ -329,3 +329,21 @@ def test_a_position_that_is_another_groups_label_warns():
         assert results[1].group == "2"
     with pytest.raises(IndexError, match=r"results\['2'\]"):
         results[2]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_shape_per_arm_under_ph_does_not_mind_a_far_origin(seed):
+    data = sample("ltrc", 60, seed, covariates=True)
+    near, far = (
+        gofcore.gof_test(
+            data,
+            Model(
+                "weibull", formula=f"{age} + treated", effect="ph", ancillary={"shape": "treated"}
+            ),
+            calibration="model",
+        )
+        for age in ("log(age / 60)", "log(age)")
+    )
+    assert far.fit.loglik == pytest.approx(near.fit.loglik, abs=1e-6)
+    assert far.statistic == pytest.approx(near.statistic, rel=1e-4)
+    assert far.p_value == pytest.approx(near.p_value, abs=1e-3)

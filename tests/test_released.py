@@ -1,11 +1,13 @@
-"""Numbers of version 0.1.0 that later releases must keep."""
+"""Numbers and stored results that later releases must keep."""
 
 import json
 import shlex
 
+import numpy as np
 import pytest
 from datasets import ROOT
 
+import gofcore
 from gofcore.cli.main import main
 
 RELEASED = json.loads((ROOT / "tests/fixtures/released_numbers.json").read_text())
@@ -20,3 +22,18 @@ def test_released_commands_give_their_numbers(command, capsys, monkeypatch):
             assert record[key] == (
                 pytest.approx(value, rel=1e-5) if isinstance(value, float) else value
             )
+
+
+def test_results_of_format_2_load_whole_and_can_be_made_again():
+    folder = ROOT / "tests/fixtures/format_2"
+    model, predictions = gofcore.load_results(folder)
+    assert model.sample.n_clusters == 30 and model.sample.levels["arm"] == ["a", "b"]
+    again = gofcore.gof_test(model.sample, model.fit.model, draws=model.draws)
+    assert again.check_p_values == pytest.approx(model.check_p_values)
+    assert again.fit.hazard(1, {"age": 60, "arm": "b"}) == pytest.approx(
+        model.fit.hazard(1, {"age": 60, "arm": "b"})
+    )
+    curves = predictions.fit.predicted
+    as_given = curves.survival[np.argsort(model.sample.position)]
+    again = gofcore.check_predictions(model.sample, as_given, curves.times, draws=model.draws)
+    assert again.check_p_values == pytest.approx(predictions.check_p_values)

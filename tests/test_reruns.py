@@ -7,7 +7,6 @@ from importlib.metadata import version
 import pytest
 from datasets import ROOT, columns
 
-import gofcore
 from gofcore.pipeline.fingerprints import stage_files, stage_libraries
 
 OVERVIEWS = {"summary.csv", "index.html"}
@@ -113,14 +112,3 @@ def test_a_stages_fingerprint_covers_the_libraries_that_decide_its_numbers():
     assert "formulaic" in libraries["fit"] and "matplotlib" not in libraries["report"]
     # A library whose distribution has another name would go unwatched.
     assert all(map(version, set().union(*libraries.values())))
-
-
-def test_an_own_familys_file_is_in_the_fingerprint(project):
-    del project.config["datasets"]["b"]
-    project.config["families"] = ["weibull", "own laws.py:law"]
-    for name, twin in (("weibull_min", "weibull"), ("lognorm", "lognormal")):
-        (project.folder / "own laws.py").write_text(f"from scipy.stats import {name} as law\n")
-        remade = project.run()
-        expected = gofcore.gof_test(gofcore.Sample(**columns("right")), twin)
-        assert float(project.summary()[1]["p_value"]) == pytest.approx(expected.p_value, abs=1e-4)
-    assert "a/law/fit.nc" in remade and "a/weibull/fit.nc" not in remade

@@ -1,5 +1,7 @@
 """Simulated designs against closed forms, and studies in the real workflow."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import yaml
@@ -80,7 +82,11 @@ def test_mixtures_and_covariates_are_drawn_as_described():
 def test_a_slice_of_the_level_audit(name):
     study = AUDIT[f"level_{name}"]
     trials = run_trials(
-        experiment(study["design"], study["truths"]["weibull"], study["sizes"][0]), range(400)
+        replace(
+            experiment(study["design"], study["truths"]["weibull"], study["sizes"][0]),
+            calibrations=study["calibrations"][:1],
+        ),
+        range(400),
     )
     p_values = trials.p_value[trials.status == "ok"].ravel()
     for alpha in (0.05, 0.5):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofcore.estimation.centring import by_centred_model
 from gofcore.estimation.fit_record import Fit
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.limits import Rival, closest_rival
@@ -63,6 +64,9 @@ def fit_family(
 
 def _estimate(blank: Fit, likelihood: Likelihood) -> Fit:
     ascent, hints = maximise(likelihood), likelihood.family.hints
+    other, centred_error = by_centred_model(likelihood) or (None, np.inf)
+    if other and other.value > ascent.value - 1e-6:
+        ascent = other
     assert blank.sample is not None
     rival = closest_rival(blank.model, blank.sample, likelihood.model, ascent.value)
     is_sound = ascent.ending == "peak" and not flaw_at(likelihood, ascent.point)
@@ -76,7 +80,8 @@ def _estimate(blank: Fit, likelihood: Likelihood) -> Fit:
             )
         warnings = blank.warnings + ((rival.limit.doubt,) if rival else ())
         blank = replace(blank, message=" ".join(notes), warnings=warnings)
-        return _describe_peak(blank, likelihood, ascent)
+        is_flat = min(largest_error(ascent), centred_error) > FLAT_ERROR
+        return _describe_peak(blank, likelihood, ascent, is_flat)
     if message := _why_no_maximum(likelihood, ascent, rival):
         return replace(blank, status="no_mle", message=message)
     return replace(
@@ -168,7 +173,7 @@ def _independent_scores(likelihood: Likelihood, point: Floats) -> Floats:
     return np.column_stack([np.bincount(sample.cluster, column) for column in scores.T])
 
 
-def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent) -> Fit:
+def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent, is_flat: bool) -> Fit:
     model, point, size = likelihood.model, ascent.point, likelihood.model.size
     curvatures, axes = np.linalg.eigh(-ascent.last.hessian)
     nudge = 1e-5
@@ -194,7 +199,7 @@ def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent) -> Fit:
     names = [parameter.name for parameter in likelihood.family.parameters]
     covariates = model.coefficient_names
     warnings = list(blank.warnings)
-    if largest_error(ascent) > FLAT_ERROR:
+    if is_flat:
         warnings.append(
             f"The {blank.family} likelihood is very flat: quite different parameters fit almost "
             "equally well. Do not rely on their values, and read the p-value with care."

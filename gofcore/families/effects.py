@@ -114,6 +114,9 @@ def with_effect(family: Family, effect: str) -> Family:
     """The hints stay those of `family`: they speak of all parameters but the effect."""
     if family.response.build:
         return replace(family.response.build(effect), hints=family.hints)
+    if effect != "aft" and effect in family.response.absorbs:
+        # Exact even where the effect undoes a huge baseline hazard, which would cancel otherwise.
+        return through_parameters(family, effect)
     return on_whole_law(family, effect)
 
 
