@@ -1,10 +1,19 @@
 """Where a sample's rows came from and how they were read. No number depends on it."""
 
+import re
 from dataclasses import dataclass
 
 from gofcore.records import Ints, Texts, array
 
 TIE_MARK = "A rejection may come from rounding alone"
+_SPAN = r"(time|years?|yrs?|months?|weeks?|days?|hours?|hrs)"
+_EXPOSURE = (
+    rf"(total|tot|n|num|midyear)?({_SPAN}(of)?)?("
+    rf"(person|pers|patient|pat|pt|subject|p|policy|bed|catheter|device|trap|risk){_SPAN}|pys?|pyar|"
+    rf"expos?|exposures?|pop|popn|population|popsize|populationsize|(?<=[a-z])exposed|"
+    rf"(person\w*|pop|population)?atrisk|followup|effort"
+    rf"){_SPAN}?"
+)
 
 
 def is_tie_warning(text: str) -> bool:
@@ -12,11 +21,21 @@ def is_tie_warning(text: str) -> bool:
     return TIE_MARK in text
 
 
+def looks_like_exposure(name: str) -> bool:
+    """Whether a column's name speaks of the time or the population over which events were counted.
+
+    >>> [looks_like_exposure(name) for name in ("Person-Years", "time_at_risk", "exposure_group")]
+    [True, True, False]
+    """
+    return bool(re.fullmatch(_EXPOSURE, re.sub(r"[\W\d_]", "", name.casefold())))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Provenance:
     """`notes` say how the source was read; `warnings` bear on the result.
 
-    `readings` are those of the notes that belong in a paper's methods.
+    `readings` are those of the notes that belong in a paper's methods. `exposure_columns`
+    had no role, but look like an exposure by their names and values.
     """
 
     source: str
@@ -35,3 +54,4 @@ class Provenance:
     rows_given: int | None = None
     weight_label: str | None = None
     readings: tuple[str, ...] = ()
+    exposure_columns: tuple[str, ...] = ()

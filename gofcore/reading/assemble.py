@@ -19,7 +19,7 @@ from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import FLAG_ROLES, Options
 from gofcore.reading.rounding import choose_recording, tie_warning, unround
 from gofcore.reading.spellings import normalise
-from gofcore.reading.suspects import check_unused
+from gofcore.reading.suspects import check_unused, exposure_columns
 from gofcore.reading.table import Table
 from gofcore.reading.timeline import read_timeline
 from gofcore.records import Floats, Ints, Mask
@@ -233,6 +233,7 @@ def assemble(table: Table, options: Options) -> Observations:
         resolution=recording.resolution,
         rounding=recording.rounding,
         window_edges=options.window_edges,
+        exposure_columns=exposure_columns(table, timeline.numbers),
         readings=tuple(table.readings),
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),

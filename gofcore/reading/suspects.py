@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofcore.errors import InputError
+from gofcore.provenance import looks_like_exposure
 from gofcore.reading.columns import Column
 from gofcore.reading.flags import code_of, names_detection, says_below
+from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import FLAG_ROLES, ROLES, SECONDS_IN, TIME_ROLES
 from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import MISSING, normalise, squeezed, words
@@ -34,6 +36,7 @@ _FLAG_CODES = regex(
 )
 _LETTER_CODES = ({"f", "s"}, {"f", "c"}, {"e", "c"})
 _MOST_CODES, _OLDEST = 8, 120
+_SHARE_EXPOSED = 0.9  # a few rows may have had no time at risk; many zeros mean a dose or a code
 
 _COUNTING = regex(
     r"counts?|cnt|freq|frequency|frequenc[ei]a?|frecuencia|quantity|qty|"
@@ -253,3 +256,16 @@ def check_unused(table: Table, timeline: Timeline, low: Floats, high: Floats) ->
                     f"Rows share values of {column.name!r}, and were taken as independent. If "
                     "they are not, name it as `cluster`."
                 )
+
+
+def exposure_columns(table: Table, numbers: NumberReader) -> tuple[str, ...]:
+    """The unused columns that are named like an exposure, and hold positive amounts that vary."""
+    found = []
+    for column in table.unused:
+        if looks_like_exposure(column.name) and not (column.categorical or column.clock == "date"):
+            values = numbers.parse(column)[0]
+            known = values[np.isfinite(values)]
+            positive = known[known > 0]
+            if len(set(positive)) > 1 and len(positive) >= _SHARE_EXPOSED * len(known):
+                found.append(column.name)
+    return tuple(found)
