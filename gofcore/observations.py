@@ -8,6 +8,7 @@ import numpy as np
 
 from gofcore.provenance import Provenance
 from gofcore.records import Floats, Ints, Mask, array, inline
+from gofcore.units import Units
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,8 +64,33 @@ class Observations:
         return self.count if self.weight is None else self.count * self.weight
 
     @cached_property
+    def units(self) -> Units:
+        cluster = None if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
+        return Units(self.mass, None if self.weight is None else self.count, cluster)
+
+    @property
     def n_clusters(self) -> int | None:
-        return None if self.cluster is None else len(np.unique(self.cluster))
+        return None if self.cluster is None else self.units.n
+
+    @property
+    def is_inspected_once(self) -> bool:
+        """Whether each row says only if the event had come by one time: current status."""
+        return self.default_score == "status"
+
+    @property
+    def is_followed_up(self) -> bool:
+        """Whether each row is watched until its event or its censoring, with no upper limit."""
+        return bool((self.window_high == np.inf).all() and (self.high[~self.exact] == np.inf).all())
+
+    @property
+    def is_read_as_survival(self) -> bool:
+        """Whether the rows came as follow-up, whose custom is hazards and survival curves."""
+        return self.default_score == "hazard"
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the rows came as plain times, with no censoring or truncation."""
+        return self.design == "complete"
 
     @cached_property
     def n_left_censored(self) -> int:

@@ -1,0 +1,66 @@
+"""The independent units of a sample: its clusters, or else its subjects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gofcore.records import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """How rows add up to what varies independently. Get one from `Observations.units`.
+
+    `mass` is each row's count times its sampling weight. `subjects` is the count alone, and None
+    without weights. `cluster` numbers the clusters from 0 with no gaps, and is None without them.
+    """
+
+    mass: Floats
+    subjects: Floats | None = None
+    cluster: Ints | None = None
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether the rows vary in a way that no model of one subject's time describes."""
+        return self.cluster is not None or self.subjects is not None
+
+    @property
+    def word(self) -> str:
+        return "subject" if self.cluster is None else "cluster"
+
+    @cached_property
+    def counts(self) -> Floats:
+        """How many units each row of `summed` stands for: 1 cluster, or a row's subjects."""
+        if self.cluster is not None:
+            return np.ones(self.cluster.max(initial=-1) + 1)
+        return self.mass if self.subjects is None else self.subjects
+
+    @property
+    def n(self) -> int:
+        return round(self.counts.sum())
+
+    @property
+    def scale(self) -> Floats:
+        """What a row's multiplier is scaled by, to stand for all that the row weighs."""
+        return self.mass if self.cluster is not None else self.mass / self.counts
+
+    def summed(self, values: Floats, gain: Floats | float = 1.0) -> Floats:
+        """From one subject's values in each row (rows, or rows × columns) to independent terms:
+        their products with themselves, `summed.T @ summed`, estimate the covariance of the
+        totals `mass @ values`. `gain` stretches each row first."""
+        scale = self.scale * gain
+        if self.cluster is None:
+            return (values.T * (scale * np.sqrt(self.counts))).T
+        from scipy.sparse import csr_array  # slow to import
+
+        return csr_array((scale, (self.cluster, np.arange(len(scale))))) @ values
+
+    def leverage(self, basis: Floats) -> Floats:
+        """By row, that of its subjects or of its cluster, in a `basis` that is orthonormal under
+        the mass. A cluster's is that of its mean row, times its mass."""
+        if self.cluster is None:
+            return np.einsum("ij,ij->i", basis, basis) * self.scale
+        size = np.bincount(self.cluster, self.mass)
+        squares = (np.bincount(self.cluster, self.mass * column) ** 2 for column in basis.T)
+        return (sum(squares, 0.0 * size) / size)[self.cluster]
