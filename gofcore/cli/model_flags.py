@@ -35,7 +35,7 @@ def _option_value(text: str) -> Any:
         return [_option_value(part.strip()) for part in text.strip("[]").split(",") if part.strip()]
     try:
         return json.loads(text)
-    except ValueError:
+    except (ValueError, RecursionError):
         return text
 
 

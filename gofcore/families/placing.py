@@ -3,6 +3,8 @@
 import itertools
 import math
 import numbers
+import reprlib
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,24 @@ from gofcore.observations import Observations
 from gofcore.records import Floats
 
 _MOST = 20
+_LONGEST_QUOTE = 100
+
+
+def brief(value: Any) -> str:
+    """For a message: the start of a setting, however long it is, and if it holds itself."""
+    shortener = reprlib.Repr()
+    shortener.maxlevel, shortener.maxstring, shortener.maxother = 3, 60, _LONGEST_QUOTE
+    try:
+        text = shortener.repr(value)
+    except ValueError:  # Python refuses to print it
+        return "so long a number"
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    if isinstance(value, int):  # which may be too large for a float
+        return not isinstance(value, bool) and abs(value) <= sys.float_info.max
+    return isinstance(value, numbers.Real) and math.isfinite(value)
 
 
 def count_or_times(option: str, value: Any) -> int | Floats:
@@ -28,7 +44,7 @@ def count_or_times(option: str, value: Any) -> int | Floats:
         return np.array(value, dtype=float)
     raise InputError(
         f"`{option}` must say how many, from 0 to {_MOST}, or be a list of so many rising times, "
-        f"such as [180, 365], not {value!r}."
+        f"such as [180, 365], not {brief(value)}."
     )
 
 

@@ -1,7 +1,5 @@
 """Families by name."""
 
-import math
-import numbers
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -17,6 +15,7 @@ from gofcore.families import (
     hazards,
     location_scale,
     mixture,
+    nesting,
     piecewise,
     spline,
     thresholds,
@@ -24,6 +23,7 @@ from gofcore.families import (
 from gofcore.families.base import Family
 from gofcore.families.files import load_reference, split_reference
 from gofcore.families.parts import holding
+from gofcore.families.placing import brief, is_number
 from gofcore.families.scipy_shapes import shape_names
 from gofcore.observations import Observations
 
@@ -42,7 +42,6 @@ FAMILIES = {
     "gengamma": gamma.GENGAMMA,
 }
 _SCIPY_PREFIX = "scipy."
-_MOST_COMPONENTS = 5
 
 
 @dataclass(frozen=True)
@@ -60,19 +59,23 @@ def _part(entry: Any, sample: Observations | None) -> Family:
     if "family" not in entry or set(entry) - {"family", "options", "fixed"}:
         raise InputError(
             "A family within another is a name, or a mapping with `family` and perhaps `options` "
-            f"and `fixed`, not {dict(entry)!r}."
+            f"and `fixed`, not {brief(dict(entry))}."
         )
     fixed = entry.get("fixed") or frozen_values(entry["family"])
     return holding(find_family(entry["family"], fixed, entry.get("options"), sample), fixed)
 
 
+def _cure(sample: Observations | None, base: Any) -> Family:
+    part = _part(base, sample)
+    nesting.require_few_parameters("cure model", 1 + len(part.parameters))
+    return cure.cure(part)
+
+
 def _mixture(sample: Observations | None, components: Any) -> Family:
-    if not isinstance(components, list | tuple) or not 2 <= len(components) <= _MOST_COMPONENTS:
-        raise InputError(
-            f"`components` must be a list of 2 to {_MOST_COMPONENTS} families, such as "
-            f"[weibull, weibull], not {components!r}."
-        )
-    return mixture.mixture([_part(entry, sample) for entry in components], sample)
+    parts = [_part(entry, sample) for entry in components]
+    shares = len(parts) - 1
+    nesting.require_few_parameters("mixture", shares + sum(len(p.parameters) for p in parts))
+    return mixture.mixture(parts, sample)
 
 
 def _without_options(family: Family) -> Structure:
@@ -80,8 +83,8 @@ def _without_options(family: Family) -> Structure:
 
 
 STRUCTURES = {
-    "cure": Structure({"base": "weibull"}, lambda sample, base: cure.cure(_part(base, sample))),
-    "mixture": Structure({"components": ["weibull", "weibull"]}, _mixture),
+    "cure": Structure({"base": nesting.DEFAULT_BASE}, _cure),
+    "mixture": Structure({"components": nesting.DEFAULT_COMPONENTS}, _mixture),
     "spline": Structure({"knots": 2, "scale": "hazard", "boundary": None}, spline.spline),
     "piecewise": Structure({"cuts": 3}, piecewise.piecewise),
     "gpd": Structure({"threshold": 0.0}, thresholds.gpd),
@@ -140,11 +143,11 @@ def _lookup(
         return structure.build(sample, **{**structure.defaults, **options})
     if reference := split_reference(name):
         value = load_reference(*reference)
-        family = replace(_from_object(value, fixed, f"{name}, which is {value!r}"), name=name)
+        family = replace(_from_object(value, fixed, f"{name}, which is {brief(value)}"), name=name)
     elif isinstance(name, str):
         family = FAMILIES.get(name) or _named_in_scipy(name, fixed)
     else:
-        family = _from_object(name, fixed, repr(name))
+        family = _from_object(name, fixed, brief(name))
     _check_options(family.name, options, {})
     return family
 
@@ -152,7 +155,7 @@ def _lookup(
 def _check_options(name: str, options: Mapping[str, Any], known: Mapping[str, Any]) -> None:
     if unknown := [key for key in options if key not in known]:
         raise InputError(
-            f"{name} has no option {unknown[0]!r}. "
+            f"{name} has no option {brief(unknown[0])}. "
             + (f"It has: {', '.join(known)}." if known else "It takes none.")
         )
 
@@ -165,19 +168,22 @@ def find_family(
 ) -> Family:
     """The named family, after checking the held parameters against it."""
     if not isinstance(fixed, Mapping):
-        raise InputError(f"fixed must map parameter names to values, not be {fixed!r}.")
+        raise InputError(f"fixed must map parameter names to values, not be {brief(fixed)}.")
     if not isinstance(options or {}, Mapping):
-        raise InputError(f"options must map option names to values, not be {options!r}.")
+        raise InputError(f"options must map option names to values, not be {brief(options)}.")
     for key, value in fixed.items():
-        if not isinstance(value, numbers.Real) or not math.isfinite(value):
-            raise InputError(f"The fixed value of {key} must be a finite number, not {value!r}.")
+        if not (is_number(value) or isinstance(value, bool)):
+            raise InputError(
+                f"The fixed value of {key} must be a finite number, not {brief(value)}."
+            )
+    nesting.require_modest_nesting(name, options)
     family = _lookup(name, fixed, options or {}, sample)
     name = name if isinstance(name, str) else family.name
     parameters = {parameter.name: parameter for parameter in family.parameters}
     for key, value in fixed.items():
         if key not in parameters:
             raise InputError(
-                f"{name} has no parameter {key!r} to fix. It has: {', '.join(parameters)}."
+                f"{name} has no parameter {brief(key)} to fix. It has: {', '.join(parameters)}."
             )
         low, high = parameters[key].low, parameters[key].high
         if not low < value < high:
@@ -191,7 +197,7 @@ def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
     bare = name.removeprefix(_SCIPY_PREFIX).removeprefix("stats.")
     if (law := named_law(bare)) is None:
         raise InputError(
-            f"Unknown family {name!r}. Choose one of {', '.join([*FAMILIES, *STRUCTURES])}, "
+            f"Unknown family {brief(name)}. Choose one of {', '.join([*FAMILIES, *STRUCTURES])}, "
             "name a law of scipy.stats, or one of your own as FILE.py:NAME."
         )
     return _from_scipy(law, bare, tuple(fixed.items()))

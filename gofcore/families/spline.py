@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError, require_choice
+from gofcore.errors import InputError
 from gofcore.families import placing
 from gofcore.families.base import (
     Extent,
@@ -154,11 +154,14 @@ def _log_knots(inner: int | Floats, ends: Floats | None, sample: Observations | 
 
 @np.errstate(all="ignore")
 def spline(sample: Observations | None, knots: Any, scale: Any, boundary: Any) -> Family:
-    require_choice("scale", scale, _SCALES)
+    if not isinstance(scale, str) or scale not in _SCALES:
+        raise InputError(
+            f"Unknown scale {placing.brief(scale)}. Choose one of: {', '.join(_SCALES)}."
+        )
     inner = placing.count_or_times("knots", knots)
     ends = None if boundary is None else placing.count_or_times("boundary", boundary)
     if isinstance(ends, int) or (ends is not None and len(ends) != 2):
-        raise InputError(f"`boundary` must be two rising times, not {boundary!r}.")
+        raise InputError(f"`boundary` must be two rising times, not {placing.brief(boundary)}.")
     size = 2 + (inner if isinstance(inner, int) else len(inner))
     parameters = tuple(Parameter(f"gamma{index}") for index in range(size))
     if sample is None and (isinstance(inner, int) or ends is None or ends[0] <= 0):

@@ -25,7 +25,7 @@ from gofcore.families.base import (
 )
 from gofcore.families.effects import absorbing
 from gofcore.families.location_scale import GUMBEL, log_cdf_from_log_hazard, log_hazard_from_logit
-from gofcore.families.placing import is_number
+from gofcore.families.placing import brief, is_number
 from gofcore.observations import Observations
 from gofcore.records import Floats
 
@@ -211,7 +211,7 @@ def _gpd_log_density(y: Floats, theta: Theta) -> Floats:
 def gpd(sample: Observations | None, threshold: Any) -> Family:
     """S(t) = (1 + xi · (t − threshold) / sigma) ** (−1 / xi), on the log of the excess."""
     if not is_number(threshold):
-        raise InputError(f"`threshold` must be a number, not {threshold!r}.")
+        raise InputError(f"`threshold` must be a number, not {brief(threshold)}.")
     return Family(
         "gpd",
         (positive("sigma"), Parameter("xi")),

@@ -13,6 +13,7 @@ import jsonschema
 import yaml
 
 from gofcore.errors import InputError
+from gofcore.families.placing import brief
 from gofcore.models.entries import MODEL_KEYS, expand_sets
 from gofcore.models.model import Model
 from gofcore.pipeline.config_types import with_types
@@ -30,7 +31,7 @@ def _explain(error: jsonschema.ValidationError) -> str:
     error = jsonschema.exceptions.best_match([error]) or error
     where = ".".join(map(str, error.absolute_path)) or "top level"
     if error.validator != "additionalProperties":
-        return f"{where}: {error.message}"
+        return f"{where}: {error.message.replace(repr(error.instance), brief(error.instance))}"
     known: list[str] = list(error.schema["properties"])  # type: ignore[index]
     unknown = [key for key in error.instance if key not in known]  # type: ignore[union-attr]
     close = difflib.get_close_matches(unknown[0], known, 1)

@@ -19,6 +19,9 @@ from gofcore.errors import InputError
 DEFAULT_CONFIG = "config/config.yaml"
 _TAG = "tag:yaml.org,2002:"
 _NOT_TEXT = ("bool", "int", "float", "timestamp")
+# Far beyond a real config. Aliases of aliases multiply, and every later step walks each copy.
+_MOST_REPEATED, _MOST_DEPTH = 100_000, 40
+_TOO_DEEP = f"is nested beyond the limit of {_MOST_DEPTH} levels. Check its brackets and indents."
 
 
 class Unquoted(str):
@@ -26,6 +29,30 @@ class Unquoted(str):
 
 
 class _Loader(yaml.SafeLoader):
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._sizes: dict[Any, int] = {}  # of each finished node, with its aliases written out
+        self._repeated = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.peek_event()
+        node: Any = super().compose_node(parent, index)
+        if not isinstance(event, yaml.AliasEvent):
+            inside = [] if isinstance(node, yaml.ScalarNode) else node.value
+            values = (item[1] if isinstance(item, tuple) else item for item in inside)
+            self._sizes[node] = 1 + sum(self._sizes[value] for value in values)
+            return node
+        where = f"line {event.start_mark.line + 1 if event.start_mark else 1}: *{event.anchor}"
+        if node not in self._sizes:
+            raise InputError(f"{where} stands within its own anchor. Write out what it should be.")
+        self._repeated += self._sizes[node]
+        if self._repeated > _MOST_REPEATED:
+            raise InputError(
+                f"{where} takes the values that aliases repeat beyond the limit of "
+                f"{_MOST_REPEATED:,}. Nest fewer aliases."
+            )
+        return node
+
     def compose_scalar_node(self, anchor: Any) -> yaml.ScalarNode:
         node = super().compose_scalar_node(anchor)
         try:
@@ -85,6 +112,13 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
+def _is_deeper(value: Any, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inside = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper(item, levels - 1) for item in inside)
+
+
 def read_config(path: str | Path) -> dict[str, Any]:
     """A YAML or JSON config, with nothing renamed or lost. Also for the `config:` of a module."""
     text = _text(path)
@@ -95,6 +129,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
             config = yaml.load(text, _Loader)
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} {_TOO_DEEP}") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
@@ -106,6 +142,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path}, line {line}: remove the control character.") from None
     if not isinstance(config, dict):
         raise InputError(f"{path} must hold keys, such as `datasets`, at its top level.")
+    if _is_deeper(config, _MOST_DEPTH):
+        raise InputError(f"{path} {_TOO_DEEP}")
     if "__use_yte__" in config:  # a template, which only Snakemake's own reader can fill in
         from snakemake.common.configfile import load_configfile
 
