@@ -1,9 +1,10 @@
 """What a parametric family must provide."""
 
 import math
+import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, SupportsIndex, TypeAlias
 
 import numpy as np
 from scipy.special import expit
@@ -175,6 +176,18 @@ class Family:
     response: Response = field(default_factory=Response)
     support: Support = HALF_LINE
     log_axis: bool = True
+    # Its functions are closures, which do not pickle, so a pickle holds the call that made it.
+    # `replace` drops this, as it must: the family that it gives is another.
+    recipe: Callable[[], bytes] | None = field(default=None, init=False, repr=False, compare=False)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return (_remade, (self.recipe(),)) if self.recipe else super().__reduce_ex__(protocol)
+
+    def __copy__(self) -> "Family":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "Family":
+        return self
 
     def to_axis(self, time: Floats) -> Floats:
         if not self.log_axis:
@@ -232,6 +245,10 @@ class Family:
             low, high, last_miss = low[going], high[going], last_miss[going]
             theta = take_rows(theta, going)
         return found
+
+
+def _remade(call: bytes) -> Any:
+    return pickle.loads(call)()
 
 
 def take_rows(theta: Theta, rows: Any) -> Theta:

@@ -1,18 +1,19 @@
 """Families in the user's Python files, named as FILE.py:NAME."""
 
 import hashlib
-import sys
+import os
 import traceback
 from collections.abc import Callable, Mapping
-from functools import lru_cache
-from types import ModuleType
+from contextlib import suppress
 from typing import Any
 
 from gofcore.errors import InputError
+from gofcore.families.project_modules import ProjectModules
 
 _MARK = ".py:"
 _PLACES = ("family", "options", "base", "components", "mixture")
 _expected: dict[str, str] = {}
+_loaded: dict[str, ProjectModules] = {}
 
 
 def split_reference(name: Any) -> tuple[str, str] | None:
@@ -48,40 +49,45 @@ def named_files(settings: Any) -> list[str]:
     return sorted(found)
 
 
-def expect_files(hashes: Mapping[str, str]) -> None:
-    """From now on, refuse any of these files whose SHA-256 is another."""
-    _expected.clear()
-    _expected.update(hashes)
-
-
-@lru_cache(maxsize=32)
-def _run(path: str, source: bytes, digest: str) -> ModuleType:
-    """The very bytes that were hashed: an import could take a stale compiled copy."""
-    module = ModuleType(f"gofcore_own_{digest[:16]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
-        where = f", line {frames[-1].lineno}," if frames else ""
-        raise InputError(f"{path}{where} failed: {type(error).__name__}: {error}") from error
-    return module
-
-
-def load_reference(path: str, attribute: str) -> Any:
+def _read(path: str) -> ProjectModules:
     try:
         with open(path, "rb") as file:
-            source = file.read()
+            return ProjectModules(path, file.read())
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot read the family's file {path!r} ({error}). Paths count from the folder in "
             "which gofcore runs."
         ) from None
-    digest = hashlib.sha256(source).hexdigest()
-    if _expected.get(path, digest) != digest:
-        raise InputError(f"{path} changed during the run. Run again.")
-    module = _run(path, source, digest)
-    if attribute not in vars(module):
+
+
+def code_files(settings: Any) -> list[str]:
+    """The named files, and the modules of the project that they import. None of them is run."""
+    found = set()
+    for path in named_files(settings):
+        found.add(path)
+        with suppress(InputError):  # the job that needs it reports that
+            found |= set(map(os.path.relpath, _read(path).sources)) - {os.path.relpath(path)}
+    return sorted(found)
+
+
+def expect_files(hashes: Mapping[str, str]) -> None:
+    """From now on, refuse any of these files whose SHA-256 is another."""
+    _expected.clear()
+    _expected.update({os.path.abspath(path): digest for path, digest in hashes.items()})
+
+
+def load_reference(path: str, attribute: str) -> Any:
+    modules = _read(path)
+    for file, source in modules.sources.items():
+        if file in _expected and _expected[file] != hashlib.sha256(source).hexdigest():
+            raise InputError(f"{os.path.relpath(file)} changed during the run. Run again.")
+    try:
+        defined = vars(_loaded.setdefault(modules.digest, modules).run())
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if frame.filename in modules.sources]
+        where = f"{os.path.relpath(own[-1].filename)}, line {own[-1].lineno}," if own else path
+        raise InputError(f"{where} failed: {type(error).__name__}: {error}") from error
+    if attribute not in defined:
         raise InputError(f"{path} defines no {attribute!r}. Name a family that it defines.")
-    return vars(module)[attribute]
+    return defined[attribute]

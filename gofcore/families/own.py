@@ -3,8 +3,11 @@
 import inspect
 import itertools
 import math
+import pickle
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -75,6 +78,20 @@ def _starts(parameters: tuple[Parameter, ...], given: Mapping[str, float]) -> An
     return starts
 
 
+def _pickled(name: str, call: Callable[[], Family]) -> bytes:
+    try:
+        return pickle.dumps(call)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        # joblib and Dask send work with a pickler that takes any function.
+        for pickler in ("cloudpickle", "joblib.externals.cloudpickle", "dill"):
+            if pickler in sys.modules:
+                return sys.modules[pickler].dumps(call)
+        raise InputError(
+            f"The family {name} cannot be pickled, as a lambda or an inner function cannot. Define "
+            "its functions with `def` at the top level of a module, or name it as FILE.py:NAME."
+        ) from error
+
+
 def make_family(
     name: str,
     *,
@@ -133,4 +150,11 @@ def make_family(
         None,
         replace(hints, may_have_several_peaks=True),
     )
+    functions = {
+        "cumulative_hazard": cumulative_hazard,
+        "log_survival": log_survival,
+        "hazard": hazard,
+    }
+    call = partial(make_family, name, starts=dict(starts), ranges=dict(ranges or {}), **functions)
+    vars(family)["recipe"] = partial(_pickled, name, call)
     return family

@@ -13,7 +13,7 @@ from os.path import normpath
 from pathlib import Path
 from typing import Any
 
-from gofcore.families.files import named_files
+from gofcore.families.files import code_files
 from gofcore.pipeline import paths
 from gofcore.pipeline.fingerprints import code_hash, file_hash
 from gofcore.pipeline.job import Job
@@ -59,7 +59,7 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
     for family, fitting in dataset["families"].items():
         output = paths.FIT.format(dataset=name, family=family)
         # Every later stage runs a family's file again, but only the fit reads predictions.
-        code = {path: hash_of(path, output) for path in named_files(fitting)}
+        code = {path: hash_of(path, output) for path in code_files(fitting)}
         table = {path: hash_of(path, output)} if (path := fitting.get("predictions")) else {}
         fit = _job("fit", output, fitting, sample, sources=code | table)
         all_code |= code
@@ -101,7 +101,7 @@ def _study_jobs(name: str, study: dict[str, Any]) -> list[Job]:
             experiment = (
                 common | study["bootstrap"] | entry["null"] | {"truth": entry["law"], "size": size}
             )
-            chunks, code = [], {path: file_hash(path) for path in named_files(experiment)}
+            chunks, code = [], {path: file_hash(path) for path in code_files(experiment)}
             for first in range(1, study["trials"] + 1, study["chunk"]):
                 span = {"first": first, "last": min(first + study["chunk"] - 1, study["trials"])}
                 chunks.append(paths.TRIALS.format(study=name, truth=truth, size=size, **span))
