@@ -1,13 +1,17 @@
 """The roles and the reading options, each declared once. The flags are derived from these, and
-the config's schema and manual are tested against them."""
+the signatures in `sample.py`, the config's schema and its manual are tested against them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import wraps
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, ParamSpec, TypeVar
 
 from gofcore.errors import InputError, require_choice
+
+_Arguments = ParamSpec("_Arguments")
+_Made = TypeVar("_Made")
 
 DAY = 86400.0
 SECONDS_IN = {
@@ -136,14 +140,30 @@ def _checked(name: str, option: Option, value: Any) -> Any:
     return str(value) if option.kind == "text" else value
 
 
-def split_keywords(keywords: Mapping[str, Any], from_file: bool) -> tuple[dict[str, Any], Options]:
-    """The roles that were given, and the options."""
+def explaining_unknown_keywords(
+    from_file: bool,
+) -> Callable[[Callable[_Arguments, _Made]], Callable[_Arguments, _Made]]:
+    """Python's own TypeError would not list the roles and the options."""
     names = [name for name, option in OPTIONS.items() if from_file or not option.files_only]
-    if unknown := set(keywords) - {*ROLES, *names}:
-        raise InputError(
-            f"Unknown role or option: {', '.join(sorted(unknown))}. The roles are "
-            f"{', '.join(ROLES)}; the options are {', '.join(names)}."
-        )
+    known = {*ROLES, *names, *["source"] * from_file}
+
+    def decorate(function: Callable[_Arguments, _Made]) -> Callable[_Arguments, _Made]:
+        @wraps(function)
+        def checked(*values: _Arguments.args, **keywords: _Arguments.kwargs) -> _Made:
+            if unknown := set(keywords) - known:
+                raise InputError(
+                    f"Unknown role or option: {', '.join(sorted(unknown))}. The roles are "
+                    f"{', '.join(ROLES)}; the options are {', '.join(names)}."
+                )
+            return function(*values, **keywords)
+
+        return checked
+
+    return decorate
+
+
+def split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], Options]:
+    """The roles that were given, and the options."""
     given = {key: value for key, value in keywords.items() if value is not None}
-    options = Options(**{name: given[name] for name in names if name in given})
+    options = Options(**{name: given[name] for name in OPTIONS if name in given})
     return {role: given[role] for role in ROLES if role in given}, options

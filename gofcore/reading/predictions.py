@@ -3,7 +3,7 @@
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,12 +22,14 @@ _TIME_IN_NAME = re.compile(r"([^\d-]*)(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*)"
 
 @dataclass(frozen=True)
 class Predictions:
-    """`survival` is rows × times, with the rows as the user gave those of the sample."""
+    """`survival` is rows × times, with the rows as the user gave those of the sample.
+    `labels` are each set of names that the source has for the rows."""
 
     survival: Floats
     times: Floats
     source: str
-    doubts: tuple[str, ...]
+    labels: Sequence[Any]
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class _Table:
 
     values: Any
     times: Any = None
-    subjects: Any = None
+    labels: Sequence[Any] = ()
     may_be_numbered: bool = False
 
 
@@ -73,10 +75,10 @@ def _from_frame(frame: Any, rows: int) -> _Table:
     """lifelines has a column per subject, and the times as the index."""
     values = _numbers(frame, "The predictions")
     if values.shape[1] == rows and (len(values) != rows or _rise(values.T) < _rise(values)):
-        return _Table(values.T, frame.index, frame.columns, may_be_numbered=True)
+        return _Table(values.T, frame.index, [frame.columns], may_be_numbered=True)
     names = [_TIME_IN_NAME.fullmatch(str(name)) for name in frame.columns]
     times = _times_in(names) if frame.columns.dtype.kind == "O" else frame.columns
-    return _Table(values, times, may_be_numbered=True)
+    return _Table(values, times, [frame.index], may_be_numbered=True)
 
 
 def _from_object(survival: Any, times: Any, rows: int) -> _Table:
@@ -86,12 +88,15 @@ def _from_object(survival: Any, times: Any, rows: int) -> _Table:
             named or [dim for dim in survival.dims if survival.sizes[dim] != rows] or survival.dims
         )[-1]
         stated = survival.coords[axis].values if axis in survival.coords else None
-        return _Table(survival.transpose(..., axis).values, stated)
+        along_rows = (c for c in survival.coords.values() if c.ndim == 1 and c.dims != (axis,))
+        labels = [coordinate.values for coordinate in along_rows]
+        return _Table(survival.transpose(..., axis).values, stated, labels)
     if hasattr(survival, "columns"):
         return _from_frame(survival, rows)
     parts = list(survival) if np.iterable(survival) else []
     if parts and all(callable(part) and hasattr(part, "x") for part in parts):
-        return _from_steps(parts, times)
+        labels = [survival.index] if hasattr(survival, "iloc") else []
+        return replace(_from_steps(parts, times), labels=labels)
     values = _numbers(survival, "The predictions")
     return _Table(values[:, None] if values.ndim == 1 and np.size(times) == 1 else values)
 
@@ -109,7 +114,9 @@ def _from_netcdf(path: Path) -> Any:
 
     try:
         with xarray.open_dataset(path, decode_times=False, decode_timedelta=False) as file:
-            tables = {name: values.load() for name, values in file.items() if values.ndim == 2}
+            ids = [name for name in file if str(name).lower().endswith("id")]
+            labelled = file.set_coords([name for name in ids if file[name].ndim == 1])
+            tables = {name: values.load() for name, values in labelled.items() if values.ndim == 2}
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as NetCDF ({error}).") from None
     if "survival" not in tables and len(tables) != 1:
@@ -134,9 +141,8 @@ def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _Ta
         raise InputError(
             f"{source} has {len(header):,} headings, but {body.shape[1]:,} cells in its first row."
         )
-    if delimiter != ",":
-        body = body.apply(lambda column: column.str.replace(",", "."))
-    values = body.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
+    cells = body if delimiter == "," else body.apply(lambda column: column.str.replace(",", "."))
+    values = cells.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
     found = [None if "Unnamed" in name else _TIME_IN_NAME.fullmatch(name) for name in header]
     labels = next((at for at, match in enumerate(found) if match), len(header))
     # As lifelines saves it: the times, and then a column per subject. R puts row names first.
@@ -144,25 +150,15 @@ def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _Ta
     by_subject = 0 < first <= min(labels, 2) and not np.isnan(values[:, first - 1]).any()
     curves = values[:, first:]
     if by_subject and (len(values) != rows or _rise(curves.T) < _rise(curves)):
-        subjects = pd.to_numeric(pd.Series(header[first:]), errors="coerce")
-        subjects = header[first:] if subjects.isna().any() else subjects
-        return _Table(curves.T, values[:, first - 1], subjects, may_be_numbered=True)
+        return _Table(curves.T, values[:, first - 1], [header[first:]], may_be_numbered=True)
     times = _times_in(found[labels:])
     if labels == len(header) or (times is None and needs_times):
         raise InputError(
             f"{source}: the header must give each column's time, as in 30,60,90, after any "
             f"columns of labels. It reads: {', '.join(header[:12])}."
         )
-    return _Table(values[:, labels:], times, may_be_numbered=True)
-
-
-def _looks_stratified(survival: Floats) -> bool:
-    """Whether the curves come in a few runs, each of proportional hazards."""
-    hazards = -np.log(survival[:, (survival > 1e-200).all(axis=0)])
-    shape = hazards.sum(axis=1) / hazards.max(axis=1, initial=1e-300)
-    runs = 1 + int(np.count_nonzero(~np.isclose(shape[1:], shape[:-1], rtol=1e-6)))
-    kinds = 1 + int(np.count_nonzero(np.diff(np.sort(shape)) > 1e-6 * shape.max()))
-    return 1 < runs <= min(kinds, len(shape) // 2)
+    names = [body[column] for column in body.columns[:labels]]
+    return _Table(values[:, labels:], times, names, may_be_numbered=True)
 
 
 def _doubts(table: _Table, found: Predictions, times_given: bool) -> Iterator[str]:
@@ -173,14 +169,6 @@ def _doubts(table: _Table, found: Predictions, times_given: bool) -> Iterator[st
         if found.times[0] == 0 and (found.survival[:, 0] < 1 - _ROUNDING).any():
             raise InputError(f"{start}, but survival at 0 is below 1. {cure} Or give `times`.")
         yield f"{start} {cure}"
-    labels = [] if table.subjects is None else list(table.subjects)
-    in_order = labels == sorted(labels, key=lambda label: (isinstance(label, str), label))
-    if not in_order and _looks_stratified(found.survival):
-        yield (
-            "The curves seem to be sorted by stratum, as lifelines returns them, but are matched "
-            "to the rows by position. If the rows have another order, these p-values are wrong: "
-            "give curves[rows.index]."
-        )
 
 
 def _check(predictions: Predictions, rows: int) -> None:
@@ -249,6 +237,6 @@ def read_predictions(survival: Any, times: Any, rows: int) -> Predictions:
     if times is None and table.times is None:
         raise InputError(f"{source}: give the time of each column, as `times` or as a coordinate.")
     grid = np.atleast_1d(_numbers(table.times if times is None else times, f"{source}: the times"))
-    found = Predictions(_numbers(table.values, source), grid, source, ())
+    found = Predictions(_numbers(table.values, source), grid, source, table.labels)
     _check(found, rows)
     return replace(found, doubts=tuple(_doubts(table, found, times is not None)))

@@ -14,8 +14,9 @@ from gofcore.reading.assemble import assemble
 from gofcore.reading.columns import Column, as_column, shared_column
 from gofcore.reading.files.formats import read_file
 from gofcore.reading.files.frames import read_frame
-from gofcore.reading.options import ROLES, split_keywords
+from gofcore.reading.options import ROLES, Options, explaining_unknown_keywords, split_keywords
 from gofcore.reading.request import Request
+from gofcore.reading.row_order import RowLabels, row_labels
 from gofcore.reading.table import Table
 
 _ARRAYS = "The sample"
@@ -47,10 +48,13 @@ def _named_columns(stem: str, values: Any) -> list[Column]:
     return [_named_column(stem, values)]
 
 
-def _index_warning(arguments: list[Any]) -> list[str]:
-    """pandas would match rows by their labels, so its users may expect that here."""
+def _pandas_indexes(arguments: list[Any]) -> list[Any]:
     nested = (item.values() if isinstance(item, Mapping) else [item] for item in arguments)
-    indexes = [part.index for parts in nested for part in parts if hasattr(part, "iloc")]
+    return [part.index for parts in nested for part in parts if hasattr(part, "iloc")]
+
+
+def _index_warning(indexes: list[Any]) -> list[str]:
+    """pandas would match rows by their labels, so its users may expect that here."""
     first, *others = indexes or [None]
     if not any(not other.equals(first) and set(other) == set(first) for other in others):
         return []
@@ -63,18 +67,80 @@ def _index_warning(arguments: list[Any]) -> list[str]:
 class Sample(Observations):
     """Checked data, from array-likes by role.
 
-    Roles: time, event, censored, entry, trunc_lower, trunc_upper, inspection, lower, upper,
-    detection_limit, origin, count, cluster, weight. A limit or an origin may be one number or date.
-    `covariates` and `by` take a mapping of names to arrays, a data frame, or an array.
-    Options: event_value, censoring, unit, date_format, shift, resolution, rounding, window_edges,
-    categorical, invalid_rows, missing_limits, decimal.
+    Each role, from `time` to `weight`, takes one value per row. `covariates` and `by` take a
+    mapping of names to arrays, a data frame, or an array.
+
+    Args:
+        time: The time or value. Cells may read <0.5, >100, 12+ or ND.
+        event: True where the event was seen.
+        censored: True, or any positive code, where the row is censored.
+        entry: When the subject came under observation. Or one value for all rows.
+        trunc_lower: The lower truncation limit. Or one value for all rows.
+        trunc_upper: The upper truncation limit. Or one value for all rows.
+        inspection: The time of a single inspection.
+        lower: The event came after this time.
+        upper: The event came by this time.
+        detection_limit: The limit for cells such as ND. Or one value for all rows.
+        origin: The date from which times and limits are counted. Or one value for all rows.
+        count: The number of subjects that the row stands for.
+        cluster: A label shared by rows that may depend on each other.
+        weight: The sampling weight.
+        covariates: Fit and test a regression on these.
+        categorical: The names of covariates whose numbers are labels.
+        by: Test each group on its own.
+        event_value: The code of an event, or a list of such codes.
+        censoring: What a row that is no event says: "right" (default), or "left" for non-detects.
+        unit: Of times from dates: seconds, minutes, hours, days (default), weeks, months or years.
+        date_format: Such as "%d/%m/%Y", or just "dmy" or "mdy". Detected by default.
+        shift: A number, or "min", to subtract from all times.
+        resolution: The unit to which times were rounded.
+        rounding: How: "nearest" (default), "down", "up", "difference" or "none". Whole dates get
+            "difference" where it matters.
+        window_edges: A window covers its end units "whole" (default), or to their "middle".
+        invalid_rows: "error" refuses them; "drop" leaves them out and lists them.
+        missing_limits: An empty truncation limit is an "error", or an "open" end.
+        decimal: The decimal mark in text, "." or ",". Detected by default.
 
     >>> Sample(time=[3.1, 4.5, 2.2], event=[1, 0, 1])
     <Sample: right-censored, n = 3: 2 events, 1 censored>
     """
 
-    def __init__(self, *, covariates: Any = None, by: Any = None, **roles_and_options: Any) -> None:
-        arrays, options = split_keywords(roles_and_options, from_file=False)
+    row_labels: RowLabels
+
+    @explaining_unknown_keywords(from_file=False)
+    def __init__(
+        self,
+        *,
+        time: Any = None,
+        event: Any = None,
+        censored: Any = None,
+        entry: Any = None,
+        trunc_lower: Any = None,
+        trunc_upper: Any = None,
+        inspection: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        detection_limit: Any = None,
+        origin: Any = None,
+        count: Any = None,
+        cluster: Any = None,
+        weight: Any = None,
+        covariates: Any = None,
+        categorical: str | Sequence[str] | None = None,
+        by: Any = None,
+        event_value: Any = None,
+        censoring: str | None = None,
+        unit: str | None = None,
+        date_format: str | None = None,
+        shift: float | str | None = None,
+        resolution: float | None = None,
+        rounding: str | None = None,
+        window_edges: str | None = None,
+        invalid_rows: str = "error",
+        missing_limits: str = "error",
+        decimal: str | None = None,
+    ) -> None:
+        arrays, options = split_keywords(locals() | {"covariates": None, "by": None})
         shared = {
             role: v for role, v in arrays.items() if ROLES[role].shareable and _is_one_value(v)
         }
@@ -90,37 +156,92 @@ class Sample(Observations):
         numbers = np.arange(1, max(lengths, default=0) + 1)
         roles |= {role: shared_column(role, v, len(numbers)) for role, v in shared.items()}
         table = Table(_ARRAYS, "row", numbers, roles, *extras)
-        table.warnings += _index_warning([*arrays.values(), covariates, by])
-        self._adopt(assemble(table, options))
+        indexes = _pandas_indexes([*arrays.values(), covariates, by])
+        table.warnings += _index_warning(indexes)
+        self._read(table, options, indexes[0] if indexes else None)
 
-    def _adopt(self, observations: Observations) -> "Sample":
-        vars(self).update(vars(observations))
+    def _read(self, table: Table, options: Options, index: Any) -> "Sample":
+        vars(self).update(vars(assemble(table, options)), row_labels=row_labels(table, index))
         return self
 
 
+@explaining_unknown_keywords(from_file=True)
 def read_sample(
     source: Any,
     *,
+    time: str | int | None = None,
+    event: str | int | None = None,
+    censored: str | int | None = None,
+    entry: Any = None,
+    trunc_lower: Any = None,
+    trunc_upper: Any = None,
+    inspection: str | int | None = None,
+    lower: str | int | None = None,
+    upper: str | int | None = None,
+    detection_limit: Any = None,
+    origin: Any = None,
+    count: str | int | None = None,
+    cluster: str | int | None = None,
+    weight: str | int | None = None,
     covariates: str | Sequence[str] | None = None,
+    categorical: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
+    event_value: Any = None,
+    censoring: str | None = None,
+    unit: str | None = None,
+    date_format: str | None = None,
+    shift: float | str | None = None,
+    resolution: float | None = None,
+    rounding: str | None = None,
+    window_edges: str | None = None,
+    invalid_rows: str = "error",
+    missing_limits: str = "error",
+    decimal: str | None = None,
     sheet: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
-    **roles_and_options: Any,
 ) -> Sample:
     """Read a text table, a workbook, a pandas DataFrame, or an R, Stata, SAS, SPSS or Parquet file.
 
-    Roles, `covariates` and `by` name columns; the other options are those of `Sample`.
+    Each role, from `time` to `weight`, names a column, and `covariates` and `by` one or several.
     Unless a time column is named, the columns that bear the roles' names are used.
+
+    Args:
+        source: A file's path, or a pandas DataFrame.
+        time: The time or value. Cells may read <0.5, >100, 12+ or ND.
+        event: True where the event was seen.
+        censored: True, or any positive code, where the row is censored.
+        entry: When the subject came under observation. Or one value for all rows.
+        trunc_lower: The lower truncation limit. Or one value for all rows.
+        trunc_upper: The upper truncation limit. Or one value for all rows.
+        inspection: The time of a single inspection.
+        lower: The event came after this time.
+        upper: The event came by this time.
+        detection_limit: The limit for cells such as ND. Or one value for all rows.
+        origin: The date from which times and limits are counted. Or one value for all rows.
+        count: The number of subjects that the row stands for.
+        cluster: A label shared by rows that may depend on each other.
+        weight: The sampling weight.
+        covariates: Fit and test a regression on these.
+        categorical: The names of covariates whose numbers are labels.
+        by: Test each group on its own.
+        event_value: The code of an event, or a list of such codes.
+        censoring: What a row that is no event says: "right" (default), or "left" for non-detects.
+        unit: Of times from dates: seconds, minutes, hours, days (default), weeks, months or years.
+        date_format: Such as "%d/%m/%Y", or just "dmy" or "mdy". Detected by default.
+        shift: A number, or "min", to subtract from all times.
+        resolution: The unit to which times were rounded.
+        rounding: How: "nearest" (default), "down", "up", "difference" or "none". Whole dates get
+            "difference" where it matters.
+        window_edges: A window covers its end units "whole" (default), or to their "middle".
+        invalid_rows: "error" refuses them; "drop" leaves them out and lists them.
+        missing_limits: An empty truncation limit is an "error", or an "open" end.
+        decimal: The decimal mark in text, "." or ",". Detected by default.
+        sheet: The worksheet, or the table or R object of a file that holds several.
+        delimiter: One character, "tab" or "whitespace". Detected by default.
+        encoding: Such as "cp1250". Detected by default.
     """
-    own = {
-        "covariates": covariates,
-        "by": by,
-        "sheet": sheet,
-        "delimiter": delimiter,
-        "encoding": encoding,
-    }
-    roles, options = split_keywords(roles_and_options | own, from_file=True)
+    roles, options = split_keywords(locals())
     for role, name in roles.items():
         if not (_is_one_value(name) if ROLES[role].shareable else isinstance(name, str | int)):
             raise InputError(f"{role} must be the name of a column. To pass arrays, use Sample.")
@@ -128,11 +249,11 @@ def read_sample(
         roles, tuple(options.covariates or ()), tuple(options.by or ()), bool(options.date_format)
     )
     if isinstance(source, str | os.PathLike):
-        table = read_file(Path(source), request, options)
+        table, index = read_file(Path(source), request, options), None
     elif hasattr(source, "iloc") and hasattr(source, "columns"):
-        table = read_frame(source, request, "The data frame")
+        table, index = read_frame(source, request, "The data frame"), source.index
     else:
         raise InputError(
             f"Give a file's path or a pandas DataFrame, not a {type(source).__name__}."
         )
-    return Sample.__new__(Sample)._adopt(assemble(table, options))
+    return Sample.__new__(Sample)._read(table, options, index)

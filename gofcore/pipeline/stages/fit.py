@@ -10,6 +10,7 @@ from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
 from gofcore.pipeline.fingerprints import require_unchanged
 from gofcore.pipeline.job import Job
+from gofcore.reading.row_order import RowLabels
 
 
 def _node(fit: Fit) -> Node:
@@ -34,9 +35,11 @@ def _node(fit: Fit) -> Node:
 
 
 def run(job: Job, threads: int) -> str:
-    sample = input_named(job, "sample.nc")[0].record(Observations)
+    stored = input_named(job, "sample.nc")[0]
+    sample = stored.record(Observations)
     if "predictions" in job.settings:
-        fits = prediction_fits(sample, job.settings["predictions"])
+        names = stored.record(RowLabels, "row_labels_")
+        fits = prediction_fits(sample, job.settings["predictions"], labels=names)
     else:
         fits = model_fits(sample, Model(**job.settings))
     require_unchanged(job.sources)
