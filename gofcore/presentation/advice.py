@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from gofcore.errors import InputError
 from gofcore.estimation.fitting import Fit, fit_family
 from gofcore.estimation.thinning import thinned
+from gofcore.families.files import named_files
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import large_sample_choice
 from gofcore.inference.outcome import LAW, Outcome
@@ -210,6 +211,16 @@ def _nothing_helps(checks: list[str], sample: Observations, thin: bool) -> str:
     return f"{lead}. Look for {ties}groups that differ (`by`), or errors in the data."
 
 
+def why_no_law(fit: Fit) -> str:
+    """Empty, unless the file of a stored fit's family may not be run, is gone or has changed."""
+    if fit.status == "ok" and named_files({"family": fit.family, "options": fit.options}):
+        try:
+            _ = fit.law, fit.laws
+        except InputError as error:
+            return str(error)
+    return ""
+
+
 def advise(sample: Observations, tested: Sequence[Tested], alpha: float) -> Advice | None:
     """For the rejected model with the lowest AIC. If a listed model is not rejected and about as
     good, that one is the answer, and nothing is fitted."""
@@ -219,6 +230,9 @@ def advise(sample: Observations, tested: Sequence[Tested], alpha: float) -> Advi
         return None
     lead = max(rejected, key=lambda each: _merit(each.fit, 1.0))
     worst = lead.outcome.worst_check or LAW
+    if reason := why_no_law(lead.fit):
+        said = tuple(filter(None, [_finding(worst, None, lead, sample)]))
+        return Advice(lead.label, said, f"No other model was tried. {reason}")
     passing = [
         each
         for each in fitted
