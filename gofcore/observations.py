@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gofcore.limit_rows import LimitRows
 from gofcore.provenance import Provenance
 from gofcore.records import Floats, Ints, Mask, array, inline
 from gofcore.units import Units
@@ -41,6 +42,10 @@ class Observations:
     cluster: Ints | None = array("index of the row's cluster", "row", default=None)
     position: Ints | None = array("place among the rows as given, from 0", "row", default=None)
     row_number: Ints | None = array("line or row number in the source", "row", default=None)
+    above_limit: Mask | None = array(
+        "whether the row itself says that the event is above its lower limit", "row", default=None
+    )
+    limit_rows: LimitRows | None = None
     dither: float = 0.0
     is_group: bool = False
 
@@ -164,17 +169,44 @@ class Observations:
     def take(self, rows: Ints | Mask | slice) -> "Observations":
         by_row = [f.name for f in fields(self) if "row" in f.metadata.get("dimensions", ())]
         present = {name: getattr(self, name) for name in by_row if getattr(self, name) is not None}
-        return replace(self.plain(), **{name: values[rows] for name, values in present.items()})
+        taken = {name: values[rows] for name, values in present.items()}
+        return replace(self.plain(), **taken, limit_rows=None)
+
+    def as_counts(self) -> "Observations":
+        """The rows that inform a law of whole numbers, which are `limit_rows` too."""
+        return self if self.limit_rows is None else _with_limit_rows(self, self.limit_rows)
 
     def groups(self) -> dict[str | None, "Observations"]:
         """Each group by its label, or the whole sample under None when there are no groups."""
         if not self.group_labels:
             return {None: self}
         bounds = np.searchsorted(self.group, np.arange(len(self.group_labels) + 1))
-        return {
-            label: _as_own_sample(self.take(slice(start, stop)))
-            for label, start, stop in zip(self.group_labels, bounds, bounds[1:], strict=False)
-        }
+        groups: dict[str | None, Observations] = {}
+        for at, label in enumerate(self.group_labels):
+            own = _as_own_sample(self.take(slice(bounds[at], bounds[at + 1])))
+            groups[label] = replace(
+                own, limit_rows=self.limit_rows and self.limit_rows.of_group(at)
+            )
+        return groups
+
+
+def _with_limit_rows(sample: Observations, rows: LimitRows) -> Observations:
+    added = rows.by_row() | {"window_low": rows.low, "window_high": rows.high}
+    added |= {"above_limit": np.ones(len(rows.low), bool), "variables": rows.variables.copy()}
+    levels = {}
+    for (name, own), column in zip(sample.levels.items(), added["variables"].T, strict=True):
+        labels = [rows.levels[name][int(code)] for code in column] if own else []
+        levels[name] = list(dict.fromkeys([*own, *labels]))
+        if own:
+            column[:] = list(map(levels[name].index, labels))
+    left_out = max(sample.n_uninformative - round(rows.count.sum()), 0)
+    merged = replace(
+        sample.plain(),
+        **{name: np.concatenate([getattr(sample, name), new]) for name, new in added.items()},
+        levels=levels,
+        provenance=replace(sample.provenance, n_uninformative=left_out),
+    )
+    return merged.take(np.argsort(merged.group, kind="stable"))
 
 
 def linear_terms(levels: dict[str, list[str]], variables: Floats) -> tuple[tuple[str, ...], Floats]:

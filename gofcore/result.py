@@ -143,6 +143,7 @@ def gather_results(
     ):
         read = (text for text in sample.warnings if not (fit.discrete and is_tie_warning(text)))
         outcome = replace(outcome, warnings=(*read, *fit.warnings, *outcome.warnings))
+        sample = sample.as_counts() if fit.discrete else sample
         fit = fit if fit.sample is not None else replace(fit, sample=sample)
         p_holm = None if group is None else p_holm
         results.append(Result(**vars(outcome), sample=sample, fit=fit, group=group, p_holm=p_holm))

@@ -5,7 +5,7 @@ import ast
 from datasets import ROOT
 
 LAYERS = [
-    ["errors", "limits", "records", "provenance", "units", "observations"],
+    ["errors", "limits", "records", "provenance", "limit_rows", "units", "observations"],
     ["reading", "families"],
     ["models"],
     ["estimation"],

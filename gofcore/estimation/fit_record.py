@@ -11,7 +11,7 @@ from scipy.special import log_expit, logit, ndtri
 from gofcore.errors import InputError
 from gofcore.estimation.row_laws import RowLaws
 from gofcore.estimation.walls import likelihood_of
-from gofcore.families.base import Family, Parameter, Theta
+from gofcore.families.base import Family, Parameter, Theta, take_rows
 from gofcore.families.files import named_files
 from gofcore.models.binding import bind
 from gofcore.models.model import Model, model_label
@@ -37,7 +37,8 @@ def normal_point(level: float) -> float:
 class Fit:
     """A conditional maximum likelihood fit. Any status but "ok" has a message and no numbers.
 
-    With covariates, `params` is the law at terms of zero. `coefficients` add to log time (to
+    With covariates, `params` is the law at terms of zero, or `at_means` if that is too extreme
+    to write down. `coefficients` add to log time (to
     time, on the real line), to the log hazard or to the log odds of the event, as `effect` says;
     those named `parameter(term)` add to that parameter's unbounded value. With clusters or
     weights the errors are `robust`, from the sandwich.
@@ -60,6 +61,16 @@ class Fit:
     covariate_centre: Floats | None = array(
         "covariate value at which theta holds", "covariate", default=None
     )
+    centred_coefficients: Floats | None = array(
+        "coefficient that goes with theta, if not the one reported", "covariate", default=None
+    )
+    estimate_covariance: Floats | None = array(
+        "covariance of the free parameters' working values and the coefficients",
+        "estimated",
+        "other_estimated",
+        default=None,
+    )
+    at_means: bool = False
     formula: str | None = None
     effect: str | None = None
     ancillary: dict[str, str] = field(default_factory=dict)
@@ -106,6 +117,8 @@ class Fit:
     def point(self) -> Floats:
         """The estimate as the likelihood takes it."""
         assert self.theta is not None
+        if self.centred_coefficients is not None:
+            return np.concatenate([self.theta, self.centred_coefficients])
         return np.concatenate([self.theta, list(self.coefficients.values())])
 
     def _require_numbers(self) -> None:
@@ -121,6 +134,8 @@ class Fit:
         model = (
             bind_predictions(self.predicted, sample) if self.predicted else bind(self.model, sample)
         )
+        if self.covariate_centre is not None and len(self.covariate_centre) == len(model.centre):
+            model = model.centred_at(self.covariate_centre)
         likelihood = likelihood_of(model)
         if files := named_files({"family": self.family, "options": self.options}):
             fits = model.size + len(model.coefficient_names) == len(self.point)
@@ -182,7 +197,10 @@ class Fit:
     def _log_survival(self, family: Family, time: Floats, theta: Theta) -> Floats:
         y = family.to_axis(np.floor(time) if family.support.discrete else time)
         y = np.where(time >= family.support.high, np.inf, y)
-        return log_expit(-family.locate(np.where(time <= family.support.low, -np.inf, y), theta))
+        log_sf = log_expit(-family.locate(np.where(time <= family.support.low, -np.inf, y), theta))
+        if (never := (time == np.inf) & (family.support.high == np.inf)).any():
+            log_sf[never] = family.log_never(take_rows(theta, never), int(never.sum()))
+        return log_sf
 
     @np.errstate(all="ignore")
     def survival(self, times: ArrayLike, covariates: Any = None) -> Floats:

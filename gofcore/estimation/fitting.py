@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofcore.estimation.centring import by_centred_model
+from gofcore.estimation.centring import CentredTwin, origin_advice
+from gofcore.estimation.doubts import censored_before_support, cut_below, unused_exposure
 from gofcore.estimation.fit_record import Fit
 from gofcore.estimation.likelihood import Likelihood
-from gofcore.estimation.limits import Rival, closest_rival
-from gofcore.estimation.newton import Ascent, flaw_at
+from gofcore.estimation.limits import closest_rival
+from gofcore.estimation.newton import Ascent, ascend, flaw_at
+from gofcore.estimation.obstacles import support_problem, why_no_maximum
 from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.search import FLAT_ERROR, largest_error, maximise
+from gofcore.estimation.search import FLAT_ERROR, SAME_HEIGHT, largest_error, maximise
+from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.estimation.walls import likelihood_of
-from gofcore.families.base import Family, UnfittableError
+from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.model import Model, as_model, plain
@@ -21,6 +24,14 @@ from gofcore.observations import Observations
 from gofcore.records import Floats
 
 __all__ = ["Fit", "fit_family"]
+
+# exp() overflows beyond 709, and a share is 1 to twelve digits beyond a logit of 28.
+_LARGEST_LOG, _LARGEST_LOGIT = 700.0, 28.0
+_WIDEST = 3.0  # standard errors, which is beyond a 99% interval
+_AT_MEANS = (
+    "The parameters are those of the law at the terms' means: at terms of 0, far from the data, "
+    "they are too extreme to write down."
+)
 
 
 @np.errstate(all="ignore")
@@ -45,97 +56,91 @@ def fit_family(
         bound = bind(model, sample)
     except UnfittableError as error:
         return replace(blank, status="no_mle", message=str(error))
-    if message := _support_problem(bound.sample, bound.family):
+    if message := support_problem(bound.sample, bound.family):
         return replace(blank, status="outside_support", message=message)
     blank = replace(
         blank,
+        sample=sample.as_counts() if bound.base.support.discrete else sample,
         effect=bound.effect,
         ranges={p.name: [p.low, p.high] for p in bound.base.parameters},
         discrete=bound.base.support.discrete,
         ratio_name=_ratio_name(bound),
-        warnings=bound.warnings + _censored_before_support(sample, bound.family),
+        warnings=(
+            *bound.warnings,
+            *censored_before_support(sample, bound.family),
+            *unused_exposure(bound),
+        ),
     )
-    likelihood = likelihood_of(bound)
-    fit = _estimate(blank, likelihood) if bound.n_free else _evaluate_simple_null(blank, likelihood)
+    if bound.sample.n > sample.n:
+        note = (
+            f"To a law of counts, the {bound.sample.n - sample.n:,} subject(s) censored at their "
+            "truncation limit do carry information, so they are used here."
+        )
+        blank = replace(blank, message=note)
+    if bound.n_free:
+        fit, likelihood = _estimate(blank, bound)
+    else:
+        fit = _evaluate_simple_null(blank, likelihood := likelihood_of(bound))
     if fit.status == "ok":
+        fit = replace(fit, warnings=fit.warnings + cut_below(likelihood.model, fit.point))
         vars(fit)["laws"] = RowLaws(likelihood, fit.point)
     return fit
 
 
-def _estimate(blank: Fit, likelihood: Likelihood) -> Fit:
-    ascent, hints = maximise(likelihood), likelihood.family.hints
-    other, centred_error = by_centred_model(likelihood) or (None, np.inf)
-    if other and other.value > ascent.value - 1e-6:
-        ascent = other
+def _search(likelihood: Likelihood, twin: CentredTwin | None) -> tuple[Ascent, float]:
+    """The highest ending, and its largest error. A `twin` that is close to the model leads to its
+    peak, and measures its flatness free of the ridge that a far origin makes."""
+    ascent = maximise(likelihood)
+    errors = [largest_error(ascent)] if ascent.ending == "peak" else []
+    if twin and (easy := maximise(likelihood_of(twin.centred))).ending == "peak":
+        other = ascend(likelihood, twin.as_stated(easy.point))
+        if other.ending == "peak" and other.value > ascent.value - SAME_HEIGHT:
+            ascent, errors = other, [largest_error(other), largest_error(easy)]
+    return ascent, min(errors, default=np.inf)
+
+
+def _estimate(blank: Fit, bound: BoundModel) -> tuple[Fit, Likelihood]:
+    twin = CentredTwin.of(bound)
+    same_twin = twin if twin and twin.is_same_model() else None
+    likelihood, hints = likelihood_of(same_twin.centred if same_twin else bound), bound.base.hints
+    ascent, error = _search(likelihood, None if same_twin else twin)
     assert blank.sample is not None
     rival = closest_rival(blank.model, blank.sample, likelihood.model, ascent.value)
     is_sound = ascent.ending == "peak" and not flaw_at(likelihood, ascent.point)
-    if is_sound and not (rival and rival.wins):
-        notes = [hints.note] if hints.note else []
-        if hints.unbounded:
-            height = "unbounded" if likelihood.sample.exact.any() else "higher"
-            notes.append(
-                f"This is the best interior maximum: the likelihood can be {height} as "
-                f"{hints.unbounded}."
-            )
-        warnings = blank.warnings + ((rival.limit.doubt,) if rival else ())
-        blank = replace(blank, message=" ".join(notes), warnings=warnings)
-        is_flat = min(largest_error(ascent), centred_error) > FLAT_ERROR
-        return _describe_peak(blank, likelihood, ascent, is_flat)
-    if message := _why_no_maximum(likelihood, ascent, rival):
-        return replace(blank, status="no_mle", message=message)
-    return replace(
-        blank,
-        message=f"The search for the {blank.family} maximum did not reach a point that it could "
-        "verify. Check for extreme values and for the values in `fixed`, or try another family.",
+    if not is_sound or (rival and rival.wins):
+        if message := why_no_maximum(likelihood, ascent, rival):
+            return replace(blank, status="no_mle", message=message), likelihood
+        message = (
+            f"The search for the {blank.family} maximum did not reach a point that it could "
+            "verify. Check for extreme values and for the values in `fixed`, or try another "
+            f"family.{origin_advice(likelihood.model)}"
+        )
+        return replace(blank, message=message), likelihood
+    notes, warnings = [hints.note] if hints.note else [], list(blank.warnings)
+    if hints.unbounded:
+        height = "unbounded" if likelihood.sample.exact.any() else "higher"
+        notes.append(
+            f"This is the best interior maximum: the likelihood can be {height} as "
+            f"{hints.unbounded}."
+        )
+    if rival:
+        warnings.append(rival.limit.doubt)
+    if error > FLAT_ERROR:
+        warnings.append(
+            f"The {blank.family} likelihood is very flat: quite different parameters fit almost "
+            "equally well. Do not rely on their values, and read the p-value with care."
+            + origin_advice(likelihood.model)
+        )
+    blank = replace(
+        blank, message=" ".join([blank.message, *notes]).strip(), warnings=tuple(warnings)
     )
+    return _describe_peak(blank, likelihood, ascent, same_twin), likelihood
 
 
 def _ratio_name(model: BoundModel) -> str | None:
     if model.effect == "aft" and not model.base.log_axis:
         return model.base.response.ratio
     return EFFECTS[model.effect].ratio if model.effect else None
-
-
-def _support_problem(sample: Observations, family: Family) -> str:
-    bottom, top, includes_edge, discrete = family.support
-    if discrete and sample.exact.any():
-        return (
-            f"{family.name} is a law of whole numbers, but {sample.count[sample.exact].sum():,.0f} "
-            f"value(s) are not, for example {sample.low[sample.exact][0]:g}."
-        )
-    outside = (sample.high <= bottom) | (sample.low >= top)
-    if includes_edge:
-        outside &= ~(sample.exact & ((sample.low == bottom) | (sample.low == top)))
-    if not outside.any():
-        return ""
-    if discrete:
-        example = np.where(sample.high <= bottom, sample.high, sample.low + 1)[outside][0]
-        span = f"from {bottom + 1:g} " + ("up" if top == np.inf else f"to {top:g}")
-        return (
-            f"{family.name} gives whole numbers {span}, but {sample.count[outside].sum():,.0f} "
-            f"value(s) lie outside, for example {example:g}. If counts have another origin, set "
-            "`shift`."
-        )
-    example = np.where(sample.high <= bottom, sample.high, sample.low)[outside][0]
-    return (
-        f"{round(sample.count[outside].sum()):,} event(s) lie at or beyond the edge of the "
-        f"{family.name} support ({bottom:g}, {top:g}), for example at {example:g}. If times are "
-        "rounded, set `resolution`; if they have another origin, set `shift`; or choose a "
-        "family on the real line, such as normal."
-    )
-
-
-def _censored_before_support(sample: Observations, family: Family) -> tuple[str, ...]:
-    """Such a row is possible, but more likely holds a code such as -99, or a wrong origin."""
-    early = (sample.high == np.inf) & (sample.low < family.support[0]) & (sample.low > -np.inf)
-    if not early.any():
-        return ()
-    return (
-        f"{round(sample.count[early].sum()):,} subject(s) are censored before the {family.name} "
-        f"support begins, for example at {sample.low[early][0] + sample.shift:g}, and add nothing "
-        "to the fit or the test. Check for codes of missing values and for the origin of time.",
-    )
 
 
 def _evaluate_simple_null(blank: Fit, likelihood: Likelihood) -> Fit:
@@ -151,122 +156,67 @@ def _evaluate_simple_null(blank: Fit, likelihood: Likelihood) -> Fit:
         status="ok",
         params={p.name: blank.fixed[p.name] for p in likelihood.family.parameters},
         loglik=loglik,
-        aic=-2 * loglik,
+        aic=-2 * loglik / likelihood.weight_unit,
         theta=theta,
         covariate_centre=likelihood.model.centre,
     )
 
 
-def _reported(model: BoundModel, point: Floats) -> Floats:
-    """Natural parameters at covariates of zero, then the coefficients."""
-    theta = model.at_zero(point)
-    natural = [p.natural(value) for p, value in zip(model.base.parameters, theta, strict=True)]
-    return np.concatenate([natural, point[model.size :]])
+def _at_zero(model: BoundModel, point: Floats) -> Floats:
+    """Working values at terms of zero, then the coefficients."""
+    return np.concatenate([model.at_zero(point), point[model.size :]])
 
 
-def _independent_scores(likelihood: Likelihood, point: Floats) -> Floats:
-    """Weighted scores of the clusters, or else of the subjects: the filling of the sandwich."""
-    sample = likelihood.sample
-    scores = likelihood.scores(point) * likelihood.mass[:, None]
-    if sample.cluster is None:
-        return scores / np.sqrt(sample.count)[:, None]
-    return np.column_stack([np.bincount(sample.cluster, column) for column in scores.T])
+def _can_be_written(model: BoundModel, working: Floats, errors: Floats) -> bool:
+    """Whether floating point holds each parameter, and the interval of one that is logged."""
+    for at in model.free:
+        parameter, reach = model.base.parameters[at], abs(working[at])
+        bounds = np.isfinite([parameter.low, parameter.high]).sum()
+        farthest = (reach + errors[at], reach + _WIDEST * errors[at], reach)[bounds]
+        if not farthest < (np.inf, _LARGEST_LOG, _LARGEST_LOGIT)[bounds]:
+            return False
+    return True
 
 
-def _describe_peak(blank: Fit, likelihood: Likelihood, ascent: Ascent, is_flat: bool) -> Fit:
+def _describe_peak(
+    blank: Fit, likelihood: Likelihood, ascent: Ascent, twin: CentredTwin | None
+) -> Fit:
+    """With a `twin`, the likelihood is that of its centred model."""
     model, point, size = likelihood.model, ascent.point, likelihood.model.size
-    curvatures, axes = np.linalg.eigh(-ascent.last.hessian)
-    nudge = 1e-5
-    # The delta method, along the axes of the confidence ellipsoid.
-    changes = np.array(
-        [
-            _reported(model, point + move) - _reported(model, point - move)
-            for move in nudge * (ascent.last.directions @ axes).T
-        ]
-    ) / (2 * nudge * np.sqrt(curvatures)[:, None])
-    robust = model.sample.cluster is not None or model.sample.weight is not None
-    if robust:
-        standardised = _independent_scores(likelihood, point) @ (axes / np.sqrt(curvatures))
-        changes = np.linalg.qr(standardised, mode="r") @ changes
-    errors = np.hypot.reduce(np.abs(changes))
-    estimates, loglik = _reported(model, point), ascent.value * likelihood.weight_unit
-    if not np.isfinite([estimates, errors]).all():
-        return replace(
-            blank,
-            message="The fitted parameters are too large to write down. Centre the covariates, "
-            "or try another family.",
-        )
-    names = [parameter.name for parameter in likelihood.family.parameters]
-    covariates = model.coefficient_names
-    warnings = list(blank.warnings)
-    if is_flat:
-        warnings.append(
-            f"The {blank.family} likelihood is very flat: quite different parameters fit almost "
-            "equally well. Do not rely on their values, and read the p-value with care."
-        )
+    ellipsoid = Ellipsoid.at(likelihood, point, ascent.last)
+
+    def at_zero(point: Floats) -> Floats:
+        return _at_zero(twin.stated, twin.as_stated(point)) if twin else _at_zero(model, point)
+
+    working, spread = at_zero(point), ellipsoid.spread_of(at_zero)
+    at_means = model.centre.any() and not _can_be_written(model, working, np.hypot.reduce(spread))
+    if at_means:
+        working, spread = point, ellipsoid.spread_of(lambda point: point)
+        blank = replace(blank, message=f"{blank.message} {_AT_MEANS}".strip())
+    errors = np.hypot.reduce(np.abs(spread))
+    parameters, names = model.base.parameters, model.coefficient_names
+    params = {p.name: float(p.natural(w)) for p, w in zip(parameters, working, strict=False)}
+    standard_errors = {
+        parameters[at].name: float(errors[at] * parameters[at].slope(working[at]))
+        for at in model.free
+    }
+    if not np.isfinite([*params.values(), *standard_errors.values(), *errors]).all():
+        advice = origin_advice(model) or " Try another family."
+        return replace(blank, message=f"The fitted parameters are too large to write down.{advice}")
+    estimated = spread[:, [*model.free, *range(size, len(point))]]
     return replace(
         blank,
         status="ok",
-        params=dict(zip(names, estimates[:size].tolist(), strict=True)) | blank.fixed,
-        standard_errors={names[index]: float(errors[index]) for index in model.free},
-        coefficients=dict(zip(covariates, estimates[size:].tolist(), strict=True)),
-        coefficient_errors=dict(zip(covariates, errors[size:].tolist(), strict=True)),
-        loglik=loglik,
-        aic=2 * len(curvatures) - 2 * loglik,
-        robust=robust,
-        warnings=tuple(warnings),
+        params=params | blank.fixed,
+        standard_errors=standard_errors,
+        coefficients=dict(zip(names, working[size:].tolist(), strict=True)),
+        coefficient_errors=dict(zip(names, errors[size:].tolist(), strict=True)),
+        estimate_covariance=estimated.T @ estimated,
+        loglik=ascent.value * likelihood.weight_unit,
+        aic=2 * ellipsoid.effective_parameters - 2 * ascent.value,
+        robust=ellipsoid.stretch is not None,
         theta=point[:size],
         covariate_centre=model.centre,
-    )
-
-
-def _why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) -> str:
-    """The reason and a cure, or nothing if the search merely broke down near its start."""
-    sample, family = likelihood.sample, likelihood.family
-    lead = f"The {family.name} likelihood has no maximum inside the family: "
-    if sample.n_events == 0:
-        return lead + "there are no events. Check `event` and `event_value`, or follow up longer."
-    earliest = np.maximum(sample.window_low, family.support[0])
-    if (~sample.exact & (sample.low <= earliest)).all():
-        return lead + (
-            "every row is left-censored: a non-detect, or an event before the first inspection. "
-            "Such data only bound the values from above. A fit needs some detected values, from "
-            "a lower detection limit or an earlier inspection."
-        )
-    if sample.low.max() <= sample.high.min():
-        return lead + (
-            "one single time agrees with every row, so the spread cannot be estimated. Hold the "
-            "shape with `fixed`, try the exponential, or set `resolution` if times are rounded."
-        )
-    if rival and rival.wins:
-        return lead + f"it is highest in the limit, {rival.limit.words}. Test that model instead."
-    if np.isfinite(ascent.value):
-        theta = ascent.point[: likelihood.model.size]
-        if flaw := family.hints.at_wall(theta) or flaw_at(likelihood, ascent.point):
-            return lead + flaw
-    if not ascent.last.finite:
-        return ""
-    # Distance from the start in the directions of either end, as they can differ vastly.
-    travel = ascent.point - ascent.start
-    reach = np.minimum(
-        np.abs(ascent.last.directions).sum(axis=1),
-        np.abs(likelihood.derivatives(ascent.start).directions).sum(axis=1),
-    )
-    distance = np.nan_to_num(np.abs(travel) / reach)
-    if ascent.ending == "stuck" and distance.max() < 5:
-        return ""
-    names = [parameter.name for parameter in family.parameters]
-    names += [f"the coefficient of {name}" for name in likelihood.model.coefficient_names]
-    moves = [
-        f"{name} {'grows' if change > 0 else 'falls'}"
-        for name, change, far in zip(names, travel, distance, strict=True)
-        if far > 3
-    ]
-    cause = (
-        f"it keeps rising towards the family's edge, as {' and '.join(moves)}"
-        if moves
-        else "it is level along a ridge, so the data cannot tell the parameters apart"
-    )
-    return (
-        lead + cause + ". Hold a parameter with `fixed`, or try a simpler model or another family."
+        centred_coefficients=point[size:] if twin else None,
+        at_means=bool(at_means),
     )

@@ -23,6 +23,7 @@ _RESTARTS = 3
 _RIVAL, _PER_COEFFICIENT, _PER_EVENT = 1.5, 3.0, 0.01
 # A peak with a standard error above this many directions is very flat.
 FLAT_ERROR = 3.0
+SAME_HEIGHT = 1e-6  # of log-likelihoods: two searches for one peak end this close
 
 
 def largest_error(ascent: Ascent) -> float:
@@ -128,7 +129,7 @@ def _better(likelihood: Likelihood, best: Ascent, other: Ascent) -> Ascent:
         sound = [a.ending == "peak" and not flaw_at(likelihood, a.point) for a in (best, other)]
         if sound[0] != sound[1]:
             return best if sound[0] else other
-    margin = 1e-6 + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
+    margin = SAME_HEIGHT + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
     prefer_peak = other.ending == "peak" and best.ending != "peak"
     return other if other.value > best.value + (-margin if prefer_peak else margin) else best
 

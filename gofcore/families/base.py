@@ -44,6 +44,12 @@ class Parameter:
             return math.log(self.high - natural)
         return math.log((natural - self.low) / (self.high - natural))
 
+    def slope(self, working: float) -> float:
+        """The size of the change of the natural value, per change of the working one."""
+        if self.high - self.low < math.inf:
+            return (self.high - self.low) * expit(working) * expit(-working)
+        return 1.0 if self.high == -self.low else np.exp(working)
+
     def interval(self, value: float, reach: float) -> tuple[float, float]:
         """value ± reach, made symmetric on the working scale so that it stays in the range."""
         gaps = [gap for gap in (value - self.low, self.high - value) if gap < math.inf]
@@ -207,6 +213,14 @@ class Family:
         finite = np.isfinite(y)
         position[finite] = self.logit(y[finite], take_rows(theta, finite))
         return position
+
+    @np.errstate(all="ignore")
+    def log_never(self, theta: Theta, rows: int) -> Floats:
+        """The log of the share that never has the event, which is 0 but for a defective law."""
+        # Some formulas are undefined at infinity. The largest time that can be written stands in.
+        farthest = 700.0 if self.log_axis else 1e150
+        limit, last = (self.log_sf(np.full(rows, y), theta) for y in (np.inf, farthest))
+        return np.nan_to_num(np.where(np.isnan(limit), last, limit), nan=-np.inf, neginf=-np.inf)
 
     @np.errstate(all="ignore")
     def invert(self, position: Floats, theta: Theta) -> Floats:

@@ -32,7 +32,7 @@ class StandardLaw:
     quantile: Callable[[Floats], Floats]
     mean: float
     deviation: float
-    twin: str | None = None
+    twin: str
 
 
 def log_cdf_from_log_hazard(log_cumulative_hazard: Floats) -> Floats:
@@ -60,6 +60,7 @@ NORMAL = StandardLaw(
     quantile=lambda position: -np.sign(position) * ndtri_exp(log_expit(-np.abs(position))),
     mean=0.0,
     deviation=1.0,
+    twin="probit",
 )
 LOGISTIC = StandardLaw(
     log_density=lambda z: z + 2 * log_expit(-z),
@@ -96,9 +97,9 @@ def location_scale(name: str, law: StandardLaw, *, log_axis: bool, by_shape: boo
     def shifted(theta: Theta, by: float) -> tuple[float, float]:
         return ordered(theta[at_mu] + by, theta[at_sigma])
 
-    absorbs = {"aft": shifted}
-    if law.twin:
-        absorbs[law.twin] = lambda theta, by: shifted(theta, -by * sigma(theta))
+    absorbs = {"aft": shifted, law.twin: lambda theta, by: shifted(theta, -by * sigma(theta))}
+    # Probit models take the covariance that any effect has, which their p-values rest on.
+    shifts = tuple(effect for effect in absorbs if effect != "probit")
 
     return Family(
         name=name,
@@ -112,7 +113,7 @@ def location_scale(name: str, law: StandardLaw, *, log_axis: bool, by_shape: boo
         log_sf=lambda y, theta: law.log_sf(standardise(y, theta)),
         quantile=lambda position, theta: theta[at_mu] + sigma(theta) * law.quantile(position),
         hints=Hints(starts, sigma, lambda theta, _: np.diag(ordered(sigma(theta), 1.0)).tolist()),
-        response=Response(absorbs, same_as_shift=tuple(absorbs)),
+        response=Response(absorbs, same_as_shift=shifts),
         support=HALF_LINE if log_axis else REAL_LINE,
         log_axis=log_axis,
     )

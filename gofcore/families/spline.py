@@ -21,12 +21,7 @@ from gofcore.families.location_scale import LOGISTIC, MINIMUM_EXTREME, NORMAL, S
 from gofcore.observations import Observations
 from gofcore.records import Floats
 
-# Each scale's link, and the effect that adds to it.
-_SCALES = {
-    "hazard": (MINIMUM_EXTREME, "ph"),
-    "odds": (LOGISTIC, "po"),
-    "normal": (NORMAL, "probit"),
-}
+_SCALES = {"hazard": MINIMUM_EXTREME, "odds": LOGISTIC, "normal": NORMAL}
 _MOST_STEPS = 60
 
 
@@ -166,7 +161,8 @@ def spline(sample: Observations | None, knots: Any, scale: Any, boundary: Any) -
     parameters = tuple(Parameter(f"gamma{index}") for index in range(size))
     if sample is None and (isinstance(inner, int) or ends is None or ends[0] <= 0):
         return placing.unplaced("spline", parameters, "`knots` and `boundary` as times above 0")
-    curve, (law, twin) = _Curve(_log_knots(inner, ends, sample)), _SCALES[scale]
+    curve, law = _Curve(_log_knots(inner, ends, sample)), _SCALES[scale]
+    twin = law.twin
 
     def log_density(y: Floats, theta: Theta) -> Floats:
         value, slope = curve.with_slope(y, theta)

@@ -110,6 +110,17 @@ class BoundModel:
                 theta = np.array(self.base.response.absorbs[str(self.effect)](theta, change))
         return theta
 
+    def centred_at(self, centre: Floats) -> "BoundModel":
+        """With other origins for the terms, which may make it another model."""
+        if np.array_equal(centre, self.centre):
+            return self
+        predictors = []
+        for predictor, span in zip(self.predictors, self.spans, strict=True):
+            own = centre[span.start - self.size : span.stop - self.size]
+            columns = predictor.columns + (predictor.centre - own)
+            predictors.append(replace(predictor, columns=columns, centre=own))
+        return replace(self, predictors=tuple(predictors))
+
     def take(self, rows: Any) -> "BoundModel":
         predictors = tuple(replace(p, columns=p.columns[rows]) for p in self.predictors)
         return replace(self, sample=self.sample.take(rows), predictors=predictors)
@@ -121,7 +132,10 @@ def _as_whole_numbers(sample: Observations) -> Observations:
         raise InputError("A discrete law describes the recorded numbers: leave `rounding` unset.")
     counted = sample.exact & (sample.low == np.floor(sample.low))
     window_low = np.ceil(sample.window_low) - 1
-    low = np.where(sample.low == sample.window_low, window_low, np.floor(sample.low))
+    from_limit = sample.low == sample.window_low
+    if sample.above_limit is not None:
+        from_limit &= ~sample.above_limit
+    low = np.where(from_limit, window_low, np.floor(sample.low))
     return replace(
         sample.plain(),
         low=np.where(sample.exact, sample.low - counted, low),
@@ -184,6 +198,7 @@ def _choose_effect(model: Model, base: Family) -> str:
 
 def bind(model: Model, sample: Observations) -> BoundModel:
     base = model.law(sample)
+    sample = sample.as_counts() if base.support.discrete else sample
     names = [parameter.name for parameter in base.parameters]
     held = {
         index: parameter.working(model.fixed[parameter.name])

@@ -66,8 +66,10 @@ def _size(fit: Fit) -> int:
 
 
 def _merit(fit: Fit, price: float = _PRICE) -> float:
-    assert fit.loglik is not None and fit.sample is not None
-    return fit.loglik * fit.sample.n / fit.sample.mass.sum() - price * _size(fit)
+    """Less half the AIC, with the price of the parameters raised by that factor."""
+    assert fit.loglik is not None and fit.aic is not None and fit.sample is not None
+    loglik = fit.loglik * fit.sample.n / fit.sample.mass.sum()
+    return loglik - price * (fit.aic / 2 + loglik)
 
 
 def _identity(fit: Fit, sample: Observations) -> Any:

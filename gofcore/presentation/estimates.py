@@ -1,5 +1,6 @@
 """A fit's estimates with their errors, intervals and ratios, as the cells of a table."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,10 +8,10 @@ from gofcore.estimation.fit_record import Fit
 from gofcore.presentation.labels import shortened
 from gofcore.presentation.wording import format_number
 
-PSEUDO_LIKELIHOOD = (
-    "With sampling weights, the log-likelihood and the AIC are those of a pseudo-likelihood, and "
-    "rank models only roughly."
-)
+PSEUDO_LIKELIHOOD = "With sampling weights, the log-likelihood is that of a pseudo-likelihood."
+DESIGN_AIC = "The AIC is design-based: it prices each parameter by its robust variance."
+# Logs of a ratio: beyond the first it is too large to read, and within the second it reads as 1.
+_LARGEST_LOG_RATIO, _LEAST_LOG_RATIO = 30.0, 1e-5
 ROBUST_ERRORS = "Standard errors and intervals are robust: they come from the sandwich estimate."
 
 
@@ -30,8 +31,14 @@ def format_span(low: float, high: float) -> str:
     return " to ".join(format_number(end, _digits(low, high)) for end in (low, high))
 
 
-def _format_ratio(value: float, low: float, high: float) -> str:
-    return f"{format_number(value, _digits(low, high))} ({format_span(low, high)})"
+def _format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
+    """For one unit more of the term, or for a step that suits a term such as 1/kelvin."""
+    farthest, step = max(map(abs, interval)), 1.0
+    if farthest > _LARGEST_LOG_RATIO or 0 < farthest < _LEAST_LOG_RATIO:
+        step = 10.0 ** -math.floor(math.log10(farthest))
+    value, low, high = (math.exp(step * log) for log in (coefficient, *interval))
+    per = f" per {step:g}" * (step != 1)
+    return f"{format_number(value, _digits(low, high))} ({format_span(low, high)}){per}"
 
 
 def _with_error(value: float, error: float | None) -> str:
@@ -62,7 +69,7 @@ def coefficient_rows(fit: Fit, most: int | None = None) -> list[EstimateRow]:
             name,
             _with_error(value, errors[name]),
             format_span(*intervals[name]),
-            _format_ratio(*ratios[name]) if name in ratios else "",
+            _format_ratio(value, intervals[name]) if name in ratios else "",
         )
         for name, value in fit.coefficients.items()
         if name in kept
@@ -79,7 +86,7 @@ def format_intervals(fit: Fit) -> str:
 
 def caveats(fit: Fit) -> list[str]:
     weighted = fit.sample is not None and fit.sample.weight is not None and fit.aic is not None
-    return [ROBUST_ERRORS] * fit.robust + [PSEUDO_LIKELIHOOD] * weighted
+    return [ROBUST_ERRORS, DESIGN_AIC] * fit.robust + [PSEUDO_LIKELIHOOD] * weighted
 
 
 def aligned(columns: dict[str, Sequence[str]]) -> list[str]:

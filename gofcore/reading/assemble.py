@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
+from gofcore.limit_rows import LimitRows
 from gofcore.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
 from gofcore.observations import Observations, linear_terms, redundant_columns
 from gofcore.provenance import Provenance
@@ -95,6 +96,20 @@ def _variables(
             "is always included."
         )
     return levels, variables
+
+
+def _limit_rows(
+    table: Table,
+    covariates: list[Floats | tuple[list[str], Ints]],
+    rows: intervals.Intervals,
+    in_table: Ints,
+    by_row: dict[str, Any],
+) -> LimitRows:
+    coded = [values if isinstance(values, tuple) else ([], values) for values in covariates]
+    levels = {c.name: list(labels) for c, (labels, _) in zip(table.covariates, coded, strict=True)}
+    variables = np.array([values[in_table] for _, values in coded], dtype=float)
+    variables = variables.reshape(len(coded), len(in_table)).T
+    return LimitRows(levels, rows.low, rows.window_high, rows.event, variables=variables, **by_row)
 
 
 def _canonical_order(rows: intervals.Intervals, group: Ints, others: list[Floats]) -> Ints:
@@ -195,29 +210,39 @@ def assemble(table: Table, options: Options) -> Observations:
         table, recording, options.window_edges, rows, count, ends.turned[valid]
     )
     used = ~rows.uninformative()
-    n_uninformative = round(count[~used].sum())
-    rows, count, group = rows.take(used).within_windows(), count[used], group[used]
     if not used.any():
         raise InputError(
             f"{table.source}: no row carries information, as each is censored at its entry, "
             "fills its whole window or has a count of 0. Check which column plays which role."
         )
-    position = np.flatnonzero(valid)[used]
-    factors, matrix = _variables(table, covariates, position)
-    rows, design, score = _name_design(table, rows, options)
-    table.warnings += tie_warning(rows, count, group, group_labels)
-
-    sampling: dict[str, Any] = {}
+    n_uninformative = round(count[~used].sum())
+    shift = _shift(rows.take(used).within_windows(), options)
+    above_limit, in_table = rows.shifted(shift).above_limit(), np.flatnonzero(valid)
+    as_given = in_table if table.filled is None else np.flatnonzero(table.filled)[in_table]
+    by_row: dict[str, Any] = {"count": count, "group": group, "position": as_given}
+    by_row["row_number"] = table.row_numbers[in_table]
     if weight is not None:
-        sampling["weight"] = weight[position]
+        by_row["weight"] = weight[valid]
     if cluster is not None:
-        sampling["cluster"] = np.unique(cluster[position], return_inverse=True)[1]
-    order = _canonical_order(rows, group, [*sampling.values(), count, *matrix.T])
-    sampling = {name: values[order] for name, values in sampling.items()}
-    if table.filled is not None:
-        position = np.flatnonzero(table.filled)[position]
-    shift = _shift(rows, options)
-    rows, count, matrix = rows.take(order).shifted(shift), count[order], matrix[order]
+        by_row["cluster"] = np.unique(cluster[valid], return_inverse=True)[1]
+    limit_rows = None
+    if (aside := above_limit & ~used).any():
+        own = {name: values[aside] for name, values in by_row.items()}
+        limit_rows = _limit_rows(
+            table, covariates, rows.take(aside).shifted(shift), in_table[aside], own
+        )
+    if above_limit.any():
+        by_row["above_limit"] = above_limit
+
+    rows, by_row = rows.take(used).within_windows(), {k: v[used] for k, v in by_row.items()}
+    factors, matrix = _variables(table, covariates, in_table[used])
+    rows, design, score = _name_design(table, rows, options)
+    table.warnings += tie_warning(rows, by_row["count"], by_row["group"], group_labels)
+    sampling = [name for name in ("weight", "cluster") if name in by_row]
+    tie_breakers = [by_row[name] for name in (*sampling, "count")]
+    order = _canonical_order(rows, by_row["group"], [*tie_breakers, *matrix.T])
+    rows, matrix = rows.take(order).shifted(shift), matrix[order]
+    by_row = {name: values[order] for name, values in by_row.items()}
     provenance = Provenance(
         dropped_rows=table.row_numbers[table.invalid()],
         dropped_reasons=table.reasons(),
@@ -226,7 +251,7 @@ def assemble(table: Table, options: Options) -> Observations:
         n_uninformative=n_uninformative,
         source=table.source,
         checksum=table.checksum
-        or _checksum([*vars(rows).values(), count, matrix, *sampling.values()]),
+        or _checksum([*vars(rows).values(), by_row["count"], matrix, *map(by_row.get, sampling)]),
         row_word=table.row_word,
         time_label=timeline.label,
         shift=shift,
@@ -242,15 +267,12 @@ def assemble(table: Table, options: Options) -> Observations:
         design=design,
         default_score=score,
         **vars(rows),
-        count=count,
+        **by_row,
         variables=matrix,
         levels=factors,
-        group=group[order],
         group_labels=group_labels,
-        position=position[order],
-        row_number=table.row_numbers[np.flatnonzero(valid)[used][order]],
+        limit_rows=limit_rows,
         dither=recording.dither,
-        **sampling,
         provenance=provenance,
     )
 

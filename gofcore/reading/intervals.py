@@ -35,6 +35,15 @@ class Intervals:
         """Rows whose event could have fallen nowhere else in their window."""
         return (self.low <= self.window_low) & (self.high >= self.window_high)
 
+    def above_limit(self) -> Mask:
+        """Rows that rule out their own lower limit, if the data may be counts. For these alone,
+        it matters that an interval is open below and a window closed."""
+        above = (self.low == self.window_low) & ~self.exact & np.isfinite(self.low)
+        if not above.any():
+            return above
+        events = self.low[self.exact]
+        return above & (self.low == np.floor(self.low)) & (events == np.floor(events)).all()
+
     def within_windows(self) -> "Intervals":
         low, high = np.maximum(self.low, self.window_low), np.minimum(self.high, self.window_high)
         return replace(self, low=low, high=high)

@@ -53,8 +53,7 @@ def model_sentences(results: list[Result]) -> list[str]:
     sentences = _covariate_sentences(results)
     if any(r.fit.robust for r in results):
         sentences.append("Standard errors are robust (sandwich) estimates.")
-    if results[0].sample.weight is not None and any(r.fit.aic is not None for r in results):
-        sentences.append("The AIC is that of the weighted pseudo-likelihood.")
+        sentences.append("The AIC is design-based (Lumley and Scott, 2015).")
     if any(is_predictions(r.fit) for r in results):
         sentences.append("Outside predictions were tested as given, with nothing fitted to them.")
     tested = [r for r in results if r.status == "ok"] or results

@@ -1,0 +1,83 @@
+"""Warnings on a sample that only arise once its model is known."""
+
+import numpy as np
+
+from gofcore.estimation.terms import Ends, RowTerms
+from gofcore.families.base import Family
+from gofcore.models.binding import BoundModel
+from gofcore.models.syntax import quoted
+from gofcore.observations import Observations
+from gofcore.provenance import looks_like_exposure
+from gofcore.records import Floats
+
+# A stretch is empty by chance once in 1,100 samples if it should hold 7 subjects. Next to a
+# threshold that the user set there is more reason to suspect a cut, and once in 20 will do.
+_NONE_BY_CHANCE, _NONE_BY_THRESHOLD = 7.0, 3.0
+_CROWDED = 0.7  # of the fullest unit: data that were cut begin abruptly, and others thin out
+
+
+def censored_before_support(sample: Observations, family: Family) -> tuple[str, ...]:
+    """Such a row is possible, but more likely holds a code such as -99, or a wrong origin."""
+    early = (sample.high == np.inf) & (sample.low < family.support[0]) & (sample.low > -np.inf)
+    if not early.any():
+        return ()
+    return (
+        f"{round(sample.count[early].sum()):,} subject(s) are censored before the {family.name} "
+        f"support begins, for example at {sample.low[early][0] + sample.shift:g}, and add nothing "
+        "to the fit or the test. Check for codes of missing values and for the origin of time.",
+    )
+
+
+def unused_exposure(model: BoundModel) -> tuple[str, ...]:
+    if not model.base.support.discrete:
+        return ()
+    sample, used = model.sample, {name for each in model.predictors for name in each.uses}
+    if any(map(looks_like_exposure, used)):
+        return ()
+    listed = [
+        name
+        for (name, labels), values in zip(sample.levels.items(), sample.variables.T, strict=True)
+        if looks_like_exposure(name) and not labels and values.min() > 0 and np.ptp(values)
+    ]
+    if not (names := [*listed, *sample.exposure_columns]):
+        return ()
+    return (
+        f"The column {names[0]!r} looks like an exposure, which this model leaves out. To model "
+        f"rates, {'list it under `covariates` and ' * (not listed)}put "
+        f"offset(log({quoted(names[0])})) in the formula.",
+    )
+
+
+def _expected_below(model: BoundModel, point: Floats, limit: float) -> float:
+    sample = model.sample
+    below = Ends.of(sample)._replace(low=sample.window_low, high=np.full(len(sample.low), limit))
+    laws = [value[None] for value in model.theta(point)]
+    log_chances = RowTerms(model.family, below, spread=0.0)(laws)[0][0]
+    return float(sample.count @ np.nan_to_num(np.exp(log_chances)))
+
+
+def cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
+    """Rounded values or counts that were kept by `y > threshold` leave the law's first stretch
+    empty, as `trunc_lower` would have said."""
+    sample, support = model.sample, model.base.support
+    unit = sample.resolution or float(support.discrete)
+    if not unit or sample.dither or not sample.event.any():
+        return ()
+    start = sample.low[sample.event].min()
+    if not start > max(support.low, sample.window_low.max()):
+        return ()
+    if (expected := _expected_below(model, point, start)) < _NONE_BY_THRESHOLD:
+        return ()
+    ends, index = np.unique(sample.high[sample.event], return_inverse=True)
+    counts = np.bincount(index, sample.count[sample.event])
+    by_threshold = support.low + sample.shift > 0 and start - support.low < 1.5 * unit
+    is_abrupt = expected >= _NONE_BY_CHANCE and counts[0] >= max(_CROWDED * counts.max(), 5)
+    if not (by_threshold or is_abrupt):
+        return ()
+    past_value = {"down": unit, "up": 0.0}.get(sample.rounding, unit / 2) * (not support.discrete)
+    least = f"{ends[0] - past_value + sample.shift:.10g}"
+    return (
+        f"No event is recorded below {least}, where the fitted {model.base.name} law expects "
+        f"{expected:,.0f}. If only values from {least} up were kept, say so with `trunc_lower` = "
+        f"{least}: otherwise a rejection may come from that alone.",
+    )
