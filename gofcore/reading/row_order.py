@@ -17,7 +17,9 @@ from gofcore.records import Floats, Ints, transient
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0*)?")
 _NAME_OF_AN_ID = re.compile(r"(?i)id|subject|patient|name|^$")
 _MOST_ID_COLUMNS = 3
-_CLEARLY = 3.0  # standard errors of a rank correlation
+# In standard errors: other subjects' curves agree so well with the outcomes once in 700 times,
+# and a few swapped curves make no such lead.
+_BEYOND_CHANCE, _CLEAR_LEAD = 3.0, 1.0
 _SINGLE_PRECISION = 5e-7  # the error of a probability after a few operations in float32
 _MOST_COMPARED = 50  # times of a curve, and strata: more only cost time
 
@@ -105,6 +107,10 @@ def _agreement(sample: Observations, survival: Floats, rows: Ints, curves: Ints)
     return float(np.sqrt(known.sum()) * product_moment / sizes) if sizes else 0.0
 
 
+def _clearly_better(agreement: float, other: float) -> bool:
+    return agreement > max(_BEYOND_CHANCE, abs(other) + _CLEAR_LEAD)
+
+
 def _ranks(values: Floats) -> Floats:
     """Centred, with equal ranks for ties."""
     _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -179,9 +185,9 @@ def order_doubt(
             by_place, by_label = (
                 _agreement(sample, survival, rows.places, each) for each in (rows.places, found)
             )
-            renumbered = by_place - abs(by_label) > _CLEARLY
+            renumbered = _clearly_better(by_place, by_label)
             fits_by_position |= renumbered
-            if renumbered or not (rows.title or by_label - abs(by_place) > _CLEARLY):
+            if renumbered or not (rows.title or _clearly_better(by_label, by_place)):
                 continue
         at = int(np.argmax(found != rows.places))
         row = rows.places[at]
