@@ -26,5 +26,5 @@ dependencies:
   - xlrd>=2.0
   - pip
   - pip:
-      - rdata>=1.0
+      - rdata>=1.0,<1.2
       - --editable=.

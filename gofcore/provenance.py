@@ -1,7 +1,7 @@
 """Where a sample's rows came from and how they were read. No number depends on it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gofcore.records import Ints, Texts, array
 
@@ -35,7 +35,8 @@ class Provenance:
     """`notes` say how the source was read; `warnings` bear on the result.
 
     `readings` are those of the notes that belong in a paper's methods. `exposure_columns`
-    had no role, but look like an exposure by their names and values.
+    had no role, but look like an exposure by their names and values. `date_origins` has the day
+    from which each covariate that is a date counts its years.
     """
 
     source: str
@@ -55,3 +56,4 @@ class Provenance:
     weight_label: str | None = None
     readings: tuple[str, ...] = ()
     exposure_columns: tuple[str, ...] = ()
+    date_origins: dict[str, str] = field(default_factory=dict)

@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
+from gofcore.reading.calendars import Calendar
+from gofcore.reading.columns import as_column
+from gofcore.reading.date_covariates import years_since
 from gofcore.records import Floats
+
+_LAST_YEAR = 3000  # a number of years that leads beyond it is a calendar year or a timestamp
 
 
 def _level(name: str, value: Any, labels: list[str]) -> float:
-    spellings = [str(value).strip()]
+    spellings = [str(value).strip(), str(value).removesuffix(" 00:00:00")]
     if isinstance(value, int | float):
         spellings.append(f"{value:.15g}")
     for text in spellings:
@@ -19,8 +24,36 @@ def _level(name: str, value: Any, labels: list[str]) -> float:
     raise InputError(f"{name!r} has no level {value!r}. It has: {', '.join(labels)}.")
 
 
+def _cells(name: str, values: Any) -> list[Any]:
+    """NumPy's dates and durations as text, since they would pass for numbers of nanoseconds."""
+    if values.dtype.kind not in "mM":
+        return values.tolist()
+    column = as_column(name, values, "The covariates")
+    return list(map(column.text_of, column.cells))
+
+
+def _years(name: str, cells: list[Any], origin: str) -> Floats:
+    """Dates, or numbers of years, as years from the origin."""
+    column = as_column(name, np.array(cells, dtype=object), "The covariates")
+    years = column.plain
+    if years is None:
+        years = years_since(origin, Calendar().read(column, "date")[0].cells)
+    unusable = ~np.isfinite(years)
+    if column.plain is not None:
+        unusable |= int(origin[:-6]) + years > _LAST_YEAR
+    if unusable.any():
+        raise InputError(
+            f"Give {name!r} as a date, such as '{origin}', or as a number of years from that day, "
+            f"not as {column.show(int(np.argmax(unusable)))}."
+        )
+    return years
+
+
 def variables_from(
-    covariates: Any, levels: dict[str, list[str]], needed: Collection[str]
+    covariates: Any,
+    levels: dict[str, list[str]],
+    needed: Collection[str],
+    date_origins: Mapping[str, str] | None = None,
 ) -> tuple[Floats, bool]:
     """Rows × variables, and whether the values came as columns rather than one each."""
     given = {} if covariates is None else covariates
@@ -39,7 +72,10 @@ def variables_from(
     for column, (name, labels) in zip(variables.T, levels.items(), strict=True):
         if name not in needed:
             continue
-        values = np.atleast_1d(present[name]).tolist()
+        values = _cells(name, np.atleast_1d(present[name]))
+        if date_origins and name in date_origins:
+            column[:] = _years(name, values, date_origins[name])
+            continue
         try:
             column[:] = [_level(name, v, labels) for v in values] if labels else values
         except (TypeError, ValueError) as error:

@@ -13,8 +13,10 @@ from gofcore.observations import Observations, linear_terms, redundant_columns
 from gofcore.provenance import Provenance
 from gofcore.reading import intervals
 from gofcore.reading.censoring import read_ends
+from gofcore.reading.false_levels import rare_level_warnings
 from gofcore.reading.flags import read_flags
 from gofcore.reading.labels import group_rows, read_clusters, read_covariate, read_levels
+from gofcore.reading.misshapen import check_shape
 from gofcore.reading.non_detects import check_for_non_detects
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import FLAG_ROLES, Options
@@ -150,7 +152,7 @@ def _valid_rows(table: Table, options: Options, count: Floats, weight: Floats | 
     if not valid.any():
         raise InputError(f"No valid row is left. {table.refusal()}".rsplit("\n", 1)[0])
     if table.faults:
-        table.warnings.append(f"{(~valid).sum():,} invalid row(s) were left out.")
+        table.warnings.append(table.left_out())
     for name, values in (("count", count), ("weight", weight)):
         if values is not None and (empty := valid & (values == 0)).any():
             table.notes.append(f"{empty.sum():,} row(s) have a {name} of 0 and stand for no one.")
@@ -185,6 +187,7 @@ def _shift(rows: intervals.Intervals, options: Options) -> float:
 @np.errstate(invalid="ignore")
 def assemble(table: Table, options: Options) -> Observations:
     _check_options_apply(table, options)
+    check_shape(table, options)
     timeline = read_timeline(table, options)
     flags = read_flags(table, options.event_value)
     ends = read_ends(table, timeline, flags, options)
@@ -195,7 +198,13 @@ def assemble(table: Table, options: Options) -> Observations:
     cluster = read_clusters(table, table.roles["cluster"]) if "cluster" in table.roles else None
     categorical = set(map(normalise, options.categorical or ()))
     covariates = [
-        read_covariate(table, column, timeline.numbers, normalise(column.name) in categorical)
+        read_covariate(
+            table,
+            column,
+            timeline.numbers,
+            timeline.calendar,
+            normalise(column.name) in categorical,
+        )
         for column in table.covariates
     ]
     levels = [read_levels(table, column) for column in table.by]
@@ -237,6 +246,9 @@ def assemble(table: Table, options: Options) -> Observations:
     rows, by_row = rows.take(used).within_windows(), {k: v[used] for k, v in by_row.items()}
     factors, matrix = _variables(table, covariates, in_table[used])
     rows, design, score = _name_design(table, rows, options)
+    table.warnings += rare_level_warnings(
+        factors, matrix, by_row["count"], by_row["group"], group_labels
+    )
     table.warnings += tie_warning(rows, by_row["count"], by_row["group"], group_labels)
     sampling = [name for name in ("weight", "cluster") if name in by_row]
     tie_breakers = [by_row[name] for name in (*sampling, "count")]
@@ -259,6 +271,7 @@ def assemble(table: Table, options: Options) -> Observations:
         rounding=recording.rounding,
         window_edges=options.window_edges,
         exposure_columns=exposure_columns(table, timeline.numbers),
+        date_origins=table.date_origins,
         readings=tuple(table.readings),
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),

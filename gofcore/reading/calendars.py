@@ -13,10 +13,12 @@ from gofcore.reading.columns import Column
 from gofcore.reading.dates import WrittenDate, is_date, is_duration, parse_date, parse_duration
 from gofcore.reading.spellings import MISSING
 from gofcore.reading.table import Table
-from gofcore.records import Mask
+from gofcore.records import Floats, Mask
 
 _ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 _CELLS_JUDGED = 200
+_PLACEHOLDERS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "M8[s]").astype(float)
+_YEAR_2200 = np.datetime64("2200", "s").astype(float)
 
 
 def _by_format(cell: str, date_format: str) -> tuple[float, float] | None:
@@ -159,6 +161,8 @@ def settle_calendar(table: Table, columns: Sequence[Column], date_format: str | 
         "Set `date_format` (--date-format): %d/%m/%Y or dmy if the day comes first, %m/%d/%Y or "
         "mdy if the month does."
     )
+    if all(any(column is c for c in table.covariates) for column, *_ in witnesses):
+        cure += " If these are labels, list the column under `categorical`."
     if not fitting:
         first, second = (int(np.argmax(np.isnan(readings[o]) & possible)) for o in ("mdy", "dmy"))
         raise InputError(
@@ -173,6 +177,16 @@ def settle_calendar(table: Table, columns: Sequence[Column], date_format: str | 
         )
     table.notes.append(f"Dates were read as {_ORDERS[order]}, the order that fits them all.")
     return Calendar(order)
+
+
+def warn_of_placeholders(table: Table, given: Column, seconds: Floats) -> None:
+    odd = np.isin(seconds, _PLACEHOLDERS) | (np.isfinite(seconds) & (seconds > _YEAR_2200))
+    if odd.any():
+        row = int(np.argmax(odd))
+        table.warnings.append(
+            f"{table.where(row, given)}: {given.show(row)} was read as a date, but looks "
+            f"like a placeholder for none. {odd.sum():,} row(s) have such a date."
+        )
 
 
 def _warn_of_half_converted(table: Table, cells: list[tuple[Column, str, WrittenDate]]) -> None:

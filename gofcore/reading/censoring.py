@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofcore.errors import InputError
+from gofcore.reading.columns import Column
 from gofcore.reading.flags import Flags
 from gofcore.reading.options import Options
 from gofcore.reading.spellings import squeezed
@@ -80,13 +81,33 @@ def _require_times(table: Table, timeline: Timeline, role: str, time: Floats) ->
     table.flag(np.isinf(time), f"{column.name!r} is infinite", pending, column, dropping="allowed")
 
 
-def _two_ends(table: Table, timeline: Timeline) -> Ends:
+def _check_declared_missing(table: Table, column: Column, missing_limits: str) -> None:
+    """A code such as 999 or .d may stand for an open end, or for one that is not known."""
+    if column.declared_missing is None:
+        return
+    if missing_limits != "open":
+        table.flag(
+            column.declared_missing,
+            f"{column.name!r} holds a special or declared missing value",
+            "If such a value is an open end, set `missing_limits: open` (--missing-limits open).",
+            column,
+            dropping="refused",
+        )
+    elif n_open := (column.declared_missing & ~table.invalid()).sum():
+        table.warnings.append(
+            f"{n_open:,} value(s) of {column.name!r} are declared missing, and were read as open "
+            "ends. If they are unknown instead, mend them."
+        )
+
+
+def _two_ends(table: Table, timeline: Timeline, missing_limits: str) -> Ends:
     columns = table.roles["lower"], table.roles["upper"]
     low, high = (_with_limits(table, timeline, role) for role in ("lower", "upper"))
     table.flag(
         np.isnan(low) & np.isnan(high), "both ends are missing", "Give at least one end.", *columns
     )
     for column in columns:
+        _check_declared_missing(table, column, missing_limits)
         if (
             column.is_text
             and column.plain is None
@@ -194,7 +215,7 @@ def read_ends(table: Table, timeline: Timeline, flags: Flags | None, options: Op
     if options.censoring not in (None, censoring):
         raise InputError(f"{table.source} says that censoring is {censoring}. Remove `censoring`.")
     if "lower" in table.roles:
-        return _two_ends(table, timeline)
+        return _two_ends(table, timeline, options.missing_limits)
     if "time" in table.roles:
         return _one_time(table, timeline, flags, censoring)
     if censoring == "left":

@@ -31,7 +31,8 @@ class Column:
     utc_offset: Floats | None = None
     labels: Mapping[float, str] = field(default_factory=dict)
     shared: bool = False  # one value, given in place of a column
-    n_declared_missing: int = 0
+    declared_missing: Mask | None = None  # cells with a code for missing, such as 999 or .d
+    zone_is_lost: bool = False  # the cells are in UTC, but were not meant so
     parts: Mapping[str, "Column"] = field(default_factory=dict)
     censoring: str | None = None
 
@@ -93,6 +94,7 @@ class Column:
             self,
             cells=self.cells[rows],
             utc_offset=None if self.utc_offset is None else self.utc_offset[rows],
+            declared_missing=None if self.declared_missing is None else self.declared_missing[rows],
             parts={role: part.take(rows) for role, part in self.parts.items()},
         )
 
@@ -127,6 +129,8 @@ def as_column(name: str, values: Any, source: str) -> Column:
         local = _seconds(np.asarray(zoned.tz_localize(None)))
         utc = _seconds(np.asarray(zoned.tz_convert(None)))
         return Column(name, local, clock="date", utc_offset=np.round(local - utc))
+    if str(dtype).startswith("period["):
+        values = getattr(values, "dt", values).to_timestamp()
     categorical = str(dtype) == "category"
     try:
         cells = np.asarray(values)

@@ -9,7 +9,11 @@ import numpy as np
 
 from gofcore.errors import InputError
 from gofcore.limits import MAX_COEFFICIENTS, MAX_GROUPS
+from gofcore.reading.calendars import Calendar
 from gofcore.reading.columns import Column, cell_text
+from gofcore.reading.date_covariates import holds_dates, read_trend
+from gofcore.reading.false_levels import MISSING_LABELS, missing_marks, without_stray_marks
+from gofcore.reading.misshapen import warn_of_labelled_numbers
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import SECONDS_IN
 from gofcore.reading.patterns import regex
@@ -17,8 +21,6 @@ from gofcore.reading.spellings import EITHER_WAY
 from gofcore.reading.table import Table
 from gofcore.records import Floats, Ints, Mask
 
-# Narrower than for numbers, as "None" is a common level of a treatment.
-_MISSING_LABELS = frozenset({"", ".", "NA", "NaN", "nan", "N/A", "#N/A"})
 _WHOLE_NUMBER = regex(r"([-+]?\d+)[.,]0+")
 _THOUSANDS = regex(r"[-+]?[1-9]\d*[.,]000")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u180e\u200e\u200f\xad"))
@@ -42,7 +44,9 @@ def _texts(column: Column) -> tuple[list[str], Ints]:
         chosen = [names.get(text, text) for text in texts]
         uses = Counter(chosen)
         texts = [
-            f"{name} ({text})" if text and (uses[name] > 1 or name in _MISSING_LABELS) else name
+            f"{name} ({text})"
+            if text and (not name or (uses[name] > 1 and name not in MISSING_LABELS))
+            else name
             for name, text in zip(chosen, texts, strict=True)
         ]
     return list(map(_label, texts)), index
@@ -92,10 +96,11 @@ def _number_or_label(label: str) -> object:
 
 def _levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     texts, index = _texts(column)
-    labels = sorted(set(texts) - _MISSING_LABELS, key=_natural_order)
+    present = set(texts)
+    labels = sorted(present - missing_marks(table, column, present), key=_natural_order)
     place = {label: at for at, label in enumerate(labels)}
     level = np.array([place.get(text, -1) for text in texts], dtype=int)[index]
-    table.flag(level < 0, f"{column.name!r} is missing", "Give a value.", column)
+    table.flag_gaps(level < 0, f"{column.name!r} is missing", column)
     _warn(table, column, _twins(labels, str.casefold), "letter case")
     _warn(
         table,
@@ -119,6 +124,11 @@ def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     labels, level = _levels(table, column)
     _warn(table, column, _twins(labels, lambda label: label.replace(" ", "")), "a space")
     _warn(table, column, _twins(labels, _number_or_label), "how a number is written")
+    if len(labels) <= MAX_GROUPS:  # more are refused
+        unspaced = {label.replace(" ", ""): label for label in labels}
+        unwarned = list({label.casefold(): label for label in unspaced.values()}.values())
+        twins = _twins(unwarned, without_stray_marks)
+        _warn(table, column, twins, "punctuation, spacing or case")
     return labels, level
 
 
@@ -126,7 +136,7 @@ def read_clusters(table: Table, column: Column) -> Ints:
     """A rank for each row's label, of which there may be as many as rows."""
     if column.is_text:
         return _levels(table, column)[1]
-    table.flag(column.empty, f"{column.name!r} is missing", "Give a value.", column)
+    table.flag_gaps(column.empty, f"{column.name!r} is missing", column)
     return np.unique(column.cells, return_inverse=True)[1]
 
 
@@ -158,12 +168,14 @@ def group_rows(
 
 
 def read_covariate(
-    table: Table, column: Column, numbers: NumberReader, categorical: bool
+    table: Table, column: Column, numbers: NumberReader, calendar: Calendar, categorical: bool
 ) -> Floats | tuple[list[str], Ints]:
     """Numbers, or the levels of a categorical covariate."""
+    if not categorical and holds_dates(column, calendar):
+        return read_trend(table, column, calendar)
     values, unreadable = numbers.parse(column)
     textual = unreadable.sum() > np.isfinite(values).sum()
-    if categorical or column.categorical or textual or column.clock == "date":
+    if categorical or column.categorical or textual:
         labels, level = read_levels(table, column)
         if len(labels) > MAX_COEFFICIENTS:
             raise InputError(
@@ -178,5 +190,7 @@ def read_covariate(
     else:
         values = numbers.read(column, "Write a number, or list the column under `categorical`.")
     reason = f"the covariate {column.name!r} is missing or infinite"
-    table.flag(~np.isfinite(values), reason, "Give a value.", column)
+    table.flag(np.isinf(values), reason, "Give a value.", column)
+    table.flag_gaps(np.isnan(values) & ~unreadable, reason, column)
+    warn_of_labelled_numbers(table, column, "a number")
     return values

@@ -24,6 +24,7 @@ class Fault:
     cure: str
     columns: tuple[Column, ...]
     dropping: Dropping
+    is_gap: bool = False
 
 
 def sampled_rows(start: int, stop: int) -> Ints:
@@ -38,7 +39,8 @@ class Table:
     """It collects faults, so that all can be reported at once.
 
     `unused` has the other columns, at the `sampled_rows`. Where empty rows count as given,
-    `filled` says which of the given rows are here.
+    `filled` says which of the given rows are here. `gaps` describe the missing cells of each
+    covariate, group or cluster.
     """
 
     source: str
@@ -58,6 +60,8 @@ class Table:
     readings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
+    gaps: dict[str, str] = field(default_factory=dict)
+    date_origins: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -79,6 +83,24 @@ class Table:
         if rows.any() and (rows := rows & ~self.invalid()).any():
             self.faults.append(Fault(rows, reason, cure, columns, dropping))
 
+    def flag_gaps(self, rows: Mask, reason: str, column: Column) -> None:
+        """Missing cells are also counted by column, whatever else is wrong with their rows."""
+        if not rows.any():
+            return
+        marks = sorted(set(column.take(rows).distinct()[0]) - {""})[:_ROWS_QUOTED]
+        written = f" (written {', '.join(map(repr, marks))})" if marks else ""
+        self.gaps[column.name] = f"{column.name!r} in {rows.sum():,} row(s){written}"
+        if (rows := rows & ~self.invalid()).any():
+            cure = "Give a value" + ", or another name if that is a level" * bool(marks) + "."
+            self.faults.append(Fault(rows, reason, cure, (column,), "offered", is_gap=True))
+
+    def left_out(self) -> str:
+        """One line on the invalid rows, however many they are."""
+        causes = [f"{f.reason} ({f.rows.sum():,})" for f in self.faults if not f.is_gap]
+        line = f"{self.invalid().sum():,} invalid row(s) were left out"
+        line += f": {'; '.join(causes)}." if causes else "."
+        return f"{line} Missing: {', '.join(self.gaps.values())}." if self.gaps else line
+
     def invalid(self) -> Mask:
         invalid = np.zeros(len(self), dtype=bool)
         for fault in self.faults:
@@ -94,7 +116,16 @@ class Table:
 
     def refusal(self) -> InputError:
         lines = [f"{self.source}: {self.invalid().sum():,} row(s) cannot be used."]
+        gaps = [fault for fault in self.faults if fault.is_gap]
+        if are_many := sum(fault.rows.sum() for fault in gaps) > _ROWS_QUOTED:
+            first = min(self.row_numbers[np.argmax(fault.rows)] for fault in gaps)
+            lines.append(
+                f"- values are missing, first on {self.row_word} {first}: "
+                f"{', '.join(self.gaps.values())}. {max((f.cure for f in gaps), key=len)}"
+            )
         for fault in self.faults:
+            if fault.is_gap and are_many:
+                continue
             rows = np.flatnonzero(fault.rows)
             listed = [self._cite(row, fault.columns) for row in rows[:_ROWS_QUOTED]]
             if len(rows) > _ROWS_QUOTED:

@@ -5,20 +5,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.reading.calendars import Calendar, settle_calendar
+from gofcore.reading.calendars import Calendar, settle_calendar, warn_of_placeholders
 from gofcore.reading.columns import Column
+from gofcore.reading.date_covariates import holds_dates
 from gofcore.reading.elapsed import since_origin
 from gofcore.reading.marks import Marks, split_marks
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import DAY, LIMIT_ROLES, SECONDS_IN, TIME_ROLES, Options
+from gofcore.reading.spellings import normalise
 from gofcore.reading.table import Table
 from gofcore.records import Floats, Ints
 
 _MARKED_ROLES = ("time", "lower", "upper", "detection_limit")
 _SCALED_ROLES = (*TIME_ROLES, *LIMIT_ROLES, "detection_limit", "origin")
 _EXCEL_1970 = 25569
-_PLACEHOLDERS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "M8[s]").astype(float)
-_YEAR_2200 = np.datetime64("2200", "s").astype(float)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def read_timeline(table: Table, options: Options) -> Timeline:
     for role in _SCALED_ROLES:
         if role in table.roles:
             columns[role], marks[role] = split_marks(table.roles[role], role in _MARKED_ROLES)
-    calendar = _read_clocks(table, columns, options.date_format)
+    calendar = _read_clocks(table, columns, options)
     plain = {role: column for role, column in columns.items() if not column.clock}
     amounts = [table.roles[role] for role in ("count", "weight") if role in table.roles]
     numbers = NumberReader(table, [*plain.values(), *amounts], options)
@@ -93,9 +93,9 @@ def read_timeline(table: Table, options: Options) -> Timeline:
     return replace(timeline, origin=origin, calendar=calendar)
 
 
-def _read_clocks(table: Table, columns: dict[str, Column], date_format: str | None) -> Calendar:
+def _read_clocks(table: Table, columns: dict[str, Column], options: Options) -> Calendar:
     """Put the columns of dates and durations into seconds."""
-    calendar = Calendar.stated(date_format)
+    calendar = Calendar.stated(options.date_format)
     kinds = {
         role: calendar.kind_of(column, "origin" in columns) for role, column in columns.items()
     }
@@ -119,8 +119,12 @@ def _read_clocks(table: Table, columns: dict[str, Column], date_format: str | No
                 f"{columns[role].name!r} was read as numbers, but looks like dates written as "
                 "yyyymmdd. If so, name the date from which times count as `origin`."
             )
+    factors = set(map(normalise, options.categorical or ()))
+    dates += [
+        c for c in table.covariates if normalise(c.name) not in factors and holds_dates(c, calendar)
+    ]
     if dates:
-        calendar = settle_calendar(table, dates, date_format)
+        calendar = settle_calendar(table, dates, options.date_format)
     for role, kind in kinds.items():
         if not kind:
             continue
@@ -129,14 +133,8 @@ def _read_clocks(table: Table, columns: dict[str, Column], date_format: str | No
         cure = "Write it like the others."
         if kind == "date":
             cure = "Write a whole date, such as 2026-03-12, or set `date_format` (--date-format)."
-            seconds = columns[role].cells
-            odd = np.isin(seconds, _PLACEHOLDERS) | (np.isfinite(seconds) & (seconds > _YEAR_2200))
-            if odd.any() and role in (*TIME_ROLES, "origin"):
-                row = int(np.argmax(odd))
-                table.warnings.append(
-                    f"{table.where(row, given)}: {given.show(row)} was read as a date, but looks "
-                    f"like a placeholder for none. {odd.sum():,} row(s) have such a date."
-                )
+            if role in (*TIME_ROLES, "origin"):
+                warn_of_placeholders(table, given, columns[role].cells)
         if given.shared and unreadable.any():
             raise InputError(f"{table.where(0, given)}: {given.show(0)} is no {kind}. {cure}")
         reason = f"{given.name!r} is not a {kind}"

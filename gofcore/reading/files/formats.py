@@ -43,7 +43,7 @@ def _read_content(
     if suffix in _PACKAGE_SUFFIXES and (suffix != "dta" or b"\0" in content):
         from gofcore.reading.files.packages import read_package_file
 
-        return read_package_file(content, suffix, request, source, options.encoding)
+        return read_package_file(content, suffix, request, source, options)
     return read_text(content, request, source, options.delimiter, options.encoding)
 
 

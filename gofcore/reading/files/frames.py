@@ -9,7 +9,6 @@ import numpy as np
 from gofcore.errors import InputError
 from gofcore.limits import require_row_limit
 from gofcore.reading.columns import Column, as_column
-from gofcore.reading.options import TIME_ROLES
 from gofcore.reading.request import Request
 from gofcore.reading.table import Table, sampled_rows
 from gofcore.records import Ints, Mask
@@ -60,35 +59,33 @@ def without_declared_missing(
     declared = np.zeros(len(cells), dtype=bool)
     for least, most in [*ranges, *((value, value) for value in values)]:
         declared |= (cells >= least) & (cells <= most)
-    cells = cells.copy()
+    return with_missing(column, declared)
+
+
+def with_missing(column: Column, declared: Mask) -> Column:
+    if not declared.any():
+        return column
+    cells = column.cells.copy()
     cells[declared] = "" if column.is_text else np.nan
-    return replace(column, cells=cells, n_declared_missing=int(declared.sum()))
+    if column.declared_missing is not None:
+        declared = declared | column.declared_missing
+    return replace(column, cells=cells, declared_missing=declared)
+
+
+def with_labels(column: Column, labels: Mapping[float, str]) -> Column:
+    """A column whose every value has a label is a factor."""
+    coded = bool(labels) and bool(np.isin(column.cells[~column.empty], list(labels)).all())
+    return replace(column, labels=labels, categorical=coded)
 
 
 def _filled_rows(frame: Frame, columns: Mapping[int, Column], unused: Sequence[int]) -> Mask:
     filled = np.any([~column.empty for column in columns.values()], axis=0)
-    if any(column.n_declared_missing or column.parts for column in columns.values()):
+    if any(c.declared_missing is not None or c.parts for c in columns.values()):
         return np.ones_like(filled)
     if len(doubtful := np.flatnonzero(~filled)):
         others = [~column.empty for column in frame.readable(unused, doubtful)]
         filled[doubtful] = len(others) < len(unused) or np.any(others, axis=0)
     return filled
-
-
-def _remark_on_codes(table: Table) -> None:
-    for role, column in table.roles.items():
-        if column.n_declared_missing and role in ("lower", "upper"):
-            table.warnings.append(
-                f"{column.n_declared_missing:,} value(s) of {column.name!r} are declared missing, "
-                "and were read as open ends. If they are unknown instead, mend them."
-            )
-        labelled = {v: label for v, label in column.labels.items() if (column.cells == v).any()}
-        if role in TIME_ROLES and labelled and not column.categorical:
-            value, label = max(labelled.items())
-            table.warnings.append(
-                f"The value {value:g} of {column.name!r} is labelled {label!r}, but was read as "
-                "a time. If it is a code, mend those rows."
-            )
 
 
 def read_columns(frame: Frame, request: Request, source: str) -> Table:
@@ -104,7 +101,6 @@ def read_columns(frame: Frame, request: Request, source: str) -> Table:
     table.filled = filled
     if len(places) < frame.n_rows:
         table.notes.append(f"Skipped {frame.n_rows - len(places):,} empty row(s).")
-    _remark_on_codes(table)
     return table
 
 

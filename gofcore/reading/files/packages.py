@@ -11,8 +11,16 @@ import pyreadstat
 
 from gofcore.errors import InputError
 from gofcore.reading.columns import Column, as_column
-from gofcore.reading.files.frames import Frame, read_columns, without_declared_missing
-from gofcore.reading.options import DAY
+from gofcore.reading.files import transport
+from gofcore.reading.files.frames import (
+    Frame,
+    choose_sheet,
+    read_columns,
+    with_labels,
+    with_missing,
+    without_declared_missing,
+)
+from gofcore.reading.options import DAY, Options
 from gofcore.reading.request import Request
 from gofcore.reading.table import Table
 from gofcore.records import Ints
@@ -49,12 +57,17 @@ _CLOCKS: dict[str, list[tuple[str, float, float | None]]] = {
 
 def _column(name: str, values: Any, about: Any, package: str, source: str) -> Column:
     kind = about.readstat_variable_types[name]
+    special = np.zeros(len(values), dtype=bool)
     if kind != "string":
+        if about.missing_user_values.get(name):  # .a to .z come as letters
+            special = np.array([isinstance(value, str) for value in values], dtype=bool)
+            values = np.where(special, np.nan, values)
         values = np.array(values, dtype=float)
     if kind == "float":  # 0.1 is meant, not 0.10000000149
         values = values.astype(np.float32).astype(str).astype(float)
     ranges = [(ends["lo"], ends["hi"]) for ends in about.missing_ranges.get(name, [])]
     column = without_declared_missing(as_column(name, values, source), [], ranges)
+    column = with_missing(column, special)
     if column.is_text:
         return column
     for pattern, seconds, first_day in _CLOCKS[package]:
@@ -66,18 +79,21 @@ def _column(name: str, values: Any, about: Any, package: str, source: str) -> Co
         for value, label in about.variable_value_labels.get(name, {}).items()
         if not isinstance(value, str)
     }
-    coded = bool(labels) and bool(np.isin(column.cells[~column.empty], list(labels)).all())
-    return replace(column, labels=labels, categorical=coded)
+    return with_labels(column, labels)
 
 
-def read_package_file(
-    content: bytes, suffix: str, request: Request, source: str, encoding: str | None
-) -> Table:
+def _load(
+    content: bytes, suffix: str, source: str, encoding: str | None, header_only: bool = False
+) -> tuple[dict[str, Any], Any, list[str]]:
+    """The columns, their description, and a note if the encoding had to be guessed."""
     package, reader = _FORMATS[suffix]
-    settings: dict[str, Any] = {"output_format": "dict", "disable_datetime_conversion": True}
-    if reader == "read_sav":
+    settings: dict[str, Any] = {
+        "output_format": "dict",
+        "disable_datetime_conversion": True,
+        "metadataonly": header_only,
+    }
+    if suffix not in ("por", "xpt"):
         settings["user_missing"] = True
-    notes = []
     # Old files name no encoding, and a label in a column with no role must not stop the reading.
     for attempt in [encoding] if encoding or suffix == "por" else [None, "cp1252", "latin1"]:
         try:
@@ -89,18 +105,46 @@ def read_package_file(
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
             failure = error
             continue
-        if attempt != encoding:
-            notes = [f"Its text was read as {attempt}. If labels look wrong, set `encoding`."]
-        break
-    else:
-        raise InputError(
-            f"{source} cannot be read as a {package} file ({failure}). Save it again, or as CSV."
-        )
+        note = f"Its text was read as {attempt}. If labels look wrong, set `encoding`."
+        return data, about, [note] * (attempt != encoding)
+    raise InputError(
+        f"{source} cannot be read as a {package} file ({failure}). Save it again, or as CSV."
+    )
+
+
+def _transport_table(
+    content: bytes, request: Request, source: str, options: Options
+) -> tuple[bytes, str]:
+    """The wanted table of a transport file, and what to call it."""
+    tables, headers = {}, {}
+    for number, table in enumerate(transport.split_tables(content), start=1):
+        about = _load(table, "xpt", source, options.encoding, header_only=True)[1]
+        name = about.table_name or str(number)
+        name = f"{name} ({number})" if name in tables else name
+        tables[name], headers[name] = table, about.column_names
+    sheet = options.sheet  # SAS ignores the case of names
+    if sheet is not None and sheet not in tables:
+        sheet = {name.casefold(): name for name in tables}.get(sheet.casefold(), sheet)
+    name = choose_sheet(headers, request, source, sheet)
+    return tables[name], f"{source}, table {name!r}" if len(tables) > 1 else source
+
+
+def read_package_file(
+    content: bytes, suffix: str, request: Request, source: str, options: Options
+) -> Table:
+    if suffix == "xpt":
+        content, source = _transport_table(content, request, source, options)
+    data, about, notes = _load(content, suffix, source, options.encoding)
     header = list(data)
 
     def column(index: int, rows: Ints | slice) -> Column:
-        values = np.array(data[header[index]], dtype=object)[rows]
-        return _column(header[index], values, about, package, source)
+        name = header[index]
+        values = np.array(data[name], dtype=object)[rows]
+        found = _column(name, values, about, _FORMATS[suffix][0], source)
+        if suffix == "xpt" and not found.is_text and found.empty.any():
+            lettered = transport.lettered_cells(content, index, len(data[name]))[rows]
+            return with_missing(found, found.empty & lettered)
+        return found
 
     frame = Frame(header, max(map(len, data.values()), default=0), column)
     table = read_columns(frame, request, source)

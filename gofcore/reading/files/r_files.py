@@ -2,7 +2,7 @@
 
 import zoneinfo
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,20 @@ from rdata.parser import CharFlags, RObjectType
 
 from gofcore.errors import InputError
 from gofcore.reading.columns import TEXT, Column, as_column
-from gofcore.reading.files.frames import Frame, choose_sheet, read_columns, without_declared_missing
+from gofcore.reading.files.frames import (
+    Frame,
+    choose_sheet,
+    read_columns,
+    with_labels,
+    with_missing,
+    without_declared_missing,
+)
+from gofcore.reading.files.lost_zones import settle_lost_zones
 from gofcore.reading.files.r_parsing import parse_r
 from gofcore.reading.options import DAY, SECONDS_IN, Options
 from gofcore.reading.request import Request
 from gofcore.reading.table import Table
-from gofcore.records import Floats
+from gofcore.records import Floats, Mask
 
 _NUMERIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)
 _DIFFTIME_UNITS = {"secs": "seconds", "mins": "minutes"}
@@ -61,7 +69,8 @@ class _Object:
         owner = self if name is None else self.attribute(name)
         if owner is None or owner.raw.info.type not in _NUMERIC:
             return np.empty(0)
-        return np.ma.filled(np.ma.asarray(owner.raw.value).astype(float), np.nan)
+        values = np.ma.filled(np.ma.asarray(owner.raw.value).astype(float), np.nan)
+        return np.where(np.isnan(values), np.nan, values)  # R's NA signals in arithmetic
 
     def members(self) -> list[tuple[str, "_Object"]]:
         if self.raw.info.type is RObjectType.LIST:
@@ -102,7 +111,9 @@ def _moments(name: str, seconds: Floats, zone: str) -> Column:
     try:
         zoneinfo.ZoneInfo(zone)
     except (KeyError, ValueError, OSError):  # it was saved in its session's zone, which is not kept
-        zone = "UTC"
+        return Column(
+            name, seconds, clock="date", utc_offset=np.zeros(len(seconds)), zone_is_lost=True
+        )
     known = np.isfinite(seconds)
     moments = pd.to_datetime(np.where(known, seconds, 0).astype("M8[s]"), utc=True)
     offset = as_column(name, moments.tz_convert(zone), "").utc_offset
@@ -121,9 +132,14 @@ def _coded(column: Column, vector: _Object) -> Column:
     labels = vector.attribute("labels")
     if labels is None or column.is_text:
         return column
-    return replace(
-        column, labels=dict(zip(labels.numbers().tolist(), labels.texts("names"), strict=False))
-    )
+    named = zip(labels.numbers().tolist(), labels.texts("names"), strict=False)
+    return with_labels(column, {value: label for value, label in named if not np.isnan(value)})
+
+
+def _tagged(vector: _Object) -> Mask:
+    """haven keeps the letter of Stata's .a and SAS's .A in the fifth byte of an NA."""
+    values = np.array(np.ma.getdata(vector.raw.value), dtype=float)
+    return np.isnan(values) & ((values.view(np.int64) >> 32) & 0xFF != 0)
 
 
 def _column(name: str, vector: _Object, source: str) -> Column:
@@ -163,6 +179,9 @@ def _checked_column(name: str, vector: _Object, n_rows: int, source: str) -> Col
     try:
         column = _column(name, vector, source)
         if len(column.cells) == n_rows:
+            is_double = vector.raw.info.type is RObjectType.REAL
+            if is_double and not {"Surv", "integer64"} & set(vector.texts("class")):
+                return with_missing(column, _tagged(vector))
             return column
     except (LookupError, TypeError):
         pass
@@ -226,6 +245,7 @@ def read_r_file(
             name: f for name, member in saved.members() if (f := _frame(name, member, source))
         }
     headers = {name: frame.header for name, frame in frames.items()}
-    return read_columns(
-        frames[choose_sheet(headers, request, source, options.sheet)], request, source
-    )
+    frame = frames[choose_sheet(headers, request, source, options.sheet)]
+    table = read_columns(frame, request, source)
+    settle_lost_zones(table, options)
+    return table
