@@ -88,3 +88,27 @@ def test_only_a_model_that_depends_on_the_origin_is_told_to_move_it(sample):
     moved = Model("gamma", formula="I(year - 2015) + I((year - 2015)^2)", effect="ph")
     assert "subtract about" in " ".join([fit.message, *fit.warnings])
     assert gofcore.fit(sample, moved).warnings == ()
+
+
+@pytest.mark.parametrize("effect", ["aft", "ph"])
+def test_an_own_family_is_found_to_absorb_its_effect(sample, effect):
+    own = gofcore.make_family(
+        "own", cumulative_hazard=lambda t, rate, k: rate * t**k, starts={"rate": 1, "k": 1}
+    )
+    ours, theirs = (
+        gofcore.fit(sample, Model(family, formula="year", effect=effect))
+        for family in (own, "weibull")
+    )
+    assert ours.coefficients == pytest.approx(theirs.coefficients, rel=1e-5)
+    rate = theirs.params["scale"] ** -theirs.params["shape"]
+    assert np.log(ours.params["rate"]) == pytest.approx(np.log(rate), rel=1e-5)
+    no_scale = gofcore.make_family(
+        "rigid", cumulative_hazard=lambda t, k: np.log1p(t**k), starts={"k": 1}
+    )
+    assert not no_scale.response.absorbs
+
+
+def test_refits_follow_the_ridge_of_a_model_that_depends_on_the_origin(sample):
+    model = Model("weibull", formula="year + arm", effect="ph", ancillary={"shape": "year"})
+    result = gofcore.gof_test(sample, model, calibration="refit", draws=39)
+    assert result.status == "ok" and result.failed_refits == 0

@@ -10,6 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.newton import Ascent, ascend
+from gofcore.estimation.search import SAME_HEIGHT, largest_error, maximise
+from gofcore.estimation.walls import likelihood_of
 from gofcore.models.binding import BoundModel, Predictor
 from gofcore.records import Floats
 
@@ -94,6 +98,25 @@ class CentredTwin:
         probe[model.spans[0]] = centre / max(centre @ centre, model.predictors[0].columns.var())
         gaps = _row_parameters(model, probe) - _row_parameters(self.stated, self.as_stated(probe))
         return bool(np.abs(gaps).max() < _SAME)
+
+
+def ascent_from_twin(likelihood: Likelihood, twin: CentredTwin) -> tuple[Ascent, float] | None:
+    """The peak that the twin's leads to, and the twin's largest error, which measures flatness
+    free of the ridge that a far origin makes."""
+    easy = maximise(likelihood_of(twin.centred))
+    if easy.ending != "peak":
+        return None
+    ascent = ascend(likelihood, twin.as_stated(easy.point))
+    return (ascent, largest_error(easy)) if ascent.ending == "peak" else None
+
+
+def maximise_with_twin(likelihood: Likelihood, twin: CentredTwin | None) -> tuple[Ascent, float]:
+    """The highest ending, and its largest error."""
+    ascent, twin_error = maximise(likelihood), np.inf
+    other = twin and ascent_from_twin(likelihood, twin)
+    if other and other[0].value > ascent.value - SAME_HEIGHT:
+        ascent, twin_error = other
+    return ascent, min(largest_error(ascent), twin_error) if ascent.ending == "peak" else np.inf
 
 
 def origin_advice(model: BoundModel) -> str:

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofcore.estimation.centring import CentredTwin, origin_advice
+from gofcore.estimation.centring import CentredTwin, maximise_with_twin, origin_advice
 from gofcore.estimation.doubts import censored_before_support, cut_below, unused_exposure
 from gofcore.estimation.fit_record import Fit
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.limits import closest_rival
-from gofcore.estimation.newton import Ascent, ascend, flaw_at
+from gofcore.estimation.newton import Ascent, flaw_at
 from gofcore.estimation.obstacles import support_problem, why_no_maximum
 from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.search import FLAT_ERROR, SAME_HEIGHT, largest_error, maximise
+from gofcore.estimation.search import FLAT_ERROR
 from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import UnfittableError
@@ -87,23 +87,11 @@ def fit_family(
     return fit
 
 
-def _search(likelihood: Likelihood, twin: CentredTwin | None) -> tuple[Ascent, float]:
-    """The highest ending, and its largest error. A `twin` that is close to the model leads to its
-    peak, and measures its flatness free of the ridge that a far origin makes."""
-    ascent = maximise(likelihood)
-    errors = [largest_error(ascent)] if ascent.ending == "peak" else []
-    if twin and (easy := maximise(likelihood_of(twin.centred))).ending == "peak":
-        other = ascend(likelihood, twin.as_stated(easy.point))
-        if other.ending == "peak" and other.value > ascent.value - SAME_HEIGHT:
-            ascent, errors = other, [largest_error(other), largest_error(easy)]
-    return ascent, min(errors, default=np.inf)
-
-
 def _estimate(blank: Fit, bound: BoundModel) -> tuple[Fit, Likelihood]:
     twin = CentredTwin.of(bound)
     same_twin = twin if twin and twin.is_same_model() else None
     likelihood, hints = likelihood_of(same_twin.centred if same_twin else bound), bound.base.hints
-    ascent, error = _search(likelihood, None if same_twin else twin)
+    ascent, error = maximise_with_twin(likelihood, None if same_twin else twin)
     assert blank.sample is not None
     rival = closest_rival(blank.model, blank.sample, likelihood.model, ascent.value)
     is_sound = ascent.ending == "peak" and not flaw_at(likelihood, ascent.point)

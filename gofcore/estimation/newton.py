@@ -4,20 +4,23 @@ Formula: docs/method.md, "Fit".
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gofcore.estimation.likelihood import Derivatives, Likelihood
 from gofcore.records import Floats
 
-_MAX_STEPS = 300
+_MAX_STEPS = 300  # a regular fit takes under 10, and a long curved ridge over 100
 _PATIENCE = 15  # steps between looks at whether the search has left the acceptable laws
-_FIRST_RADIUS = 2.0
+_FIRST_RADIUS = 2.0  # in directions: beyond that, the quadratic says little of the likelihood
 # A peak this flat has a standard error of a thousand directions: it is as good as the edge.
 _LEAST_CURVATURE = 1e-6
 _STEP_TOLERANCE = 1e-5  # the step still taken after this one leaves about its square
-_NEGLIGIBLE_GAIN = 1e-8
+_NEGLIGIBLE_GAIN = 1e-8  # of the log-likelihood, far below what any comparison of models notices
+# A gain of this much for each subject comes only far out on an exponential wall.
+_STEEP_GAIN = 10
+# Multiples of a step that are tried in one call, if it fell or if it crept.
 _BACKTRACK = 0.5 ** np.arange(1, 13)
 _EXPAND = 2.0 ** np.arange(1, 9)
 
@@ -38,13 +41,29 @@ def flaw_at(likelihood: Likelihood, point: Floats) -> str:
     return flaw(model.theta(point)[: model.size]) if flaw else ""
 
 
-def _newton_step(here: Derivatives, *, stiff_only: bool = False) -> tuple[Floats, float]:
-    """An uphill step, also where the Hessian is indefinite, and the least curvature."""
-    curvatures, axes = np.linalg.eigh(-here.hessian)
-    lengths = axes.T @ here.gradient / np.maximum(np.abs(curvatures), here.curvature_rounding)
+class NewtonStep(NamedTuple):
+    """With the gain that it promises, and the least curvature: negative if there is no peak."""
+
+    move: Floats
+    gain: Floats
+    least_curvature: Floats
+
+
+def newton_step(
+    gradient: Floats, hessian: Floats, floor: float, *, stiff_only: bool = False
+) -> NewtonStep:
+    """An uphill step, also where the Hessian is indefinite, for one function or a stack of them.
+    Curvatures count as at least `floor`. `stiff_only` leaves out the flattest direction."""
+    curvatures, axes = np.linalg.eigh(-hessian)
+    slopes = np.vecmat(gradient, axes)
+    lengths = slopes / np.maximum(np.abs(curvatures), floor)
     if stiff_only:
-        lengths[0] = 0.0
-    return axes @ lengths, float(curvatures[0])
+        lengths[..., 0] = 0.0
+    return NewtonStep(np.matvec(axes, lengths), np.vecdot(slopes, lengths) / 2, curvatures[..., 0])
+
+
+def step_from(here: Derivatives, *, stiff_only: bool = False) -> NewtonStep:
+    return newton_step(here.gradient, here.hessian, here.curvature_rounding, stiff_only=stiff_only)
 
 
 def _rises(there: Derivatives, here: Derivatives) -> bool:
@@ -56,14 +75,14 @@ def _advance(likelihood: Likelihood, here: Derivatives, step: Floats) -> tuple[D
     move = here.directions @ step
     there = likelihood.derivatives(here.point + move)
     if _rises(there, here):
-        if there.value - here.value < 10 * likelihood.sample.n:
+        if there.value - here.value < _STEEP_GAIN * likelihood.sample.n:
             return there, 1.0
-        shares = _EXPAND  # far out on an exponential wall, Newton creeps
+        shares = _EXPAND  # Newton creeps there
         here, move = there, move / 2
     else:
         if there.finite and len(step) > 1:
             # A long step falls off a curved ridge: climb back onto it before judging.
-            back = there.directions @ _newton_step(there, stiff_only=True)[0]
+            back = there.directions @ step_from(there, stiff_only=True).move
             there = likelihood.derivatives(there.point + back)
             if _rises(there, here):
                 return there, 1.0
@@ -89,12 +108,12 @@ def ascend(likelihood: Likelihood, start: Floats) -> Ascent:
     for count in range(1, _MAX_STEPS + 1):
         if count % _PATIENCE == 0 and flaw_at(likelihood, here.point):
             break
-        step, least_curvature = _newton_step(here)
-        length, gain = float(np.linalg.norm(step)), float(here.gradient @ step) / 2
+        step, gain, least_curvature = step_from(here)
+        length = float(np.linalg.norm(step))
         curved = least_curvature > max(_LEAST_CURVATURE, 3 * here.curvature_rounding)
         if curved and length < _STEP_TOLERANCE + here.curvature_rounding / least_curvature / 100:
             peak = here.point + here.directions @ step
-            return Ascent("peak", start, peak, here.value + gain, here)
+            return Ascent("peak", start, peak, float(here.value + gain), here)
         if not curved and gain < _NEGLIGIBLE_GAIN + 100 * here.rounding:
             return Ascent("level", start, here.point, here.value, here)
         taken = min(length, radius)

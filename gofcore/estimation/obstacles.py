@@ -13,7 +13,7 @@ from gofcore.families.base import Family
 from gofcore.limits import MAX_COEFFICIENTS
 from gofcore.models.binding import Predictor
 from gofcore.observations import Observations, redundant_columns
-from gofcore.records import Mask
+from gofcore.records import Floats, Mask
 
 _PARTS_NAMED = 3
 # In directions, each of which alters the law by a moderate amount: a search that got stuck within
@@ -70,7 +70,7 @@ def _parts(sample: Observations, predictor: Predictor) -> Iterator[tuple[str, Ma
             yield f"{name} is at its higher value", column == values[1]
 
 
-def one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bottom: float) -> str:
+def _one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bottom: float) -> str:
     """If some rows have an effect of their own, and all only bound their times from one side."""
     sides = {
         "has an event": ~sample.exact & (sample.high >= sample.window_high),
@@ -86,12 +86,26 @@ def one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bot
                 covered |= rows
         if found:
             more = f" (and in {len(found) - _PARTS_NAMED} more)" * (len(found) > _PARTS_NAMED)
-            return (
-                f"no subject {lacks} where {', or where '.join(found[:_PARTS_NAMED])}{more}, so "
-                "the effect there runs to infinity. Merge those rows with another level, leave "
-                "them out, or take the term out of the formula."
-            )
+            return f"no subject {lacks} where {', or where '.join(found[:_PARTS_NAMED])}{more}"
     return ""
+
+
+def _distances(likelihood: Likelihood, ascent: Ascent) -> Floats:
+    """How far each estimate went, in the directions of either end, as they can differ vastly."""
+    ends = ascent.last, likelihood.derivatives(ascent.start)
+    reach = np.minimum(*(np.abs(end.directions).sum(axis=1) for end in ends))
+    return np.nan_to_num(np.abs(ascent.point - ascent.start) / reach)
+
+
+def _runaways(likelihood: Likelihood, ascent: Ascent) -> str:
+    names = [parameter.name for parameter in likelihood.family.parameters]
+    names += [f"the coefficient of {name}" for name in likelihood.model.coefficient_names]
+    moves = zip(names, ascent.point - ascent.start, _distances(likelihood, ascent), strict=True)
+    return " and ".join(
+        f"{name} {'grows' if change > 0 else 'falls'}"
+        for name, change, distance in moves
+        if distance > _RAN_AWAY
+    )
 
 
 def why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) -> str:
@@ -112,8 +126,12 @@ def why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) 
             "one single time agrees with every row, so the spread cannot be estimated. Hold the "
             "shape with `fixed`, try the exponential, or set `resolution` if times are rounded."
         )
-    if reason := one_sided_level(sample, likelihood.model.predictors, family.support.low):
-        return lead + reason
+    if level := _one_sided_level(sample, likelihood.model.predictors, family.support.low):
+        moves = _runaways(likelihood, ascent) or "their effect runs to infinity"
+        return (
+            f"{lead}{level}, so it keeps rising as {moves}. Merge those rows with another level, "
+            "leave them out, or take the term out of the formula."
+        )
     if rival and rival.wins:
         return lead + f"it is highest in the limit, {rival.limit.words}. Test that model instead."
     if np.isfinite(ascent.value):
@@ -122,26 +140,10 @@ def why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) 
             return lead + flaw
     if not ascent.last.finite:
         return ""
-    # Distance from the start in the directions of either end, as they can differ vastly.
-    travel = ascent.point - ascent.start
-    reach = np.minimum(
-        np.abs(ascent.last.directions).sum(axis=1),
-        np.abs(likelihood.derivatives(ascent.start).directions).sum(axis=1),
-    )
-    distance = np.nan_to_num(np.abs(travel) / reach)
-    if ascent.ending == "stuck" and distance.max() < _NEAR_START:
+    if ascent.ending == "stuck" and _distances(likelihood, ascent).max() < _NEAR_START:
         return ""
-    names = [parameter.name for parameter in family.parameters]
-    names += [f"the coefficient of {name}" for name in likelihood.model.coefficient_names]
-    moves = [
-        f"{name} {'grows' if change > 0 else 'falls'}"
-        for name, change, far in zip(names, travel, distance, strict=True)
-        if far > _RAN_AWAY
-    ]
-    cause = (
-        f"it keeps rising towards the family's edge, as {' and '.join(moves)}"
-        if moves
-        else "it is level along a ridge, so the data cannot tell the parameters apart"
-    )
+    cause = "it is level along a ridge, so the data cannot tell the parameters apart"
+    if moves := _runaways(likelihood, ascent):
+        cause = f"it keeps rising towards the family's edge, as {moves}"
     cure = "Hold a parameter with `fixed`, or try a simpler model or another family."
     return f"{lead}{cause}. {cure}{origin_advice(likelihood.model)}"

@@ -1,24 +1,33 @@
 """Fit many samples at once, each drawn from the fitted model and started there.
 
-Formula: docs/method.md, "Refits".
+A stack of 999 samples takes a fourteenth of the time of as many calls of `newton.ascend`, which
+earns it a loop of its own around the same step. Formula: docs/method.md, "Refits".
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gofcore.estimation.centring import CentredTwin, ascent_from_twin
 from gofcore.estimation.likelihood import displaced
+from gofcore.estimation.newton import newton_step
 from gofcore.estimation.row_laws import RowLaws
+from gofcore.estimation.search import SAME_HEIGHT
 from gofcore.estimation.stencil import rough_stencil
 from gofcore.estimation.terms import Ends, RowTerms
+from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Theta, take_rows
 from gofcore.records import Floats, Ints, Mask
 
-_MOST_STEPS = 40
-_LONGEST_STEP, _FARTHEST = 1.5, 30.0
-_LEAST_CURVATURE = 1e-4
+# A draw's peak lies a few standard errors from the fit, which takes 2 to 5 steps. One that needs
+# more steps, or goes more directions away, than these is on its way to the family's edge.
+_MOST_STEPS, _FARTHEST = 40, 30.0
+_LONGEST_STEP = 1.5  # in directions: beyond that, the quadratic says little of the likelihood
+_LEAST_CURVATURE = 1e-4  # the rough stencil cannot tell less from none
 # The step that is still taken after these leaves about their square.
 _SHORT_STEP, _SMALL_GAIN = 0.02, 2e-3
+_ROUNDING, _VANISHED_STEP = 1e-9, 1e-7  # of a log-likelihood; of a step that was halved in vain
 
 
 class Refits(NamedTuple):
@@ -67,40 +76,59 @@ class _Stack:
         return values[0].reshape(samples, -1).sum(axis=1), gradient, hessian
 
 
-def refit(laws: RowLaws, parents: Ints, ends: Ends) -> Refits:
-    """Newton's method with step halving. `ends` are samples × subjects."""
-    stack, samples = _Stack(laws, parents), len(ends.low)
+def _climb(stack: _Stack, ends: Ends) -> tuple[Mask, Floats]:
+    """Newton's method with step halving: which samples reach a peak, and their steps to it."""
+    laws, samples = stack.laws, len(ends.low)
     steps, last_move = np.zeros((2, samples, laws.n_free))
     best, found = np.full(samples, -np.inf), np.full(samples, not laws.n_free)
     active, terms = np.flatnonzero(~found), None
     for _ in range(_MOST_STEPS):
         if not len(active):
             break
-        if terms is None or terms.rows != len(active) * len(parents):
+        if terms is None or terms.rows != len(active) * stack.size:
             flat = Ends(*(values[active].ravel() for values in ends))
             terms = RowTerms(laws.family, flat, laws.likelihood.extent.spread)
         value, gradient, hessian = stack.derivatives(terms, steps[active])
-        rose = (value >= best[active] - 1e-9) & np.isfinite(value + hessian.sum(axis=(1, 2)))
+        rose = (value >= best[active] - _ROUNDING) & np.isfinite(value + hessian.sum(axis=(1, 2)))
         fell, climbing = active[~rose], active[rose]
         last_move[fell] /= 2
         steps[fell] -= last_move[fell]
 
-        curvatures, axes = np.linalg.eigh(-hessian[rose])
-        along = np.einsum("dij,di->dj", axes, gradient[rose])
-        lengths = along / np.maximum(np.abs(curvatures), _LEAST_CURVATURE / 100)
-        length, gain = np.linalg.norm(lengths, axis=1), (along * lengths).sum(axis=1) / 2
-        shrink = _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
-        last_move[climbing] = np.einsum("dij,dj->di", axes, lengths) * shrink[:, None]
+        move, gain, curvature = newton_step(gradient[rose], hessian[rose], _LEAST_CURVATURE / 100)
+        length, curved = np.linalg.norm(move, axis=1), curvature > _LEAST_CURVATURE
+        last_move[climbing] = move * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
         steps[climbing] += last_move[climbing]
         best[climbing] = value[rose]
-        curved = curvatures[:, 0] > _LEAST_CURVATURE
+
         found[climbing] = curved & (length < _SHORT_STEP) & (gain < _SMALL_GAIN)
         lost = np.abs(steps[active]).max(axis=1) > _FARTHEST
-        lost[rose] |= ~curved & (gain < 1e-6)
-        lost[~rose] |= np.abs(last_move[fell]).max(axis=1) < 1e-7
+        lost[rose] |= ~curved & (gain < SAME_HEIGHT)
+        lost[~rose] |= np.abs(last_move[fell]).max(axis=1) < _VANISHED_STEP
         active = active[~(found[active] | lost)]
-    directions = laws.likelihood.directions(laws.channels)
-    points, model = laws.point + steps @ directions.T, laws.likelihood.model
+    return found, steps
+
+
+def _from_twin(twin: CentredTwin, parents: Ints, ends: Ends) -> Floats | None:
+    """One sample's peak, by the slow search that the data's own fit had."""
+    subjects = twin.stated.take(parents)
+    drawn = replace(subjects.sample, **ends._asdict(), count=np.ones(len(parents)))
+    stated = replace(subjects, sample=drawn)
+    own_twin = CentredTwin(stated, stated.centred_at(twin.centred.centre))
+    peak = ascent_from_twin(likelihood_of(stated), own_twin)
+    return peak[0].point if peak else None
+
+
+def refit(laws: RowLaws, parents: Ints, ends: Ends) -> Refits:
+    """`ends` are samples × subjects."""
+    model = laws.likelihood.model
+    found, steps = _climb(_Stack(laws, parents), ends)
+    points = laws.point + steps @ laws.likelihood.directions(laws.channels).T
+    if not found.all() and (twin := CentredTwin.of(model)):  # a far origin bends the ridge
+        for sample in np.flatnonzero(~found):
+            if (point := _from_twin(twin, parents, ends.take(sample))) is not None:
+                found[sample], points[sample] = True, point
     if flaw := model.base.hints.flaw:  # the data's own fit was held to this too
         found[found] = [not flaw(model.theta(point)[: model.size]) for point in points[found]]
-    return Refits(found, points[found], stack.theta(steps[found]))
+    shape = found.sum(), len(parents)
+    theta = model.theta(points[found], rows=parents)
+    return Refits(found, points[found], [np.broadcast_to(v, shape).ravel() for v in theta])

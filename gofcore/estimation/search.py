@@ -9,20 +9,25 @@ from dataclasses import replace
 import numpy as np
 
 from gofcore.estimation.likelihood import Likelihood
-from gofcore.estimation.newton import Ascent, ascend, flaw_at
+from gofcore.estimation.newton import Ascent, ascend, flaw_at, step_from
 from gofcore.estimation.walls import likelihood_of
 from gofcore.models.binding import BoundModel
 from gofcore.observations import redundant_columns
 from gofcore.records import Floats
 
+# A pilot on so many rows lands within a few hundredths of a direction from the peak. It pays for
+# itself once the sample is four times its size.
 _PILOT_ROWS, _LARGE_ROWS = 4000, 16_000
-_NEAR = 0.3
-_RESTARTS = 3
+_NEAR = 0.3  # in directions: a Newton step this short needs no check that it rose
+_RESTARTS = 3  # one for each further guess of `_starting_points`
 # A rough point near a limit is searched from if it comes this close to the peak: so much, so much
 # more for each coefficient, and for each event.
 _RIVAL, _PER_COEFFICIENT, _PER_EVENT = 1.5, 3.0, 0.01
 # A peak with a standard error above this many directions is very flat.
 FLAT_ERROR = 3.0
+# At a kinked peak the score is within this many standard errors of 0, as it jumps by one row's
+# worth; and two errors away the log-likelihood has fallen by this much, where a parabola gives 2.
+_KINK_SCORE, _KINK_FALL = 0.5, 0.3
 SAME_HEIGHT = 1e-6  # of log-likelihoods: two searches for one peak end this close
 
 
@@ -83,12 +88,12 @@ def _approach(likelihood: Likelihood, point: Floats) -> Floats:
     """Two cheap Newton steps from near the peak, after which one exact step verifies it."""
     for _ in range(2):
         here = likelihood.derivatives(point, rough=True)
-        if not here.finite or np.linalg.eigvalsh(here.hessian)[-1] >= 0:
+        if not here.finite:
             break
-        step = np.linalg.solve(-here.hessian, here.gradient)
-        if np.linalg.norm(step) > _NEAR:
+        step = step_from(here)
+        if step.least_curvature <= 0 or np.linalg.norm(step.move) > _NEAR:
             break
-        point = point + here.directions @ step
+        point = point + here.directions @ step.move
     return point
 
 
@@ -119,7 +124,7 @@ def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
     errors = axes / np.sqrt(curvatures)
     sides = point + np.vstack([2 * errors.T, -2 * errors.T]) @ here.directions.T
     falls = here.value - likelihood.values(sides)
-    if np.linalg.norm(errors.T @ here.gradient) > 0.5 or not (falls > 0.3).all():
+    if np.linalg.norm(errors.T @ here.gradient) > _KINK_SCORE or not (falls > _KINK_FALL).all():
         return ascent
     return Ascent("peak", ascent.start, point, here.value, replace(here, hessian=-information))
 
@@ -132,6 +137,14 @@ def _better(likelihood: Likelihood, best: Ascent, other: Ascent) -> Ascent:
     margin = SAME_HEIGHT + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
     prefer_peak = other.ending == "peak" and best.ending != "peak"
     return other if other.value > best.value + (-margin if prefer_peak else margin) else best
+
+
+def _around_best(likelihood: Likelihood, points: Floats) -> Floats:
+    """The highest of a chain of points, and some on the way to each of its neighbours."""
+    at = int(likelihood.values(points).argmax())
+    shares = np.array([[0.0], [0.25], [0.5]])
+    beside = points[[max(at - 1, 0), min(at + 1, len(points) - 1)]]
+    return np.vstack([points[at] + shares * (other - points[at]) for other in beside])[1:]
 
 
 def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
@@ -148,10 +161,7 @@ def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
     )
     if shifted:
         points[:, model.spans[0]] = best.point[model.spans[0]]
-    at = int(likelihood.values(points).argmax())
-    shares = np.array([[0.0], [0.25], [0.5]])
-    beside = points[[max(at - 1, 0), min(at + 1, len(points) - 1)]]
-    points = np.vstack([points[at] + shares * (other - points[at]) for other in beside])[1:]
+    points = _around_best(likelihood, points)
     values = likelihood.values(points)
     slack = _RIVAL + _PER_COEFFICIENT * len(model.coefficient_names) + _PER_EVENT * sample.n_events
     return points[[values.argmax()] if values.max() > best.value - slack else []]

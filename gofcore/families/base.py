@@ -16,6 +16,8 @@ _MOST_SOLVER_STEPS = 150
 # Working values of the parameters: a number each, or an array to broadcast against y.
 Theta: TypeAlias = Any
 LawFunction: TypeAlias = Callable[[Floats, Theta], Floats]
+# From working values and the size of an effect, to the working values of the law after it.
+Absorb: TypeAlias = Callable[[Theta, Any], Sequence[Any]]
 
 
 class UnfittableError(InputError):
@@ -157,7 +159,7 @@ class Response:
     `ratio` names exp(coefficient) of an accelerated effect that is no shift along the axis.
     """
 
-    absorbs: Mapping[str, Callable[[Theta, float], Sequence[float]]] = field(default_factory=dict)
+    absorbs: Mapping[str, Absorb] = field(default_factory=dict)
     same_as_shift: tuple[str, ...] = ("aft",)
     default: str = "aft"
     build: Callable[[str], "Family"] | None = None

@@ -1,14 +1,13 @@
 """The mixture cure model: S(t) = cured + (1 − cured) · S₀(t), over any base family."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import log_expit
 
 from gofcore.errors import InputError
-from gofcore.families.base import Family, Limit, Parameter, Theta
+from gofcore.families.base import Absorb, Family, Limit, Parameter, Theta
 from gofcore.families.effects import with_effect
 from gofcore.families.parts import block_diagonal, hints_through, log_add
 from gofcore.records import Floats
@@ -55,7 +54,7 @@ def cure(base: Family) -> Family:
         words = f"a cured share of 0, which is {base.name} alone"
         return [Limit(base, words, (_CURED.name,), margin=_TELLS_FROM_ZERO, doubt=doubt)]
 
-    def on_base(absorb: Callable[[Theta, float], Sequence[float]]) -> Callable[..., list[float]]:
+    def on_base(absorb: Absorb) -> Absorb:
         return lambda theta, by: [theta[0], *absorb(theta[1:], by)]
 
     hints = hints_through(

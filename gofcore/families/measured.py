@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from gofcore.families.base import Extent, Parameter, Theta
+from gofcore.errors import InputError
+from gofcore.families.base import Extent, Family, Parameter, Response, Theta
+from gofcore.families.effects import on_whole_law
 from gofcore.records import Floats
 
 _STEPS = 2.0 ** np.arange(-60, 61, 2)
 _SHARES = np.linspace(0, 1, 7)
 # A direction is no longer than this in a log or a logit, nor than so many steps in anything else.
 _LONGEST_BOUNDED, _LONGEST_STEPS = 3.0, 30.0
+_POSITIONS = np.linspace(-4, 0, 12)  # the lower half of a law, which a defective one has too
+_NUDGE, _DIGITS = 1e-3, 10  # differences at this step keep about so many digits
 
 
 def measured_directions(
@@ -43,3 +49,46 @@ def measured_directions(
         return (own[:, None] * np.linalg.inv(np.linalg.qr(metric, mode="r"))).tolist()
 
     return directions
+
+
+def _log_hazard(family: Family, y: Floats, theta: Theta) -> Floats:
+    return np.log(-family.log_sf(y, theta))
+
+
+def _slope(family: Family, y: Floats, laws: Floats, at: int) -> Floats:
+    """Of the log cumulative hazard, by one parameter."""
+    step = _NUDGE * np.eye(len(laws))[at, :, None]
+    near, far = (
+        _log_hazard(family, y, laws + move) - _log_hazard(family, y, laws - move)
+        for move in (step, 2 * step)
+    )
+    return (8 * near - far) / (12 * _NUDGE)
+
+
+def _straight_move(family: Family, effect: str, theta: Theta, by: Any) -> list[Floats]:
+    """The parameters, moved in the direction that best mimics a small effect at some quantiles."""
+    *values, by = np.broadcast_arrays(*theta, by)
+    laws = np.array(values, dtype=float).reshape(len(values), -1).repeat(len(_POSITIONS), axis=1)
+    y = family.invert(np.tile(_POSITIONS, by.size), list(laws))
+    affected = on_whole_law(family, effect)
+    slopes = [_slope(affected, y, np.vstack([laws, 0 * y]), at) for at in range(len(laws) + 1)]
+    by_law = np.nan_to_num(slopes, posinf=0, neginf=0).T.reshape(by.size, len(_POSITIONS), -1)
+    move = (np.linalg.pinv(by_law[..., :-1]) @ by_law[..., -1:])[..., 0].round(_DIGITS)
+    return [value + by * own.reshape(by.shape) for value, own in zip(values, move.T, strict=True)]
+
+
+@np.errstate(all="ignore")
+def measured_response(family: Family, start: Sequence[float]) -> Response:
+    """With the effects that a straight move of the working values absorbs, tried from `start`.
+    Terms can then be centred, so that a far origin does no harm."""
+    absorbs = {}
+    for effect in ("aft", "ph"):
+        absorb, theta = partial(_straight_move, family, effect), list(np.array(start)[:, None])
+        try:
+            y = family.invert(_POSITIONS, theta)
+            wanted = _log_hazard(on_whole_law(family, effect), y, [*theta, 1.0])
+            if np.abs(_log_hazard(family, y, absorb(theta, 1.0)) - wanted).max() < 1e-7:
+                absorbs[effect] = absorb
+        except InputError:  # the first fit says what is wrong with the user's function
+            break
+    return Response(absorbs, build=partial(on_whole_law, family))

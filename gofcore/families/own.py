@@ -15,7 +15,7 @@ import numpy as np
 from gofcore.errors import InputError
 from gofcore.families.base import Family, Hints, LawFunction, Parameter, Theta
 from gofcore.families.location_scale import log_cdf_from_log_hazard
-from gofcore.families.measured import measured_directions
+from gofcore.families.measured import measured_directions, measured_response
 from gofcore.families.placing import is_number
 from gofcore.records import Floats
 
@@ -150,6 +150,8 @@ def make_family(
         None,
         replace(hints, may_have_several_peaks=True),
     )
+    start = [parameter.working(starts[parameter.name]) for parameter in parameters]
+    family = replace(family, response=measured_response(family, start))
     functions = {
         "cumulative_hazard": cumulative_hazard,
         "log_survival": log_survival,

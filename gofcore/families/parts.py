@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.families.base import Family, Hints, LawFunction, Response, Theta
+from gofcore.families.base import Absorb, Family, Hints, LawFunction, Response, Theta
 from gofcore.families.effects import with_effect
 from gofcore.records import Floats
 
@@ -100,7 +100,17 @@ def holding(family: Family, fixed: Mapping[str, float]) -> Family:
         lambda theta: [[theta[at] for at in free]],
         lambda matrix: matrix[np.ix_(free, free)].tolist(),
     )
+
+    def by_free(absorb: Absorb) -> Absorb:
+        return lambda theta, by: [absorb(inner(theta), by)[at] for at in free]
+
+    probe = np.array(inner(np.ones(len(free))))
+    absorbs = {
+        effect: by_free(absorb)
+        for effect, absorb in family.response.absorbs.items()
+        if np.array_equal(np.array(absorb(probe, 1.0))[list(held)], probe[list(held)])
+    }
     response: Response = replace(
-        family.response, absorbs={}, build=lambda effect: reduced(with_effect(family, effect))
+        family.response, absorbs=absorbs, build=lambda effect: reduced(with_effect(family, effect))
     )
     return reduced(family)

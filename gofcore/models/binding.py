@@ -87,7 +87,7 @@ class BoundModel:
         return all(shifts and p.parameter == self.size for p in self.predictors)
 
     def theta(
-        self, points: Floats, columns: list[Floats] | None = None, rows: slice = slice(None)
+        self, points: Floats, columns: list[Floats] | None = None, rows: Any = slice(None)
     ) -> Theta:
         """Each parameter of `family` under one point, or as points × rows under several."""
         values: list[Any] = list(points.T[: self.size, ..., None])
