@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gofcore.result import GroupResults, Result
     from gofcore.simulation.conformance import check_family
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ArtifactError",
     "Check",

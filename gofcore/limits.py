@@ -10,6 +10,12 @@ MAX_DRAWS = 10_000_000
 MAX_SEED = 2**63 - 1
 MAX_GROUPS = 1_000
 MAX_COEFFICIENTS = 100
+MAX_CELLS = 250_000_000  # of a formula's rows × columns: 2 GB, of which a fit holds a few copies
+MAX_POWER = 20  # of a polynomial, a spline, or crossed terms
+MAX_FORMULA_LENGTH = 5000
+# These two keep the walks over a formula's tree within Python's limit of recursion.
+MAX_FORMULA_NESTING = 50
+MAX_FORMULA_CHAIN = 150
 
 
 def require_whole_number(setting: str, value: object, least: int, most: int) -> None:

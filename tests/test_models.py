@@ -194,7 +194,6 @@ def test_a_spline_basis_has_its_degrees_of_freedom_and_holds_the_line(data, basi
         "age +",
         "log(age",
         "I(3)",
-        ".",
     ],
 )
 def test_anything_else_is_refused_before_it_is_evaluated(data, formula, tmp_path, monkeypatch):
@@ -212,10 +211,10 @@ def test_the_log_of_zero_names_the_line(tmp_path, formula):
         gofcore.fit(data, Model("weibull", formula=formula))
 
 
-def test_a_model_without_a_formula_does_not_import_the_library():
+def test_a_new_model_does_not_import_the_library_of_the_old_dialect():
     code = (
         "import sys, gofcore as g; s = g.Sample(time=range(1, 31), covariates=[1, 2, 4] * 10);"
-        "g.gof_test(s, g.Model('weibull', effect='ph'), draws=9);"
+        "g.gof_test(s, g.Model('weibull', formula='.', effect='ph'), draws=9);"
         "assert 'formulaic' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -65,7 +65,7 @@ def test_workflow_api_and_command_line_agree_and_artifacts_open_in_xarray(projec
 
     for path in project.results.rglob("*.nc"):
         with xr.open_datatree(path) as tree:
-            assert tree.attrs["format_version"] == 2 and json.loads(tree.attrs["settings"])
+            assert tree.attrs["format_version"] == 3 and json.loads(tree.attrs["settings"])
             assert all(
                 v.attrs["long_name"] for node in tree.subtree for v in node.variables.values()
             )

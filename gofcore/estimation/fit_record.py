@@ -13,7 +13,8 @@ from gofcore.estimation.row_laws import RowLaws
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Family, Parameter, Theta, take_rows
 from gofcore.families.files import named_files
-from gofcore.models.binding import bind
+from gofcore.models.binding import BoundModel, bind
+from gofcore.models.coefficients import Coefficient
 from gofcore.models.model import Model, model_label
 from gofcore.models.new_rows import variables_from
 from gofcore.models.predicted import PredictedCurves, bind_predictions
@@ -33,6 +34,17 @@ def normal_point(level: float) -> float:
     return float(ndtri((1 + level) / 2))
 
 
+def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
+    """A covariate that never varied in the fitted rows need not be given, but if so must agree."""
+    offered = set(covariates.keys()) if hasattr(covariates, "keys") else set()
+    idle = [each for each in model.unfitted if offered.issuperset(each.uses)]
+    uses = {name for predictor in (*model.acting, *idle) for name in predictor.uses}
+    variables, several = variables_from(covariates, model.sample.levels, uses)
+    for predictor in idle:
+        predictor.on(variables)
+    return variables, several
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A conditional maximum likelihood fit. Any status but "ok" has a message and no numbers.
@@ -41,7 +53,8 @@ class Fit:
     to write down. `coefficients` add to log time (to
     time, on the real line), to the log hazard or to the log odds of the event, as `effect` says;
     those named `parameter(term)` add to that parameter's unbounded value. With clusters or
-    weights the errors are `robust`, from the sandwich.
+    weights the errors are `robust`, from the sandwich. `coefficient_terms` say what each
+    coefficient stands for. `knots` has each spline's, with its boundary knots first and last.
     """
 
     family: str
@@ -83,6 +96,9 @@ class Fit:
     discrete: bool = False
     predicted: PredictedCurves | None = None
     ratio_of_events: tuple[float, ...] = ()
+    coefficient_terms: tuple[Coefficient, ...] = ()
+    knots: dict[str, list[float]] = field(default_factory=dict)
+    old_dialect: bool = False  # stored by release 0.2.0 or earlier, which read formulas otherwise
     sample: Observations | None = transient()
     stated: Model | None = transient()
 
@@ -132,7 +148,9 @@ class Fit:
             return self.laws
         self._require_numbers()
         model = (
-            bind_predictions(self.predicted, sample) if self.predicted else bind(self.model, sample)
+            bind_predictions(self.predicted, sample)
+            if self.predicted
+            else bind(self.model, sample, old_dialect=self.old_dialect)
         )
         if self.covariate_centre is not None and len(self.covariate_centre) == len(model.centre):
             model = model.centred_at(self.covariate_centre)
@@ -169,11 +187,13 @@ class Fit:
     @np.errstate(over="ignore")
     def ratios(self, level: float = 0.95) -> dict[str, Estimate]:
         """The effect of each term of `formula` as a `ratio_name`, with its interval."""
-        intervals, others = self.intervals(level), tuple(f"{name}(" for name in self.ancillary)
+        intervals = self.intervals(level)
+        terms = zip(self.coefficients, self.coefficient_terms, strict=False)
+        ancillary = {name for name, term in terms if term.parameter}
         return {
             name: Estimate(*np.exp([value, *intervals[name]]).tolist())
             for name, value in self.coefficients.items()
-            if self.ratio_name and not name.startswith(others)
+            if self.ratio_name and name not in ancillary
         }
 
     def _at(self, values: ArrayLike, covariates: Any) -> tuple[Family, Floats, Theta, Any]:
@@ -181,15 +201,11 @@ class Fit:
         if self.predicted:
             raise InputError("Predictions have laws for their own rows only.")
         model = self.laws.likelihood.model
-        uses = {name for predictor in model.predictors for name in predictor.uses}
-        variables, several = variables_from(covariates, model.sample.levels, uses)
-        columns = [predictor.at(variables) - predictor.centre for predictor in model.predictors]
-        if not all(np.isfinite(each).all() for each in columns):
-            raise InputError("A term of the formula has no finite value at these covariates.")
+        variables, several = _new_rows(model, covariates)
         given = np.asarray(values, dtype=float)
         theta = [
             np.broadcast_to(value, len(variables)).repeat(given.size)
-            for value in model.theta(self.point, columns)
+            for value in model.theta_at(self.point, variables)
         ]
         shape = (len(variables), *given.shape) if several else given.shape
         return model.timed, np.tile(given.ravel(), len(variables)), theta, shape

@@ -62,6 +62,8 @@ def fit_family(
         blank,
         sample=sample.as_counts() if bound.base.support.discrete else sample,
         effect=bound.effect,
+        coefficient_terms=bound.coefficients,
+        knots=bound.knots,
         ranges={p.name: [p.low, p.high] for p in bound.base.parameters},
         discrete=bound.base.support.discrete,
         ratio_name=_ratio_name(bound),

@@ -58,7 +58,7 @@ def closest_rival(
 ) -> Rival | None:
     """The limit that comes closest to the log-likelihood `value`, if any is within its margin."""
     limits = [lim for lim in bound.base.hints.limits() if model.fixed.keys().isdisjoint(lim.needs)]
-    if any(predictor.parameter == bound.size for predictor in bound.predictors):
+    if any(predictor.parameter == bound.size for predictor in bound.acting):
         limits = [lim for lim in limits if lim.effects is None or bound.effect in lim.effects]
     if not np.isfinite(value):
         return None

@@ -53,7 +53,7 @@ def _best_first(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Fl
 
 
 def _tells_parts_apart(model: BoundModel) -> bool:
-    return bool(model.held) or any(p.parameter < model.size for p in model.predictors)
+    return bool(model.held) or any(p.parameter < model.size for p in model.acting)
 
 
 def _starting_points(likelihood: Likelihood) -> Floats:
@@ -153,13 +153,13 @@ def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
     near_limits = likelihood.family.hints.near_limits
     if near_limits is None or best.ending != "peak":
         return np.empty((0, len(best.point)))
-    shifted = model.effect == "aft" and any(p.parameter == model.size for p in model.predictors)
+    shifted = model.effect == "aft" and any(p.parameter == model.size for p in model.acting)
     shift = model.theta(best.point)[-1] if shifted else 0.0
     low, high = (likelihood.family.to_axis(ends) - shift for ends in (sample.low, sample.high))
     points = _as_points(
         likelihood, near_limits(likelihood.extent._replace(top=low.max(), bottom=high.min()))
     )
-    if shifted:
+    if shifted and model.predictors and model.predictors[0].parameter == model.size:
         points[:, model.spans[0]] = best.point[model.spans[0]]
     points = _around_best(likelihood, points)
     values = likelihood.values(points)

@@ -1,9 +1,8 @@
 """A model on a sample: which columns act on which parameter. Formulas: docs/method.md, "Models"."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,12 @@ from gofcore.families.differences import dithered
 from gofcore.families.effects import can_shift, with_effect
 from gofcore.families.parts import edge_held
 from gofcore.limits import MAX_COEFFICIENTS
+from gofcore.models.coefficients import Coefficient, distinct_names, places_by_term
+from gofcore.models.formulas import Blueprint, formula_blueprint, linear_blueprint
 from gofcore.models.model import Model
-from gofcore.observations import Observations, linear_terms, redundant_columns
+from gofcore.models.predictor import Predictor, make_predictor
+from gofcore.observations import Observations
 from gofcore.records import Floats
-
-
-@dataclass(frozen=True)
-class Predictor:
-    """Columns that add to the working value of one parameter. `columns` are less `centre`;
-    `at` makes them, uncentred, from any values of the covariates in `uses`."""
-
-    parameter: int
-    names: tuple[str, ...]
-    columns: Floats
-    centre: Floats
-    at: Callable[[Floats], Floats]
-    uses: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -39,6 +28,7 @@ class BoundModel:
 
     `timed` is `base` with the effect as one more parameter, if the sample has covariates.
     `family` is the law of what was recorded, and `sample` has the rows as that law reads them.
+    `unfitted` are the formulas that have no coefficient, such as an offset() alone.
     `offset` is added, row by row, to the first parameter.
     """
 
@@ -51,6 +41,7 @@ class BoundModel:
     predictors: tuple[Predictor, ...]
     warnings: tuple[str, ...] = ()
     offset: Floats | None = None
+    unfitted: tuple[Predictor, ...] = ()
 
     @property
     def size(self) -> int:
@@ -61,8 +52,26 @@ class BoundModel:
         return [index for index in range(self.size) if index not in self.held]
 
     @cached_property
+    def coefficients(self) -> tuple[Coefficient, ...]:
+        return tuple(each for predictor in self.predictors for each in predictor.coefficients)
+
+    @cached_property
     def coefficient_names(self) -> tuple[str, ...]:
-        return tuple(name for predictor in self.predictors for name in predictor.names)
+        return tuple(distinct_names(self.coefficients, (p.name for p in self.base.parameters)))
+
+    @property
+    def terms(self) -> dict[tuple[str | None, str], list[int]]:
+        """By parameter and term, the places among `coefficients` of the term's columns."""
+        return places_by_term(self.coefficients)
+
+    @property
+    def knots(self) -> dict[str, list[float]]:
+        return {name: knots for each in self.predictors for name, knots in each.knots.items()}
+
+    @cached_property
+    def acting(self) -> tuple[Predictor, ...]:
+        """All that make the rows' laws differ, by a coefficient or by an offset."""
+        return (*self.predictors, *(each for each in self.unfitted if each.offset))
 
     @property
     def n_free(self) -> int:
@@ -75,7 +84,7 @@ class BoundModel:
     @cached_property
     def spans(self) -> list[slice]:
         """Where each predictor's coefficients stand in a point."""
-        ends = self.size + np.cumsum([0, *(len(p.names) for p in self.predictors)])
+        ends = self.size + np.cumsum([0, *(len(p.coefficients) for p in self.predictors)])
         return [slice(start, stop) for start, stop in itertools.pairwise(ends)]
 
     @property
@@ -84,29 +93,40 @@ class BoundModel:
         shifts = self.effect in self.base.response.same_as_shift and not self.sample.dither
         if self.base.support.discrete:  # its scores are no smooth function of F(t)
             return False
-        return all(shifts and p.parameter == self.size for p in self.predictors)
+        return all(shifts and p.parameter == self.size for p in self.acting)
 
-    def theta(
-        self, points: Floats, columns: list[Floats] | None = None, rows: Any = slice(None)
-    ) -> Theta:
+    def theta(self, points: Floats, rows: Any = slice(None)) -> Theta:
         """Each parameter of `family` under one point, or as points × rows under several."""
         values: list[Any] = list(points.T[: self.size, ..., None])
         values += [np.zeros_like(values[0])] * (len(self.family.parameters) - self.size)
-        for at, (predictor, span) in enumerate(zip(self.predictors, self.spans, strict=True)):
-            x = predictor.columns[rows] if columns is None else columns[at]
+        for predictor, span in zip(self.predictors, self.spans, strict=True):
+            x = predictor.columns[rows]
             values[predictor.parameter] = values[predictor.parameter] + points[..., span] @ x.T
+        for each in self.acting:
+            if each.offset:
+                values[each.parameter] = values[each.parameter] + each.offset.values[rows]
         if self.offset is not None:
             values[0] = values[0] + self.offset[rows]
         return values
 
+    def theta_at(self, points: Floats, variables: Floats) -> Theta:
+        """As `theta`, for any rows × the sample's variables."""
+        return replace(
+            self,
+            predictors=tuple(each.on(variables) for each in self.predictors),
+            unfitted=tuple(each.on(variables) for each in self.unfitted if each.offset),
+        ).theta(points)
+
     def at_zero(self, point: Floats) -> Floats:
         """The working values of `base` for covariates of zero."""
         theta = point[: self.size].copy()
-        for predictor, span in zip(self.predictors, self.spans, strict=True):
+        for predictor, span in itertools.zip_longest(self.acting, self.spans, fillvalue=slice(0)):
+            assert isinstance(predictor, Predictor)
             change = -float(predictor.centre @ point[span])
+            change -= predictor.offset.centre if predictor.offset else 0.0
             if predictor.parameter < self.size:
                 theta[predictor.parameter] += change
-            elif predictor.centre.any():
+            elif change:
                 theta = np.array(self.base.response.absorbs[str(self.effect)](theta, change))
         return theta
 
@@ -122,8 +142,12 @@ class BoundModel:
         return replace(self, predictors=tuple(predictors))
 
     def take(self, rows: Any) -> "BoundModel":
-        predictors = tuple(replace(p, columns=p.columns[rows]) for p in self.predictors)
-        return replace(self, sample=self.sample.take(rows), predictors=predictors)
+        return replace(
+            self,
+            sample=self.sample.take(rows),
+            predictors=tuple(each.take(rows) for each in self.predictors),
+            unfitted=tuple(each.take(rows) for each in self.unfitted),
+        )
 
 
 def _as_whole_numbers(sample: Observations) -> Observations:
@@ -146,36 +170,41 @@ def _as_whole_numbers(sample: Observations) -> Observations:
     )
 
 
-def _linear_columns(levels: dict[str, list[str]], variables: Floats) -> Floats:
-    return linear_terms(levels, variables)[1]
-
-
-def _predictor(
-    parameter: int, formula: str | None, sample: Observations, warnings: list[str]
-) -> Predictor:
+def _blueprint(
+    formula: str | None, parameter: str | None, sample: Observations, old_dialect: bool
+) -> Blueprint:
     if formula is None:
-        names, columns, uses = sample.covariate_names, sample.covariates, tuple(sample.levels)
-        every = linear_terms(sample.levels, sample.variables[:0])[0]
-        kept = np.isin(every, names)
-        make: Callable[[Floats], Floats] = partial(_linear_columns, sample.levels)
-    else:
-        from gofcore.models.formulas import formula_columns  # slow to import
+        return linear_blueprint(sample.levels)
+    if old_dialect:
+        from gofcore.models.old_dialect import old_blueprint  # slow to import
 
-        names, columns, make, uses = formula_columns(formula, sample)
-        kept = ~redundant_columns(columns)
-        if not kept.all():
-            culprits = ", ".join(np.array(names)[~kept])
-            # A group, or a cell of two crossed factors, may just be empty.
-            if not sample.is_group and any("[" not in name for name in np.array(names)[~kept]):
-                raise InputError(
-                    f"In the formula {formula!r}, these terms are constant, or collinear with "
-                    f"those before them: {culprits}. Remove them."
-                )
-            warnings.append(f"Constant or collinear, so not fitted: {culprits}.")
-        names, columns = tuple(np.array(names)[kept].tolist()), columns[:, kept]
-    return Predictor(
-        parameter, names, columns, np.zeros(len(names)), lambda new: make(new)[:, kept], uses
+        found = old_blueprint(formula, sample)
+    else:
+        found = formula_blueprint(formula, sample)
+    return replace(
+        found, coefficients=tuple(replace(c, parameter=parameter) for c in found.coefficients)
     )
+
+
+def _predictors(
+    model: Model, names: list[str], sample: Observations, warnings: list[str], old_dialect: bool
+) -> list[Predictor]:
+    formulas = {len(names): model.formula} | {names.index(k): v for k, v in model.ancillary.items()}
+    blueprints = {
+        at: _blueprint(formula, [*names, None][at], sample, old_dialect)
+        for at, formula in formulas.items()
+        if formula != "1"
+    }
+    total = sum(len(each.coefficients) for each in blueprints.values())
+    if total > MAX_COEFFICIENTS and not old_dialect:
+        raise InputError(
+            f"The model needs {total} coefficients, above the limit of {MAX_COEFFICIENTS}. Use "
+            "fewer terms in `formula` or `ancillary`."
+        )
+    return [
+        make_predictor(at, formulas[at], blueprint, sample, warnings, old_dialect)
+        for at, blueprint in blueprints.items()
+    ]
 
 
 def _absorbs_effect(base: Family, effect: str, held: dict[int, float], varying: list[int]) -> bool:
@@ -196,7 +225,8 @@ def _choose_effect(model: Model, base: Family) -> str:
     return model.effect or base.response.default
 
 
-def bind(model: Model, sample: Observations) -> BoundModel:
+def bind(model: Model, sample: Observations, *, old_dialect: bool = False) -> BoundModel:
+    """`old_dialect` is for the fits that release 0.2.0 stored."""
     base = model.law(sample)
     sample = sample.as_counts() if base.support.discrete else sample
     names = [parameter.name for parameter in base.parameters]
@@ -205,28 +235,19 @@ def bind(model: Model, sample: Observations) -> BoundModel:
         for index, parameter in enumerate(base.parameters)
         if parameter.name in model.fixed
     }
-    formulas = {len(names): model.formula} | {names.index(k): v for k, v in model.ancillary.items()}
     warnings: list[str] = []
-    found = [_predictor(at, f, sample, warnings) for at, f in formulas.items() if f != "1"]
-    found = [predictor for predictor in found if predictor.names]
-    if (total := sum(len(predictor.names) for predictor in found)) > MAX_COEFFICIENTS:
-        raise InputError(
-            f"The model needs {total} coefficients, above the limit of {MAX_COEFFICIENTS}."
-        )
-    varying = [predictor.parameter for predictor in found if predictor.parameter < len(names)]
+    found = _predictors(model, names, sample, warnings, old_dialect)
+    acting = [each.parameter for each in found if each.coefficients or each.offset]
+    varying = [parameter for parameter in acting if parameter < len(names)]
     effect = _choose_effect(model, base) if sample.levels else None
     predictors = []
     for predictor in found:
         if predictor.parameter < len(names):
-            labels = tuple(f"{names[predictor.parameter]}({name})" for name in predictor.names)
-            predictor, centred = replace(predictor, names=labels), predictor.parameter not in held
+            centred = predictor.parameter not in held
         else:
-            centred = _absorbs_effect(base, str(effect), held, varying)
-        if centred:
-            mean = sample.mass @ predictor.columns / sample.mass.sum()
-            predictor = replace(predictor, columns=predictor.columns - mean, centre=mean)
-        predictors.append(predictor)
-    if base.hints.edge_parameters or not predictors:
+            centred = bool(acting) and _absorbs_effect(base, str(effect), held, varying)
+        predictors.append(predictor.centred(sample.mass) if centred else predictor)
+    if base.hints.edge_parameters or not acting:
         base = edge_held(base, model.fixed.keys() - model.ancillary.keys())
     timed = with_effect(base, effect) if effect else base
     return BoundModel(
@@ -236,6 +257,7 @@ def bind(model: Model, sample: Observations) -> BoundModel:
         dithered(timed, sample.dither) if sample.dither else timed,
         effect,
         held,
-        tuple(predictors),
-        tuple(warnings),
+        tuple(each for each in predictors if each.coefficients),
+        tuple(dict.fromkeys(warnings)),
+        unfitted=tuple(each for each in predictors if not each.coefficients),
     )

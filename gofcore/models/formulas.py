@@ -1,144 +1,213 @@
-"""The columns of a formula, made by formulaic. Only a model with a formula imports this."""
+"""The columns of a formula, as R's model.matrix has them. They are counted before they are made."""
 
-import re
-import warnings
-from collections.abc import Callable
-from typing import Any
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import formulaic
 import numpy as np
-import pandas as pd
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_transform
 
-from gofcore.errors import InputError
-from gofcore.limits import MAX_COEFFICIENTS
-from gofcore.models.syntax import Checked, check_formula
-from gofcore.observations import Observations
+from gofcore.limits import MAX_CELLS, MAX_COEFFICIENTS
+from gofcore.models.coefficients import Coefficient
+from gofcore.models.evaluation import Evaluator, blamed_on
+from gofcore.models.expansion import Product, expand
+from gofcore.models.quantities import Quantity
+from gofcore.models.syntax import Expression, FormulaError, quoted, refusal
+from gofcore.models.vocabulary import FACTORS
+from gofcore.observations import Observations, linear_terms
 from gofcore.records import Floats
 
-_MOST_CROSSINGS = 1e5
+
+@dataclass(frozen=True)
+class Blueprint:
+    """`columns` and `offset` are functions of any rows × the sample's variables."""
+
+    coefficients: tuple[Coefficient, ...]
+    columns: Callable[[Floats], Floats]
+    uses: tuple[str, ...]
+    offset: Callable[[Floats], Floats] | None = None
+    knots: dict[str, list[float]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
-@stateful_transform
-def _natural_spline(x: Any, df: Any = None, knots: Any = None, _state: Any = None) -> Any:
-    """As R's ns(): the basis less the constant, which is in the model already."""
-    return TRANSFORMS["cr"](x, df=df, knots=knots, constraints="center", _state=_state)
+class _Column(NamedTuple):
+    """One of a variable's columns: a level's indicator, one of a basis, or the number itself."""
+
+    label: str | None
+    place: int = 0
 
 
-_FUNCTIONS = {
-    "I": lambda values: values * 1.0,
-    "log1p": np.log1p,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "cr": _natural_spline,
-    "ns": _natural_spline,
-}
-
-
-def _parse(checked: Checked, factors: list[str]) -> Any:
-    # Each * can double the terms, and the parser writes them all out.
-    bracketed = re.findall(r"\([^()]*\+[^()]*\)", checked.text)
-    products = re.split(r"\+(?![^()]*\))", checked.text)
-    size = 2.0 ** max(min(part.count(" * "), 99) for part in products)
-    size *= np.prod([part.count("+") + 1.0 for part in bracketed]) ** (
-        1 + 2 * (") **" in checked.text)
+def linear_blueprint(levels: dict[str, list[str]]) -> Blueprint:
+    """Of a model with no formula."""
+    coefficients = tuple(
+        Coefficient(quoted(name), ((name, label),), (name,))
+        for name, labels in levels.items()
+        for label in (labels[len(labels) > 1 :] or (None,))
     )
-    if size > _MOST_CROSSINGS:
-        raise checked.refusal(f"it has far more than {MAX_COEFFICIENTS} terms.")
+    return Blueprint(coefficients, lambda rows: linear_terms(levels, rows)[1], tuple(levels))
+
+
+@contextmanager
+def _refusing(formula: str) -> Iterator[None]:
     try:
-        terms: Any = formulaic.Formula(checked.text)
-    except (formulaic.errors.FormulaicError, SyntaxError, RecursionError) as error:
-        raise checked.refusal(checked.restore(str(error).split("\n")[0])) from None
-    if "1" not in map(str, terms):
-        raise checked.refusal("the intercept is always included. Hold it with `fixed`.")
-    if len(terms) > MAX_COEFFICIENTS + 1:
-        raise checked.refusal(f"it has more than {MAX_COEFFICIENTS} terms.")
-    for factor in {factor for term in terms for factor in term.factors}:
-        if factor.expr != "1" and checked.used(factor.expr) != [factor.expr]:
-            checked.check_call(factor.expr, factors)
-    return terms
+        with np.errstate(all="ignore"):
+            yield
+    except FormulaError as reason:
+        raise refusal(formula, reason) from None
 
 
-def _factor_levels(checked: Checked, sample: Observations) -> dict[str, tuple[Floats, list[str]]]:
-    """For each factor, the values that occur and their labels."""
-    found = {}
-    for name in checked.used():
-        at = int(name[1:-1])
-        labels = sample.levels[checked.columns[at]]
-        if labels or name.startswith("c"):
-            values = np.unique(sample.variables[:, at])
-            if len(values) > MAX_COEFFICIENTS:
-                raise checked.refusal(
-                    f"{checked.columns[at]!r} has {len(values):,} levels, above the limit of "
-                    f"{MAX_COEFFICIENTS}."
-                )
-            found[name] = values, [labels[int(v)] if labels else f"{v:.15g}" for v in values]
-    return found
-
-
-def _refuse_undefined(checked: Checked, terms: Any, frame: Any, sample: Observations) -> None:
-    """A basis would spread one row's NaN over all rows, so look at its argument."""
-    for call in dict.fromkeys(f.expr for term in terms for f in term.factors if "(" in f.expr):
-        inner = re.sub(r"^(?:poly|bs|cr|ns|center|scale)\(([^,]*)(,.*)?\)$", r"I(\1)", call)
-        values = formulaic.model_matrix(
-            f"0 + I({inner})", frame, context=_FUNCTIONS, output="numpy", na_action="ignore"
+def _require_room(columns: int, rows: int) -> None:
+    if columns * rows > MAX_CELLS:
+        raise FormulaError(
+            f"{rows:,} rows × {columns:,} columns are above the limit of {MAX_CELLS:,} values. Use "
+            "fewer terms, or merge equal rows into one with a `count` column."
         )
-        if len(rows := np.flatnonzero(~np.isfinite(np.asarray(values)).all(axis=1))):
-            numbers = rows + 1 if sample.row_number is None else sample.row_number[rows]
-            first = rows[np.argmin(numbers)]
-            cells = (f"{checked.restore(x)} = {frame[x][first]:g}" for x in checked.used(call))
-            others = ", ".join(map(str, np.sort(numbers)[1:20]))
-            raise InputError(
-                f"{sample.source}, {sample.row_word} {numbers.min()}: {checked.restore(call)} "
-                f"has no finite value for {', '.join(cells)}"
-                + (f"; nor on {sample.row_word}(s) {others}" if others else "")
-                + (f" and {len(rows) - 20:,} more" if len(rows) > 20 else "")
-                + ". Mend the value, or change the term, as in log(x + 1)."
-            )
 
 
-def formula_columns(
-    formula: str, sample: Observations
-) -> tuple[tuple[str, ...], Floats, Callable[[Floats], Floats], tuple[str, ...]]:
-    """Names, the sample's columns, the same columns for other values, and the covariates used."""
-    checked = check_formula(formula, list(sample.levels))
-    factors = _factor_levels(checked, sample)
-    terms = _parse(checked, list(factors))
+def _choices(value: Quantity) -> list[_Column]:
+    if value.basis:
+        return [_Column(str(place + 1), place) for place in range(value.basis.width)]
+    if not (value.labels or value.logical):
+        return [_Column(None)]
+    labels = value.as_factor().labels
+    present = [0, 1] if value.logical else np.unique(value.values).astype(int).tolist()
+    return [_Column(labels[place], place) for place in present]
 
-    def frame(variables: Floats) -> Any:
-        columns = {name: variables[:, int(name[1:-1])] for name in checked.used()}
-        for name, (values, labels) in factors.items():
-            codes = np.searchsorted(values, columns[name]).clip(max=len(values) - 1)
-            if (values[codes] != columns[name]).any():
-                raise InputError(
-                    f"{checked.restore(name)!r} was fitted with these levels only: "
-                    f"{', '.join(labels)}."
-                )
-            columns[name] = pd.Categorical.from_codes(codes, range(len(values)))
-        return pd.DataFrame(columns, index=range(len(variables)))
 
-    def evaluate(make: Callable[..., Any], variables: Floats) -> Any:
-        try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                return make(frame(variables))
-        except formulaic.errors.FormulaicError as error:
-            raise checked.refusal(checked.restore(str(error.__cause__ or error))) from None
+class _Variable:
+    """What a term multiplies, as it was found on the sample."""
 
-    evaluate(lambda rows: _refuse_undefined(checked, terms, rows, sample), sample.variables)
-    settings = {"context": _FUNCTIONS, "output": "numpy", "na_action": "ignore"}
-    matrix = evaluate(lambda rows: terms.get_model_matrix(rows, **settings), sample.variables)
-    spec = matrix.model_spec
+    def __init__(self, node: Expression, evaluator: Evaluator) -> None:
+        value = evaluator.value(node, evaluator.sample.variables)
+        if not value.by_row:
+            raise FormulaError(f"{node} is the same for all rows. Remove it.")
+        evaluator.require_finite(node, value.values)
+        self.node, self.evaluator, self.basis = node, evaluator, value.basis
+        self.logical, self.is_factor = value.logical, value.logical or bool(value.labels)
+        self.choices = _choices(value)
+        while node.kind == "call" and node.word in FACTORS and node.parts[0].kind != "keyword":
+            node = node.parts[0]
+        self.name = node.text()
 
-    def shown(found: re.Match[str]) -> str:
-        level = "" if found[2] is None else f"[{factors[found[1]][1][int(found[2])]}]"
-        return checked.restore(found[1]) + level
+    def coded(self, has_margin: bool) -> list[_Column]:
+        """A factor has no column for its reference if the term without it is in the model."""
+        if not (self.is_factor and has_margin):
+            return self.choices
+        return [_Column(None, 1)] if self.logical else self.choices[1:] or self.choices
 
-    def at(variables: Floats) -> Floats:
-        made = evaluate(lambda rows: spec.get_model_matrix(rows, context=_FUNCTIONS), variables)
-        return np.asarray(made, dtype=float)[:, 1:]
+    def columns(self, variables: Floats) -> Callable[[int], Floats]:
+        """The column at each place, on these rows."""
+        value = self.evaluator.value(self.node, variables)
+        values = value.values
+        with blamed_on(self.node):
+            if self.basis:
+                matrix = self.basis.at(values)
+                return lambda place: matrix[:, place]
+            if not self.is_factor:
+                return lambda place: values
+            unseen = ~np.isin(values, [choice.place for choice in self.choices])
+            if len(places := values[unseen & ~np.isnan(values)]):
+                label = value.labels[int(places[0])]
+                raise FormulaError(f"no fitted row has the level {label!r}.")
+        return lambda place: np.where(unseen, np.nan, values == place)
 
-    names = (re.sub(r"\b([xc]\d+_)(?:\[(?:T\.)?(\d+)\])?", shown, n) for n in spec.column_names[1:])
-    used = dict.fromkeys(map(checked.restore, checked.used()))
-    return tuple(names), np.asarray(matrix, dtype=float)[:, 1:], at, tuple(used)
+
+_Cell = list[tuple[_Variable, _Column]]
+
+
+def _cells(terms: list[Product], found: dict[Expression, _Variable], rows: int) -> list[_Cell]:
+    """Each column of the model, as the columns of variables that it multiplies."""
+    codings, earlier = [], [set[Expression]()]
+    for term in terms:
+        whole = set(term)
+        margins = (any(whole - {node} <= other for other in earlier) for node in term)
+        codings.append([found[n].coded(m) for n, m in zip(term, margins, strict=True)])
+        earlier.append(whole)
+    # All the cells of crossed factors add up to the intercept, so the first is the reference.
+    skipped = [
+        len(term) > 1
+        and all(
+            found[n].is_factor and c == found[n].choices for n, c in zip(term, coding, strict=True)
+        )
+        for term, coding in zip(terms, codings, strict=True)
+    ]
+    width = sum(math.prod(map(len, coding)) for coding in codings) - sum(skipped)
+    if width > MAX_COEFFICIENTS:
+        size = f"{width:,}" if width < 10**9 else "over a billion"
+        raise FormulaError(
+            f"it would make {size} columns, above the limit of {MAX_COEFFICIENTS} coefficients. "
+            "Cross fewer terms, merge levels, or lower df."
+        )
+    _require_room(width, rows)
+    return [
+        [(found[node], column) for node, column in zip(term, reversed(backwards), strict=True)]
+        for term, coding, skip in zip(terms, codings, skipped, strict=True)
+        for backwards in list(itertools.product(*reversed(coding)))[skip:]  # the first runs fastest
+    ]
+
+
+def _covariates(nodes: list[Expression]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for node in nodes for name in node.covariates))
+
+
+def _coefficient(cell: _Cell) -> Coefficient:
+    nodes = [variable.node for variable, _ in cell]
+    return Coefficient(
+        term_text(tuple(nodes)),
+        tuple((variable.name, column.label) for variable, column in cell),
+        _covariates(nodes),
+        is_basis=any(variable.basis for variable, _ in cell),
+    )
+
+
+def term_text(term: Product) -> str:
+    return ":".join(
+        f"({node.text(True)})" if node.kind == "binary" else node.text(True) for node in term
+    )
+
+
+def formula_blueprint(formula: str, sample: Observations) -> Blueprint:
+    evaluator, rows = Evaluator(sample), len(sample.variables)
+
+    def columns(variables: Floats) -> Floats:
+        with _refusing(formula):
+            made = {variable: variable.columns(variables) for variable in found.values()}
+            matrix = np.ones((len(variables), len(cells)), order="F")
+            for product, cell in zip(matrix.T, cells, strict=True):
+                for variable, column in cell:
+                    product *= made[variable](column.place)
+                if variables is sample.variables:
+                    term = Expression("list", "", tuple(variable.node for variable, _ in cell))
+                    evaluator.require_finite(term if len(cell) > 1 else term.parts[0], product)
+        return matrix
+
+    def offset_of(call: Expression, variables: Floats) -> Floats:
+        values = [evaluator.value(part, variables) for part in call.parts]
+        with blamed_on(call):
+            if len(values) != 1 or not values[0].by_row:
+                raise FormulaError("give one column, as in offset(log(years)).")
+            return values[0].numbers
+
+    def offset(variables: Floats) -> Floats:
+        with _refusing(formula):
+            return np.sum([offset_of(call, variables) for call in offsets], axis=0)
+
+    with _refusing(formula):
+        terms, specials = expand(formula, list(sample.levels))
+        offsets = [call for call in specials if call.word == "offset"]
+        nodes = list(dict.fromkeys(node for term in terms for node in term))
+        _require_room(len(nodes), rows)
+        found = {node: _Variable(node, evaluator) for node in nodes}
+        cells = _cells(terms, found, rows)
+        for call in offsets:
+            evaluator.require_finite(call, offset_of(call, sample.variables))
+    return Blueprint(
+        tuple(map(_coefficient, cells)),
+        columns,
+        _covariates([*nodes, *specials]),
+        offset if offsets else None,
+        {v.name: list(v.basis.knots) for v in found.values() if v.basis and v.basis.knots},
+        tuple(evaluator.warnings),
+    )

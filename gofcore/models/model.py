@@ -8,6 +8,7 @@ from gofcore.errors import InputError, require_choice
 from gofcore.families.base import Family
 from gofcore.families.effects import EFFECTS
 from gofcore.families.registry import find_family, frozen_values
+from gofcore.models.syntax import clipped
 from gofcore.observations import Observations
 
 
@@ -17,7 +18,7 @@ def _formula_text(setting: str, formula: object) -> str:
     if not isinstance(formula, str) or not formula.strip():
         raise InputError(
             f"{setting} must be text such as 'age + log(dose)', or '1' for no covariates, "
-            f"not {formula!r}."
+            f"not {clipped(repr(formula))}."
         )
     return formula.strip()
 

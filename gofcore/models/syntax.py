@@ -1,31 +1,40 @@
-"""A formula is data: it is checked, and its names are replaced, before any library sees it."""
+"""A formula's text as a tree, by R's grammar. A formula is data: no part of it is ever run."""
 
-import ast
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from gofcore.errors import InputError
-from gofcore.limits import MAX_COEFFICIENTS
+from gofcore.limits import MAX_FORMULA_CHAIN, MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 
-ELEMENTWISE = ("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
-# Each basis with the arguments that may follow its column.
-BASES = {
-    "poly": ("degree", "raw"),
-    "bs": ("df", "knots", "degree"),
-    "cr": ("df", "knots"),
-    "ns": ("df", "knots"),
-    "center": (),
-    "scale": (),
-}
-FUNCTIONS = ("C", *ELEMENTWISE, *BASES)
-_LONGEST = 5000
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+# How tightly each operator binds, as in R.
+_BINARY = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6}
+_BINARY |= {"%in%": 7, "%%": 7, "%/%": 7, ":": 8, "**": 10}
+_UNARY = {"!": 3, "-": 9, "+": 9}
+_TIGHTEST = 11
+_CONSTANTS = {"pi": "pi", "Inf": "Inf", "T": "True", "F": "False"}
 _TOKEN = re.compile(
-    r"\s*(?:`(?P<quoted>[^`]+)`|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\w.])"
-    r"|(?P<sign>\*\*|[<>=!]=|[-+*/:^(),<>=\[\]])|(?P<name>[^\x00-\x2d/:-@\[-^`{-\x7f\s]+))"
+    r"""\s*(?:`(?P<quoted>[^`]+)`|(?P<label>"[^"]*"|'[^']*')"""
+    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)L?(?![\w.])"
+    r"|(?P<sign>\*\*|[<>=!]=|%in%|%/?%|[-+*/:^(),<>=\[\]&|!])"
+    r"|(?P<name>[^\x00-\x2d/:-@\[-^`{-\x7f\s]+))"
 )
-_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
-_SAFE_NAME = re.compile(r"\b[xc](\d+)_")
+
+
+class FormulaError(Exception):
+    """Why a formula cannot be used, and the cure. `refusal` adds which formula it is."""
+
+
+def clipped(text: str, most: int = 80) -> str:
+    return text if len(text) <= most else f"{text[: most - 21]}…{text[-20:]}"
+
+
+def refusal(formula: str, reason: object) -> InputError:
+    return InputError(
+        f"The formula {clipped(formula)!r} cannot be used: {clipped(str(reason), 600)}"
+    )
 
 
 def quoted(column: str) -> str:
@@ -34,136 +43,166 @@ def quoted(column: str) -> str:
 
 
 @dataclass(frozen=True)
-class Checked:
-    """`text` calls the sample's k-th covariate xk_, or ck_ where it is taken as a factor."""
+class Expression:
+    """`kind` is column, number, label, dot, list, call, keyword, unary or binary. `word` is the
+    name, the value or the operator, and `parts` are the arguments."""
 
-    given: str
-    text: str
-    columns: tuple[str, ...]
+    kind: str
+    word: str = ""
+    parts: tuple["Expression", ...] = ()
+    bracketed: bool = field(default=False, compare=False)
 
-    def refusal(self, reason: str) -> InputError:
-        return InputError(f"The formula {self.given!r} cannot be used: {reason}")
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max((part.depth for part in self.parts), default=0)
 
-    def restore(self, text: str) -> str:
-        return _SAFE_NAME.sub(lambda found: self.columns[int(found[1])], text)
+    def walk(self) -> Iterator["Expression"]:
+        yield self
+        for part in self.parts:
+            yield from part.walk()
 
-    def used(self, text: str | None = None) -> list[str]:
-        names = (found[0] for found in _SAFE_NAME.finditer(self.text if text is None else text))
-        return list(dict.fromkeys(names))
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(each.word for each in self.walk() if each.kind == "column"))
 
-    def check_call(self, call: str, factors: Sequence[str]) -> None:
-        """A function's arguments are arithmetic on numeric columns, and nothing else."""
+    @property
+    def _binding(self) -> int:
+        return {"binary": _BINARY, "unary": _UNARY}.get(self.kind, {}).get(self.word, _TIGHTEST)
 
-        def is_constant(node: ast.AST) -> bool:
-            return not any(isinstance(part, ast.Name) for part in ast.walk(node))
+    def text(self, backticks: bool = False, least_binding: int = 0) -> str:
+        """One spelling for all that mean the same. With `backticks`, it can be read again."""
+        word, binding = self.word, self._binding
+        if self.kind == "binary":
+            left = self.parts[0].text(backticks, binding + (word in ("**", *COMPARISONS)))
+            text = f"{left} {word} {self.parts[1].text(backticks, binding + (word != '**'))}"
+        elif self.kind == "unary":
+            text = word + self.parts[0].text(backticks, binding)
+        else:
+            inner = ", ".join([part.text(backticks) for part in self.parts])
+            text = {
+                "column": quoted(word) if backticks else word,
+                "label": f"'{word}'" if '"' in word else f'"{word}"',
+                "list": f"[{inner}]",
+                "call": f"{word}({inner})",
+                "keyword": f"{word}={inner}",
+            }.get(self.kind, word)
+        return f"({text})" if binding < least_binding else text
 
-        def check(node: ast.AST, outermost: bool = False) -> None:
-            match node:
-                case ast.Name(id=name) if name in factors:
-                    raise self.refusal(f"{self.restore(name)!r} is a factor, not a number.")
-                case ast.Name(id=name) if _SAFE_NAME.fullmatch(name):
-                    pass
-                case ast.Constant(value=int() | float()):
-                    pass
-                case ast.BinOp(op=ast.Pow()) if is_constant(node):
-                    raise self.refusal("write a power of numbers as its value.")
-                case ast.BinOp(op=op) if isinstance(op, _ARITHMETIC):
-                    check(node.left), check(node.right)  # type: ignore[func-returns-value]
-                case ast.UnaryOp(op=op) if isinstance(op, _ARITHMETIC):
-                    check(node.operand)
-                case ast.Compare(comparators=[right]):
-                    check(node.left), check(right)  # type: ignore[func-returns-value]
-                case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if (
-                    name in ELEMENTWISE
-                ):
-                    check(inner)
-                case ast.Call(func=ast.Name(id=name), args=[inner, *_]) if (
-                    name in BASES and outermost
-                ):
-                    check(inner)
-                    self._check_settings(name, node)
-                case _:
-                    raise self.refusal(f"{self.restore(ast.unparse(node))!r} is not allowed.")
-
-        try:
-            tree = ast.parse(call, mode="eval").body
-        except (SyntaxError, RecursionError, MemoryError):
-            raise self.refusal(f"{self.restore(call)!r} cannot be read.") from None
-        if not self.used(call):
-            raise self.refusal(f"{call!r} names no covariate.")
-        check(tree, outermost=True)
-
-    def _check_settings(self, name: str, call: ast.Call) -> None:
-        allowed, keywords = BASES[name], [keyword.arg for keyword in call.keywords]
-        settings = dict(zip(allowed[:1], call.args[1:], strict=False))
-        settings |= {str(keyword.arg): keyword.value for keyword in call.keywords}
-        if len(settings) != len(call.args) - 1 + len(keywords) or not set(settings) <= set(allowed):
-            raise self.refusal(f"{name}() takes a column and: {', '.join(allowed) or 'no more'}.")
-        for key, node in settings.items():
-            try:
-                value = ast.literal_eval(node)
-            except ValueError:
-                value = None
-            if key == "knots":
-                fits = isinstance(value, list) and all(isinstance(v, int | float) for v in value)
-            else:
-                fits = isinstance(value, int) and 0 <= value <= MAX_COEFFICIENTS
-            if not fits:
-                kind = "a list of numbers" if key == "knots" else "a small whole number"
-                raise self.refusal(f"{key} of {name}() must be {kind}.")
+    def __str__(self) -> str:
+        """As a message shows it."""
+        return clipped(self.text(backticks=True).replace(" ** ", "^"))
 
 
-def _column_index(name: str, columns: Sequence[str], blank: Checked) -> int:
-    found = [at for at, column in enumerate(columns) if column == name]
-    found = found or [at for at, column in enumerate(columns) if column.lower() == name.lower()]
-    if len(found) != 1:
-        raise blank.refusal(
-            f"{name!r} is not among the sample's covariates ({', '.join(columns) or 'none'}). "
-            "List it under `covariates`; put a name with spaces or signs in backticks."
-        )
-    return found[0]
+def tokens(formula: str) -> Iterator[tuple[str, str]]:
+    """The kind and the text of each."""
+    formula, at = formula.strip().removeprefix("~").strip(), 0
+    while at < len(formula):
+        if not (token := _TOKEN.match(formula, at)):
+            letter = formula[at:].lstrip()[0]
+            if letter == "~":
+                raise FormulaError("give only the side after the ~.")
+            problem = "is never closed" if letter in "`'\"" else "is not allowed"
+            raise FormulaError(f"{letter!r} {problem}.")
+        kind, at = str(token.lastgroup), token.end()
+        yield kind, "**" if (kind, token[kind]) == ("sign", "^") else token[kind]
 
 
-def check_formula(formula: str, columns: Sequence[str]) -> Checked:
-    blank, rest = Checked(formula, "", tuple(columns)), formula.removeprefix("~").strip()
-    if len(formula) > _LONGEST:
-        raise InputError(f"A formula can have at most {_LONGEST:,} characters.")
-    words: list[str] = []
-    in_call: list[bool] = []  # for each open bracket
-    while rest:
-        if not (token := _TOKEN.match(rest)):
-            hint = " Give only the side after the ~." if "~" in rest else ""
-            raise blank.refusal(f"{rest.lstrip()[0]!r} is not allowed.{hint}")
-        word, rest = token[token.lastgroup or 0], rest[token.end() :].lstrip()
-        if token["name"] and rest.startswith("("):
-            if word not in FUNCTIONS:
-                hint = " Give only the side after the ~." if "~" in rest else ""
-                raise blank.refusal(
-                    f"{word}() is not one of the functions {', '.join(FUNCTIONS)}.{hint}"
+def matching_columns(name: str, columns: Sequence[str]) -> list[str]:
+    return [name] if name in columns else [c for c in columns if c.lower() == name.lower()]
+
+
+class _Parser:
+    def __init__(self, formula: str, columns: Sequence[str]) -> None:
+        self.columns, self.nesting = columns, 0
+        self.ahead = [("end", ""), *reversed(list(tokens(formula)))]
+
+    def accept(self, sign: str) -> bool:
+        if found := self.ahead[-1] == ("sign", sign):
+            self.ahead.pop()
+        return found
+
+    def unexpected(self, wanted: str) -> FormulaError:
+        kind, word = self.ahead[-1]
+        where = "at its end" if kind == "end" else f"before {clipped(word)!r}"
+        cure = " Compare with ==." if word == "=" else ""
+        return FormulaError(f"{wanted} is missing {where}.{cure}")
+
+    def expression(self, least_binding: int = 0) -> Expression:
+        self.nesting += 1
+        if self.nesting > MAX_FORMULA_NESTING:
+            raise FormulaError(f"it is nested deeper than the limit of {MAX_FORMULA_NESTING}.")
+        left = self.operand()
+        while self.ahead[-1][0] == "sign" and _BINARY.get(self.ahead[-1][1], -1) >= least_binding:
+            sign = self.ahead.pop()[1]
+            if (
+                sign in COMPARISONS
+                and left.word in COMPARISONS
+                and left.parts
+                and not left.bracketed
+            ):
+                raise FormulaError("join two comparisons with &, as in I(1 < x & x < 5).")
+            right = self.expression(_BINARY[sign] + (sign != "**"))
+            left = Expression("binary", sign, (left, right))
+            if left.depth > MAX_FORMULA_CHAIN:
+                raise FormulaError(
+                    f"it has more operations in a row than the limit of {MAX_FORMULA_CHAIN}."
                 )
-        elif token["name"] and any(in_call) and re.match("=[^=]", rest):
-            if not any(word in settings for settings in BASES.values()):
-                raise blank.refusal(f"no function takes the argument {word!r}.")
-        elif token["name"] and words[-1:] == ["="] and word.title() in ("True", "False"):
-            word = word.title()
-        elif token["name"] or token["quoted"]:
-            if rest.startswith("~"):
-                raise blank.refusal("give only the side after the ~.")
-            word = f"x{_column_index(word, columns, blank)}_"
-        elif word == "(":
-            in_call.append(bool(words) and words[-1] in FUNCTIONS)
-        elif word == ")":
-            in_call = in_call[:-1]
-        elif word in ("^", "**"):
-            word = "**"
-            if not any(in_call) and not re.match(r"[23](?![\d.eE]|\s*(\^|\*\*))", rest):
-                raise blank.refusal("terms can be crossed to the power 2 or 3 only.")
-            if not any(in_call) and not (words[-1:] == [")"] and "+" in words):
-                raise blank.refusal("write the power of a column as I(x^2).")
-        elif token["number"] and not any(in_call) and words[-1:] != ["**"] and word != "1":
-            raise blank.refusal("the intercept is always included, and arithmetic goes in I().")
-        words.append(word)
-    text = re.sub(r"\bC \( x(\d+_) \)", r"c\1", " ".join(words))
-    if re.search(r"\bC \(", text):
-        raise blank.refusal("C() takes one column, and nothing else.")
-    return Checked(formula, re.sub(r"(?<=\w) \(", "(", text), tuple(columns))
+        self.nesting -= 1
+        return left
+
+    def operand(self) -> Expression:
+        if self.accept("("):
+            inner = self.expression()
+            if not self.accept(")"):
+                raise self.unexpected("a ')'")
+            return replace(inner, bracketed=True)
+        if self.accept("["):
+            return Expression("list", "", self.arguments("]"))
+        kind, word = self.ahead[-1]
+        if kind == "end" or (kind == "sign" and word not in _UNARY):
+            raise self.unexpected("a term or a value")
+        self.ahead.pop()
+        if kind == "sign":
+            return Expression("unary", word, (self.expression(_UNARY[word]),))
+        if kind == "number":
+            return Expression("number", word if word.isdigit() else repr(float(word)))
+        if kind == "label":
+            return Expression("label", word[1:-1])
+        if kind == "name" and self.accept("("):
+            return Expression("call", word, self.arguments(")"))
+        return self.named(word, is_bare=kind == "name")
+
+    def arguments(self, closing: str) -> tuple[Expression, ...]:
+        found: list[Expression] = []
+        while not self.accept(closing):
+            if found and not self.accept(","):
+                raise self.unexpected(f"a {closing!r}")
+            if self.ahead[-1][0] == "name" and self.ahead[-2] == ("sign", "="):
+                (_, name), _ = self.ahead.pop(), self.ahead.pop()
+                found.append(Expression("keyword", name, (self.expression(),)))
+            else:
+                found.append(self.expression())
+        return tuple(found)
+
+    def named(self, name: str, is_bare: bool) -> Expression:
+        if len(matches := matching_columns(name, self.columns)) == 1:
+            return Expression("column", matches[0])
+        if is_bare and (name in _CONSTANTS or name.title() in ("True", "False")):
+            return Expression("number", _CONSTANTS.get(name, name.title()))
+        if is_bare and name == ".":
+            return Expression("dot", ".")
+        raise FormulaError(
+            f"{clipped(name)!r} is not among the sample's covariates "
+            f"({clipped(', '.join(self.columns), 200) or 'none'}). List it under `covariates`; put "
+            "a name with spaces or signs in backticks, and a label in quotes."
+        )
+
+
+def parse(formula: str, columns: Sequence[str]) -> Expression:
+    if len(formula) > MAX_FORMULA_LENGTH:
+        raise FormulaError(f"it is longer than the limit of {MAX_FORMULA_LENGTH:,} characters.")
+    parser = _Parser(formula, columns)
+    tree = parser.expression()
+    if parser.ahead[-1][0] != "end":
+        raise parser.unexpected("a '('" if parser.accept(")") else "a sign such as +")
+    return tree

@@ -4,7 +4,7 @@ A field's name is its name in the artifact, so renaming one changes the stored f
 """
 
 import json
-from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, Field, asdict, dataclass, field, fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -41,6 +41,18 @@ def _nested(prefix: str, item: Field[Any]) -> str:
     return prefix if item.metadata.get("inline") else f"{prefix}{item.name}_"
 
 
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
+
+
+def _from_json(hint: Any, text: str) -> Any:
+    """A dict, or a tuple, which may be of small records."""
+    values, member = json.loads(text), next(iter(get_args(hint)), None)
+    if isinstance(member, type) and is_dataclass(member):
+        values = [member(**{k: _as_tuples(v) for k, v in each.items()}) for each in values]
+    return (get_origin(hint) or hint)(values)
+
+
 @dataclass
 class Node:
     """The content of one NetCDF group. A nested record's names start with its field's name."""
@@ -60,7 +72,7 @@ class Node:
             elif item.metadata:
                 self.variables[name] = Variable(value, **item.metadata)
             elif isinstance(value, dict | tuple):
-                self.attributes[name] = json.dumps(value)
+                self.attributes[name] = json.dumps(value, default=asdict)
             else:
                 self.attributes[name] = int(value) if isinstance(value, bool) else value
         return self
@@ -83,7 +95,7 @@ class Node:
             elif name in self.attributes:
                 value = self.attributes[name]
                 if origin in (dict, tuple):
-                    value = origin(json.loads(value))
+                    value = _from_json(hint, value)
                 value = bool(value) if origin is bool else value
             values[item.name] = value
         return kind(**values)

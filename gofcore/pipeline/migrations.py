@@ -3,10 +3,12 @@
 import ast
 import json
 import re
+from dataclasses import asdict
 
 import numpy as np
 
 from gofcore.families.registry import find_family
+from gofcore.models.coefficients import Coefficient
 from gofcore.pipeline.codec import Node, Variable
 
 
@@ -65,7 +67,28 @@ def _from_version_1(stage: str, node: Node) -> None:
         node.variables[f"factored_{name}"] = node.variables.pop(name)
 
 
-_STEPS = {1: _from_version_1}
+def _fit_of_version_2(node: Node) -> None:
+    """Its coefficients have names alone, in which `scale(x)` may be a term of the formula."""
+    formula = "".join(node.attributes.get("formula", "").split())
+    ancillary = json.loads(node.attributes.get("ancillary", "{}"))
+    terms = []
+    for name in json.loads(node.attributes["coefficients"]):
+        head = name.partition("(")[0]
+        first_call = "".join(name.partition("):")[0].split())
+        is_ancillary = head in ancillary and head != name
+        is_ancillary &= not (head == "scale" and first_call in formula)
+        column = name[len(head) + 1 : -1] if is_ancillary else name
+        parameter = head if is_ancillary else None
+        terms.append(asdict(Coefficient(column, ((column, None),), (), parameter=parameter)))
+    node.attributes |= {"old_dialect": 1, "coefficient_terms": json.dumps(terms)}
+
+
+def _from_version_2(stage: str, node: Node) -> None:
+    if stage == "fit":
+        _fit_of_version_2(node)
+
+
+_STEPS = {1: _from_version_1, 2: _from_version_2}
 FORMAT_VERSION = max(_STEPS) + 1
 
 

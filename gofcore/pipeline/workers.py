@@ -25,7 +25,7 @@ from gofcore.pipeline.execute import ENVIRONMENT, Task, perform, stage_module
 
 # Slow imports that stages put off. Once a job has needed one, the server keeps it for the next.
 _KEPT_ONCE_USED = (
-    "formulaic",
+    "scipy.interpolate",
     "matplotlib.backends.backend_svg",
     "numba",
     "pandas",

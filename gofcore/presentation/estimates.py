@@ -84,6 +84,19 @@ def format_intervals(fit: Fit) -> str:
     return ", ".join(f"{row.name} {row.interval}" for row in parameter_rows(fit) if row.interval)
 
 
+def knot_lines(fit: Fit) -> list[str]:
+    """A line for each spline of the formulas."""
+    lines = []
+    for name, (low, *inner, high) in fit.knots.items():
+        digits = max(5, 2 + _digits(low, high))
+        shown = ", ".join(f"{knot:.{digits}g}" for knot in inner)
+        lines.append(
+            f"{shortened(name, 40)} has {f'knots at {shown}' if inner else 'no inner knots'}, "
+            f"and boundary knots at {low:.{digits}g} and {high:.{digits}g}"
+        )
+    return lines
+
+
 def caveats(fit: Fit) -> list[str]:
     weighted = fit.sample is not None and fit.sample.weight is not None and fit.aic is not None
     return [ROBUST_ERRORS, DESIGN_AIC] * fit.robust + [PSEUDO_LIKELIHOOD] * weighted
@@ -112,4 +125,4 @@ def coefficient_lines(fit: Fit, most: int) -> list[str]:
     )
     if others := len(fit.coefficients) - len(rows):
         lines.append(f"and {others} more, nearer to 0 in standard errors")
-    return lines
+    return lines + knot_lines(fit)

@@ -1,17 +1,22 @@
 """Formulas as lists of terms, to compare and to edit."""
 
-from gofcore.models.syntax import check_formula, quoted
+from contextlib import suppress
+
+from gofcore.models.expansion import expand
+from gofcore.models.formulas import term_text
+from gofcore.models.syntax import FormulaError, quoted, refusal
 from gofcore.observations import Observations
 
 
 def split_outside(text: str, signs: str) -> list[str]:
-    """Parts and signs by turns, split at the signs that are outside brackets and backticks."""
-    parts, depth, in_name = [""], 0, False
+    """Parts and signs by turns, split at the signs that are outside brackets and quotes."""
+    parts, depth, quote = [""], 0, ""
     for letter in text:
-        in_name ^= letter == "`"
-        if not in_name:
+        if letter == quote or (not quote and letter in "`'\""):
+            quote = "" if quote else letter
+        if not quote:
             depth += (letter in "([") - (letter in ")]")
-        if letter in signs and not in_name and not depth:
+        if letter in signs and not quote and not depth:
             parts += [letter, ""]
         else:
             parts[-1] += letter
@@ -21,6 +26,11 @@ def split_outside(text: str, signs: str) -> list[str]:
 def terms_of(formula: str | None, sample: Observations) -> list[str]:
     if formula is None:
         return list(map(quoted, sample.levels))
+    parts = split_outside(formula.removeprefix("~"), "+-")
+    if "-" in parts or "." in parts:  # these mean something only beside the other terms
+        with suppress(FormulaError):
+            terms, specials = expand(formula, list(sample.levels))
+            return [*map(term_text, terms), *(call.text(backticks=True) for call in specials)]
     return [term for term in split_outside(formula.removeprefix("~"), "+")[::2] if term != "1"]
 
 
@@ -29,5 +39,9 @@ def formula_of(terms: list[str]) -> str:
 
 
 def columns_in(term: str, sample: Observations) -> set[str]:
-    checked = check_formula(term, list(sample.levels))
-    return set(map(checked.restore, checked.used()))
+    """Those that get a coefficient, so that advice keeps an offset as it is."""
+    try:
+        products = expand(term, list(sample.levels)).terms
+    except FormulaError as reason:
+        raise refusal(term, reason) from None
+    return {name for product in products for node in product for name in node.covariates}

@@ -9,7 +9,7 @@ from urllib.parse import quote
 import jinja2
 
 from gofcore import __version__
-from gofcore.presentation.estimates import coefficient_rows, parameter_rows
+from gofcore.presentation.estimates import coefficient_rows, knot_lines, parameter_rows
 from gofcore.presentation.labels import full_label
 from gofcore.presentation.wording import format_p, verdict
 
@@ -31,6 +31,7 @@ def _environment() -> jinja2.Environment:
         "p": format_p,
         "parameters": parameter_rows,
         "coefficients": coefficient_rows,
+        "knots": knot_lines,
         "label": full_label,
         "link": quote,
     }

@@ -5,8 +5,11 @@ from collections.abc import Iterable
 from gofcore.estimation.fit_record import Fit
 from gofcore.families.effects import EFFECTS
 from gofcore.presentation.checks import has_checks
+from gofcore.presentation.estimates import knot_lines
 from gofcore.presentation.wording import CALIBRATION_WORDS, is_predictions
 from gofcore.result import Result
+
+_SPLINES_NAMED = 3
 
 
 def series(words: Iterable[str]) -> str:
@@ -39,6 +42,12 @@ def _covariate_sentences(results: list[Result]) -> list[str]:
         )
     if names := [name for fit in fits for name in fit.ancillary]:
         sentences.append(f"Terms for {series(names)} were added on the unbounded scale.")
+    if splines := list(dict.fromkeys(line for fit in fits for line in knot_lines(fit))):
+        sentences.append(
+            f"The spline {'; '.join(splines)}."
+            if len(splines) <= _SPLINES_NAMED and not any(r.group is not None for r in results)
+            else "The knots of the splines are given with the estimates."
+        )
     if any(has_checks(r) and not is_predictions(r.fit) for r in results):
         sentences.append(
             "Besides the law, we checked each covariate's functional form, the constancy of its "

@@ -1,0 +1,140 @@
+"""One formula on one sample: its columns there, and at the covariates of a prediction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.models.coefficients import Coefficient
+from gofcore.models.formulas import Blueprint
+from gofcore.models.syntax import clipped, refusal
+from gofcore.observations import Observations, redundant_columns
+from gofcore.records import Floats, Mask
+
+# Ten times the share of a column's spread below which it counts as collinear.
+_SAME = 1e-6
+
+
+@dataclass(frozen=True)
+class Offset:
+    """The terms whose coefficient is 1. `values` are less `centre`, and those of `at` are not."""
+
+    values: Floats
+    at: Callable[[Floats], Floats]
+    centre: float = 0.0
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Columns that add to the working value of one parameter. `columns` are less `centre`;
+    `at` makes them, uncentred, from any values of the covariates in `uses`."""
+
+    parameter: int
+    coefficients: tuple[Coefficient, ...]
+    columns: Floats
+    centre: Floats
+    at: Callable[[Floats], Floats]
+    uses: tuple[str, ...]
+    offset: Offset | None = None
+    knots: dict[str, list[float]] = field(default_factory=dict)
+
+    def centred(self, mass: Floats) -> "Predictor":
+        mean, offset = mass @ self.columns / mass.sum(), self.offset
+        if offset:
+            middle = float(mass @ offset.values / mass.sum())
+            offset = replace(offset, values=offset.values - middle, centre=middle)
+        return replace(self, columns=self.columns - mean, centre=mean, offset=offset)
+
+    def take(self, rows: Any) -> "Predictor":
+        offset = self.offset and replace(self.offset, values=self.offset.values[rows])
+        return replace(self, columns=self.columns[rows], offset=offset)
+
+    def on(self, variables: Floats) -> "Predictor":
+        """With these rows in place of the sample's."""
+        columns, offset = self.at(variables) - self.centre, self.offset
+        offset = offset and replace(offset, values=offset.at(variables) - offset.centre)
+        if not np.isfinite(columns).all() or (offset and not np.isfinite(offset.values).all()):
+            raise InputError("A term of the formula has no finite value at these covariates.")
+        return replace(self, columns=columns, offset=offset)
+
+
+def _listed(blueprint: Blueprint, which: Mask) -> str:
+    names = (blueprint.coefficients[at].column_name for at in np.flatnonzero(which))
+    return clipped(", ".join(names), 300)
+
+
+def _require_seen_levels(sample: Observations, uses: tuple[str, ...], variables: Floats) -> None:
+    for at, (name, labels) in enumerate(sample.levels.items()):
+        if not labels or name not in uses:
+            continue
+        seen = np.unique(sample.variables[:, at])
+        if len(unseen := np.setdiff1d(variables[:, at], seen)):
+            raise InputError(
+                f"There is no prediction for the level {labels[int(unseen[0])]!r} of {name!r}, "
+                "which was fitted with these levels only: "
+                f"{clipped(', '.join(labels[int(place)] for place in seen), 300)}."
+            )
+
+
+def _departures(fitted: Floats, new: Floats, kept: Mask) -> Mask:
+    """The columns with no coefficient that, in the new rows, no longer follow from the others."""
+    origin, spread = fitted[0], np.ptp(fitted, axis=0)
+    unit = np.where(spread > 0, spread, np.maximum(np.abs(origin), 1e-300) * _SAME)
+    fitted, new = (fitted - origin) / unit, (new - origin) / unit
+    relation = np.linalg.lstsq(fitted[:, kept], fitted[:, ~kept])[0]
+    usual, found = (np.abs(x[:, ~kept] - x[:, kept] @ relation) for x in (fitted, new))
+    departs = np.zeros_like(kept)
+    departs[~kept] = (found > 10 * usual.max(axis=0) + _SAME * (1 + np.abs(new[:, ~kept]))).any(0)
+    return departs
+
+
+def make_predictor(
+    parameter: int,
+    formula: str | None,
+    blueprint: Blueprint,
+    sample: Observations,
+    warnings: list[str],
+    old_dialect: bool,
+) -> Predictor:
+    columns = blueprint.columns(sample.variables)
+    kept = np.ones(columns.shape[1], dtype=bool)
+    if formula is not None or sample.is_group:  # else reading has checked them
+        kept = ~redundant_columns(columns)
+    warnings += blueprint.warnings
+    if formula is not None and not kept.all():
+        lost = [blueprint.coefficients[at] for at in np.flatnonzero(~kept)]
+        # A group, or a cell of two crossed factors, may just be empty.
+        are_numbers = any(all(at is None for _, at in each.column) for each in lost)
+        if are_numbers and not (sample.is_group or old_dialect):
+            raise refusal(
+                formula,
+                "these terms are constant, or collinear with those before them: "
+                f"{_listed(blueprint, ~kept)}. Remove them.",
+            )
+        warnings.append(f"Constant or collinear, so not fitted: {_listed(blueprint, ~kept)}.")
+
+    def at(variables: Floats) -> Floats:
+        _require_seen_levels(sample, blueprint.uses, variables)
+        new = blueprint.columns(variables)
+        if not (kept.all() or old_dialect):
+            departs = _departures(blueprint.columns(sample.variables), new, kept)
+            if departs.any():
+                raise InputError(
+                    "There is no prediction at these covariates: it needs the effect of "
+                    f"{_listed(blueprint, departs)}, which the fitted rows cannot tell, as it is "
+                    "constant or collinear in them."
+                )
+        return new[:, kept]
+
+    return Predictor(
+        parameter,
+        tuple(blueprint.coefficients[at] for at in np.flatnonzero(kept)),
+        columns if kept.all() else columns[:, kept],
+        np.zeros(kept.sum()),
+        at,
+        blueprint.uses,
+        Offset(blueprint.offset(sample.variables), blueprint.offset) if blueprint.offset else None,
+        blueprint.knots,
+    )
