@@ -169,6 +169,7 @@ def test_an_offset_gives_rates(rng, n, unit):
     sample = Sample(time=events, covariates={"years": years * unit, "arm": arm})
     alone = pickle.loads(pickle.dumps(fit(sample, Model("poisson", formula="offset(log(years))"))))
     rate = events.sum() / years.sum()
+    assert not alone.warnings
     assert alone.params["mean"] * unit == pytest.approx(rate)
     assert alone.survival(0, {"years": 2 * unit}) == pytest.approx(-np.expm1(-2 * rate))
     rates = np.bincount(arm, events) / np.bincount(arm, years)

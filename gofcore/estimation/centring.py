@@ -14,7 +14,8 @@ from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.newton import Ascent, ascend
 from gofcore.estimation.search import SAME_HEIGHT, largest_error, maximise
 from gofcore.estimation.walls import likelihood_of
-from gofcore.models.binding import BoundModel, Predictor
+from gofcore.models.binding import BoundModel
+from gofcore.models.predictor import Predictor
 from gofcore.records import Floats
 
 _SAME = 1e-8  # rows' working values that agree to this differ by rounding alone

@@ -31,8 +31,8 @@ def censored_before_support(sample: Observations, family: Family) -> tuple[str, 
 def unused_exposure(model: BoundModel) -> tuple[str, ...]:
     if not model.base.support.discrete:
         return ()
-    sample, used = model.sample, {name for each in model.predictors for name in each.uses}
-    if any(map(looks_like_exposure, used)):
+    sample, used = model.sample, {name for each in model.acting for name in each.uses}
+    if any(map(looks_like_exposure, used)) or any(each.offset for each in model.acting):
         return ()
     listed = [
         name

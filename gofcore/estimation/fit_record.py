@@ -39,7 +39,9 @@ def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
     offered = set(covariates.keys()) if hasattr(covariates, "keys") else set()
     idle = [each for each in model.unfitted if offered.issuperset(each.uses)]
     uses = {name for predictor in (*model.acting, *idle) for name in predictor.uses}
-    variables, several = variables_from(covariates, model.sample.levels, uses)
+    variables, several = variables_from(
+        covariates, model.sample.levels, uses, model.sample.date_origins
+    )
     for predictor in idle:
         predictor.on(variables)
     return variables, several

@@ -11,7 +11,7 @@ from gofcore.estimation.limits import Rival
 from gofcore.estimation.newton import Ascent, flaw_at
 from gofcore.families.base import Family
 from gofcore.limits import MAX_COEFFICIENTS
-from gofcore.models.binding import Predictor
+from gofcore.models.predictor import Predictor
 from gofcore.observations import Observations, redundant_columns
 from gofcore.records import Floats, Mask
 

@@ -40,6 +40,11 @@ class Predictor:
     offset: Offset | None = None
     knots: dict[str, list[float]] = field(default_factory=dict)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of its columns, for messages. A model's coefficients have names of their own."""
+        return tuple(each.column_name for each in self.coefficients)
+
     def centred(self, mass: Floats) -> "Predictor":
         mean, offset = mass @ self.columns / mass.sum(), self.offset
         if offset:
