@@ -14,7 +14,7 @@ from measuring import command, isolated, medians, print_row, seconds, use_one_th
 from samples import DESIGNS, columns
 
 import gofcore
-from gofcore.inference.bootstrap import multiplier_draws
+from gofcore.inference.multiplier_bootstrap import multiplier_draws
 from gofcore.inference.multipliers import MultiplierStream
 from gofcore.pipeline.job import Job
 from gofcore.statistic.gram import build_gram

@@ -6,13 +6,13 @@ from typing import Any
 from gofcore.estimation.fitting import Fit
 from gofcore.families.base import Family
 from gofcore.fits import model_fits, prediction_fits
-from gofcore.inference.bootstrap import Progress, default_threads
 from gofcore.inference.calibration import Settings, calibrate
+from gofcore.inference.choice import gram_for
+from gofcore.inference.multiplier_bootstrap import Progress, default_threads
 from gofcore.limits import require_whole_number
 from gofcore.models.model import Model, as_model
 from gofcore.observations import Observations
 from gofcore.result import GroupResults, Result, gather_results
-from gofcore.statistic.gram import build_gram
 
 
 def fit(
@@ -46,7 +46,7 @@ def judge_fits(
     results = []
     for kernel, bandwidth in kernels:
         grams = (
-            build_gram(group, fitted, kernel, score, bandwidth)
+            gram_for(group, fitted, [settings.calibration], kernel, score, bandwidth)
             for group, fitted in zip(groups.values(), fits, strict=True)
         )
         outcomes = [calibrate(gram, settings, threads=threads, progress=progress) for gram in grams]

@@ -4,9 +4,9 @@ from typing import Any
 
 from gofcore.errors import InputError
 from gofcore.estimation.fitting import Fit, fit_family
-from gofcore.estimation.predictions import adopt_predictions
 from gofcore.models.model import Model
 from gofcore.observations import Observations
+from gofcore.predictions.adoption import adopt_predictions
 from gofcore.reading.predictions import read_predictions, require_survival_curves
 from gofcore.reading.row_order import RowLabels, order_doubt
 

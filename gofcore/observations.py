@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,7 +106,7 @@ class Observations:
         # Within a window, that is told from an interval only where all else is exact.
         if not (self.exact.any() and np.array_equal(below, inexact)):
             below = inexact & (self.low == -np.inf)
-        inspected = self.design == "current status" or (
+        inspected = self.is_inspected_once or (
             np.array_equal(below, self.event) and not self.event.all()
         )
         return 0 if inspected else round(self.count[below].sum())
@@ -207,6 +207,22 @@ def _with_limit_rows(sample: Observations, rows: LimitRows) -> Observations:
         provenance=replace(sample.provenance, n_uninformative=left_out),
     )
     return merged.take(np.argsort(merged.group, kind="stable"))
+
+
+class RowEnds(NamedTuple):
+    """Rows' intervals and windows: in time, or as positions on the probability axis."""
+
+    low: Floats
+    high: Floats
+    window_low: Floats
+    window_high: Floats
+
+    @classmethod
+    def of(cls, sample: Observations) -> "RowEnds":
+        return cls(sample.low, sample.high, sample.window_low, sample.window_high)
+
+    def take(self, rows: Any) -> "RowEnds":
+        return RowEnds(*(values[rows] for values in self))
 
 
 def linear_terms(levels: dict[str, list[str]], variables: Floats) -> tuple[tuple[str, ...], Floats]:

@@ -45,6 +45,14 @@ class Units:
         """What a row's multiplier is scaled by, to stand for all that the row weighs."""
         return self.mass if self.cluster is not None else self.mass / self.counts
 
+    def take(self, rows: Ints) -> "Units":
+        cluster = self.cluster
+        return Units(
+            self.mass[rows],
+            None if self.subjects is None else self.subjects[rows],
+            None if cluster is None else np.unique(cluster[rows], return_inverse=True)[1],
+        )
+
     def summed(self, values: Floats, gain: Floats | float = 1.0) -> Floats:
         """From one subject's values in each row (rows, or rows × columns) to independent terms:
         their products with themselves, `summed.T @ summed`, estimate the covariance of the

@@ -12,8 +12,8 @@ import gofcore
 from gofcore import InputError, Model
 from gofcore.estimation.refits import refit
 from gofcore.inference.chisquare import weighted_chisquare_sf
+from gofcore.inference.parametric_bootstrap import refit_draws
 from gofcore.inference.redrawing import Redrawer
-from gofcore.inference.refit import refit_draws
 from gofcore.inference.trends import locate_trends
 from gofcore.observations import Observations
 from gofcore.statistic.averages import BinnedCurves

@@ -1,14 +1,16 @@
 """Data flow one way: a module imports only from its own layer and earlier ones."""
 
 import ast
+import re
 
 from datasets import ROOT
 
 LAYERS = [
-    ["errors", "limits", "records", "provenance", "limit_rows", "units", "observations"],
+    ["errors", "limits", "records", "arithmetic", "risk_sets"],
+    ["provenance", "limit_rows", "units", "observations"],
     ["reading", "families"],
-    ["models"],
-    ["estimation"],
+    ["models", "contract"],
+    ["estimation", "predictions"],
     ["statistic", "fits"],
     ["inference"],
     ["simulation", "presentation"],
@@ -17,7 +19,7 @@ LAYERS = [
     ["pipeline", "cli", "__init__", "__main__"],
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
-NUMERICAL = ("families", "estimation", "statistic", "inference")
+NUMERICAL = ("families", "contract", "estimation", "predictions", "statistic", "inference")
 
 
 def imports():
@@ -50,3 +52,20 @@ def test_numerical_modules_know_nothing_of_files_or_plots():
         "snakemake",
         "reading",
     }
+
+
+def test_the_test_knows_a_model_only_by_the_contract():
+    engine = {"statistic", "inference"}
+    used = {name[1] for part, name in imports() if part in engine and name[0] == "gofcore"}
+    assert "contract" in used and not used & {"models", "families", "estimation", "predictions"}
+    for file in (file for part in engine for file in (ROOT / "gofcore" / part).glob("*.py")):
+        nodes = ast.walk(ast.parse(file.read_text()))
+        reached = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        assert not reached & {"likelihood", "family", "hints", "theta"}, file
+
+
+def test_only_the_rows_themselves_test_a_designs_name():
+    package = ROOT / "gofcore"
+    files = set(package.rglob("*.py")) - {package / "observations.py", *package.glob("reading/*")}
+    pattern = re.compile(r"\.(default_score|design) (==|!=|in) ")
+    assert [file for file in files if pattern.search(file.read_text())] == []

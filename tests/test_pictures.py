@@ -10,9 +10,9 @@ from scipy.special import logit
 import gofcore
 from gofcore.estimation.bands import _tilted, confidence_band
 from gofcore.estimation.nonparametric import nonparametric_estimate, numbers_at_risk
-from gofcore.presentation.curves import residual_sample
+from gofcore.presentation.common_axis import residual_sample
 from gofcore.presentation.law_panels import on_paper, stretch_hazards
-from gofcore.presentation.panels import Curve, Evidence
+from gofcore.presentation.panels import Evidence, FittedLine
 
 SHARES = np.array([0.01, 0.2, 0.5, 0.9])
 
@@ -100,7 +100,7 @@ def test_numbers_at_risk_by_hand():
     ],
 )
 def test_the_paper_is_the_familys_usual_one(family, paper):
-    curve = Curve(family, gofcore.fit(sample("right"), family), 0)
+    curve = FittedLine(family, gofcore.fit(sample("right"), family), 0)
     slopes = np.diff(on_paper(curve, (-np.inf, np.inf), SHARES)) / np.diff(paper)
     np.testing.assert_allclose(slopes, slopes[0], rtol=1e-9)
 
@@ -151,5 +151,5 @@ def test_adjusted_counts_follow_the_typical_law_and_lie_on_its_paper():
     estimate = nonparametric_estimate(residual_sample(data, fit))
     mean = fit.params["mean"] * np.exp(fit.coefficients["x"] * x.mean())
     np.testing.assert_allclose(estimate.cdf, stats.poisson.cdf(estimate.time, mean), atol=0.025)
-    heights = on_paper(Curve("", fit, 0), estimate.given, estimate.cdf[:5])
+    heights = on_paper(FittedLine("", fit, 0), estimate.given, estimate.cdf[:5])
     np.testing.assert_allclose(heights, np.arange(5), atol=0.15)

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 import gofcore
 from gofcore.estimation.nonparametric import nonparametric_estimate, windows_connect
 from gofcore.inference.misfit import locate_misfit
-from gofcore.presentation.curves import fitted_cdf, residual_sample
+from gofcore.presentation.common_axis import fitted_cdf, residual_sample
 from gofcore.presentation.wording import describe_misfit, misfit_size
 from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding

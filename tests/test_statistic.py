@@ -10,7 +10,7 @@ from oracle import Oracle
 from scipy import stats
 
 import gofcore
-from gofcore.inference.bootstrap import multiplier_draws
+from gofcore.inference.multiplier_bootstrap import multiplier_draws
 from gofcore.inference.multipliers import MultiplierStream, stream_for
 from gofcore.statistic.gram import build_gram
 
@@ -234,7 +234,7 @@ def test_routes_agree_with_many_scores_clusters_and_weights(multipliers):
     design = {"cluster": rng.integers(70, size=150), "weight": rng.uniform(1, 3, 150)}
     data = gofcore.Sample(**columns("ltrc", 150), covariates=rng.normal(size=(150, 13)), **design)
     factored = build_gram(data, gofcore.fit(data, "weibull")).factored
-    stream = stream_for(factored, multipliers, 0)
+    stream = stream_for(factored.units, multipliers, 0)
     first, *others = (
         multiplier_draws(factored, stream, 99, leverage=True, route=r) for r in ROUTES
     )

@@ -11,7 +11,7 @@ from scipy import stats
 import gofcore
 from gofcore.simulation.designs import Design
 from gofcore.simulation.laws import law_from
-from gofcore.simulation.rates import rejection_rates
+from gofcore.simulation.rejection_rates import rejection_rates
 from gofcore.simulation.trials import Experiment, run_trials
 
 UNIT = {"family": "exponential", "params": {"rate": 1}}
@@ -32,7 +32,7 @@ def experiment(design, truth=UNIT, size=100, **changes):
         "draws": 99,
         "seed": 0,
     }
-    return Experiment(design=design, truth=truth, size=size, **settings | changes)
+    return Experiment.of({"design": design, "truth": truth, "size": size} | settings | changes)
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.sparse import csr_array
 from scipy.special import expit, logit, xlog1py, xlogy
 
-from gofcore.estimation.nonparametric import Estimate, has_risk_sets, inspections, risk_sets
+from gofcore.estimation.nonparametric import CdfEstimate, has_risk_sets, inspections, risk_sets
 from gofcore.estimation.thinning import thinned
 from gofcore.observations import Observations
 from gofcore.records import Floats, Ints
 
 NORMAL_POINT = 1.959964
+# A band is worked out at this many times, and from this many rows; a figure shows no finer detail.
 _POINTS, _MOST_ROWS = 40, 50_000
 _LEAST_STEP = 1e-5  # smaller steps are what an iteration leaves of a mass that tends to zero
 # The 95% point of the likelihood ratio of a monotone function at a point (Banerjee and Wellner).
@@ -34,29 +34,21 @@ def _spread_evenly(size: int) -> Ints:
     return np.unique(np.linspace(0, size - 1, _POINTS).round().astype(int))
 
 
-def _independent(sample: Observations, values: Floats) -> Floats:
-    """Rows × columns, weighted and summed so that a column's sum of squares is its variance."""
-    rows = np.arange(len(sample.low))
-    if sample.cluster is None:
-        return values * (sample.mass / np.sqrt(sample.count))[:, None]
-    return csr_array((sample.mass, (sample.cluster, rows))) @ values
-
-
-def _product_limit(sample: Observations, estimate: Estimate) -> Band:
+def _greenwood(sample: Observations, estimate: CdfEstimate) -> Band:
     """Greenwood's variance, or with clusters or weights the infinitesimal jackknife's."""
     time, index, events, at_risk = risk_sets(sample, sample.mass)
     shown = (time >= estimate.time[0]) & (time <= estimate.time[-1])
     own = np.where(shown & (at_risk > events * (1 + 1e-9)), 1 / (at_risk - events), 0.0)
     summed = np.append(0.0, np.cumsum(np.nan_to_num(own * events / at_risk)))
     variance = summed[1:][shown]
-    if (sample.cluster is not None or sample.weight is not None) and variance[-1] > 0:
+    if sample.units.is_dependent and variance[-1] > 0:
         entered = np.minimum(np.searchsorted(time, sample.window_low, "right"), index)
         steps = np.flatnonzero(np.diff(summed) > 0)
         points, ratios = steps[_spread_evenly(len(steps))], []
         for at in points:
             expected = summed[np.minimum(index, at) + 1] - summed[np.minimum(entered, at + 1)]
             influence = own[index] * sample.exact * (index <= at) - expected
-            ratios.append(np.square(_independent(sample, influence[:, None])).sum())
+            ratios.append(np.square(sample.units.summed(influence)).sum())
         ratio = np.array(ratios) / summed[points + 1]
         variance = variance * np.interp(np.flatnonzero(shown), points, ratio)
     hazard = -np.log1p(-estimate.cdf)
@@ -88,7 +80,7 @@ def _likelihood_ratio(sample: Observations) -> Band:
     return Band(*(np.interp(np.arange(len(seen)), points, end) for end in np.transpose(ends)))
 
 
-def _tilted(whole: Observations, estimate: Estimate) -> Band:
+def _tilted(whole: Observations, estimate: CdfEstimate) -> Band:
     """The sandwich variance in a model that can tilt each of up to 40 stretches of the estimate."""
     sample, cdf = thinned(whole, _MOST_ROWS), np.append(0.0, estimate.cdf)
     least = _LEAST_STEP if sample.exact.all() else 0.25 / sample.n
@@ -114,7 +106,7 @@ def _tilted(whole: Observations, estimate: Estimate) -> Band:
     # The change of the cdf's logit at each inner edge, by the tilt of each stretch.
     slopes = shares(0 * inner, inner) - shares(inner, 0 * inner + 1)
     influence = scores @ np.linalg.pinv(information, 1e-10, hermitian=True) @ slopes.T
-    variance = np.square(_independent(sample, influence)).sum(axis=0) * sample.n / whole.n
+    variance = np.square(sample.units.summed(influence)).sum(axis=0) * sample.n / whole.n
     centre = logit(estimate.cdf)
     reach = NORMAL_POINT * np.sqrt(np.interp(centre, logit(inner), variance))
     known = (estimate.cdf > _LEAST_STEP) & (estimate.cdf < 1 - _LEAST_STEP)
@@ -122,12 +114,12 @@ def _tilted(whole: Observations, estimate: Estimate) -> Band:
 
 
 @np.errstate(all="ignore")
-def confidence_band(sample: Observations, estimate: Estimate) -> Band | None:
+def confidence_band(sample: Observations, estimate: CdfEstimate) -> Band | None:
     """NaN where the estimate is 0 or 1. There is none for clustered current status data."""
     if not len(estimate.time):
         return None
-    if sample.default_score == "status":
+    if sample.is_inspected_once:
         return _likelihood_ratio(sample) if sample.cluster is None else None
-    band = (_product_limit if has_risk_sets(sample) else _tilted)(sample, estimate)
+    band = (_greenwood if has_risk_sets(sample) else _tilted)(sample, estimate)
     inside = (estimate.cdf > 0) & (estimate.cdf < 1) & np.isfinite(band).all(axis=0)
     return Band(*np.where(inside, band, np.nan)) if inside.any() else None

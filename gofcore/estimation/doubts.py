@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gofcore.estimation.terms import Ends, RowTerms
+from gofcore.estimation.row_terms import RowTerms
 from gofcore.families.base import Family
 from gofcore.models.binding import BoundModel
 from gofcore.models.syntax import quoted
-from gofcore.observations import Observations
+from gofcore.observations import Observations, RowEnds
 from gofcore.provenance import looks_like_exposure
 from gofcore.records import Floats
 
@@ -50,7 +50,7 @@ def unused_exposure(model: BoundModel) -> tuple[str, ...]:
 
 def _expected_below(model: BoundModel, point: Floats, limit: float) -> float:
     sample = model.sample
-    below = Ends.of(sample)._replace(low=sample.window_low, high=np.full(len(sample.low), limit))
+    below = RowEnds.of(sample)._replace(low=sample.window_low, high=np.full(len(sample.low), limit))
     laws = [value[None] for value in model.theta(point)]
     log_chances = RowTerms(model.family, below, spread=0.0)(laws)[0][0]
     return float(sample.count @ np.nan_to_num(np.exp(log_chances)))

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.special import log_expit, logit, ndtri
 
 from gofcore.errors import InputError
-from gofcore.estimation.row_laws import RowLaws
+from gofcore.estimation.family_laws import FamilyLaws
+from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.parametric_laws import ParametricLaws
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Family, Parameter, Theta, take_rows
 from gofcore.families.files import named_files
@@ -17,8 +19,9 @@ from gofcore.models.binding import BoundModel, bind
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.model import Model, model_label
 from gofcore.models.new_rows import variables_from
-from gofcore.models.predicted import PredictedCurves, bind_predictions
 from gofcore.observations import Observations
+from gofcore.predictions.predicted_laws import PredictedLaws
+from gofcore.predictions.tabulated import PredictedCurves
 from gofcore.records import Floats, Status, array, transient
 
 
@@ -124,7 +127,7 @@ class Fit:
 
     @property
     def law(self) -> Family:
-        return self.laws.likelihood.family if self.predicted else self.model.law(self.sample)
+        return self.laws.family if self.predicted else self.model.law(self.sample)
 
     @property
     def observed_to_expected(self) -> Estimate | None:
@@ -144,16 +147,14 @@ class Fit:
             raise InputError(f"There is no fitted {self.family} law. {self.message}")
 
     @np.errstate(all="ignore")
-    def laws_on(self, sample: Observations) -> RowLaws:
+    def laws_on(self, sample: Observations) -> FamilyLaws:
         """`sample` is the one that was fitted, which a stored fit does not hold."""
         if sample is self.sample and "laws" in vars(self):
             return self.laws
         self._require_numbers()
-        model = (
-            bind_predictions(self.predicted, sample)
-            if self.predicted
-            else bind(self.model, sample, old_dialect=self.old_dialect)
-        )
+        if self.predicted:
+            return PredictedLaws(self.predicted, sample)
+        model = bind(self.model, sample, old_dialect=self.old_dialect)
         if self.covariate_centre is not None and len(self.covariate_centre) == len(model.centre):
             model = model.centred_at(self.covariate_centre)
         likelihood = likelihood_of(model)
@@ -162,18 +163,24 @@ class Fit:
             value = likelihood.values(self.point[None])[0] if fits else np.nan
             if not np.isclose(value * likelihood.weight_unit, self.loglik or 0.0, 1e-9, 1e-6):
                 raise InputError(f"{', '.join(files)} changed since this fit was made. Fit again.")
-        return RowLaws(likelihood, self.point)
+        return ParametricLaws(likelihood, self.point)
 
     @cached_property
-    def laws(self) -> RowLaws:
+    def laws(self) -> FamilyLaws:
         if self.sample is None:
             raise InputError("This fit has lost its sample. Read it with gofcore.load_results.")
         return self.laws_on(self.sample)
 
+    @property
+    def likelihood(self) -> Likelihood:
+        if self.predicted or not isinstance(laws := self.laws, ParametricLaws):
+            raise InputError("Predictions have laws for their own rows only.")
+        return laws.likelihood
+
     def shifts(self, sample: Observations) -> Floats:
         """Each row's effect, counted from that of the law at `theta`."""
         laws = self.laws_on(sample)
-        effect = laws.theta[-1] if laws.likelihood.model.effect else 0.0
+        effect = laws.theta[-1] if laws.sample.levels else 0.0
         return effect + np.zeros(len(sample.low))
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -200,9 +207,7 @@ class Fit:
 
     def _at(self, values: ArrayLike, covariates: Any) -> tuple[Family, Floats, Theta, Any]:
         """The law of the time itself, the values and parameters laid out flat, and their shape."""
-        if self.predicted:
-            raise InputError("Predictions have laws for their own rows only.")
-        model = self.laws.likelihood.model
+        model = self.likelihood.model
         variables, several = _new_rows(model, covariates)
         given = np.asarray(values, dtype=float)
         theta = [

@@ -12,7 +12,7 @@ from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.limits import closest_rival
 from gofcore.estimation.newton import Ascent, flaw_at
 from gofcore.estimation.obstacles import support_problem, why_no_maximum
-from gofcore.estimation.row_laws import RowLaws
+from gofcore.estimation.parametric_laws import ParametricLaws
 from gofcore.estimation.search import FLAT_ERROR
 from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.estimation.walls import likelihood_of
@@ -85,7 +85,7 @@ def fit_family(
         fit = _evaluate_simple_null(blank, likelihood := likelihood_of(bound))
     if fit.status == "ok":
         fit = replace(fit, warnings=fit.warnings + cut_below(likelihood.model, fit.point))
-        vars(fit)["laws"] = RowLaws(likelihood, fit.point)
+        vars(fit)["laws"] = ParametricLaws(likelihood, fit.point)
     return fit
 
 

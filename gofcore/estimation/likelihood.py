@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from gofcore.arithmetic import chunks
+from gofcore.estimation.row_terms import RowTerms
 from gofcore.estimation.stencil import STEP, rough_stencil, stencil
-from gofcore.estimation.terms import Ends, RowTerms, chunks
 from gofcore.families.base import Extent, Family, Theta
 from gofcore.models.binding import BoundModel
-from gofcore.observations import Observations
+from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats
 
 
@@ -93,7 +94,7 @@ class Likelihood:
 
     @cached_property
     def _chunks(self) -> list[tuple[slice, RowTerms]]:
-        ends, family = Ends.of(self.sample), self.model.family
+        ends, family = RowEnds.of(self.sample), self.model.family
         return [
             (rows, RowTerms(family, ends.take(rows), self.extent.spread))
             for rows in chunks(len(self.mass))

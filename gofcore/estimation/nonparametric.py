@@ -9,15 +9,16 @@ from scipy.sparse.csgraph import connected_components
 
 from gofcore.observations import Observations
 from gofcore.records import Floats, Ints
+from gofcore.risk_sets import RiskSets, mass_below
 
 _MOST_DISTINCT_ENDS = 3000  # beyond this, ends are merged to the 500 that a figure can show
 _MERGED_ENDS = 500
-_MOST_ITERATIONS, _TOLERANCE = 20_000, 1e-8
-_WORK_LIMIT = 3e8
+_MOST_ITERATIONS, _TOLERANCE = 20_000, 1e-8  # the iteration is slow where masses tend to zero
+_WORK_LIMIT = 3e8  # iterations × distinct rows: a few seconds, which is all that a figure is worth
 
 
 @dataclass(frozen=True)
-class Estimate:
+class CdfEstimate:
     """The cdf from each `time` on, given an event within `given`. Empty if there is none."""
 
     name: str
@@ -27,29 +28,16 @@ class Estimate:
     remark: str = ""
 
 
-def _none(name: str, reason: str) -> Estimate:
+def _none(name: str, reason: str) -> CdfEstimate:
     remark = (
         f"The {name} estimate does not exist or is not unique for these data: {reason}. The test "
         "does not use it, and stands without it."
     )
-    return Estimate(name, remark=remark)
+    return CdfEstimate(name, remark=remark)
 
 
-def _weight_below(values: Floats, weights: Floats, limits: Floats) -> Floats:
-    order = np.argsort(values)
-    return np.append(0.0, weights[order].cumsum())[np.searchsorted(values[order], limits)]
-
-
-def risk_sets(sample: Observations, mass: Floats) -> tuple[Floats, Ints, Floats, Floats]:
-    """The distinct exit times, each row's among them, and the mass of events and at risk there.
-
-    A subject is at risk after entry, and at it only if the event falls there.
-    """
-    entry, exit_ = sample.window_low, sample.low
-    time, index = np.unique(exit_, return_inverse=True)
-    at_risk = _weight_below(entry, mass, time) - _weight_below(exit_, mass, time)
-    at_risk += np.bincount(index, mass * (entry == exit_))
-    return time, index, np.bincount(index, mass * sample.exact).astype(float), at_risk
+def risk_sets(sample: Observations, mass: Floats) -> RiskSets:
+    return RiskSets.of(sample.window_low, sample.low, sample.exact, mass)
 
 
 def numbers_at_risk(sample: Observations, times: Floats) -> Floats:
@@ -59,16 +47,17 @@ def numbers_at_risk(sample: Observations, times: Floats) -> Floats:
     entry, exit_, count = sample.window_low[seen], sample.low[seen], sample.count[seen]
     # At the very start, count those that enter there.
     after = np.where(times <= sample.window_low.min(), np.nextafter(times, np.inf), times)
-    return _weight_below(entry, count, after) - _weight_below(exit_, count, times)
+    return mass_below(entry, count, after) - mass_below(exit_, count, times)
 
 
-def kaplan_meier(sample: Observations) -> Estimate:
+def kaplan_meier(sample: Observations) -> CdfEstimate:
     entry, exit_, name = sample.window_low, sample.low, "Kaplan–Meier"
-    time, index, events, at_risk = risk_sets(sample, sample.count)
+    sets = risk_sets(sample, sample.count)
     # Where nobody stays at risk, the estimate cannot join what comes before and after.
-    breaks = np.flatnonzero(at_risk == np.bincount(index, sample.count))[:-1] + 1
+    breaks = np.flatnonzero(sets.at_risk == np.bincount(sets.of_row, sample.count))[:-1] + 1
     if sample.weight is not None:
-        events, at_risk = risk_sets(sample, sample.mass)[2:]
+        sets = risk_sets(sample, sample.mass)
+    time, events = sets.time, sets.events
     bounds = np.concatenate([[0], breaks, [len(time)]])
     held = np.add.reduceat(events, bounds[:-1])
     if held.max() < events.sum() / 2:
@@ -81,8 +70,7 @@ def kaplan_meier(sample: Observations) -> Estimate:
             f"The risk set runs empty {len(breaks)} time(s), so the {name} estimate is not unique "
             "overall. It is shown for the unbroken stretch with the most events."
         )
-    cdf = 1 - np.cumprod(1 - (events[part] / at_risk[part]).clip(0, 1))
-    return Estimate(name, time[part], cdf, (start, np.inf), remark)
+    return CdfEstimate(name, time[part], sets.product_limit(part), (start, np.inf), remark)
 
 
 def inspections(sample: Observations) -> tuple[Floats, Floats, Floats]:
@@ -92,9 +80,9 @@ def inspections(sample: Observations) -> tuple[Floats, Floats, Floats]:
     return time, seen, np.bincount(index, sample.mass * sample.event) / seen
 
 
-def isotonic(sample: Observations) -> Estimate:
+def isotonic(sample: Observations) -> CdfEstimate:
     time, seen, share = inspections(sample)
-    return Estimate("isotonic", time, isotonic_regression(share, weights=seen).x)
+    return CdfEstimate("isotonic", time, isotonic_regression(share, weights=seen).x)
 
 
 def _nearest_covering(reach: list[int]) -> list[int]:
@@ -142,7 +130,7 @@ class _Ranges:
         return np.maximum((opened - closed).cumsum()[:-1], 1e-14)
 
 
-def self_consistent(sample: Observations, name: str) -> Estimate:
+def self_consistent(sample: Observations, name: str) -> CdfEstimate:
     """Turnbull's estimate with truncation, which for exact times is Efron and Petrosian's."""
     ends = np.array([sample.low, sample.high, sample.window_low, sample.window_high])
     values = np.unique(ends[:2])
@@ -178,7 +166,9 @@ def self_consistent(sample: Observations, name: str) -> Estimate:
     remark = "" if change < 1e-5 else f"The {name} iteration had not quite settled."
     time = values[np.minimum((atoms + 1) // 2, len(values) - 1)]
     given = sample.window_low.min(), sample.window_high.max()
-    return Estimate(name, time[np.isfinite(time)], cumulative[1:][np.isfinite(time)], given, remark)
+    return CdfEstimate(
+        name, time[np.isfinite(time)], cumulative[1:][np.isfinite(time)], given, remark
+    )
 
 
 def _chain_holds(windows: _Ranges, cumulative: Floats) -> bool:
@@ -193,12 +183,12 @@ def has_risk_sets(sample: Observations) -> bool:
     return not (np.isfinite(sample.window_high).any() or (sample.event & ~sample.exact).any())
 
 
-def nonparametric_estimate(sample: Observations) -> Estimate:
-    if sample.default_score == "status":
+def nonparametric_estimate(sample: Observations) -> CdfEstimate:
+    if sample.is_inspected_once:
         return isotonic(sample)
     if has_risk_sets(sample):
         estimate = kaplan_meier(sample)
-        return replace(estimate, name="empirical") if sample.design == "complete" else estimate
+        return replace(estimate, name="empirical") if sample.is_complete else estimate
     if not sample.exact.all():
         return self_consistent(sample, "Turnbull")
     if not windows_connect(sample):

@@ -12,12 +12,13 @@ import numpy as np
 from gofcore.estimation.centring import CentredTwin, ascent_from_twin
 from gofcore.estimation.likelihood import displaced
 from gofcore.estimation.newton import newton_step
-from gofcore.estimation.row_laws import RowLaws
+from gofcore.estimation.parametric_laws import ParametricLaws
+from gofcore.estimation.row_terms import RowTerms
 from gofcore.estimation.search import SAME_HEIGHT
 from gofcore.estimation.stencil import rough_stencil
-from gofcore.estimation.terms import Ends, RowTerms
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Theta, take_rows
+from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, Mask
 
 # A draw's peak lies a few standard errors from the fit, which takes 2 to 5 steps. One that needs
@@ -41,7 +42,7 @@ class Refits(NamedTuple):
 class _Stack:
     """Samples of the same subjects, as functions of their steps from the fit."""
 
-    def __init__(self, laws: RowLaws, parents: Ints) -> None:
+    def __init__(self, laws: ParametricLaws, parents: Ints) -> None:
         likelihood, free = laws.likelihood, len(laws.likelihood.model.free)
         self.laws, self.size = laws, len(parents)
         self.start = take_rows(laws.theta, parents)
@@ -76,7 +77,7 @@ class _Stack:
         return values[0].reshape(samples, -1).sum(axis=1), gradient, hessian
 
 
-def _climb(stack: _Stack, ends: Ends) -> tuple[Mask, Floats]:
+def _climb(stack: _Stack, ends: RowEnds) -> tuple[Mask, Floats]:
     """Newton's method with step halving: which samples reach a peak, and their steps to it."""
     laws, samples = stack.laws, len(ends.low)
     steps, last_move = np.zeros((2, samples, laws.n_free))
@@ -86,7 +87,7 @@ def _climb(stack: _Stack, ends: Ends) -> tuple[Mask, Floats]:
         if not len(active):
             break
         if terms is None or terms.rows != len(active) * stack.size:
-            flat = Ends(*(values[active].ravel() for values in ends))
+            flat = RowEnds(*(values[active].ravel() for values in ends))
             terms = RowTerms(laws.family, flat, laws.likelihood.extent.spread)
         value, gradient, hessian = stack.derivatives(terms, steps[active])
         rose = (value >= best[active] - _ROUNDING) & np.isfinite(value + hessian.sum(axis=(1, 2)))
@@ -108,7 +109,7 @@ def _climb(stack: _Stack, ends: Ends) -> tuple[Mask, Floats]:
     return found, steps
 
 
-def _from_twin(twin: CentredTwin, parents: Ints, ends: Ends) -> Floats | None:
+def _from_twin(twin: CentredTwin, parents: Ints, ends: RowEnds) -> Floats | None:
     """One sample's peak, by the slow search that the data's own fit had."""
     subjects = twin.stated.take(parents)
     drawn = replace(subjects.sample, **ends._asdict(), count=np.ones(len(parents)))
@@ -118,7 +119,7 @@ def _from_twin(twin: CentredTwin, parents: Ints, ends: Ends) -> Floats | None:
     return peak[0].point if peak else None
 
 
-def refit(laws: RowLaws, parents: Ints, ends: Ends) -> Refits:
+def refit(laws: ParametricLaws, parents: Ints, ends: RowEnds) -> Refits:
     """`ends` are samples × subjects."""
     model = laws.likelihood.model
     found, steps = _climb(_Stack(laws, parents), ends)

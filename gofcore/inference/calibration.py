@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gofcore.contract.aspects import LAW
 from gofcore.errors import InputError, require_choice
-from gofcore.inference.bootstrap import Progress
 from gofcore.inference.choice import automatic_choice, is_irregular, large_sample_choice
+from gofcore.inference.comparisons import Comparison
+from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.inference.multipliers import MULTIPLIERS
-from gofcore.inference.nulls import NULLS, Answer, Question
-from gofcore.inference.outcome import LAW, Outcome
+from gofcore.inference.nulls import NULLS, Calibrated, PendingTest
+from gofcore.inference.outcome import Outcome
 from gofcore.limits import MAX_DRAWS, MAX_SEED, require_whole_number
 from gofcore.statistic.gram import Gram
 
@@ -53,29 +55,37 @@ def _choose_calibration(gram: Gram, asked: str) -> tuple[str, tuple[str, ...]]:
     return asked, ()
 
 
-def _conclude(question: Question, answer: Answer) -> Outcome:
-    law, checks = answer.law, question.gram.checks
-    statistic, p_value = float(law.statistic * question.unit), float(law.p_value)
-    p_values, statistics, p_any, worst = {LAW: p_value}, {LAW: statistic}, p_value, LAW
-    if checks and answer.every and answer.grades is not None:
-        parts, p_any = len(question.shares), answer.every.p_value
-        p_values |= zip(checks.names, answer.every.part_p_values[parts:], strict=True)
-        statistics |= zip(
-            checks.names, (checks.observed / question.factored.n).tolist(), strict=True
-        )
-        worst = [*[LAW] * parts, *checks.names][int(np.argmin(answer.grades))]
+def _with_law(test: PendingTest, outcome: Outcome, law: Comparison) -> Outcome:
+    statistic, p_value = float(law.statistic * test.unit), float(law.p_value)
     return replace(
-        question.outcome,
+        outcome,
         statistic=statistic,
         p_value=p_value,
-        p_multiplier=float(question.papers.p_value),
+        p_multiplier=float(test.by_plain_multipliers.p_value),
         part_p_values=law.part_p_values,
-        null_draws=law.null_draws * question.unit,
-        p_any=p_any,
-        check_p_values=p_values,
-        check_statistics=statistics,
-        worst_check=worst,
-        **answer.fields,
+        null_draws=law.null_draws * test.unit,
+        p_any=p_value,
+        check_p_values={LAW: p_value},
+        check_statistics={LAW: statistic},
+        worst_check=LAW,
+    )
+
+
+def _conclude(test: PendingTest, found: Calibrated) -> Outcome:
+    outcome, checks = replace(test.outcome, **found.fields), test.gram.checks
+    if found.law:
+        outcome = _with_law(test, outcome, found.law)
+    if checks is None or found.every is None or found.grades is None:
+        return outcome
+    parts, subjects = len(test.shares), round(test.gram.units.mass.sum())
+    p_values = zip(checks.names, found.every.part_p_values[parts:], strict=True)
+    statistics = zip(checks.names, (checks.observed / subjects).tolist(), strict=True)
+    return replace(
+        outcome,
+        p_any=found.every.p_value,
+        check_p_values=outcome.check_p_values | dict(p_values),
+        check_statistics=outcome.check_statistics | dict(statistics),
+        worst_check=[*[LAW] * parts, *checks.names][int(np.argmin(found.grades))],
     )
 
 
@@ -116,13 +126,15 @@ def calibrate(
         int(settings.seed),
         warnings=gram.warnings + warnings,
     )
-    if gram.factored is None or gram.observed is None:
+    if gram.status != "ok":
         return blank
     if calibration != "refit" and is_irregular(gram):
         message = (
             "The large-sample theory does not hold at the fitted law, so only calibration 'refit' "
-            f"is valid{', and ' + o if (o := NULLS['refit'].obstacle(gram)) else ''}."
+            "is valid"
         )
-        return replace(blank, status="not_testable", message=message)
-    question = Question(gram, gram.factored, gram.observed, blank, threads, route, progress)
-    return _judge_refits(blank, _conclude(question, NULLS[calibration].answer(question)))
+        if obstacle := NULLS["refit"].obstacle(gram):
+            message += f", and {obstacle}"
+        return replace(blank, status="not_testable", message=f"{message}.")
+    test = PendingTest(gram, blank, threads, route, progress)
+    return _judge_refits(blank, _conclude(test, NULLS[calibration].run(test)))

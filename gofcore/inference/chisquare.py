@@ -7,9 +7,9 @@ import numpy as np
 
 from gofcore.records import Floats
 
-_STEP = 0.1
-_BEND = 0.5
-SMALLEST_P = 1e-300
+_STEP = 0.1  # of the trapezoid rule, whose error falls exponentially with 1 / step
+_BEND = 0.5  # the slope at which the contour leans towards the side where exp(−t·x) dies off
+SMALLEST_P = 1e-300  # close to the end of floating point; a p-value is never 0
 
 
 def _saddle(weights: Floats, x: float, upper: bool) -> float:
@@ -38,10 +38,13 @@ def weighted_chisquare_sf(weights: Floats, x: float) -> float:
         return SMALLEST_P
     upper = x > weights.sum()
     centre = _saddle(weights, x, upper)
+    # The integrand's peak there has this width, in which the contour is measured.
     tilted = 2 * weights / (1 - 2 * centre * weights)
     width = (0.5 * tilted @ tilted + centre**-2) ** -0.5
+    # The contour's upper half, until exp(−t·x) has fallen by e⁻⁶⁰. The lower is its mirror image.
     u = np.arange(0, np.arccosh(1 + 60 / (_BEND * x * width)) + _STEP, _STEP)
     offset = width * (_BEND * (np.cosh(u) - 1) + 1j * np.sinh(u))
+    # Σ log(1 − 2λt), relative to the saddle, in real arithmetic, which is quicker.
     real, imaginary = 1 - offset.real[:, None] * tilted, -offset.imag[:, None] * tilted
     logs = 0.5 * np.log(real**2 + imaginary**2).sum(axis=1)
     logs = logs + 1j * np.arctan2(imaginary, real).sum(axis=1)

@@ -13,8 +13,8 @@ from gofcore.inference.model_law import WeightedChiSquare
 from gofcore.records import Floats
 
 _TIE = 1 - 1e-9  # a draw that equals the statistic but for rounding counts as reaching it
-_TRUSTED_POINTS = 25
-_TRUSTED_DRAWS = 4
+_TRUSTED_POINTS = 25  # a chance that rests on fewer points is off by over a fifth
+_TRUSTED_DRAWS = 4  # the top ranks, which are too coarse to compare between checks
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,11 @@ def any_against_draws(observed: Floats, draws: Floats, shares: Floats) -> tuple[
     """As `against_draws`, for more parts than ranks can tell apart: each has a draw that ranks
     first. So the top ranks are graded by how far out they lie. Also gives the data's grades."""
     values = np.column_stack([observed, draws])
+    # The cube root of a weighted χ² is close to normal, which gives each value a log tail.
     p_values, roots = _ranked(values), np.cbrt(values)
     spread = np.maximum(roots.std(axis=1, keepdims=True), 1e-300)
     tail = log_ndtr((roots.mean(axis=1, keepdims=True) - roots) / spread)
+    # Beyond the first trusted rank, carry its p-value on by the ratio of those tails.
     rank = min(_TRUSTED_DRAWS, values.shape[1] - 1)
     anchor = np.partition(tail, rank, axis=1)[:, rank, None]
     graded = np.where(

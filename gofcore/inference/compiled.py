@@ -16,7 +16,7 @@ from gofcore.inference.multipliers import MultiplierStream
 from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
 
-_MOST_SCORES_IN_SWEEP = 12
+_MOST_SCORES_IN_SWEEP = 12  # each costs a pass over the draws at every event; see `_is_wide`
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 

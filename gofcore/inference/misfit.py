@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofcore.estimation.fitting import Fit
-from gofcore.inference.bootstrap import curve_draws
+from gofcore.contract.row_laws import Fitted
 from gofcore.inference.model_law import ModelLaw
+from gofcore.inference.multiplier_bootstrap import curve_draws
 from gofcore.inference.multipliers import stream_for
 from gofcore.records import Floats, array
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.gram import Gram
 
-_BAND_DRAWS = 1000
+BAND_DRAWS = 1000  # puts a 95% band's chance within about 0.01
 # The band follows the model's null spread, but never below this share of its widest: in the
 # thin ends single events are far from Gaussian.
 _LEAST_SPREAD = 0.5
@@ -42,7 +42,7 @@ class Misfit:
 
 
 @np.errstate(all="ignore")
-def locate_misfit(gram: Gram, fit: Fit, seed: int, threads: int = 1) -> Misfit | None:
+def locate_misfit(gram: Gram, fit: Fitted, seed: int, threads: int = 1) -> Misfit | None:
     factored = gram.factored
     if factored is None:
         return None
@@ -53,14 +53,16 @@ def locate_misfit(gram: Gram, fit: Fit, seed: int, threads: int = 1) -> Misfit |
         spread = np.maximum(deviation, _LEAST_SPREAD * deviation.max())
     else:
         # A shape estimated from the residuals would be too narrow just where they are large.
-        stream = stream_for(factored, "mammen", seed)
-        null, spread = curve_draws(factored, stream, _BAND_DRAWS, threads), np.ones(len(excess))
+        stream = stream_for(factored.units, "mammen", seed)
+        null, spread = curve_draws(factored, stream, BAND_DRAWS, threads), np.ones(len(excess))
     nodes, scale = factored.nodes, SCORES[gram.score].scale
     middles = np.append(scale.between(nodes[:-1], nodes[1:], np.array(0.5)), nodes[-1])
     shown = np.isfinite(middles)
     extremes = np.abs(null[shown] / spread[shown, None]).max(axis=0)
     # The curve sets out from zero at the first node.
-    time = (gram.laws or fit.laws).times(np.append(nodes[0], middles))
+    laws = (gram.laws or fit.laws).distributions
+    assert laws is not None
+    time = laws.times(np.append(nodes[0], middles))
     excess, spread = np.append(0.0, excess), np.append(spread[0], spread)
     shown = np.isfinite(time) & np.append(True, shown)
     return Misfit(time[shown], excess[shown], spread[shown], extremes) if shown.any() else None

@@ -8,25 +8,20 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from gofcore.arithmetic import symmetric_root
 from gofcore.inference.chisquare import weighted_chisquare_sf
 from gofcore.records import Floats
-from gofcore.statistic.checks import Checks
+from gofcore.statistic.check_statistics import CheckStatistics
 from gofcore.statistic.factored import FactoredGram
-from gofcore.statistic.gram import NullModel
+from gofcore.statistic.null_model import NullModel
 
-_POINTS = 4096
+_POINTS = 4096  # a chance of 0.05 comes out within about 0.004
 
 
 @lru_cache(maxsize=4)
 def _normal_points(dimensions: int) -> Floats:
     """One fixed cloud of standard normal points, used as an integration rule."""
     return np.random.Generator(np.random.SFC64(0)).standard_normal((dimensions, _POINTS))
-
-
-def _root(covariance: Floats) -> Floats:
-    """The symmetric root, as unlike an eigenbasis it varies smoothly with the data."""
-    values, axes = np.linalg.eigh(covariance)
-    return (axes * np.sqrt(np.maximum(values, 0.0))) @ axes.T
 
 
 @dataclass(frozen=True)
@@ -45,7 +40,7 @@ class ModelLaw:
 
     @cached_property
     def root(self) -> Floats:
-        return _root(self.model.covariance)
+        return symmetric_root(self.model.covariance)
 
     @cached_property
     def parts(self) -> list[WeightedChiSquare]:
@@ -73,20 +68,28 @@ class ModelLaw:
         """Each part's statistic at the fixed points, to learn how the parts move together."""
         return self._values(self.curves())
 
-    def with_checks(self, checks: Checks) -> tuple[list[WeightedChiSquare], Floats]:
+    def with_checks(self, checks: CheckStatistics) -> tuple[list[WeightedChiSquare], Floats]:
         """`parts` and `joint_values`, each followed by those of the checks."""
-        assert checks.covariance is not None
-        bins, laws = len(self.model.within), list(self.parts)
-        for index in range(len(checks.names)):
-            own = bins + np.flatnonzero(checks.owner == index)
-            block: Floats = checks.covariance[np.ix_(own, own)]
-            laws.append(WeightedChiSquare(np.linalg.eigvalsh(block).astype(float)))
-        # Cholesky's root is as smooth and much quicker; the ridge makes it exist.
-        variances = np.diag(checks.covariance)
-        ridge = np.diag(1e-7 * np.abs(variances) + 1e-11 * variances.max())
-        try:
-            root = np.linalg.cholesky(checks.covariance + ridge)
-        except np.linalg.LinAlgError:
-            root = _root(checks.covariance)
-        points = root @ _normal_points(len(root))
-        return laws, np.vstack([self._values(points[:bins]), checks.statistics(points[bins:])])
+        laws, values, averages = check_laws(checks)
+        return [*self.parts, *laws], np.vstack([self._values(averages), values])
+
+
+def check_laws(checks: CheckStatistics) -> tuple[list[WeightedChiSquare], Floats, Floats]:
+    """Each check's null law; their statistics at the fixed points; and the law's bin averages at
+    the same points, if the covariance has any."""
+    covariance = checks.covariance
+    assert covariance is not None
+    bins, laws = len(covariance) - len(checks.owner), []
+    for index in range(len(checks.names)):
+        own = bins + np.flatnonzero(checks.owner == index)
+        block: Floats = covariance[np.ix_(own, own)]
+        laws.append(WeightedChiSquare(np.linalg.eigvalsh(block).astype(float)))
+    # Cholesky's root is as smooth and much quicker; the ridge makes it exist.
+    variances = np.diag(covariance)
+    ridge = np.diag(1e-7 * np.abs(variances) + 1e-11 * variances.max())
+    try:
+        root = np.linalg.cholesky(covariance + ridge)
+    except np.linalg.LinAlgError:
+        root = symmetric_root(covariance)
+    points = root @ _normal_points(len(root))
+    return laws, checks.statistics(points[bins:]), points[:bins]

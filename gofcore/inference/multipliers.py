@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofcore.records import Floats, Ints
-from gofcore.statistic.factored import FactoredGram
+from gofcore.units import Units
 
-BLOCK_DRAWS = 128
+BLOCK_DRAWS = 128  # two words of bits for each row; part of the stream's definition
 _BLOCK_VALUES = 1 << 24  # caps a block of floats at 128 MB
-_PIECE_ROWS = 512
+_PIECE_ROWS = 512  # a block's floats for this many rows stay in the cache
 _PIECE_WORDS = 1 << 14  # stays in the cache; part of the stream's definition
 
 
@@ -137,11 +137,6 @@ class MultiplierStream:
         return sums
 
 
-def stream_for(gram: FactoredGram, name: str, seed: int) -> MultiplierStream:
-    """One multiplier for each independent unit: a cluster, or else a subject."""
-    if gram.cluster is None:
-        return MultiplierStream.of(
-            name, gram.count if gram.subjects is None else gram.subjects, seed
-        )
-    units = MultiplierStream.of(name, np.ones(gram.cluster.max() + 1), seed)
-    return replace(units, cluster=gram.cluster)
+def stream_for(units: Units, name: str, seed: int) -> MultiplierStream:
+    """One multiplier for each independent unit."""
+    return replace(MultiplierStream.of(name, units.counts, seed), cluster=units.cluster)

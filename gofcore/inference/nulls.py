@@ -10,30 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.inference.bootstrap import Progress, check_draws, multiplier_draws
 from gofcore.inference.comparisons import Comparison, against_draws, against_laws, any_against_draws
-from gofcore.inference.model_law import ModelLaw
+from gofcore.inference.model_law import ModelLaw, check_laws
+from gofcore.inference.multiplier_bootstrap import Progress, check_draws, multiplier_draws
 from gofcore.inference.multipliers import MultiplierStream, stream_for
 from gofcore.inference.outcome import Outcome
-from gofcore.inference.refit import refit_draws
+from gofcore.inference.parametric_bootstrap import refit_draws
 from gofcore.records import Floats
-from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.gram import Gram
 
-MOST_REFIT_SUBJECTS = 2_000_000
+MOST_REFIT_SUBJECTS = 2_000_000  # a count is drawn as that many rows, which must fit in memory
 
 
 @dataclass(frozen=True)
-class Question:
-    """A statistic that awaits its p-values. `outcome` has the settings."""
+class PendingTest:
+    """Statistics that await their p-values. `outcome` has the settings."""
 
     gram: Gram
-    factored: FactoredGram
-    observed: Floats
     outcome: Outcome
     threads: int
     route: str | None
     progress: Progress | None
+
+    @property
+    def observed(self) -> Floats:
+        """The statistic of each of the kernel's parts. Without a law there are none."""
+        return np.empty(0) if self.gram.observed is None else self.gram.observed
 
     @property
     def shares(self) -> Floats:
@@ -41,95 +43,105 @@ class Question:
 
     @property
     def unit(self) -> float:
-        return np.exp(self.factored.log_unit) if len(self.shares) == 1 else 1.0
+        """Of the law's statistic. That of several parts is a p-value, and has none."""
+        factored = self.gram.factored
+        return np.exp(factored.log_unit) if factored and len(self.shares) == 1 else 1.0
 
     @cached_property
     def stream(self) -> MultiplierStream:
-        return stream_for(self.factored, self.outcome.multipliers, self.outcome.seed)
+        return stream_for(self.gram.units, self.outcome.multipliers, self.outcome.seed)
 
     def law_draws(self, leverage: bool) -> Floats:
-        options: dict[str, Any] = {
-            "threads": self.threads,
-            "route": self.route,
-            "progress": self.progress,
-        }
+        if self.gram.factored is None:
+            return np.empty((0, self.outcome.draws))
         return multiplier_draws(
-            self.factored, self.stream, self.outcome.draws, leverage=leverage, **options
+            self.gram.factored,
+            self.stream,
+            self.outcome.draws,
+            leverage=leverage,
+            threads=self.threads,
+            route=self.route,
+            progress=self.progress,
         )
 
     @cached_property
-    def papers_draws(self) -> Floats:
+    def plain_draws(self) -> Floats:
         return self.law_draws(leverage=False)
 
     @cached_property
-    def papers(self) -> Comparison:
-        return against_draws(self.observed, self.papers_draws, self.shares)
+    def by_plain_multipliers(self) -> Comparison:
+        """The paper's test of the law, which is reported beside any other."""
+        return against_draws(self.observed, self.plain_draws, self.shares)
 
     def with_checks(self) -> tuple[Floats, Floats]:
         """The statistics and shares of the kernel's parts, and then of the other checks."""
-        assert self.gram.checks is not None
-        law, *others = self.gram.checks.shares()
-        return np.append(self.observed, self.gram.checks.observed), np.append(
-            law * self.shares, others
-        )
+        checks = self.gram.checks
+        assert checks is not None
+        shares = np.append(checks.law_share * self.shares, checks.shares)
+        return np.append(self.observed, checks.observed), shares
 
 
 @dataclass(frozen=True)
-class Answer:
-    """`every` is over the parts and the checks; the least of `grades` is the most extreme."""
+class Calibrated:
+    """`every` is over the parts and the checks; the least of `grades` is the most extreme.
+    `fields` are the calibration's own in the `Outcome`."""
 
-    law: Comparison
+    law: Comparison | None
     every: Comparison | None = None
     grades: Floats | None = None
     fields: dict[str, Any] = field(default_factory=dict)
 
 
-def _from_draws(question: Question, draws: Floats) -> Answer:
-    law = against_draws(question.observed, draws[: len(question.shares)], question.shares)
-    if question.gram.checks is None:
-        return Answer(law)
-    observed, shares = question.with_checks()
-    return Answer(law, *any_against_draws(observed, draws, shares))
+def _from_draws(test: PendingTest, draws: Floats) -> Calibrated:
+    parts = len(test.shares)
+    law = against_draws(test.observed, draws[:parts], test.shares) if parts else None
+    if test.gram.checks is None:
+        return Calibrated(law)
+    observed, shares = test.with_checks()
+    return Calibrated(law, *any_against_draws(observed, draws, shares))
 
 
-def _by_multipliers(question: Question, leverage: bool) -> Answer:
-    draws = question.law_draws(leverage=True) if leverage else question.papers_draws
-    if question.gram.checks:
-        others = check_draws(question.gram, question.stream, question.outcome.draws, leverage)
+def _by_multipliers(test: PendingTest, leverage: bool) -> Calibrated:
+    draws = test.law_draws(leverage=True) if leverage else test.plain_draws
+    if test.gram.checks:
+        others = check_draws(test.gram, test.stream, test.outcome.draws, leverage)
         draws = np.vstack([draws, others])
-    return _from_draws(question, draws)
+    return _from_draws(test, draws)
 
 
-def _by_refits(question: Question) -> Answer:
-    asked = question.outcome
-    draws = refit_draws(question.gram, asked.draws, asked.seed, question.progress)
-    return replace(
-        _from_draws(question, draws), fields={"failed_refits": asked.draws - draws.shape[1]}
-    )
+def _by_refits(test: PendingTest) -> Calibrated:
+    asked = test.outcome
+    draws = refit_draws(test.gram, asked.draws, asked.seed, test.progress)
+    return replace(_from_draws(test, draws), fields={"failed_refits": asked.draws - draws.shape[1]})
 
 
-def _by_model(question: Question) -> Answer:
-    gram, shares = question.gram, question.shares
-    assert gram.model is not None
-    null = ModelLaw(question.factored, gram.model)
-    if len(shares) > 1:
-        answer = Answer(against_laws(question.observed, null.parts, null.joint_values(), shares))
-    else:
-        (part,), papers, unit = null.parts, question.papers, question.unit
-        fields = {
-            "null_weights": part.weights[part.weights > 0][::-1] * unit,
-            "null_offset": float(part.offset * unit),
-        }
-        answer = Answer(replace(papers, p_value=part.sf(papers.statistic)), fields=fields)
+def _law_by_model(test: PendingTest, null: ModelLaw) -> Calibrated:
+    if len(test.shares) > 1:
+        return Calibrated(against_laws(test.observed, null.parts, null.joint_values(), test.shares))
+    (part,), drawn = null.parts, test.by_plain_multipliers
+    fields = {
+        "null_weights": part.weights[part.weights > 0][::-1] * test.unit,
+        "null_offset": float(part.offset * test.unit),
+    }
+    return Calibrated(replace(drawn, p_value=part.sf(drawn.statistic)), fields=fields)
+
+
+def _by_model(test: PendingTest) -> Calibrated:
+    gram, null = test.gram, None
+    if gram.factored is not None:
+        assert gram.model is not None, "this Gram was built for refits alone"
+        null = ModelLaw(gram.factored, gram.model)
+    found = _law_by_model(test, null) if null else Calibrated(None)
     if gram.checks is None:
-        return answer
-    observed, shares = question.with_checks()
-    every = against_laws(observed, *null.with_checks(gram.checks), shares)
-    return replace(answer, every=every, grades=np.log(every.part_p_values))
+        return found
+    laws, joint = null.with_checks(gram.checks) if null else check_laws(gram.checks)[:2]
+    observed, shares = test.with_checks()
+    every = against_laws(observed, laws, joint, shares)
+    return replace(found, every=every, grades=np.log(every.part_p_values))
 
 
 def _dependence(gram: Gram) -> str:
-    if gram.factored is not None and gram.factored.is_dependent:
+    if gram.status == "ok" and gram.units.is_dependent:
         return "with clusters or weights, the model does not say how the rows vary together"
     return ""
 
@@ -137,11 +149,15 @@ def _dependence(gram: Gram) -> str:
 def _model_obstacle(gram: Gram) -> str:
     if gram.has_model:
         return ""
+    if not gram.has_law:
+        return _dependence(gram) or "the model implies no covariance for its checks"
     return _dependence(gram) or "it would need each subject's schedule of inspections"
 
 
 def _refit_obstacle(gram: Gram) -> str:
-    if gram.factored is not None and gram.factored.n > MOST_REFIT_SUBJECTS:
+    if not gram.has_law:
+        return "the model has no law to draw new samples from"
+    if gram.status == "ok" and round(gram.units.mass.sum()) > MOST_REFIT_SUBJECTS:
         return f"it draws each subject, and there are more than {MOST_REFIT_SUBJECTS:,}"
     return _dependence(gram)
 
@@ -151,7 +167,7 @@ class Calibration:
     """`obstacle` says why it does not exist for some data, or is empty."""
 
     words: str
-    answer: Callable[[Question], Answer]
+    run: Callable[[PendingTest], Calibrated]
     obstacle: Callable[[Gram], str] = lambda gram: ""
 
 

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from gofcore.records import Floats, Status, array
 
-LAW = "law"
-
 
 class Check(NamedTuple):
     """One way in which a model can be wrong. Its `p_value` takes no account of the others."""
@@ -19,8 +17,9 @@ class Check(NamedTuple):
 class Outcome:
     """A test of one model with one kernel. Any status but "ok" has a message and no p-value.
 
-    `p_value` checks the law, and `p_any` all that is in `checks`. For a kernel of several parts,
-    `statistic` is the smallest of their p-values, each divided by its share: small is extreme.
+    `p_value` checks the law, and `p_any` all that is in `checks`. A model that leaves the law open
+    has only the latter. For a kernel of several parts, `statistic` is the smallest of their
+    p-values, each divided by its share: small is extreme.
     """
 
     status: Status

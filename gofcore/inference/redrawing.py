@@ -9,18 +9,19 @@ from functools import cached_property
 
 import numpy as np
 
-from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.terms import Ends
+from gofcore.contract.axis import PROBABILITY, log_mass
+from gofcore.contract.row_laws import RowDistributions
+from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, Mask
-from gofcore.statistic.axis import PROBABILITY, log_mass
-from gofcore.statistic.outcomes import shared_edges
+from gofcore.risk_sets import RiskSets
+from gofcore.statistic.possible_rows import shared_edges
 
-_MOST_VISITS = 100
-_MOST_EDGES = 1_000_000
+_MOST_VISITS = 100  # bounds the walk to a time far in the tail, which then stays censored
+_MOST_EDGES = 1_000_000  # bounds the memory for cells that no row is in
 _LEAST_CHANCE = 0.01  # caps the weight of an interval that was seen against the odds
 
 
-class _Limits:
+class _WatchLimits:
     """Each subject's limit of observation: its own if it was reached, or else one beyond what it
     showed, from the reverse Kaplan–Meier estimate."""
 
@@ -29,9 +30,10 @@ class _Limits:
         from_start = reached.sum() > 1 and np.std((shown - start)[reached]) < np.std(shown[reached])
         self.start, self.shown, self.reached = start * from_start, shown, reached
         length = shown - self.start
-        times, ended = np.unique(length[reached], return_counts=True)
-        at_risk = len(length) - np.searchsorted(np.sort(length), times)
-        self.times, self.ended = np.append(times, np.inf), 1 - np.cumprod(1 - ended / at_risk)
+        everyone = np.ones(len(length))
+        sets = RiskSets.of(-np.inf * everyone, length, reached, everyone)
+        times, self.ended = sets.time[sets.events > 0], sets.product_limit(sets.events > 0)
+        self.times = np.append(times, np.inf)
         self.passed = np.append(0.0, self.ended)[np.searchsorted(times, length)]
 
     def draw(self, rng: np.random.Generator, samples: int) -> Floats:
@@ -42,7 +44,7 @@ class _Limits:
         return np.where(self.reached, self.shown, drawn)
 
 
-class _Gaps:
+class _VisitGaps:
     """From a visit to the next, by the intervals that begin near it. A long interval is the
     likelier to hold an event and so to be seen, which `weight` undoes."""
 
@@ -58,6 +60,7 @@ class _Gaps:
         for _ in range(_MOST_VISITS):
             if not len(going):
                 break
+            # Donors are the intervals that begin at this visit, and about `reach` on either side.
             left, right = (
                 np.searchsorted(self.begins, before[going], s) for s in ("left", "right")
             )
@@ -89,14 +92,14 @@ def _with_unseen_units(edges: Floats, widths: Floats) -> Floats:
 class Redrawer:
     """A row with a count is that many subjects; `parents` gives each subject's row."""
 
-    def __init__(self, laws: RowLaws) -> None:
+    def __init__(self, laws: RowDistributions) -> None:
         sample = laws.sample
         self.laws = laws
         self.parents: Ints = np.repeat(np.arange(len(sample.count)), sample.count.astype(int))
-        self.seen = seen = Ends.of(sample).take(self.parents)
+        self.seen = seen = RowEnds.of(sample).take(self.parents)
         self.at = laws.positions().take(self.parents)
         self.exact = seen.low == seen.high
-        origin = np.maximum(seen.window_low, laws.family.support.low)
+        origin = np.maximum(seen.window_low, laws.support[0])
         self.open_below = ~self.exact & (seen.low <= origin)
         self.open_above = ~self.exact & (seen.high >= seen.window_high)
         self.closed = ~(self.exact | self.open_below | self.open_above)
@@ -120,12 +123,12 @@ class Redrawer:
         return np.union1d(edges, later[later > edges[-1]])
 
     @cached_property
-    def limits(self) -> tuple[_Limits, _Limits]:
+    def limits(self) -> tuple[_WatchLimits, _WatchLimits]:
         """Of follow-up, and with the sign turned, of detection."""
         low, high = self.seen[:2]
         return (
-            _Limits(np.where(self.open_above, low, high), self.open_above, self.start),
-            _Limits(-np.where(self.open_below, high, low), self.open_below, 0 * self.start),
+            _WatchLimits(np.where(self.open_above, low, high), self.open_above, self.start),
+            _WatchLimits(-np.where(self.open_below, high, low), self.open_below, 0 * self.start),
         )
 
     def _backwards(self, since: Floats) -> Floats:
@@ -133,15 +136,15 @@ class Redrawer:
         return -np.log(np.maximum(since, 0.0)) if self.has_start else -since
 
     @cached_property
-    def gaps(self) -> tuple[_Gaps, _Gaps]:
+    def gaps(self) -> tuple[_VisitGaps, _VisitGaps]:
         """Forwards and backwards, in time since the start."""
         at, low, high = self.at, self.seen.low - self.start, self.seen.high - self.start
         chance = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
         weight = 1 / np.fmax(chance, _LEAST_CHANCE)
 
-        def onwards(begins: Floats, ends: Floats, lacks_one: Mask) -> _Gaps:
+        def onwards(begins: Floats, ends: Floats, lacks_one: Mask) -> _VisitGaps:
             rows = ~self.exact & ~lacks_one
-            return _Gaps(
+            return _VisitGaps(
                 begins[rows], np.where(self.closed, ends - begins, np.inf)[rows], weight[rows]
             )
 
@@ -171,7 +174,7 @@ class Redrawer:
         high[earlier], low[earlier] = start[earlier] + (np.exp(found) if self.has_start else found)
         return low, high
 
-    def draw(self, rng: np.random.Generator, samples: int) -> Ends:
+    def draw(self, rng: np.random.Generator, samples: int) -> RowEnds:
         """Samples × subjects."""
         seen, size = self.seen, len(self.parents)
         share = rng.random((samples, size))
@@ -186,4 +189,6 @@ class Redrawer:
                 watched = self._by_limits(time, rng)
                 low, high = np.where(self.exact, watched, (low, high))
         windows = (np.broadcast_to(ends, time.shape) for ends in seen[2:])
-        return Ends(np.maximum(low, seen.window_low), np.minimum(high, seen.window_high), *windows)
+        return RowEnds(
+            np.maximum(low, seen.window_low), np.minimum(high, seen.window_high), *windows
+        )

@@ -7,17 +7,19 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from gofcore.inference.bootstrap import multiplier_gain
+from gofcore.arithmetic import symmetric_root
+from gofcore.contract.loadings import Loadings, LoadingsOf
+from gofcore.inference.misfit import BAND_DRAWS
+from gofcore.inference.multiplier_bootstrap import leverage_gain
 from gofcore.records import Floats, Ints, array
+from gofcore.statistic.check_statistics import ABSORBED
 from gofcore.statistic.gram import Gram
 
-_POINTS, _BAND_DRAWS = 40, 1000
-_ABSORBED = 1e-9
+_POINTS = 40  # along a covariate; a panel shows no finer detail
 
 
-class Trend(NamedTuple):
+class TrendLine(NamedTuple):
     """`value` is the covariate's, or for a factor the index of its level. `band` is the
     half-width that a true model's curve leaves somewhere with chance alpha."""
 
@@ -37,40 +39,42 @@ class Trends:
     total: Floats = array("standardised residuals, summed up to this value", "trend_point")
     null_extremes: Floats = array("largest |total| in a null draw", "trend", "trend_draw")
 
-    def along(self, name: str, alpha: float) -> Trend:
+    def along(self, name: str, alpha: float) -> TrendLine:
         at = self.names.index(name)
         band = float(np.quantile(self.null_extremes[at], 1 - alpha))
-        return Trend(self.value[self.owner == at], self.total[self.owner == at], band)
+        return TrendLine(self.value[self.owner == at], self.total[self.owner == at], band)
+
+
+def _cuts(values: Floats) -> Floats:
+    cuts = np.unique(values)
+    if len(cuts) <= _POINTS:
+        return cuts
+    return np.unique(np.quantile(values, np.linspace(0, 1, _POINTS), method="inverted_cdf"))
+
+
+def _up_to(cuts: Floats, values: Floats) -> LoadingsOf:
+    return lambda rows: Loadings([1.0 * (values[rows] <= cuts[:, None])])
 
 
 @np.errstate(all="ignore")
 def locate_trends(gram: Gram, seed: int) -> Trends | None:
-    laws, factored = gram.laws, gram.factored
-    if laws is None or factored is None or gram.checks is None:
+    if (laws := gram.laws) is None or gram.checks is None:
         return None
-    sample, mass, basis = laws.sample, laws.mass, factored.basis
-    residual = laws.effect_scores * (1 if laws.likelihood.model.effect == "aft" else -1)
-    residual /= np.sqrt(mass @ residual**2 / mass.sum())
-    # Adds up the rows of each independent unit, each scaled as its multiplier is.
-    rows = np.arange(len(mass))
-    gain = multiplier_gain(factored, leverage=True)
-    units = csr_array(
-        (gain * np.sqrt(sample.count), (rows, rows))
-        if factored.cluster is None
-        else (gain, (factored.cluster, rows))
-    )
-    normals = np.random.default_rng(seed).standard_normal((_POINTS, _BAND_DRAWS))
+    sample, mass, units, residuals = laws.sample, laws.mass, laws.units, laws.residuals()
+    # To a root mean square of 1, and positive for late events.
+    scale = (1 if laws.effect_delays else -1) / np.sqrt(mass @ residuals.effect**2 / mass.sum())
+    gain = leverage_gain(units, gram.basis)
+    normals = np.random.default_rng(seed).standard_normal((_POINTS, BAND_DRAWS))
     found = {}
     for name, values in zip(sample.levels, sample.variables.T, strict=True):
-        cuts = np.unique(values)
-        if len(cuts) > _POINTS:
-            cuts = np.unique(np.quantile(values, np.linspace(0, 1, _POINTS), method="inverted_cdf"))
-        below = (values[:, None] <= cuts) * residual[:, None]
-        summed = units @ (below - basis @ ((basis.T * mass) @ below))
-        variances, axes = np.linalg.eigh(summed.T @ summed)
-        if variances[-1] > _ABSORBED * mass.sum():
-            root = (axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
-            found[name] = cuts, mass @ below, np.abs(root @ normals[: len(cuts)]).max(axis=0)
+        cuts = _cuts(values)
+        projected = laws.off_nuisance(_up_to(cuts, values), residuals, gram.basis)
+        by_unit = units.summed(projected.of_rows(slice(None)).T, gain * scale)
+        covariance = by_unit.T @ by_unit
+        if np.linalg.eigvalsh(covariance)[-1] > ABSORBED * mass.sum():
+            total = (values <= cuts[:, None]) @ (mass * residuals.effect * scale)
+            null = symmetric_root(covariance) @ normals[: len(cuts)]
+            found[name] = cuts, total, np.abs(null).max(axis=0)
     if not found:
         return None
     points, totals, extremes = zip(*found.values(), strict=True)

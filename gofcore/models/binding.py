@@ -29,7 +29,6 @@ class BoundModel:
     `timed` is `base` with the effect as one more parameter, if the sample has covariates.
     `family` is the law of what was recorded, and `sample` has the rows as that law reads them.
     `unfitted` are the formulas that have no coefficient, such as an offset() alone.
-    `offset` is added, row by row, to the first parameter.
     """
 
     sample: Observations
@@ -40,7 +39,6 @@ class BoundModel:
     held: dict[int, float]
     predictors: tuple[Predictor, ...]
     warnings: tuple[str, ...] = ()
-    offset: Floats | None = None
     unfitted: tuple[Predictor, ...] = ()
 
     @property
@@ -105,8 +103,6 @@ class BoundModel:
         for each in self.acting:
             if each.offset:
                 values[each.parameter] = values[each.parameter] + each.offset.values[rows]
-        if self.offset is not None:
-            values[0] = values[0] + self.offset[rows]
         return values
 
     def theta_at(self, points: Floats, variables: Floats) -> Theta:
@@ -166,7 +162,7 @@ def _as_whole_numbers(sample: Observations) -> Observations:
         high=np.where(sample.exact, sample.high, np.floor(sample.high)),
         window_low=window_low,
         window_high=np.floor(sample.window_high),
-        default_score="status" if sample.default_score == "status" else "conditional",
+        default_score="status" if sample.is_inspected_once else "conditional",
     )
 
 

@@ -23,7 +23,7 @@ def _reproduces(result: Result) -> bool:
         return True
     if fit.status != "ok" or tuple(fit.coefficients) != sample.covariate_names:
         return False
-    if not np.isclose(fit.laws.likelihood.values(fit.point[None])[0], fit.loglik or 0.0, 1e-7):
+    if not np.isclose(fit.likelihood.values(fit.point[None])[0], fit.loglik or 0.0, 1e-7):
         return False
     gram = build_gram(sample, fit, result.kernel, result.score, result.bandwidth)
     if gram.factored is None or gram.observed is None or result.part_p_values:

@@ -4,22 +4,23 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from gofcore.contract.aspects import LAW
 from gofcore.errors import InputError
 from gofcore.estimation.fitting import Fit, fit_family
 from gofcore.estimation.thinning import thinned
 from gofcore.families.files import named_files
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import large_sample_choice
-from gofcore.inference.outcome import LAW, Outcome
+from gofcore.inference.outcome import Outcome
 from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.presentation.candidates import MOST_LEVELS, candidates, values_of
 from gofcore.presentation.checks import (
+    aspect_of,
     describe_failure,
     has_checks,
     meaning,
     ranked_checks,
-    subject_of,
 )
 from gofcore.presentation.shapes import READINGS, read_misfit
 from gofcore.presentation.terms import terms_of
@@ -130,7 +131,7 @@ def _ranked(models: list[Model], fit: Fit, tested: Sequence[Tested]) -> list[Fit
 def _best_for(check: str, fit: Fit, tested: Sequence[Tested], whole: Observations) -> Fit | None:
     """Never a listed model that was rejected, or that could not be tested."""
     try:
-        models = list(candidates(fit, whole, subject_of(check, whole)))
+        models = list(candidates(fit, whole, aspect_of(check, whole)))
     except InputError:  # a column whose name no formula can spell
         return None
     for found in _ranked(models, fit, tested):
@@ -191,7 +192,7 @@ def _finding(check: str, reading: str | None, lead: Tested, sample: Observations
 
 
 def _by(checks: list[str], sample: Observations) -> str | None:
-    for kind, columns in (subject_of(check, sample) for check in checks):
+    for kind, columns, _ in (aspect_of(check, sample) for check in checks):
         if kind == "time" and len(values_of(columns[0], sample)) <= MOST_LEVELS:
             return columns[0]
     return None

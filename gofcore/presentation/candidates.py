@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from gofcore.contract.aspects import LAW, Aspect
 from gofcore.errors import InputError
 from gofcore.estimation.fit_record import Fit
 from gofcore.families.effects import EFFECTS
-from gofcore.inference.outcome import LAW
 from gofcore.models.model import Model
 from gofcore.models.syntax import quoted
 from gofcore.observations import Observations
-from gofcore.presentation.checks import Subject
 from gofcore.presentation.terms import columns_in, formula_of, split_outside, terms_of
 
 MOST_LEVELS = 8
@@ -139,14 +138,14 @@ def _changed(fit: Fit, changes: Changes) -> Model:
     return replace(replace(model, **changes), effect=None if effect == default else effect)
 
 
-def candidates(fit: Fit, sample: Observations, subject: Subject) -> Iterator[Model]:
+def candidates(fit: Fit, sample: Observations, subject: Aspect) -> Iterator[Model]:
     makers: dict[str, Any] = {
         LAW: _for_law,
         "form": _for_form,
         "time": _for_time,
         "interaction": _for_interaction,
     }
-    for changes in makers[subject.kind](fit, sample, *subject.columns):
+    for changes in makers[subject.kind](fit, sample, *subject.covariates):
         try:
             yield _changed(fit, changes)
         except InputError:

@@ -1,46 +1,38 @@
 """The checks of a regression, in words."""
 
-import itertools
-from typing import NamedTuple
-
+from gofcore.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect, aspects_by_name
 from gofcore.estimation.fit_record import Fit
-from gofcore.inference.outcome import LAW, Outcome
+from gofcore.inference.outcome import Outcome
 from gofcore.observations import Observations
-from gofcore.presentation.labels import shortened
+from gofcore.predictions.predicted_laws import RISK_ASPECT, levels_with_risk
+from gofcore.presentation.model_names import shortened
 from gofcore.presentation.wording import format_p, format_p_is, is_predictions
 
 _MEANINGS = {
     LAW: "the law has the wrong shape",
-    "form": "the effect of {} has the wrong form, or is missing",
-    "time": "the effect of {} changes with time, or the spread changes with it",
-    "interaction": "the effect of {} depends on {}",
+    FORM: "the effect of {} has the wrong form, or is missing",
+    TIME: "the effect of {} changes with time, or the spread changes with it",
+    INTERACTION: "the effect of {} depends on {}",
 }
 _OF_PREDICTIONS = {
     LAW: "the predicted curves are too high, too low or of the wrong shape",
-    "form": "the predictions are too high for some values of {}, and too low for others",
-    "risk": "the predicted risks are too extreme or too timid",
+    FORM: "the predictions are too high for some values of {}, and too low for others",
 }
 
 
-class Subject(NamedTuple):
-    """What a check looks at."""
-
-    kind: str
-    columns: tuple[str, ...] = ()
-
-
-def subject_of(check: str, sample: Observations) -> Subject:
-    """A column's name may hold commas and brackets, so a pair is matched, not parsed."""
-    kind, _, rest = check.removesuffix(")").partition("(")
-    if kind != "interaction":
-        return Subject(kind, (rest,) if rest else ())
-    pairs = itertools.combinations(sample.levels, 2)
-    return Subject(kind, next(pair for pair in pairs if ",".join(pair) == rest))
+def aspect_of(check: str, sample: Observations) -> Aspect:
+    """What a model's check of this name looks at."""
+    return aspects_by_name(tuple(sample.levels))[check]
 
 
 def meaning(check: str, sample: Observations, fit: Fit) -> str:
-    kind, columns = subject_of(check, sample)
-    return (_OF_PREDICTIONS if is_predictions(fit) else _MEANINGS)[kind].format(*columns)
+    if not is_predictions(fit):
+        aspect = aspect_of(check, sample)
+        return _MEANINGS[aspect.kind].format(*aspect.covariates)
+    if check == RISK_ASPECT.name:
+        return "the predicted risks are too extreme or too timid"
+    aspect = aspects_by_name(tuple(levels_with_risk(sample.levels)))[check]
+    return _OF_PREDICTIONS[aspect.kind].format(*aspect.covariates)
 
 
 def describe_failure(check: str, outcome: Outcome, what: str) -> str:
@@ -48,7 +40,7 @@ def describe_failure(check: str, outcome: Outcome, what: str) -> str:
 
 
 def has_checks(outcome: Outcome) -> bool:
-    return len(outcome.check_p_values) > 1
+    return any(name != LAW for name in outcome.check_p_values)
 
 
 def ranked_checks(outcome: Outcome) -> list[tuple[str, float]]:

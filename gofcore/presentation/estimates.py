@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gofcore.estimation.fit_record import Fit
-from gofcore.presentation.labels import shortened
+from gofcore.presentation.model_names import shortened
 from gofcore.presentation.wording import format_number
 
 PSEUDO_LIKELIHOOD = "With sampling weights, the log-likelihood is that of a pseudo-likelihood."

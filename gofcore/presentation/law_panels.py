@@ -7,14 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy.special import expit, log_expit
 
+from gofcore.contract.axis import PROBABILITY
 from gofcore.estimation.bands import NORMAL_POINT
 from gofcore.estimation.nonparametric import has_risk_sets
 from gofcore.observations import Observations
-from gofcore.presentation.curves import fitted_cdf, fitted_position, window_positions
+from gofcore.presentation.common_axis import fitted_cdf, fitted_position, window_positions
 from gofcore.presentation.panels import (
     BAND_LABEL,
-    Curve,
     Evidence,
+    FittedLine,
     draw_message,
     label_time_axis,
     points_shown,
@@ -22,7 +23,6 @@ from gofcore.presentation.panels import (
 )
 from gofcore.presentation.style import BAND_COLOUR, line_style
 from gofcore.records import Floats
-from gofcore.statistic.axis import PROBABILITY
 
 # In the order in which they get their place, if there is room.
 _PERCENTS = (
@@ -34,7 +34,7 @@ _STRETCHES, _FEW_EVENTS = (4, 14), 5
 
 
 @np.errstate(all="ignore")
-def on_paper(curve: Curve, given: tuple[float, float], cdf: Floats) -> Floats:
+def on_paper(curve: FittedLine, given: tuple[float, float], cdf: Floats) -> Floats:
     """Heights on the paper on which the fitted law is the diagonal: its quantiles, on its axis.
 
     For a family of location and scale, such as the Weibull, that is the family's usual paper.
@@ -50,7 +50,7 @@ def on_paper(curve: Curve, given: tuple[float, float], cdf: Floats) -> Floats:
     return np.where(np.isfinite(height), height, np.nan)
 
 
-def _mark_percents(axes: Axes, curve: Curve) -> None:
+def _mark_percents(axes: Axes, curve: FittedLine) -> None:
     bottom, top = axes.get_ylim()
     heights = on_paper(curve, (-np.inf, np.inf), np.array(_PERCENTS) / 100)
     scale = axes.yaxis.get_transform().transform
@@ -68,7 +68,7 @@ def _mark_percents(axes: Axes, curve: Curve) -> None:
 
 
 @np.errstate(all="ignore")
-def draw_paper(axes: Axes, evidence: Evidence, curve: Curve) -> None:
+def draw_paper(axes: Axes, evidence: Evidence, curve: FittedLine) -> None:
     sample, estimate, band, _, given = evidence
     family, steps = curve.fit.laws.family, np.diff(estimate.cdf, prepend=0.0)
     # The middle of a jump is the usual plotting position of an exact time.
@@ -172,7 +172,7 @@ def stretch_hazards(
 
 
 @np.errstate(all="ignore")
-def _fitted_hazard(curve: Curve, evidence: Evidence) -> tuple[Floats, Floats]:
+def _fitted_hazard(curve: FittedLine, evidence: Evidence) -> tuple[Floats, Floats]:
     """Of the law that the estimate is of: given an event before the last window ends."""
     grid = evidence.grid
     if curve.fit.discrete:
@@ -185,7 +185,7 @@ def _fitted_hazard(curve: Curve, evidence: Evidence) -> tuple[Floats, Floats]:
     return time, -np.diff(log_survival) / np.diff(grid)
 
 
-def draw_hazards(axes: Axes, evidence: Evidence, curves: Sequence[Curve]) -> None:
+def draw_hazards(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> None:
     earliest = min(curve.fit.laws.family.support.low for curve in curves)
     sample, (edges, rate, error) = evidence.sample, stretch_hazards(evidence, earliest)
     tops = [0.0]

@@ -6,24 +6,25 @@ from functools import partial
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gofcore.contract.aspects import FORM, Aspect
 from gofcore.estimation.fit_record import Fit
 from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.outcome import Outcome
 from gofcore.inference.trends import locate_trends
 from gofcore.observations import Observations
-from gofcore.presentation.curves import on_predicted_axis, residual_sample
-from gofcore.presentation.labels import short_labels
+from gofcore.presentation.common_axis import on_predicted_axis, residual_sample
 from gofcore.presentation.law_panels import draw_hazards, draw_paper
+from gofcore.presentation.model_names import short_labels
 from gofcore.presentation.panels import (
-    Curve,
     Evidence,
+    FittedLine,
     draw_fits,
     draw_message,
     draw_misfit,
     draw_null,
     title_with_p,
 )
-from gofcore.presentation.predictions import draw_calibration
+from gofcore.presentation.predicted_risks import draw_calibration
 from gofcore.presentation.style import styled
 from gofcore.presentation.trend_panels import draw_trend, most_astray
 from gofcore.presentation.wording import format_p, is_predictions
@@ -43,7 +44,10 @@ def _rows(
     if predicted := fitted and is_predictions(fit):
         rows: list[list[Panel]] = [[("Calibration", partial(draw_calibration, result=outcome))]]
     else:
-        shown, curves = residual_sample(sample, fit) if fitted else sample, [Curve(name, fit, 0)]
+        shown, curves = (
+            residual_sample(sample, fit) if fitted else sample,
+            [FittedLine(name, fit, 0)],
+        )
         evidence = Evidence.of(shown)
         estimate = evidence.estimate
         heading = "Fit" if len(estimate.time) else f"Fit (no unique {estimate.name} estimate)"
@@ -63,7 +67,7 @@ def _rows(
     if outcome.status == "ok" and (trends := locate_trends(gram, outcome.seed)):
         rows.append([])
         for column in most_astray([trends], alpha)[: None if details else _TRENDS_SHOWN]:
-            p = format_p(outcome.check_p_values.get(f"form({column})"))
+            p = format_p(outcome.check_p_values.get(Aspect(FORM, (column,)).name))
             draw = partial(
                 draw_trend, sample=sample, column=column, models=[(name, trends, 0)], alpha=alpha
             )

@@ -10,14 +10,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLoc
 
 from gofcore.estimation.bands import Band, confidence_band
 from gofcore.estimation.fit_record import Fit
-from gofcore.estimation.nonparametric import Estimate, nonparametric_estimate, numbers_at_risk
+from gofcore.estimation.nonparametric import CdfEstimate, nonparametric_estimate, numbers_at_risk
 from gofcore.inference.chisquare import weighted_chisquare_sf
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.outcome import Outcome
 from gofcore.observations import Observations
 from gofcore.presentation.checks import has_checks
-from gofcore.presentation.curves import POINTS_SHOWN, fitted_cdf, time_grid
-from gofcore.presentation.labels import shortened
+from gofcore.presentation.common_axis import POINTS_SHOWN, fitted_cdf, time_grid
+from gofcore.presentation.model_names import shortened
 from gofcore.presentation.style import BAND_COLOUR, line_style, literal
 from gofcore.presentation.wording import format_p_is
 from gofcore.records import Floats, Ints
@@ -26,7 +26,7 @@ BAND_LABEL = "95% confidence band"
 _GREY = "#555555"
 
 
-class Curve(NamedTuple):
+class FittedLine(NamedTuple):
     """A fitted model, with its name and the index of its line style."""
 
     name: str
@@ -48,7 +48,7 @@ class Evidence(NamedTuple):
     """What the data say with no model. Several pictures share it, as it can be slow to make."""
 
     sample: Observations
-    estimate: Estimate
+    estimate: CdfEstimate
     band: Band | None
     grid: Floats
     given: tuple[float, float]
@@ -85,7 +85,7 @@ def points_shown(cdf: Floats) -> Ints:
 
 
 def _as_shown(sample: Observations, cdf: Floats) -> Floats:
-    return 1 - cdf if sample.default_score == "hazard" else cdf
+    return 1 - cdf if sample.is_read_as_survival else cdf
 
 
 def _step(
@@ -98,7 +98,7 @@ def _step(
 
 def _count_row(sample: Observations, times: Floats) -> tuple[str, Floats] | None:
     """How many subjects the estimate rests on at each time, where the design has such a number."""
-    if sample.default_score == "status" or sample.design == "complete":
+    if sample.is_inspected_once or sample.is_complete:
         return None
     if np.isfinite(sample.window_high).any():
         covering = ((sample.window_low <= t) & (t <= sample.window_high) for t in times)
@@ -123,7 +123,7 @@ def _draw_count_row(axes: Axes, sample: Observations) -> None:
     below.set_xlabel(row[0], color=_GREY, labelpad=2)
 
 
-def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[Curve]) -> None:
+def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> None:
     """Fitted curves over the nonparametric estimate, with its band and the numbers at risk."""
     sample, estimate, band, grid, given = evidence
     if len(estimate.time):
@@ -144,7 +144,7 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[Curve]) -> None:
         curve.draw(axes, grid + sample.shift, _as_shown(sample, fitted_cdf(curve.fit, grid, given)))
     label_time_axis(axes, sample, grid)
     _draw_count_row(axes, sample)
-    quantity = "survival" if sample.default_score == "hazard" else "cumulative probability"
+    quantity = "survival" if sample.is_read_as_survival else "cumulative probability"
     axes.set_ylabel(quantity + (", within the windows" if np.isfinite(given).any() else ""))
 
 

@@ -17,9 +17,9 @@ from gofcore.presentation.estimates import (
     format_intervals,
     format_parameters,
 )
-from gofcore.presentation.labels import shortened
+from gofcore.presentation.model_names import shortened
 from gofcore.presentation.pasting import PYTHON, advice_lines
-from gofcore.presentation.predictions import describe_predictions
+from gofcore.presentation.predicted_risks import describe_predictions
 from gofcore.presentation.wording import format_p, is_predictions
 
 _TERMS_SHOWN, _CHECKS_SHOWN = 12, 3

@@ -5,7 +5,7 @@ from scipy.special import log_expit
 
 from gofcore.estimation.fit_record import Fit
 from gofcore.observations import Observations
-from gofcore.presentation.curves import fitted_position, residual_sample
+from gofcore.presentation.common_axis import fitted_position, residual_sample
 from gofcore.records import Floats
 
 READINGS = {

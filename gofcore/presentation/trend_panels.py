@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from gofcore.inference.trends import Trends
 from gofcore.observations import Observations
-from gofcore.presentation.labels import shortened
+from gofcore.presentation.model_names import shortened
 from gofcore.presentation.panels import title
 from gofcore.presentation.style import BAND_COLOUR, line_style, literal
 

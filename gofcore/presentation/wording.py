@@ -62,7 +62,7 @@ def describe_misfit(misfit: Misfit, sample: Observations, alpha: float) -> str:
     digits = next((d for d in range(3, 12) if f"{start:.{d}g}" != f"{end:.{d}g}"), 3)
     stretch = f"{sample.time_label} {format_number(start, digits)} to {format_number(end, digits)}"
     amount = f"{format_number(abs(excess), 2)} {'more' if excess > 0 else 'fewer'}"
-    if sample.default_score == "status":
+    if sample.is_inspected_once:
         what = f"{amount} of the subjects inspected there had had the event than the model expects"
     else:
         what = f"there are about {amount} events than the model expects"

@@ -13,10 +13,10 @@ from gofcore.presentation.checks import (
     meaning,
     ranked_checks,
 )
-from gofcore.presentation.curves import on_predicted_axis
+from gofcore.presentation.common_axis import on_predicted_axis
 from gofcore.presentation.estimates import caveats
 from gofcore.presentation.pasting import CONFIG, by_sentence
-from gofcore.presentation.predictions import describe_predictions
+from gofcore.presentation.predicted_risks import describe_predictions
 from gofcore.presentation.wording import describe_misfit, is_predictions, misfit_size
 from gofcore.report.figures import group_pictures
 from gofcore.report.findings import Finding, by_group, headline, labelled, with_kernel

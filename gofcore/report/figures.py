@@ -6,18 +6,18 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gofcore.presentation.curves import on_predicted_axis, residual_sample
+from gofcore.presentation.common_axis import on_predicted_axis, residual_sample
 from gofcore.presentation.law_panels import draw_hazards, draw_paper
 from gofcore.presentation.panels import (
-    Curve,
     Evidence,
+    FittedLine,
     draw_fits,
     draw_misfit,
     draw_null,
     title,
     title_with_p,
 )
-from gofcore.presentation.predictions import draw_calibration
+from gofcore.presentation.predicted_risks import draw_calibration
 from gofcore.presentation.style import WIDTH, panel_grid, styled, to_svg
 from gofcore.presentation.trend_panels import draw_trend, most_astray
 from gofcore.presentation.wording import is_predictions
@@ -39,7 +39,7 @@ class _View(NamedTuple):
     """Models that are compared with one estimate. A regression has its own, from its residuals."""
 
     evidence: Evidence
-    curves: list[Curve]
+    curves: list[FittedLine]
 
 
 def _finished(figure: Figure, *, beside: bool = False) -> bytes:
@@ -70,7 +70,7 @@ def _predictions(findings: list[Finding]) -> list[Finding]:
 def _views(findings: list[Finding]) -> list[_View]:
     sample = findings[0].result.sample
     curves = [
-        Curve(f.name, f.result.fit, at)
+        FittedLine(f.name, f.result.fit, at)
         for at, f in enumerate(findings)
         if f.result.fit.status == "ok" and not is_predictions(f.result.fit)
     ]
@@ -86,7 +86,7 @@ def _views(findings: list[Finding]) -> list[_View]:
 
 
 def _overlay(
-    views: list[_View], draw: Callable[[Axes, Evidence, Sequence[Curve]], None], height: float
+    views: list[_View], draw: Callable[[Axes, Evidence, Sequence[FittedLine]], None], height: float
 ) -> bytes:
     figure, panels = panel_grid(len(views))
     if len(views) == 1:

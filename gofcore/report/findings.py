@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.trends import Trends
 from gofcore.models.model import model_label
-from gofcore.presentation.labels import distinct, short_labels
+from gofcore.presentation.model_names import distinct, short_labels
 from gofcore.presentation.wording import verdict
 from gofcore.result import Result
 

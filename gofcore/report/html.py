@@ -10,7 +10,7 @@ import jinja2
 
 from gofcore import __version__
 from gofcore.presentation.estimates import coefficient_rows, knot_lines, parameter_rows
-from gofcore.presentation.labels import full_label
+from gofcore.presentation.model_names import full_label
 from gofcore.presentation.wording import format_p, verdict
 
 

@@ -15,9 +15,9 @@ from gofcore.presentation.estimates import (
     format_intervals,
     format_parameters,
 )
-from gofcore.presentation.labels import short_labels, shortened
+from gofcore.presentation.model_names import short_labels, shortened
 from gofcore.presentation.pasting import FLAGS, advice_lines
-from gofcore.presentation.predictions import describe_predictions
+from gofcore.presentation.predicted_risks import describe_predictions
 from gofcore.presentation.wording import format_p, is_predictions
 from gofcore.result import ALPHA, GROUPS_ADVISED, Result
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
+from gofcore.families.effects import EFFECTS
 from gofcore.families.registry import find_family
 from gofcore.records import Floats
 
@@ -21,11 +22,12 @@ _SIMPLE: dict[str, tuple[set[str], Callable[..., Floats]]] = {
 @dataclass(frozen=True)
 class Law:
     """Covariates scale a lifetime, and shift any other variable. A family's law has a
-    `quantile` at logits, which the other effects and clusters need."""
+    `quantile` at logits, under a named effect of any size, which clusters and the other effects
+    need."""
 
     draw: _Draw
     is_lifetime: bool = False
-    quantile: Callable[[Floats], Floats] | None = None
+    quantile: Callable[[Floats, str | None, Any], Floats] | None = None
 
 
 def _require_params(name: str, params: Mapping[str, float], needed: set[str]) -> None:
@@ -44,8 +46,10 @@ def _of_family(name: str, params: Mapping[str, float], options: Mapping[str, Any
     _require_params(name, params, {parameter.name for parameter in family.parameters})
     theta = [parameter.working(params[parameter.name]) for parameter in family.parameters]
 
-    def quantile(position: Floats) -> Floats:
-        return family.to_time(family.invert(position, theta))
+    def quantile(position: Floats, effect: str | None = None, size: Any = 0.0) -> Floats:
+        if effect is None:
+            return family.to_time(family.invert(position, theta))
+        return family.to_time(EFFECTS[effect].apply(family).invert(position, [*theta, size]))
 
     return Law(lambda rng, size: quantile(rng.logistic(size=size)), family.log_axis, quantile)
 
@@ -79,5 +83,5 @@ def law_from(spec: float | Mapping[str, Any]) -> Law:
     return Law(
         lambda rng, size: law.draw(rng, size) + offset,
         law.is_lifetime,
-        (lambda position: quantile(position) + offset) if quantile else None,
+        (lambda *arguments: quantile(*arguments) + offset) if quantile else None,
     )

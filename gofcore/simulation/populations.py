@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from gofcore.errors import InputError
-from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
 from gofcore.records import Floats
 from gofcore.simulation.laws import Law, law_from
 
@@ -65,11 +64,8 @@ class Population:
         elif truth.quantile is None:
             raise InputError("Clusters and the effects ph and po need a true law with a `family`.")
         else:
-            position = self._positions(rng, size) - (self.effect == "po") * effect
-            if self.effect == "ph":
-                log_hazard = log_hazard_from_logit(position) - effect
-                position = log_cdf_from_log_hazard(log_hazard) + np.exp(log_hazard)
-            time = truth.quantile(position)
+            in_law = None if self.effect == "aft" else self.effect  # a shift is made below
+            time = truth.quantile(self._positions(rng, size), in_law, effect)
         shift = effect if self.effect == "aft" else 0.0
         if truth.is_lifetime:
             return time ** np.exp(spread) * np.exp(shift), list(x.values())

@@ -2,8 +2,8 @@
 
 import json
 import zlib
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from gofcore.errors import InputError, InvalidRowsError
 from gofcore.estimation.fitting import fit_family
 from gofcore.inference.calibration import Outcome, Settings, calibrate
+from gofcore.inference.choice import gram_for
 from gofcore.inference.holm import holm
 from gofcore.models.entries import MODEL_KEYS
 from gofcore.models.model import Model
@@ -19,7 +20,7 @@ from gofcore.reading.sample import Sample
 from gofcore.records import Floats, Ints, Texts, array
 from gofcore.simulation.designs import Design
 from gofcore.simulation.laws import law_from
-from gofcore.statistic.gram import Gram, build_gram
+from gofcore.statistic.gram import Gram
 from gofcore.statistic.kernels import bandwidth_for
 
 _UNUSABLE = "unusable_sample"
@@ -27,12 +28,11 @@ _UNUSABLE = "unusable_sample"
 
 @dataclass(frozen=True)
 class Experiment:
-    """One cell of a study: a design, a true law, a null family and a sample size."""
+    """One cell of a study: a design, a true law, a null model and a sample size."""
 
     design: dict[str, Any]
     truth: dict[str, Any]
-    family: str
-    fixed: dict[str, float]
+    model: Model
     size: int
     kernels: list[str]
     calibrations: list[str]
@@ -41,14 +41,12 @@ class Experiment:
     multipliers: str
     draws: int
     seed: int
-    formula: str | None = None
-    effect: str | None = None
-    ancillary: dict[str, str] = field(default_factory=dict)
-    options: dict[str, Any] = field(default_factory=dict)
 
-    @cached_property
-    def model(self) -> Model:
-        return Model(**{key: getattr(self, key) for key in MODEL_KEYS})
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> "Experiment":
+        """From a job's settings, which have the model's keys among the others."""
+        model = Model(**{key: settings[key] for key in MODEL_KEYS if key in settings})
+        return cls(model=model, **{k: v for k, v in settings.items() if k not in MODEL_KEYS})
 
     def generator(self, trial: int) -> np.random.Generator:
         """Different cells get unrelated data, and all tests of one cell the same."""
@@ -86,21 +84,26 @@ def _outcomes(gram: Gram, experiment: Experiment, seed: int) -> list[Outcome]:
     return [found[name] for name in experiment.calibrations]
 
 
+def _least_adjusted(p_values: Sequence[float | None]) -> float:
+    return min((p for p in holm(p_values) if p is not None), default=np.nan)
+
+
 def _test(sample: Observations, experiment: Experiment, seed: int, out: Floats) -> str:
     """Fill `out`, kernels × calibrations × (p_value, p_any), and give the trial's status."""
     groups = list(sample.groups().values())
     fits = [fit_family(group, experiment.model) for group in groups]
     for row, kernel in zip(out, experiment.kernels, strict=True):
         bandwidth = bandwidth_for(kernel, experiment.bandwidth)
-        by_group = [
-            _outcomes(build_gram(group, fit, kernel, experiment.score, bandwidth), experiment, seed)
+        grams = (
+            gram_for(group, fit, experiment.calibrations, kernel, experiment.score, bandwidth)
             for group, fit in zip(groups, fits, strict=True)
-        ]
+        )
+        by_group = [_outcomes(gram, experiment, seed) for gram in grams]
         for cell, outcomes in zip(row, zip(*by_group, strict=True), strict=True):
             if all(outcome.status != "ok" for outcome in outcomes):
                 return outcomes[0].status
             pairs = [(outcome.p_value, outcome.p_any) for outcome in outcomes]
-            cell[:] = [min(p for p in holm(ps) if p is not None) for ps in zip(*pairs, strict=True)]
+            cell[:] = [_least_adjusted(ps) for ps in zip(*pairs, strict=True)]
     return "ok"
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gofcore.contract.axis import Scale
 from gofcore.records import Floats, Ints
-from gofcore.statistic.axis import Scale
 from gofcore.statistic.curves import Curves
 
 

@@ -9,16 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
+from gofcore.contract.axis import CUMULATIVE_HAZARD, PROBABILITY, Scale
+from gofcore.contract.row_laws import Quantity, RowDistributions
 from gofcore.errors import InputError, require_choice
-from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.terms import Ends
-from gofcore.families.base import Family, Theta
-from gofcore.observations import Observations
+from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats, Ints, array
-from gofcore.statistic.axis import CUMULATIVE_HAZARD, PROBABILITY, Scale
-from gofcore.statistic.outcomes import (
+from gofcore.statistic.possible_rows import (
     Budget,
-    Outcomes,
+    PossibleRows,
     either_status,
     events_in_windows,
     events_while_at_risk,
@@ -42,14 +40,14 @@ class Score:
     """`curves` takes the rows' ends in time, and as logits of each row's own fitted cdf.
 
     `tilted` is the quantity whose parameter derivative the curves' increments multiply to give
-    the likelihood score. `centred` curves return to zero at the end of their window. `outcomes`
-    exist for samples that have a model covariance.
+    the likelihood score. `centred` curves return to zero at the end of their window.
+    `possible_rows` exist for samples that have a model covariance.
     """
 
     scale: Scale
-    curves: Callable[[Ends, Ends], Curves]
-    tilted: Callable[[Family, Floats, Theta], Floats]
-    outcomes: Callable[[RowLaws, Ends, Budget], Outcomes]
+    curves: Callable[[RowEnds, RowEnds], Curves]
+    tilted: Quantity
+    possible_rows: Callable[[RowDistributions, RowEnds, Budget], PossibleRows]
     centred: bool
     needs: str
     applies: Callable[[Observations], bool]
@@ -66,12 +64,12 @@ def _pieces(*kinds: tuple[Floats, Floats, Floats, Floats]) -> Curves:
     return Curves(row[kept], start[kept], end[kept], rise[kept], variance[kept])
 
 
-def _conditional_curves(rows: Ends, at: Ends) -> Curves:
+def _conditional_curves(rows: RowEnds, at: RowEnds) -> Curves:
     one = np.ones_like(at.low)
     return _pieces((at.low, at.high, one, 0 * one), (at.window_low, at.window_high, -one, one))
 
 
-def _hazard_curves(rows: Ends, at: Ends) -> Curves:
+def _hazard_curves(rows: RowEnds, at: RowEnds) -> Curves:
     gained = np.exp(CUMULATIVE_HAZARD.log_length(at.window_low, at.low))
     exposure = np.where(at.low > at.window_low, gained, 0.0)
     return _pieces(
@@ -80,14 +78,14 @@ def _hazard_curves(rows: Ends, at: Ends) -> Curves:
     )
 
 
-def _status_curves(rows: Ends, at: Ends) -> Curves:
+def _status_curves(rows: RowEnds, at: RowEnds) -> Curves:
     happened = rows.high < np.inf
     seen = np.where(happened, at.high, at.low)
     cdf, sf = expit(seen), expit(-seen)
     return _pieces((seen, seen, np.where(happened, sf, -cdf), cdf * sf))
 
 
-def _standardized_curves(rows: Ends, at: Ends) -> Curves:
+def _standardized_curves(rows: RowEnds, at: RowEnds) -> Curves:
     """An inspection whose outcome is certain, as before the support, adds nothing."""
     happened = rows.high < np.inf
     seen = np.where(happened, at.high, at.low)
@@ -95,39 +93,20 @@ def _standardized_curves(rows: Ends, at: Ends) -> Curves:
     return _pieces((seen, seen, rise, np.ones_like(seen)))
 
 
-def _log_density_or_cure(family: Family, y: Floats, theta: Theta) -> Floats:
-    """A defective law's mass at infinity counts as one more outcome."""
-    never = y == np.inf
-    if not never.any():
-        return family.log_density(y, theta)
-    far = np.full_like(y, 600 if family.log_axis else 1e150)
-    return np.where(never, family.log_sf(far, theta), family.log_density(y, theta))
-
-
-def _is_followed_up(sample: Observations) -> bool:
-    return bool(
-        (sample.window_high == np.inf).all() and (sample.high[~sample.exact] == np.inf).all()
-    )
-
-
-def _arcsine(family: Family, y: Floats, theta: Theta) -> Floats:
-    return 2 * np.arctan(np.tanh(family.logit(y, theta) / 4))
-
-
 _STATUS = Score(
     PROBABILITY,
     _status_curves,
-    Family.logit,
+    "logit",
     either_status,
     centred=False,
     needs="current status data",
-    applies=lambda sample: sample.default_score == "status",
+    applies=lambda sample: sample.is_inspected_once,
 )
 SCORES = {
     "conditional": Score(
         PROBABILITY,
         _conditional_curves,
-        _log_density_or_cure,
+        "density",
         events_in_windows,
         centred=True,
         needs="",
@@ -137,15 +116,15 @@ SCORES = {
     "hazard": Score(
         CUMULATIVE_HAZARD,
         _hazard_curves,
-        lambda family, y, theta: family.log_density(y, theta) - family.log_sf(y, theta),
+        "hazard",
         events_while_at_risk,
         centred=False,
         needs="exact or right-censored times and no upper truncation limit",
-        applies=_is_followed_up,
+        applies=lambda sample: sample.is_followed_up,
     ),
     "status": _STATUS,
     "standardized": replace(
-        _STATUS, curves=_standardized_curves, tilted=_arcsine, has_heavy_tails=True
+        _STATUS, curves=_standardized_curves, tilted="arcsine", has_heavy_tails=True
     ),
 }
 

@@ -9,10 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from gofcore.records import Floats, Ints, array
+from gofcore.statistic.binning import Grid, PlacedRows
 from gofcore.statistic.curves import SCORES, Curves
 from gofcore.statistic.grid import Bins, tile
+from gofcore.statistic.kernels import Kernel
 from gofcore.statistic.sweep import Sweep, plan_sweep
-from gofcore.statistic.weights import integrate_square
+from gofcore.statistic.weights import UNIFORM, integrate_square
+from gofcore.units import Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +57,9 @@ class FactoredGram:
     def n(self) -> int:
         return round(self.count.sum())
 
-    @property
-    def is_dependent(self) -> bool:
-        return self.cluster is not None or self.subjects is not None
-
-    @property
-    def weight(self) -> Floats:
-        """What a row's multiplier is scaled by, to stand for all that the row weighs."""
-        if self.cluster is not None:
-            return self.count
-        return self.count / (self.count if self.subjects is None else self.subjects)
-
-    @property
-    def leverage(self) -> Floats:
-        """Of each subject, or of its cluster: that of the cluster's mean row times its weight."""
-        if self.cluster is None:
-            return np.einsum("ij,ij->i", self.basis, self.basis) * self.weight
-        size = np.bincount(self.cluster, self.count)
-        squares = (np.bincount(self.cluster, self.count * column) ** 2 for column in self.basis.T)
-        return (sum(squares, 0.0 * size) / size)[self.cluster]
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.count, self.subjects, self.cluster)
 
     def planned(self, sweep: Sweep, bins: Bins) -> "FactoredGram":
         """Hand over the plans that built this record, to save making them again."""
@@ -114,3 +101,29 @@ class FactoredGram:
             averages = self.bins.average(left, right)
             parts += [averages.T @ form @ averages for form in self.smooth_forms]
         return np.array(parts)
+
+
+def factor(rows: PlacedRows, kernel: Kernel, grid: Grid, basis: Floats) -> FactoredGram:
+    """Each part of the kernel as weights on the grid: the indicator part's on its cells, and each
+    smooth part's on its bins."""
+    units, nodes = rows.laws.units, grid.bins.nodes
+    weights = grid.uniform if kernel.weight is UNIFORM else None
+    if kernel.weight and weights is None:
+        weights = kernel.weight.cells(grid.sweep, rows.curves, rows.score, rows.laws.sample.n)
+    smooth_forms = np.empty((0, len(nodes), len(nodes)))
+    if kernel.smooth:
+        clock = grid.information.clock(nodes, rows.score.scale)
+        smooth_forms = np.array([part.on_bins(clock) for part in kernel.smooth])
+    return FactoredGram(
+        score=rows.score_name,
+        curves=rows.curves,
+        log_unit=weights.log_unit if weights else 0.0,
+        count=units.mass,
+        basis=basis,
+        extra_knots=grid.extra_knots,
+        nodes=nodes,
+        cell_weights=weights.values if weights else None,
+        smooth_forms=smooth_forms,
+        subjects=units.subjects,
+        cluster=units.cluster,
+    ).planned(grid.sweep, grid.bins)

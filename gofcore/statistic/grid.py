@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gofcore.contract.axis import Scale, lattice
 from gofcore.records import Floats, Ints
-from gofcore.statistic.axis import Scale, lattice
 from gofcore.statistic.curves import Curves, Score
 from gofcore.statistic.sweep import Sweep, plan_sweep
 
-_SLAB = 1.5  # logits
-_NOTABLE_SHARE = 2e-4
-_OUTER_SHARES = np.arange(1, 13) / 12
+_SLAB = 1.5  # logits; across this, the probability per logit changes less than fivefold
+_NOTABLE_SHARE = 2e-4  # of the events; a slab with fewer is not worth two more nodes
+_OUTER_SHARES = np.arange(1, 13) / 12  # k bins lose 1/(4k²) of a ramp's integral: here 0.2%
 
 
 @dataclass(frozen=True)

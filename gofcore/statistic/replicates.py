@@ -6,8 +6,8 @@ Formula: docs/method.md, "Refits".
 import numpy as np
 from scipy.special import log_expit
 
+from gofcore.contract.axis import log_mass
 from gofcore.records import Floats
-from gofcore.statistic.axis import log_mass
 from gofcore.statistic.curves import SCORES, Curves, Score
 from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.grid import locate_information, tile

@@ -15,8 +15,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gofcore.contract.axis import Scale
 from gofcore.records import Floats, Ints
-from gofcore.statistic.axis import Scale
 from gofcore.statistic.curves import Curves
 
 _LEVEL_LOG_RATIO = 8.0  # slopes within one level differ by less than 3,000 times

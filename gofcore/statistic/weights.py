@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, log_expit
 
+from gofcore.contract.axis import TAIL_DEPTH, decay_moments, lattice, log_mass
 from gofcore.records import Floats
-from gofcore.statistic.axis import TAIL_DEPTH, decay_moments, lattice, log_mass
 from gofcore.statistic.curves import Curves, Score
 from gofcore.statistic.sweep import Sweep
 
-_FLAT = np.array([1 / 3, 1 / 6, 1 / 3])
-_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
+_FLAT = np.array([1 / 3, 1 / 6, 1 / 3])  # ∫ (1 − x)², ∫ x(1 − x) and ∫ x² over (0, 1)
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)  # 1e-8 over half a logit
 _BLOCK = 8192
 
 

@@ -7,7 +7,7 @@ from gofcore.simulation.trials import Experiment, run_trials
 
 
 def run(job: Job, threads: int) -> str:
-    experiment = Experiment(**job.settings["experiment"])
+    experiment = Experiment.of(job.settings["experiment"])
     trials = run_trials(experiment, range(job.settings["first"], job.settings["last"] + 1))
     node = Node().add(trials)
     node.variables["kernel"] = labels(experiment.kernels, "kernel", "kernel name")

@@ -3,7 +3,7 @@
 from gofcore.pipeline.atomic import write_text
 from gofcore.pipeline.collect import collect
 from gofcore.pipeline.job import Job
-from gofcore.report.tables import csv_text
+from gofcore.report.safe_csv import csv_text
 from gofcore.result import RECORD_FIELDS
 
 

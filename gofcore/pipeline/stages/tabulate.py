@@ -4,9 +4,9 @@ from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import read_input
 from gofcore.pipeline.atomic import replacing, write_text
 from gofcore.pipeline.job import Job
+from gofcore.report.safe_csv import csv_text
 from gofcore.report.study_page import study_page
-from gofcore.report.tables import csv_text
-from gofcore.simulation.rates import rejection_rates
+from gofcore.simulation.rejection_rates import rejection_rates
 from gofcore.simulation.trials import Experiment, Trials
 
 
@@ -14,7 +14,7 @@ def run(job: Job, threads: int) -> str:
     name, rows = job.settings["name"], []
     for cell in job.settings["cells"]:
         chunks = [read_input(job, path)[0].record(Trials) for path in cell["chunks"]]
-        experiment = Experiment(**cell["experiment"])
+        experiment = Experiment.of(cell["experiment"])
         rates = rejection_rates(experiment, chunks, job.settings["alphas"], cell["published"])
         rows += [{"study": name, "truth": cell["truth"]} | rate for rate in rates]
     page, curves = study_page(name, rows)

@@ -1,57 +1,20 @@
-"""Predictions in place of a fit: nothing is estimated but how far their hazards are off."""
+"""Predictions as a `Fit`, with all that the rows have to say against them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from gofcore.estimation.fit_record import Estimate, Fit, normal_point
-from gofcore.estimation.likelihood import row_slopes
-from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.terms import Ends, RowTerms
-from gofcore.families.base import take_rows
-from gofcore.models.predicted import PREDICTIONS, PredictedCurves, bind_predictions
+from gofcore.estimation.fit_record import Fit
 from gofcore.observations import Observations
-from gofcore.records import Floats, Ints, Mask
+from gofcore.predictions.event_ratio import hazard_ratio
+from gofcore.predictions.predicted_laws import PredictedLaws
+from gofcore.predictions.tabulated import PREDICTIONS, PredictedCurves
+from gofcore.records import Floats, Mask
 
-_LARGEST_LOG_RATIO = 12.0
 _MOST_OUTLIVING = 0.05  # of the subjects
 _LONG_STRETCH = 0.1  # of the time that the predictions cover
 _COARSE = 1.5  # from here on, interpolation can shift the count of events by a third of its error
-
-
-@np.errstate(all="ignore")
-def hazard_ratio(laws: RowLaws, rows: Ints, level: float = 0.95) -> Estimate | None:
-    """The factor on the predicted hazards that fits these rows best. With exact or right-censored
-    times, it is observed over expected events."""
-    from scipy.optimize import brentq  # slow to import
-
-    sample, mass, curve = laws.sample.take(rows), laws.mass[rows], take_rows(laws.theta, rows)[0]
-    terms = RowTerms(laws.family, Ends.of(sample), laws.likelihood.extent.spread)
-
-    def scores(log_ratio: float) -> Floats:
-        return mass * row_slopes(terms, [curve, np.array([log_ratio])], laws.all_channels)[:, 0]
-
-    reach = next(
-        (
-            r
-            for r in (2.0, 5.0, _LARGEST_LOG_RATIO)
-            if scores(-r).sum() > 1e-6 > -1e-6 > scores(r).sum()
-        ),
-        None,
-    )
-    if reach is None:
-        return None
-    log_ratio = brentq(lambda at: scores(at).sum(), -reach, reach)
-    information = (scores(log_ratio - 1e-3) - scores(log_ratio + 1e-3)).sum() / 2e-3
-    error = information**-0.5
-    if sample.cluster is not None:
-        error = np.linalg.norm(np.bincount(sample.cluster, scores(log_ratio))) / information
-    elif sample.weight is not None:
-        error = np.linalg.norm(scores(log_ratio) / np.sqrt(sample.count)) / information
-    return Estimate(
-        *np.exp(log_ratio + normal_point(level) * error * np.array([0, -1, 1])).tolist()
-    )
 
 
 def _listing(sample: Observations, rows: Mask) -> str:
@@ -163,10 +126,10 @@ def adopt_predictions(
     blank = Fit(PREDICTIONS, "ok", theta=np.zeros(1), sample=sample, predicted=curves)
     if message := _impossible(sample, curves):
         return replace(blank, status="outside_support", message=message)
-    if not (sample.n and bind_predictions(curves, sample).sample.n):
+    laws = PredictedLaws(curves, sample) if sample.n else None
+    if laws is None or not laws.sample.n:
         message = "No row says anything about the times that the predictions cover. Check the unit."
         return replace(blank, status="not_testable", message=message)
-    laws = blank.laws
     ratio = hazard_ratio(laws, np.arange(len(laws.mass)))
     fit = replace(
         blank,

@@ -12,17 +12,19 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gofcore.estimation.terms import chunks
+from gofcore.arithmetic import chunks
 from gofcore.inference.multipliers import MultiplierStream
 from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.gram import Gram
+from gofcore.units import Units
 
 Progress: TypeAlias = Callable[[int, int], None]
 
-_POWERS = (0.5, 1.0), (1.25, 1.5)  # independent or dependent rows; the law or the checks
-_DENSE_ROWS = 600
-_THREAD_ABOVE = 5e6  # cells × draws
+# Of 1 − h: for independent or dependent rows, and the law or the checks. Set by simulation.
+_POWERS = (0.5, 1.0), (1.25, 1.5)
+_DENSE_ROWS = 600  # up to here, a product with the dense matrix is quicker than NumPy's sweep
+_THREAD_ABOVE = 5e6  # cells × draws; less work is done before threads pay for themselves
 # The NumPy sweep takes as long as the import of numba for this many cells × draws.
 _IMPORT_COST = 8e6
 _COMPILED = "gofcore.inference.compiled"
@@ -37,16 +39,21 @@ def default_threads() -> int:
     return min(available or 1, 8)
 
 
-def multiplier_gain(gram: FactoredGram, leverage: bool, *, of_checks: bool = False) -> Floats:
-    """Weight / (1 − h)^power. A row with h = 1 is projected away, whatever its gain.
+def leverage_gain(units: Units, basis: Floats, *, of_checks: bool = False) -> Floats:
+    """1 / (1 − h)^power. A row with h = 1 is projected away, whatever its gain.
 
     The power ½ restores a residual's variance. Clusters and weights need more to hold the level,
     and so do the checks, which are read far out in their tails.
     """
+    power = _POWERS[units.is_dependent][of_checks]
+    return np.maximum(1 - units.leverage(basis), 1e-8) ** -power
+
+
+def _gain(units: Units, basis: Floats, leverage: bool, *, of_checks: bool = False) -> Floats:
+    """All that a row's multiplier is scaled by."""
     if not leverage:
-        return gram.weight
-    power = _POWERS[gram.is_dependent][of_checks]
-    return gram.weight * np.maximum(1 - gram.leverage, 1e-8) ** -power
+        return units.scale
+    return units.scale * leverage_gain(units, basis, of_checks=of_checks)
 
 
 def _choose_route(gram: FactoredGram, draws: int) -> str:
@@ -119,7 +126,7 @@ def multiplier_draws(
 ) -> Floats:
     """Parts × draws. Blocks are independent, so the thread count changes nothing."""
     route = route or _choose_route(gram, draws)
-    gain = multiplier_gain(gram, leverage)
+    gain = _gain(gram.units, gram.basis, leverage)
     threaded = route == "compiled" and len(gram.sweep.knots) * draws > _THREAD_ABOVE
     function = _block_function(gram, stream, gain, route)
     return _map_blocks(function, stream, draws, threads if threaded else 1, progress)
@@ -127,14 +134,14 @@ def multiplier_draws(
 
 def check_draws(gram: Gram, stream: MultiplierStream, draws: int, leverage: bool) -> Floats:
     """The covariates' checks × draws, under the same multipliers as the law's."""
-    factored, checks, features = gram.factored, gram.checks, gram.row_features
-    assert factored is not None and checks is not None
-    basis, gain = factored.basis, multiplier_gain(factored, leverage, of_checks=True)
-    coefficients = features.against_scores(basis)[0]
+    checks, basis = gram.checks, gram.basis
+    assert checks is not None
+    gain = _gain(gram.units, basis, leverage, of_checks=True)
+    features = gram.row_features.projected(basis)
     # Single precision halves the cost, and is ample for a draw.
-    projected = np.empty((len(coefficients), len(basis)), np.float32)
+    projected = np.empty((len(checks.owner), len(basis)), np.float32)
     for rows in chunks(len(basis)):
-        projected[:, rows] = (features.matrix(rows) - coefficients @ basis[rows].T) * gain[rows]
+        projected[:, rows] = features.of_rows(rows) * gain[rows]
 
     def statistics(block: int) -> Floats:
         sums = np.zeros((len(projected), stream.width))
@@ -147,7 +154,7 @@ def check_draws(gram: Gram, stream: MultiplierStream, draws: int, leverage: bool
 
 def curve_draws(gram: FactoredGram, stream: MultiplierStream, draws: int, threads: int) -> Floats:
     """Bin averages of the summed curve under leverage-adjusted multipliers: bins × draws."""
-    gain = multiplier_gain(gram, leverage=True)
+    gain = _gain(gram.units, gram.basis, leverage=True)
     if _choose_route(gram, draws) == "compiled":
         from gofcore.inference.compiled import CompiledSweep
 

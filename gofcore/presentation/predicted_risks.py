@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gofcore.estimation.predictions import hazard_ratio
+from gofcore.predictions.event_ratio import hazard_ratio
 from gofcore.statistic.features import mid_ranks
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def draw_calibration(axes: "Axes", result: Any) -> None:
     sample = laws.sample
     seen = np.where(sample.event, sample.high, sample.low)
     horizon = float(np.quantile(seen[sample.event] if sample.n_events else seen, 0.75))
-    log_sf = laws.likelihood.model.timed.log_sf(np.full(len(seen), horizon), laws.theta)
+    log_sf = laws.timed.log_sf(np.full(len(seen), horizon), laws.theta)
     groups = int(np.clip(sample.n_events // _EVENTS_PER_GROUP, 2, _MOST_GROUPS))
     group = (mid_ranks(log_sf, laws.mass) * groups).astype(int)
     points = []

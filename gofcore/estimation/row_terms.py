@@ -6,34 +6,19 @@ Formula: docs/method.md, "Fit".
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
+from gofcore.arithmetic import log_difference
 from gofcore.families.base import Family, LawFunction, Theta, take_rows
-from gofcore.observations import Observations
+from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, Mask
 
 # Narrower intervals, relative to the data's spread, are a density times a width: a difference
 # of two cdfs would be mostly rounding.
 _NARROW = 1e-5
-CHUNK_ROWS = 4096  # keeps a stencil's worth of temporaries in the cache
-
-
-class Ends(NamedTuple):
-    """Rows' intervals and windows: in time, or as positions on the probability axis."""
-
-    low: Floats
-    high: Floats
-    window_low: Floats
-    window_high: Floats
-
-    @classmethod
-    def of(cls, sample: Observations) -> "Ends":
-        return cls(sample.low, sample.high, sample.window_low, sample.window_high)
-
-    def take(self, rows: Any) -> "Ends":
-        return Ends(*(values[rows] for values in self))
+_LOG_HALF = -0.7  # roughly; near the median either tail will do
 
 
 class _Formula(Protocol):
@@ -52,7 +37,7 @@ class _Term:
 class RowTerms:
     """Rows sorted by the formulas that they need, to be evaluated under many laws."""
 
-    def __init__(self, family: Family, ends: Ends, spread: float) -> None:
+    def __init__(self, family: Family, ends: RowEnds, spread: float) -> None:
         self.rows = len(ends.low)
         self.terms = list(_interval_terms(family, ends.low, ends.high, 1.0, spread))
         low, high = ends.window_low, ends.window_high
@@ -83,10 +68,6 @@ class RowTerms:
         return value, gains, size
 
 
-def chunks(rows: int) -> list[slice]:
-    return [slice(start, start + CHUNK_ROWS) for start in range(0, rows, CHUNK_ROWS)]
-
-
 def axis_ends(family: Family, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Interval ends on the family's axis; those at or beyond its support become open."""
     exact = low == high
@@ -97,7 +78,7 @@ def axis_ends(family: Family, low: Floats, high: Floats) -> tuple[Floats, Floats
     )
 
 
-def locate_ends(family: Family, ends: Ends, theta: Theta) -> Ends:
+def locate_ends(family: Family, ends: RowEnds, theta: Theta) -> RowEnds:
     """Times as logits of each row's own cdf."""
     y_low, y_high = axis_ends(family, ends.low, ends.high)
     low = family.locate(y_low, theta)
@@ -109,7 +90,7 @@ def locate_ends(family: Family, ends: Ends, theta: Theta) -> Ends:
     # Rounding in a cdf must not reorder ends that lie very close together.
     window_high = np.maximum(window_low, window_high)
     low = np.clip(low, window_low, window_high)
-    return Ends(low, np.clip(high, low, window_high), window_low, window_high)
+    return RowEnds(low, np.clip(high, low, window_high), window_low, window_high)
 
 
 def _interval_terms(
@@ -148,7 +129,7 @@ def _at_end(function: LawFunction, ends: tuple[Floats, ...], theta: Theta) -> Fl
 def _log_between(family: Family, ends: tuple[Floats, ...], theta: Theta) -> Floats:
     """Subtract in whichever tail is the smaller, as judged under the first law in `theta`."""
     low, high = ends
-    upper_half = family.log_cdf(low, [value[:1] for value in theta])[0] > -0.7
+    upper_half = family.log_cdf(low, [value[:1] for value in theta])[0] > _LOG_HALF
     result = np.empty((len(theta[0]), low.shape[1]))
     for rows, tail, larger, smaller in (
         (np.flatnonzero(~upper_half), family.log_cdf, high, low),
@@ -157,5 +138,5 @@ def _log_between(family: Family, ends: tuple[Floats, ...], theta: Theta) -> Floa
         if len(rows):
             own = take_rows(theta, rows)
             outer, inner = tail(larger[:, rows], own), tail(smaller[:, rows], own)
-            result[:, rows] = outer + np.log(-np.expm1(inner - outer))
+            result[:, rows] = log_difference(outer, inner)
     return result

@@ -8,25 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.terms import Ends
-from gofcore.observations import Observations
+from gofcore.arithmetic import even_lots
+from gofcore.contract.axis import CUMULATIVE_HAZARD, PROBABILITY, log_mass
+from gofcore.contract.row_laws import RowDistributions
+from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats, Ints
-from gofcore.statistic.axis import CUMULATIVE_HAZARD, PROBABILITY, log_mass
 
-_GOLDEN = (5**0.5 - 1) / 2
-_MOST_CELL_OUTCOMES = 60_000
-_NEVER = np.exp(600.0)
+_MOST_CELL_OUTCOMES = 60_000  # cells × kinds of row; the covariance costs time for each
+_NEVER = np.exp(600.0)  # a time after all others, whose logarithm is still finite
 
 
-class Outcomes(NamedTuple):
+class PossibleRows(NamedTuple):
+    """Each is an outcome of the sample's row in `parents`."""
+
     parents: Ints
     weight: Floats
-    times: Ends
-    positions: Ends
+    times: RowEnds
+    positions: RowEnds
 
-    def take(self, rows: Ints | slice) -> "Outcomes":
-        return Outcomes(
+    def take(self, rows: Ints | slice) -> "PossibleRows":
+        return PossibleRows(
             self.parents[rows], self.weight[rows], self.times.take(rows), self.positions.take(rows)
         )
 
@@ -41,28 +42,34 @@ class Budget(NamedTuple):
         """Each point's row, its place in (0, 1), and its part of that row's variance."""
         expected = variance * self.importance
         expected *= self.size / expected.sum()
+        # Rounding the running total gives rows that expect less than one point their fair chance.
         points = np.diff(np.floor(np.cumsum(expected) + 0.5), prepend=0.0).astype(int)
         chosen = np.flatnonzero(points)
         order = np.repeat(np.arange(len(chosen)), points[chosen])
         rows, first = chosen[order], (np.cumsum(points) - points)[chosen][order]
         # Strata, offset differently in each row, and crowded towards the ends, where scores soar.
-        angle = np.pi * (np.arange(len(rows)) - first + (0.5 + order * _GOLDEN) % 1) / points[rows]
+        stratum = np.arange(len(rows)) - first
+        angle = np.pi * (stratum + even_lots(order)) / points[rows]
         weight = variance[rows] / points[rows] / np.minimum(expected[rows], 1)
         return rows, np.sin(angle / 2) ** 2, weight * np.pi / 2 * np.sin(angle)
 
 
-def events_while_at_risk(laws: RowLaws, at: Ends, budget: Budget) -> Outcomes:
+def events_while_at_risk(laws: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
     """An event at its own entry time is the jump of a martingale; its weight is the hazard."""
     gained = np.exp(CUMULATIVE_HAZARD.log_length(at.window_low, at.low))
     rows, share, weight = budget.allot(laws.mass * np.where(at.low > at.window_low, gained, 0.0))
     position = CUMULATIVE_HAZARD.between(at.window_low[rows], at.low[rows], share)
     time, open_end = laws.times(position, rows), np.full(len(rows), np.inf)
-    return Outcomes(
-        rows, weight, Ends(time, time, time, open_end), Ends(position, position, position, open_end)
+    return PossibleRows(
+        rows,
+        weight,
+        RowEnds(time, time, time, open_end),
+        RowEnds(position, position, position, open_end),
     )
 
 
-def either_status(laws: RowLaws, at: Ends, budget: Budget) -> Outcomes:
+def either_status(laws: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
+    """Both answers at each inspection, or in a long sample at a weighted choice of them."""
     sample = laws.sample
     rows = np.arange(len(laws.mass)).repeat(2)
     mass = laws.mass[rows]
@@ -72,23 +79,24 @@ def either_status(laws: RowLaws, at: Ends, budget: Budget) -> Outcomes:
         rows, mass = chosen.repeat(2), (laws.mass / np.minimum(expected, 1))[chosen].repeat(2)
     happened, open_end = np.arange(len(rows)) % 2 == 0, np.full(len(rows), np.inf)
 
-    def both(ends: Ends | Observations) -> Ends:
+    def both(ends: RowEnds | Observations) -> RowEnds:
         seen = np.where(sample.event, ends.high, ends.low)[rows]
         low, high = np.where(happened, -np.inf, seen), np.where(happened, seen, np.inf)
-        return Ends(low, high, -open_end, open_end)
+        return RowEnds(low, high, -open_end, open_end)
 
     positions = both(at)
-    return Outcomes(rows, mass * np.exp(log_mass(*positions[:2])), both(sample), positions)
+    return PossibleRows(rows, mass * np.exp(log_mass(*positions[:2])), both(sample), positions)
 
 
 def shared_edges(sample: Observations, rows: Ints | slice = slice(None)) -> Floats | None:
     """The edges of one partition of which each of these rows is a cell, if there is one."""
-    ends = Ends.of(sample).take(rows)
+    ends = RowEnds.of(sample).take(rows)
     if (ends.low == ends.high).any():
         return None
     edges = np.concatenate(
         [ends.low[ends.low > ends.window_low], ends.high[ends.high < ends.window_high]]
     )
+    # Edges that differ only by rounding are one edge.
     edges, slack = np.unique(edges), 1e-6 * (ends.high - ends.low).min(initial=np.inf)
     slack = min(slack, 1e-12 * np.abs(edges).max(initial=0.0))
     edges = edges[np.diff(edges, prepend=-np.inf) > slack]
@@ -110,13 +118,14 @@ def has_listable_outcomes(sample: Observations) -> bool:
     """Exact times, or few enough cells of one partition. Current status is left to its score."""
     if sample.exact.all():
         return True
-    if sample.default_score == "status" or shared_edges(sample, slice(1000)) is None:
+    if sample.is_inspected_once or shared_edges(sample, slice(1000)) is None:
         return False
     edges = shared_edges(sample)
     return edges is not None and len(edges) * len(_distinct_rows(sample)[0]) <= _MOST_CELL_OUTCOMES
 
 
-def _cells(laws: RowLaws) -> Outcomes:
+def _cells(laws: RowDistributions) -> PossibleRows:
+    """Every cell of the shared partition, for each kind of row, weighted by its expected count."""
     sample, edges = laws.sample, shared_edges(laws.sample)
     assert edges is not None
     first, kind = _distinct_rows(sample)
@@ -124,15 +133,15 @@ def _cells(laws: RowLaws) -> Outcomes:
     window_low, window_high = sample.window_low[rows], sample.window_high[rows]
     low = np.maximum(np.tile(np.append(-np.inf, edges), len(first)), window_low)
     high = np.minimum(np.tile(np.append(edges, np.inf), len(first)), window_high)
-    support = laws.family.support
-    real = (low < high) & (high > support.low) & (low < support.high)
-    times, rows = Ends(low, high, window_low, window_high).take(real), rows[real]
+    earliest, latest = laws.support
+    real = (low < high) & (high > earliest) & (low < latest)
+    times, rows = RowEnds(low, high, window_low, window_high).take(real), rows[real]
     at = laws.positions(times, rows)
     chance = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
-    return Outcomes(rows, np.bincount(kind, laws.mass)[kind[rows]] * chance, times, at)
+    return PossibleRows(rows, np.bincount(kind, laws.mass)[kind[rows]] * chance, times, at)
 
 
-def events_in_windows(laws: RowLaws, at: Ends, budget: Budget) -> Outcomes:
+def events_in_windows(laws: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
     if not laws.sample.exact.all():
         return _cells(laws)
     rows, share, weight = budget.allot(laws.mass)
@@ -140,5 +149,5 @@ def events_in_windows(laws: RowLaws, at: Ends, budget: Budget) -> Outcomes:
     position = PROBABILITY.between(*windows, share)
     time = laws.times(position, rows)
     low = np.minimum(time, _NEVER)  # a defective law's mass at infinity is one more outcome
-    times = Ends(low, time, laws.sample.window_low[rows], laws.sample.window_high[rows])
-    return Outcomes(rows, weight, times, Ends(position, position, *windows))
+    times = RowEnds(low, time, laws.sample.window_low[rows], laws.sample.window_high[rows])
+    return PossibleRows(rows, weight, times, RowEnds(position, position, *windows))

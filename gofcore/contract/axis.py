@@ -13,21 +13,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel, log_expit
 
+from gofcore.arithmetic import log_one_minus_exp
 from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
 from gofcore.records import Floats
 
-_LATTICE_SPACING = 0.5
-_LATTICE_POINTS = 2000
+_LATTICE_SPACING = 0.5  # logits; over this, Gauss's rule gives the weight of `ad` to 1e-8
+_LATTICE_POINTS = 2000  # bounds the cost where a sample spans thousands of logits
 TAIL_DEPTH = 30.0  # logits; beyond this a tail holds less than 1e-13 of the mass
 
 
 def log_mass(start: Floats, end: Floats) -> Floats:
     """log(F(end) − F(start)), with no cancellation."""
-    return log_expit(end) + log_expit(-start) + np.log(-np.expm1(start - end))
+    return log_expit(end) + log_expit(-start) + log_one_minus_exp(start - end)
 
 
 def _log_hazard_gain(start: Floats, end: Floats) -> Floats:
-    return log_hazard_from_logit(end + log_expit(-start) + np.log(-np.expm1(start - end)))
+    return log_hazard_from_logit(end + log_expit(-start) + log_one_minus_exp(start - end))
 
 
 def _between_in_probability(start: Floats, end: Floats, share: Floats) -> Floats:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from gofcore.contract.axis import PROBABILITY, log_mass
+from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.fit_record import Fit
-from gofcore.estimation.row_laws import RowLaws
-from gofcore.estimation.terms import Ends, axis_ends
+from gofcore.estimation.row_terms import axis_ends
 from gofcore.inference.misfit import Misfit
-from gofcore.observations import Observations
+from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats
-from gofcore.statistic.axis import PROBABILITY, log_mass
 
 POINTS_SHOWN = 400
 
@@ -26,7 +26,7 @@ def _within_reach(sample: Observations) -> Observations:
     return replace(sample, low=low, event=event).take(sample.window_low < np.inf)
 
 
-def _moved_counts(laws: RowLaws) -> Observations:
+def _moved_counts(laws: FamilyLaws) -> Observations:
     """A count holds a stretch of probability. A random point of it has the typical law's odds."""
     sample, at = laws.sample, laws.positions()
     lot = np.random.default_rng(0).random(len(sample.low))
@@ -51,7 +51,7 @@ def residual_sample(sample: Observations, fit: Fit) -> Observations:
     if laws.all_alike:
         return sample
     family, sample = laws.family, laws.sample
-    times, by_shift = Ends.of(sample), fit.effect == "aft" and laws.shift_columns is not None
+    times, by_shift = RowEnds.of(sample), fit.effect == "aft" and laws.shift_columns is not None
     if by_shift and not fit.discrete:  # much the quicker
         shifts = laws.theta[-1] - laws.typical[-1]
         moved = [family.to_time(family.to_axis(time) - shifts) for time in times]
@@ -61,7 +61,7 @@ def residual_sample(sample: Observations, fit: Fit) -> Observations:
         moved = list(map(laws.times, laws.positions()))
     ends = {
         name: np.where(np.isfinite(family.to_axis(time)), new, time)
-        for name, time, new in zip(Ends._fields, times, moved, strict=True)
+        for name, time, new in zip(RowEnds._fields, times, moved, strict=True)
     }
     return _within_reach(replace(sample.plain(), **ends))  # type: ignore[arg-type]
 

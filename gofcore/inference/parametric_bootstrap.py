@@ -1,0 +1,55 @@
+"""The parametric bootstrap: each check's statistic in samples that are drawn and fitted anew.
+
+Formula: docs/method.md, "Refits".
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gofcore.contract.row_laws import Refitted
+from gofcore.inference.multiplier_bootstrap import Progress
+from gofcore.inference.redrawing import Redrawer
+from gofcore.records import Floats, Ints
+from gofcore.statistic.curves import SCORES
+from gofcore.statistic.gram import Gram
+from gofcore.statistic.kernels import find_kernel
+from gofcore.statistic.replicates import law_statistics
+
+# A block of draws is fitted at once, and is small enough for the cache. Each block has its own
+# random stream, so a change of either number changes every p-value.
+_BLOCK_ROWS, _MOST_BLOCK_DRAWS = 8192, 100
+
+
+def _statistics(gram: Gram, fits: Refitted, parents: Ints) -> Floats:
+    """The kernel's parts and then the checks, × samples."""
+    assert gram.factored is not None
+    kernel = find_kernel(gram.kernel, gram.bandwidth)
+    curves = SCORES[gram.score].curves(fits.times, fits.positions)
+    law = law_statistics(gram.factored, kernel, curves, len(parents), fits.samples, gram.censored)
+    if gram.checks is None or fits.residuals is None:
+        return law
+    sums = gram.row_features.loadings(parents).sums(fits.residuals)
+    return np.vstack([law, gram.checks.statistics(sums)])
+
+
+def _blocks(gram: Gram, draws: int, seed: int, progress: Progress | None) -> Iterator[Floats]:
+    laws = gram.provider.distributions
+    assert laws is not None
+    redrawer = Redrawer(laws)
+    parents = redrawer.parents
+    width = min(max(_BLOCK_ROWS // len(parents), 1), _MOST_BLOCK_DRAWS)
+    for first in range(0, draws, width):
+        block = redrawer.draw(np.random.default_rng([first, seed]), width)
+        drawn = block.take(slice(draws - first))
+        if fits := laws.refitted(drawn, parents, with_residuals=gram.checks is not None):
+            values = _statistics(gram, fits, parents)
+            yield values[:, np.isfinite(values).all(axis=0)]
+        if progress:
+            progress(min(first + width, draws), draws)
+
+
+def refit_draws(gram: Gram, draws: int, seed: int, progress: Progress | None = None) -> Floats:
+    """The kernel's parts and then the checks, × the draws that could be fitted."""
+    rows = len(gram.shares) + (len(gram.checks.names) if gram.checks else 0)
+    return np.hstack([np.empty((rows, 0)), *_blocks(gram, draws, seed, progress)])

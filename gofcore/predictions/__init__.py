@@ -1,0 +1,1 @@
+"""Outside predictions in place of a fit."""
