@@ -4,6 +4,7 @@ A continuous law makes that certain, so a sample sets them aside. To a law of co
 """
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from gofcore.records import Floats, Ints, Mask, array
 
@@ -24,7 +25,7 @@ class LimitRows:
     weight: Floats | None = array("sampling weight of each subject", "limit_row", default=None)
     cluster: Ints | None = array("index of the row's cluster", "limit_row", default=None)
 
-    def by_row(self) -> dict[str, Floats]:
+    def by_row(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata}
         return {name: column for name, column in values.items() if column is not None}
 
@@ -32,4 +33,4 @@ class LimitRows:
         if not (own := self.group == group).any():
             return None
         columns = {name: column[own] for name, column in self.by_row().items()}
-        return replace(self, **columns | {"group": 0 * self.group[own]})  # type: ignore[arg-type]
+        return replace(self, **columns | {"group": 0 * self.group[own]})

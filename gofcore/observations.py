@@ -200,9 +200,12 @@ def _with_limit_rows(sample: Observations, rows: LimitRows) -> Observations:
         if own:
             column[:] = list(map(levels[name].index, labels))
     left_out = max(sample.n_uninformative - round(rows.count.sum()), 0)
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(sample, name), new]) for name, new in added.items()
+    }
     merged = replace(
         sample.plain(),
-        **{name: np.concatenate([getattr(sample, name), new]) for name, new in added.items()},
+        **joined,
         levels=levels,
         provenance=replace(sample.provenance, n_uninformative=left_out),
     )

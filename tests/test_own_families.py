@@ -225,5 +225,3 @@ def test_only_families_name_files():
         },
     }
     assert files.named_files(settings) == ["a.py", "b.py"]
-    moved = files.with_files(settings, lambda path: f"in/{path}")
-    assert (files.named_files(moved), moved["formula"]) == (["in/a.py", "in/b.py"], "`a.py:b`")

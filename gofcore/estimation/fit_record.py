@@ -14,7 +14,7 @@ from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.parametric_laws import ParametricLaws
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Family, Parameter, Theta, take_rows
-from gofcore.families.files import named_files
+from gofcore.families.files import lending_files, named_files, require_allowed
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.model import Model, model_label
@@ -111,7 +111,13 @@ class Fit:
         return {name: value for name, value in vars(self).items() if name != "laws"}
 
     @property
+    def _family_settings(self) -> dict[str, Any]:
+        return {"family": self.family, "options": self.options}
+
+    @property
     def model(self) -> Model:
+        if self.stated is None:  # a Model counts as the user's word, which an artifact is not
+            require_allowed(self._family_settings)
         return self.stated or Model(
             self.family,
             formula=self.formula,
@@ -158,7 +164,7 @@ class Fit:
         if self.covariate_centre is not None and len(self.covariate_centre) == len(model.centre):
             model = model.centred_at(self.covariate_centre)
         likelihood = likelihood_of(model)
-        if files := named_files({"family": self.family, "options": self.options}):
+        if files := named_files(self._family_settings):
             fits = model.size + len(model.coefficient_names) == len(self.point)
             value = likelihood.values(self.point[None])[0] if fits else np.nan
             if not np.isclose(value * likelihood.weight_unit, self.loglik or 0.0, 1e-9, 1e-6):
@@ -207,7 +213,8 @@ class Fit:
 
     def _at(self, values: ArrayLike, covariates: Any) -> tuple[Family, Floats, Theta, Any]:
         """The law of the time itself, the values and parameters laid out flat, and their shape."""
-        model = self.likelihood.model
+        with lending_files(self._family_settings):
+            model = self.likelihood.model
         variables, several = _new_rows(model, covariates)
         given = np.asarray(values, dtype=float)
         theta = [

@@ -5,6 +5,7 @@ Formula: docs/method.md, "Fit".
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Ellipsoid:
     def at(cls, likelihood: Likelihood, point: Floats, peak: Derivatives) -> "Ellipsoid":
         curvatures, turn = np.linalg.eigh(-peak.hessian)
         errors = turn / np.sqrt(curvatures)
-        stretch = None
+        stretch: Any = None
         if (units := likelihood.sample.units).is_dependent:
             independent = replace(units, mass=likelihood.mass).summed(likelihood.scores(point))
             stretch = np.linalg.qr(independent @ errors, mode="r")

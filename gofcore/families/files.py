@@ -1,10 +1,15 @@
-"""Families in the user's Python files, named as FILE.py:NAME."""
+"""Families in the user's Python files, named as FILE.py:NAME.
+
+`load_reference` alone runs such a file, and only one that has been allowed: by a `Model` or a
+config that the user wrote, or for the moment in which a stored fit makes a prediction.
+"""
 
 import hashlib
 import os
 import traceback
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 from gofcore.errors import InputError
@@ -14,6 +19,9 @@ _MARK = ".py:"
 _PLACES = ("family", "options", "base", "components", "mixture")
 _expected: dict[str, str] = {}
 _loaded: dict[str, ProjectModules] = {}
+# By absolute path, so that naming one project's laws.py does not vouch for another's.
+_allowed: set[str] = set()
+_lent: ContextVar[frozenset[str]] = ContextVar("lent", default=frozenset())
 
 
 def split_reference(name: Any) -> tuple[str, str] | None:
@@ -24,29 +32,50 @@ def split_reference(name: Any) -> tuple[str, str] | None:
     return f"{stem}.py", attribute
 
 
-def with_files(settings: Any, find: Callable[[str], str], *, names_family: bool = False) -> Any:
-    """Settings with each family's file replaced by `find` of it. Other text is left alone."""
-    if isinstance(settings, Mapping):
-        return {
-            key: with_files(value, find, names_family=key in _PLACES)
-            for key, value in settings.items()
-        }
-    if isinstance(settings, list | tuple):
-        return [with_files(item, find, names_family=names_family) for item in settings]
-    if names_family and (reference := split_reference(settings)):
-        return f"{find(reference[0])}:{reference[1]}"
-    return settings
-
-
 def named_files(settings: Any) -> list[str]:
     """The files that a model's settings, or a study's, name at any depth.
 
     >>> named_files({"family": "cure", "options": {"base": "laws/own.py:makeham"}})
     ['laws/own.py']
     """
-    found: dict[str, str] = {}
-    with_files(settings, lambda path: found.setdefault(path, path))
+    found, seen, pending = set(), set(), [(settings, False)]
+    while pending:
+        value, names_family = pending.pop()
+        if (id(value), names_family) in seen:  # settings may hold themselves
+            continue
+        seen.add((id(value), names_family))
+        if isinstance(value, Mapping):
+            pending += [(item, key in _PLACES) for key, item in value.items()]
+        elif isinstance(value, list | tuple):
+            pending += [(item, names_family) for item in value]
+        elif names_family and (reference := split_reference(value)):
+            found.add(reference[0])
     return sorted(found)
+
+
+def allow_files(settings: Any) -> None:
+    """The user wrote these settings, so the files that they name may run from now on."""
+    _allowed.update(set(map(os.path.abspath, named_files(settings))) - _lent.get())
+
+
+@contextmanager
+def lending_files(settings: Any) -> Iterator[None]:
+    """The files that these stored settings name may run, but only within the block."""
+    token = _lent.set(frozenset(map(os.path.abspath, named_files(settings))))
+    try:
+        yield
+    finally:
+        _lent.reset(token)
+
+
+def require_allowed(settings: Any) -> None:
+    for path in named_files(settings):
+        if os.path.abspath(path) not in _allowed | _lent.get():
+            raise InputError(
+                f"The family's file {path!r} was not run, as only the stored result names it. If "
+                "you trust it, name it yourself with gofcore.Model('FILE.py:NAME'), and load the "
+                "results again."
+            )
 
 
 def _read(path: str) -> ProjectModules:
@@ -77,6 +106,7 @@ def expect_files(hashes: Mapping[str, str]) -> None:
 
 
 def load_reference(path: str, attribute: str) -> Any:
+    require_allowed({"family": f"{path}:{attribute}"})
     modules = _read(path)
     for file, source in modules.sources.items():
         if file in _expected and _expected[file] != hashlib.sha256(source).hexdigest():

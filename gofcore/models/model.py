@@ -7,6 +7,7 @@ from typing import Any
 from gofcore.errors import InputError, require_choice
 from gofcore.families.base import Family
 from gofcore.families.effects import EFFECTS
+from gofcore.families.files import allow_files
 from gofcore.families.registry import find_family, frozen_values
 from gofcore.models.syntax import clipped
 from gofcore.observations import Observations
@@ -57,6 +58,7 @@ class Model:
             if not isinstance(value, Mapping):
                 raise InputError(f"{name} must map {keys} names to values, not be {value!r}.")
             vars(self)[name] = dict(value)
+        allow_files({"family": self.family, "options": self.options})
         vars(self)["fixed"] = frozen_values(self.family) | dict(self.fixed)
         if self.effect is not None:
             require_choice("effect", self.effect, EFFECTS)
@@ -75,6 +77,11 @@ class Model:
             for key in names
             if key in self.ancillary
         }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A model that is sent to another process is still the user's."""
+        vars(self).update(state)
+        allow_files({"family": self.family, "options": self.options})
 
     def law(self, sample: Observations | None = None) -> Family:
         return find_family(self.family, self.fixed, self.options, sample)

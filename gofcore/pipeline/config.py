@@ -13,6 +13,7 @@ import jsonschema
 import yaml
 
 from gofcore.errors import InputError
+from gofcore.families.files import allow_files
 from gofcore.families.placing import brief
 from gofcore.models.entries import MODEL_KEYS, expand_sets
 from gofcore.models.model import Model
@@ -138,6 +139,7 @@ def load_config(given: dict[str, Any], schema_file: str | Path) -> dict[str, Any
         raise InputError(
             "The config is not valid:\n" + "\n".join(f"- {_explain(e)}" for e in errors)
         )
+    allow_files(config)
     config = _defaults(schema) | config
     config["bootstrap"] = _defaults(schema["$defs"]["bootstrap"]) | config["bootstrap"]
     if not config["datasets"] and not config["studies"]:

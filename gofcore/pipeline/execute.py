@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gofcore.errors import InputError
-from gofcore.families.files import expect_files
+from gofcore.families.files import allow_files, expect_files
 from gofcore.pipeline import paths
 from gofcore.pipeline.job import Job
 
@@ -55,6 +55,7 @@ def perform(task: Task) -> tuple[int, str | None]:
     try:
         receipt.unlink(missing_ok=True)  # it must never vouch for another job's output
         expect_files(job.sources)
+        allow_files({"family": [f"{path}:" for path in job.sources]})
         message = import_module(stage_module(job)).run(job, task.threads)
         receipt.parent.mkdir(parents=True, exist_ok=True)
         receipt.write_bytes(job.text.encode())  # one cut short matches no job

@@ -11,6 +11,7 @@ from gofcore.estimation.fitting import Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import read_artifact, upstream_fingerprints
+from gofcore.presentation.advice import why_no_law
 from gofcore.result import Result, gather_results
 from gofcore.statistic.gram import build_gram
 
@@ -21,7 +22,7 @@ def _reproduces(result: Result) -> bool:
     fit, sample = result.fit, result.sample
     if result.status != "ok":
         return True
-    if fit.status != "ok" or tuple(fit.coefficients) != sample.covariate_names:
+    if fit.status != "ok" or why_no_law(fit) or tuple(fit.coefficients) != sample.covariate_names:
         return False
     if not np.isclose(fit.likelihood.values(fit.point[None])[0], fit.loglik or 0.0, 1e-7):
         return False

@@ -12,6 +12,7 @@ from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.outcome import Outcome
 from gofcore.inference.trends import locate_trends
 from gofcore.observations import Observations
+from gofcore.presentation.advice import why_no_law
 from gofcore.presentation.common_axis import on_predicted_axis, residual_sample
 from gofcore.presentation.law_panels import draw_hazards, draw_paper
 from gofcore.presentation.model_names import short_labels
@@ -41,6 +42,14 @@ def _rows(
     name, fitted = short_labels([fit])[0], fit.status == "ok"
     if not sample.n:
         return [[("", partial(draw_message, message=outcome.message))]]
+    if reason := why_no_law(fit):
+        stored: list[Panel] = [
+            ("Data", lambda axes: draw_fits(axes, Evidence.of(sample), [])),
+            ("", partial(draw_message, message=f"The fitted law is not drawn. {reason}")),
+        ]
+        if outcome.status == "ok":
+            stored.append((title_with_p(name, outcome), lambda axes: draw_null(axes, outcome, 0)))
+        return [stored]
     if predicted := fitted and is_predictions(fit):
         rows: list[list[Panel]] = [[("Calibration", partial(draw_calibration, result=outcome))]]
     else:

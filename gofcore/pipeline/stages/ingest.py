@@ -14,7 +14,7 @@ def run(job: Job, threads: int) -> str:
     sample = read_sample(settings["path"], **settings["columns"], **settings["options"])
     if sample.checksum != settings["sha256"]:
         raise InputError(f"{settings['path']} changed during this run. Run it again.")
-    node = Node().add(sample)
+    node = Node().add(sample).add(sample.row_labels, "row_labels_")
     # For users of xarray
     node.variables["covariates"] = Variable(
         sample.covariates, ("row", "covariate"), "covariate value, or a level's indicator"
