@@ -125,6 +125,13 @@ def test_new_rows_count_from_the_stored_origin():
         variables_from({"age": pd.Series([day])}, {"age": []}, ["age"])
 
 
+def test_a_prediction_takes_a_date():
+    found = fit(Sample(time=TIMES, covariates={"date": DATES}), "lognormal")
+    median = np.exp(found.params["mu"] + found.coefficients["date"] * 425 / 365.25)
+    for date in ("2021-03-01", pd.Timestamp("2021-03-01"), 425 / 365.25):
+        assert found.survival(median, {"date": date}) == pytest.approx(0.5)
+
+
 def with_labels(labels, name="arm", **options):
     rows = np.repeat(labels, 3)
     return Sample(time=np.arange(1, len(rows) + 1), covariates={name: rows}, **options)
@@ -178,6 +185,7 @@ def test_na_is_a_level_only_among_the_codes_of_places():
     [
         "Low dose",
         "lowdose",
+        "ｌｏｗ dose",
         "low-dose",
         "low_dose",
         "low dose.",
@@ -216,7 +224,9 @@ def test_missing_covariates_are_counted_by_column_in_one_line():
     assert sample.dropped_rows.tolist() == list(range(1, 601))
 
 
-@pytest.mark.parametrize("units", ["days,,", "(h),0/1,kg", ",,mg/L", "follow-up,died,amount"])
+@pytest.mark.parametrize(
+    "units", ["days,,", "(h),0/1,kg", ",,mg/L", "-,-,", "----,----,----", "follow-up,died,amount"]
+)
 def test_a_row_of_units_is_named(tmp_path, units):
     (tmp_path / "a.csv").write_text(f"time,event,dose\n{units}\n1,1,5\n2,0,7\n3,1,6\n")
     for source in (tmp_path / "a.csv", pd.read_csv(tmp_path / "a.csv")):

@@ -2,6 +2,7 @@
 
 import re
 import string
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -67,7 +68,8 @@ def without_stray_marks(label: str) -> str:
     >>> [without_stray_marks(x) for x in ("Non-smoker.", "non smoker", "A-", "<5", "1.0")]
     ['nonsmoker', 'nonsmoker', 'a-', '<5', '1.0']
     """
-    return _STRAY_MARKS.sub("", label).replace(" ", "").casefold() or label
+    narrow = unicodedata.normalize("NFKC", label)  # full-width letters
+    return _STRAY_MARKS.sub("", narrow).replace(" ", "").casefold() or label
 
 
 def rare_level_warnings(

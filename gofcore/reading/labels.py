@@ -128,7 +128,7 @@ def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
         unspaced = {label.replace(" ", ""): label for label in labels}
         unwarned = list({label.casefold(): label for label in unspaced.values()}.values())
         twins = _twins(unwarned, without_stray_marks)
-        _warn(table, column, twins, "punctuation, spacing or case")
+        _warn(table, column, twins, "punctuation, spacing or the form of letters")
     return labels, level
 
 

@@ -35,17 +35,25 @@ def _caption(column: Column) -> str:
     return first if heads_numbers and is_text else ""
 
 
+def _starts_with_dashes(columns: list[Column]) -> bool:
+    """A dash stands for no unit, and a row of them also underlines a header."""
+    cells = [c.cells[0] if c.is_text else c.text_of(c.cells[0]) for c in columns if not c.shared]
+    return any(cells) and not "".join(cells).strip("-–—=")
+
+
 def _flag_row_of_units(table: Table) -> None:
     times = [table.roles[role] for role in TIME_ROLES if role in table.roles]
-    if not all(_caption(c) or _is_absent(c.cells[0]) if c.is_text else c.empty[0] for c in times):
-        return
-    columns = [*table.roles.values(), *table.covariates, *table.unused]
+    lacks_time = all(
+        _caption(c) or _is_absent(c.cells[0]) if c.is_text else c.empty[0] for c in times
+    )
+    columns = [*table.roles.values(), *table.covariates, *table.by, *table.unused]
     captioned = [column for column in columns if column.is_text and _caption(column)]
     # One word that is no unit is more likely a slip in a row of data.
-    if len(captioned) > 1 or any(_UNIT.fullmatch(column.cells[0]) for column in captioned):
+    has_units = len(captioned) > 1 or any(_UNIT.fullmatch(c.cells[0]) for c in captioned)
+    if (lacks_time and has_units) or _starts_with_dashes(columns):
         table.flag(
             np.arange(len(table)) == 0,
-            "the row under the header seems to hold units, not data",
+            "the row under the header seems to hold units or dashes, not data",
             "Delete it, or put the units in the header.",
             *captioned[:3],
         )

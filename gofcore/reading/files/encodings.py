@@ -47,7 +47,8 @@ def decode(
         return content.decode("utf-8"), []
     except UnicodeDecodeError:
         encoding = _likely_encoding(content, names)
-    note = f"Not valid UTF-8, so read as {encoding}. If labels look wrong, set `encoding`."
+    found = "Some bytes are damaged; the rest was" if encoding == "utf-8" else "Not valid UTF-8, so"
+    note = f"{found} read as {encoding}. If labels look wrong, set `encoding`."
     return content.decode(encoding, "backslashreplace"), [note]  # escapes keep labels distinct
 
 
