@@ -196,6 +196,19 @@ def test_an_offset_on_log_time_is_a_change_of_unit(rng, calibration):
     assert with_offset.p_value == pytest.approx(plain.p_value, abs=0.05)  # two sets of draws
 
 
+@pytest.mark.parametrize(("family", "effect"), [("weibull", "ph"), ("loglogistic", "po")])
+def test_an_offset_that_is_no_shift_has_the_null_law_of_refits(rng, family, effect):
+    """It informs on the shape, which then takes less of the misfit away."""
+    size = rng.lognormal(0, 2, 200)
+    noise = rng.exponential(size=200) if effect == "ph" else np.exp(rng.logistic(size=200))
+    sample = Sample(time=(noise / size) ** (1 / 1.5), covariates={"size": size})
+    model = Model(family, effect=effect, formula="offset(log(size))")
+    law, refits = (
+        gofcore.gof_test(sample, model, calibration=way, draws=1999) for way in ("model", "refit")
+    )
+    assert law.p_value == pytest.approx(refits.p_value, abs=0.04)  # 3.5 standard errors at most
+
+
 def test_a_simpler_rival_has_the_offset_too(rng):
     years = rng.uniform(0.5, 9, 300)
     sample = Sample(
@@ -212,6 +225,32 @@ def test_the_reference_level_can_be_chosen(table):
     assert list(weibull(table, "C(stage, reference=3)").coefficients) == [
         f"stage[{k}]" for k in (1, 2, 4)
     ]
+
+
+def test_a_date_is_compared_with_a_day(rng):
+    onset = pd.Timestamp("2020-05-01") + pd.to_timedelta(np.arange(90), "D")
+    rows = pd.DataFrame({"time": rng.weibull(1.5, 90), "onset": onset, "late": onset.month >= 6})
+    dated, by_hand = (gofcore.read_sample(rows, covariates=[name]) for name in ("onset", "late"))
+    step = weibull(dated, 'I(onset >= "2020-06-01")')
+    assert step.survival(1, {"onset": ["2020-05-31", "2020-06-01"]}) == pytest.approx(
+        weibull(by_hand, None).survival(1, rows.iloc[[30, 31]])
+    )
+    with pytest.raises(InputError, match="write the day as"):
+        weibull(dated, 'I(onset > "June")')
+
+
+def test_the_workflow_stores_and_shows_knots_and_offsets(project):
+    formula = "ns(age, knots=c(65, 50)) + offset(log1p(dose))"
+    project.save("a.csv", TABLE)
+    project.config["datasets"] = {"a": {"path": "a.csv", "covariates": ["age", "dose"]}}
+    project.config["families"] = [{"family": "weibull", "formula": formula}]
+    project.run()
+    (stored,) = gofcore.load_results(project.results / "a")
+    assert list(stored.fit.knots.values()) == [[TABLE.age.min(), 50, 65, TABLE.age.max()]]
+    assert stored.fit.survival(9, TABLE) == pytest.approx(
+        weibull(stored.sample, formula).survival(9, TABLE)
+    )
+    assert "has knots at 50, 65," in (project.results / "a/report.html").read_text()
 
 
 def test_two_factors_alone_have_a_reference_cell(table):

@@ -91,6 +91,8 @@ class BoundModel:
         shifts = self.effect in self.base.response.same_as_shift and not self.sample.dither
         if self.base.support.discrete:  # its scores are no smooth function of F(t)
             return False
+        if self.effect != "aft" and any(each.offset for each in self.acting):
+            return False  # how far it moves a row depends on the shape, whose score then differs
         return all(shifts and p.parameter == self.size for p in self.acting)
 
     def theta(self, points: Floats, rows: Any = slice(None)) -> Theta:

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from gofcore.errors import InputError
 from gofcore.models.expansion import SPECIALS
 from gofcore.models.quantities import BINARY, UNARY, Quantity
-from gofcore.models.syntax import Expression, FormulaError, clipped
+from gofcore.models.syntax import COMPARISONS, Expression, FormulaError, clipped
 from gofcore.models.vocabulary import LEARNT, PLAIN, AbsentReferenceError, Map, joined
 from gofcore.observations import Observations
+from gofcore.reading.date_covariates import years_since
 from gofcore.records import Floats
 
 _NAMED_NUMBERS = {"pi": np.pi, "True": 1.0, "False": 0.0}
@@ -92,13 +94,29 @@ class Evaluator:
                 raise FormulaError("a . stands for all covariates, so it cannot be in a function.")
             case "call":
                 _function(node.word)
-        given = [self.value(part, variables) for part in node.parts]
+        given = [self.value(part, variables) for part in self._with_days_as_years(node)]
         if node.kind == "call":
             return self._call(node, _arguments(node, given))
         with blamed_on(node):
             if node.kind == "list":
                 return joined(*given)
             return (UNARY if node.kind == "unary" else BINARY)[node.word](*given)
+
+    def _with_days_as_years(self, node: Expression) -> tuple[Expression, ...]:
+        """The parts. A day in quotes that is compared with a date gets that covariate's unit."""
+        origins = self.sample.date_origins
+        dates = [part.word for part in node.parts if part.kind == "column" and part.word in origins]
+        if node.word not in COMPARISONS or not dates:
+            return node.parts
+
+        def years(day: str) -> Expression:
+            try:
+                seconds = np.datetime64(date.fromisoformat(day), "s").astype(float)
+            except ValueError:
+                raise FormulaError(f'in {node}, write the day as in "2020-06-30".') from None
+            return Expression("number", str(years_since(origins[dates[0]], seconds)))
+
+        return tuple(years(part.word) if part.kind == "label" else part for part in node.parts)
 
     def _call(self, node: Expression, given: inspect.BoundArguments) -> Quantity:
         with blamed_on(node):

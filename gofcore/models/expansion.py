@@ -117,6 +117,10 @@ class _Expander:
                 raise FormulaError("there are no random effects. Give that column as `cluster`.")
             case "binary", sign if sign in COMPARISONS and node.bracketed:
                 return self.variable(node)
+            case "unary", "-":
+                raise FormulaError(
+                    f"outside I(), - removes an earlier term. To negate, write I({node})."
+                )
             case "binary" | "unary", sign:
                 raise FormulaError(
                     f"{sign} is arithmetic, which goes in I(), as in I(age > 60 & !(dose > 0))."

@@ -68,7 +68,8 @@ def _require_room(columns: int, rows: int) -> None:
 
 def _choices(value: Quantity) -> list[_Column]:
     if value.basis:
-        return [_Column(str(place + 1), place) for place in range(value.basis.width)]
+        first = value.basis.numbered_from
+        return [_Column(str(first + place), place) for place in range(value.basis.width)]
     if not (value.labels or value.logical):
         return [_Column(None)]
     labels = value.as_factor().labels

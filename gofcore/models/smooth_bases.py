@@ -16,6 +16,7 @@ class Basis(NamedTuple):
     width: int
     at: Callable[[Floats], Floats]
     knots: tuple[float, ...] = ()
+    numbered_from: int = 1
 
 
 def quantiles(x: Floats, count: Floats, shares: ArrayLike) -> Floats:
@@ -105,7 +106,8 @@ def natural_spline(knots: Floats) -> Basis:
 
 
 def raw_polynomial(degree: int) -> Basis:
-    return Basis(degree, lambda x: x[:, None] ** np.arange(1, degree + 1))
+    """Its columns are numbered from 0, as programs know their coefficients by those names."""
+    return Basis(degree, lambda x: x[:, None] ** np.arange(1, degree + 1), numbered_from=0)
 
 
 def orthogonal_polynomial(x: Floats, count: Floats, degree: int) -> Basis:
