@@ -161,6 +161,7 @@ class CompiledSweep:
             level = np.repeat(np.arange(len(parts), dtype=np.int32), list(map(len, parts)))
             return np.bincount(cell, minlength=cells).cumsum(), order, level[order] + first_level
 
+        # Events: each row's gain and scores, times the amount that the event adds to its level.
         event_end, order, event_level = merged([level.event_knot for level in levels], 0)
         row = gram.curves.row[np.concatenate([level.event_piece for level in levels])[order]]
         # The kernel takes the scores in pairs.
@@ -169,6 +170,7 @@ class CompiledSweep:
         by_row[:, 0], by_row[:, 1 : 1 + free] = gain, (gram.basis * gram.count[:, None])[:, :free]
         terms = by_row.take(row, axis=0)
         terms *= np.concatenate([level.event_amount for level in levels])[order, None]
+        # Spans: how far each open level's slope carries the curve across each cell.
         span_end, order, span_level = merged([level.cells for level in levels[1:]], 1)
         span_size = np.concatenate([np.empty(0), *(level.span for level in levels[1:])])[order]
         weights = np.zeros((cells, 3)) if gram.cell_weights is None else gram.cell_weights

@@ -152,6 +152,7 @@ class Redrawer:
         return onwards(low, high, self.open_below), onwards(*back, self.open_above)
 
     def _by_limits(self, time: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Each time as it would be recorded between its subject's limits: exactly, or by cell."""
         end = self.limits[0].draw(rng, len(time))
         if self.edges is None:
             least = np.minimum(-self.limits[1].draw(rng, len(time)), end)
@@ -162,6 +163,7 @@ class Redrawer:
         return np.where(time > end, end, low), np.where(time > end, np.inf, high)
 
     def _by_visits(self, time: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """A time in the subject's own interval keeps it. Any other is met by further visits."""
         low, high = (np.tile(ends, (len(time), 1)) for ends in self.seen[:2])
         later, earlier = (time > high) & ~self.exact, (time <= low) & ~self.exact
         (forwards, backwards), start = self.gaps, np.broadcast_to(self.start, time.shape)

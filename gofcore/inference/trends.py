@@ -53,7 +53,7 @@ def _cuts(values: Floats) -> Floats:
 
 
 def _up_to(cuts: Floats, values: Floats) -> LoadingsOf:
-    return lambda rows: Loadings([1.0 * (values[rows] <= cuts[:, None])])
+    return lambda rows: Loadings([(values[rows] <= cuts[:, None]).astype(float)])
 
 
 @np.errstate(all="ignore")

@@ -67,7 +67,7 @@ class PredictedLaws(FamilyLaws):
         if RISK_ASPECT not in aspects:
             return regression_shares(aspects)
         is_whole = np.array([aspect in (Aspect(LAW), RISK_ASPECT) for aspect in aspects])
-        shares = np.where(is_whole, 1.0, 1 / max(np.count_nonzero(~is_whole), 1))
+        shares = np.where(is_whole, 1.0, 1 / max(int((~is_whole).sum()), 1))
         return shares / shares.sum()
 
     @property

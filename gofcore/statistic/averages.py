@@ -9,10 +9,10 @@ import numpy as np
 
 from gofcore.contract.axis import Scale
 from gofcore.records import Floats, Ints
-from gofcore.statistic.curves import Curves
+from gofcore.statistic.curves import RowCurves
 
 
-class _Parts(NamedTuple):
+class _Stretches(NamedTuple):
     """Stretches of pieces that each lie in one bin, with the middle and length there as shares."""
 
     piece: Ints
@@ -22,40 +22,44 @@ class _Parts(NamedTuple):
     covered: Floats
 
 
+def _share(scale: Scale, start: Floats, end: Floats, log_whole: Floats) -> Floats:
+    return np.where(end > start, np.exp(scale.log_length(start, end) - log_whole), 0.0)
+
+
 class BinnedCurves:
     """Bins are counted from 1 here: bin 0 lies before the first node, and the last one after
     the last node."""
 
-    def __init__(self, curves: Curves, nodes: Floats, scale: Scale) -> None:
+    def __init__(self, curves: RowCurves, nodes: Floats, scale: Scale) -> None:
         self.curves, self.size = curves, len(nodes)
         edges = np.concatenate([[-np.inf], nodes, [np.inf]])
         self.log_length = np.concatenate(
             [[np.inf], scale.log_length(nodes[:-1], nodes[1:]), [np.inf]]
         )
 
-        def share(start: Floats, end: Floats, log_whole: Floats) -> Floats:
-            return np.where(end > start, np.exp(scale.log_length(start, end) - log_whole), 0.0)
-
+        # Every piece closes in some bin, and `reach` is how far along that bin.
         last = np.searchsorted(nodes, curves.end, side="right")
-        reach = share(edges[last], curves.end, self.log_length[last])
+        reach = _share(scale, edges[last], curves.end, self.log_length[last])
+
+        # A ramp opens with its part in its first bin, which may be all of it.
         ramps = np.flatnonzero(curves.end > curves.start)
         start, end, rise = curves.start[ramps], curves.end[ramps], curves.rise[ramps]
         first = np.searchsorted(nodes, start, side="right")
         log_width = scale.log_length(start, end)
         log_head = scale.log_length(start, np.minimum(edges[first + 1], end))
         head, covered = np.exp(log_head - log_width), np.exp(log_head - self.log_length[first])
-        spans = first < last[ramps]
-        opening = _Parts(
-            ramps, first, rise * head, np.where(spans, 1, reach[ramps]) - covered / 2, covered
-        )
+        goes_on = first < last[ramps]
+        centre = np.where(goes_on, 1, reach[ramps]) - covered / 2
+        opening = _Stretches(ramps, first, rise * head, centre, covered)
+
         # What is left of a ramp in its last bin, and the steps.
-        closing_rise, closing_covered = curves.rise.copy(), np.zeros(len(last))
-        closing_rise[ramps] = spans * rise * share(edges[last[ramps]], end, log_width)
-        closing_covered[ramps] = reach[ramps]
-        closing = _Parts(
-            np.arange(len(last)), last, closing_rise, reach - closing_covered / 2, closing_covered
-        )
+        tail, covered = curves.rise.copy(), np.zeros(len(last))
+        tail[ramps] = goes_on * rise * _share(scale, edges[last[ramps]], end, log_width)
+        covered[ramps] = reach[ramps]
+        closing = _Stretches(np.arange(len(last)), last, tail, reach - covered / 2, covered)
         self.parts = opening, closing
+
+        # Between the two, a ramp may cross bins whole: from one bin, up to but not into another.
         whole = np.flatnonzero(last[ramps] > first + 1)
         self.crossings = ramps[whole], first[whole] + 1, last[ramps[whole]], log_width[whole]
 
@@ -82,6 +86,7 @@ class BinnedCurves:
 
     def averages(self, target: Ints, weight: Floats, targets: int) -> Floats:
         """Targets × bins, for the sums in which each piece goes to its target with its weight."""
+        # A rise counts for its own bin's average as far as it comes early, and for all later ones.
         hats = np.zeros(targets * self.size)
         for piece, at, rise, centre, _ in self.parts:
             base, amount = target[piece] * self.size, weight[piece] * rise

@@ -15,7 +15,7 @@ import numpy as np
 from gofcore.contract.axis import Scale
 from gofcore.contract.row_laws import RowDistributions
 from gofcore.records import Floats, Ints
-from gofcore.statistic.curves import Curves, Score
+from gofcore.statistic.curves import RowCurves, Score
 from gofcore.statistic.grid import Bins, accrued_variance
 from gofcore.statistic.sweep import Sweep
 
@@ -33,7 +33,7 @@ class ModelCovariance:
     profile: tuple[Floats, Floats]
 
 
-def _accrued(sweep: Sweep, curves: Curves, mass: Floats) -> tuple[Floats, Floats]:
+def _accrued(sweep: Sweep, curves: RowCurves, mass: Floats) -> tuple[Floats, Floats]:
     """The gains of A, the variance that all rows have accrued: at each knot, and in each cell."""
     at_knots, in_cells = accrued_variance(sweep, curves, mass[:, None])
     return at_knots[:, 0], in_cells[:, 0]
@@ -113,7 +113,7 @@ def _on_hats(amount: Floats, to_right: Floats) -> Floats:
 
 def _exposures(
     sweep: Sweep,
-    curves: Curves,
+    curves: RowCurves,
     scale: Scale,
     bins: Bins,
     offsets: Floats,
@@ -130,17 +130,20 @@ def _exposures(
     for at in range(0, len(pieces), size):
         some = slice(at, at + size)
         low, high = int(start[some].min()), min(int(end[some].max()), last_bin) + 1
-        band = np.arange(low, high)
+        band = np.arange(low, high, dtype=float)
         opens = np.clip(start[some, None] - band, 0, 1)
-        covered = np.clip(end[some, None] - band, 0, 1) - opens
-        share = covered * np.exp(np.clip(bins.log_length[band] - log_width[some, None], -600, 30))
+        covered: Floats = np.clip(end[some, None] - band, 0, 1) - opens
+        share = covered * np.exp(
+            np.clip(bins.log_length[low:high] - log_width[some, None], -600, 30)
+        )
         share /= share.sum(axis=1, keepdims=True)
-        centre, own = opens + covered / 2, columns[curves.row[pieces[some]]]
+        centre: Floats = opens + covered / 2
+        own = columns[curves.row[pieces[some]]]
         yield _Exposure(slice(low, high + 1), share, centre, covered, variance[some], own)
 
 
 def _distinct_pieces(
-    sweep: Sweep, curves: Curves, mass: Floats, alike: bool
+    sweep: Sweep, curves: RowCurves, mass: Floats, alike: bool
 ) -> tuple[Ints, Floats]:
     """The pieces that accrue variance, in order along the axis, and how much. One, if `alike`
     rows all have the same."""
@@ -164,7 +167,7 @@ def _profile(at_knots: Floats, in_cells: Floats, score: Score) -> tuple[Floats, 
 
 
 def curve_profile(
-    sweep: Sweep, curves: Curves, mass: Floats, score: Score
+    sweep: Sweep, curves: RowCurves, mass: Floats, score: Score
 ) -> tuple[Floats, Floats]:
     return _profile(*_accrued(sweep, curves, mass), score)
 
@@ -216,7 +219,7 @@ class _Joint:
 
 
 def model_covariance(
-    laws: RowDistributions, score: Score, curves: Curves, sweep: Sweep, bins: Bins
+    laws: RowDistributions, score: Score, curves: RowCurves, sweep: Sweep, bins: Bins
 ) -> ModelCovariance:
     """If the rows' laws differ by more than a shift, `between` is not yet projected."""
     accrued, offsets = _accrued(sweep, curves, laws.mass), bins.offsets()

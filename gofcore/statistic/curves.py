@@ -25,7 +25,7 @@ from gofcore.statistic.possible_rows import (
 
 
 @dataclass(frozen=True, eq=False)
-class Curves:
+class RowCurves:
     """Row i's curve is the sum of its pieces. Nothing after this record knows the design."""
 
     row: Ints = array("row that the piece belongs to", "piece")
@@ -45,7 +45,7 @@ class Score:
     """
 
     scale: Scale
-    curves: Callable[[RowEnds, RowEnds], Curves]
+    curves: Callable[[RowEnds, RowEnds], RowCurves]
     tilted: Quantity
     possible_rows: Callable[[RowDistributions, RowEnds, Budget], PossibleRows]
     centred: bool
@@ -56,20 +56,20 @@ class Score:
     has_heavy_tails: bool = False
 
 
-def _pieces(*kinds: tuple[Floats, Floats, Floats, Floats]) -> Curves:
+def _pieces(*kinds: tuple[Floats, Floats, Floats, Floats]) -> RowCurves:
     """Curves from kinds of piece, each one (start, end, rise, variance) per row."""
     start, end, rise, variance = map(np.concatenate, zip(*kinds, strict=True))
     row = np.tile(np.arange(len(kinds[0][0])), len(kinds))
     kept = rise != 0
-    return Curves(row[kept], start[kept], end[kept], rise[kept], variance[kept])
+    return RowCurves(row[kept], start[kept], end[kept], rise[kept], variance[kept])
 
 
-def _conditional_curves(rows: RowEnds, at: RowEnds) -> Curves:
+def _conditional_curves(rows: RowEnds, at: RowEnds) -> RowCurves:
     one = np.ones_like(at.low)
     return _pieces((at.low, at.high, one, 0 * one), (at.window_low, at.window_high, -one, one))
 
 
-def _hazard_curves(rows: RowEnds, at: RowEnds) -> Curves:
+def _hazard_curves(rows: RowEnds, at: RowEnds) -> RowCurves:
     gained = np.exp(CUMULATIVE_HAZARD.log_length(at.window_low, at.low))
     exposure = np.where(at.low > at.window_low, gained, 0.0)
     return _pieces(
@@ -78,14 +78,14 @@ def _hazard_curves(rows: RowEnds, at: RowEnds) -> Curves:
     )
 
 
-def _status_curves(rows: RowEnds, at: RowEnds) -> Curves:
+def _status_curves(rows: RowEnds, at: RowEnds) -> RowCurves:
     happened = rows.high < np.inf
     seen = np.where(happened, at.high, at.low)
     cdf, sf = expit(seen), expit(-seen)
     return _pieces((seen, seen, np.where(happened, sf, -cdf), cdf * sf))
 
 
-def _standardized_curves(rows: RowEnds, at: RowEnds) -> Curves:
+def _standardized_curves(rows: RowEnds, at: RowEnds) -> RowCurves:
     """An inspection whose outcome is certain, as before the support, adds nothing."""
     happened = rows.high < np.inf
     seen = np.where(happened, at.high, at.low)

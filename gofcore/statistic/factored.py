@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from gofcore.records import Floats, Ints, array
-from gofcore.statistic.binning import Grid, PlacedRows
-from gofcore.statistic.curves import SCORES, Curves
+from gofcore.statistic.curves import SCORES, RowCurves
 from gofcore.statistic.grid import Bins, tile
 from gofcore.statistic.kernels import Kernel
+from gofcore.statistic.resolution import Grid, PlacedRows
 from gofcore.statistic.sweep import Sweep, plan_sweep
 from gofcore.statistic.weights import UNIFORM, integrate_square
 from gofcore.units import Units
@@ -26,7 +26,7 @@ class FactoredGram:
     """
 
     score: str
-    curves: Curves
+    curves: RowCurves
     log_unit: float
     count: Floats = array(
         "number of subjects that the row stands for, times their relative weight", "row"

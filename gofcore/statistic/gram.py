@@ -14,12 +14,12 @@ from gofcore.contract.row_laws import Fitted, RowDistributions, RowLaws
 from gofcore.observations import Observations
 from gofcore.records import Floats, Status, array, transient
 from gofcore.statistic import testability
-from gofcore.statistic.binning import PlacedRows, lay_grid
 from gofcore.statistic.check_statistics import CheckStatistics, RowFeatures
 from gofcore.statistic.curves import SCORES, choose_score
 from gofcore.statistic.factored import FactoredGram, factor
 from gofcore.statistic.kernels import Kernel, find_kernel
 from gofcore.statistic.null_model import NullModel, null_model_and_checks
+from gofcore.statistic.resolution import PlacedRows, lay_grid
 from gofcore.units import Units
 
 

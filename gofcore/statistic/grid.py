@@ -12,7 +12,7 @@ import numpy as np
 
 from gofcore.contract.axis import Scale, lattice
 from gofcore.records import Floats, Ints
-from gofcore.statistic.curves import Curves, Score
+from gofcore.statistic.curves import RowCurves, Score
 from gofcore.statistic.sweep import Sweep, plan_sweep
 
 _SLAB = 1.5  # logits; across this, the probability per logit changes less than fivefold
@@ -60,7 +60,7 @@ def tile(sweep: Sweep, nodes: Floats, scale: Scale) -> Bins:
     return Bins(nodes, log_length, first_cell, of_cell, share)
 
 
-def accrued_variance(sweep: Sweep, curves: Curves, row_weights: Floats) -> tuple[Floats, Floats]:
+def accrued_variance(sweep: Sweep, curves: RowCurves, row_weights: Floats) -> tuple[Floats, Floats]:
     """Expected events (their variance, for current status) at each knot and in each cell."""
     factor = curves.variance / curves.rise
     stepped, rises = sweep.increments(row_weights[curves.row] * factor[:, None])
@@ -98,6 +98,7 @@ class Information:
             by_logit * np.exp((depth.min() - depth) / 2) / (1 + np.exp(-depth)),
             by_logit,
         ]
+        # The nodes divide the sum of the three measures equally.
         clock = np.cumsum(sum((m / m.sum() for m in measures if m.sum() > 0), 0 * events))
         marks = clock[-1] * np.arange(1, bins) / bins
         if self.stepwise:
@@ -148,7 +149,9 @@ class Information:
         return (through[cell] - (1 - np.nan_to_num(within)) * self.events[cell]) / through[-1]
 
 
-def locate_information(curves: Curves, count: Floats, score: Score, censored: bool) -> Information:
+def locate_information(
+    curves: RowCurves, count: Floats, score: Score, censored: bool
+) -> Information:
     """`censored` rows say nothing beyond their outermost finite ends, whatever their windows."""
     stepwise = not (curves.end > curves.start).any()
     extra = np.empty(0) if stepwise else lattice(curves.start.min(), curves.end.max())

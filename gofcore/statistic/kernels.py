@@ -14,7 +14,7 @@ from gofcore.errors import InputError, require_choice
 from gofcore.records import Floats
 from gofcore.statistic.weights import TAIL_HEAVY, UNIFORM, Weight
 
-_LEAST_BINS = 96  # puts the model's p-value within 1% of the exact limit law, even at 1e-10
+_LEAST_BINS = 96  # for a simple null, puts even a p-value of 1e-10 within 1% of the limit's
 _BINS_PER_BANDWIDTH = 4.8  # keeps an interpolated Gaussian kernel within 3% of the ideal one
 BANDWIDTH_RANGE = (0.01, 10.0)  # a narrower one needs too many bins, and a wider one is flat
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from gofcore.contract.loadings import FeatureCovariance
 from gofcore.records import Floats, array
-from gofcore.statistic.binning import Grid, PlacedRows
 from gofcore.statistic.check_statistics import CheckStatistics, RowFeatures
 from gofcore.statistic.listed_covariance import listed_covariance
+from gofcore.statistic.resolution import Grid, PlacedRows
 
 _LISTED_FOR_LAW = 12_000  # keeps the law's p-value within about 0.004
 # The checks are few and smooth, and need fewer: so many per row, within these bounds.

@@ -8,7 +8,7 @@ from scipy.special import log_expit
 
 from gofcore.contract.axis import log_mass
 from gofcore.records import Floats
-from gofcore.statistic.curves import SCORES, Curves, Score
+from gofcore.statistic.curves import SCORES, RowCurves, Score
 from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.grid import locate_information, tile
 from gofcore.statistic.kernels import Kernel
@@ -16,13 +16,13 @@ from gofcore.statistic.sweep import plan_sweep
 from gofcore.statistic.weights import UNIFORM, integrate_square
 
 
-def _log_span(curves: Curves, score: Score) -> float:
+def _log_span(curves: RowCurves, score: Score) -> float:
     """The probability over which the summed curve can differ from zero."""
     first = curves.start.min()
     return float(log_mass(first, curves.end.max()) if score.centred else log_expit(-first))
 
 
-def _parts(kernel: Kernel, score: Score, curves: Curves, n: int, censored: bool) -> list[float]:
+def _parts(kernel: Kernel, score: Score, curves: RowCurves, n: int, censored: bool) -> list[float]:
     extra = kernel.weight.knots(curves, score, n) if kernel.weight else np.empty(0)
     if kernel.smooth:
         information = locate_information(curves, np.ones(n), score, censored)
@@ -45,7 +45,7 @@ def _parts(kernel: Kernel, score: Score, curves: Curves, n: int, censored: bool)
 
 
 def law_statistics(
-    gram: FactoredGram, kernel: Kernel, curves: Curves, n: int, samples: int, censored: bool
+    gram: FactoredGram, kernel: Kernel, curves: RowCurves, n: int, samples: int, censored: bool
 ) -> Floats:
     """Parts × samples, in the units of `gram`. Sample k has the rows from k·n on.
 
@@ -58,7 +58,7 @@ def law_statistics(
     values = np.full((len(kernel.shares), samples), np.nan)
     for at in np.flatnonzero(np.diff(bounds)):
         own = slice(bounds[at], bounds[at + 1])
-        one = Curves(row[own] - at * n, *(column[own] for column in pieces))
+        one = RowCurves(row[own] - at * n, *(column[own] for column in pieces))
         if one.variance.any() and np.isfinite(one.rise.sum() + np.isnan(one.start + one.end).sum()):
             values[:, at] = _parts(kernel, score, one, n, censored)
     if kernel.weight is UNIFORM:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from gofcore.contract.axis import Scale
 from gofcore.records import Floats, Ints
-from gofcore.statistic.curves import Curves
+from gofcore.statistic.curves import RowCurves
 
 _LEVEL_LOG_RATIO = 8.0  # slopes within one level differ by less than 3,000 times
 
@@ -75,22 +75,24 @@ class Sweep:
         is_new = self.knots[np.minimum(places, len(self.knots) - 1)] != extra
         extra, places = extra[is_new], places[is_new]
         knots = np.insert(self.knots, places, extra)
-        pieces_of_cell = np.bincount(places - 1, minlength=len(self.knots)) + 1
-        moved = np.cumsum(pieces_of_cell) - pieces_of_cell
-        before = np.repeat(self.log_length, pieces_of_cell)
+        # Each old cell falls into one or more parts, and `moved` is the index of its first.
+        parts = np.bincount(places - 1, minlength=len(self.knots)) + 1
+        moved = np.cumsum(parts) - parts
+        before = np.repeat(self.log_length, parts)
         log_length = before.copy()
-        cut = np.flatnonzero(np.repeat(pieces_of_cell > 1, pieces_of_cell)[:-1])
+        cut = np.flatnonzero(np.repeat(parts > 1, parts)[:-1])
         log_length[cut] = scale.log_length(knots[cut], knots[cut + 1])
+        # The parts of a cell share its running sum, and a ramp's span is divided among them.
         levels = []
         for index, level in enumerate(self.levels):
-            repeats = pieces_of_cell[level.cells]
+            repeats = parts[level.cells]
             is_open = np.zeros(len(self.knots), dtype=bool)
             is_open[level.cells] = True
             cells, span = (
-                np.flatnonzero(np.repeat(is_open, pieces_of_cell)),
+                np.flatnonzero(np.repeat(is_open, parts)),
                 level.span.repeat(repeats),
             )
-            if index:
+            if index:  # not the steps
                 changed = np.flatnonzero((repeats > 1).repeat(repeats))
                 span[changed] *= np.exp(log_length[cells[changed]] - before[cells[changed]])
             last_event, event_knot = level.last_event.repeat(repeats), moved[level.event_knot]
@@ -116,7 +118,7 @@ def _end_knots(order: Ints, sorted_knot: Ints, pieces: int, ramps: Ints) -> tupl
     return start_knot, end_knot
 
 
-def _grade_ramps(curves: Curves, scale: Scale, ramps: Ints) -> tuple[Floats, Ints, Floats]:
+def _grade_ramps(curves: RowCurves, scale: Scale, ramps: Ints) -> tuple[Floats, Ints, Floats]:
     """Each level's log unit; each ramp's level, counted from 1; and its slope in that unit."""
     log_slope = np.log(np.abs(curves.rise[ramps]))
     log_slope -= scale.log_length(curves.start[ramps], curves.end[ramps])
@@ -128,7 +130,7 @@ def _grade_ramps(curves: Curves, scale: Scale, ramps: Ints) -> tuple[Floats, Int
 
 
 def _events(
-    curves: Curves, scale: Scale, ramps: Ints, order: Ints
+    curves: RowCurves, scale: Scale, ramps: Ints, order: Ints
 ) -> tuple[Floats, NDArray[np.int32], Floats]:
     """The levels' log units, each sorted position's level, and each position's amount.
 
@@ -144,7 +146,7 @@ def _events(
     return log_units, level[order], amount
 
 
-def plan_sweep(curves: Curves, scale: Scale, extra_knots: Floats) -> Sweep:
+def plan_sweep(curves: RowCurves, scale: Scale, extra_knots: Floats) -> Sweep:
     pieces, ramps = len(curves.row), np.flatnonzero(curves.end > curves.start)
     knots, order, sorted_knot = _sort_positions(
         np.concatenate([curves.start, curves.end[ramps], extra_knots])

@@ -6,7 +6,7 @@ import numpy as np
 
 from gofcore.contract.row_laws import RowLaws
 from gofcore.records import Floats
-from gofcore.statistic.curves import Curves, Score
+from gofcore.statistic.curves import RowCurves, Score
 from gofcore.statistic.sweep import plan_sweep
 
 # Subjects needed beyond the parameters. A group needs more, as a test with no power would
@@ -49,11 +49,11 @@ def roughness(laws: RowLaws) -> Iterator[str]:
         )
 
 
-def overflows(curves: Curves, scores: Floats) -> bool:
+def overflows(curves: RowCurves, scores: Floats) -> bool:
     return not (np.isfinite(scores).all() and np.abs(curves.rise).max(initial=0.0) < _LARGEST_RISE)
 
 
-def is_saturated(curves: Curves, mass: Floats, basis: Floats, score: Score) -> bool:
+def is_saturated(curves: RowCurves, mass: Floats, basis: Floats, score: Score) -> bool:
     """Whether the likelihood scores span every curve, so that K⊥ is zero."""
     if not curves.variance.any():
         return True

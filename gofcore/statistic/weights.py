@@ -16,7 +16,7 @@ from scipy.special import exprel, log_expit
 
 from gofcore.contract.axis import TAIL_DEPTH, decay_moments, lattice, log_mass
 from gofcore.records import Floats
-from gofcore.statistic.curves import Curves, Score
+from gofcore.statistic.curves import RowCurves, Score
 from gofcore.statistic.sweep import Sweep
 
 _FLAT = np.array([1 / 3, 1 / 6, 1 / 3])  # ∫ (1 − x)², ∫ x(1 − x) and ∫ x² over (0, 1)
@@ -33,8 +33,8 @@ class CellWeights(NamedTuple):
 
 @dataclass(frozen=True)
 class Weight:
-    knots: Callable[[Curves, Score, int], Floats]
-    cells: Callable[[Sweep, Curves, Score, int], CellWeights]
+    knots: Callable[[RowCurves, Score, int], Floats]
+    cells: Callable[[Sweep, RowCurves, Score, int], CellWeights]
 
 
 def _blocks(cells: int) -> list[slice]:
@@ -59,7 +59,7 @@ def _cells(sweep: Sweep, score: Score) -> tuple[Floats, Floats, Floats]:
     return ends, mass, decay
 
 
-def _uniform(sweep: Sweep, curves: Curves, score: Score, n: int) -> CellWeights:
+def _uniform(sweep: Sweep, curves: RowCurves, score: Score, n: int) -> CellWeights:
     _, mass, decay = _cells(sweep, score)
     values, shape, log_unit = np.empty((len(mass), 3)), _FLAT, float(mass.max())
     for part in _blocks(len(mass)):
@@ -70,7 +70,7 @@ def _uniform(sweep: Sweep, curves: Curves, score: Score, n: int) -> CellWeights:
     return CellWeights(values, log_unit)
 
 
-def _floors(curves: Curves, score: Score, n: int) -> tuple[float, float]:
+def _floors(curves: RowCurves, score: Score, n: int) -> tuple[float, float]:
     """Logs of the least s and the least 1 − s that the Anderson–Darling weight takes.
 
     Where a curve does not vanish at an end, the weight stops growing once less than one
@@ -85,7 +85,7 @@ def _floors(curves: Curves, score: Score, n: int) -> tuple[float, float]:
     return log_expit(curves.end.max()) - depth_below, log_expit(-curves.start.min()) - depth_above
 
 
-def _tail_knots(curves: Curves, score: Score, n: int) -> Floats:
+def _tail_knots(curves: RowCurves, score: Score, n: int) -> Floats:
     floors = np.array(_floors(curves, score, n))
     kinks = (floors - np.log1p(-np.exp(floors))) * [1, -1]
     first = curves.start.min()
@@ -93,7 +93,7 @@ def _tail_knots(curves: Curves, score: Score, n: int) -> Floats:
     return np.concatenate([even, kinks[kinks > first]])
 
 
-def _tail_heavy(sweep: Sweep, curves: Curves, score: Score, n: int) -> CellWeights:
+def _tail_heavy(sweep: Sweep, curves: RowCurves, score: Score, n: int) -> CellWeights:
     """1 / (s (1 − s)) with floors, by Gauss's rule on cells at most half a logit wide."""
     ends, mass, decay = _cells(sweep, score)
     floor_cdf, floor_sf = _floors(curves, score, n)

@@ -11,7 +11,7 @@ from gofcore.contract.row_laws import RowDistributions
 from gofcore.observations import RowEnds
 from gofcore.records import Floats
 from gofcore.statistic.covariance import ModelCovariance, curve_profile, model_covariance
-from gofcore.statistic.curves import SCORES, Curves, Score
+from gofcore.statistic.curves import SCORES, RowCurves, Score
 from gofcore.statistic.grid import Bins, Information, locate_information, tile
 from gofcore.statistic.kernels import Kernel
 from gofcore.statistic.listed_covariance import listed_covariance
@@ -31,7 +31,7 @@ class PlacedRows:
     laws: RowDistributions
     score_name: str
     positions: RowEnds
-    curves: Curves
+    curves: RowCurves
 
     @classmethod
     def of(cls, laws: RowDistributions, score: str) -> "PlacedRows":
