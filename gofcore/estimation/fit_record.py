@@ -1,19 +1,26 @@
 """A fitted model: its estimates, their intervals, and the laws that it predicts."""
 
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_expit, logit, ndtri
+from scipy.special import expit, log_expit, ndtri
 
+from gofcore.answers.parametric_answers import parametric_answers
+from gofcore.answers.question import Answer, Question, questions_from
+from gofcore.answers.reach import OUTSIDE_WINDOWS
+from gofcore.answers.time_law import TimeLaw
 from gofcore.errors import InputError
 from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.parametric_laws import ParametricLaws
+from gofcore.estimation.uncertainty import stated_covariance
 from gofcore.estimation.walls import likelihood_of
-from gofcore.families.base import Family, Parameter, Theta, take_rows
+from gofcore.families.base import Family, Parameter
 from gofcore.families.files import lending_files, named_files, require_allowed
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.coefficients import Coefficient
@@ -23,6 +30,9 @@ from gofcore.observations import Observations
 from gofcore.predictions.predicted_laws import PredictedLaws
 from gofcore.predictions.tabulated import PredictedCurves
 from gofcore.records import Floats, Status, array, transient
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Estimate(NamedTuple):
@@ -178,10 +188,14 @@ class Fit:
         return self.laws_on(self.sample)
 
     @property
-    def likelihood(self) -> Likelihood:
+    def _parametric_laws(self) -> ParametricLaws:
         if self.predicted or not isinstance(laws := self.laws, ParametricLaws):
             raise InputError("Predictions have laws for their own rows only.")
-        return laws.likelihood
+        return laws
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self._parametric_laws.likelihood
 
     def shifts(self, sample: Observations) -> Floats:
         """Each row's effect, counted from that of the law at `theta`."""
@@ -211,53 +225,107 @@ class Fit:
             if self.ratio_name and name not in ancillary
         }
 
-    def _at(self, values: ArrayLike, covariates: Any) -> tuple[Family, Floats, Theta, Any]:
-        """The law of the time itself, the values and parameters laid out flat, and their shape."""
-        with lending_files(self._family_settings):
-            model = self.likelihood.model
-        variables, several = _new_rows(model, covariates)
-        given = np.asarray(values, dtype=float)
-        theta = [
-            np.broadcast_to(value, len(variables)).repeat(given.size)
-            for value in model.theta_at(self.point, variables)
-        ]
-        shape = (len(variables), *given.shape) if several else given.shape
-        return model.timed, np.tile(given.ravel(), len(variables)), theta, shape
+    def summary(self, level: float = 0.95) -> "DataFrame":
+        """By parameter and coefficient: `estimate`, `error`, and the interval from `low` to `high`.
+        `p_value` tests a coefficient against 0."""
+        from gofcore.estimation.frames import summary_frame
 
-    def _log_survival(self, family: Family, time: Floats, theta: Theta) -> Floats:
-        y = family.to_axis(np.floor(time) if family.support.discrete else time)
-        y = np.where(time >= family.support.high, np.inf, y)
-        log_sf = log_expit(-family.locate(np.where(time <= family.support.low, -np.inf, y), theta))
-        if (never := (time == np.inf) & (family.support.high == np.inf)).any():
-            log_sf[never] = family.log_never(take_rows(theta, never), int(never.sum()))
-        return log_sf
+        self._require_numbers()
+        errors = self.standard_errors | self.coefficient_errors
+        return summary_frame(self.params, self.coefficients, errors, self.intervals(level))
+
+    @property
+    @np.errstate(all="ignore")
+    def covariance(self) -> "DataFrame":
+        """Of all that was estimated, each on its unbounded scale: the log of a positive parameter,
+        the logit of a share. It is the sandwich if the errors are `robust`."""
+        from gofcore.estimation.frames import covariance_frame
+
+        self._require_numbers()
+        names, matrix = [*self.standard_errors, *self.coefficients], self.estimate_covariance
+        if matrix is None:  # as in a fit that release 0.2.0 stored
+            matrix = stated_covariance(self.likelihood, self.point) if names else np.empty((0, 0))
+        return covariance_frame(names, matrix)
+
+    def _own_laws(self) -> ParametricLaws:
+        """To predict, a stored fit may run the file of its family."""
+        with lending_files(self._family_settings):
+            return self._parametric_laws
 
     @np.errstate(all="ignore")
+    def _evaluate(
+        self, method: Callable[[TimeLaw, Floats, Floats], Floats], values: Floats, covariates: Any
+    ) -> Floats:
+        model = self._own_laws().model
+        variables, several = _new_rows(model, covariates)
+        theta = [np.broadcast_to(v, len(variables)) for v in model.theta_at(self.point, variables)]
+        found = method(TimeLaw(model.timed), values.ravel(), np.array(theta))
+        found = np.where(np.isnan(values.ravel()), np.nan, found)
+        return found.reshape((len(variables), *values.shape) if several else values.shape)[()]
+
+    def _on_clock(self, times: ArrayLike) -> Floats:
+        return np.asarray(times, dtype=float) - self._own_laws().sample.shift
+
     def survival(self, times: ArrayLike, covariates: Any = None) -> Floats:
         """P(X > t). `covariates` map names to values; with several rows, it is rows × times."""
-        family, time, theta, shape = self._at(times, covariates)
-        time = time - self.laws.sample.shift
-        return np.exp(self._log_survival(family, time, theta)).reshape(shape)[()]
+        positions = self._evaluate(TimeLaw.positions, self._on_clock(times), covariates)
+        return np.exp(log_expit(-positions))
 
-    @np.errstate(all="ignore")
+    @np.errstate(over="ignore")
     def hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
         """The rate of events among those at risk; for a discrete law, P(X = t | X ≥ t)."""
-        family, time, theta, shape = self._at(times, covariates)
-        time, support = time - self.laws.sample.shift, family.support
-        log_sf = self._log_survival(family, time, theta)
-        if support.discrete:
-            rate = -np.expm1(log_sf - self._log_survival(family, np.ceil(time) - 1, theta))
-        else:
-            # Just inside the edge, as the density's limit there may be 0, finite or infinite.
-            y = family.to_axis(time).clip(min=-700.0 if family.log_axis else -np.inf)
-            rate = np.where(time < support.low, 0.0, np.exp(family.log_density(y, theta) - log_sf))
-        return rate.reshape(shape)[()]
+        log_hazards = self._evaluate(TimeLaw.log_hazards, self._on_clock(times), covariates)
+        return expit(log_hazards) if self.discrete else np.exp(log_hazards)
 
-    @np.errstate(all="ignore")
     def quantile(self, probabilities: ArrayLike, covariates: Any = None) -> Floats:
         """The time by which this share has had the event; infinite if it never has."""
-        family, share, theta, shape = self._at(probabilities, covariates)
-        if not ((share >= 0) & (share <= 1)).all():
+        shares = np.asarray(probabilities, dtype=float)
+        if not ((shares >= 0) & (shares <= 1)).all():
             raise InputError("Probabilities must lie between 0 and 1.")
-        time = family.to_time(family.invert(logit(share), theta))
-        return (time + self.laws.sample.shift).reshape(shape)[()]
+        return self._evaluate(TimeLaw.quantiles, shares, covariates) + self._own_laws().sample.shift
+
+    def answers(
+        self, questions: Sequence[Question], covariates: Any = None, level: float = 0.95
+    ) -> list[Answer]:
+        """What `predict` tabulates: for each row of the covariates, each question's answer."""
+        laws = self._own_laws()
+        variables = _new_rows(laws.model, covariates)[0]
+        return parametric_answers(laws, questions, variables, normal_point(level))
+
+    def predict(
+        self,
+        quantity: str,
+        at: ArrayLike | None = None,
+        covariates: Any = None,
+        *,
+        given: tuple[float | None, float | None] | None = None,
+        level: float = 0.95,
+    ) -> "DataFrame":
+        """A quantity with its profile-likelihood interval, for each `at` and row of `covariates`.
+
+        quantity: "survival" or "hazard" at a time, the "quantile" at a probability, or the "mean",
+            which `at` restricts to that time.
+        covariates: a mapping of names to values or to columns, or a data frame.
+        given: (low, high), with None for an open end: the law given that the time lies there.
+        level: of the interval. With clusters or weights, the sandwich sets its width.
+
+        The table has the covariates, `at`, `estimate`, `low`, `high`, `extrapolated` and a `note`
+        that explains the last, and any open end.
+
+        >>> from gofcore import Sample, fit
+        >>> found = fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential")
+        >>> found.predict("mean")[["estimate", "low", "high"]].round(2)
+           estimate  low   high
+        0       4.0  1.3  24.06
+        """
+        from gofcore.estimation.frames import answer_frame
+
+        questions = questions_from(quantity, at, given)
+        answers = self.answers(questions, covariates, level)
+        for note in dict.fromkeys(note for each in answers for note in each.notes):
+            if OUTSIDE_WINDOWS in note:
+                warnings.warn(note, stacklevel=2)
+                break
+        names = [] if covariates is None else list(self._own_laws().sample.levels)
+        shown = {name: covariates[name] for name in names if name in covariates}
+        return answer_frame(shown, questions, answers)

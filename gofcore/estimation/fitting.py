@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofcore.answers.reach import unseen_part
 from gofcore.estimation.centring import CentredTwin, maximise_with_twin, origin_advice
 from gofcore.estimation.doubts import censored_before_support, cut_below, unused_exposure
 from gofcore.estimation.fit_record import Fit
@@ -84,8 +85,12 @@ def fit_family(
     else:
         fit = _evaluate_simple_null(blank, likelihood := likelihood_of(bound))
     if fit.status == "ok":
-        fit = replace(fit, warnings=fit.warnings + cut_below(likelihood.model, fit.point))
-        vars(fit)["laws"] = ParametricLaws(likelihood, fit.point)
+        laws = ParametricLaws(likelihood, fit.point)
+        message = f"{fit.message} {unseen_part(laws)}".strip()
+        fit = replace(
+            fit, message=message, warnings=fit.warnings + cut_below(laws.model, fit.point)
+        )
+        vars(fit)["laws"] = laws
     return fit
 
 
@@ -152,11 +157,6 @@ def _evaluate_simple_null(blank: Fit, likelihood: Likelihood) -> Fit:
     )
 
 
-def _at_zero(model: BoundModel, point: Floats) -> Floats:
-    """Working values at terms of zero, then the coefficients."""
-    return np.concatenate([model.at_zero(point), point[model.size :]])
-
-
 def _can_be_written(model: BoundModel, working: Floats, errors: Floats) -> bool:
     """Whether floating point holds each parameter, and the interval of one that is logged."""
     for at in model.free:
@@ -176,7 +176,9 @@ def _describe_peak(
     ellipsoid = Ellipsoid.at(likelihood, point, ascent.last)
 
     def at_zero(point: Floats) -> Floats:
-        return _at_zero(twin.stated, twin.as_stated(point)) if twin else _at_zero(model, point)
+        return (
+            twin.stated.stated_point(twin.as_stated(point)) if twin else model.stated_point(point)
+        )
 
     working, spread = at_zero(point), ellipsoid.spread_of(at_zero)
     at_means = model.centre.any() and not _can_be_written(model, working, np.hypot.reduce(spread))
@@ -193,7 +195,7 @@ def _describe_peak(
     if not np.isfinite([*params.values(), *standard_errors.values(), *errors]).all():
         advice = origin_advice(model) or " Try another family."
         return replace(blank, message=f"The fitted parameters are too large to write down.{advice}")
-    estimated = spread[:, [*model.free, *range(size, len(point))]]
+    estimated = spread[:, model.estimated]
     return replace(
         blank,
         status="ok",

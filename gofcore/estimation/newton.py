@@ -4,11 +4,12 @@ Formula: docs/method.md, "Fit".
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from gofcore.estimation.likelihood import Derivatives, Likelihood
+from gofcore.estimation.likelihood import Derivatives
+from gofcore.models.binding import BoundModel
 from gofcore.records import Floats
 
 _MAX_STEPS = 300  # a regular fit takes under 10, and a long curved ridge over 100
@@ -25,6 +26,16 @@ _BACKTRACK = 0.5 ** np.arange(1, 13)
 _EXPAND = 2.0 ** np.arange(1, 9)
 
 
+class Surface(Protocol):
+    """A model's log-likelihood, perhaps with a penalty."""
+
+    model: BoundModel
+
+    def values(self, points: Floats) -> Floats: ...
+
+    def derivatives(self, point: Floats) -> Derivatives: ...
+
+
 @dataclass(frozen=True)
 class Ascent:
     """Where a search ended. `last` holds the derivatives at, or a last step before, `point`."""
@@ -36,8 +47,8 @@ class Ascent:
     last: Derivatives
 
 
-def flaw_at(likelihood: Likelihood, point: Floats) -> str:
-    flaw, model = likelihood.family.hints.flaw, likelihood.model
+def flaw_at(likelihood: Surface, point: Floats) -> str:
+    flaw, model = likelihood.model.base.hints.flaw, likelihood.model
     return flaw(model.theta(point)[: model.size]) if flaw else ""
 
 
@@ -70,12 +81,12 @@ def _rises(there: Derivatives, here: Derivatives) -> bool:
     return there.finite and there.value >= here.value - 4 * here.rounding
 
 
-def _advance(likelihood: Likelihood, here: Derivatives, step: Floats) -> tuple[Derivatives, float]:
+def _advance(likelihood: Surface, here: Derivatives, step: Floats) -> tuple[Derivatives, float]:
     """A higher point along the step, and the share of the step taken: 0 if there is none."""
     move = here.directions @ step
     there = likelihood.derivatives(here.point + move)
     if _rises(there, here):
-        if there.value - here.value < _STEEP_GAIN * likelihood.sample.n:
+        if there.value - here.value < _STEEP_GAIN * likelihood.model.sample.n:
             return there, 1.0
         shares = _EXPAND  # Newton creeps there
         here, move = there, move / 2
@@ -96,22 +107,28 @@ def _advance(likelihood: Likelihood, here: Derivatives, step: Floats) -> tuple[D
     return here, float(shares is _EXPAND)
 
 
-def ascend(likelihood: Likelihood, start: Floats) -> Ascent:
+def ascend(
+    likelihood: Surface, start: Floats, *, enough_gain: float = 0.0, most_steps: int = _MAX_STEPS
+) -> Ascent:
     """A peak counts only when the Hessian is negative definite and Newton's step has vanished.
 
-    On the way to the edge of a family the gains vanish too, but the steps stay long.
+    On the way to the edge of a family the gains vanish too, but the steps stay long. A caller that
+    needs no such proof can stop once a step gains less than `enough_gain`.
     """
     here = likelihood.derivatives(start)
     if not here.finite:
         return Ascent("stuck", start, start, -np.inf, here)
     radius = _FIRST_RADIUS
-    for count in range(1, _MAX_STEPS + 1):
+    for count in range(1, most_steps + 1):
         if count % _PATIENCE == 0 and flaw_at(likelihood, here.point):
             break
         step, gain, least_curvature = step_from(here)
         length = float(np.linalg.norm(step))
         curved = least_curvature > max(_LEAST_CURVATURE, 3 * here.curvature_rounding)
-        if curved and length < _STEP_TOLERANCE + here.curvature_rounding / least_curvature / 100:
+        if curved and (
+            gain < enough_gain
+            or length < _STEP_TOLERANCE + here.curvature_rounding / least_curvature / 100
+        ):
             peak = here.point + here.directions @ step
             return Ascent("peak", start, peak, float(here.value + gain), here)
         if not curved and gain < _NEGLIGIBLE_GAIN + 100 * here.rounding:

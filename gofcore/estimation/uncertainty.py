@@ -13,6 +13,7 @@ from gofcore.estimation.likelihood import Derivatives, Likelihood
 from gofcore.records import Floats
 
 _NUDGE = 1e-5  # of a direction: central differences then keep about ten digits
+_KINKED = 5.0  # differences across a kink give many times the curvature that the scores imply
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,17 @@ class Ellipsoid:
             stretch = np.linalg.qr(independent @ errors, mode="r")
         return cls(point, (peak.directions @ errors).T, _NUDGE * np.sqrt(curvatures), stretch)
 
+    @classmethod
+    def of_estimate(cls, likelihood: Likelihood, point: Floats) -> "Ellipsoid":
+        """For a fit that no longer has its search. A peak at a kink has no Hessian, and the
+        scores' information stands in, as it did in the search."""
+        peak, scores = likelihood.derivatives(point), likelihood.scores(point)
+        information = (scores.T * likelihood.mass) @ scores
+        is_smooth = peak.finite and np.linalg.eigvalsh(peak.hessian)[-1] < 0
+        if is_smooth and likelihood.family.hints.may_have_kinks:
+            is_smooth = (np.diag(-peak.hessian) < _KINKED * np.diag(information)).all()
+        return cls.at(likelihood, point, peak if is_smooth else replace(peak, hessian=-information))
+
     @property
     def effective_parameters(self) -> float:
         """The trace of the covariance times the information (Lumley and Scott, 2015)."""
@@ -53,3 +65,9 @@ class Ellipsoid:
             ]
         )
         return slopes if self.stretch is None else self.stretch @ slopes
+
+
+def stated_covariance(likelihood: Likelihood, point: Floats) -> Floats:
+    model = likelihood.model
+    spread = Ellipsoid.of_estimate(likelihood, point).spread_of(model.stated_point)
+    return spread[:, model.estimated].T @ spread[:, model.estimated]

@@ -219,10 +219,11 @@ class Family:
     @np.errstate(all="ignore")
     def log_never(self, theta: Theta, rows: int) -> Floats:
         """The log of the share that never has the event, which is 0 but for a defective law."""
-        # Some formulas are undefined at infinity. The largest time that can be written stands in.
-        farthest = 700.0 if self.log_axis else 1e150
-        limit, last = (self.log_sf(np.full(rows, y), theta) for y in (np.inf, farthest))
-        return np.nan_to_num(np.where(np.isnan(limit), last, limit), nan=-np.inf, neginf=-np.inf)
+        found = np.full(rows, np.nan)
+        for y in (np.inf, 1e150, 700.0):  # some formulas are undefined at infinity, or near it
+            if np.isnan(found).any():
+                found = np.where(np.isnan(found), self.log_sf(np.full(rows, y), theta), found)
+        return np.where(np.exp(found) > 0, found, -np.inf)
 
     @np.errstate(all="ignore")
     def invert(self, position: Floats, theta: Theta) -> Floats:

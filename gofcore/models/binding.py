@@ -72,6 +72,11 @@ class BoundModel:
         return (*self.predictors, *(each for each in self.unfitted if each.offset))
 
     @property
+    def estimated(self) -> list[int]:
+        """The places in a point that are not held."""
+        return [*self.free, *range(self.size, self.size + len(self.coefficients))]
+
+    @property
     def n_free(self) -> int:
         return len(self.free) + len(self.coefficient_names)
 
@@ -127,6 +132,10 @@ class BoundModel:
             elif change:
                 theta = np.array(self.base.response.absorbs[str(self.effect)](theta, change))
         return theta
+
+    def stated_point(self, point: Floats) -> Floats:
+        """As it is reported: `at_zero`, and then the coefficients."""
+        return np.concatenate([self.at_zero(point), point[self.size :]])
 
     def centred_at(self, centre: Floats) -> "BoundModel":
         """With other origins for the terms, which may make it another model."""

@@ -1,0 +1,1 @@
+"""The numbers that users ask of a fit, with their intervals."""

@@ -1,0 +1,99 @@
+"""The mean of min(X, limit): an anchor, plus the area under S after it, less that under F before.
+
+The nodes follow one law, and serve all laws near it, so that the mean is smooth in the parameters.
+Formula: docs/method.md, "Answers".
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from gofcore.answers.time_law import TimeLaw
+from gofcore.contract.axis import PROBABILITY
+from gofcore.records import Floats
+
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
+# Panels end at these logits on either side of the median, and at some evenly spaced times, which
+# a plateau needs. The last ones show how heavy a tail is: a lognormal's looks like a power's long.
+_DEPTHS = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 28, 36, 60, 120, 300, 600])
+_EVEN_PANELS = 16
+_DEEPEST_COUNT = 22.0  # further out, some laws of counts find their cdf by a sum that never ends
+_MOST_SUMMED = 300  # counts in a panel; over more, Gauss's rule errs by under 0.1% of the spread
+_LEAST_POWER = 1 + 1e-6  # a tail like 1/t, as Cauchy's, has no mean whatever the rounding says
+
+
+def panel_ends(law: TimeLaw, near: Floats) -> Floats:
+    """The law's distinct finite quantiles, from far out in one tail to far out in the other."""
+    depths = _DEPTHS[_DEPTHS <= _DEEPEST_COUNT] if law.family.support.discrete else _DEPTHS
+    start, end = law.window(near)
+    lower = PROBABILITY.between(start, end, expit(-np.append(0.0, depths)))
+    upper = -PROBABILITY.between(-end, -start, expit(-depths))
+    times = law.inverse(np.hstack([lower, upper]), near)[0]
+    return np.unique(times[np.abs(times) < 1e250])
+
+
+def _gauss_rule(ends: Floats, anchor: float, width: float) -> tuple[Floats, Floats]:
+    """On the scale asinh((t − anchor) / width), where a power tail falls exponentially."""
+    edges = np.arcsinh((ends - anchor) / width)
+    middle, half = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
+    nodes = middle + half * _GAUSS_POINTS
+    weights = half * _GAUSS_WEIGHTS * width * np.cosh(nodes)
+    return (anchor + width * np.sinh(nodes)).ravel(), weights.ravel()
+
+
+def _counting_rule(ends: Floats, anchor: float, width: float) -> tuple[Floats, Floats]:
+    """The middle of each step of a law of counts, where the steps are few."""
+    rules = []
+    for start, end in itertools.pairwise(ends):
+        if end - start > _MOST_SUMMED:
+            rules.append(_gauss_rule(np.array([start, end]), anchor, width))
+        else:
+            edges = np.unique([start, *np.arange(np.ceil(start), end), end])
+            rules.append(((edges[1:] + edges[:-1]) / 2, np.diff(edges)))
+    nodes, weights = (np.concatenate([[], *(rule[at] for rule in rules)]) for at in (0, 1))
+    return nodes, weights
+
+
+@dataclass(frozen=True)
+class MeanRule:
+    """`tails` are the two outermost panel ends on each side that is open, the inner one first."""
+
+    law: TimeLaw
+    anchor: float
+    nodes: Floats
+    weights: Floats
+    tails: tuple[Floats, ...]
+
+    @classmethod
+    def near(cls, law: TimeLaw, limit: float, near: Floats) -> "MeanRule":
+        bottom, top = law.bounds[0], min(law.bounds[1], limit)
+        quantiles = panel_ends(law, near)
+        ends = np.concatenate([quantiles, [bottom, top]]).clip(max=top)
+        ends = np.unique(ends[np.isfinite(ends)])
+        lower, median = law.quantiles(np.array([0.25, 0.5]), near)[0].clip(max=ends[-1])
+        width = float(median - lower or np.ptp(ends) / _EVEN_PANELS or 1.0)
+        even = np.linspace(*np.arcsinh((ends[[0, -1]] - median) / width), _EVEN_PANELS + 1)
+        ends = np.unique([*ends, median, *(median + width * np.sinh(even[1:-1]))])
+        rule = _counting_rule if law.family.support.discrete else _gauss_rule
+        tails = [quantiles[1::-1]] * bool(bottom == -np.inf) + [quantiles[-2:]] * bool(
+            top == np.inf
+        )
+        return cls(law, float(median), *rule(ends, median, width), tuple(tails))
+
+    def _beyond(self, tail: Floats, laws: Floats) -> Floats:
+        """The area past the last panel, if the tail goes on as the same power of time."""
+        reach, side = np.abs(tail - self.anchor), np.sign(tail[-1] - self.anchor)
+        if len(tail) < 2 or not reach.all():
+            return np.zeros(laws.shape[1])
+        inner, outer = log_expit(-side * self.law.logits(tail, laws)).T
+        power = (inner - outer) / np.log(reach[1] / reach[0])
+        area = np.where(power > _LEAST_POWER, reach[1] * np.exp(outer) / (power - 1), np.inf)
+        return side * np.where(outer > -np.inf, area, 0.0)
+
+    def means(self, laws: Floats) -> Floats:
+        side = np.sign(self.nodes - self.anchor)
+        outer_share = expit(-side * self.law.logits(self.nodes, laws))
+        means = self.anchor + np.nan_to_num(outer_share) @ (side * self.weights)
+        return means + sum(self._beyond(tail, laws) for tail in self.tails)

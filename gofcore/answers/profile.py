@@ -1,0 +1,193 @@
+"""The ends of a profile-likelihood interval, for any function of one subject's parameters.
+
+The peak of the log-likelihood less (function − aim)² / (2·slack²) has the highest likelihood of
+all points with its value of the function. So the fit's own ascent traces the profile, as `aim`
+moves. Formula: docs/method.md, "Answers".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.answers.targets import Function, Target
+from gofcore.estimation.likelihood import Derivatives, Likelihood
+from gofcore.estimation.newton import ascend
+from gofcore.estimation.stencil import rough_stencil
+from gofcore.estimation.uncertainty import Ellipsoid
+from gofcore.records import Floats
+
+_SLACK = 0.3  # standard errors: less makes a stiff ridge, and more lets the peak slip from its aim
+_ENOUGH_GAIN = 1e-4  # the step still taken leaves the peak a ten-thousandth of an error away
+_CLOSE = 2e-3  # of the signed root of the deviance; the last step, by its slope, leaves the square
+_MOST_STEPS = 30  # along the profile, and in each ascent; a regular fit needs 2 or 3 of each
+_GROWTH = 3.0  # a step outwards goes at most so many times as far from the estimate
+_STALLED = 1e-3  # of the step that was asked for
+# So many standard errors from the estimate, a profile that has not fallen enough never will.
+_OPEN_BEYOND = 1e4
+
+
+@dataclass(frozen=True)
+class SubjectLaw:
+    """One subject's parameters, which are linear in the model's point."""
+
+    point: Floats
+    theta: Floats
+    slopes: Floats
+
+    def at(self, points: Floats) -> Floats:
+        """Parameters × points."""
+        return self.theta[:, None] + self.slopes @ (np.atleast_2d(points) - self.point).T
+
+
+class _Pulled:
+    """The log-likelihood, with a pull of the function towards `aim`."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        subject: SubjectLaw,
+        function: Function,
+        aim: float,
+        slack: float,
+    ) -> None:
+        self.likelihood, self.subject, self.function = likelihood, subject, function
+        self.aim, self.slack = aim, slack
+        self.model = likelihood.model
+
+    def values(self, points: Floats) -> Floats:
+        pull = (self.function(self.subject.at(points)) - self.aim) / self.slack
+        return np.fmax(self.likelihood.values(points) - pull**2 / 2, -np.inf)
+
+    def _function_derivatives(self, here: Derivatives) -> tuple[float, Floats, Floats]:
+        """Found along the few channels of the subject's law, and spread over all directions."""
+        channels = self.likelihood.channels(here.point)
+        shares = np.linalg.lstsq(channels, self.subject.slopes @ here.directions)[0]
+        rule = rough_stencil(channels.shape[1])
+        values = self.function(self.subject.at(here.point) + channels @ rule.points.T)
+        changes = values[1:] - values[0]
+        return (
+            values[0],
+            rule.gradient @ changes @ shares,
+            shares.T @ (rule.hessian @ changes) @ shares,
+        )
+
+    def derivatives(self, point: Floats) -> Derivatives:
+        here = self.likelihood.derivatives(point, rough=True)
+        if not (here.finite and np.isfinite(here.directions).all()):
+            return replace(here, value=-np.inf)
+        value, slope, curvature = self._function_derivatives(here)
+        force = (value - self.aim) / self.slack**2
+        return replace(
+            here,
+            value=here.value - force * (value - self.aim) / 2,
+            gradient=here.gradient - force * slope,
+            hessian=here.hessian - np.outer(slope, slope) / self.slack**2 - force * curvature,
+        )
+
+
+class _Visit(NamedTuple):
+    """A point on the profile: the function's value, and the root of the deviance there."""
+
+    point: Floats
+    value: float
+    root: float
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`z` is the normal point of the interval's level."""
+
+    likelihood: Likelihood
+    ellipsoid: Ellipsoid
+    subject: SubjectLaw
+    peak: float
+    z: float
+
+    def _errors(self, function: Function, point: Floats) -> tuple[float, float]:
+        """The function's standard error by the information, and the root at which its interval
+        ends. With clusters or weights that is stretched as the sandwich stretches the error."""
+        about = replace(self.ellipsoid, point=point)
+        plain, robust = (
+            float(np.linalg.norm(each.spread_of(lambda at: function(self.subject.at(at)))))
+            for each in (replace(about, stretch=None), about)
+        )
+        return plain, self.z * (robust / plain if 0 < plain < np.inf else 1.0)
+
+    def _visit(self, function: Function, point: Floats) -> _Visit:
+        deviance = 2 * (self.peak - self.likelihood.values(point[None])[0])
+        return _Visit(point, float(function(self.subject.at(point))[0]), max(deviance, 0.0) ** 0.5)
+
+    def _greatest(self, near: Callable[[Floats], Function], start: Floats) -> _Visit:
+        """The function's greatest value within the confidence region, by Newton's method on the
+        root of the deviance, kept within a bracket. It is infinite if the profile levels off, or
+        runs into laws where the function is infinite."""
+        function = near(self.subject.at(start))
+        here = inside = first = self._visit(function, start)
+        error, z = self._errors(function, start)
+        if not 0 < error < np.inf:
+            return here if error == 0 else here._replace(value=np.inf)
+        # From anywhere but the estimate, the first ascent only steps onto the profile.
+        wanted, beyond, rate = first.value + z * error * (first.root < z / 2), np.inf, 1 / error
+        # An ascent that got stuck may be off the profile: it shortens steps, and proves nothing.
+        end, has_kinks = np.inf, self.likelihood.family.hints.may_have_kinks
+        for _ in range(_MOST_STEPS):
+            slack = _SLACK * min(1 / rate, max(wanted - first.value, error))
+            aim = wanted + z * rate * slack**2
+            pulled = _Pulled(self.likelihood, self.subject, function, aim, slack)
+            ascent = ascend(pulled, here.point, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
+            point, is_sure = ascent.point, has_kinks or ascent.ending in ("peak", "level")
+            function = near(self.subject.at(point))
+            last, here = here, self._visit(function, point)
+            if not np.isfinite(here.value):
+                break
+            force = (aim - here.value) / slack**2  # the slope of the profile, as the peak is level
+            rate = force / here.root if force > 0 and here.root > 0 else rate
+            if is_sure and abs(here.root - z) < _CLOSE:
+                return here._replace(value=here.value + (z - here.root) / rate)
+            if here.root < z:
+                inside = here
+            else:
+                beyond = min(beyond, here.value)
+                end = min(end, here.value) if is_sure else end
+            if beyond < np.inf and beyond - inside.value < _CLOSE * error:
+                break
+            has_stalled = abs(here.value - last.value) < _STALLED * abs(wanted - last.value)
+            if beyond == np.inf and (
+                has_stalled or here.value - first.value > _OPEN_BEYOND * error
+            ):
+                break
+            farthest = first.value + _GROWTH * max(here.value - first.value, error)
+            wanted = min(here.value + (z - here.root) / rate, farthest)
+            if not inside.value < wanted < beyond:
+                wanted = (inside.value + beyond) / 2 if beyond < np.inf else farthest
+        return inside._replace(value=end)
+
+    def _end(self, target: Target, estimate: float, sign: float) -> float:
+        def signed(near: Callable[[Floats], Function]) -> Callable[[Floats], Function]:
+            def turned(centre: Floats) -> Function:
+                function = near(centre)
+                return lambda laws: sign * function(laws)
+
+            return turned
+
+        start = self.subject.point
+        if sign * estimate == np.inf:
+            return estimate
+        if np.isinf(estimate) or (target.may_jump and sign > 0):
+            guided = self._greatest(signed(target.guide), start).point
+            law = self.subject.at(guided)
+            if not np.isfinite(there := float(target.near(law)(law)[0])):
+                return there
+            start = guided if np.isinf(estimate) else start
+        end = sign * self._greatest(signed(target.near), start).value
+        if end == -np.inf and target.minorant and np.isfinite(estimate):  # it met the jump
+            return -self._greatest(signed(target.minorant(self.subject.at(start))), start).value
+        return end
+
+    def interval(self, target: Target, estimate: float) -> tuple[float, float]:
+        """On the target's unbounded scale, as `estimate` is."""
+        if np.isnan(estimate):
+            return -np.inf, np.inf
+        return self._end(target, estimate, -1.0), self._end(target, estimate, 1.0)

@@ -1,0 +1,145 @@
+"""Each question as a smooth, unbounded function of one subject's parameters.
+
+Formula: docs/method.md, "Answers".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import expit
+
+from gofcore.answers.means import MeanRule, panel_ends
+from gofcore.answers.question import Question
+from gofcore.answers.time_law import TimeLaw
+from gofcore.families.base import Parameter
+from gofcore.records import Floats
+
+# From the working values of some laws, as parameters × laws, to one number for each.
+Function: TypeAlias = Callable[[Floats], Floats]
+_SUPPORT_EDGE = 1e-9  # the quantile at this share stands for the edge of a support that moves
+_FAR_BEYOND = (
+    1e3  # times the last quantile of a law with a plateau: the plateau is all that is left
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    """`near` gives the function, accurate around one law. `natural` maps its values, in order, to
+    the quantity's.
+
+    Where the function is infinite it has no slope to follow. `guide` then has one, and rises with
+    the quantity. If `may_jump`, the quantity can become infinite without growing large first.
+    `minorant` is then like `near`, for a function that is never greater and does not jump.
+    """
+
+    near: Callable[[Floats], Function]
+    natural: Callable[[Floats], Floats]
+    guide: Callable[[Floats], Function]
+    may_jump: bool = False
+    minorant: Callable[[Floats], Callable[[Floats], Function]] | None = None
+
+
+def _unbounded(values: Floats, low: float, high: float) -> Floats:
+    """The inverse of `Parameter.natural` for a range with a lower end, and else the values."""
+    if low == -np.inf:
+        return values
+    above = np.log(np.maximum(values - low, 0.0))
+    return above if high == np.inf else above - np.log(np.maximum(high - values, 0.0))
+
+
+def _of_times(low: float, high: float) -> Callable[[Floats], Floats]:
+    return Parameter("time", low, high).natural if low > -np.inf else lambda values: values
+
+
+def _quantile_function(law: TimeLaw, share: float) -> Function:
+    shares = np.array([share])
+    return lambda laws: _unbounded(law.smooth_quantiles(shares, laws)[:, 0], *law.bounds)
+
+
+def _survival_function(law: TimeLaw, time: float) -> Function:
+    return lambda laws: -law.logits(np.array([time]), laws)[:, 0]
+
+
+def _nearer_edge(law: TimeLaw, time: float) -> Callable[[Floats], Function]:
+    def guide(near: Floats) -> Function:
+        is_late = _survival_function(law, time)(near)[0] < 0
+        return _quantile_function(law, 1 - _SUPPORT_EDGE if is_late else _SUPPORT_EDGE)
+
+    return guide
+
+
+def _far_survival(law: TimeLaw) -> Callable[[Floats], Function]:
+    """The log cumulative hazard far out, with its sign turned: how heavy the tail is."""
+
+    def guide(near: Floats) -> Function:
+        first, last = np.append(panel_ends(law, near), [1.0])[[0, -2]]
+        has_plateau = law.positions(np.array([np.inf]), near)[0, 0] < np.inf
+        survival = _survival_function(law, last + has_plateau * _FAR_BEYOND * (last - first + 1))
+        return lambda laws: -np.log(np.logaddexp(0.0, -survival(laws)))
+
+    return guide
+
+
+def _survival(law: TimeLaw, time: float) -> Target:
+    function = _survival_function(law, time)
+    guide = _far_survival(law) if time == np.inf else _nearer_edge(law, time)
+    return Target(lambda near: function, expit, guide, may_jump=time == np.inf)
+
+
+def _hazard(law: TimeLaw, time: float) -> Target:
+    def function(laws: Floats) -> Floats:
+        # Beyond the end of a law's support, none is left at risk: the hazard has run to infinity.
+        log_hazards = law.log_hazards(np.array([time]), laws)[:, 0]
+        return np.where(np.isnan(log_hazards), np.inf, log_hazards)
+
+    def guide(near: Floats) -> Function:
+        edge = _nearer_edge(law, time)(near)
+        return lambda laws: -edge(laws)
+
+    return Target(lambda near: function, expit if law.family.support.discrete else np.exp, guide)
+
+
+def _quantile(law: TimeLaw, share: float) -> Target:
+    function, as_time = _quantile_function(law, share), _of_times(*law.bounds)
+
+    def natural(values: Floats) -> Floats:
+        times = as_time(values)
+        if law.family.support.discrete:
+            return np.maximum(np.ceil(times - 1e-10 * np.abs(times)), law.bounds[0] + 1)
+        return times
+
+    return Target(lambda near: function, natural, _far_survival(law), may_jump=True)
+
+
+def _mean(law: TimeLaw, limit: float) -> Target:
+    low, high = min(law.bounds[0], limit), min(law.bounds[1], limit)
+
+    def near(centre: Floats) -> Function:
+        if low == high:
+            return lambda laws: np.zeros(laws.shape[1])
+        rule = MeanRule.near(law, limit, centre)
+
+        def function(laws: Floats) -> Floats:
+            never = (high == np.inf) & (law.positions(np.array([np.inf]), laws)[:, 0] < np.inf)
+            return _unbounded(np.where(never, np.inf, rule.means(laws)), low, high)
+
+        return function
+
+    def restricted(estimate: Floats) -> Callable[[Floats], Function]:
+        def near(centre: Floats) -> Function:
+            rule = MeanRule.near(law, panel_ends(law, estimate)[-1], centre)
+            return lambda laws: _unbounded(rule.means(laws), low, high)
+
+        return near
+
+    target = Target(near, _of_times(low, high), _far_survival(law))
+    return target if high < np.inf else replace(target, may_jump=True, minorant=restricted)
+
+
+_TARGETS = {"survival": _survival, "hazard": _hazard, "quantile": _quantile, "mean": _mean}
+
+
+def target_of(question: Question, law: TimeLaw) -> Target:
+    return _TARGETS[question.quantity](law, question.at)

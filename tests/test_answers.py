@@ -1,0 +1,211 @@
+"""`Fit.predict`, against closed forms and a brute-force profile on SciPy's laws."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from datasets import ROOT, SHARED, columns, shared_sample, table
+from scipy import integrate, optimize, stats
+
+import gofcore
+from gofcore import Model, Sample, fit
+
+DROP = stats.chi2.ppf(0.95, 1) / 2
+
+
+def numbers(found, *question, **options):
+    return found.predict(*question, **options).loc[0, ["estimate", "low", "high"]].tolist()
+
+
+@pytest.mark.parametrize("row", table(SHARED / "reference_answers.csv"), ids=lambda r: r["dataset"])
+def test_reference_answers(row):
+    sample = shared_sample(row["dataset"], **json.loads(row["sample"]))
+    found = numbers(fit(sample, Model(**json.loads(row["model"]))), **json.loads(row["question"]))
+    assert found == pytest.approx([float(row[key]) for key in ("estimate", "low", "high")], 1e-5)
+
+
+def test_an_exponential_has_its_closed_form():
+    events, exposure = 3, 12.0
+    found = fit(Sample(time=[1, 2, 4, 5], event=[1, 1, 1, 0]), "exponential")
+
+    def excess(rate):
+        return events * np.log(rate * exposure / events) - rate * exposure + events + DROP
+
+    rates = np.array([0.25, optimize.brentq(excess, 1e-6, 0.25), optimize.brentq(excess, 0.25, 9)])
+    turned = rates[[0, 2, 1]]
+    assert numbers(found, "hazard", 7) == pytest.approx(rates, 1e-5)
+    assert numbers(found, "mean", given=(3, None)) == pytest.approx(3 + 1 / turned, 1e-5)
+    assert numbers(found, "mean", 2) == pytest.approx(-np.expm1(-2 * turned) / turned, 1e-5)
+    assert numbers(found, "quantile", 0.1) == pytest.approx(-np.log(0.9) / turned, 1e-5)
+    within = (np.exp(-turned) - np.exp(-4 * turned)) / -np.expm1(-4 * turned)
+    assert numbers(found, "survival", 1, given=(None, 4)) == pytest.approx(within, 1e-5)
+
+
+def on_boundary(loglik, peak, quantity):
+    """The least and greatest value around the edge of a two-parameter confidence region."""
+
+    def at(angle):
+        ray = np.array([np.cos(angle), np.sin(angle)])
+        reach = optimize.brentq(lambda r: loglik(peak + r * ray) - loglik(peak) + DROP, 0, 1.5)
+        return quantity(peak + reach * ray)
+
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    values, ends = np.array([at(angle) for angle in angles]), []
+    for sign in (1, -1):
+        best = angles[np.argmin(sign * values)]
+        around = {"bounds": (best - 0.6, best + 0.6), "options": {"xatol": 2e-3}}
+        ends.append(sign * optimize.minimize_scalar(lambda a, s=sign: s * at(a), **around).fun)
+    return [quantity(peak), *ends]
+
+
+@pytest.mark.parametrize(
+    ("question", "given", "quantity"),
+    [
+        (("quantile", 0.1), None, lambda law: law.ppf(0.1)),
+        (("mean",), None, lambda law: law.mean()),
+        (("hazard", 1), (None, 2), lambda law: law.pdf(1) / (law.sf(1) - law.sf(2))),
+        (("quantile", 0.5), (1, None), lambda law: law.isf(law.sf(1) / 2)),
+        (("mean", 2), (1, None), lambda law: 1 + integrate.fixed_quad(law.sf, 1, 2)[0] / law.sf(1)),
+    ],
+)
+def test_a_truncated_gamma_meets_a_brute_force_profile(question, given, quantity):
+    rows = columns("ltrc", 30)
+    found = fit(Sample(**rows), "gamma")
+
+    def loglik(point):
+        shape = {"a": np.exp(point[0]), "scale": np.exp(point[1] - point[0])}
+        seen = (f(rows["time"], **shape) for f in (stats.gamma.logpdf, stats.gamma.logsf))
+        return (np.where(rows["event"], *seen) - stats.gamma.logsf(rows["entry"], **shape)).sum()
+
+    shape, rate = found.params.values()
+    right = on_boundary(
+        loglik,
+        np.log([shape, shape / rate]),
+        lambda point: quantity(stats.gamma(np.exp(point[0]), scale=np.exp(point[1] - point[0]))),
+    )
+    assert numbers(found, *question, given=given) == pytest.approx(right, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *("lognormal", "gengamma", "spline", "piecewise", "gev", "weibull3", "gpd", "logistic"),
+        *(Model("gamma", effect=effect) for effect in ("ph", "po", "probit")),
+        Model("weibull", ancillary={"shape": "treated"}, formula="poly(age, 2)"),
+        Model("cure", options={"base": "lognormal"}, fixed={"cured": 0.01}),
+    ],
+    ids=lambda model: getattr(model, "label", model),
+)
+def test_every_family_and_effect_has_the_mean_of_its_survival_curve(model):
+    found, at = (
+        fit(Sample(**columns("right", 150, covariates=True)), model),
+        {"age": 55, "treated": 1},
+    )
+    times = np.linspace(0.3, 1.5, 2001)
+    area = integrate.simpson(found.survival(times, at), x=times) / found.survival(0.3, at)
+    estimate, low, high = numbers(found, "mean", 1.5, at, given=(0.3, None))
+    assert estimate == pytest.approx(0.3 + area, 1e-4)
+    assert estimate - 0.2 < low < estimate - 0.02 and estimate + 0.02 < high < estimate + 0.2
+
+
+def test_counts_have_whole_quantiles_and_a_closed_window():
+    counts = np.random.default_rng(0).poisson(3, 50)
+    found = fit(Sample(time=counts), "poisson")
+    means = np.array(numbers(found, "mean"))
+    gains = counts.sum() * np.log(means / counts.mean()) - 50 * (means - counts.mean())
+    assert gains == pytest.approx([0, -DROP, -DROP], abs=1e-4)
+    assert numbers(found, "quantile", 0.9) == stats.poisson.ppf(0.9, means).tolist()
+    assert numbers(found, "mean", given=(1, None)) == pytest.approx(means / -np.expm1(-means), 1e-5)
+    hazard = stats.poisson.pmf(2, means) / stats.poisson.sf(1, means)
+    assert numbers(found, "hazard", 2) == pytest.approx(hazard[[0, 2, 1]], 1e-5)
+
+
+@pytest.mark.parametrize("power", [1.15, 0.95])
+def test_a_mean_is_infinite_or_open_where_the_tail_may_be_too_heavy(power):
+    shares = (np.arange(60) + 0.5) / 60
+    found = fit(Sample(time=stats.fisk.ppf(shares, power)), "loglogistic")
+    shape, scale = found.params.values()
+    row = found.predict("mean").iloc[0]
+    assert row.estimate == pytest.approx(
+        stats.fisk.mean(shape, scale=scale) if power > 1 else np.inf
+    )
+    assert 1 < row.low < 20 and row.high == np.inf and row.extrapolated
+    assert ("no upper limit" if power > 1 else "is infinite") in row.note
+
+
+def test_a_quantile_is_open_or_infinite_by_the_cured_share():
+    shares = (np.arange(100) + 0.5) / 60
+    time = np.nan_to_num(stats.weibull_min.ppf(shares, 1.4), nan=9).clip(max=4)
+    found = fit(Sample(time=time, event=time < 4), "cure")
+    _, least, most = numbers(found, "survival", np.inf)
+    assert 0.3 < least < 0.35 and 0.45 < most < 0.52
+    answers = found.predict("quantile", [0.3, 0.55, 0.65, 0.75])[["estimate", "low", "high"]]
+    finite = [[True, True, True], [True, True, False], [False, True, False], [False] * 3]
+    assert np.isfinite(answers).to_numpy().tolist() == finite
+    assert numbers(found, "mean") == [np.inf] * 3
+
+
+def test_a_gompertz_mean_is_open_above_alone_if_its_hazard_may_fall():
+    time = stats.expon.ppf((np.arange(40) + 0.5) / 40)
+    estimate, low, high = numbers(fit(Sample(time=time), "gompertz"), "mean")
+    assert estimate == pytest.approx(1, abs=0.02) and high == np.inf
+    assert low == pytest.approx(numbers(fit(Sample(time=time), "exponential"), "mean")[1], 0.02)
+
+
+def test_twins_in_clusters_say_no_more_than_one_of_each():
+    time = stats.weibull_min.ppf((np.arange(400) + 0.5) / 400, 1.5)
+    twins = Sample(time=time.repeat(2), cluster=np.arange(400).repeat(2))
+    alone, paired = (numbers(fit(s, "weibull"), "mean", 1) for s in (Sample(time=time), twins))
+    assert np.diff(paired) == pytest.approx(np.diff(alone), 0.02)
+
+
+def test_the_table_has_a_row_for_each_subject_and_value_on_the_files_clock():
+    rows = columns("right", 80, covariates=True)
+    plain = fit(Sample(**rows), "weibull")
+    later = fit(Sample(**rows | {"time": rows["time"] + 100}, shift=100), "weibull")
+    subjects = pd.DataFrame({"age": [50, 60, 120], "treated": [0, 1, 1]}, index=[7, 8, 9])
+    found = later.predict("survival", [100.5, 101], subjects)
+    assert found.age.tolist() == [50, 50, 60, 60, 120, 120]
+    assert found.estimate.tolist() == pytest.approx(plain.survival([0.5, 1], subjects).ravel())
+    assert found.extrapolated.tolist() == [False] * 4 + [True] * 2 and "age = 120" in found.note[5]
+    means = [numbers(plain, "mean", 1, subjects), numbers(later, "mean", 101, subjects)]
+    assert np.subtract(*means) == pytest.approx(-100)
+
+
+def test_a_law_that_lies_outside_the_windows_names_given():
+    losses = np.exp(np.random.default_rng(0).normal(-2, 2, 4000))
+    found = fit(Sample(time=losses[losses > 1], trunc_lower=1), "lognormal")
+    assert "`given` = (1, None)" in found.message
+    with pytest.warns(UserWarning, match="outside all truncation windows"):
+        assert found.predict("quantile", 0.9).extrapolated[0]
+    within = found.predict("quantile", 0.9, given=(1, None)).iloc[0]
+    assert within.low < np.quantile(losses[losses > 1], 0.9) < within.high and not within.note
+
+
+@pytest.mark.parametrize(
+    ("question", "given", "words"),
+    [
+        (("median",), None, "Choose one of"),
+        (("survival",), None, "needs `at`"),
+        (("quantile", 50), None, "between 0 and 1"),
+        (("hazard", "soon"), None, "must be a number"),
+        (("mean",), (3, 1), "two rising times"),
+        (("mean",), 70, "two rising times"),
+        (("mean",), (-5, -1), "no time between"),
+    ],
+)
+def test_a_bad_question_is_refused(question, given, words):
+    with pytest.raises(gofcore.InputError, match=words):
+        fit(Sample(time=[1, 2, 4]), "weibull").predict(*question, given=given)
+
+
+def test_a_fit_of_the_last_release_answers_as_a_new_one_does():
+    stored = gofcore.load_results(ROOT / "tests/fixtures/format_2")
+    old = next(result.fit for result in stored if result.fit.coefficients)
+    new = fit(old.sample, old.model)
+    at = {name: labels[0] if labels else 1.0 for name, labels in old.sample.levels.items()}
+    assert numbers(old, "quantile", 0.5, at) == pytest.approx(
+        numbers(new, "quantile", 0.5, at), 1e-4
+    )
+    assert old.covariance.to_numpy() == pytest.approx(new.covariance.to_numpy(), 1e-3)
