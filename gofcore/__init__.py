@@ -4,12 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gofcore.advice.next_step import Advice
+    from gofcore.answers.question import Answer
     from gofcore.api import check_predictions, fit, gof_test
+    from gofcore.confidence import Estimate
     from gofcore.errors import ArtifactError, InputError
-    from gofcore.estimation.fitting import Fit
+    from gofcore.families.base import Family
     from gofcore.families.own import make_family
+    from gofcore.fitted.fit_record import Fit
     from gofcore.inference.outcome import Check
+    from gofcore.models.coefficients import Coefficient
     from gofcore.models.model import Model
+    from gofcore.observations import Observations
     from gofcore.pipeline.stored import load_results
     from gofcore.reading.sample import Sample, read_sample
     from gofcore.result import GroupResults, Result
@@ -17,12 +23,18 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 __all__ = [
+    "Advice",
+    "Answer",
     "ArtifactError",
     "Check",
+    "Coefficient",
+    "Estimate",
+    "Family",
     "Fit",
     "GroupResults",
     "InputError",
     "Model",
+    "Observations",
     "Result",
     "Sample",
     "check_family",
@@ -36,8 +48,15 @@ __all__ = [
 
 # Names load on first use, so that each workflow job imports only its own stage.
 _HOMES = (
-    *("errors", "families.own", "reading.sample", "models.model", "estimation.fitting"),
-    *("inference.outcome", "result", "api", "simulation.conformance", "pipeline.stored"),
+    *("errors", "families.own", "reading.sample", "models.model"),
+    *(
+        "fitted.fit_record",
+        "inference.outcome",
+        "result",
+        "api",
+        "simulation.conformance",
+        "pipeline.stored",
+    ),
 )
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gofcore.estimation.fitting import Fit
 from gofcore.families.base import Family
-from gofcore.fits import model_fits, prediction_fits
+from gofcore.fitted.by_group import fits_of, prediction_fits
+from gofcore.fitted.fit_record import Fit
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import gram_for
 from gofcore.inference.multiplier_bootstrap import Progress, default_threads
 from gofcore.limits import require_whole_number
-from gofcore.models.model import Model, as_model
+from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.result import GroupResults, Result, gather_results
 
@@ -24,7 +24,7 @@ def fit(
     >>> round(fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential").params["rate"], 9)
     0.25
     """
-    fits = model_fits(sample, as_model(family, fixed))
+    fits = fits_of(sample, family, fixed)
     return dict(zip(sample.group_labels, fits, strict=True)) if sample.group_labels else fits[0]
 
 
@@ -54,24 +54,9 @@ def judge_fits(
     return results
 
 
-def run_tests(
-    sample: Observations,
-    family: str | Family | Model,
-    kernels: Sequence[tuple[str, float | None]],
-    settings: Settings,
-    *,
-    fixed: Mapping[str, float] | None,
-    **options: Any,
-) -> list[Result]:
-    """`judge_fits`, after fitting the model."""
-    return judge_fits(
-        sample, model_fits(sample, as_model(family, fixed)), kernels, settings, **options
-    )
-
-
 def gof_test(
     sample: Observations,
-    family: str | Family | Model,
+    family: str | Family | Model | Fit | Mapping[str, Fit],
     *,
     kernel: str = "cvm",
     score: str = "auto",
@@ -85,12 +70,22 @@ def gof_test(
 ) -> Result | GroupResults:
     """Test whether the model fits: a `Result`, or with `by` a `GroupResults`.
 
-    `fixed` holds parameters at given values; holding all gives a simple null. `threads` changes
-    the speed of a large test, never its result.
+    sample: from `Sample` or `read_sample`.
+    family: a family or its name, a `Model`, or what `fit` returned.
+    kernel: "cvm", "ad" for the tails, "gaussian", "laplace", or "adaptive" for several at once.
+    score: how a row becomes a curve; "auto" is the design's own.
+    calibration: the way to the p-value: "auto", "model", "leverage", "multiplier" or "refit".
+    multipliers: of the bootstrap: "mammen", "rademacher" or "gaussian".
+    draws: of a bootstrap.
+    seed: of those draws.
+    fixed: parameters to hold at given values; holding all gives a simple null.
+    bandwidth: of the gaussian or laplace kernel, as a share of the events.
+    threads: changes the speed of a large test, never its result.
     """
     settings = Settings(calibration, multipliers, draws, seed)
-    results = run_tests(
-        sample, family, [(kernel, bandwidth)], settings, score=score, fixed=fixed, threads=threads
+    fits = fits_of(sample, family, fixed)
+    results = judge_fits(
+        sample, fits, [(kernel, bandwidth)], settings, score=score, threads=threads
     )
     return GroupResults(results) if sample.group_labels else results[0]
 
@@ -115,10 +110,8 @@ def check_predictions(
     lifelines or scikit-survival return; or a CSV or NetCDF file. The options are those
     of `gof_test`.
     """
-    settings, fits = (
-        Settings(calibration, multipliers, draws, seed),
-        prediction_fits(sample, survival, times),
-    )
+    settings = Settings(calibration, multipliers, draws, seed)
+    fits = prediction_fits(sample, survival, times)
     results = judge_fits(
         sample, fits, [(kernel, bandwidth)], settings, score=score, threads=threads
     )

@@ -6,35 +6,32 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
-from gofcore.estimation.fit_record import Estimate, Fit
+from gofcore.advice.next_step import Advice, Tested, advise
+from gofcore.advice.pasting import PYTHON, advice_lines
+from gofcore.blocks import WIDTH, Block, as_html, as_text
+from gofcore.confidence import Estimate
+from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import shortened
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.holm import holm
 from gofcore.observations import Observations
-from gofcore.presentation.advice import Advice, Tested, advise
-from gofcore.presentation.printed import describe_test
-from gofcore.presentation.wording import verdict
 from gofcore.provenance import is_tie_warning
+from gofcore.text.printed import group_table, result_blocks, result_heading
+from gofcore.text.wording import verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ALPHA = 0.05  # where no level is given, as in printed results
 GROUPS_ADVISED = 3  # advice costs a few fits, and is much the same for the next group
+_ON_PRINTING = "print() this result, or read its `advice`: that fits a few richer models."
+_ON_PRINTING_GROUPS = f"At level {ALPHA}. print() these for details, or pick a group by its label."
 RECORD_FIELDS = (
     *("dataset", "group", "design", "n", "family", "status", "message", "params", "loglik", "aic"),
     *("kernel", "score", "statistic", "calibration", "p_value", "p_multiplier", "p_holm"),
     *("events", "censored", "fixed", "standard_errors", "coefficients", "coefficient_errors"),
-    *(
-        "bandwidth",
-        "warnings",
-        "p_any",
-        "checks",
-        "model",
-        "intervals",
-        "failed_refits",
-        "observed_to_expected",
-        "left_censored",
-    ),
+    *("bandwidth", "warnings", "p_any", "checks", "model", "intervals", "failed_refits"),
+    *("observed_to_expected", "left_censored"),
 )
 
 
@@ -90,14 +87,25 @@ class Result(Outcome):
         """If rejected at 0.05: what failed, and as `model` the best of a few that could mend it."""
         return advise(self.sample, [Tested(self.fit.label, self.fit, self, self.rejected())], ALPHA)
 
+    def _instant_blocks(self) -> list[Block]:
+        has_advice = self.rejected() and self.fit.predicted is None
+        return [*result_blocks(self), Block("next step", [_ON_PRINTING] * has_advice)]
+
     def __repr__(self) -> str:
-        return describe_test(self, self.advice)
+        return as_text(result_heading(self), self._instant_blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(result_heading(self), self._instant_blocks())
+
+    def __str__(self) -> str:
+        advice = advice_lines(self.advice, PYTHON, WIDTH) if self.advice else []
+        return as_text(result_heading(self), [*result_blocks(self), Block("next step", advice)])
 
     def plot(self, alpha: float = ALPHA, *, details: bool = False) -> "Figure":
         """The fit over the nonparametric estimate, the misfit, the null distribution, and the
         residuals along the three covariates where they stray most. `details` adds the other
         covariates, the probability plot and the hazard."""
-        from gofcore.presentation.overview import plot_test
+        from gofcore.plots.overview import plot_test
 
         return plot_test(self.sample, self.fit, self, alpha, details)
 
@@ -125,11 +133,21 @@ class GroupResults(tuple[Result, ...]):
             warnings.warn(message, stacklevel=2)
         return found
 
-    def __repr__(self) -> str:
-        advised = [result for result in self if result.rejected()][:GROUPS_ADVISED]
-        return "\n\n".join(
-            describe_test(result, result.advice if result in advised else None) for result in self
+    def _overview(self) -> tuple[str, list[Block]]:
+        heading = (
+            f"Goodness of fit by group: {shortened(self[:1][0].fit.label, 160)}" if self else ""
         )
+        return heading, [Block("", [_ON_PRINTING_GROUPS], group_table(self, ALPHA))]
+
+    def __repr__(self) -> str:
+        return as_text(*self._overview())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._overview())
+
+    def __str__(self) -> str:
+        advised = [result for result in self if result.rejected()][:GROUPS_ADVISED]
+        return "\n\n".join(str(result) if result in advised else repr(result) for result in self)
 
 
 def gather_results(

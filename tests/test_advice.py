@@ -12,13 +12,13 @@ from datasets import needs_shared, shared_sample
 from scipy import stats
 
 import gofcore
+from gofcore.advice import next_step as advising
+from gofcore.advice.pasting import as_config, as_flags, as_python
 from gofcore.cli.main import main
 from gofcore.cli.model_flags import add_model_arguments, models_from
+from gofcore.models.term_lists import terms_of
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
-from gofcore.presentation import advice as advising
-from gofcore.presentation.pasting import as_config, as_flags, as_python
-from gofcore.presentation.terms import terms_of
 from gofcore.report.terminal import results_table
 
 ODD = "dose, mg's (a+b)"

@@ -18,8 +18,8 @@ from gofcore.inference.choice import gram_for
 from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.trends import locate_trends
 from gofcore.pipeline.codec import Node
-from gofcore.presentation.checks import aspect_of, meaning
 from gofcore.statistic.gram import Gram, build_gram
+from gofcore.text.check_words import aspect_of, meaning
 
 
 class DenseCox:

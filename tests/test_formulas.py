@@ -10,13 +10,13 @@ from datasets import ROOT
 
 import gofcore
 from gofcore import InputError, Model, Sample, fit
-from gofcore.estimation.fit_record import Fit
+from gofcore.fitted.fit_record import Fit
 from gofcore.models import formulas
 from gofcore.models.binding import bind
 from gofcore.models.formulas import formula_blueprint
 from gofcore.models.syntax import tokens
+from gofcore.models.term_lists import terms_of
 from gofcore.pipeline.codec import Node
-from gofcore.presentation.terms import terms_of
 
 FROM_R, STORED = ROOT / "tests/fixtures/r_formulas", ROOT / "tests/fixtures/dialect_0_2"
 R_FORMULAS = (FROM_R / "formulas.txt").read_text().splitlines()

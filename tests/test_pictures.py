@@ -8,11 +8,11 @@ from scipy import stats
 from scipy.special import logit
 
 import gofcore
-from gofcore.estimation.bands import _tilted, confidence_band
-from gofcore.estimation.nonparametric import nonparametric_estimate, numbers_at_risk
-from gofcore.presentation.common_axis import residual_sample
-from gofcore.presentation.law_panels import on_paper, stretch_hazards
-from gofcore.presentation.panels import Evidence, FittedLine
+from gofcore.nonparametric.bands import _tilted, confidence_band
+from gofcore.nonparametric.cdfs import nonparametric_estimate, numbers_at_risk
+from gofcore.plots.common_axis import residual_sample
+from gofcore.plots.law_panels import on_paper, stretch_hazards
+from gofcore.plots.panels import Evidence, FittedLine
 
 SHARES = np.array([0.01, 0.2, 0.5, 0.9])
 

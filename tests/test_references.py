@@ -77,7 +77,7 @@ def test_known_bad_rows_are_refused_by_line(name, message):
 
 
 def test_efron_petrosian_exists_only_for_the_reduced_acs_data():
-    from gofcore.estimation.nonparametric import nonparametric_estimate
+    from gofcore.nonparametric.cdfs import nonparametric_estimate
 
     assert "does not exist" in nonparametric_estimate(shared_sample("acs")).remark
     assert nonparametric_estimate(shared_sample("acs_reduced")).cdf[-1] == pytest.approx(1)

@@ -12,13 +12,13 @@ from scipy import optimize, stats
 from scipy.sparse.csgraph import connected_components
 
 import gofcore
-from gofcore.estimation.nonparametric import nonparametric_estimate, windows_connect
 from gofcore.inference.misfit import locate_misfit
-from gofcore.presentation.common_axis import fitted_cdf, residual_sample
-from gofcore.presentation.wording import describe_misfit, misfit_size
+from gofcore.nonparametric.cdfs import nonparametric_estimate, windows_connect
+from gofcore.plots.common_axis import fitted_cdf, residual_sample
 from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding
 from gofcore.statistic.gram import build_gram
+from gofcore.text.wording import describe_misfit, misfit_size
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

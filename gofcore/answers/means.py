@@ -74,7 +74,8 @@ class MeanRule:
         ends = np.unique(ends[np.isfinite(ends)])
         lower, median = law.quantiles(np.array([0.25, 0.5]), near)[0].clip(max=ends[-1])
         width = float(median - lower or np.ptp(ends) / _EVEN_PANELS or 1.0)
-        even = np.linspace(*np.arcsinh((ends[[0, -1]] - median) / width), _EVEN_PANELS + 1)
+        first, last = np.arcsinh((ends[[0, -1]] - median) / width)
+        even = np.linspace(first, last, _EVEN_PANELS + 1)
         ends = np.unique([*ends, median, *(median + width * np.sinh(even[1:-1]))])
         rule = _counting_rule if law.family.support.discrete else _gauss_rule
         tails = [quantiles[1::-1]] * bool(bottom == -np.inf) + [quantiles[-2:]] * bool(

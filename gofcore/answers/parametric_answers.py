@@ -69,7 +69,8 @@ def _answer(
     notes += [f"Extrapolated: {'; '.join(beyond)}."] * bool(beyond)
     notes += filter(None, [reach.outside_windows_note(law, outside, sample)])
     shift = sample.shift * (question.quantity in ("quantile", "mean"))
-    return Answer(*(values + shift).tolist(), bool(beyond), tuple(notes))
+    value, low, high = (values + shift).tolist()
+    return Answer(value, low, high, bool(beyond), tuple(notes))
 
 
 @np.errstate(all="ignore")
@@ -81,6 +82,6 @@ def parametric_answers(
     ellipsoid = Ellipsoid.of_estimate(likelihood, laws.point) if laws.n_free else None
     peak = float(likelihood.values(laws.point[None])[0])
     for subject, row in zip(_subjects(laws, variables), variables, strict=True):
-        profile = ellipsoid and Profile(likelihood, ellipsoid, subject, peak, z)
+        profile = Profile(likelihood, ellipsoid, subject, peak, z) if ellipsoid else None
         answers += [_answer(laws, subject, row, question, profile) for question in questions]
     return answers

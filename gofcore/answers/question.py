@@ -39,7 +39,7 @@ class Question:
 
 
 def _window(given: Any) -> tuple[float, float]:
-    ends = (None, None) if given is None else given
+    ends: Any = (None, None) if given is None else given
     if np.ndim(ends) == 1 and len(ends) == 2:
         low = -math.inf if ends[0] is None else ends[0]
         high = math.inf if ends[1] is None else ends[1]

@@ -11,7 +11,7 @@ from gofcore.cli.model_flags import DEFAULT_FAMILIES, add_model_arguments, model
 from gofcore.cli.progress import terminal_progress
 from gofcore.cli.reading_flags import add_reading_flags, reading_keywords
 from gofcore.errors import InputError
-from gofcore.fits import model_fits, prediction_fits
+from gofcore.fitted.by_group import model_fits, prediction_fits
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.reading.sample import read_sample

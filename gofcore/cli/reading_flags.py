@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from gofcore.reading.options import OPTIONS, ROLES, Option
+from gofcore.reading.options import OPTIONS, ROLES, Declaration
 
 
 def _shift(text: str) -> float | str:
@@ -27,7 +27,7 @@ _BY_KIND: dict[str, dict[str, Any]] = {
 }
 
 
-def _details(name: str, option: Option) -> dict[str, Any]:
+def _details(name: str, option: Declaration) -> dict[str, Any]:
     default = f" (default: {option.default})" if option.default else ""
     details = _BY_KIND[option.kind] | {"help": (option.help + default).replace("%", "%%")}
     if option.choices:

@@ -7,8 +7,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from gofcore.formatting import format_p
 from gofcore.pipeline import paths
-from gofcore.presentation.wording import format_p
 
 _MOST_ROWS = 60
 # The first of these that has a value decides, as on the pages.

@@ -7,8 +7,8 @@ import numpy as np
 
 from gofcore.estimation.centring import origin_advice
 from gofcore.estimation.likelihood import Likelihood
-from gofcore.estimation.limits import Rival
 from gofcore.estimation.newton import Ascent, flaw_at
+from gofcore.estimation.rivals import Rival
 from gofcore.families.base import Family
 from gofcore.limits import MAX_COEFFICIENTS
 from gofcore.models.predictor import Predictor

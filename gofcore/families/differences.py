@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofcore.arithmetic import log_difference
 from gofcore.families.base import Family, LawFunction, Support, Theta
 from gofcore.families.whole_numbers import once_per_value
 from gofcore.records import Floats
@@ -53,8 +54,8 @@ def dithered(base: Family, unit: float) -> Family:
         start, end = (base.to_axis(time) for time in span(y)[:2])
         low = np.where(start == -np.inf, -np.inf, base.log_cdf(start, theta))
         high, from_top = base.log_cdf(end, theta), base.log_sf(start, theta)
-        lower_tail = high + np.log(-np.expm1(low - high))
-        upper_tail = from_top + np.log(-np.expm1(base.log_sf(end, theta) - from_top))
+        lower_tail = log_difference(high, low)
+        upper_tail = log_difference(from_top, base.log_sf(end, theta))
         return np.where(low > -0.7, upper_tail, lower_tail) - np.log(unit)
 
     return replace(

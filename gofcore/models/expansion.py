@@ -37,7 +37,7 @@ def _distinct(terms: Iterable[tuple[int, ...]]) -> _Terms:
     return list(found.values())
 
 
-class _Expander:
+class _TermAlgebra:
     def __init__(self, columns: Sequence[str]) -> None:
         self.columns, self.crossings = columns, 0
         self.places: dict[Expression, int] = {}
@@ -129,7 +129,7 @@ class _Expander:
 
 
 def expand(formula: str, columns: Sequence[str]) -> Expanded:
-    expander = _Expander(columns)
+    expander = _TermAlgebra(columns)
     by_place = sorted(expander.terms(parse(formula, columns)), key=len)
     variables, found = list(expander.places), Expanded([], [])
     for places in by_place:

@@ -32,7 +32,7 @@ class Blueprint:
     warnings: tuple[str, ...] = ()
 
 
-class _Column(NamedTuple):
+class _TermColumn(NamedTuple):
     """One of a variable's columns: a level's indicator, one of a basis, or the number itself."""
 
     label: str | None
@@ -66,18 +66,18 @@ def _require_room(columns: int, rows: int) -> None:
         )
 
 
-def _choices(value: Quantity) -> list[_Column]:
+def _choices(value: Quantity) -> list[_TermColumn]:
     if value.basis:
         first = value.basis.numbered_from
-        return [_Column(str(first + place), place) for place in range(value.basis.width)]
+        return [_TermColumn(str(first + place), place) for place in range(value.basis.width)]
     if not (value.labels or value.logical):
-        return [_Column(None)]
+        return [_TermColumn(None)]
     labels = value.as_factor().labels
     present = [0, 1] if value.logical else np.unique(value.values).astype(int).tolist()
-    return [_Column(labels[place], place) for place in present]
+    return [_TermColumn(labels[place], place) for place in present]
 
 
-class _Variable:
+class _Operand:
     """What a term multiplies, as it was found on the sample."""
 
     def __init__(self, node: Expression, evaluator: Evaluator) -> None:
@@ -92,11 +92,11 @@ class _Variable:
             node = node.parts[0]
         self.name = node.text()
 
-    def coded(self, has_margin: bool) -> list[_Column]:
+    def coded(self, has_margin: bool) -> list[_TermColumn]:
         """A factor has no column for its reference if the term without it is in the model."""
         if not (self.is_factor and has_margin):
             return self.choices
-        return [_Column(None, 1)] if self.logical else self.choices[1:] or self.choices
+        return [_TermColumn(None, 1)] if self.logical else self.choices[1:] or self.choices
 
     def columns(self, variables: Floats) -> Callable[[int], Floats]:
         """The column at each place, on these rows."""
@@ -115,10 +115,10 @@ class _Variable:
         return lambda place: np.where(unseen, np.nan, values == place)
 
 
-_Cell = list[tuple[_Variable, _Column]]
+_Cell = list[tuple[_Operand, _TermColumn]]
 
 
-def _cells(terms: list[Product], found: dict[Expression, _Variable], rows: int) -> list[_Cell]:
+def _cells(terms: list[Product], found: dict[Expression, _Operand], rows: int) -> list[_Cell]:
     """Each column of the model, as the columns of variables that it multiplies."""
     codings, earlier = [], [set[Expression]()]
     for term in terms:
@@ -200,7 +200,7 @@ def formula_blueprint(formula: str, sample: Observations) -> Blueprint:
         offsets = [call for call in specials if call.word == "offset"]
         nodes = list(dict.fromkeys(node for term in terms for node in term))
         _require_room(len(nodes), rows)
-        found = {node: _Variable(node, evaluator) for node in nodes}
+        found = {node: _Operand(node, evaluator) for node in nodes}
         cells = _cells(terms, found, rows)
         for call in offsets:
             evaluator.require_finite(call, offset_of(call, sample.variables))

@@ -24,6 +24,13 @@ def _formula_text(setting: str, formula: object) -> str:
     return formula.strip()
 
 
+def _as_list(option: Any) -> Any:
+    """So that models compare equal, whichever kind of sequence their options came in."""
+    if hasattr(option, "tolist"):
+        return option.tolist()
+    return list(option) if isinstance(option, tuple) else option
+
+
 @dataclass(frozen=True)
 class Model:
     """A family, and how covariates act on it.
@@ -71,12 +78,18 @@ class Model:
                     f"{self.name} has no parameter {key!r} for `ancillary`. It has: "
                     f"{', '.join(names)}."
                 )
+        vars(self)["options"] = {key: _as_list(value) for key, value in self.options.items()}
         vars(self)["fixed"] = {key: float(value) for key, value in self.fixed.items()}
         vars(self)["ancillary"] = {
             key: _formula_text(f"The formula of {key}", self.ancillary[key])
             for key in names
             if key in self.ancillary
         }
+
+    def __hash__(self) -> int:
+        """Options and families may hold lists and functions, so their names stand for them."""
+        settings = self.ancillary.items(), self.fixed.items(), self.options
+        return hash((self.name, self.formula, self.effect, *map(frozenset, settings)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A model that is sent to another process is still the user's."""

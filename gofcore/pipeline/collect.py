@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gofcore.estimation.fitting import Fit
+from gofcore.fitted.fit_record import Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.trends import Trends

@@ -125,7 +125,7 @@ def _stamp(path: str) -> tuple[int, ...] | None:
 
 
 @dataclass(frozen=True)
-class _Jobs:
+class _FolderJobs:
     """Jobs by output. They hold while the files that may change in a run keep their `stamps`."""
 
     by_output: dict[str, Job]
@@ -161,7 +161,7 @@ class Plan:
         self.datasets = {k: v for k, v in datasets.items() if k not in self.absent}
         self.studies = config["studies"]
         self._folders = [*self.datasets, *(f"studies/{name}" for name in self.studies)]
-        self._jobs: dict[str, _Jobs] = {}
+        self._jobs: dict[str, _FolderJobs] = {}
 
     def located(self, path: str) -> str:
         return paths.located(path, self._results)
@@ -172,7 +172,7 @@ class Plan:
         except OSError:
             return b""
 
-    def _of_folder(self, folder: str) -> _Jobs:
+    def _of_folder(self, folder: str) -> _FolderJobs:
         """The jobs of results/<folder>/. Those of results/ itself are the overviews."""
         if folder in self._jobs and self._jobs[folder].hold():
             return self._jobs[folder]
@@ -200,7 +200,7 @@ class Plan:
             jobs = _study_jobs(study, self.studies[study])
         else:
             jobs = _dataset_jobs(folder, self.datasets[folder], hash_of)
-        self._jobs[folder] = found = _Jobs({job.output: job for job in jobs}, stamps)
+        self._jobs[folder] = found = _FolderJobs({job.output: job for job in jobs}, stamps)
         return found
 
     def _overviews(self) -> list[Job]:

@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from gofcore.errors import ArtifactError
-from gofcore.estimation.fitting import Fit
+from gofcore.fitted.fit_record import Fit, why_no_law
 from gofcore.inference.calibration import Outcome
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import read_artifact, upstream_fingerprints
-from gofcore.presentation.advice import why_no_law
 from gofcore.result import Result, gather_results
 from gofcore.statistic.gram import build_gram
 

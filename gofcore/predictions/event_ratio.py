@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofcore.estimation.fit_record import Estimate, normal_point
+from gofcore.confidence import Estimate, normal_point
 from gofcore.estimation.likelihood import row_slopes
 from gofcore.estimation.row_terms import RowTerms
 from gofcore.families.base import take_rows

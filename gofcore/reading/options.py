@@ -59,7 +59,7 @@ Kind = Literal["text", "positive", "shift", "codes", "columns"]
 
 
 @dataclass(frozen=True)
-class Option:
+class Declaration:
     help: str
     kind: Kind = "text"
     choices: tuple[str, ...] = ()
@@ -68,7 +68,7 @@ class Option:
 
 
 def _option(help: str, kind: Kind = "text", **details: Any) -> Any:
-    option = Option(help, kind, **details)
+    option = Declaration(help, kind, **details)
     return field(default=option.default, metadata={"option": option})
 
 
@@ -125,10 +125,10 @@ class Options:
             raise InputError("`rounding: none` takes times as exact, so remove `resolution`.")
 
 
-OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Options)}
+OPTIONS: dict[str, Declaration] = {item.name: item.metadata["option"] for item in fields(Options)}
 
 
-def _checked(name: str, option: Option, value: Any) -> Any:
+def _checked(name: str, option: Declaration, value: Any) -> Any:
     if option.choices:
         require_choice(name, value, option.choices)
     if option.kind == "positive" and not (_is_number(value) and value > 0):

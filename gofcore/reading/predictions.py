@@ -33,7 +33,7 @@ class Predictions:
 
 
 @dataclass(frozen=True)
-class _Table:
+class _GivenCurves:
     """Rows × times, with whatever the source says of either."""
 
     values: Any
@@ -56,7 +56,7 @@ def _rise(values: Any) -> float:
     return float(np.nansum(np.maximum(np.diff(np.asarray(values, dtype=float), axis=1), 0)))
 
 
-def _from_steps(curves: list[Any], times: Any) -> _Table:
+def _from_steps(curves: list[Any], times: Any) -> _GivenCurves:
     """scikit-survival's step functions. Those of several folds have different times."""
     end = min(curve.x[-1] for curve in curves)
     if times is None:
@@ -68,20 +68,20 @@ def _from_steps(curves: list[Any], times: Any) -> _Table:
         raise InputError(f"The step functions end at {end:g}. Leave `times` out.")
     # Before its first time, a step function would repeat its first value.
     values = [np.where(times < f.x[0], 1.0, f(np.maximum(times, f.x[0]))) for f in curves]
-    return _Table(values, times)
+    return _GivenCurves(values, times)
 
 
-def _from_frame(frame: Any, rows: int) -> _Table:
+def _from_frame(frame: Any, rows: int) -> _GivenCurves:
     """lifelines has a column per subject, and the times as the index."""
     values = _numbers(frame, "The predictions")
     if values.shape[1] == rows and (len(values) != rows or _rise(values.T) < _rise(values)):
-        return _Table(values.T, frame.index, [frame.columns], may_be_numbered=True)
+        return _GivenCurves(values.T, frame.index, [frame.columns], may_be_numbered=True)
     names = [_TIME_IN_NAME.fullmatch(str(name)) for name in frame.columns]
     times = _times_in(names) if frame.columns.dtype.kind == "O" else frame.columns
-    return _Table(values, times, [frame.index], may_be_numbered=True)
+    return _GivenCurves(values, times, [frame.index], may_be_numbered=True)
 
 
-def _from_object(survival: Any, times: Any, rows: int) -> _Table:
+def _from_object(survival: Any, times: Any, rows: int) -> _GivenCurves:
     if hasattr(survival, "dims") and hasattr(survival, "coords") and survival.ndim == 2:  # xarray
         named = [dim for dim in survival.dims if str(dim).lower().startswith("time")]
         axis = (
@@ -90,7 +90,7 @@ def _from_object(survival: Any, times: Any, rows: int) -> _Table:
         stated = survival.coords[axis].values if axis in survival.coords else None
         along_rows = (c for c in survival.coords.values() if c.ndim == 1 and c.dims != (axis,))
         labels = [coordinate.values for coordinate in along_rows]
-        return _Table(survival.transpose(..., axis).values, stated, labels)
+        return _GivenCurves(survival.transpose(..., axis).values, stated, labels)
     if hasattr(survival, "columns"):
         return _from_frame(survival, rows)
     parts = list(survival) if np.iterable(survival) else []
@@ -98,7 +98,7 @@ def _from_object(survival: Any, times: Any, rows: int) -> _Table:
         labels = [survival.index] if hasattr(survival, "iloc") else []
         return replace(_from_steps(parts, times), labels=labels)
     values = _numbers(survival, "The predictions")
-    return _Table(values[:, None] if values.ndim == 1 and np.size(times) == 1 else values)
+    return _GivenCurves(values[:, None] if values.ndim == 1 and np.size(times) == 1 else values)
 
 
 def _times_in(names: list[re.Match[str] | None]) -> Floats | None:
@@ -124,7 +124,7 @@ def _from_netcdf(path: Path) -> Any:
     return tables.get("survival", next(iter(tables.values())))
 
 
-def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _Table:
+def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _GivenCurves:
     import pandas as pd
 
     text = decode(content, None, [], source)[0].lstrip("\ufeff")
@@ -150,7 +150,7 @@ def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _Ta
     by_subject = 0 < first <= min(labels, 2) and not np.isnan(values[:, first - 1]).any()
     curves = values[:, first:]
     if by_subject and (len(values) != rows or _rise(curves.T) < _rise(curves)):
-        return _Table(curves.T, values[:, first - 1], [header[first:]], may_be_numbered=True)
+        return _GivenCurves(curves.T, values[:, first - 1], [header[first:]], may_be_numbered=True)
     times = _times_in(found[labels:])
     if labels == len(header) or (times is None and needs_times):
         raise InputError(
@@ -158,10 +158,10 @@ def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _Ta
             f"columns of labels. It reads: {', '.join(header[:12])}."
         )
     names = [body[column] for column in body.columns[:labels]]
-    return _Table(values[:, labels:], times, names, may_be_numbered=True)
+    return _GivenCurves(values[:, labels:], times, names, may_be_numbered=True)
 
 
-def _doubts(table: _Table, found: Predictions, times_given: bool) -> Iterator[str]:
+def _doubts(table: _GivenCurves, found: Predictions, times_given: bool) -> Iterator[str]:
     numbered = np.arange(len(found.times)) + (found.times[0] == 1)
     if table.may_be_numbered and not times_given and np.array_equal(found.times, numbered):
         start = f"{found.source}: the times are read as {numbered[0]}, {numbered[0] + 1}, …"

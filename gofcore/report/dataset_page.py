@@ -3,26 +3,25 @@
 from itertools import islice
 from typing import Any
 
+from gofcore.advice.next_step import OPTIMISM, Tested, advise
+from gofcore.advice.pasting import CONFIG, by_sentence
+from gofcore.fitted.estimate_text import caveats
 from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations
-from gofcore.presentation.advice import OPTIMISM, Tested, advise
-from gofcore.presentation.checks import (
+from gofcore.plots.common_axis import on_predicted_axis
+from gofcore.report.figures import group_pictures
+from gofcore.report.findings import Finding, by_group, headline, labelled, with_kernel
+from gofcore.report.html import inline_svg, render
+from gofcore.report.methods import methods_paragraph
+from gofcore.result import Result
+from gofcore.text.check_words import (
     describe_failed_refits,
     describe_worst,
     has_checks,
     meaning,
     ranked_checks,
 )
-from gofcore.presentation.common_axis import on_predicted_axis
-from gofcore.presentation.estimates import caveats
-from gofcore.presentation.pasting import CONFIG, by_sentence
-from gofcore.presentation.predicted_risks import describe_predictions
-from gofcore.presentation.wording import describe_misfit, is_predictions, misfit_size
-from gofcore.report.figures import group_pictures
-from gofcore.report.findings import Finding, by_group, headline, labelled, with_kernel
-from gofcore.report.html import inline_svg, render
-from gofcore.report.methods import methods_paragraph
-from gofcore.result import Result
+from gofcore.text.wording import describe_misfit, describe_predictions, is_predictions, misfit_size
 
 # Together these keep a page under 3 MB.
 _PICTURE_BYTES = 2_000_000
@@ -70,7 +69,7 @@ def _departure(result: Result, misfit: Misfit, alpha: float) -> tuple[float, str
 
 def _on_predictions(result: Result, alpha: float) -> str:
     failed = [describe_worst(result, result.sample, result.fit)] if result.rejected(alpha) else []
-    return " ".join([*failed, *describe_predictions(result)])
+    return " ".join([*failed, *describe_predictions(result.fit)])
 
 
 def _section(

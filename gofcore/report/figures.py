@@ -6,9 +6,10 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gofcore.presentation.common_axis import on_predicted_axis, residual_sample
-from gofcore.presentation.law_panels import draw_hazards, draw_paper
-from gofcore.presentation.panels import (
+from gofcore.plots.calibration_panel import draw_calibration
+from gofcore.plots.common_axis import on_predicted_axis, residual_sample
+from gofcore.plots.law_panels import draw_hazards, draw_paper
+from gofcore.plots.panels import (
     Evidence,
     FittedLine,
     draw_fits,
@@ -17,11 +18,10 @@ from gofcore.presentation.panels import (
     title,
     title_with_p,
 )
-from gofcore.presentation.predicted_risks import draw_calibration
-from gofcore.presentation.style import WIDTH, panel_grid, styled, to_svg
-from gofcore.presentation.trend_panels import draw_trend, most_astray
-from gofcore.presentation.wording import is_predictions
+from gofcore.plots.style import WIDTH, panel_grid, styled, to_svg
+from gofcore.plots.trend_panels import draw_trend, most_astray
 from gofcore.report.findings import Finding, with_kernel
+from gofcore.text.wording import is_predictions
 
 _TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
 _SIDE_LEGEND_LETTERS = 32

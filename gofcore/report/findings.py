@@ -6,9 +6,9 @@ from typing import NamedTuple
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.trends import Trends
 from gofcore.models.model import model_label
-from gofcore.presentation.model_names import distinct, short_labels
-from gofcore.presentation.wording import verdict
 from gofcore.result import Result
+from gofcore.text.model_names import distinct, short_labels
+from gofcore.text.wording import verdict
 
 
 class Finding(NamedTuple):

@@ -9,9 +9,10 @@ from urllib.parse import quote
 import jinja2
 
 from gofcore import __version__
-from gofcore.presentation.estimates import coefficient_rows, knot_lines, parameter_rows
-from gofcore.presentation.model_names import full_label
-from gofcore.presentation.wording import format_p, verdict
+from gofcore.fitted.estimate_text import coefficient_rows, knot_lines, parameter_rows
+from gofcore.formatting import format_p
+from gofcore.text.model_names import full_label
+from gofcore.text.wording import verdict
 
 
 def inline_svg(svg: bytes) -> str:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from gofcore.estimation.fit_record import Fit
 from gofcore.families.effects import EFFECTS
-from gofcore.presentation.checks import has_checks
-from gofcore.presentation.estimates import knot_lines
-from gofcore.presentation.wording import CALIBRATION_WORDS, is_predictions
+from gofcore.fitted.estimate_text import knot_lines
+from gofcore.fitted.fit_record import Fit
 from gofcore.result import Result
+from gofcore.text.check_words import has_checks
+from gofcore.text.wording import CALIBRATION_WORDS, is_predictions
 
 _SPLINES_NAMED = 3
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import NullLocator
 
-from gofcore.presentation.panels import title
-from gofcore.presentation.style import (
+from gofcore.plots.panels import title
+from gofcore.plots.style import (
     line_style,
     panel_grid,
     shared_legend,

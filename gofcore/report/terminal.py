@@ -1,27 +1,27 @@
 """Results as a table for the terminal."""
 
-from gofcore.observations import Observations
-from gofcore.presentation.advice import Tested, advise
-from gofcore.presentation.checks import (
-    describe_failed_refits,
-    describe_worst,
-    format_checks,
-    has_checks,
-)
-from gofcore.presentation.estimates import (
-    aligned,
+from gofcore.advice.next_step import Tested, advise
+from gofcore.advice.pasting import FLAGS, advice_lines
+from gofcore.fitted.estimate_text import (
     caveats,
     coefficient_lines,
     format_intervals,
     format_parameters,
 )
-from gofcore.presentation.model_names import short_labels, shortened
-from gofcore.presentation.pasting import FLAGS, advice_lines
-from gofcore.presentation.predicted_risks import describe_predictions
-from gofcore.presentation.wording import format_p, is_predictions
+from gofcore.formatting import aligned, format_p, shortened
+from gofcore.observations import Observations
 from gofcore.result import ALPHA, GROUPS_ADVISED, Result
+from gofcore.text.check_words import (
+    describe_failed_refits,
+    describe_worst,
+    format_checks,
+    has_checks,
+)
+from gofcore.text.model_names import short_labels
+from gofcore.text.wording import describe_predictions, is_predictions
 
 _DETAILED, _TERMS_SHOWN, _CHECKS_SHOWN = 12, 8, 3
+_ROWS_LISTED = 10  # more are only counted, in the sample's warning
 _WIDTH = 96
 Named = list[tuple[str, Result]]
 
@@ -57,10 +57,11 @@ def _remarks(sample: Observations, named: Named) -> list[str]:
     remarks += [f"Warning: {warning}" for _, r in named for warning in r.warnings]
     failures = ((_where(name, r), describe_failed_refits(r)) for name, r in named)
     remarks += [f"{where}: {failed}." for where, failed in failures if failed]
-    remarks += [
-        f"Left out {sample.row_word} {number}: {reason}"
-        for number, reason in zip(sample.dropped_rows, sample.dropped_reasons, strict=True)
-    ]
+    if len(sample.dropped_rows) <= _ROWS_LISTED:
+        remarks += [
+            f"Left out {sample.row_word} {number}: {reason}"
+            for number, reason in zip(sample.dropped_rows, sample.dropped_reasons, strict=True)
+        ]
     remarks += [caveat for _, r in named for caveat in caveats(r.fit)]
     if len({r.kernel for _, r in named}) > 1:
         remarks.append(
@@ -90,7 +91,7 @@ def _details(named: Named) -> list[str]:
         own += [f"checks: {format_checks(result, _CHECKS_SHOWN)}"] * has_checks(result)
         if predicted:
             own += [describe_worst(result, result.sample, result.fit)] if result.rejected() else []
-            own += describe_predictions(result)
+            own += describe_predictions(result.fit)
         heading = _where(name if predicted else shortened(result.fit.label, 160), result)
         lines += ["", heading, *(f"  {line}" for line in own)]
     lines += ["", "95% confidence intervals", *simple] if simple else []

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import chdtri, expit, logit
 
 from gofcore.errors import InputError
-from gofcore.estimation.fitting import fit_family
 from gofcore.families.base import Extent, Family, Theta
 from gofcore.families.effects import with_effect
+from gofcore.fitted.fitting import fit_family
 from gofcore.models.model import Model, as_model
 from gofcore.reading.sample import Sample
 from gofcore.records import Floats

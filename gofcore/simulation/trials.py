@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError, InvalidRowsError
-from gofcore.estimation.fitting import fit_family
+from gofcore.fitted.fitting import fit_family
 from gofcore.inference.calibration import Outcome, Settings, calibrate
 from gofcore.inference.choice import gram_for
 from gofcore.inference.holm import holm

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gofcore.estimation.fitting import Fit
+from gofcore.fitted.fit_record import Fit
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.trends import locate_trends

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gofcore.estimation.fitting import Fit
-from gofcore.fits import model_fits, prediction_fits
+from gofcore.fitted.by_group import model_fits, prediction_fits
+from gofcore.fitted.fit_record import Fit
 from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact

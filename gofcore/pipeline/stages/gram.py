@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofcore.estimation.fitting import Fit
+from gofcore.fitted.fit_record import Fit
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable

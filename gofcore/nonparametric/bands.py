@@ -9,10 +9,10 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import expit, logit, xlog1py, xlogy
 
-from gofcore.estimation.nonparametric import CdfEstimate, has_risk_sets, inspections, risk_sets
-from gofcore.estimation.thinning import thinned
+from gofcore.nonparametric.cdfs import CdfEstimate, has_risk_sets, inspections, risk_sets
 from gofcore.observations import Observations
 from gofcore.records import Floats, Ints
+from gofcore.thinning import thinned
 
 NORMAL_POINT = 1.959964
 # A band is worked out at this many times, and from this many rows; a figure shows no finer detail.

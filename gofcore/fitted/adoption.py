@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofcore.estimation.fit_record import Fit
+from gofcore.fitted.fit_record import Fit
 from gofcore.observations import Observations
 from gofcore.predictions.event_ratio import hazard_ratio
 from gofcore.predictions.predicted_laws import PredictedLaws

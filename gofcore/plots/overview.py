@@ -7,16 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gofcore.contract.aspects import FORM, Aspect
-from gofcore.estimation.fit_record import Fit
+from gofcore.fitted.fit_record import Fit, why_no_law
+from gofcore.formatting import format_p
 from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.outcome import Outcome
 from gofcore.inference.trends import locate_trends
 from gofcore.observations import Observations
-from gofcore.presentation.advice import why_no_law
-from gofcore.presentation.common_axis import on_predicted_axis, residual_sample
-from gofcore.presentation.law_panels import draw_hazards, draw_paper
-from gofcore.presentation.model_names import short_labels
-from gofcore.presentation.panels import (
+from gofcore.plots.calibration_panel import draw_calibration
+from gofcore.plots.common_axis import on_predicted_axis, residual_sample
+from gofcore.plots.law_panels import draw_hazards, draw_paper
+from gofcore.plots.panels import (
     Evidence,
     FittedLine,
     draw_fits,
@@ -25,11 +25,11 @@ from gofcore.presentation.panels import (
     draw_null,
     title_with_p,
 )
-from gofcore.presentation.predicted_risks import draw_calibration
-from gofcore.presentation.style import styled
-from gofcore.presentation.trend_panels import draw_trend, most_astray
-from gofcore.presentation.wording import format_p, is_predictions
+from gofcore.plots.style import styled
+from gofcore.plots.trend_panels import draw_trend, most_astray
 from gofcore.statistic.gram import build_gram
+from gofcore.text.model_names import short_labels
+from gofcore.text.wording import is_predictions
 
 _TRENDS_SHOWN = 3
 # A title, and what draws the panel.

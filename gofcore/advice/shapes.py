@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import log_expit
 
-from gofcore.estimation.fit_record import Fit
+from gofcore.fitted.fit_record import Fit
 from gofcore.observations import Observations
-from gofcore.presentation.common_axis import fitted_position, residual_sample
+from gofcore.plots.common_axis import fitted_position, residual_sample
 from gofcore.records import Floats
 
 READINGS = {

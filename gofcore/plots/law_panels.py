@@ -8,11 +8,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from scipy.special import expit, log_expit
 
 from gofcore.contract.axis import PROBABILITY
-from gofcore.estimation.bands import NORMAL_POINT
-from gofcore.estimation.nonparametric import has_risk_sets
+from gofcore.nonparametric.bands import NORMAL_POINT
+from gofcore.nonparametric.cdfs import has_risk_sets
 from gofcore.observations import Observations
-from gofcore.presentation.common_axis import fitted_cdf, fitted_position, window_positions
-from gofcore.presentation.panels import (
+from gofcore.plots.common_axis import fitted_cdf, fitted_position, window_positions
+from gofcore.plots.panels import (
     BAND_LABEL,
     Evidence,
     FittedLine,
@@ -21,7 +21,7 @@ from gofcore.presentation.panels import (
     points_shown,
     time_label,
 )
-from gofcore.presentation.style import BAND_COLOUR, line_style
+from gofcore.plots.style import BAND_COLOUR, line_style
 from gofcore.records import Floats
 
 # In the order in which they get their place, if there is room.

@@ -7,8 +7,8 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from gofcore.advice.next_step import OPTIMISM, Advice
 from gofcore.models.model import Model, plain
-from gofcore.presentation.advice import OPTIMISM, Advice
 
 _YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
 

@@ -3,16 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from gofcore.estimation.fit_record import Fit
+from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import shortened
 from gofcore.models.model import model_label
-from gofcore.presentation.terms import split_outside
+from gofcore.models.term_lists import split_outside
 
-_SHORT_FORMULA, _LONGEST = 24, 72
-
-
-def shortened(text: str, most: int = _LONGEST) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+_SHORT_FORMULA = 24
 
 
 def full_label(fit: Fit) -> str:

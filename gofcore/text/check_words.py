@@ -1,12 +1,12 @@
 """The checks of a regression, in words."""
 
 from gofcore.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect, aspects_by_name
-from gofcore.estimation.fit_record import Fit
+from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import format_p, format_p_is, shortened
 from gofcore.inference.outcome import Outcome
 from gofcore.observations import Observations
 from gofcore.predictions.predicted_laws import RISK_ASPECT, levels_with_risk
-from gofcore.presentation.model_names import shortened
-from gofcore.presentation.wording import format_p, format_p_is, is_predictions
+from gofcore.text.wording import is_predictions
 
 _MEANINGS = {
     LAW: "the law has the wrong shape",

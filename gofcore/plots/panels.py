@@ -8,19 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
-from gofcore.estimation.bands import Band, confidence_band
-from gofcore.estimation.fit_record import Fit
-from gofcore.estimation.nonparametric import CdfEstimate, nonparametric_estimate, numbers_at_risk
+from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import format_p_is, shortened
 from gofcore.inference.chisquare import weighted_chisquare_sf
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.outcome import Outcome
+from gofcore.nonparametric.bands import Band, confidence_band
+from gofcore.nonparametric.cdfs import CdfEstimate, nonparametric_estimate, numbers_at_risk
 from gofcore.observations import Observations
-from gofcore.presentation.checks import has_checks
-from gofcore.presentation.common_axis import POINTS_SHOWN, fitted_cdf, time_grid
-from gofcore.presentation.model_names import shortened
-from gofcore.presentation.style import BAND_COLOUR, line_style, literal
-from gofcore.presentation.wording import format_p_is
+from gofcore.plots.common_axis import POINTS_SHOWN, fitted_cdf, time_grid
+from gofcore.plots.style import BAND_COLOUR, line_style, literal
 from gofcore.records import Floats, Ints
+from gofcore.text.check_words import has_checks
 
 BAND_LABEL = "95% confidence band"
 _GREY = "#555555"

@@ -1,4 +1,4 @@
-"""Outside predictions in words, and their calibration plot."""
+"""The calibration plot of outside predictions."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,18 +11,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EVENTS_PER_GROUP, _MOST_GROUPS = 20, 10
-HELD_OUT = "The p-values hold only if these rows were held out from training and tuning."
-
-
-def describe_predictions(result: Any) -> list[str]:
-    """`result` has the `fit` of some predictions."""
-    if (ratio := result.fit.observed_to_expected) is None:
-        return [HELD_OUT]
-    return [
-        f"Observed over expected events: {ratio.value:.2f} (95% interval {ratio.low:.2f} to "
-        f"{ratio.high:.2f}). Above 1, the predicted risks are too low.",
-        HELD_OUT,
-    ]
 
 
 @np.errstate(all="ignore")

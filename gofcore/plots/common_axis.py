@@ -7,8 +7,8 @@ from scipy.special import expit
 
 from gofcore.contract.axis import PROBABILITY, log_mass
 from gofcore.estimation.family_laws import FamilyLaws
-from gofcore.estimation.fit_record import Fit
 from gofcore.estimation.row_terms import axis_ends
+from gofcore.fitted.fit_record import Fit
 from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from gofcore.formatting import shortened
 from gofcore.inference.trends import Trends
 from gofcore.observations import Observations
-from gofcore.presentation.model_names import shortened
-from gofcore.presentation.panels import title
-from gofcore.presentation.style import BAND_COLOUR, line_style, literal
+from gofcore.plots.panels import title
+from gofcore.plots.style import BAND_COLOUR, line_style, literal
 
 _LEVELS_NAMED = 6
 

@@ -4,16 +4,18 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, log_expit, ndtri
+from scipy.special import expit, log_expit
 
 from gofcore.answers.parametric_answers import parametric_answers
 from gofcore.answers.question import Answer, Question, questions_from
 from gofcore.answers.reach import OUTSIDE_WINDOWS
 from gofcore.answers.time_law import TimeLaw
+from gofcore.blocks import as_html, as_text
+from gofcore.confidence import Estimate, normal_point
 from gofcore.errors import InputError
 from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.likelihood import Likelihood
@@ -22,6 +24,8 @@ from gofcore.estimation.uncertainty import stated_covariance
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Family, Parameter
 from gofcore.families.files import lending_files, named_files, require_allowed
+from gofcore.fitted.estimate_text import fit_blocks
+from gofcore.formatting import shortened
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.model import Model, model_label
@@ -33,18 +37,6 @@ from gofcore.records import Floats, Status, array, transient
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-
-class Estimate(NamedTuple):
-    value: float
-    low: float
-    high: float
-
-
-def normal_point(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
-    return float(ndtri((1 + level) / 2))
 
 
 def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
@@ -60,7 +52,7 @@ def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
     return variables, several
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A conditional maximum likelihood fit. Any status but "ok" has a message and no numbers.
 
@@ -116,6 +108,12 @@ class Fit:
     old_dialect: bool = False  # stored by release 0.2.0 or earlier, which read formulas otherwise
     sample: Observations | None = transient()
     stated: Model | None = transient()
+
+    def __repr__(self) -> str:
+        return as_text(f"Fit: {shortened(self.label, 160)}", fit_blocks(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(f"Fit: {shortened(self.label, 160)}", fit_blocks(self))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "laws"}
@@ -228,7 +226,7 @@ class Fit:
     def summary(self, level: float = 0.95) -> "DataFrame":
         """By parameter and coefficient: `estimate`, `error`, and the interval from `low` to `high`.
         `p_value` tests a coefficient against 0."""
-        from gofcore.estimation.frames import summary_frame
+        from gofcore.fitted.pandas_views import summary_frame
 
         self._require_numbers()
         errors = self.standard_errors | self.coefficient_errors
@@ -239,7 +237,7 @@ class Fit:
     def covariance(self) -> "DataFrame":
         """Of all that was estimated, each on its unbounded scale: the log of a positive parameter,
         the logit of a share. It is the sandwich if the errors are `robust`."""
-        from gofcore.estimation.frames import covariance_frame
+        from gofcore.fitted.pandas_views import covariance_frame
 
         self._require_numbers()
         names, matrix = [*self.standard_errors, *self.coefficients], self.estimate_covariance
@@ -318,7 +316,7 @@ class Fit:
            estimate  low   high
         0       4.0  1.3  24.06
         """
-        from gofcore.estimation.frames import answer_frame
+        from gofcore.fitted.pandas_views import answer_frame
 
         questions = questions_from(quantity, at, given)
         answers = self.answers(questions, covariates, level)
@@ -329,3 +327,13 @@ class Fit:
         names = [] if covariates is None else list(self._own_laws().sample.levels)
         shown = {name: covariates[name] for name in names if name in covariates}
         return answer_frame(shown, questions, answers)
+
+
+def why_no_law(fit: Fit) -> str:
+    """Empty, unless the file of a stored fit's family may not be run, is gone or has changed."""
+    if fit.status == "ok" and named_files({"family": fit.family, "options": fit.options}):
+        try:
+            _ = fit.law, fit.laws
+        except InputError as error:
+            return str(error)
+    return ""

@@ -8,23 +8,21 @@ import numpy as np
 from gofcore.answers.reach import unseen_part
 from gofcore.estimation.centring import CentredTwin, maximise_with_twin, origin_advice
 from gofcore.estimation.doubts import censored_before_support, cut_below, unused_exposure
-from gofcore.estimation.fit_record import Fit
 from gofcore.estimation.likelihood import Likelihood
-from gofcore.estimation.limits import closest_rival
 from gofcore.estimation.newton import Ascent, flaw_at
 from gofcore.estimation.obstacles import support_problem, why_no_maximum
 from gofcore.estimation.parametric_laws import ParametricLaws
+from gofcore.estimation.rivals import closest_rival
 from gofcore.estimation.search import FLAT_ERROR
 from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
+from gofcore.fitted.fit_record import Fit
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.model import Model, as_model, plain
 from gofcore.observations import Observations
 from gofcore.records import Floats
-
-__all__ = ["Fit", "fit_family"]
 
 # exp() overflows beyond 709, and a share is 1 to twelve digits beyond a logit of 28.
 _LARGEST_LOG, _LARGEST_LOGIT = 700.0, 28.0

@@ -4,28 +4,29 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from gofcore.advice.candidates import MOST_LEVELS, candidates, values_of
+from gofcore.advice.shapes import READINGS, read_misfit
 from gofcore.contract.aspects import LAW
 from gofcore.errors import InputError
-from gofcore.estimation.fitting import Fit, fit_family
-from gofcore.estimation.thinning import thinned
-from gofcore.families.files import named_files
+from gofcore.fitted.fit_record import Fit, why_no_law
+from gofcore.fitted.fitting import fit_family
+from gofcore.formatting import format_number
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import large_sample_choice
 from gofcore.inference.outcome import Outcome
 from gofcore.models.model import Model
+from gofcore.models.term_lists import terms_of
 from gofcore.observations import Observations
-from gofcore.presentation.candidates import MOST_LEVELS, candidates, values_of
-from gofcore.presentation.checks import (
+from gofcore.statistic.gram import build_gram
+from gofcore.text.check_words import (
     aspect_of,
     describe_failure,
     has_checks,
     meaning,
     ranked_checks,
 )
-from gofcore.presentation.shapes import READINGS, read_misfit
-from gofcore.presentation.terms import terms_of
-from gofcore.presentation.wording import format_number, is_predictions
-from gofcore.statistic.gram import build_gram
+from gofcore.text.wording import is_predictions
+from gofcore.thinning import thinned
 
 OPTIMISM = (
     "P-values after such a search are optimistic, as the model was chosen to fit these same "
@@ -212,16 +213,6 @@ def _nothing_helps(checks: list[str], sample: Observations, thin: bool) -> str:
         return f"{lead}. Look for outliers, and for a covariate that is missing."
     ties = "times that are rounded or heaped (`resolution`), " * (not sample.resolution)
     return f"{lead}. Look for {ties}groups that differ (`by`), or errors in the data."
-
-
-def why_no_law(fit: Fit) -> str:
-    """Empty, unless the file of a stored fit's family may not be run, is gone or has changed."""
-    if fit.status == "ok" and named_files({"family": fit.family, "options": fit.options}):
-        try:
-            _ = fit.law, fit.laws
-        except InputError as error:
-            return str(error)
-    return ""
 
 
 def advise(sample: Observations, tested: Sequence[Tested], alpha: float) -> Advice | None:

@@ -1,13 +1,15 @@
 """A fit's estimates with their errors, intervals and ratios, as the cells of a table."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from gofcore.estimation.fit_record import Fit
-from gofcore.presentation.model_names import shortened
-from gofcore.presentation.wording import format_number
+from gofcore.blocks import Block, wrapped
+from gofcore.formatting import aligned, digits_apart, format_number, format_span, shortened
 
+if TYPE_CHECKING:  # a fit shows itself by these
+    from gofcore.fitted.fit_record import Fit
+
+TERMS_SHOWN = 12
 PSEUDO_LIKELIHOOD = "With sampling weights, the log-likelihood is that of a pseudo-likelihood."
 DESIGN_AIC = "The AIC is design-based: it prices each parameter by its robust variance."
 # Logs of a ratio: beyond the first it is too large to read, and within the second it reads as 1.
@@ -22,15 +24,6 @@ class EstimateRow(NamedTuple):
     ratio: str = ""
 
 
-def _digits(low: float, high: float) -> int:
-    """Enough to tell the two ends apart."""
-    return next((d for d in range(3, 12) if high - low > max(-low, high) * 10.0 ** (2 - d)), 3)
-
-
-def format_span(low: float, high: float) -> str:
-    return " to ".join(format_number(end, _digits(low, high)) for end in (low, high))
-
-
 def _format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
     """For one unit more of the term, or for a step that suits a term such as 1/kelvin."""
     farthest, step = max(map(abs, interval)), 1.0
@@ -38,7 +31,7 @@ def _format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
         step = 10.0 ** -math.floor(math.log10(farthest))
     value, low, high = (math.exp(step * log) for log in (coefficient, *interval))
     per = f" per {step:g}" * (step != 1)
-    return f"{format_number(value, _digits(low, high))} ({format_span(low, high)}){per}"
+    return f"{format_number(value, digits_apart(low, high))} ({format_span(low, high)}){per}"
 
 
 def _with_error(value: float, error: float | None) -> str:
@@ -46,7 +39,7 @@ def _with_error(value: float, error: float | None) -> str:
     return f"{format_number(value, 5)} {spread}"
 
 
-def parameter_rows(fit: Fit) -> list[EstimateRow]:
+def parameter_rows(fit: "Fit") -> list[EstimateRow]:
     intervals = fit.intervals()
     return [
         EstimateRow(
@@ -58,7 +51,7 @@ def parameter_rows(fit: Fit) -> list[EstimateRow]:
     ]
 
 
-def coefficient_rows(fit: Fit, most: int | None = None) -> list[EstimateRow]:
+def coefficient_rows(fit: "Fit", most: int | None = None) -> list[EstimateRow]:
     """In the formula's order. Of more than `most`, those farthest from 0 in standard errors."""
     intervals, ratios = fit.intervals(), fit.ratios()
     errors = fit.coefficient_errors
@@ -76,19 +69,19 @@ def coefficient_rows(fit: Fit, most: int | None = None) -> list[EstimateRow]:
     ]
 
 
-def format_parameters(fit: Fit) -> list[str]:
+def format_parameters(fit: "Fit") -> list[str]:
     return [f"{row.name} = {row.value}" for row in parameter_rows(fit)]
 
 
-def format_intervals(fit: Fit) -> str:
+def format_intervals(fit: "Fit") -> str:
     return ", ".join(f"{row.name} {row.interval}" for row in parameter_rows(fit) if row.interval)
 
 
-def knot_lines(fit: Fit) -> list[str]:
+def knot_lines(fit: "Fit") -> list[str]:
     """A line for each spline of the formulas."""
     lines = []
     for name, (low, *inner, high) in fit.knots.items():
-        digits = max(5, 2 + _digits(low, high))
+        digits = max(5, 2 + digits_apart(low, high))
         shown = ", ".join(f"{knot:.{digits}g}" for knot in inner)
         lines.append(
             f"{shortened(name, 40)} has {f'knots at {shown}' if inner else 'no inner knots'}, "
@@ -97,32 +90,46 @@ def knot_lines(fit: Fit) -> list[str]:
     return lines
 
 
-def caveats(fit: Fit) -> list[str]:
+def caveats(fit: "Fit") -> list[str]:
     weighted = fit.sample is not None and fit.sample.weight is not None and fit.aic is not None
-    return [ROBUST_ERRORS, DESIGN_AIC] * fit.robust + [PSEUDO_LIKELIHOOD] * weighted
+    by_design = fit.robust and fit.estimate_covariance is not None  # not so in release 0.2.0
+    return [ROBUST_ERRORS] * fit.robust + [DESIGN_AIC] * by_design + [PSEUDO_LIKELIHOOD] * weighted
 
 
-def aligned(columns: dict[str, Sequence[str]]) -> list[str]:
-    """The lines of a table, less the columns that are empty."""
-    padded = [
-        [cell.ljust(max(map(len, [title, *cells]))) for cell in (title, *cells)]
-        for title, cells in columns.items()
-        if any(cells)
+def coefficient_block(fit: "Fit", most: int) -> Block:
+    rows = coefficient_rows(fit, most)
+    table = {
+        "term": [shortened(row.name, 40) for row in rows],
+        f"β ± {'robust ' * fit.robust}s.e.": [row.value for row in rows],
+        "95% CI": [row.interval for row in rows],
+        f"{fit.ratio_name} (95% CI)": [row.ratio for row in rows],
+    }
+    others = len(fit.coefficients) - len(rows)
+    more = [f"and {others} more, nearer to 0 in standard errors"] * bool(others)
+    return Block("effects", more + knot_lines(fit), table)
+
+
+def coefficient_lines(fit: "Fit", most: int) -> list[str]:
+    block = coefficient_block(fit, most)
+    return [*aligned(block.table), *block.lines]
+
+
+def likelihood_line(fit: "Fit") -> str:
+    return "" if fit.aic is None else f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}"
+
+
+def fit_blocks(fit: "Fit") -> list[Block]:
+    """A fit on its own, from its stored numbers."""
+    rows = parameter_rows(fit)
+    table = {
+        "parameter": [row.name for row in rows],
+        "estimate ± s.e.": [row.value for row in rows],
+        "95% CI": [row.interval for row in rows],
+    }
+    return [
+        Block("data", [fit.sample.describe() if fit.sample else ""]),
+        Block("fit", [likelihood_line(fit)], table),
+        coefficient_block(fit, TERMS_SHOWN),
+        Block("note" if fit.status == "ok" else "no fit", wrapped(fit.message, *caveats(fit))),
+        Block("", [f"warning: {warning}" for warning in fit.warnings]),
     ]
-    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-
-
-def coefficient_lines(fit: Fit, most: int) -> list[str]:
-    if not (rows := coefficient_rows(fit, most)):
-        return []
-    lines = aligned(
-        {
-            "term": [shortened(row.name, 40) for row in rows],
-            f"β ± {'robust ' * fit.robust}s.e.": [row.value for row in rows],
-            "95% CI": [row.interval for row in rows],
-            f"{fit.ratio_name} (95% CI)": [row.ratio for row in rows],
-        }
-    )
-    if others := len(fit.coefficients) - len(rows):
-        lines.append(f"and {others} more, nearer to 0 in standard errors")
-    return lines + knot_lines(fit)

@@ -1,12 +1,12 @@
 """Results in plain words. "Not rejected" must never read as "correct"."""
 
-from gofcore.estimation.fitting import Fit
+from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import format_number
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.nulls import NULLS
 from gofcore.observations import Observations
 
-SMALLEST_SHOWN_P = 1e-10
 CALIBRATION_WORDS = {name: calibration.words for name, calibration in NULLS.items()}
 _STATUS_WORDS = {
     "no_mle": "no fit exists",
@@ -14,27 +14,6 @@ _STATUS_WORDS = {
     "not_testable": "cannot be tested",
     "failed": "computation failed",
 }
-
-
-def format_p(p: float | None) -> str:
-    if p is None:
-        return ""
-    if p < SMALLEST_SHOWN_P:
-        return f"< {SMALLEST_SHOWN_P:g}"
-    return f"{p:.1e}" if p < 1e-4 else f"{p:#.3g}"
-
-
-def format_p_is(p: float | None) -> str:
-    text = format_p(p)
-    return f"p {text}" if text.startswith("<") else f"p = {text}"
-
-
-def format_number(value: float, digits: int = 4) -> str:
-    """Significant digits, without an exponent at everyday sizes."""
-    rounded = float(f"{value:.{digits}g}")
-    return (
-        f"{rounded:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
-    )
 
 
 def is_predictions(fit: Fit) -> bool:
@@ -71,3 +50,16 @@ def describe_misfit(misfit: Misfit, sample: Observations, alpha: float) -> str:
         f"The largest departure is from {stretch}: {what}, {misfit_size(misfit, sample):.1%} of "
         f"all events. The curve {'leaves' if leaves else 'stays inside'} the band of chance."
     )
+
+
+HELD_OUT = "The p-values hold only if these rows were held out from training and tuning."
+
+
+def describe_predictions(fit: Fit) -> list[str]:
+    if (ratio := fit.observed_to_expected) is None:
+        return [HELD_OUT]
+    return [
+        f"Observed over expected events: {ratio.value:.2f} (95% interval {ratio.low:.2f} to "
+        f"{ratio.high:.2f}). Above 1, the predicted risks are too low.",
+        HELD_OUT,
+    ]

@@ -8,12 +8,12 @@ import numpy as np
 
 from gofcore.contract.aspects import LAW, Aspect
 from gofcore.errors import InputError
-from gofcore.estimation.fit_record import Fit
 from gofcore.families.effects import EFFECTS
+from gofcore.fitted.fit_record import Fit
 from gofcore.models.model import Model
 from gofcore.models.syntax import quoted
+from gofcore.models.term_lists import columns_in, formula_of, split_outside, terms_of
 from gofcore.observations import Observations
-from gofcore.presentation.terms import columns_in, formula_of, split_outside, terms_of
 
 MOST_LEVELS = 8
 _MOST_ANCILLARY = 3

@@ -1,0 +1,84 @@
+"""Each group's fit: of a model, or of outside predictions, which stand in for one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.fitted.adoption import adopt_predictions
+from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fitting import fit_family
+from gofcore.models.model import Model, as_model
+from gofcore.observations import Observations
+from gofcore.reading.predictions import read_predictions, require_survival_curves
+from gofcore.reading.row_order import RowLabels, order_doubt
+
+
+def _groups(sample: Observations) -> dict[str | None, Observations]:
+    if not isinstance(sample, Observations):
+        raise InputError(
+            f"Expected a sample, not a {type(sample).__name__}. Make one with "
+            "gofcore.Sample(time=...) or gofcore.read_sample(...)."
+        )
+    return sample.groups()
+
+
+def prediction_fits(
+    sample: Observations, survival: Any, times: Any = None, labels: RowLabels | None = None
+) -> list[Fit]:
+    """Each group's share of the predictions, in place of its fit. `labels` are those of a
+    stored sample's rows."""
+    groups = _groups(sample)
+    if sample.position is None or sample.rows_given is None:
+        raise InputError("This stored sample does not know its rows' order. Read the data again.")
+    given = read_predictions(survival, times, sample.rows_given)
+    require_survival_curves(given, sample.position)
+    own = labels or getattr(sample, "row_labels", None) or RowLabels()
+    order = order_doubt(sample, own, given.survival, given.labels)
+    doubts = (*given.doubts, order) if order else given.doubts
+    return [
+        adopt_predictions(group, given.survival, given.times, given.source, doubts)
+        for group in groups.values()
+    ]
+
+
+def model_fits(sample: Observations, model: Model) -> list[Fit]:
+    return [fit_family(group, model) for group in _groups(sample).values()]
+
+
+def _fit_again(group: Observations, given: Fit, fixed: Mapping[str, float] | None) -> Fit:
+    if given.predicted:
+        raise InputError("Predictions belong to their own rows. Use gofcore.check_predictions.")
+    fit = fit_family(group, as_model(given.model, fixed))
+    if (
+        fixed
+        or fit.loglik is None
+        or given.loglik is None
+        or np.isclose(fit.loglik, given.loglik, 1e-9)
+    ):
+        return fit
+    warning = (
+        f"The fit that was given is not that of these rows: its log-likelihood is "
+        f"{given.loglik:.3f}, against {fit.loglik:.3f} here. Its model was fitted again, and that "
+        "fit is tested. To test a fit as it stands on new rows, use gofcore.check_predictions."
+    )
+    return replace(fit, warnings=(*fit.warnings, warning))
+
+
+def fits_of(sample: Observations, model: Any, fixed: Mapping[str, float] | None) -> list[Fit]:
+    """From anything that stands for a model: a name, a family, a Model, or what `fit` returned."""
+    by_label = model if isinstance(model, Mapping) else {}
+    if not isinstance(model, Fit) and not any(isinstance(f, Fit) for f in by_label.values()):
+        return model_fits(sample, as_model(model, fixed))
+    groups = _groups(sample)
+    if by_label and set(by_label) != set(groups):
+        raise InputError(
+            "These fits are of other groups than the sample's. Give one fit's `model`."
+        )
+    given = [by_label.get(label, model) for label in groups]
+    return [
+        fit if fit.sample is group and not fixed else _fit_again(group, fit, fixed)
+        for group, fit in zip(groups.values(), given, strict=True)
+    ]

@@ -1,0 +1,82 @@
+"""A result as Python shows it. A `result` here is a Result, which a later layer defines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gofcore.blocks import Block, wrapped
+from gofcore.fitted.estimate_text import (
+    TERMS_SHOWN,
+    caveats,
+    coefficient_block,
+    format_intervals,
+    format_parameters,
+    likelihood_line,
+)
+from gofcore.formatting import format_p, shortened
+from gofcore.text.check_words import (
+    describe_failed_refits,
+    describe_worst,
+    format_checks,
+    has_checks,
+)
+from gofcore.text.wording import describe_predictions, is_predictions, verdict
+
+_CHECKS_SHOWN = 3
+
+
+def result_heading(result: Any) -> str:
+    where = "" if result.group is None else f", group {result.group}"
+    return f"Goodness of fit: {shortened(result.fit.label, 160)}{where}"
+
+
+def _test_blocks(result: Any) -> list[Block]:
+    if result.status != "ok":
+        return [Block("", [f"{result.status}: {result.message}"])]
+    holm = "" if result.p_holm is None else f", Holm-adjusted {format_p(result.p_holm)}"
+    several, how = has_checks(result), f"calibration {result.calibration}"
+    law = format_p(result.p_value) + (
+        f" for the law alone ({how})" if several else f" ({how}){holm}"
+    )
+    blocks = [
+        Block(
+            "statistic", [f"{result.statistic:.6g} (kernel {result.kernel}, score {result.score})"]
+        ),
+        Block("p-value", [law, f"{format_p(result.p_multiplier)} by the paper's bootstrap"]),
+    ]
+    if several:
+        over_all = f"{format_p(result.p_any)} over all {len(result.check_p_values)} checks"
+        blocks.append(Block("checks", [format_checks(result, _CHECKS_SHOWN)]))
+        blocks.append(Block("p_any", [f"{over_all}{holm}; this one decides"]))
+    subject = "model" if several or is_predictions(result.fit) else "family"
+    caution = f"A small p-value speaks against the {subject}; a large one does not prove it right."
+    return [*blocks, Block("", [caution])]
+
+
+def result_blocks(result: Any) -> list[Block]:
+    """All that needs no further fit."""
+    sample, fit = result.sample, result.fit
+    note = fit.message if result.status == "ok" else ""
+    blocks = [
+        Block("data", [sample.describe()]),
+        Block("fit", [", ".join(format_parameters(fit)), likelihood_line(fit)]),
+        coefficient_block(fit, TERMS_SHOWN),
+        *_test_blocks(result),
+        Block("95% CI", [format_intervals(fit)]),
+        Block("note", [*wrapped(note), *caveats(fit), describe_failed_refits(result)]),
+        Block("", [f"warning: {warning}" for warning in result.warnings]),
+    ]
+    if is_predictions(fit) and fit.status == "ok":
+        failed = [describe_worst(result, sample, fit)] if result.rejected() else []
+        blocks.append(Block("in words", wrapped(*failed, *describe_predictions(fit))))
+    return blocks
+
+
+def group_table(results: Sequence[Any], alpha: float) -> dict[str, list[str]]:
+    return {
+        "group": [shortened(result.group, 40) for result in results],
+        "n": [f"{result.n:,}" for result in results],
+        "verdict": [verdict(result, result.p_holm, alpha) for result in results],
+        "p_any": [format_p(result.p_any) for result in results],
+        "p_holm": [format_p(result.p_holm) for result in results],
+        "warnings": [str(len(result.warnings) or "") for result in results],
+    }
