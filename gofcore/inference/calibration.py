@@ -94,8 +94,8 @@ def _judge_refits(blank: Outcome, outcome: Outcome) -> Outcome:
     count = f"{failed:,} of {outcome.draws:,} refits found no maximum"
     if failed > _MOST_FAILURES * outcome.draws:
         message = (
-            f"{count}: samples like this one rarely pin the model down. Centre the covariates, "
-            "try a simpler model, or hold a parameter with `fixed`."
+            f"{count}: samples like this one rarely pin the model down. Try a simpler model, or "
+            "hold a parameter with `fixed`."
         )
         return replace(blank, status="not_testable", message=message, failed_refits=failed)
     if failed > _NOTABLE_FAILURES * outcome.draws:

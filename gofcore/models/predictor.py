@@ -116,7 +116,8 @@ def make_predictor(
             raise refusal(
                 formula,
                 "these terms are constant, or collinear with those before them: "
-                f"{_listed(blueprint, ~kept)}. Remove them.",
+                f"{_listed(blueprint, ~kept)}. Remove them; for high powers of one column, use "
+                "poly().",
             )
         warnings.append(f"Constant or collinear, so not fitted: {_listed(blueprint, ~kept)}.")
 
