@@ -107,8 +107,8 @@ def check_predictions(
     """Test any model's predicted survival curves, on rows that were held out from its training.
 
     `survival` is rows × `times`, with one row for each that the sample was given; or what
-    lifelines or scikit-survival return; or a CSV or NetCDF file. The options are those
-    of `gof_test`.
+    lifelines or scikit-survival return; or a CSV or NetCDF file. With the role `cause`, give a
+    mapping from each cause to its cumulative incidences. The options are those of `gof_test`.
     """
     settings = Settings(calibration, multipliers, draws, seed)
     fits = prediction_fits(sample, survival, times)

@@ -22,6 +22,8 @@ class Observations:
 
     `levels` has each covariate's name, in the order of `variables`, with a factor's labels; a
     number has none. Rows are sorted, so that no result depends on the order in which they came.
+    With competing causes, there is a group for each cause within each value of `group`. In that
+    group's sample, `own_cause` is the event, and the other causes censor.
     The fields of `provenance` can be read as the sample's own.
     """
 
@@ -45,6 +47,9 @@ class Observations:
     above_limit: Mask | None = array(
         "whether the row itself says that the event is above its lower limit", "row", default=None
     )
+    cause: Ints | None = array("index in cause_labels; −1 if censored", "row", default=None)
+    cause_labels: tuple[str, ...] = ()
+    own_cause: str | None = None
     limit_rows: LimitRows | None = None
     dither: float = 0.0
     is_group: bool = False
@@ -139,6 +144,10 @@ class Observations:
         """The columns of a regression on all covariates."""
         return self._coded[1]
 
+    @property
+    def group_word(self) -> str:
+        return "cause" if self.cause_labels or self.own_cause is not None else "group"
+
     def describe(self) -> str:
         """One line on what was read."""
         left, right = self.n_left_censored, self.n_censored
@@ -149,6 +158,13 @@ class Observations:
             parts[0] += f", {left:,} left-censored" + f", {right:,} right-censored" * bool(right)
         else:
             parts[0] += f", {right:,} censored"
+        if self.cause is not None:
+            events = np.bincount(self.cause + 1, self.count, len(self.cause_labels) + 1)[1:]
+            parts.append(
+                ", ".join(f"{c}: {k:,.0f}" for c, k in zip(self.cause_labels, events, strict=True))
+            )
+        if self.own_cause is not None:
+            parts.append("the other causes count as censoring")
         if self.n_clusters is not None:
             parts.append(f"{len(self.count):,} rows in {self.n_clusters:,} clusters")
         if self.weight is not None:
@@ -180,19 +196,48 @@ class Observations:
         """Each group by its label, or the whole sample under None when there are no groups."""
         if not self.group_labels:
             return {None: self}
-        bounds = np.searchsorted(self.group, np.arange(len(self.group_labels) + 1))
-        groups: dict[str | None, Observations] = {}
-        for at, label in enumerate(self.group_labels):
+        parts = self.by_groups()
+        if self.cause_labels:
+            parts = [_of_cause(part, at) for part in parts for at in range(len(self.cause_labels))]
+        return dict(zip(self.group_labels, parts, strict=True))
+
+    def by_groups(self) -> list["Observations"]:
+        """The rows of each value of `by`, with all their causes."""
+        size = max(len(self.group_labels) // max(len(self.cause_labels), 1), 1)
+        bounds, parts = np.searchsorted(self.group, np.arange(size + 1)), []
+        for at in range(size):
             own = _as_own_sample(self.take(slice(bounds[at], bounds[at + 1])))
-            groups[label] = replace(
-                own, limit_rows=self.limit_rows and self.limit_rows.of_group(at)
-            )
-        return groups
+            parts.append(replace(own, limit_rows=self.limit_rows and self.limit_rows.of_group(at)))
+        return parts
+
+
+def by_cause(groups: tuple[str, ...], causes: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(f"{group}, {cause}" for group in groups for cause in causes) or causes
+
+
+def _of_cause(sample: Observations, cause: int) -> Observations:
+    """Another cause censors at its time: in the middle of its unit, if that was rounded."""
+    others = sample.event & (sample.cause != cause)
+    own = replace(
+        sample,
+        low=np.where(others, (sample.low + sample.high) / 2, sample.low),
+        high=np.where(others, np.inf, sample.high),
+        event=sample.event & ~others,
+        cause=None,
+        cause_labels=(),
+        own_cause=sample.cause_labels[cause],
+    )
+    if not (at_entry := others & (own.low <= own.window_low)).any():
+        return own
+    provenance = replace(own.provenance, n_uninformative=round(own.count[at_entry].sum()))
+    return replace(own.take(~at_entry), limit_rows=own.limit_rows, provenance=provenance)
 
 
 def _with_limit_rows(sample: Observations, rows: LimitRows) -> Observations:
     added = rows.by_row() | {"window_low": rows.low, "window_high": rows.high}
     added |= {"above_limit": np.ones(len(rows.low), bool), "variables": rows.variables.copy()}
+    if sample.cause is not None:
+        added["cause"] = np.full(len(rows.low), -1)
     levels = {}
     for (name, own), column in zip(sample.levels.items(), added["variables"].T, strict=True):
         labels = [rows.levels[name][int(code)] for code in column] if own else []

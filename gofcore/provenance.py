@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from gofcore.records import Ints, Texts, array
 
+SEVERAL_CODES_MARK = "count as censored"
 TIE_MARK = "A rejection may come from rounding alone"
 _SPAN = r"(time|years?|yrs?|months?|weeks?|days?|hours?|hrs)"
 _EXPOSURE = (
@@ -19,6 +20,11 @@ _EXPOSURE = (
 def is_tie_warning(text: str) -> bool:
     """Whether this is the warning on tied times, which does not apply to a discrete law."""
     return TIE_MARK in text
+
+
+def has_other_causes(warnings: tuple[str, ...]) -> bool:
+    """Whether several codes were read as censored, as when one of competing events was picked."""
+    return any(SEVERAL_CODES_MARK in text for text in warnings)
 
 
 def looks_like_exposure(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from gofcore.fitted.fit_record import Fit
 from gofcore.fitted.fitting import fit_family
 from gofcore.models.model import Model, as_model
 from gofcore.observations import Observations
+from gofcore.predictions.incidences import cause_specific_curves
+from gofcore.provenance import has_other_causes
+from gofcore.reading.incidence_curves import ONE_CURVE, read_incidences
 from gofcore.reading.predictions import read_predictions, require_survival_curves
 from gofcore.reading.row_order import RowLabels, order_doubt
 
@@ -33,14 +37,22 @@ def prediction_fits(
     groups = _groups(sample)
     if sample.position is None or sample.rows_given is None:
         raise InputError("This stored sample does not know its rows' order. Read the data again.")
-    given = read_predictions(survival, times, sample.rows_given)
-    require_survival_curves(given, sample.position)
     own = labels or getattr(sample, "row_labels", None) or RowLabels()
-    order = order_doubt(sample, own, given.survival, given.labels)
-    doubts = (*given.doubts, order) if order else given.doubts
+    if sample.cause_labels or isinstance(survival, Mapping):
+        given = read_incidences(sample, survival, times)
+        curves = list(cause_specific_curves(1 - np.array([each.survival for each in given])))
+    else:
+        given = [read_predictions(survival, times, sample.rows_given)]
+        require_survival_curves(given[0], sample.position)
+        curves = [given[0].survival]
+    found = [text for each in given for text in each.doubts]
+    found += [order_doubt(sample, own, each.survival, each.labels) or "" for each in given]
+    found.append(ONE_CURVE * has_other_causes(sample.warnings))
+    doubts = tuple(dict.fromkeys(filter(None, found)))
+    # The groups run through the causes in turn.
     return [
-        adopt_predictions(group, given.survival, given.times, given.source, doubts)
-        for group in groups.values()
+        adopt_predictions(group, curve, one.times, one.source, doubts)
+        for group, one, curve in zip(groups.values(), cycle(given), cycle(curves))
     ]
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from gofcore.errors import InputError
 from gofcore.limit_rows import LimitRows
 from gofcore.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
-from gofcore.observations import Observations, linear_terms, redundant_columns
+from gofcore.observations import Observations, by_cause, linear_terms, redundant_columns
 from gofcore.provenance import Provenance
 from gofcore.reading import intervals
+from gofcore.reading.causes import read_causes
 from gofcore.reading.censoring import read_ends
 from gofcore.reading.false_levels import rare_level_warnings
 from gofcore.reading.flags import read_flags
@@ -133,6 +134,12 @@ def _check_options_apply(table: Table, options: Options) -> None:
         raise InputError(
             f"{table.source}: `event_value` is set, but no column has the role `event`."
         )
+    if options.no_event is not None and "cause" not in table.roles:
+        raise InputError(f"{table.source}: `no_event` is set, but no column has the role `cause`.")
+    if "cause" in table.roles and options.censoring == "left":
+        raise InputError(
+            f"{table.source}: competing causes censor on the right. Unset `censoring`."
+        )
     covariates = {normalise(column.name) for column in table.covariates}
     _require_distinct([column.name for column in table.covariates], table.source)
     for name in options.categorical or ():
@@ -189,8 +196,17 @@ def assemble(table: Table, options: Options) -> Observations:
     _check_options_apply(table, options)
     check_shape(table, options)
     timeline = read_timeline(table, options)
-    flags = read_flags(table, options.event_value)
+    causes = read_causes(table, options.no_event) if "cause" in table.roles else None
+    flags = causes.flags if causes else read_flags(table, options.event_value)
     ends = read_ends(table, timeline, flags, options)
+    if causes:
+        reason = "the time of an event with a `cause` is only bounded"
+        table.flag(
+            (ends.high < np.inf) & (ends.low < ends.high),
+            reason,
+            "Give its time.",
+            causes.flags.column,
+        )
     check_unused(table, timeline, ends.low, ends.high)
     rows = intervals.read_intervals(table, timeline, ends, options.missing_limits)
     count = _read_counts(table, timeline.numbers)
@@ -211,7 +227,7 @@ def assemble(table: Table, options: Options) -> Observations:
 
     valid = _valid_rows(table, options, count, weight)
     group_labels, group = group_rows(table, levels, valid)
-    if flags is not None and timeline.day is None:
+    if flags is not None and timeline.day is None and not causes:
         check_for_non_detects(table, flags, ends, count, group, valid)
     rows, count = rows.take(valid), count[valid]
     recording = choose_recording(table, timeline, options, rows, count, group)
@@ -240,6 +256,8 @@ def assemble(table: Table, options: Options) -> Observations:
         limit_rows = _limit_rows(
             table, covariates, rows.take(aside).shifted(shift), in_table[aside], own
         )
+    if causes:
+        by_row["cause"] = causes.of_row[valid]
     if above_limit.any():
         by_row["above_limit"] = above_limit
 
@@ -250,7 +268,7 @@ def assemble(table: Table, options: Options) -> Observations:
         factors, matrix, by_row["count"], by_row["group"], group_labels
     )
     table.warnings += tie_warning(rows, by_row["count"], by_row["group"], group_labels)
-    sampling = [name for name in ("weight", "cluster") if name in by_row]
+    sampling = [name for name in ("weight", "cluster", "cause") if name in by_row]
     tie_breakers = [by_row[name] for name in (*sampling, "count")]
     order = _canonical_order(rows, by_row["group"], [*tie_breakers, *matrix.T])
     rows, matrix = rows.take(order).shifted(shift), matrix[order]
@@ -283,7 +301,8 @@ def assemble(table: Table, options: Options) -> Observations:
         **by_row,
         variables=matrix,
         levels=factors,
-        group_labels=group_labels,
+        group_labels=by_cause(group_labels, causes.labels) if causes else group_labels,
+        cause_labels=causes.labels if causes else (),
         limit_rows=limit_rows,
         dither=recording.dither,
         provenance=provenance,

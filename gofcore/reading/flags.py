@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
+from gofcore.provenance import SEVERAL_CODES_MARK
 from gofcore.reading.columns import Column, cell_text
 from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import MISSING, is_non_detect, normalise, squeezed, words
@@ -136,7 +137,8 @@ def _stated_events(
             others = coding.found - wanted
             if len(others) > 1 and any(_meaning(code, "event") is not False for code in others):
                 coding.table.warnings.append(
-                    f"Several codes of {column.name!r} count as censored: {coding.listing(others)}."
+                    f"Several codes of {column.name!r} {SEVERAL_CODES_MARK}: "
+                    f"{coding.listing(others)}."
                 )
             return coding, wanted
     raise InputError(

@@ -15,6 +15,8 @@ from gofcore.records import Floats, Mask
 # Where the recorded value stands in its unit, as a share of the unit that lies before it.
 _SHARE_BEFORE = {"nearest": 0.5, "down": 0.0, "up": 1.0}
 
+_NOT_WITH_CAUSE = ("inspection", "lower", "upper", "trunc_upper", "detection_limit")
+
 
 @dataclass(frozen=True)
 class Intervals:
@@ -103,7 +105,12 @@ def check_roles(roles: set[str], source: str) -> None:
         problem = "Give exactly one of: `time`; `inspection` with `event`; `lower` with `upper`"
     elif not forms[0] <= roles:
         problem = "`lower` and `upper` go together"
-    elif set(FLAG_ROLES) <= roles:
+    elif "cause" in roles and (others := {"event", "censored", *_NOT_WITH_CAUSE} & roles):
+        problem = (
+            f"`cause` does not go with `{min(others)}`: it says itself which rows are censored, "
+            "and each cause's hazard needs a `time` with no upper limit"
+        )
+    elif {"event", "censored"} <= roles:
         problem = "`event` and `censored` are opposites, so give only one"
     elif "inspection" in roles and not set(FLAG_ROLES) & roles:
         problem = "`inspection` needs `event`, which says whether the event had happened by then"

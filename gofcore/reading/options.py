@@ -39,6 +39,7 @@ ROLES = {
     "time": Role("the time or value; cells may read <0.5, >100, 12+ or ND", by_name=True),
     "event": Role("true where the event was seen", by_name=True),
     "censored": Role("true, or any positive code, where the row is censored"),
+    "cause": Role("which of several competing events it was; see no_event"),
     "entry": Role("when the subject came under observation", by_name=True, shareable=True),
     "trunc_lower": Role("the lower truncation limit", by_name=True, shareable=True),
     "trunc_upper": Role("the upper truncation limit", by_name=True, shareable=True),
@@ -53,7 +54,7 @@ ROLES = {
 }
 TIME_ROLES = ("time", "inspection", "lower", "upper")
 LIMIT_ROLES = ("entry", "trunc_lower", "trunc_upper")
-FLAG_ROLES = ("event", "censored")
+FLAG_ROLES = ("event", "censored", "cause")
 
 Kind = Literal["text", "positive", "shift", "codes", "columns"]
 
@@ -81,6 +82,7 @@ class Options:
     """None stands for an option that was left to the data."""
 
     event_value: Any = _option("the code of an event; repeatable", "codes")
+    no_event: Any = _option("with cause, the code of a censored row; repeatable", "codes")
     censoring: str | None = _option(
         "what a row that is no event says; left for non-detects (default: right)",
         choices=("right", "left"),
@@ -104,9 +106,11 @@ class Options:
         "refuse them, or leave them out", choices=("error", "drop"), default="error"
     )
     missing_limits: str = _option(
-        "the meaning of an empty truncation limit", choices=("error", "open"), default="error"
+        "the meaning of an empty truncation limit, or of a declared missing end",
+        choices=("error", "open"),
+        default="error",
     )
-    sheet: str | None = _option("the worksheet, or the R object", files_only=True)
+    sheet: str | None = _option("the worksheet, R object or SAS transport table", files_only=True)
     delimiter: str | None = _option(
         "one character, tab or whitespace (default: detect)", files_only=True
     )

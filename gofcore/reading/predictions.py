@@ -52,8 +52,9 @@ def _numbers(values: Any, what: str) -> Floats:
 
 
 def _rise(values: Any) -> float:
-    """How far the rows are from being falling curves."""
-    return float(np.nansum(np.maximum(np.diff(np.asarray(values, dtype=float), axis=1), 0)))
+    """How far the rows are from being curves that all fall, or as incidences all rise."""
+    steps = np.diff(np.asarray(values, dtype=float), axis=1)
+    return float(min(np.nansum(np.maximum(sign * steps, 0)) for sign in (1, -1)))
 
 
 def _from_steps(curves: list[Any], times: Any) -> _GivenCurves:
@@ -67,7 +68,8 @@ def _from_steps(curves: list[Any], times: Any) -> _GivenCurves:
     if (times > end).any():
         raise InputError(f"The step functions end at {end:g}. Leave `times` out.")
     # Before its first time, a step function would repeat its first value.
-    values = [np.where(times < f.x[0], 1.0, f(np.maximum(times, f.x[0]))) for f in curves]
+    start = float(sum(f(f.x[0]) - f(f.x[-1]) for f in curves) >= 0)  # an incidence rises from 0
+    values = [np.where(times < f.x[0], start, f(np.maximum(times, f.x[0]))) for f in curves]
     return _GivenCurves(values, times)
 
 
@@ -195,8 +197,12 @@ def _check(predictions: Predictions, rows: int) -> None:
         )
 
 
-def require_survival_curves(predictions: Predictions, used: Any) -> None:
-    """Only the rows in use matter: one that was left out of the sample may have no curve."""
+def require_survival_curves(predictions: Predictions, used: Any, incidence: bool = False) -> None:
+    """Only the rows in use matter: one that was left out of the sample may have no curve.
+    An `incidence` was given as one minus these curves."""
+    wanted = "P(T ≤ t and this cause)" if incidence else "P(T > t)"
+    wrong_way = ("falls", "the cumulative incidence") if incidence else ("rises", "survival")
+    others = "a survival curve" if incidence else "the risk or the cumulative hazard"
     used = np.unique(used)
     survival = predictions.survival[used]
     rises = np.diff(survival, axis=1, prepend=np.inf) > _ROUNDING
@@ -205,20 +211,21 @@ def require_survival_curves(predictions: Predictions, used: Any) -> None:
         (
             np.abs(survival - 0.5) > 0.5 + _ROUNDING,
             "is no probability",
-            "Give P(T > t), from 0 to 1.",
+            f"Give {wanted}, from 0 to 1.",
         ),
-        (rises, "rises", "Give survival, P(T > t), not the risk or the cumulative hazard."),
+        (rises, wrong_way[0], f"Give {wrong_way[1]}, {wanted}, not {others}."),
     ):
         if faulty.any():
             row, column = np.argwhere(faulty)[0]
+            value = survival[row, column]
             raise InputError(
                 f"{predictions.source}: the curve {fault} in {faulty.any(axis=1).sum():,} row(s), "
                 f"first in row {used[row] + 1} at time {predictions.times[column]:g} "
-                f"({survival[row, column]:g}). {cure}"
+                f"({1 - value if incidence else value:g}). {cure}"
             )
 
 
-def read_predictions(survival: Any, times: Any, rows: int) -> Predictions:
+def read_predictions(survival: Any, times: Any, rows: int, incidence: bool = False) -> Predictions:
     source = "The predictions"
     if isinstance(survival, str | os.PathLike):
         path, source = Path(survival), str(survival)
@@ -237,6 +244,7 @@ def read_predictions(survival: Any, times: Any, rows: int) -> Predictions:
     if times is None and table.times is None:
         raise InputError(f"{source}: give the time of each column, as `times` or as a coordinate.")
     grid = np.atleast_1d(_numbers(table.times if times is None else times, f"{source}: the times"))
-    found = Predictions(_numbers(table.values, source), grid, source, table.labels)
+    values = _numbers(table.values, source)
+    found = Predictions(1 - values if incidence else values, grid, source, table.labels)
     _check(found, rows)
     return replace(found, doubts=tuple(_doubts(table, found, times is not None)))

@@ -54,7 +54,7 @@ class Request:
         if self.time_is_named:
             return named
         taken = {*self.roles, *map(normalise, [*named.values(), *self.covariates, *self.by])}
-        if "censored" in self.roles:
+        if {"censored", "cause"} & set(self.roles):
             taken.add("event")
         return {
             role: role for role in ROLES if ROLES[role].by_name and role in present - taken

@@ -74,6 +74,7 @@ class Sample(Observations):
         time: The time or value. Cells may read <0.5, >100, 12+ or ND.
         event: True where the event was seen.
         censored: True, or any positive code, where the row is censored.
+        cause: Which of several competing events it was. Each is then tested on its own.
         entry: When the subject came under observation. Or one value for all rows.
         trunc_lower: The lower truncation limit. Or one value for all rows.
         trunc_upper: The upper truncation limit. Or one value for all rows.
@@ -89,6 +90,7 @@ class Sample(Observations):
         categorical: The names of covariates whose numbers are labels.
         by: Test each group on its own.
         event_value: The code of an event, or a list of such codes.
+        no_event: With `cause`, the code of a censored row, or a list of such codes.
         censoring: What a row that is no event says: "right" (default), or "left" for non-detects.
         unit: Of times from dates: seconds, minutes, hours, days (default), weeks, months or years.
         date_format: Such as "%d/%m/%Y", or just "dmy" or "mdy". Detected by default.
@@ -98,7 +100,7 @@ class Sample(Observations):
             "difference" where it matters.
         window_edges: A window covers its end units "whole" (default), or to their "middle".
         invalid_rows: "error" refuses them; "drop" leaves them out and lists them.
-        missing_limits: An empty truncation limit is an "error", or an "open" end.
+        missing_limits: An empty truncation limit or declared missing end: "error" or "open".
         decimal: The decimal mark in text, "." or ",". Detected by default.
 
     >>> Sample(time=[3.1, 4.5, 2.2], event=[1, 0, 1])
@@ -114,6 +116,7 @@ class Sample(Observations):
         time: Any = None,
         event: Any = None,
         censored: Any = None,
+        cause: Any = None,
         entry: Any = None,
         trunc_lower: Any = None,
         trunc_upper: Any = None,
@@ -129,6 +132,7 @@ class Sample(Observations):
         categorical: str | Sequence[str] | None = None,
         by: Any = None,
         event_value: Any = None,
+        no_event: Any = None,
         censoring: str | None = None,
         unit: str | None = None,
         date_format: str | None = None,
@@ -172,6 +176,7 @@ def read_sample(
     time: str | int | None = None,
     event: str | int | None = None,
     censored: str | int | None = None,
+    cause: str | int | None = None,
     entry: Any = None,
     trunc_lower: Any = None,
     trunc_upper: Any = None,
@@ -187,6 +192,7 @@ def read_sample(
     categorical: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
     event_value: Any = None,
+    no_event: Any = None,
     censoring: str | None = None,
     unit: str | None = None,
     date_format: str | None = None,
@@ -211,6 +217,7 @@ def read_sample(
         time: The time or value. Cells may read <0.5, >100, 12+ or ND.
         event: True where the event was seen.
         censored: True, or any positive code, where the row is censored.
+        cause: Which of several competing events it was. Each is then tested on its own.
         entry: When the subject came under observation. Or one value for all rows.
         trunc_lower: The lower truncation limit. Or one value for all rows.
         trunc_upper: The upper truncation limit. Or one value for all rows.
@@ -226,6 +233,7 @@ def read_sample(
         categorical: The names of covariates whose numbers are labels.
         by: Test each group on its own.
         event_value: The code of an event, or a list of such codes.
+        no_event: With `cause`, the code of a censored row, or a list of such codes.
         censoring: What a row that is no event says: "right" (default), or "left" for non-detects.
         unit: Of times from dates: seconds, minutes, hours, days (default), weeks, months or years.
         date_format: Such as "%d/%m/%Y", or just "dmy" or "mdy". Detected by default.
@@ -235,7 +243,7 @@ def read_sample(
             "difference" where it matters.
         window_edges: A window covers its end units "whole" (default), or to their "middle".
         invalid_rows: "error" refuses them; "drop" leaves them out and lists them.
-        missing_limits: An empty truncation limit is an "error", or an "open" end.
+        missing_limits: An empty truncation limit or declared missing end: "error" or "open".
         decimal: The decimal mark in text, "." or ",". Detected by default.
         sheet: The worksheet, or the table or R object of a file that holds several.
         delimiter: One character, "tab" or "whitespace". Detected by default.

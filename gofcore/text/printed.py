@@ -25,7 +25,7 @@ _CHECKS_SHOWN = 3
 
 
 def result_heading(result: Any) -> str:
-    where = "" if result.group is None else f", group {result.group}"
+    where = "" if result.group is None else f", {result.sample.group_word} {result.group}"
     return f"Goodness of fit: {shortened(result.fit.label, 160)}{where}"
 
 
@@ -73,7 +73,9 @@ def result_blocks(result: Any) -> list[Block]:
 
 def group_table(results: Sequence[Any], alpha: float) -> dict[str, list[str]]:
     return {
-        "group": [shortened(result.group, 40) for result in results],
+        results[:1][0].sample.group_word if results else "group": [
+            shortened(result.group, 40) for result in results
+        ],
         "n": [f"{result.n:,}" for result in results],
         "verdict": [verdict(result, result.p_holm, alpha) for result in results],
         "p_any": [format_p(result.p_any) for result in results],

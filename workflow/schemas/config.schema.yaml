@@ -65,6 +65,7 @@ $defs:
           time: {$ref: "#/$defs/column"}
           event: {$ref: "#/$defs/column"}
           censored: {$ref: "#/$defs/column"}
+          cause: {$ref: "#/$defs/column"}
           entry: {$ref: "#/$defs/column_or_value"}
           trunc_lower: {$ref: "#/$defs/column_or_value"}
           trunc_upper: {$ref: "#/$defs/column_or_value"}
@@ -77,6 +78,9 @@ $defs:
           cluster: {$ref: "#/$defs/column"}
           weight: {$ref: "#/$defs/column"}
       event_value:
+        type: [string, number, boolean, array]
+        items: {type: [string, number, boolean]}
+      no_event:
         type: [string, number, boolean, array]
         items: {type: [string, number, boolean]}
       censoring: {enum: [right, left]}

@@ -1,0 +1,56 @@
+"""The predicted cumulative incidence of each competing cause."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.observations import Observations
+from gofcore.reading.columns import cell_text
+from gofcore.reading.flags import code_of
+from gofcore.reading.predictions import Predictions, read_predictions, require_survival_curves
+
+ONE_CURVE = (
+    "With competing causes, a single curve must be exp(−H), for the cumulative hazard H of its own "
+    "cause. One minus a cumulative incidence is not that, and is rejected even if it is right."
+)
+_ROUNDED_SUM = 1e-3  # each cause's curve may have been saved with three decimals
+
+
+def read_incidences(sample: Observations, given: Any, times: Any) -> list[Predictions]:
+    """In the order of the sample's causes, each as one minus its incidence."""
+    causes = ", ".join(map(repr, sample.cause_labels))
+    if not sample.cause_labels:
+        raise InputError(
+            "Curves by cause need a sample with the role `cause`, and `no_event` for its code of "
+            "a censored row."
+        )
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"Give check_predictions the cumulative incidence of each cause ({causes}), as a "
+            f"mapping by cause. Or read one cause with `event` and `event_value`. {ONE_CURVE}"
+        )
+    by_code = {code_of(cell_text(cause)): curves for cause, curves in given.items()}
+    if len(by_code) < len(given) or set(by_code) != set(map(code_of, sample.cause_labels)):
+        raise InputError(
+            f"Give one incidence for each of the causes {causes}, not for "
+            f"{', '.join(map(repr, given)):.200}: each hazard depends on all of them."
+        )
+    found = []
+    for cause in sample.cause_labels:
+        own = read_predictions(by_code[code_of(cause)], times, sample.rows_given, incidence=True)
+        found.append(replace(own, source=f"{own.source} of {cause!r}"))
+        require_survival_curves(found[-1], sample.position, incidence=True)
+        if not np.array_equal(own.times, found[0].times):
+            raise InputError(f"{found[-1].source} has other times than the first. Use one grid.")
+    total = sum(1 - each.survival[sample.position] for each in found)
+    if len(rows := np.flatnonzero(np.max(total, axis=1) > 1 + _ROUNDED_SUM * len(found))):
+        assert sample.position is not None
+        raise InputError(
+            f"The incidences add up to more than 1 in {len(rows):,} row(s), first in row "
+            f"{sample.position[rows].min() + 1}. Give each cause's cumulative incidence, not one "
+            "minus the Kaplan–Meier curve of its hazard."
+        )
+    return found
