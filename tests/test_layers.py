@@ -23,6 +23,7 @@ LAYERS = [
     ["models", "contract", "nonparametric"],
     ["estimation", "statistic"],
     ["predictions", "answers", "inference"],
+    ["cox"],
     ["fitted"],
     ["simulation", "text"],
     ["plots"],

@@ -63,6 +63,11 @@ def _triangle(columns: Any) -> Any:
     return np.linalg.qr(columns, mode="r")
 
 
+def whitening_of(columns: Floats, mass: Floats) -> Floats:
+    """The triangle that takes centred columns to uncorrelated ones of unit variance."""
+    return np.linalg.inv(_triangle(columns * np.sqrt(mass / mass.sum())[:, None]))
+
+
 def displaced(theta: Theta, moves: Floats) -> Theta:
     """Each parameter as laws × rows, or laws × 1, after each of the moves: laws × parameters."""
     return [value + move[:, None] for value, move in zip(theta, moves.T, strict=True)]
@@ -82,8 +87,7 @@ class Likelihood:
         self.weight_unit = float(self.sample.mass.sum() / self.sample.count.sum())
         self.mass = self.sample.mass / self.weight_unit
         # Coefficients are searched along uncorrelated combinations of unit variance.
-        share = np.sqrt(self.mass / self.sample.n)[:, None]
-        self.whitenings = [np.linalg.inv(_triangle(p.columns * share)) for p in model.predictors]
+        self.whitenings = [whitening_of(p.columns, self.mass) for p in model.predictors]
         self.whitened = [
             p.columns @ whitening
             for p, whitening in zip(model.predictors, self.whitenings, strict=True)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 
 from gofcore.estimation.likelihood import Derivatives
-from gofcore.models.binding import BoundModel
+from gofcore.observations import Observations
 from gofcore.records import Floats
 
 _MAX_STEPS = 300  # a regular fit takes under 10, and a long curved ridge over 100
@@ -26,10 +26,20 @@ _BACKTRACK = 0.5 ** np.arange(1, 13)
 _EXPAND = 2.0 ** np.arange(1, 9)
 
 
-class Surface(Protocol):
-    """A model's log-likelihood, perhaps with a penalty."""
+class Searched(Protocol):
+    """What a search needs to know of its model."""
 
-    model: BoundModel
+    @property
+    def sample(self) -> Observations: ...
+
+    def flaw_at(self, point: Floats) -> str: ...
+
+
+class Surface(Protocol):
+    """A model's log-likelihood, perhaps a partial one or with a penalty."""
+
+    @property
+    def model(self) -> Searched: ...
 
     def values(self, points: Floats) -> Floats: ...
 
@@ -48,8 +58,7 @@ class Ascent:
 
 
 def flaw_at(likelihood: Surface, point: Floats) -> str:
-    flaw, model = likelihood.model.base.hints.flaw, likelihood.model
-    return flaw(model.theta(point)[: model.size]) if flaw else ""
+    return likelihood.model.flaw_at(point)
 
 
 class NewtonStep(NamedTuple):

@@ -70,7 +70,7 @@ def _parts(sample: Observations, predictor: Predictor) -> Iterator[tuple[str, Ma
             yield f"{name} is at its higher value", column == values[1]
 
 
-def _one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bottom: float) -> str:
+def one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bottom: float) -> str:
     """If some rows have an effect of their own, and all only bound their times from one side."""
     sides = {
         "has an event": ~sample.exact & (sample.high >= sample.window_high),
@@ -126,7 +126,7 @@ def why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) 
             "one single time agrees with every row, so the spread cannot be estimated. Hold the "
             "shape with `fixed`, try the exponential, or set `resolution` if times are rounded."
         )
-    if level := _one_sided_level(sample, likelihood.model.predictors, family.support.low):
+    if level := one_sided_level(sample, likelihood.model.predictors, family.support.low):
         moves = _runaways(likelihood, ascent) or "their effect runs to infinity"
         return (
             f"{lead}{level}, so it keeps rising as {moves}. Merge those rows with another level, "

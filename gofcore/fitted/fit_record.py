@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,10 @@ from gofcore.answers.reach import OUTSIDE_WINDOWS
 from gofcore.answers.time_law import TimeLaw
 from gofcore.blocks import as_html, as_text
 from gofcore.confidence import Estimate, normal_point
+from gofcore.cox.baseline import SubjectCurve, subject_curves
+from gofcore.cox.cox_answers import NO_HAZARD, cox_answers
+from gofcore.cox.cox_laws import CoxLaws
+from gofcore.cox.partial_likelihood import PartialLikelihood
 from gofcore.errors import InputError
 from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.likelihood import Likelihood
@@ -28,7 +32,7 @@ from gofcore.fitted.estimate_text import fit_blocks
 from gofcore.formatting import shortened
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.coefficients import Coefficient
-from gofcore.models.model import Model, model_label
+from gofcore.models.model import COX, OPEN_LAW, Model, model_label
 from gofcore.models.new_rows import variables_from
 from gofcore.observations import Observations
 from gofcore.predictions.predicted_laws import PredictedLaws
@@ -50,6 +54,17 @@ def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
     for predictor in idle:
         predictor.on(variables)
     return variables, several
+
+
+def _new_cox_rows(laws: CoxLaws, covariates: Any) -> tuple[Floats, bool]:
+    uses = laws.likelihood.predictor.uses
+    return variables_from(covariates, laws.sample.levels, uses, laws.sample.date_origins)
+
+
+def _shaped(found: Floats, values: Floats, several: bool) -> Floats:
+    """From rows × values."""
+    found = np.where(np.isnan(values.ravel()), np.nan, found)
+    return found.reshape((len(found), *values.shape) if several else values.shape)[()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,6 +155,12 @@ class Fit:
         return model_label(self.family, self.formula, self.effect, self.ancillary, self.options)
 
     @property
+    def is_partial(self) -> bool:
+        """Whether `loglik` and `aic` are a partial likelihood's, as a Cox model's are. They compare
+        only with those of the same rows, strata and ties, and never with a full likelihood's."""
+        return self.family == COX
+
+    @property
     def law(self) -> Family:
         return self.laws.family if self.predicted else self.model.law(self.sample)
 
@@ -162,12 +183,15 @@ class Fit:
 
     @np.errstate(all="ignore")
     def laws_on(self, sample: Observations) -> FamilyLaws:
-        """`sample` is the one that was fitted, which a stored fit does not hold."""
+        """`sample` is the one that was fitted, which a stored fit does not hold. If `is_partial`,
+        these are `CoxLaws`, which have only what all `RowLaws` have."""
         if sample is self.sample and "laws" in vars(self):
             return self.laws
         self._require_numbers()
         if self.predicted:
             return PredictedLaws(self.predicted, sample)
+        if self.is_partial:
+            return cast(FamilyLaws, CoxLaws(PartialLikelihood(self.model, sample), self.point))
         model = bind(self.model, sample, old_dialect=self.old_dialect)
         if self.covariate_centre is not None and len(self.covariate_centre) == len(model.centre):
             model = model.centred_at(self.covariate_centre)
@@ -186,9 +210,16 @@ class Fit:
         return self.laws_on(self.sample)
 
     @property
+    def cox_laws(self) -> CoxLaws:
+        laws: object = self.laws
+        assert isinstance(laws, CoxLaws)
+        return laws
+
+    @property
     def _parametric_laws(self) -> ParametricLaws:
         if self.predicted or not isinstance(laws := self.laws, ParametricLaws):
-            raise InputError("Predictions have laws for their own rows only.")
+            own_rows = "Predictions have laws for their own rows only."
+            raise InputError(OPEN_LAW if self.is_partial else own_rows)
         return laws
 
     @property
@@ -257,35 +288,65 @@ class Fit:
         model = self._own_laws().model
         variables, several = _new_rows(model, covariates)
         theta = [np.broadcast_to(v, len(variables)) for v in model.theta_at(self.point, variables)]
-        found = method(TimeLaw(model.timed), values.ravel(), np.array(theta))
-        found = np.where(np.isnan(values.ravel()), np.nan, found)
-        return found.reshape((len(variables), *values.shape) if several else values.shape)[()]
+        return _shaped(
+            method(TimeLaw(model.timed), values.ravel(), np.array(theta)), values, several
+        )
+
+    @np.errstate(all="ignore")
+    def _read_curves(
+        self, method: Callable[[SubjectCurve, Floats], Floats], values: Floats, covariates: Any
+    ) -> Floats:
+        variables, several = _new_cox_rows(self.cox_laws, covariates)
+        found = [
+            method(curve, values.ravel()) for curve in subject_curves(self.cox_laws, variables)
+        ]
+        return _shaped(np.reshape(found, (len(variables), values.size)), values, several)
+
+    @property
+    def _fitted_rows(self) -> Observations:
+        return (self.cox_laws if self.is_partial else self._own_laws()).sample
 
     def _on_clock(self, times: ArrayLike) -> Floats:
-        return np.asarray(times, dtype=float) - self._own_laws().sample.shift
+        return np.asarray(times, dtype=float) - self._fitted_rows.shift
+
+    def cumulative_hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
+        """−log of `survival`."""
+        if self.is_partial:
+            steps = SubjectCurve.cumulative_hazard
+            return self._read_curves(steps, self._on_clock(times), covariates)
+        return -log_expit(-self._evaluate(TimeLaw.positions, self._on_clock(times), covariates))
 
     def survival(self, times: ArrayLike, covariates: Any = None) -> Floats:
-        """P(X > t). `covariates` map names to values; with several rows, it is rows × times."""
-        positions = self._evaluate(TimeLaw.positions, self._on_clock(times), covariates)
-        return np.exp(log_expit(-positions))
+        """P(X > t). `covariates` map names to values; with several rows, it is rows × times.
+        A Cox model gives NaN beyond the follow-up."""
+        return np.exp(-self.cumulative_hazard(times, covariates))
 
     @np.errstate(over="ignore")
     def hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
         """The rate of events among those at risk; for a discrete law, P(X = t | X ≥ t)."""
+        if self.is_partial:
+            raise InputError(NO_HAZARD)
         log_hazards = self._evaluate(TimeLaw.log_hazards, self._on_clock(times), covariates)
         return expit(log_hazards) if self.discrete else np.exp(log_hazards)
 
     def quantile(self, probabilities: ArrayLike, covariates: Any = None) -> Floats:
-        """The time by which this share has had the event; infinite if it never has."""
+        """The time by which this share has had the event; infinite if it never has. A Cox model
+        gives NaN for a share that is not reached within the follow-up."""
         shares = np.asarray(probabilities, dtype=float)
         if not ((shares >= 0) & (shares <= 1)).all():
             raise InputError("Probabilities must lie between 0 and 1.")
-        return self._evaluate(TimeLaw.quantiles, shares, covariates) + self._own_laws().sample.shift
+        shift = self._fitted_rows.shift
+        if self.is_partial:
+            return self._read_curves(SubjectCurve.quantiles, shares, covariates) + shift
+        return self._evaluate(TimeLaw.quantiles, shares, covariates) + shift
 
     def answers(
         self, questions: Sequence[Question], covariates: Any = None, level: float = 0.95
     ) -> list[Answer]:
         """What `predict` tabulates: for each row of the covariates, each question's answer."""
+        if self.is_partial:
+            variables = _new_cox_rows(self.cox_laws, covariates)[0]
+            return cox_answers(self.cox_laws, questions, variables, normal_point(level))
         laws = self._own_laws()
         variables = _new_rows(laws.model, covariates)[0]
         return parametric_answers(laws, questions, variables, normal_point(level))
@@ -308,7 +369,8 @@ class Fit:
         level: of the interval. With clusters or weights, the sandwich sets its width.
 
         The table has the covariates, `at`, `estimate`, `low`, `high`, `extrapolated` and a `note`
-        that explains the last, and any open end.
+        that explains the last, and any open end. A Cox model answers within the follow-up only,
+        with intervals by the delta method.
 
         >>> from gofcore import Sample, fit
         >>> found = fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential")
@@ -324,13 +386,16 @@ class Fit:
             if OUTSIDE_WINDOWS in note:
                 warnings.warn(note, stacklevel=2)
                 break
-        names = [] if covariates is None else list(self._own_laws().sample.levels)
+        names = [] if covariates is None else list(self._fitted_rows.levels)
         shown = {name: covariates[name] for name in names if name in covariates}
         return answer_frame(shown, questions, answers)
 
 
 def why_no_law(fit: Fit) -> str:
-    """Empty, unless the file of a stored fit's family may not be run, is gone or has changed."""
+    """Empty, but for a Cox model, or if the file of a stored fit's family may not be run, is gone
+    or has changed."""
+    if fit.status == "ok" and fit.is_partial:
+        return OPEN_LAW
     if fit.status == "ok" and named_files({"family": fit.family, "options": fit.options}):
         try:
             _ = fit.law, fit.laws

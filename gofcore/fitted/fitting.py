@@ -18,6 +18,7 @@ from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
+from gofcore.fitted.cox_fitting import fit_cox
 from gofcore.fitted.fit_record import Fit
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.model import Model, as_model, plain
@@ -51,6 +52,8 @@ def fit_family(
     )
     if sample.n == 0:
         return replace(blank, status="not_testable", message="No row carries information.")
+    if model.is_cox:
+        return fit_cox(blank, sample)
     try:
         bound = bind(model, sample)
     except UnfittableError as error:

@@ -17,6 +17,7 @@ from gofcore.models.coefficients import Coefficient, distinct_names, places_by_t
 from gofcore.models.formulas import Blueprint, formula_blueprint, linear_blueprint
 from gofcore.models.model import Model
 from gofcore.models.predictor import Predictor, make_predictor
+from gofcore.models.syntax import refusal
 from gofcore.observations import Observations
 from gofcore.records import Floats
 
@@ -112,6 +113,11 @@ class BoundModel:
                 values[each.parameter] = values[each.parameter] + each.offset.values[rows]
         return values
 
+    def flaw_at(self, point: Floats) -> str:
+        """Why the laws there are not acceptable, if so."""
+        flaw = self.base.hints.flaw
+        return flaw(self.theta(point)[: self.size]) if flaw else ""
+
     def theta_at(self, points: Floats, variables: Floats) -> Theta:
         """As `theta`, for any rows × the sample's variables."""
         return replace(
@@ -177,8 +183,8 @@ def _as_whole_numbers(sample: Observations) -> Observations:
     )
 
 
-def _blueprint(
-    formula: str | None, parameter: str | None, sample: Observations, old_dialect: bool
+def blueprint_of(
+    formula: str | None, parameter: str | None, sample: Observations, old_dialect: bool = False
 ) -> Blueprint:
     if formula is None:
         return linear_blueprint(sample.levels)
@@ -198,10 +204,16 @@ def _predictors(
 ) -> list[Predictor]:
     formulas = {len(names): model.formula} | {names.index(k): v for k, v in model.ancillary.items()}
     blueprints = {
-        at: _blueprint(formula, [*names, None][at], sample, old_dialect)
+        at: blueprint_of(formula, [*names, None][at], sample, old_dialect)
         for at, formula in formulas.items()
         if formula != "1"
     }
+    if stratified := [str(formulas[at]) for at, each in blueprints.items() if each.strata]:
+        raise refusal(
+            stratified[0],
+            f"strata() is for the family cox. For {model.name}, let a parameter vary with that "
+            "covariate by `ancillary`, or fit each level on its own with `by`.",
+        )
     total = sum(len(each.coefficients) for each in blueprints.values())
     if total > MAX_COEFFICIENTS and not old_dialect:
         raise InputError(

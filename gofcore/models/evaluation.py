@@ -24,7 +24,6 @@ _INSTEAD = {
     "factor(x)": ("ordered", "as.ordered"),
     "a:b": ("interaction",),
     "the role `cluster`": ("cluster", "frailty"),
-    "`by`, or `ancillary`": ("strata",),
 }
 _ROWS_SHOWN = 20
 

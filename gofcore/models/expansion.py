@@ -9,7 +9,7 @@ from gofcore.models.syntax import COMPARISONS, Expression, FormulaError, parse
 # The variables that a term multiplies.
 Product = tuple[Expression, ...]
 # Calls that stand as a term of their own, and get no coefficient.
-SPECIALS = ("offset",)
+SPECIALS = ("offset", "strata")
 # Far above what any formula within the limit of coefficients needs, and still quick.
 _MOST_CROSSINGS = 50_000
 _INTERCEPT = "the intercept is always included; hold it with `fixed`. Arithmetic goes in I()."
@@ -139,7 +139,10 @@ def expand(formula: str, columns: Sequence[str]) -> Expanded:
         elif len(term) == 1:
             found.specials.append(special)
         else:
-            raise FormulaError(f"{special} cannot be crossed. Add it with +.")
+            cure = ", and cross its covariate, as in x:site + strata(site)"
+            raise FormulaError(
+                f"{special} cannot be crossed. Add it with +{cure * (special.word == 'strata')}."
+            )
     if len(found.terms) > MAX_COEFFICIENTS:
         raise FormulaError(
             f"it has {len(found.terms):,} terms, above the limit of {MAX_COEFFICIENTS}. Use fewer."

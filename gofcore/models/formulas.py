@@ -22,7 +22,8 @@ from gofcore.records import Floats
 
 @dataclass(frozen=True)
 class Blueprint:
-    """`columns` and `offset` are functions of any rows × the sample's variables."""
+    """`columns`, `offset` and `strata` are functions of any rows × the sample's variables. Rows
+    are in one stratum if they agree in all the columns that `strata` gives."""
 
     coefficients: tuple[Coefficient, ...]
     columns: Callable[[Floats], Floats]
@@ -30,6 +31,7 @@ class Blueprint:
     offset: Callable[[Floats], Floats] | None = None
     knots: dict[str, list[float]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    strata: Callable[[Floats], Floats] | None = None
 
 
 class _TermColumn(NamedTuple):
@@ -195,15 +197,28 @@ def formula_blueprint(formula: str, sample: Observations) -> Blueprint:
         with _refusing(formula):
             return np.sum([offset_of(call, variables) for call in offsets], axis=0)
 
+    def strata_of(call: Expression, variables: Floats) -> list[Floats]:
+        values = [evaluator.value(part, variables) for part in call.parts]
+        if not all(value.by_row and not value.basis for value in values):
+            raise FormulaError(f"in {call}, give only columns, as in strata(site, sex).")
+        return [value.values for value in values]
+
+    def strata(variables: Floats) -> Floats:
+        with _refusing(formula):
+            return np.column_stack([x for call in layers for x in strata_of(call, variables)])
+
     with _refusing(formula):
         terms, specials = expand(formula, list(sample.levels))
         offsets = [call for call in specials if call.word == "offset"]
+        layers = [call for call in specials if call.word == "strata"]
         nodes = list(dict.fromkeys(node for term in terms for node in term))
         _require_room(len(nodes), rows)
         found = {node: _Operand(node, evaluator) for node in nodes}
         cells = _cells(terms, found, rows)
         for call in offsets:
             evaluator.require_finite(call, offset_of(call, sample.variables))
+        for call in layers:
+            evaluator.require_finite(call, np.column_stack(strata_of(call, sample.variables)))
     return Blueprint(
         tuple(map(_coefficient, cells)),
         columns,
@@ -211,4 +226,5 @@ def formula_blueprint(formula: str, sample: Observations) -> Blueprint:
         offset if offsets else None,
         {v.name: list(v.basis.knots) for v in found.values() if v.basis and v.basis.knots},
         tuple(evaluator.warnings),
+        strata if layers else None,
     )

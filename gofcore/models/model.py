@@ -12,6 +12,9 @@ from gofcore.families.registry import find_family, frozen_values
 from gofcore.models.syntax import clipped
 from gofcore.observations import Observations
 
+COX, TIES = "cox", ("efron", "breslow")  # the first is the default
+OPEN_LAW = "A Cox model leaves the law of the times open."
+
 
 def _formula_text(setting: str, formula: object) -> str:
     if formula == 1 and isinstance(formula, int):
@@ -43,6 +46,9 @@ class Model:
     own, on its unbounded scale. `fixed` holds parameters at given values, and `options` set the
     structure of a family that has one.
 
+    The family "cox" leaves the baseline hazard open. Its formula may have `strata()`, and its
+    option `ties` is "efron" or "breslow".
+
     >>> Model("weibull", formula="age + log(bili)", effect="ph", ancillary={"shape": "sex"}).label
     'weibull (ph) ~ age + log(bili); shape ~ sex'
     """
@@ -71,7 +77,9 @@ class Model:
             require_choice("effect", self.effect, EFFECTS)
         if self.formula is not None:
             vars(self)["formula"] = _formula_text("formula", self.formula)
-        names = [parameter.name for parameter in self.law().parameters]
+        if self.is_cox:
+            self._require_cox_settings()
+        names = [] if self.is_cox else [parameter.name for parameter in self.law().parameters]
         for key in self.ancillary:
             if key not in names:
                 raise InputError(
@@ -86,6 +94,31 @@ class Model:
             if key in self.ancillary
         }
 
+    def _require_cox_settings(self) -> None:
+        if self.effect not in (None, "ph"):
+            raise InputError(
+                f"A Cox model has proportional hazards, so its effect cannot be {self.effect}. "
+                "Leave `effect` out, or use the family spline."
+            )
+        if self.ancillary:
+            raise InputError(
+                "A Cox model has no parameters for `ancillary`. For a baseline that differs by "
+                "level, add strata(column) to the formula."
+            )
+        if self.fixed:
+            raise InputError(
+                "A Cox model has no parameters for `fixed`. To hold a coefficient, write its term "
+                "as in offset(0.5 * x)."
+            )
+        for key, value in self.options.items():
+            if key != "ties":
+                raise InputError(f"cox has no option {clipped(repr(key))}. It has: ties.")
+            require_choice("ties", value, TIES)
+
+    @property
+    def is_cox(self) -> bool:
+        return isinstance(self.family, str) and self.family == COX
+
     def __hash__(self) -> int:
         """Options and families may hold lists and functions, so their names stand for them."""
         settings = self.ancillary.items(), self.fixed.items(), self.options
@@ -97,6 +130,8 @@ class Model:
         allow_files({"family": self.family, "options": self.options})
 
     def law(self, sample: Observations | None = None) -> Family:
+        if self.is_cox:
+            raise InputError(OPEN_LAW)
         return find_family(self.family, self.fixed, self.options, sample)
 
     @property
@@ -131,7 +166,7 @@ def model_label(
     options: Mapping[str, Any],
 ) -> str:
     details = [f"{key}: {value}".replace("'", "") for key, value in plain(options).items()]
-    details += [effect] if effect not in (None, "aft") else []
+    details += [effect] if effect not in (None, "aft") and family != COX else []
     head = family + (f" ({', '.join(details)})" if details else "")
     tail = "".join(f"; {name} ~ {terms}" for name, terms in ancillary.items())
     return head + (f" ~ {formula}" if formula else "") + tail

@@ -1,7 +1,8 @@
 """One formula on one sample: its columns there, and at the covariates of a prediction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,15 @@ def _departures(fitted: Floats, new: Floats, kept: Mask) -> Mask:
     return departs
 
 
+def require_estimable(names: Sequence[str], fitted: Floats, new: Floats, kept: Mask) -> None:
+    if (departs := _departures(fitted, new, kept)).any():
+        raise InputError(
+            "There is no prediction at these covariates: it needs the effect of "
+            f"{clipped(', '.join(compress(names, departs)), 300)}, which the fitted rows cannot "
+            "tell, as it is constant or collinear in them."
+        )
+
+
 def make_predictor(
     parameter: int,
     formula: str | None,
@@ -125,13 +135,8 @@ def make_predictor(
         _require_seen_levels(sample, blueprint.uses, variables)
         new = blueprint.columns(variables)
         if not (kept.all() or old_dialect):
-            departs = _departures(blueprint.columns(sample.variables), new, kept)
-            if departs.any():
-                raise InputError(
-                    "There is no prediction at these covariates: it needs the effect of "
-                    f"{_listed(blueprint, departs)}, which the fitted rows cannot tell, as it is "
-                    "constant or collinear in them."
-                )
+            names = [each.column_name for each in blueprint.coefficients]
+            require_estimable(names, blueprint.columns(sample.variables), new, kept)
         return new[:, kept]
 
     return Predictor(

@@ -34,15 +34,15 @@ def _test_blocks(result: Any) -> list[Block]:
         return [Block("", [f"{result.status}: {result.message}"])]
     holm = "" if result.p_holm is None else f", Holm-adjusted {format_p(result.p_holm)}"
     several, how = has_checks(result), f"calibration {result.calibration}"
-    law = format_p(result.p_value) + (
-        f" for the law alone ({how})" if several else f" ({how}){holm}"
-    )
-    blocks = [
-        Block(
-            "statistic", [f"{result.statistic:.6g} (kernel {result.kernel}, score {result.score})"]
-        ),
-        Block("p-value", [law, f"{format_p(result.p_multiplier)} by the paper's bootstrap"]),
-    ]
+    if result.p_value is None:  # the model leaves the law open
+        blocks, holm = [], f" ({how}){holm}"
+    else:
+        law = format_p(result.p_value) + (
+            f" for the law alone ({how})" if several else f" ({how}){holm}"
+        )
+        statistic = f"{result.statistic:.6g} (kernel {result.kernel}, score {result.score})"
+        paper = f"{format_p(result.p_multiplier)} by the paper's bootstrap"
+        blocks = [Block("statistic", [statistic]), Block("p-value", [law, paper])]
     if several:
         over_all = f"{format_p(result.p_any)} over all {len(result.check_p_values)} checks"
         blocks.append(Block("checks", [format_checks(result, _CHECKS_SHOWN)]))

@@ -1,0 +1,121 @@
+"""What a Cox fit hands to the test: `RowLaws` with no distributions.
+
+Formula: docs/method.md, "Cox models".
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gofcore.arithmetic import cosine_waves
+from gofcore.contract.aspects import (
+    Aspect,
+    regression_aspects,
+    regression_shares,
+    varying_covariates,
+)
+from gofcore.contract.loadings import (
+    WAVES,
+    FeatureCovariance,
+    LoadingsOf,
+    Projected,
+    Residuals,
+    off_basis,
+)
+from gofcore.cox.partial_likelihood import PartialLikelihood
+from gofcore.observations import RowEnds
+from gofcore.records import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TimedResiduals(Residuals):
+    """With the functions of time that the tilts count events by: tilts × slots."""
+
+    in_time: Floats
+
+
+class CoxLaws:
+    """The baseline's scores are projected off by centring within each risk set. That absorbs the
+    form and the time of a covariate whose values are strata, and leaves its interactions."""
+
+    is_regular, effect_delays, distributions = True, False, None
+
+    @np.errstate(all="ignore")
+    def __init__(self, likelihood: PartialLikelihood, point: Floats) -> None:
+        self.likelihood, self.point, self.n_free = likelihood, point, len(point)
+        self.sample, self.units, self.rows = likelihood.sample, likelihood.units, likelihood.rows
+        self.mass, self.sums = self.units.mass, likelihood.sums_at(point)
+
+    @cached_property
+    def aspects(self) -> Sequence[Aspect]:
+        return regression_aspects(varying_covariates(self.sample))
+
+    def shares(self, aspects: Sequence[Aspect]) -> Floats:
+        return regression_shares(aspects)
+
+    @cached_property
+    def _scores(self) -> Floats:
+        return self.sums.score_residuals(self.likelihood.whitened).T
+
+    def scores(self) -> Floats:
+        return self._scores
+
+    @cached_property
+    def inverse_information(self) -> Floats:
+        """Along the likelihood's `whitened` columns, as the scores are."""
+        return np.linalg.inv(self.sums.covariance(self.likelihood.whitened).matrix).astype(float)
+
+    @cached_property
+    def waves(self) -> Floats:
+        return cosine_waves(np.cos(np.pi * self.rows.event_ranks()), WAVES)
+
+    def _timed(self, in_time: Floats, units: Floats) -> TimedResiduals:
+        tilts = np.array([self.sums.residual(each) for each in in_time])
+        return TimedResiduals(self.sums.martingale, tilts, units, in_time)
+
+    @cached_property
+    def _residuals(self) -> TimedResiduals:
+        return self._timed(self.waves, 1 / np.arange(1, WAVES + 1))
+
+    def residuals(self, positions: RowEnds | None = None) -> Residuals:
+        return self._residuals
+
+    def cell_residuals(self, cells: int) -> tuple[Residuals, Floats, Floats]:
+        """For up to so many stretches of time with equal numbers of events: residuals whose tilts
+        are a subject's observed less expected events in each; the observed ones, stretches × rows;
+        and the edges on the sample's clock. A stretch includes its upper edge."""
+        rows = self.rows
+        cell = np.unique((rows.event_ranks() * cells).astype(int), return_inverse=True)[1]
+        inside = cell == np.arange(cell.max() + 1)[:, None]
+        first = max(rows.entry.min(), min(rows.exit.min(), 0.0))
+        edges = np.array([first, *(rows.slot_time[own].max() for own in inside)])
+        in_time = inside.astype(float)
+        return self._timed(in_time, np.ones(len(inside))), rows.at_event(in_time), edges
+
+    def off_nuisance(self, loadings: LoadingsOf, residuals: Residuals, basis: Floats) -> Projected:
+        assert isinstance(residuals, TimedResiduals), "only its own residuals can be centred"
+        whole = loadings(slice(None))
+        features = whole.features(residuals)
+        before = np.einsum("fi,fi,i->f", features, features, self.mass)
+        always, start = np.ones((1, self.rows.n_slots)), 0
+        tilts = residuals.in_time * residuals.tilt_units[:, None]
+        for blocks, in_time in ((whole.on_effect, always), (whole.on_tilts, tilts)):
+            for loading in itertools.chain(*blocks):
+                features[start : start + len(in_time)] -= self.sums.centring(loading, in_time)
+                start += len(in_time)
+        return off_basis(lambda rows: features[:, rows], basis, self.mass)._replace(before=before)
+
+    def null_covariance(self, loadings: LoadingsOf) -> FeatureCovariance:
+        terms, own = self.n_free, self._residuals
+        on_effect, on_tilts = loadings(slice(None))
+        joint, before = self.sums.covariance(
+            np.vstack([self.likelihood.whitened, *on_effect]),
+            np.vstack([np.empty((0, len(self.mass))), *on_tilts]),
+            own.in_time * own.tilt_units[:, None],
+        )
+        across = joint[:terms, terms:]
+        explained = across.T @ np.linalg.solve(joint[:terms, :terms], across)
+        return FeatureCovariance(joint[terms:, terms:] - explained, before[terms:])
