@@ -39,7 +39,7 @@ class DenseCox:
             self.chance = risk / risk.sum(axis=0)
             self.martingale, terms = jumps - self.chance, self.centred(self.x.T[:, :, None])
             beta += np.linalg.solve(self.products(terms), self.scores().sum(axis=0))
-        self.k = np.arange(1, 7)
+        self.k, self.jumps, self.event_times = np.arange(1, 7), jumps, sample.low[events]
         self.waves = np.cos(np.pi * self.k[:, None] * (np.arange(len(events)) + 0.5) / len(events))
 
     def centred(self, z):
@@ -49,11 +49,11 @@ class DenseCox:
         flat = (z * np.sqrt(self.chance)).reshape(len(z), -1)
         return flat @ flat.T
 
-    def processes(self, loadings):
+    def processes(self, loadings, waves=None):
         """Features × rows × events, centred within the risk sets."""
         on_effect, on_tilts = loadings(slice(None))
         still = [a[:, None] + 0 * self.chance for block in on_effect for a in block]
-        waves = self.waves / self.k[:, None]
+        waves = self.waves / self.k[:, None] if waves is None else waves
         moving = [np.outer(a, b) for block in on_tilts for a in block for b in waves]
         return self.centred(np.array(still + moving))
 
@@ -69,8 +69,20 @@ class DenseCox:
     def residuals(self, positions=None):
         return Residuals(self.martingale.sum(axis=1), self.waves @ self.martingale.T, 1 / self.k)
 
+    def stretches(self, cells):
+        events = len(self.event_times)
+        return 1.0 * (np.arange(events) * cells // events == np.arange(cells)[:, None])
+
+    def cell_residuals(self, cells):
+        within = self.stretches(cells)
+        gaps, ends = within @ self.martingale.T, (within * self.event_times).max(axis=1)
+        residuals = Residuals(gaps.sum(axis=0), gaps, np.ones(cells))
+        return residuals, within @ self.jumps.T, np.append(-np.inf, ends)
+
     def off_nuisance(self, loadings, residuals, basis):
-        features = (self.processes(loadings) * self.martingale).sum(axis=2)
+        in_cells = (residuals.tilt_units == 1).all()
+        waves = self.stretches(len(residuals.tilts)) if in_cells else None
+        features = (self.processes(loadings, waves) * self.martingale).sum(axis=2)
         return off_basis(lambda rows: features[:, rows], basis, self.mass)
 
     def null_covariance(self, loadings):

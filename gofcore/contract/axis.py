@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel, log_expit
+from scipy.special import expit, exprel, log_expit
 
 from gofcore.arithmetic import log_one_minus_exp
 from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
@@ -45,7 +45,8 @@ def _between_in_hazard(start: Floats, end: Floats, share: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Scale:
-    """`between` gives the position a share of the way along a cell.
+    """`between` gives the position a share of the way along a cell. `from_start` is the length
+    up to a position: quicker than `log_length`, but its differences can cancel.
 
     Within a cell, probability has density ∝ exp(−decay · share), and `decay` follows from the
     cell's log length.
@@ -54,10 +55,11 @@ class Scale:
     log_length: Callable[[Floats, Floats], Floats]
     between: Callable[[Floats, Floats, Floats], Floats]
     decay: Callable[[Floats], Floats] | None
+    from_start: Callable[[Floats], Floats]
 
 
-PROBABILITY = Scale(log_mass, _between_in_probability, None)
-CUMULATIVE_HAZARD = Scale(_log_hazard_gain, _between_in_hazard, np.exp)
+PROBABILITY = Scale(log_mass, _between_in_probability, None, expit)
+CUMULATIVE_HAZARD = Scale(_log_hazard_gain, _between_in_hazard, np.exp, lambda at: -log_expit(-at))
 
 
 def decay_moments(decay: Floats) -> tuple[Floats, Floats]:

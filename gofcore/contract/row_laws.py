@@ -66,6 +66,16 @@ class RowLaws(Protocol):
         there are `distributions`: their listed outcomes give it, jointly with the law's."""
 
 
+class RowsWithoutLaw(RowLaws, Protocol):
+    """What a provider adds if it has no `distributions`."""
+
+    def cell_residuals(self, cells: int) -> tuple[Residuals, Floats, Floats]:
+        """For up to so many stretches of time with equal numbers of events: residuals, which
+        `off_nuisance` accepts, whose tilts are each row's observed less expected events in each;
+        its observed events, as stretches × rows; and the edges, one more than the stretches. A
+        stretch runs from after one edge up to the next."""
+
+
 class Refitted(NamedTuple):
     """The drawn samples that have a maximum, one after another, each under its own fit."""
 
@@ -82,6 +92,10 @@ class RowDistributions(RowLaws, Protocol):
     @property
     def support(self) -> tuple[float, float]:
         """The times between which all the laws lie."""
+
+    @property
+    def all_alike(self) -> bool:
+        """Whether all rows are known to have one law, so that a position is one time."""
 
     @property
     def shift_columns(self) -> Floats | None:

@@ -11,6 +11,7 @@ from gofcore.contract.aspects import LAW
 from gofcore.errors import InputError, require_choice
 from gofcore.inference.choice import automatic_choice, is_irregular, large_sample_choice
 from gofcore.inference.comparisons import Comparison
+from gofcore.inference.misfit_size import measure_misfit
 from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.inference.nulls import NULLS, Calibrated, PendingTest
@@ -112,6 +113,7 @@ def calibrate(
     threads: int = 1,
     route: str | None = None,
     progress: Progress | None = None,
+    with_size: bool = True,
 ) -> Outcome:
     calibration, warnings = _choose_calibration(gram, settings.calibration)
     blank = Outcome(
@@ -137,4 +139,7 @@ def calibrate(
             message += f", and {obstacle}"
         return replace(blank, status="not_testable", message=f"{message}.")
     test = PendingTest(gram, blank, threads, route, progress)
-    return _judge_refits(blank, _conclude(test, NULLS[calibration].run(test)))
+    outcome = _judge_refits(blank, _conclude(test, NULLS[calibration].run(test)))
+    if not with_size or outcome.status != "ok" or gram.laws is None:
+        return outcome
+    return replace(outcome, sizing=measure_misfit(gram.laws, gram.basis))

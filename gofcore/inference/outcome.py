@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from gofcore.confidence import Estimate
 from gofcore.records import Floats, Status, array
 
 
@@ -11,6 +12,47 @@ class Check(NamedTuple):
 
     p_value: float
     statistic: float
+
+
+@dataclass(frozen=True)
+class Box:
+    """Where a model misplaces the most events. `part` is its key in `sizes`.
+
+    Each stretch runs from above its first end up to its second, and an open end is infinite.
+    There are `times`, on the file's clock, or where each row has a law of its own `probabilities`:
+    values of that law's cdf. A `covariate` has a stretch of `values`, or a `level`.
+
+    An event known only to an interval is `observed` by the model's chance that it lies in the
+    box. With current status, the box holds the subjects inspected in it, and the events are those
+    that they had had by then. Weights are scaled to a mean of 1.
+    """
+
+    part: str
+    observed: float
+    expected: float
+    times: tuple[float, float] | None = None
+    probabilities: tuple[float, float] | None = None
+    covariate: str | None = None
+    values: tuple[float, float] | None = None
+    level: str | None = None
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """The size of the misfit as (value, low, high), in shares of `events`."""
+
+    overall: tuple[float, float, float]
+    parts: dict[str, list[float]]
+    events: float
+    box: Box
+
+    @property
+    def size(self) -> Estimate:
+        return Estimate(*self.overall)
+
+    @property
+    def sizes(self) -> dict[str, Estimate]:
+        return {name: Estimate(*each) for name, each in self.parts.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +93,22 @@ class Outcome:
     check_statistics: dict[str, float] = field(default_factory=dict)
     worst_check: str | None = None
     failed_refits: int = 0
+    sizing: Sizing | None = None
+
+    @property
+    def size(self) -> Estimate | None:
+        """The largest share of all events that the model misplaces in one stretch of time and of
+        a covariate, with its 95% interval. In a small sample the value alone is mostly noise."""
+        return self.sizing.size if self.sizing else None
+
+    @property
+    def sizes(self) -> dict[str, Estimate]:
+        """The same for `law`, and along each covariate."""
+        return self.sizing.sizes if self.sizing else {}
+
+    @property
+    def worst_box(self) -> Box | None:
+        return self.sizing.box if self.sizing else None
 
     @property
     def checks(self) -> dict[str, Check]:

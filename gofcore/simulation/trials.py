@@ -78,7 +78,7 @@ def _outcomes(gram: Gram, experiment: Experiment, seed: int) -> list[Outcome]:
     for name in sorted(experiment.calibrations, key=lambda name: name == "multiplier"):
         if name not in found:
             settings = Settings(name, experiment.multipliers, experiment.draws, seed)
-            found[name] = outcome = calibrate(gram, settings, route="compiled")
+            found[name] = outcome = calibrate(gram, settings, route="compiled", with_size=False)
             if gram.checks is None and (p := outcome.p_multiplier) is not None:
                 found.setdefault("multiplier", replace(outcome, p_value=p, p_any=p))
     return [found[name] for name in experiment.calibrations]

@@ -23,6 +23,23 @@ from gofcore.statistic.possible_rows import (
     has_listable_outcomes,
 )
 
+_KEEPS_DIGITS = 1e-6  # a difference that is this share of its terms still has ten digits
+
+
+def _shares_by(cuts: Floats, start: Floats, end: Floats, scale: Scale) -> Floats:
+    """Cuts × pieces: how much of each piece lies at or before each cut."""
+    if not (is_ramp := end > start).any():
+        return 1.0 * (end <= cuts[:, None])
+    before, after = scale.from_start(start), scale.from_start(end)
+    shares = (scale.from_start(cuts)[:, None] - before) / (after - before)
+    shares[:, ~is_ramp] = end[~is_ramp] <= cuts[:, None]
+    if len(thin := np.flatnonzero(is_ramp & ~(after - before > _KEEPS_DIGITS * after + 1e-300))):
+        start, end = start[thin], end[thin]
+        reached = np.minimum(cuts[:, None], end)
+        log_shares = scale.log_length(start, reached) - scale.log_length(start, end)
+        shares[:, thin] = np.where(reached > start, np.exp(log_shares), 0.0)
+    return np.clip(shares, 0, 1, out=shares)
+
 
 @dataclass(frozen=True, eq=False)
 class RowCurves:
@@ -33,6 +50,19 @@ class RowCurves:
     end: Floats = array("logit of the fitted cdf where it ends; a step if equal to start", "piece")
     rise: Floats = array("change of the curve over the piece", "piece")
     variance: Floats = array("variance that the model accrues over the piece", "piece")
+
+    def in_cells(self, cuts: Floats, scale: Scale, rows: int) -> Floats:
+        """Cells × rows: each curve's change up to the first cut, up to the next, …, and after."""
+        values = np.zeros((len(cuts) + 2, rows))
+        # Within a run of rising rows none comes twice, so its pieces can be added all at once.
+        bounds = [0, *np.flatnonzero(np.diff(self.row) <= 0) + 1, len(self.row)]
+        for run in map(slice, bounds, bounds[1:]):
+            start, end, rise = np.zeros((3, rows))
+            row = self.row[run]
+            start[row], end[row], rise[row] = self.start[run], self.end[run], self.rise[run]
+            values[1:-1] += _shares_by(cuts, start, end, scale) * rise
+            values[-1] += rise
+        return values[1:] - values[:-1]
 
 
 @dataclass(frozen=True)

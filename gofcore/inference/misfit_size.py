@@ -1,0 +1,204 @@
+"""How wrong a model is: the largest share of the events that it misplaces in one box.
+
+Formula: docs/method.md, "The size of the misfit".
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from gofcore.arithmetic import chunks
+from gofcore.contract.loadings import off_basis, orthonormal
+from gofcore.contract.row_laws import RowLaws
+from gofcore.inference.boxes import (
+    COVARIATE_CELLS,
+    TIME_CELLS,
+    Panel,
+    TimeCells,
+    panels_of,
+    stretches,
+)
+from gofcore.inference.multiplier_bootstrap import leverage_gain
+from gofcore.inference.outcome import Box, Sizing
+from gofcore.records import Floats, Ints
+from gofcore.units import Units
+
+_DRAWS = 600  # put the 95% point within about 2%
+_MOST_SHIFT = 4099  # a prime; so many panels get draws of their own from one table
+# So many units give a standard error to about 3%, and each score takes up 1/20 of one.
+_PART_UNITS, _UNITS_PER_SCORE = 2000, 20
+_TIE = 1 - 1e-7  # a box and the rest of the axis often have one gap, but for rounding
+
+
+class _Sums(NamedTuple):
+    """By panel, over all rows: its cells × the cells of time. `squares` is by row."""
+
+    gaps: list[Floats]
+    observed: list[Floats]
+    squares: Floats
+
+
+def _sum_cells(mass: Floats, time: TimeCells, panels: Sequence[Panel]) -> _Sums:
+    totals = [np.zeros((len(panel.edges) - 1, 2 * len(panel.merging))) for panel in panels]
+    squares = np.empty(len(mass))
+    for rows in chunks(len(mass)):
+        gaps, observed = time.of_rows(rows)
+        squares[rows] = np.einsum("ki,ki->i", gaps, gaps)
+        both, merged = np.array([gaps, observed]) * mass[rows], {}
+        for total, panel in zip(totals, panels, strict=True):
+            if (cells := len(panel.merging)) not in merged:
+                merged[cells] = (panel.merging @ both).reshape(2 * cells, -1).T
+            total += panel.members(rows) @ merged[cells]
+    halves = [np.hsplit(total, 2) for total in totals]
+    return _Sums([half[0] for half in halves], [half[1] for half in halves], squares)
+
+
+def _part(units: Units, squares: Floats, most: int) -> tuple[Ints, Floats]:
+    """The rows of about `most` units, evenly spaced, and each one's chance to be among them. That
+    grows with the unit's variance, so that rare events and heavy weights are not missed."""
+    if len(units.counts) <= most:
+        return np.arange(len(squares)), np.ones(len(squares))
+    variance = squares * units.mass * units.scale
+    if units.cluster is not None:
+        variance = np.bincount(units.cluster, variance) * np.bincount(units.cluster)
+    chance = np.minimum(most / 2 * (variance / variance.sum() + 1 / len(variance)), 1.0)
+    taken = np.diff(np.floor(0.5 + chance.cumsum()), prepend=0.0) > 0
+    if units.cluster is None:
+        return np.flatnonzero(taken), chance[taken]
+    rows = np.flatnonzero(taken[units.cluster])
+    return rows, chance[units.cluster[rows]]
+
+
+def _covariances(
+    laws: RowLaws, basis: Floats, time: TimeCells, squares: Floats
+) -> Callable[[Panel, Floats], Floats]:
+    """From a panel and its cells' gaps as shares of the events, to the covariance of their sums.
+    It is the rows' own, as the model is not assumed to hold."""
+    rows, chance = _part(laws.units, squares, _PART_UNITS + _UNITS_PER_SCORE * basis.shape[1])
+    units, event = laws.units.take(rows), laws.sample.event[rows]
+    gain = leverage_gain(units, basis[rows]) / np.sqrt(chance)
+    gaps = time.of_rows(rows)[0]
+    own_basis = orthonormal(basis[rows], units.mass / chance)
+
+    def covariance(panel: Panel, shares: Floats) -> Floats:
+        if time.own is None:
+            raw = (panel.members(rows)[:, None] * (panel.merging @ gaps)).reshape(-1, len(rows))
+            features = off_basis(lambda at: raw[:, at], own_basis, units.mass / chance).of_rows(
+                slice(None)
+            )
+        else:
+            features = laws.off_nuisance(panel.loadings, time.own, basis).of_rows(slice(None))[
+                :, rows
+            ]
+        # The number of events, which divides each gap, varies too.
+        by_unit = units.summed((features - shares.reshape(-1, 1) * event).T, gain)
+        return by_unit.T @ by_unit
+
+    return covariance
+
+
+@cache
+def _normal_table() -> Floats:
+    size = TIME_CELLS * COVARIATE_CELLS * _DRAWS + _MOST_SHIFT
+    return np.random.default_rng(0).standard_normal(size)
+
+
+def _largest_noise(panel: Panel, covariance: Floats, turn: int) -> Floats:
+    """Draws of the largest |gap| that noise alone gives. Those of different turns are unrelated,
+    which by the Gaussian correlation inequality can only overstate the largest of all."""
+    size, cells = len(covariance), panel.spans.shape[1]
+    ridge = 1e-9 * np.trace(covariance) + 1e-300
+    root = np.linalg.cholesky(covariance + ridge * np.eye(size))
+    normals = _normal_table()[turn % _MOST_SHIFT :][: size * _DRAWS].reshape(_DRAWS, size)
+    so_far = root.reshape(cells, -1, size).cumsum(axis=1).reshape(size, size) @ normals.T
+    curves = (panel.spans @ so_far.reshape(cells, -1)).reshape(len(panel.spans), -1, _DRAWS)
+    return (curves.max(axis=1, initial=0.0) - curves.min(axis=1, initial=0.0)).max(axis=0)
+
+
+def _box_errors(panel: Panel, covariance: Floats) -> Floats:
+    """Spans × stretches of time."""
+    spans, times = panel.spans, stretches(len(panel.merging))
+    blocks = covariance.reshape(2 * (spans.shape[1], times.shape[1])).transpose(0, 2, 1, 3)
+    span_pairs = (spans[:, :, None] * spans[:, None]).reshape(len(spans), -1)
+    by_span = (span_pairs @ blocks.reshape(span_pairs.shape[1], -1)).reshape(-1, *blocks.shape[2:])
+    return np.sqrt(np.maximum((times @ by_span * times).sum(axis=2), 0.0))
+
+
+def _in_boxes(panel: Panel, cells: Floats) -> Floats:
+    return panel.spans @ cells @ stretches(len(panel.merging)).T
+
+
+def _ends(edges: Floats, inside: Floats) -> tuple[float, float]:
+    cells = np.flatnonzero(inside)
+    return float(edges[cells[0]]), float(edges[cells[-1] + 1])
+
+
+def _worst_box(laws: RowLaws, time: TimeCells, panel: Panel, gaps: Floats, seen: Floats) -> Box:
+    sizes = np.abs(_in_boxes(panel, gaps))
+    span, stretch = np.argwhere(sizes >= _TIE * sizes.max())[0]
+    in_span, in_time = panel.spans[span], stretches(len(panel.merging))[stretch]
+    start, end = _ends(time.edges, in_time @ panel.merging)
+    shift, values = laws.sample.shift, _ends(panel.edges, in_span)
+    labels = laws.sample.levels[panel.covariate] if panel.covariate else []
+    return Box(
+        part=panel.name,
+        observed=float(in_span @ seen @ in_time),
+        expected=max(float(in_span @ (seen - gaps) @ in_time), 0.0),
+        times=(start + shift, end + shift) if time.are_times else None,
+        probabilities=None if time.are_times else (start, end),
+        covariate=panel.covariate,
+        values=values if panel.covariate and not labels else None,
+        level=labels[int(values[1])] if labels else None,
+    )
+
+
+class _Measured(NamedTuple):
+    """One panel's size, its upper end, and draws of its noise."""
+
+    value: float
+    high: float
+    noise: Floats
+
+
+def _interval(panels: Sequence[_Measured]) -> tuple[float, float, float]:
+    values, highs, noise = zip(*panels, strict=True)
+    allowance = np.sort(np.max(noise, axis=0))[round(0.95 * _DRAWS)]
+    return max(values), max(max(values) - float(allowance), 0.0), max(highs)
+
+
+@np.errstate(all="ignore")
+def measure_misfit(laws: RowLaws, basis: Floats | None = None) -> Sizing | None:
+    """None if there are no events to take a share of, or the expected ones overflow. `basis` is
+    the scores', orthonormal under the mass, for a caller that has it."""
+    if not (events := float(laws.mass.sum(where=laws.sample.event))):
+        return None
+    time = TimeCells.of(laws)
+    panels = list(panels_of(laws, time))
+    sums = _sum_cells(laws.mass, time, panels)
+    if not panels or not np.isfinite(sums.squares.sum()):
+        return None
+    basis = orthonormal(laws.scores(), laws.mass) if basis is None else basis
+    covariance_of = _covariances(laws, basis, time, sums.squares)
+    # 1.96 in a large sample. 1.645 would do if the projection were exact for a wrong model too.
+    reach = stdtrit(max(laws.units.n - 1, 1), 0.975)
+
+    by_name: dict[str, list[_Measured]] = {}
+    measured = []
+    for turn, (panel, gaps) in enumerate(zip(panels, sums.gaps, strict=True)):
+        covariance = covariance_of(panel, gaps / events) / events**2
+        sizes = np.abs(_in_boxes(panel, gaps / events))
+        high = (sizes + reach * _box_errors(panel, covariance)).max()
+        noise = _largest_noise(panel, covariance, turn)
+        measured.append(_Measured(float(sizes.max()), float(high), noise))
+        by_name.setdefault(panel.name, []).append(measured[-1])
+    overall = _interval(measured)
+    worst = next(at for at, each in enumerate(measured) if each.value >= _TIE * overall[0])
+    return Sizing(
+        overall,
+        {name: list(_interval(each)) for name, each in by_name.items()},
+        events,
+        _worst_box(laws, time, panels[worst], sums.gaps[worst], sums.observed[worst]),
+    )

@@ -1,0 +1,177 @@
+"""The size of the misfit in plain words. It is never shown without its interval."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, Literal
+
+from gofcore.confidence import Estimate
+from gofcore.errors import InputError
+from gofcore.formatting import digits_apart, format_number, shortened
+from gofcore.inference.outcome import Box
+from gofcore.observations import Observations
+
+# Without a tolerance, a misfit surely below this is worded as slight. It decides nothing else.
+_SLIGHT = 0.1
+_FILE_DIGITS = 6  # a cut is a value in the file, and most files have no more digits
+
+
+def require_tolerance(tolerance: Any) -> None:
+    if tolerance is None:
+        return
+    if (
+        isinstance(tolerance, bool)
+        or not isinstance(tolerance, Real)
+        or not 0 < float(tolerance) < 1
+    ):
+        raise InputError(
+            "tolerance is the share of the events that a model may misplace. It must lie between "
+            f"0 and 1, as 0.05 for 5% does, not {shortened(repr(tolerance))}."
+        )
+
+
+def adequacy(
+    size: Estimate | None, tolerance: float | None
+) -> Literal["adequate", "inadequate", "unclear"] | None:
+    """None without a tolerance or a size.
+
+    >>> [adequacy(Estimate(0.03, 0.02, 0.04), tolerance) for tolerance in (0.05, 0.03, 0.01)]
+    ['adequate', 'unclear', 'inadequate']
+    """
+    require_tolerance(tolerance)
+    if size is None or tolerance is None:
+        return None
+    if size.high < tolerance:
+        return "adequate"
+    return "inadequate" if size.low > tolerance else "unclear"
+
+
+def _percents(size: Estimate, tolerance: float | None = None) -> list[str]:
+    """Value, low and high. The ends are rounded outwards, so that "at most" stays true, and
+    finely enough to stay on their side of the tolerance."""
+    coarsest = max(0, 1 - math.floor(math.log10(100 * max(size.high, 1e-6))))
+    for decimals in range(coarsest, coarsest + 6):
+        steps = 10 ** (decimals + 2)
+        ends = math.floor(size.low * steps + 1e-9), math.ceil(size.high * steps - 1e-9)
+        shown = Estimate(round(size.value * steps) / steps, ends[0] / steps, ends[1] / steps)
+        if adequacy(shown, tolerance) == adequacy(size, tolerance):
+            break
+    if size.high > 1e4:
+        return [f"{100 * each:.2g}%" for each in size]
+    return [f"{each:,.{decimals}%}" if each else "0%" for each in shown]
+
+
+def size_cell(size: Estimate | None, tolerance: float | None = None) -> str:
+    """For a table.
+
+    >>> size_cell(Estimate(0.113, 0.0, 0.204)), size_cell(Estimate(0.0151, 0.0089, 0.0192))
+    ('11% (0% to 21%)', '1.5% (0.8% to 2.0%)')
+    """
+    return "" if size is None else "{} ({} to {})".format(*_percents(size, tolerance))
+
+
+def describe_size(size: Estimate | None, rejected: bool, tolerance: float | None = None) -> str:
+    """The verdict with what the size adds to it, and how that stands to the tolerance."""
+    if size is None:
+        return ""
+    value, low, high = _percents(size, tolerance)
+    bar = _SLIGHT if tolerance is None else tolerance
+    verdict = "Rejected" if rejected else "Not rejected"
+    if size.high < bar:
+        link = "but" if rejected else "and"
+        text = f"{verdict}, {link} it misplaces at most {high} of the events (95% confidence)."
+    elif size.low > 0:
+        link = "and" if rejected else "but"
+        text = (
+            f"{verdict}, {link} it misplaces about {value} of the events (95% interval {low} to "
+            f"{high})."
+        )
+    elif rejected:
+        text = f"Rejected, and it may misplace anything up to {high} of the events."
+    else:
+        text = (
+            f"Not rejected, but these data can't rule out that it misplaces {high} of the events."
+        )
+    if size.value > 1:
+        text += " A share above 100% means that it expects far more events than there were."
+    if tolerance is None:
+        return text
+    standing = {
+        "adequate": "Adequate: that is within the tolerance of {}.",
+        "inadequate": "Inadequate: that is beyond the tolerance of {}.",
+        "unclear": "It is unclear whether the misfit is within the tolerance of {}.",
+    }[adequacy(size, tolerance) or "unclear"]
+    return f"{text} {standing.format(f'{100 * tolerance:g}%')}"
+
+
+def _stretch(ends: tuple[float, float], beyond: str, shown: Callable[[float], str]) -> str:
+    low, high = ends
+    words = [f"{beyond} {shown(low)}"] * (low > -math.inf)
+    return " and ".join(words + [f"up to {shown(high)}"] * (high < math.inf))
+
+
+def _in_numbers(ends: tuple[float, float], digits: int) -> str:
+    if math.isfinite(ends[1] - ends[0]):
+        digits = max(digits, digits_apart(*ends))
+    return _stretch(ends, "above", lambda end: format_number(end, digits))
+
+
+def _when(box: Box, sample: Observations) -> str:
+    if box.times is not None:
+        stretch = _in_numbers(box.times, _FILE_DIGITS)
+        return f"at {shortened(sample.time_label, 40)} {stretch}" if stretch else "at any time"
+    low, high = box.probabilities or (0.0, 1.0)
+    if (low, high) == (0, 1):
+        return "at any time"
+
+    def point(chance: float) -> str:
+        nines = -math.log10(max(1 - chance, 1e-14))
+        return f"{100 * chance:.{max(2 + int(nines), digits_apart(low, high) - 1)}g}%"
+
+    if low > 0 and high < 1:
+        return f"between the {point(low)} and {point(high)} points of each row's own law"
+    side = f"up to the {point(high)}" if low == 0 else f"beyond the {point(low)}"
+    return f"{side} point of each row's own law"
+
+
+def _who(box: Box, sample: Observations) -> str:
+    if box.covariate is None:
+        return ""
+    name = shortened(box.covariate, 40)
+    if box.values is None:
+        return f"where {name} is {shortened(box.level or '', 40)!r}, "
+    origin = sample.date_origins.get(box.covariate)
+    stretch = _in_numbers(box.values, _FILE_DIGITS if box.covariate in sample.levels else 3)
+    return f"where {name} is {stretch}{f' years from {origin}' if origin else ''}, "
+
+
+def _amounts(box: Box) -> list[str]:
+    """Whole numbers, unless that would hide a small gap."""
+    decimals = int(abs(box.observed - box.expected) < 10)
+    return [
+        f"{amount:,.{decimals}f}".removesuffix(".0") if amount < 1e12 else f"{amount:.2g}"
+        for amount in (box.observed, box.expected)
+    ]
+
+
+def describe_box(box: Box | None, size: Estimate | None, sample: Observations) -> str:
+    """The worst box, with its observed and expected events."""
+    if box is None or size is None:
+        return ""
+    who, when, (observed, expected) = _who(box, sample), _when(box, sample), _amounts(box)
+    notes = ["weights are scaled to a mean of 1"] * (sample.weight is not None)
+    if sample.is_inspected_once:
+        place = f"{who}among those inspected {when}"
+        counted = f"{observed} had had the event"
+    else:
+        place, counted = who + when, f"{observed} event{'s' * (observed != '1')}"
+        if not (sample.is_read_as_survival or sample.exact.all()):
+            notes.append("a censored time is shared out over its range as the model would have it")
+    truncated = ((sample.window_low > -math.inf) | (sample.window_high < math.inf)).any()
+    given = " within the truncation limits" * bool(truncated and not sample.is_read_as_survival)
+    note = f" ({'; '.join(notes)})" if notes else ""
+    chance = " A gap of this size could be chance." * (size.low == 0)
+    return (
+        f"The largest gap is {place}: {counted}, where the model expects {expected}{given}{note}."
+        f"{chance}"
+    )
