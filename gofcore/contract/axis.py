@@ -59,7 +59,9 @@ class Scale:
 
 
 PROBABILITY = Scale(log_mass, _between_in_probability, None, expit)
-CUMULATIVE_HAZARD = Scale(_log_hazard_gain, _between_in_hazard, np.exp, lambda at: -log_expit(-at))
+CUMULATIVE_HAZARD = Scale(
+    _log_hazard_gain, _between_in_hazard, np.exp, lambda at: np.logaddexp(0, at)
+)
 
 
 def decay_moments(decay: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import expit
 
-from gofcore.arithmetic import even_lots
+from gofcore.arithmetic import CHUNK_ROWS, even_lots
 from gofcore.contract.aspects import LAW
 from gofcore.contract.loadings import Loadings, Residuals
 from gofcore.contract.row_laws import RowDistributions, RowLaws, RowsWithoutLaw
@@ -51,6 +51,10 @@ def stretches(cells: int) -> Floats:
     return 1.0 * ((first <= np.arange(cells)) & (np.arange(cells) < stop))
 
 
+def _looked_up(gaps: Floats, observed: Floats) -> Callable[[Ints | slice], tuple[Floats, Floats]]:
+    return lambda rows: (gaps[:, rows], observed[:, rows])
+
+
 class TimeCells(NamedTuple):
     """A cell runs from after one of `edges` up to the next: times if `are_times`, or else values
     of each row's own cdf. `of_rows` gives one subject's observed less expected events, and its
@@ -65,12 +69,14 @@ class TimeCells(NamedTuple):
 
     @classmethod
     def of(cls, laws: RowLaws) -> "TimeCells":
-        if laws.distributions is not None:
-            return _cells_on_axis(laws.distributions)
-        residuals, observed, edges = cast(RowsWithoutLaw, laws).cell_residuals(TIME_CELLS)
-        gaps, edges = residuals.tilts, _open_ended(edges[1:-1])
-        as_they_are = np.eye(len(gaps))
-        return cls(edges, True, as_they_are, lambda at: (gaps[:, at], observed[:, at]), residuals)
+        if laws.distributions is None:
+            own, observed, edges = cast(RowsWithoutLaw, laws).cell_residuals(TIME_CELLS)
+            edges, as_they_are = _open_ended(edges[1:-1]), np.eye(len(observed))
+            return cls(edges, True, as_they_are, _looked_up(own.tilts, observed), own)
+        cells = _cells_on_axis(laws.distributions)
+        if len(laws.mass) > CHUNK_ROWS:
+            return cells
+        return cells._replace(of_rows=_looked_up(*cells.of_rows(slice(None))))
 
 
 def _cells_on_axis(laws: RowDistributions) -> TimeCells:

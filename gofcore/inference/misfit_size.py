@@ -8,10 +8,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from gofcore.arithmetic import chunks
-from gofcore.contract.loadings import off_basis, orthonormal
+from gofcore.contract.loadings import orthonormal
 from gofcore.contract.row_laws import RowLaws
 from gofcore.inference.boxes import (
     COVARIATE_CELLS,
@@ -26,15 +27,17 @@ from gofcore.inference.outcome import Box, Sizing
 from gofcore.records import Floats, Ints
 from gofcore.units import Units
 
-_DRAWS = 600  # put the 95% point within about 2%
+_TAIL = 0.025  # each end's chance to miss, as in any two-sided 95% interval
+_DRAWS = 800  # put that chance within about 0.005
 _MOST_SHIFT = 4099  # a prime; so many panels get draws of their own from one table
-# So many units give a standard error to about 3%, and each score takes up 1/20 of one.
-_PART_UNITS, _UNITS_PER_SCORE = 2000, 20
+# So many units give a standard error to about 3%; the scores take up less than a tenth of them.
+_PART_UNITS, _UNITS_PER_SCORE = 1200, 10
+_RIDGE = 1e-9  # the fit leaves some sums of cells no variance
 _TIE = 1 - 1e-7  # a box and the rest of the axis often have one gap, but for rounding
 
 
 class _Sums(NamedTuple):
-    """By panel, over all rows: its cells × the cells of time. `squares` is by row."""
+    """By panel, over all rows: its cells × its cells of time. `squares` is by row."""
 
     gaps: list[Floats]
     observed: list[Floats]
@@ -42,18 +45,25 @@ class _Sums(NamedTuple):
 
 
 def _sum_cells(mass: Floats, time: TimeCells, panels: Sequence[Panel]) -> _Sums:
-    totals = [np.zeros((len(panel.edges) - 1, 2 * len(panel.merging))) for panel in panels]
-    squares = np.empty(len(mass))
+    bounds = np.cumsum([0, *(len(panel.edges) - 1 for panel in panels)])
+    totals, squares = np.zeros((2, bounds[-1], len(time.edges) - 1)), np.empty(len(mass))
     for rows in chunks(len(mass)):
         gaps, observed = time.of_rows(rows)
         squares[rows] = np.einsum("ki,ki->i", gaps, gaps)
-        both, merged = np.array([gaps, observed]) * mass[rows], {}
-        for total, panel in zip(totals, panels, strict=True):
-            if (cells := len(panel.merging)) not in merged:
-                merged[cells] = (panel.merging @ both).reshape(2 * cells, -1).T
-            total += panel.members(rows) @ merged[cells]
-    halves = [np.hsplit(total, 2) for total in totals]
-    return _Sums([half[0] for half in halves], [half[1] for half in halves], squares)
+        coarse = None
+        for panel, cells in zip(panels, map(slice, bounds, bounds[1:]), strict=True):
+            if panel.covariate is None:
+                totals[:, cells] += np.array([[gaps @ mass[rows]], [observed @ mass[rows]]])
+                continue
+            if coarse is None:
+                coarse = np.vstack([time.coarse @ gaps, time.coarse @ observed]) * mass[rows]
+            found = (panel.members(rows) @ coarse.T).reshape(-1, 2, len(time.coarse))
+            totals[:, cells, : len(time.coarse)] += found.transpose(1, 0, 2)
+    own = [
+        totals[:, a:b, : len(p.merging)]
+        for p, a, b in zip(panels, bounds, bounds[1:], strict=False)
+    ]
+    return _Sums([each[0] for each in own], [each[1] for each in own], squares)
 
 
 def _part(units: Units, squares: Floats, most: int) -> tuple[Ints, Floats]:
@@ -79,43 +89,48 @@ def _covariances(
     It is the rows' own, as the model is not assumed to hold."""
     rows, chance = _part(laws.units, squares, _PART_UNITS + _UNITS_PER_SCORE * basis.shape[1])
     units, event = laws.units.take(rows), laws.sample.event[rows]
-    gain = leverage_gain(units, basis[rows]) / np.sqrt(chance)
-    gaps = time.of_rows(rows)[0]
-    own_basis = orthonormal(basis[rows], units.mass / chance)
+    gaps, weight, nuisance = time.of_rows(rows)[0], units.mass / chance, basis[rows]
+    is_whole = len(rows) == len(basis)
+    if not is_whole:
+        # An open law cannot be projected off in a part. One level for each cell stands in for it.
+        levels = [] if time.own is None else [gaps.T]
+        nuisance = orthonormal(np.hstack([nuisance, *levels]), weight)
+    gain = leverage_gain(units, nuisance / np.sqrt(chance)[:, None]) / np.sqrt(chance)
+    weighted = nuisance * weight[:, None]
+    # The number of events, which divides each gap, varies too.
+    removed = units.summed(np.column_stack([event, nuisance]), gain)
 
     def covariance(panel: Panel, shares: Floats) -> Floats:
-        if time.own is None:
-            raw = (panel.members(rows)[:, None] * (panel.merging @ gaps)).reshape(-1, len(rows))
-            features = off_basis(lambda at: raw[:, at], own_basis, units.mass / chance).of_rows(
-                slice(None)
-            )
+        if time.own is not None and is_whole:
+            features = laws.off_nuisance(panel.loadings, time.own, basis).of_rows(slice(None))
         else:
-            features = laws.off_nuisance(panel.loadings, time.own, basis).of_rows(slice(None))[
-                :, rows
-            ]
-        # The number of events, which divides each gap, varies too.
-        by_unit = units.summed((features - shares.reshape(-1, 1) * event).T, gain)
-        return by_unit.T @ by_unit
+            features = panel.members(rows)[:, None] * (panel.merging @ gaps)
+            features = features.reshape(-1, len(rows))
+        by_unit = units.summed(features.T, gain).T
+        by_unit -= np.column_stack([shares.ravel(), features @ weighted]) @ removed.T
+        return by_unit @ by_unit.T
 
     return covariance
 
 
 @cache
-def _normal_table() -> Floats:
+def _normal_table() -> NDArray[np.float32]:
+    """Single precision halves the cost, and is ample for a draw."""
     size = TIME_CELLS * COVARIATE_CELLS * _DRAWS + _MOST_SHIFT
-    return np.random.default_rng(0).standard_normal(size)
+    return np.random.default_rng(0).standard_normal(size, np.float32)
 
 
 def _largest_noise(panel: Panel, covariance: Floats, turn: int) -> Floats:
     """Draws of the largest |gap| that noise alone gives. Those of different turns are unrelated,
     which by the Gaussian correlation inequality can only overstate the largest of all."""
-    size, cells = len(covariance), panel.spans.shape[1]
-    ridge = 1e-9 * np.trace(covariance) + 1e-300
-    root = np.linalg.cholesky(covariance + ridge * np.eye(size))
+    size, spans, total = len(covariance), panel.spans, np.trace(covariance) + 1e-300
+    root = np.linalg.cholesky(covariance / total + _RIDGE * np.eye(size))
     normals = _normal_table()[turn % _MOST_SHIFT :][: size * _DRAWS].reshape(_DRAWS, size)
-    so_far = root.reshape(cells, -1, size).cumsum(axis=1).reshape(size, size) @ normals.T
-    curves = (panel.spans @ so_far.reshape(cells, -1)).reshape(len(panel.spans), -1, _DRAWS)
-    return (curves.max(axis=1, initial=0.0) - curves.min(axis=1, initial=0.0)).max(axis=0)
+    up_to_time = root.reshape(spans.shape[1], -1, size).cumsum(axis=1).reshape(size, size)
+    by_cell = (up_to_time.astype(np.float32) @ normals.T).reshape(spans.shape[1], -1)
+    curves = (spans.astype(np.float32) @ by_cell).reshape(len(spans), -1, _DRAWS)
+    widest = curves.max(axis=1, initial=0) - curves.min(axis=1, initial=0)
+    return np.sqrt(total) * widest.max(axis=0).astype(float)
 
 
 def _box_errors(panel: Panel, covariance: Floats) -> Floats:
@@ -165,7 +180,7 @@ class _Measured(NamedTuple):
 
 def _interval(panels: Sequence[_Measured]) -> tuple[float, float, float]:
     values, highs, noise = zip(*panels, strict=True)
-    allowance = np.sort(np.max(noise, axis=0))[round(0.95 * _DRAWS)]
+    allowance = np.sort(np.max(noise, axis=0))[-round(_TAIL * _DRAWS)]
     return max(values), max(max(values) - float(allowance), 0.0), max(highs)
 
 
@@ -182,8 +197,7 @@ def measure_misfit(laws: RowLaws, basis: Floats | None = None) -> Sizing | None:
         return None
     basis = orthonormal(laws.scores(), laws.mass) if basis is None else basis
     covariance_of = _covariances(laws, basis, time, sums.squares)
-    # 1.96 in a large sample. 1.645 would do if the projection were exact for a wrong model too.
-    reach = stdtrit(max(laws.units.n - 1, 1), 0.975)
+    reach = stdtrit(max(laws.units.n - 1, 1), 1 - _TAIL)  # 1.96, unless the units are few
 
     by_name: dict[str, list[_Measured]] = {}
     measured = []

@@ -26,19 +26,27 @@ from gofcore.statistic.possible_rows import (
 _KEEPS_DIGITS = 1e-6  # a difference that is this share of its terms still has ten digits
 
 
-def _shares_by(cuts: Floats, start: Floats, end: Floats, scale: Scale) -> Floats:
-    """Cuts × pieces: how much of each piece lies at or before each cut."""
-    if not (is_ramp := end > start).any():
-        return 1.0 * (end <= cuts[:, None])
-    before, after = scale.from_start(start), scale.from_start(end)
-    shares = (scale.from_start(cuts)[:, None] - before) / (after - before)
-    shares[:, ~is_ramp] = end[~is_ramp] <= cuts[:, None]
-    if len(thin := np.flatnonzero(is_ramp & ~(after - before > _KEEPS_DIGITS * after + 1e-300))):
-        start, end = start[thin], end[thin]
-        reached = np.minimum(cuts[:, None], end)
-        log_shares = scale.log_length(start, reached) - scale.log_length(start, end)
-        shares[:, thin] = np.where(reached > start, np.exp(log_shares), 0.0)
-    return np.clip(shares, 0, 1, out=shares)
+def _pieces_in_cells(
+    cuts: Floats, start: Floats, end: Floats, rise: Floats, scale: Scale
+) -> Floats:
+    """Cells × pieces. A step at a cut belongs to the cell that the cut closes."""
+    edges = np.concatenate([[-np.inf], cuts, [np.inf]])[:, None]
+    if (is_ramp := end > start).any():
+        before, after = scale.from_start(start), scale.from_start(end)
+        is_wide = after - before > _KEEPS_DIGITS * after + 1e-200
+        reached = np.minimum(scale.from_start(edges), np.where(is_wide, after, 0.0))
+        np.maximum(reached, np.where(is_wide, before, 0.0), out=reached)
+        values = reached[1:] - reached[:-1]
+        values *= np.where(is_wide, rise / (after - before), 0.0)
+        if len(thin := np.flatnonzero(is_ramp & ~is_wide)):
+            low, high = np.maximum(edges[:-1], start[thin]), np.minimum(edges[1:], end[thin])
+            log_share = scale.log_length(low, high) - scale.log_length(start[thin], end[thin])
+            values[:, thin] = np.where(high > low, rise[thin] * np.exp(log_share), 0.0)
+    else:
+        values = np.zeros((len(cuts) + 1, len(rise)))
+    steps = np.flatnonzero(~is_ramp)
+    values[np.searchsorted(cuts, end[steps]), steps] = rise[steps]
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +61,16 @@ class RowCurves:
 
     def in_cells(self, cuts: Floats, scale: Scale, rows: int) -> Floats:
         """Cells × rows: each curve's change up to the first cut, up to the next, …, and after."""
-        values = np.zeros((len(cuts) + 2, rows))
         # Within a run of rising rows none comes twice, so its pieces can be added all at once.
-        bounds = [0, *np.flatnonzero(np.diff(self.row) <= 0) + 1, len(self.row)]
+        bounds, total = [0, *np.flatnonzero(np.diff(self.row) <= 0) + 1, len(self.row)], None
         for run in map(slice, bounds, bounds[1:]):
             start, end, rise = np.zeros((3, rows))
             row = self.row[run]
             start[row], end[row], rise[row] = self.start[run], self.end[run], self.rise[run]
-            values[1:-1] += _shares_by(cuts, start, end, scale) * rise
-            values[-1] += rise
-        return values[1:] - values[:-1]
+            values = _pieces_in_cells(cuts, start, end, rise, scale)
+            total = values if total is None else np.add(total, values, out=total)
+        assert total is not None
+        return total
 
 
 @dataclass(frozen=True)
