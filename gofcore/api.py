@@ -71,7 +71,8 @@ def gof_test(
     """Test whether the model fits: a `Result`, or with `by` a `GroupResults`.
 
     sample: from `Sample` or `read_sample`.
-    family: a family or its name, a `Model`, or what `fit` returned.
+    family: a family or its name, a `Model`, what `fit` returned, or a fitted model of
+        lifelines, which is restated and fitted again.
     kernel: "cvm", "ad" for the tails, "gaussian", "laplace", or "adaptive" for several at once.
     score: how a row becomes a curve; "auto" is the design's own.
     calibration: the way to the p-value: "auto", "model", "leverage", "multiplier" or "refit".

@@ -311,7 +311,7 @@ def test_a_refusal_is_short_and_has_the_cure(table, formula, cure, where):
 
 
 def test_limits_come_before_any_column(table, monkeypatch):
-    monkeypatch.setattr(formulas._Variable, "columns", None)
+    monkeypatch.setattr(formulas._Operand, "columns", None)
     with pytest.raises(InputError, match="120 coefficients"):
         fit(
             table,

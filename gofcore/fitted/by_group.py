@@ -11,6 +11,7 @@ from gofcore.errors import InputError
 from gofcore.fitted.adoption import adopt_predictions
 from gofcore.fitted.fit_record import Fit
 from gofcore.fitted.fitting import fit_family
+from gofcore.models.from_lifelines import is_from_lifelines, restate
 from gofcore.models.model import Model, as_model
 from gofcore.observations import Observations
 from gofcore.predictions.incidences import cause_specific_curves
@@ -18,6 +19,8 @@ from gofcore.provenance import has_other_causes
 from gofcore.reading.incidence_curves import ONE_CURVE, read_incidences
 from gofcore.reading.predictions import read_predictions, require_survival_curves
 from gofcore.reading.row_order import RowLabels, order_doubt
+
+_SAME_FIT = 0.005  # of a log-likelihood: other packages stop this short of the maximum
 
 
 def _groups(sample: Observations) -> dict[str | None, Observations]:
@@ -60,27 +63,40 @@ def model_fits(sample: Observations, model: Model) -> list[Fit]:
     return [fit_family(group, model) for group in _groups(sample).values()]
 
 
-def _fit_again(group: Observations, given: Fit, fixed: Mapping[str, float] | None) -> Fit:
-    if given.predicted:
-        raise InputError("Predictions belong to their own rows. Use gofcore.check_predictions.")
-    fit = fit_family(group, as_model(given.model, fixed))
-    if (
-        fixed
-        or fit.loglik is None
-        or given.loglik is None
-        or np.isclose(fit.loglik, given.loglik, 1e-9)
-    ):
+def _compared(fit: Fit, given: float | None, cause: str) -> Fit:
+    """With a warning if this is not the fit whose log-likelihood was `given`."""
+    if fit.loglik is None or given is None or np.isclose(fit.loglik, given, 1e-8, _SAME_FIT):
         return fit
     warning = (
-        f"The fit that was given is not that of these rows: its log-likelihood is "
-        f"{given.loglik:.3f}, against {fit.loglik:.3f} here. Its model was fitted again, and that "
-        "fit is tested. To test a fit as it stands on new rows, use gofcore.check_predictions."
+        f"The fit that was given has the log-likelihood {given:.3f}, but its model reaches "
+        f"{fit.loglik:.3f} on these rows: {cause}. What is tested is the new fit, not the one "
+        "given. To test a fit as it stands, use gofcore.check_predictions on held-out rows."
     )
     return replace(fit, warnings=(*fit.warnings, warning))
 
 
+def _fit_again(group: Observations, given: Fit, fixed: Mapping[str, float] | None) -> Fit:
+    if given.predicted:
+        raise InputError("Predictions belong to their own rows. Use gofcore.check_predictions.")
+    fit = fit_family(group, as_model(given.model, fixed))
+    return fit if fixed else _compared(fit, given.loglik, "it is not that of these rows")
+
+
+def _lifelines_fits(
+    sample: Observations, fitter: Any, fixed: Mapping[str, float] | None
+) -> list[Fit]:
+    model, loglik, is_penalised = restate(fitter)
+    cause = "it had other rows, weights or terms, or stopped short of the maximum"
+    cause = "it had a penalty, and the new fit has none" if is_penalised else cause
+    fits = model_fits(sample, as_model(model, fixed))
+    return fits if fixed else [_compared(fit, loglik, cause) for fit in fits]
+
+
 def fits_of(sample: Observations, model: Any, fixed: Mapping[str, float] | None) -> list[Fit]:
-    """From anything that stands for a model: a name, a family, a Model, or what `fit` returned."""
+    """From anything that stands for a model: a name, a family, a Model, what `fit` returned, or
+    a fitted model of lifelines."""
+    if is_from_lifelines(model):
+        return _lifelines_fits(sample, model, fixed)
     by_label = model if isinstance(model, Mapping) else {}
     if not isinstance(model, Fit) and not any(isinstance(f, Fit) for f in by_label.values()):
         return model_fits(sample, as_model(model, fixed))
