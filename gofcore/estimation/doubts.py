@@ -70,14 +70,16 @@ def cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
         return ()
     ends, index = np.unique(sample.high[sample.event], return_inverse=True)
     counts = np.bincount(index, sample.count[sample.event])
-    by_threshold = support.low + sample.shift > 0 and start - support.low < 1.5 * unit
+    by_threshold = support.low + sample.shift > 0 and start - support.low < 1.01 * unit
     is_abrupt = expected >= _NONE_BY_CHANCE and counts[0] >= max(_CROWDED * counts.max(), 5)
     if not (by_threshold or is_abrupt):
         return ()
     past_value = {"down": unit, "up": 0.0}.get(sample.rounding, unit / 2) * (not support.discrete)
     least = f"{ends[0] - past_value + sample.shift:.10g}"
+    may_be_rounded_up = sample.resolution and sample.rounding == "nearest" and start < unit
+    other_cure = " If times were rounded up, set `rounding: up`." if may_be_rounded_up else ""
     return (
         f"No event is recorded below {least}, where the fitted {model.base.name} law expects "
         f"{expected:,.0f}. If only values from {least} up were kept, say so with `trunc_lower` = "
-        f"{least}: otherwise a rejection may come from that alone.",
+        f"{least}: otherwise a rejection may come from that alone.{other_cure}",
     )
