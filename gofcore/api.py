@@ -8,10 +8,11 @@ from gofcore.fitted.by_group import fits_of, prediction_fits
 from gofcore.fitted.fit_record import Fit
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import gram_for
-from gofcore.inference.multiplier_bootstrap import Progress, default_threads
+from gofcore.inference.multiplier_bootstrap import default_threads
 from gofcore.limits import require_whole_number
 from gofcore.models.model import Model
 from gofcore.observations import Observations
+from gofcore.progress import report_share, working_on
 from gofcore.result import GroupResults, Result, gather_results
 
 
@@ -36,7 +37,6 @@ def judge_fits(
     *,
     score: str,
     threads: int | None,
-    progress: Progress | None = None,
 ) -> list[Result]:
     """One fit per group, tested with each (kernel, bandwidth)."""
     threads = default_threads() if threads is None else threads
@@ -49,11 +49,15 @@ def judge_fits(
             gram_for(group, fitted, [settings.calibration], kernel, score, bandwidth)
             for group, fitted in zip(groups.values(), fits, strict=True)
         )
-        outcomes = [calibrate(gram, settings, threads=threads, progress=progress) for gram in grams]
+        with working_on("testing"):
+            outcomes = [
+                calibrate(gram, settings, threads=threads, progress=report_share) for gram in grams
+            ]
         results += gather_results(groups, fits, outcomes)
     return results
 
 
+@working_on("gof_test")
 def gof_test(
     sample: Observations,
     family: str | Family | Model | Fit | Mapping[str, Fit],
@@ -91,6 +95,7 @@ def gof_test(
     return GroupResults(results) if sample.group_labels else results[0]
 
 
+@working_on("check_predictions")
 def check_predictions(
     sample: Observations,
     survival: Any,

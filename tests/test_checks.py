@@ -12,7 +12,7 @@ import gofcore
 from gofcore import InputError, Model
 from gofcore.estimation.refits import refit
 from gofcore.inference.chisquare import weighted_chisquare_sf
-from gofcore.inference.parametric_bootstrap import refit_draws
+from gofcore.inference.parametric_bootstrap import refit_blocks
 from gofcore.inference.redrawing import Redrawer
 from gofcore.inference.trends import locate_trends
 from gofcore.observations import Observations
@@ -138,7 +138,7 @@ def test_a_refit_is_the_whole_test_of_its_sample(design, kernel):
     data = sample(design, 100, covariates=True)
     model = Model("weibull", ancillary={"shape": "treated"})
     gram = build_gram(data, gofcore.fit(data, model), kernel)
-    draws, redrawer = refit_draws(gram, 2, seed=3), Redrawer(gram.laws)
+    [(_, draws)], redrawer = refit_blocks(gram, 2, seed=3), Redrawer(gram.laws)
     drawn = redrawer.draw(np.random.default_rng([0, 3]), 8192 // 100)
     points = refit(gram.laws, redrawer.parents, drawn.take(slice(2))).points
     for at in range(2):

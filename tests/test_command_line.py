@@ -64,4 +64,4 @@ def test_progress_shows_on_a_terminal():
     process.kill()
     process.wait()
     os.close(screen)
-    assert b"weibull (1 of 1): bootstrap" in shown
+    assert b"weibull (1 of 1): testing" in shown

@@ -7,7 +7,7 @@ import re
 from datasets import ROOT
 
 LAYERS = [
-    ["errors", "records", "formatting"],
+    ["errors", "records", "formatting", "progress"],
     [
         "limits",
         "arithmetic",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from gofcore import __version__
 from gofcore.cli import one_file, project
-from gofcore.cli.progress import print_any
+from gofcore.cli.printing import print_any
 from gofcore.errors import InputError
 
 

@@ -2,18 +2,17 @@
 
 import argparse
 import json
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from gofcore.api import judge_fits
 from gofcore.cli.model_flags import DEFAULT_FAMILIES, add_model_arguments, models_from
-from gofcore.cli.progress import terminal_progress
 from gofcore.cli.reading_flags import add_reading_flags, reading_keywords
 from gofcore.errors import InputError
 from gofcore.fitted.by_group import model_fits, prediction_fits
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
+from gofcore.progress import working_on
 from gofcore.reading.sample import read_sample
 from gofcore.report.terminal import results_table
 from gofcore.statistic.curves import SCORES
@@ -42,10 +41,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     test.add_argument("--json", action="store_true", help="print a JSON list of records")
 
 
-def _show_bootstrap(show: Callable[[str], None], stage: str, done: int, total: int) -> None:
-    show(f"{stage}: bootstrap {done / total:.0%}")
-
-
 def run(arguments: argparse.Namespace) -> str:
     settings = Settings(
         arguments.calibration, arguments.multipliers, arguments.draws, arguments.seed
@@ -57,23 +52,20 @@ def run(arguments: argparse.Namespace) -> str:
     if arguments.bandwidth is not None and all(width is None for _, width in kernels):
         raise InputError("--bandwidth needs --kernel gaussian or --kernel laplace.")
     results = []
-    with terminal_progress() as show:
-        show(f"reading {arguments.file}")
+    with working_on(Path(arguments.file).name):
         sample = read_sample(arguments.file, **reading_keywords(arguments))
         tests = [(model.name, partial(model_fits, sample, model)) for model in models]
         tests += [(file, partial(prediction_fits, sample, file)) for file in arguments.predictions]
         for number, (name, fits) in enumerate(tests, start=1):
-            stage = f"{name} ({number} of {len(tests)})"
-            show(f"{stage}: fitting")
-            results += judge_fits(
-                sample,
-                fits(),
-                kernels,
-                settings,
-                score=arguments.score,
-                threads=arguments.threads,
-                progress=partial(_show_bootstrap, show, stage),
-            )
+            with working_on(f"{name} ({number} of {len(tests)})"):
+                results += judge_fits(
+                    sample,
+                    fits(),
+                    kernels,
+                    settings,
+                    score=arguments.score,
+                    threads=arguments.threads,
+                )
     if arguments.json:
         return json.dumps(
             [result.record(Path(arguments.file).stem) for result in results], indent=2

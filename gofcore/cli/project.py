@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gofcore.cli.progress import print_any
+from gofcore.cli.printing import print_any
 from gofcore.errors import InputError
 from gofcore.pipeline.bundle import BUNDLE, SNAKEFILE
 

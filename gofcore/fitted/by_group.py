@@ -15,6 +15,7 @@ from gofcore.models.from_lifelines import is_from_lifelines, restate
 from gofcore.models.model import Model, as_model
 from gofcore.observations import Observations
 from gofcore.predictions.incidences import cause_specific_curves
+from gofcore.progress import working_on
 from gofcore.provenance import has_other_causes
 from gofcore.reading.incidence_curves import ONE_CURVE, read_incidences
 from gofcore.reading.predictions import read_predictions, require_survival_curves
@@ -59,6 +60,7 @@ def prediction_fits(
     ]
 
 
+@working_on("fitting")
 def model_fits(sample: Observations, model: Model) -> list[Fit]:
     return [fit_family(group, model) for group in _groups(sample).values()]
 

@@ -37,6 +37,7 @@ from gofcore.models.new_rows import variables_from
 from gofcore.observations import Observations
 from gofcore.predictions.predicted_laws import PredictedLaws
 from gofcore.predictions.tabulated import PredictedCurves
+from gofcore.progress import working_on
 from gofcore.records import Floats, Status, array, transient
 
 if TYPE_CHECKING:
@@ -340,6 +341,7 @@ class Fit:
             return self._read_curves(SubjectCurve.quantiles, shares, covariates) + shift
         return self._evaluate(TimeLaw.quantiles, shares, covariates) + shift
 
+    @working_on("finding the intervals")
     def answers(
         self, questions: Sequence[Question], covariates: Any = None, level: float = 0.95
     ) -> list[Answer]:

@@ -14,7 +14,7 @@ from gofcore.inference.comparisons import Comparison
 from gofcore.inference.misfit_size import measure_misfit
 from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.inference.multipliers import MULTIPLIERS
-from gofcore.inference.nulls import NULLS, Calibrated, PendingTest
+from gofcore.inference.nulls import MOST_FAILURES, NOTABLE_FAILURES, NULLS, Calibrated, PendingTest
 from gofcore.inference.outcome import Outcome
 from gofcore.limits import MAX_DRAWS, MAX_SEED, require_whole_number
 from gofcore.statistic.gram import Gram
@@ -22,8 +22,6 @@ from gofcore.statistic.gram import Gram
 __all__ = ["CALIBRATIONS", "Outcome", "Settings", "calibrate"]
 
 CALIBRATIONS = ("auto", *NULLS)
-# Shares of the refits that fail: warn above the first, and give no p-value above the second.
-_NOTABLE_FAILURES, _MOST_FAILURES = 0.05, 0.8
 
 
 @dataclass(frozen=True)
@@ -92,14 +90,14 @@ def _conclude(test: PendingTest, found: Calibrated) -> Outcome:
 
 def _judge_refits(blank: Outcome, outcome: Outcome) -> Outcome:
     failed = outcome.failed_refits
-    count = f"{failed:,} of {outcome.draws:,} refits found no maximum"
-    if failed > _MOST_FAILURES * outcome.draws:
+    count = f"{failed:,} of {outcome.refits:,} refits found no maximum"
+    if failed > MOST_FAILURES * outcome.refits:
         message = (
             f"{count}: samples like this one rarely pin the model down. Try a simpler model, or "
             "hold a parameter with `fixed`."
         )
         return replace(blank, status="not_testable", message=message, failed_refits=failed)
-    if failed > _NOTABLE_FAILURES * outcome.draws:
+    if failed > NOTABLE_FAILURES * outcome.refits:
         warning = f"{count}. The p-value rests on the others, and is rough."
         return replace(outcome, warnings=(*outcome.warnings, warning))
     return outcome
@@ -138,7 +136,7 @@ def calibrate(
         if obstacle := NULLS["refit"].obstacle(gram):
             message += f", and {obstacle}"
         return replace(blank, status="not_testable", message=f"{message}.")
-    test = PendingTest(gram, blank, threads, route, progress)
+    test = PendingTest(gram, blank, threads, route, progress, settings.calibration == "auto")
     outcome = _judge_refits(blank, _conclude(test, NULLS[calibration].run(test)))
     if not with_size or outcome.status != "ok" or gram.laws is None:
         return outcome

@@ -15,11 +15,14 @@ from gofcore.inference.model_law import ModelLaw, check_laws
 from gofcore.inference.multiplier_bootstrap import Progress, check_draws, multiplier_draws
 from gofcore.inference.multipliers import MultiplierStream, stream_for
 from gofcore.inference.outcome import Outcome
-from gofcore.inference.parametric_bootstrap import refit_draws
+from gofcore.inference.parametric_bootstrap import refit_blocks
+from gofcore.inference.stopping import LEAST_PLAIN_P, bar_after
 from gofcore.records import Floats
 from gofcore.statistic.gram import Gram
 
 MOST_REFIT_SUBJECTS = 2_000_000  # a count is drawn as that many rows, which must fit in memory
+# Shares of the refits that fail: warn above the first, and give no p-value above the second.
+NOTABLE_FAILURES, MOST_FAILURES = 0.05, 0.8
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class PendingTest:
     threads: int
     route: str | None
     progress: Progress | None
+    may_stop_early: bool = False
 
     @property
     def observed(self) -> Floats:
@@ -109,10 +113,27 @@ def _by_multipliers(test: PendingTest, leverage: bool) -> Calibrated:
     return _from_draws(test, draws)
 
 
+def _is_plain(test: PendingTest, draws: Floats, made: int, bar: float) -> bool:
+    """Failed refits need all draws, as their share decides whether there is a p-value."""
+    if made - draws.shape[1] > NOTABLE_FAILURES * made:
+        return False
+    found = _from_draws(test, draws)
+    assert found.law is not None
+    return (found.every or found.law).p_value >= bar and found.law.p_value >= LEAST_PLAIN_P
+
+
 def _by_refits(test: PendingTest) -> Calibrated:
-    asked = test.outcome
-    draws = refit_draws(test.gram, asked.draws, asked.seed, test.progress)
-    return replace(_from_draws(test, draws), fields={"failed_refits": asked.draws - draws.shape[1]})
+    asked, blocks, made = test.outcome, [], 0
+    for now, block in refit_blocks(test.gram, asked.draws, asked.seed):
+        blocks.append(block)
+        bar, made = bar_after(made, now), now
+        if test.may_stop_early and bar and _is_plain(test, np.hstack(blocks), made, bar):
+            break
+        if test.progress:
+            test.progress(made, asked.draws)
+    draws = np.hstack(blocks)
+    fields = {"refits": made, "failed_refits": made - draws.shape[1]}
+    return replace(_from_draws(test, draws), fields=fields)
 
 
 def _law_by_model(test: PendingTest, null: ModelLaw) -> Calibrated:

@@ -93,6 +93,7 @@ class Outcome:
     check_statistics: dict[str, float] = field(default_factory=dict)
     worst_check: str | None = None
     failed_refits: int = 0
+    refits: int = 0  # those made, which are fewer than `draws` if the answer was plain early
     sizing: Sizing | None = None
 
     @property

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from gofcore.contract.row_laws import Refitted
-from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.inference.redrawing import Redrawer
 from gofcore.records import Floats, Ints
 from gofcore.statistic.curves import SCORES
@@ -33,23 +32,18 @@ def _statistics(gram: Gram, fits: Refitted, parents: Ints) -> Floats:
     return np.vstack([law, gram.checks.statistics(sums)])
 
 
-def _blocks(gram: Gram, draws: int, seed: int, progress: Progress | None) -> Iterator[Floats]:
+def refit_blocks(gram: Gram, draws: int, seed: int) -> Iterator[tuple[int, Floats]]:
+    """For each block, the draws made so far; and the kernel's parts and then the checks, × those
+    of its draws that could be fitted."""
     laws = gram.provider.distributions
     assert laws is not None
     redrawer = Redrawer(laws)
     parents = redrawer.parents
     width = min(max(_BLOCK_ROWS // len(parents), 1), _MOST_BLOCK_DRAWS)
+    nothing = np.empty((len(gram.shares) + (len(gram.checks.names) if gram.checks else 0), 0))
     for first in range(0, draws, width):
         block = redrawer.draw(np.random.default_rng([first, seed]), width)
         drawn = block.take(slice(draws - first))
-        if fits := laws.refitted(drawn, parents, with_residuals=gram.checks is not None):
-            values = _statistics(gram, fits, parents)
-            yield values[:, np.isfinite(values).all(axis=0)]
-        if progress:
-            progress(min(first + width, draws), draws)
-
-
-def refit_draws(gram: Gram, draws: int, seed: int, progress: Progress | None = None) -> Floats:
-    """The kernel's parts and then the checks, × the draws that could be fitted."""
-    rows = len(gram.shares) + (len(gram.checks.names) if gram.checks else 0)
-    return np.hstack([np.empty((rows, 0)), *_blocks(gram, draws, seed, progress)])
+        fits = laws.refitted(drawn, parents, with_residuals=gram.checks is not None)
+        values = _statistics(gram, fits, parents) if fits else nothing
+        yield min(first + width, draws), values[:, np.isfinite(values).all(axis=0)]

@@ -86,6 +86,8 @@ def _fit_of_version_2(node: Node) -> None:
 def _from_version_2(stage: str, node: Node) -> None:
     if stage == "fit":
         _fit_of_version_2(node)
+    if stage == "bootstrap" and node.attributes["calibration"] == "refit":
+        node.attributes["refits"] = node.attributes["draws"]
 
 
 _STEPS = {1: _from_version_1, 2: _from_version_2}

@@ -10,6 +10,7 @@ from gofcore.errors import InputError
 from gofcore.limit_rows import LimitRows
 from gofcore.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
 from gofcore.observations import Observations, by_cause, linear_terms, redundant_columns
+from gofcore.progress import working_on
 from gofcore.provenance import Provenance
 from gofcore.reading import intervals
 from gofcore.reading.causes import read_causes
@@ -191,6 +192,7 @@ def _shift(rows: intervals.Intervals, options: Options) -> float:
     return float(ends[np.isfinite(ends)].min())
 
 
+@working_on("checking the rows")
 @np.errstate(invalid="ignore")
 def assemble(table: Table, options: Options) -> Observations:
     _check_options_apply(table, options)

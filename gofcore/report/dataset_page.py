@@ -15,7 +15,7 @@ from gofcore.report.html import inline_svg, render
 from gofcore.report.methods import methods_paragraph
 from gofcore.result import Result
 from gofcore.text.check_words import (
-    describe_failed_refits,
+    describe_refits,
     describe_worst,
     has_checks,
     meaning,
@@ -96,7 +96,7 @@ def _section(
                 w for f in findings for w in f.result.warnings if w not in sample.warnings
             )
         ),
-        "failed_refits": {f.name: describe_failed_refits(f.result) for f in primary},
+        "failed_refits": {f.name: describe_refits(f.result) for f in primary},
         "caveats": list(dict.fromkeys(text for f in primary for text in caveats(f.result.fit))),
         "checks": _check_table(primary),
         "next_step": None,

@@ -68,6 +68,11 @@ def model_sentences(results: list[Result]) -> list[str]:
     tested = [r for r in results if r.status == "ok"] or results
     words = series(CALIBRATION_WORDS[r.calibration] for r in tested)
     sentences.append(f"P-values come from {words}.")
+    if any(0 < r.refits < r.draws for r in tested):
+        sentences.append(
+            "Refitting stopped early where the p-value was plainly large, by a sequential rule "
+            "that keeps the test's level."
+        )
     if failed := max(r.failed_refits for r in tested):
         sentences.append(
             f"Refits that found no maximum, at most {failed:,} of {results[0].draws:,} in a test, "

@@ -12,7 +12,7 @@ from gofcore.formatting import aligned, format_p, shortened
 from gofcore.observations import Observations
 from gofcore.result import ALPHA, GROUPS_ADVISED, Result
 from gofcore.text.check_words import (
-    describe_failed_refits,
+    describe_refits,
     describe_worst,
     format_checks,
     has_checks,
@@ -55,7 +55,7 @@ def _table(named: Named) -> list[str]:
 def _remarks(sample: Observations, named: Named) -> list[str]:
     remarks = [f"{_where(name, r)}: {r.message}" for name, r in named if r.message]
     remarks += [f"Warning: {warning}" for _, r in named for warning in r.warnings]
-    failures = ((_where(name, r), describe_failed_refits(r)) for name, r in named)
+    failures = ((_where(name, r), describe_refits(r)) for name, r in named)
     remarks += [f"{where}: {failed}." for where, failed in failures if failed]
     if len(sample.dropped_rows) <= _ROWS_LISTED:
         remarks += [

@@ -61,7 +61,14 @@ def describe_worst(outcome: Outcome, sample: Observations, fit: Fit) -> str:
     return describe_failure(check, outcome, meaning(check, sample, fit))
 
 
-def describe_failed_refits(outcome: Outcome) -> str:
-    if not outcome.failed_refits or outcome.status != "ok":
+def describe_refits(outcome: Outcome) -> str:
+    if outcome.status != "ok":
         return ""
-    return f"{outcome.failed_refits:,} of {outcome.draws:,} refits failed, and are left out"
+    said = []
+    if 0 < outcome.refits < outcome.draws:
+        said.append(f"the answer was plain after {outcome.refits:,} refits, so p-values are coarse")
+    if outcome.failed_refits:
+        said.append(
+            f"{outcome.failed_refits:,} of {outcome.refits:,} refits failed, and are left out"
+        )
+    return "; ".join(said)

@@ -14,7 +14,7 @@ from gofcore.fitted.estimate_text import (
 )
 from gofcore.formatting import format_p, shortened
 from gofcore.text.check_words import (
-    describe_failed_refits,
+    describe_refits,
     describe_worst,
     format_checks,
     has_checks,
@@ -62,7 +62,7 @@ def result_blocks(result: Any) -> list[Block]:
         coefficient_block(fit, TERMS_SHOWN),
         *_test_blocks(result),
         Block("95% CI", [format_intervals(fit)]),
-        Block("note", [*wrapped(note), *caveats(fit), describe_failed_refits(result)]),
+        Block("note", [*wrapped(note), *caveats(fit), describe_refits(result)]),
         Block("", [f"warning: {warning}" for warning in result.warnings]),
     ]
     if is_predictions(fit) and fit.status == "ok":

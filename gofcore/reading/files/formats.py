@@ -4,6 +4,7 @@ import hashlib
 from pathlib import Path
 
 from gofcore.errors import InputError
+from gofcore.progress import working_on
 from gofcore.reading.files.text import read_text
 from gofcore.reading.options import Options
 from gofcore.reading.request import Request
@@ -47,6 +48,7 @@ def _read_content(
     return read_text(content, request, source, options.delimiter, options.encoding)
 
 
+@working_on("reading the file")
 def read_file(path: Path, request: Request, options: Options) -> Table:
     try:
         content = path.read_bytes()
