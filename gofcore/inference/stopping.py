@@ -6,7 +6,7 @@ level. No p-value under the last bar comes from fewer than all draws.
 """
 
 # Refits made, and the least `p_any` that is then plain. A sample whose p-value is 0.05 clears a bar
-# at some look 2 times in 100, and one at 0.03 does so 2 times in 1,000: all the power that it costs.
+# at some look 2 times in 100, and one at 0.03 does so 2 times in 1,000: the whole cost in power.
 LOOKS = ((19, 0.25), (39, 0.2), (79, 0.15), (199, 0.1))
 LEAST_PLAIN_P = LOOKS[-1][1]
 

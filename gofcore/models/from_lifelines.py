@@ -97,7 +97,7 @@ def restate(fitter: Any) -> Restated:
     model = Model(
         family,
         formula=" + ".join(main) or "1",
-        ancillary={name: " + ".join(own) for name, own in terms.items() if own},
+        ancillary={name: " + ".join(own) for name, own in terms.items() if name and own},
         options=_options(family, fitter),
     )
     is_penalised = bool(np.any(getattr(fitter, "penalizer", 0.0)))
