@@ -12,13 +12,19 @@ from measuring import isolated, medians, print_row, seconds, use_one_thread
 from samples import DESIGNS, TRUTH
 
 import gofcore
-from gofcore.fitted.by_group import prediction_fits
+from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.newton import ascend
+from gofcore.estimation.parametric_laws import ParametricLaws
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import gram_for
 from gofcore.inference.misfit_size import measure_misfit
+from gofcore.models.binding import bind
+from gofcore.predictions.predicted_laws import PredictedLaws
+from gofcore.predictions.tabulated import PredictedCurves
 from gofcore.simulation.designs import Design
 from gofcore.simulation.laws import law_from
 
+WEIBULL = gofcore.Model("weibull")
 HUGE = 400_000  # rows, for a wrong model's true size
 TIMES = 4 * np.linspace(0, 1, 41)[1:] ** 2  # of the predictions
 TWO_MODES = {"share1": 0.5, "shape1": 3, "scale1": 0.4, "shape2": 5, "scale2": 1.6}
@@ -28,7 +34,7 @@ LAWS = {
     "grossly wrong": {"family": "mixture", "params": TWO_MODES},
 }
 SQUARES = dict(zip(LAWS, (0, 0.08, 0.4), strict=True))  # of x, in log time
-FLAWS = dict(zip(LAWS, ((1, 1), (1.1, 1), (1.3, 2)), strict=True))  # see `predicted`
+FLAWS = dict(zip(LAWS, ((1, 1), (1.1, 1), (1.3, 2)), strict=True))  # see `predicted_laws`
 NORMAL = {"family": "normal", "params": {"mu": 0, "sigma": 1}}
 ARM = {"law": {"family": "bernoulli", "params": {"p": 0.5}}, "coefficient": 0.3}
 
@@ -37,31 +43,35 @@ def uniform(low, high):
     return {"family": "uniform", "params": {"low": low, "high": high}}
 
 
-def drawn(design, truth, rng, n):
-    return Design.of(design).observe(law_from(truth), rng, n)[0]
+def weibull_laws(sample, near):
+    """From the laws `near` the answer, Newton's steps find the fit in half the time."""
+    if near is not None:
+        likelihood = Likelihood(bind(WEIBULL, sample))
+        if (ascent := ascend(likelihood, near.point)).ending == "peak":
+            return ParametricLaws(likelihood, ascent.point)
+    fit = gofcore.fit(sample, WEIBULL)
+    return fit.laws if fit.status == "ok" else None
 
 
-def weibull_fit(roles):
-    return gofcore.fit(gofcore.Sample(**roles), "weibull")
-
-
-def one_sample(design, truth, rng, n):
-    return weibull_fit(drawn(design, LAWS[truth], rng, n))
-
-
-def with_covariates(truth, rng, n):
-    x = {"law": NORMAL, "coefficient": 0.4, "square": SQUARES[truth]}
-    design = DESIGNS["LTRC"] | {"covariates": {"x": x, "arm": ARM}}
-    return weibull_fit(drawn(design, TRUTH, rng, n))
-
-
-def predicted(truth, rng, n):
+def predicted_laws(factor, extremity, sample, near):
     """The true curves, but for a factor on the hazard and one on its logarithm."""
+    risk = factor * np.exp(-1.5 * 0.4 * extremity * sample.variables)
+    survival = np.exp(-np.minimum(risk * TIMES**1.5, 700))
+    return PredictedLaws(PredictedCurves("", TIMES, survival), sample)
+
+
+def one_sample(design, truth):
+    return design, LAWS[truth], weibull_laws
+
+
+def with_covariates(truth):
+    x = {"law": NORMAL, "coefficient": 0.4, "square": SQUARES[truth]}
+    return DESIGNS["LTRC"] | {"covariates": {"x": x, "arm": ARM}}, TRUTH, weibull_laws
+
+
+def predicted(truth):
     design = DESIGNS["LTRC"] | {"covariates": {"x": {"law": NORMAL, "coefficient": 0.4}}}
-    roles, (factor, extremity) = drawn(design, TRUTH, rng, n), FLAWS[truth]
-    risk = factor * np.exp(-1.5 * 0.4 * extremity * roles["covariates"]["x"])
-    survival = np.exp(-np.minimum(risk[:, None] * TIMES**1.5, 700))
-    return prediction_fits(gofcore.Sample(**roles), survival, TIMES)[0]
+    return design, TRUTH, partial(predicted_laws, *FLAWS[truth])
 
 
 CLUSTERED = DESIGNS["right-censored"] | {"clusters": {"size": 4, "correlation": 0.5}}
@@ -75,23 +85,29 @@ CASES = {name: partial(one_sample, design) for name, design in ONE_SAMPLE.items(
 CASES |= {"LTRC, two covariates": with_covariates, "LTRC, predictions": predicted}
 
 
-def sizes(case, truth, n, trials, seed):
-    """Value, low and high in each trial that has a fit."""
-    key = [seed, n, *f"{case}{truth}".encode()]
-    fits = (CASES[case](truth, np.random.default_rng([at, *key]), n) for at in range(trials))
-    return np.array([measure_misfit(fit.laws).size for fit in fits if fit.status == "ok"])
+def fitted(case, truth, n, trials, seed, near=None):
+    """The laws of each trial that has a fit."""
+    design, law, laws_of = CASES[case](truth)
+    design, law = Design.of(design), law_from(law)
+    for trial in trials:
+        rng = np.random.default_rng([trial, seed, n, *f"{case}{truth}".encode()])
+        if laws := laws_of(gofcore.Sample(**design.observe(law, rng, n)[0]), near):
+            yield laws
 
 
+@np.errstate(all="ignore")
 def coverage(trials=1000, seed=0, cases=CASES):
     columns = ("covers", "mean interval", "width")
     titles = (f"n = {n}: {title}" for n in ("100", "2,000") for title in columns)
     print_row("data", "model", "true size", *titles, header=True)
     for case in cases:
         for truth in LAWS:
-            true_size = 0.0 if truth == "true" else sizes(case, truth, HUGE, 1, seed)[0, 0]
+            (limit,) = fitted(case, truth, 5000 if truth == "true" else HUGE, [0], seed)
+            true_size = 0.0 if truth == "true" else measure_misfit(limit).size.value
             cells = []
             for n in (100, 2000):
-                _, low, high = sizes(case, truth, n, trials, seed).T
+                found = map(measure_misfit, fitted(case, truth, n, range(trials), seed, limit))
+                _, low, high = np.transpose([each.size for each in found])
                 covered = np.mean((low <= true_size) & (true_size <= high))
                 cells.append(f"{covered:.3f}" + f" of {len(low)}" * (len(low) < trials))
                 cells += [f"{low.mean():.3f} to {high.mean():.3f}", f"{np.mean(high - low):.3f}"]

@@ -13,6 +13,7 @@ from gofcore.contract.aspects import (
     varying_covariates,
 )
 from gofcore.contract.loadings import FeatureCovariance, Loadings, Residuals, off_basis
+from gofcore.inference import misfit_size
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import gram_for
 from gofcore.inference.misfit import locate_misfit
@@ -164,6 +165,28 @@ def test_without_a_law_other_calibrations_are_refused_with_a_reason():
     assert calibrate(build_gram(cox.sample, cox), Settings()).calibration == "leverage"
     cox.aspects = [Aspect("form", ("arm",))]
     assert calibrate(build_gram(cox.sample, cox), Settings()).status == "not_testable"
+
+
+@pytest.mark.parametrize("roles", [{}, {"cluster": np.arange(200) // 2}])
+def test_without_a_law_the_size_comes_from_the_providers_cells(roles):
+    gram = cox_gram(cohort(0, 200, square=0.7, **roles))
+    outcome, cox = calibrate(gram, Settings(draws=9)), gram.laws
+    assert list(outcome.sizes) == ["x", "arm"] and outcome.size.low > 0
+    x, box, events = cox.x[:, 0], outcome.worst_box, len(cox.event_times)
+    rows = (box.values[0] < x) & (x <= box.values[1])
+    times = (box.times[0] < cox.event_times) & (cox.event_times <= box.times[1])
+    assert box.part == "x" and box.observed == cox.jumps[rows][:, times].sum()
+    assert box.expected == pytest.approx(cox.chance[rows][:, times].sum())
+    assert outcome.size.value == pytest.approx(abs(box.observed - box.expected) / events)
+
+
+def test_without_a_law_a_part_of_the_rows_gives_nearly_the_same_interval(monkeypatch):
+    cox = DenseCox(cohort(0, 500, square=0.7))
+    whole = misfit_size.measure_misfit(cox).size
+    monkeypatch.setattr(misfit_size, "_PART_UNITS", 300)
+    part = misfit_size.measure_misfit(cox).size
+    assert part.value == whole.value and part.high != whole.high
+    assert np.subtract(part, part.value) == pytest.approx(np.subtract(whole, part.value), rel=0.2)
 
 
 def test_any_residuals_in_time_can_be_projected_by_boxes():

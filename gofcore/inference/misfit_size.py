@@ -25,6 +25,7 @@ from gofcore.inference.boxes import (
 from gofcore.inference.multiplier_bootstrap import leverage_gain
 from gofcore.inference.outcome import Box, Sizing
 from gofcore.records import Floats, Ints
+from gofcore.statistic.curves import SCORES
 from gofcore.units import Units
 
 _TAIL = 0.025  # each end's chance to miss, as in any two-sided 95% interval
@@ -156,17 +157,22 @@ def _worst_box(laws: RowLaws, time: TimeCells, panel: Panel, gaps: Floats, seen:
     span, stretch = np.argwhere(sizes >= _TIE * sizes.max())[0]
     in_span, in_time = panel.spans[span], stretches(len(panel.merging))[stretch]
     start, end = _ends(time.edges, in_time @ panel.merging)
-    shift, values = laws.sample.shift, _ends(panel.edges, in_span)
-    labels = laws.sample.levels[panel.covariate] if panel.covariate else []
+    sample, values = laws.sample, _ends(panel.edges, in_span)
+    labels = sample.levels[panel.covariate] if panel.covariate else []
+    observed = float(in_span @ seen @ in_time)
+    # Counts, and readouts that all rows share, lie whole on one side of each cut.
+    are_whole = abs(observed - round(observed)) < 1e-6 and not (in_time[-1] and sample.n_censored)
+    has_intervals = SCORES[sample.default_score].centred and not sample.exact.all()
     return Box(
         part=panel.name,
-        observed=float(in_span @ seen @ in_time),
+        observed=observed,
         expected=max(float(in_span @ (seen - gaps) @ in_time), 0.0),
-        times=(start + shift, end + shift) if time.are_times else None,
+        times=(start + sample.shift, end + sample.shift) if time.are_times else None,
         probabilities=None if time.are_times else (start, end),
         covariate=panel.covariate,
         values=values if panel.covariate and not labels else None,
         level=labels[int(values[1])] if labels else None,
+        shared_out=bool(time.own is None and has_intervals and not are_whole),
     )
 
 
@@ -204,7 +210,10 @@ def measure_misfit(laws: RowLaws, basis: Floats | None = None) -> Sizing | None:
     for turn, (panel, gaps) in enumerate(zip(panels, sums.gaps, strict=True)):
         covariance = covariance_of(panel, gaps / events) / events**2
         sizes = np.abs(_in_boxes(panel, gaps / events))
-        high = (sizes + reach * _box_errors(panel, covariance)).max()
+        # On the scale of log(1 + size), as a ratio of expected to observed events is skewed.
+        high = np.expm1(
+            np.log1p(sizes) + reach * _box_errors(panel, covariance) / (1 + sizes)
+        ).max()
         noise = _largest_noise(panel, covariance, turn)
         measured.append(_Measured(float(sizes.max()), float(high), noise))
         by_name.setdefault(panel.name, []).append(measured[-1])

@@ -22,9 +22,9 @@ class Box:
     There are `times`, on the file's clock, or where each row has a law of its own `probabilities`:
     values of that law's cdf. A `covariate` has a stretch of `values`, or a `level`.
 
-    An event known only to an interval is `observed` by the model's chance that it lies in the
-    box. With current status, the box holds the subjects inspected in it, and the events are those
-    that they had had by then. Weights are scaled to a mean of 1.
+    If `shared_out`, a time known only to an interval, even an open one, is `observed` by the
+    model's chance that it lies in the box. With current status, the box holds the subjects
+    inspected in it, and the events that they had had by then. Weights are scaled to a mean of 1.
     """
 
     part: str
@@ -35,6 +35,7 @@ class Box:
     covariate: str | None = None
     values: tuple[float, float] | None = None
     level: str | None = None
+    shared_out: bool = False
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def describe_size(size: Estimate | None, rejected: bool, tolerance: float | None
         text = (
             f"Not rejected, but these data can't rule out that it misplaces {high} of the events."
         )
-    if size.value > 1:
+    if size.high > 1:
         text += " A share above 100% means that it expects far more events than there were."
     if tolerance is None:
         return text
@@ -165,10 +165,10 @@ def describe_box(box: Box | None, size: Estimate | None, sample: Observations) -
         counted = f"{observed} had had the event"
     else:
         place, counted = who + when, f"{observed} event{'s' * (observed != '1')}"
-        if not (sample.is_read_as_survival or sample.exact.all()):
-            notes.append("a censored time is shared out over its range as the model would have it")
+    if box.shared_out:
+        notes.append("a time known only to a range is shared out over it by the model's chances")
     truncated = ((sample.window_low > -math.inf) | (sample.window_high < math.inf)).any()
-    given = " within the truncation limits" * bool(truncated and not sample.is_read_as_survival)
+    given = ", given the truncation" * bool(truncated and not sample.is_read_as_survival)
     note = f" ({'; '.join(notes)})" if notes else ""
     chance = " A gap of this size could be chance." * (size.low == 0)
     return (
