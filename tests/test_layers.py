@@ -25,6 +25,7 @@ LAYERS = [
     ["predictions", "answers", "inference"],
     ["cox"],
     ["fitted"],
+    ["independence"],
     ["simulation", "text"],
     ["plots"],
     ["advice"],

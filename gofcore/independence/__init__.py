@@ -1,0 +1,1 @@
+"""Whether the time depends on its truncation limits."""

@@ -1,0 +1,162 @@
+"""From a fit to what is found of its truncation limits, in numbers and in words.
+
+Formula: docs/method.md, "Independence of the truncation".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gofcore.errors import InputError
+from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import format_p_is
+from gofcore.independence.limit_test import NotCheckable, limit_test
+from gofcore.limits import MAX_COEFFICIENTS
+from gofcore.observations import Observations, RowEnds
+from gofcore.records import Floats, Ints
+from gofcore.units import Units
+
+CLEAR_P = 0.01  # the check runs unasked, so a true assumption should seldom bring a warning
+MOST_ROWS = 5000  # with up to half of them events, this finds a correlation of about 0.1
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """Of the time on its truncation limits, given the model's terms.
+
+    `statistic` is a chi-square with one degree of freedom for each limit tested. `limit` is the
+    one with most evidence, "lower" or "upper", and `direction` is 1 if longer times go with higher
+    values of it, or else −1. `warning` is empty unless the failure is clear. `message` says why
+    there is no p-value, or that only a part of the rows was used.
+    """
+
+    p_value: float | None = None
+    statistic: float | None = None
+    limit: str = ""
+    direction: int = 0
+    warning: str = ""
+    message: str = ""
+
+
+def _entries(sample: Observations) -> Floats:
+    """The lower limits. If no cluster's rows overlap in time, they are one subject's start/stop
+    rows, and only its first start is a limit: the later ones follow from its own history."""
+    entry, cluster = sample.window_low, sample.units.cluster
+    if cluster is None or entry.min() == entry.max():
+        return entry
+    order = np.lexsort((entry, cluster))
+    continues = np.diff(cluster[order]) == 0
+    slack = 1.5 * (sample.resolution or 0.0)  # a stop and the next start are unrounded differently
+    last_seen = np.where(sample.event, sample.high, sample.low)[order[:-1]]
+    overlaps = last_seen - entry[order[1:]] > slack + 1e-9 * np.abs(last_seen)
+    if (continues & overlaps).any():
+        return entry
+    return entry[order[np.append(True, ~continues)]][cluster]
+
+
+def _part(sample: Observations) -> tuple[Ints, Units]:
+    """About `MOST_ROWS` rows in whole clusters, the same every time, weighted to stand for all.
+    Half are of units with an event, if there are so many: rare events hold the information."""
+    units, n_rows = sample.units, len(sample.low)
+    if n_rows <= MOST_ROWS:
+        return np.arange(n_rows), units
+    cluster, has_event = units.cluster, sample.event
+    if cluster is not None:
+        has_event = (np.bincount(cluster, has_event) > 0)[cluster]
+    available = np.bincount(has_event, minlength=2)
+    wanted = np.maximum(MOST_ROWS / 2, MOST_ROWS - available[::-1])
+    size = sample.count if cluster is None else np.ones(n_rows)
+    rate = wanted / np.maximum(np.bincount(has_event, size, 2), 1)
+    chance = np.where(wanted >= available, 1.0, rate)[has_event.astype(np.int8)] * size
+    lots = np.random.default_rng(0).random(len(units.counts))
+    rows = np.flatnonzero((lots if cluster is None else lots[cluster]) < chance)
+    chance, part = np.minimum(chance[rows], 1), units.take(rows)
+    # A row that was drawn by lot varies as one subject, however many it stands for.
+    subjects = np.where(chance < 1, 1.0, sample.count[rows])
+    return rows, Units(part.mass / chance, subjects, part.cluster)
+
+
+def _terms(fit: Fit, rows: Ints) -> Floats:
+    """Rows × all that makes the model's laws differ."""
+    laws: Any = fit.laws
+    if fit.predicted:
+        risk = laws.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
+        return np.log(-np.log1p(-risk))
+    columns = [np.empty((len(rows), 0))]
+    for each in laws.model.acting:
+        columns += [each.columns[rows], *([each.offset.values[rows]] if each.offset else [])]
+    if (strata := getattr(laws, "strata", None)) is not None:
+        if len(labels := np.unique(strata[rows])) > MAX_COEFFICIENTS:
+            raise NotCheckable(f"there are more than {MAX_COEFFICIENTS} strata")
+        columns.append(strata[rows, None] == labels[1:])
+    return np.column_stack(columns)
+
+
+def _is_a_date(sample: Observations, limit: str) -> bool:
+    """A limit given once for all rows can vary only by being counted from their origins."""
+    roles = ("trunc_upper",) if limit == "upper" else ("trunc_lower", "entry")
+    shared = tuple(f"All rows share the {role} " for role in roles)
+    return any(text.startswith(shared) for text in sample.readings)
+
+
+def _warning(sample: Observations, p_value: float, limit: str, direction: int, alone: bool) -> str:
+    """Under one limit, each time is judged from the rows whose limits let it be seen. If times rise
+    with the limit, these are rows with short times under a lower limit, and long under an upper."""
+    longer, other = ("longer", "shorter")[::direction]
+    if _is_a_date(sample, limit):
+        word = "delay" if limit == "upper" or not alone else "time"
+        found = (
+            f"The {word} changes over the calendar: it is {other} for later origins "
+            f"(independence, {format_p_is(p_value)})."
+        )
+        cure = "Add the origin's date to the model as a covariate, or fit a shorter period."
+    else:
+        found = (
+            f"The time depends on its {limit} truncation limit: it is {longer} where that is "
+            f"higher (independence, {format_p_is(p_value)})."
+        )
+        found += " If the limit comes from a fixed date, times change over the calendar."
+        cure = (
+            "Add to the model a covariate that explains both, or the limit itself, which gives the "
+            "law at each limit."
+        )
+    too = "short" if (direction > 0) == (limit == "lower") else "long"
+    lean = f", towards times that are too {too} for the whole population" * alone
+    return (
+        f"{found} The fit and its checks assume otherwise, so the estimated law can be "
+        f"biased{lean}, even if it is not rejected. {cure}"
+    )
+
+
+@np.errstate(all="ignore")
+def dependence_given(sample: Observations, terms: Callable[[Ints], Floats]) -> Dependence | None:
+    """`terms` gives the columns to allow for, at some of the rows. None if no limit varies."""
+    try:
+        both = {"lower": _entries(sample), "upper": sample.window_high}
+        if not (limits := {name: at for name, at in both.items() if at.min() < at.max()}):
+            return None
+        rows, units = _part(sample)
+        ends, limits = RowEnds.of(sample).take(rows), {k: v[rows] for k, v in limits.items()}
+        p_value, statistic, z = limit_test(ends, limits, terms(rows), units)
+    except Exception as error:  # a check on the side must never cost the user a test
+        why = error if isinstance(error, NotCheckable) else f"it could not be computed ({error})"
+        return Dependence(message=f"Independence of the truncation was not checked: {why}.")
+    limit = max(z, key=lambda name: abs(z[name]))
+    direction = 1 if z[limit] > 0 else -1
+    warning = _warning(sample, p_value, limit, direction, len(limits) == 1) * (p_value < CLEAR_P)
+    part = f"Independence of the truncation was checked on {len(rows):,} of the rows."
+    return Dependence(
+        p_value, statistic, limit, direction, warning, part * (len(rows) < len(sample.low))
+    )
+
+
+def dependence_on_limits(fit: Fit) -> Dependence | None:
+    """None if the fit has no laws, or no limit varies. It takes only its terms from the model, so
+    all families get the same answer."""
+    try:
+        sample = fit.laws.sample
+    except InputError:
+        return None
+    return dependence_given(sample, lambda rows: _terms(fit, rows))
