@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gofcore.cox.cox_laws import CoxLaws
+from gofcore.cox.follow_up import time_noise
 from gofcore.errors import InputError
 from gofcore.models.predictor import require_estimable
 from gofcore.records import Floats
@@ -34,6 +35,13 @@ class StratumBaseline:
         """Of the follow-up, beyond which the model says nothing."""
         rows = self.laws.rows
         return float(rows.exit[rows.stratum == self.stratum].max())
+
+    def snapped(self, times: Floats) -> Floats:
+        """A time that only arithmetic parts from a step, or from the end, is at it."""
+        known = np.append(self.times, self.end)
+        noise = time_noise(times, float(np.ptp(known)), self.laws.sample)
+        near = known[np.searchsorted(known, times - noise).clip(max=len(known) - 1)]
+        return np.where(np.abs(near - times) <= noise, near, times)
 
     @cached_property
     def gaps(self) -> tuple[Floats, Floats]:
@@ -67,6 +75,7 @@ class SubjectCurve:
 
     def cumulative_hazard(self, times: Floats) -> Floats:
         """NaN beyond the follow-up."""
+        times = self.baseline.snapped(times)
         steps = np.searchsorted(self.baseline.times, times, "right")
         found = np.append(0.0, np.cumsum(self.jumps))[steps]
         return np.where(times <= self.baseline.end, found, np.nan)

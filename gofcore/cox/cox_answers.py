@@ -112,8 +112,8 @@ def _unwatched(law: _Windowed, time: float, shift: float) -> Iterator[str]:
 def _answer(curve: SubjectCurve, asked: Question, beyond: list[str], z: float) -> Answer:
     shift, end = curve.baseline.laws.sample.shift, curve.baseline.end
     question, quantity = asked.on_clock(shift), asked.quantity
-    law, (low, high) = _Windowed(curve, question.given, z), question.given
-    time = min(question.at, high)
+    at, low, high = curve.baseline.snapped(np.array([question.at, *question.given])).tolist()
+    law, time = _Windowed(curve, (low, high), z), min(at, high)
     its = "this stratum's" if len(curve.baseline.laws.likelihood.strata) > 1 else "the"
     ended = f"{its} follow-up ends at {end + shift:g}"
     if quantity == "hazard":

@@ -29,6 +29,8 @@ from gofcore.cox.partial_likelihood import PartialLikelihood
 from gofcore.observations import RowEnds
 from gofcore.records import Floats
 
+_MOST_LEVERAGE = 0.75  # it is approximate, and so must be kept from 1
+
 
 @dataclass(frozen=True, eq=False)
 class TimedResiduals(Residuals):
@@ -106,7 +108,22 @@ class CoxLaws:
             for loading in itertools.chain(*blocks):
                 features[start : start + len(in_time)] -= self.sums.centring(loading, in_time)
                 start += len(in_time)
-        return off_basis(lambda rows: features[:, rows], basis, self.mass)._replace(before=before)
+        found = off_basis(lambda rows: features[:, rows], basis, self.mass)._replace(before=before)
+        if self.sample.weight is None or residuals is not self._residuals:
+            return found
+        gain = self._gain_of_heavy_rows(self.sample.weight)
+        return found._replace(of_rows=lambda rows: found.of_rows(rows) * gain[rows])
+
+    def _gain_of_heavy_rows(self, weight: Floats) -> Floats:
+        """A subject who stands for many pulls the fit towards itself by its share of the
+        information, which its score does not show if it has no event. For the checks, this
+        restores what the weight beyond the least one takes from its residuals."""
+        expected, columns = self.sums.expected(), self.likelihood.whitened
+        events = self.mass @ expected
+        centred = columns - (columns @ (self.mass * expected) / events)[:, None]
+        distance = (centred * (self.inverse_information @ centred)).sum(axis=0)
+        leverage = self.units.scale * expected * (1 / events + distance)
+        return 1 / (1 - np.minimum(leverage * (1 - weight.min() / weight), _MOST_LEVERAGE))
 
     def null_covariance(self, loadings: LoadingsOf) -> FeatureCovariance:
         terms, own = self.n_free, self._residuals
@@ -118,4 +135,6 @@ class CoxLaws:
         )
         across = joint[:terms, terms:]
         explained = across.T @ np.linalg.solve(joint[:terms, :terms], across)
-        return FeatureCovariance(joint[terms:, terms:] - explained, before[terms:])
+        # As in least squares, fitted risks leave the risk sets less spread than the true ones do.
+        freedom = self.sample.n_events / max(self.sample.n_events - terms, 1)
+        return FeatureCovariance((joint[terms:, terms:] - explained) * freedom, before[terms:])

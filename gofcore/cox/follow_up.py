@@ -46,13 +46,18 @@ def _as_recorded(sample: Observations) -> tuple[Floats, Floats]:
     return entry, np.where(sample.event, sample.high - moved.high[0], sample.low - moved.low[1])
 
 
+def time_noise(times: Floats, reach: float, sample: Observations) -> Floats:
+    """How far arithmetic may have moved these times, among others that span `reach`."""
+    noise = _SAME_TIME * np.minimum(np.abs(times), reach)
+    if origin := abs(sample.shift) + (sample.resolution or 0.0):
+        noise = noise + 4 * np.spacing(np.abs(times) + origin)
+    return noise
+
+
 def _ranked(times: Floats, sample: Observations) -> tuple[Floats, Ints]:
     """The distinct times, and the place of each of `times` among them."""
     distinct, place = np.unique(times, return_inverse=True)
-    size, reach = np.abs(distinct[1:]), np.ptp(distinct[np.isfinite(distinct)])
-    noise = _SAME_TIME * np.minimum(size, reach)
-    if sample.resolution:
-        noise += 4 * np.spacing(size + abs(sample.shift) + sample.resolution)
+    noise = time_noise(distinct[1:], float(np.ptp(distinct[np.isfinite(distinct)])), sample)
     is_new = np.append(True, np.diff(distinct) > noise)
     return distinct[is_new], (np.cumsum(is_new) - 1)[place]
 
