@@ -22,6 +22,10 @@ datasets:
     path: data/lung.csv
     columns: {time: time, event: status}
     event_value: 2
+    # Each model's answer, with an interval, goes to the page and to results/answers.csv.
+    questions:
+      - {quantity: quantile, at: 0.5} # the median
+      - {quantity: mean, at: 1825} # the mean over five years, which is beyond the data
 
   lung_regression:
     path: data/lung.csv

@@ -47,6 +47,17 @@ def parent(project, snakefile, made, placing=""):
     return lambda *options: project.launch("snakemake", "--cores", "2", *options).finish()
 
 
+def test_answers_go_with_their_questions_under_a_prefix(project):
+    run = parent(project, "Snakefile", '"clean.csv"', 'prefix: "inner"')
+    asking = CONFIG.replace("optional: true", "questions: [{quantity: mean}]")
+    (project.folder / "parent.yaml").write_text(asking)
+    answers = project.folder / "inner/results/answers.csv"
+    assert run("gof_all").returncode == 0
+    assert [row["quantity"] for row in table(answers)] == ["mean"]
+    (project.folder / "parent.yaml").write_text(CONFIG)
+    assert run("gof_all").returncode == 0 and not answers.exists()
+
+
 def assert_is_of_the_raw_data(project, done):
     assert done.returncode == 0, done.stderr
     (row,) = table(project.folder / "copy.csv")

@@ -2,21 +2,29 @@
 
 import argparse
 import json
+import re
 from functools import partial
 from pathlib import Path
 
 from gofcore.api import judge_fits
 from gofcore.cli.model_flags import DEFAULT_FAMILIES, add_model_arguments, models_from
+from gofcore.cli.question_flags import add_question_flag, queries_of
 from gofcore.cli.reading_flags import add_reading_flags, reading_keywords
 from gofcore.errors import InputError
+from gofcore.fitted.asking import ask
 from gofcore.fitted.by_group import model_fits, prediction_fits
+from gofcore.fitted.queries import Query, require_askable
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.progress import working_on
 from gofcore.reading.sample import read_sample
-from gofcore.report.terminal import results_table
+from gofcore.report.answer_records import answer_records
+from gofcore.report.findings import Finding
+from gofcore.report.terminal import answer_lines, results_table
+from gofcore.result import ALPHA
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.kernels import KERNELS, bandwidth_for
+from gofcore.text.size_words import require_tolerance
 
 __all__ = ["DEFAULT_FAMILIES", "add_arguments", "run"]
 
@@ -27,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_reading_flags(parser)
     add_model_arguments(parser)
+    add_question_flag(parser)
     test, defaults = parser.add_argument_group("test"), Settings()
     test.add_argument(
         "--kernel", action="append", choices=KERNELS, help="repeatable (default: cvm)"
@@ -37,28 +46,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     test.add_argument("--multipliers", choices=MULTIPLIERS, default=defaults.multipliers)
     test.add_argument("--draws", type=int, default=defaults.draws, help="default: %(default)s")
     test.add_argument("--seed", type=int, default=defaults.seed, help="default: %(default)s")
+    test.add_argument(
+        "--tolerance", type=float, help="the share of events that a model may misplace, as 0.05"
+    )
     test.add_argument("--threads", type=int, help="changes the speed, never the result")
     test.add_argument("--json", action="store_true", help="print a JSON list of records")
+
+
+def _as_json(dataset: str, findings: list[Finding], queries: list[Query]) -> str:
+    records = [finding.result.record(dataset) for finding in findings]
+    for record, finding in zip(records, findings, strict=True):
+        if queries:
+            record["answers"] = list(answer_records(dataset, finding, queries, ALPHA))
+    # JSON has no word for infinity, but its readers take a number too large for them as that.
+    return re.sub(r"Infinity(?=,?$)", "1e999", json.dumps(records, indent=2), flags=re.MULTILINE)
 
 
 def run(arguments: argparse.Namespace) -> str:
     settings = Settings(
         arguments.calibration, arguments.multipliers, arguments.draws, arguments.seed
     )
-    models = models_from(arguments)
+    models, queries = models_from(arguments), queries_of(arguments.questions)
+    require_tolerance(arguments.tolerance)
     kernels = [
         (name, bandwidth_for(name, arguments.bandwidth)) for name in arguments.kernel or ["cvm"]
     ]
     if arguments.bandwidth is not None and all(width is None for _, width in kernels):
         raise InputError("--bandwidth needs --kernel gaussian or --kernel laplace.")
-    results = []
+    findings = []
     with working_on(Path(arguments.file).name):
         sample = read_sample(arguments.file, **reading_keywords(arguments))
+        require_askable(queries, sample, all_needed=bool(models) and arguments.formula is None)
         tests = [(model.name, partial(model_fits, sample, model)) for model in models]
         tests += [(file, partial(prediction_fits, sample, file)) for file in arguments.predictions]
         for number, (name, fits) in enumerate(tests, start=1):
             with working_on(f"{name} ({number} of {len(tests)})"):
-                results += judge_fits(
+                results = judge_fits(
                     sample,
                     fits(),
                     kernels,
@@ -66,8 +89,12 @@ def run(arguments: argparse.Namespace) -> str:
                     score=arguments.score,
                     threads=arguments.threads,
                 )
+                fitted = {result.group: result.fit for result in results}
+                answers = {
+                    group: tuple(ask(fit, q) for q in queries) for group, fit in fitted.items()
+                }
+                findings += [Finding(name, r, None, answers=answers[r.group]) for r in results]
     if arguments.json:
-        return json.dumps(
-            [result.record(Path(arguments.file).stem) for result in results], indent=2
-        )
-    return results_table(sample, results)
+        return _as_json(Path(arguments.file).stem, findings, queries)
+    table = results_table(sample, [finding.result for finding in findings])
+    return "\n".join([table, *answer_lines(findings, queries)])

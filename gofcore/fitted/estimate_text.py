@@ -1,6 +1,7 @@
 """A fit's estimates with their errors, intervals and ratios, as the cells of a table."""
 
 import math
+from collections import Counter
 from typing import TYPE_CHECKING, NamedTuple
 
 from gofcore.blocks import Block, wrapped
@@ -51,10 +52,34 @@ def parameter_rows(fit: "Fit") -> list[EstimateRow]:
     ]
 
 
-def coefficient_rows(fit: "Fit", most: int | None = None) -> list[EstimateRow]:
-    """In the formula's order. Of more than `most`, those farthest from 0 in standard errors."""
-    intervals, ratios = fit.intervals(), fit.ratios()
-    errors = fit.coefficient_errors
+def curved_terms(fit: "Fit") -> dict[str, list[str]]:
+    """The terms that are a basis, each with the names of its coefficients."""
+    terms: dict[str, list[str]] = {}
+    for name, each in zip(fit.coefficients, fit.coefficient_terms, strict=False):
+        if each.is_basis:
+            term = f"{each.parameter}({each.term})" if each.parameter else each.term
+            terms.setdefault(term, []).append(name)
+    return terms
+
+
+def _without_ratio(fit: "Fit") -> set[str]:
+    """Columns that cannot change alone: those of a basis, and such as x beside I(x^2)."""
+    numbers = {
+        name: (each.parameter, each.covariates)
+        for name, each in zip(fit.coefficients, fit.coefficient_terms, strict=False)
+        if len(each.covariates) == 1 and (each.is_basis or all(at is None for _, at in each.column))
+    }
+    columns = Counter(numbers.values())
+    tied = {name for name, covariate in numbers.items() if columns[covariate] > 1}
+    return tied.union(*curved_terms(fit).values())
+
+
+def coefficient_rows(fit: "Fit", most: int | None = None, bases: bool = False) -> list[EstimateRow]:
+    """In the formula's order. Of more than `most`, those farthest from 0 in standard errors.
+    The columns of a basis are left out, unless `bases`."""
+    intervals, ratios = fit.intervals(), fit.ratios().keys() - _without_ratio(fit)
+    folded = set() if bases else set().union(*curved_terms(fit).values())
+    errors = {name: error for name, error in fit.coefficient_errors.items() if name not in folded}
     clearest = sorted(errors, key=lambda name: -abs(fit.coefficients[name]) / (errors[name] or 1))
     kept = set(clearest[:most])
     return [
@@ -104,8 +129,12 @@ def coefficient_block(fit: "Fit", most: int) -> Block:
         "95% CI": [row.interval for row in rows],
         f"{fit.ratio_name} (95% CI)": [row.ratio for row in rows],
     }
-    others = len(fit.coefficients) - len(rows)
+    curves = curved_terms(fit)
+    others = len(fit.coefficients) - len(rows) - sum(map(len, curves.values()))
     more = [f"and {others} more, nearer to 0 in standard errors"] * bool(others)
+    more += [
+        f"{shortened(term, 40)} is a curve, drawn by plot() and in the report" for term in curves
+    ]
     return Block("effects", more + knot_lines(fit), table)
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gofcore.fitted.asking import AnswerSheet
 from gofcore.fitted.fit_record import Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.misfit import Misfit
@@ -22,12 +23,15 @@ def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Findi
     for family in dataset["families"]:
         fit_nodes = read_input(job, paths.FIT.format(dataset=name, family=family))
         fits = [node.record(Fit) for node in fit_nodes]
+        answers: list[Any] = [()] * len(fits)
+        if (path := paths.ANSWERS.format(dataset=name, family=family)) in job.inputs:
+            answers = [node.record(AnswerSheet).answers() for node in read_input(job, path)]
         for kernel in dataset["kernels"]:
             path = paths.BOOTSTRAP.format(dataset=name, family=family, kernel=kernel)
             nodes = read_input(job, path)
             results = gather_results(groups, fits, [node.record(Outcome) for node in nodes])
-            for node, result in zip(nodes, results, strict=True):
+            for node, result, own in zip(nodes, results, answers, strict=True):
                 misfit = node.record(Misfit, "misfit_") if node.has("misfit_") else None
                 trends = node.record(Trends, "trends_") if node.has("trends_") else None
-                findings.append(Finding(family, result, misfit, trends))
+                findings.append(Finding(family, result, misfit, trends, own))
     return sample, findings

@@ -15,6 +15,7 @@ import yaml
 from gofcore.errors import InputError
 from gofcore.families.files import allow_files
 from gofcore.families.placing import brief
+from gofcore.fitted.queries import queries_from, require_covariates
 from gofcore.models.entries import MODEL_KEYS, expand_sets
 from gofcore.models.model import Model
 from gofcore.pipeline.config_types import with_types
@@ -25,7 +26,16 @@ from gofcore.simulation.laws import law_from
 _LONGEST_NAME, _MOST_NAME_BYTES = 100, 255
 _LONGEST_LABEL = 50
 _JOINERS = "\u200c\u200d"  # part of the spelling in Persian and Sinhala
-_TEST_KEYS = ("families", "kernels", "score", "calibration", "bandwidth", "alpha", "bootstrap")
+_TEST_KEYS = (
+    "families",
+    "kernels",
+    "score",
+    "calibration",
+    "bandwidth",
+    "alpha",
+    "tolerance",
+    "bootstrap",
+)
 
 
 def _explain(error: jsonschema.ValidationError) -> str:
@@ -88,6 +98,16 @@ def _family(entry: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     return entry.get("name", _folder_of(Model(**settings)) + held), settings
 
 
+def _check_questions(given: dict[str, Any], fittings: list[dict[str, Any]]) -> None:
+    """As far as that needs no data. A column that is given by its number has no name yet."""
+    queries, named = queries_from(given["questions"]), given.get("covariates", [])
+    names = named if isinstance(named, list) else [named]
+    if all(isinstance(name, str) and not name.isdigit() for name in names):
+        models = [fitting for fitting in fittings if "predictions" not in fitting]
+        use_all = bool(models) and not any("formula" in model for model in models)
+        require_covariates(queries, names, use_all)
+
+
 def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     dataset = shared | {key: given[key] for key in _TEST_KEYS if key in given}
     dataset["bootstrap"] = shared["bootstrap"] | dataset["bootstrap"]
@@ -98,12 +118,14 @@ def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     if not families:
         raise InputError("There is nothing to test. Give `families` or `predictions`.")
     _check_names("family", [name for name, _ in families])
-    others = (*_TEST_KEYS, "path", "columns", "optional", "predictions")
+    _check_questions(given, [fitting for _, fitting in families])
+    others = (*_TEST_KEYS, "path", "columns", "optional", "predictions", "questions")
     return dataset | {
         "families": dict(families),
         "path": given["path"],
         "columns": given.get("columns", {}),
         "optional": given.get("optional", False),
+        "questions": given["questions"],
         "options": {key: value for key, value in given.items() if key not in others},
     }
 

@@ -119,6 +119,11 @@ def _is_deeper(value: Any, levels: int) -> bool:
     return levels == 0 or any(_is_deeper(item, levels - 1) for item in inside)
 
 
+def parse_as_typed(text: str) -> Any:
+    """A part of a config, as a flag gives it."""
+    return yaml.load(text, _Loader)
+
+
 def read_config(path: str | Path) -> dict[str, Any]:
     """A YAML or JSON config, with nothing renamed or lost. Also for the `config:` of a module."""
     text = _text(path)

@@ -12,6 +12,7 @@ from typing import Any
 _RATES = {
     "ingest": (1000, 1.0),
     "fit": (700, 3.0),
+    "answers": (700, 10.0),
     "gram": (2500, 2.0),
     "bootstrap": (2500, 1.0),
     "report": (1500, 2.0),

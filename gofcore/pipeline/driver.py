@@ -48,6 +48,12 @@ class Driver:
         except InputError as error:
             raise WorkflowError(str(error)) from None
 
+    @property
+    def answer_tables(self) -> list[str]:
+        """With no questions there is none, and a run removes an old one as it is outdated."""
+        is_asked = any(dataset["questions"] for dataset in self._config["datasets"].values())
+        return [paths.ANSWER_TABLE] * is_asked
+
     def _prefixed(self, path: str) -> str:
         """Where a module's `prefix` or `replace_prefix` puts a path."""
         return self._pathvars.apply(self._path_modifier.replace_prefix(path))

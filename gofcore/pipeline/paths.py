@@ -3,11 +3,13 @@
 RESULTS = "results/"
 SAMPLE = "results/{dataset}/sample.nc"
 FIT = "results/{dataset}/{family}/fit.nc"
+ANSWERS = "results/{dataset}/{family}/answers.nc"
 GRAM = "results/{dataset}/{family}/{kernel}/gram.nc"
 BOOTSTRAP = "results/{dataset}/{family}/{kernel}/bootstrap.nc"
 REPORT = "results/{dataset}/report.html"
 FIGURES = "results/{dataset}/figures"
 SUMMARY = "results/summary.csv"
+ANSWER_TABLE = "results/answers.csv"
 INDEX = "results/index.html"
 
 TRIALS = "results/studies/{study}/{truth}/n{size}/trials_{first}-{last}.nc"
@@ -18,7 +20,10 @@ STUDY_REPORT = "results/studies/{study}/report.html"
 # Names that a dataset, family, study or true law cannot have, as they are taken beside it.
 RESERVED_NAMES = frozenset(
     pattern.rpartition("/")[2]
-    for pattern in ("studies", SAMPLE, REPORT, FIGURES, SUMMARY, INDEX, STUDY_TABLE, STUDY_CURVES)
+    for pattern in (
+        *("studies", SAMPLE, REPORT, FIGURES, SUMMARY, ANSWER_TABLE, INDEX),
+        *(STUDY_TABLE, STUDY_CURVES),
+    )
 )
 
 

@@ -36,8 +36,10 @@ def _job(
     return Job(stage, output, settings, inputs, code_hash(stage), sources or {})
 
 
-def _outline(name: str, dataset: dict[str, Any]) -> dict[str, Any]:
-    return {"name": name, "families": list(dataset["families"]), "kernels": dataset["kernels"]}
+def _outline(name: str, dataset: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """What a page or table needs to find a dataset's artifacts, and the `keys` that it shows."""
+    settings = {key: dataset[key] for key in ("kernels", *keys)}
+    return {"name": name, "families": list(dataset["families"]), **settings}
 
 
 def _with_files_found(dataset: dict[str, Any], find: Callable[[str], str]) -> dict[str, Any]:
@@ -64,6 +66,10 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
         fit = _job("fit", output, fitting, sample, sources=code | table)
         all_code |= code
         jobs.append(fit)
+        if questions := dataset["questions"]:
+            output = paths.ANSWERS.format(dataset=name, family=family)
+            asked = {"questions": questions}
+            jobs.append(_job("answers", output, asked, sample, fit, sources=code))
         for kernel in dataset["kernels"]:
             where = {"dataset": name, "family": family, "kernel": kernel}
             bandwidth = bandwidth_for(kernel, dataset["bandwidth"])
@@ -82,7 +88,7 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
                     sources=code,
                 ),
             ]
-    settings = _outline(name, dataset) | {"alpha": dataset["alpha"]}
+    settings = _outline(name, dataset, "alpha", "tolerance", "questions")
     shown = [job for job in jobs if job.stage != "gram"]
     return [
         *jobs,
@@ -206,8 +212,16 @@ class Plan:
     def _overviews(self) -> list[Job]:
         reports = [self.job(paths.REPORT.format(dataset=name)) for name in self.datasets]
         tables = [self.job(paths.STUDY_TABLE.format(study=name)) for name in self.studies]
-        artifacts = [self.job(path) for report in reports for path in report.inputs]
-        outlines = [_outline(name, dataset) for name, dataset in self.datasets.items()]
+        shown = [self.job(path) for report in reports for path in report.inputs]
+        artifacts = [job for job in shown if job.stage != "answers"]
+        outlines = [_outline(name, each, "tolerance") for name, each in self.datasets.items()]
+        asking = [report for report in reports if report.settings["questions"]]
+        answered = [self.job(path) for report in asking for path in report.inputs]
+        questions = [
+            _outline(name, dataset, "alpha", "questions")
+            for name, dataset in self.datasets.items()
+            if dataset["questions"]
+        ]
         listing = {
             "datasets": [report.settings for report in reports],
             "studies": list(self.studies),
@@ -215,6 +229,7 @@ class Plan:
         }
         return [
             _job("summary", paths.SUMMARY, {"datasets": outlines}, *artifacts),
+            _job("answer_table", paths.ANSWER_TABLE, {"datasets": questions}, *answered),
             _job("index", paths.INDEX, listing, *artifacts, *reports, *tables),
         ]
 

@@ -66,13 +66,15 @@ def residual_sample(sample: Observations, fit: Fit) -> Observations:
     return _within_reach(replace(sample.plain(), **ends))  # type: ignore[arg-type]
 
 
-def time_grid(sample: Observations) -> Floats:
-    """Times over the data's range: geometric if most would otherwise crowd at the left."""
+def time_grid(sample: Observations, horizon: float = -np.inf) -> Floats:
+    """Times over the data's range, and on to the `horizon`: geometric if most of the data would
+    otherwise crowd at the left."""
     ends = np.concatenate([sample.low, sample.high])
     ends = ends[np.isfinite(ends)]
-    first, last = ends.min(), ends.max()
+    first, last = ends.min(), max(ends.max(), horizon)
     lowest = ends[ends > 0].min(initial=np.inf)
-    if first >= 0 and sample.shift == 0 and last > 1e3 * lowest and np.median(ends) < last / 50:
+    is_crowded = (last > 1e3 * lowest and np.median(ends) < last / 50) or ends.max() < last / 20
+    if first >= 0 and sample.shift == 0 and is_crowded and lowest < last:
         return np.geomspace(lowest, last, POINTS_SHOWN)
     start = max(sample.window_low.min(), first - (last - first) / 20, 0 if first >= 0 else -np.inf)
     return np.linspace(start, last, POINTS_SHOWN)

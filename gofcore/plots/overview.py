@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gofcore.contract.aspects import FORM, Aspect
+from gofcore.fitted.effect_curves import curved_effects
 from gofcore.fitted.fit_record import Fit, why_no_law
 from gofcore.formatting import format_p
 from gofcore.inference.misfit import locate_misfit
@@ -15,6 +16,7 @@ from gofcore.inference.trends import locate_trends
 from gofcore.observations import Observations
 from gofcore.plots.calibration_panel import draw_calibration
 from gofcore.plots.common_axis import on_predicted_axis, residual_sample
+from gofcore.plots.effect_panel import draw_effect
 from gofcore.plots.law_panels import draw_hazards, draw_paper
 from gofcore.plots.panels import (
     Evidence,
@@ -83,6 +85,11 @@ def _rows(
             if len(rows[-1]) == _TRENDS_SHOWN:
                 rows.append([])
             rows[-1].append(("Along a covariate" + (p and f" (p of its form: {p})"), draw))
+    effects: list[Panel] = [
+        ("Nonlinear effect, with 95% band", partial(draw_effect, fit=fit, effect=effect, style=0))
+        for effect in curved_effects(fit)
+    ]
+    rows += [effects[at : at + 3] for at in range(0, len(effects), 3)]
     if details and fitted and not predicted:
         paper: Panel = "Probability plot", lambda axes: draw_paper(axes, evidence, curves[0])
         rows.append([paper, ("Hazard", lambda axes: draw_hazards(axes, evidence, curves))])

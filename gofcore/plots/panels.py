@@ -22,7 +22,7 @@ from gofcore.records import Floats, Ints
 from gofcore.text.check_words import has_checks
 
 BAND_LABEL = "95% confidence band"
-_GREY = "#555555"
+_GREY, _BEYOND_COLOUR = "#555555", "#FFF6E0"
 
 
 class FittedLine(NamedTuple):
@@ -141,6 +141,9 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> N
         _step(axes, sample, sample.low[order], naive, grid[0], label=label, **look)
     for curve in curves:
         curve.draw(axes, grid + sample.shift, _as_shown(sample, fitted_cdf(curve.fit, grid, given)))
+    if grid[-1] > (last := time_grid(sample)[-1]):
+        beyond = np.array([last, grid[-1]]) + sample.shift
+        axes.axvspan(*beyond, color=_BEYOND_COLOUR, linewidth=0, zorder=0, label="beyond the data")
     label_time_axis(axes, sample, grid)
     _draw_count_row(axes, sample)
     quantity = "survival" if sample.is_read_as_survival else "cumulative probability"

@@ -1,14 +1,17 @@
 """The report for one dataset."""
 
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
 from gofcore.advice.next_step import OPTIMISM, Tested, advise
 from gofcore.advice.pasting import CONFIG, by_sentence
 from gofcore.fitted.estimate_text import caveats
+from gofcore.fitted.queries import Query
 from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations
 from gofcore.plots.common_axis import on_predicted_axis
+from gofcore.report.comparing import answer_warnings, compare_answers, horizon
 from gofcore.report.figures import group_pictures
 from gofcore.report.findings import Finding, by_group, headline, labelled, with_kernel
 from gofcore.report.html import inline_svg, render
@@ -28,7 +31,7 @@ _PICTURE_BYTES = 2_000_000
 _TABLE_ROWS = 500
 _GROUPS_DRAWN, _GROUPS_DETAILED = 12, 4
 _DROPPED_ROWS_LISTED = 500
-_IN_VIEW = ("fit", "covariates", "misfit")
+_IN_VIEW = ("fit", "effects", "covariates", "misfit")
 _ESTIMATE_ROWS, _CHECKS_LISTED = 5000, 25
 
 
@@ -100,6 +103,7 @@ def _section(
         "caveats": list(dict.fromkeys(text for f in primary for text in caveats(f.result.fit))),
         "checks": _check_table(primary),
         "next_step": None,
+        "answers": None,
         "pictures": [],
     }
 
@@ -114,7 +118,11 @@ def _inline(pictures: list[dict[str, Any]]) -> None:
 
 
 def dataset_page(
-    name: str, sample: Observations, findings: list[Finding], alpha: float
+    name: str,
+    sample: Observations,
+    findings: list[Finding],
+    alpha: float,
+    queries: Sequence[Query] = (),
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
     groups, files, sections = by_group(labelled(findings)), {}, []
@@ -124,7 +132,16 @@ def dataset_page(
         if index >= _GROUPS_DRAWN:
             continue
         sections[-1]["next_step"] = _next_step(with_kernel(found), alpha)
-        for picture in group_pictures(found, alpha, details=index < _GROUPS_DETAILED):
+        if comparisons := compare_answers(with_kernel(found), queries, alpha):
+            sections[-1]["answers"] = {
+                "comparisons": comparisons,
+                "warnings": answer_warnings(with_kernel(found), comparisons, alpha),
+                "more": len(queries) - len(comparisons),
+            }
+        latest = horizon(queries, comparisons)
+        for picture in group_pictures(
+            found, alpha, details=index < _GROUPS_DETAILED, horizon=latest
+        ):
             file_name = ("" if label is None else f"group{index + 1}-") + f"{picture.name}.svg"
             files[file_name] = picture.svg
             sections[-1]["pictures"].append({"picture": picture, "file": file_name})
@@ -136,6 +153,7 @@ def dataset_page(
         alpha=alpha,
         sections=sections,
         groups=len(groups),
+        is_asked=bool(queries),
         groups_drawn=_GROUPS_DRAWN,
         terms_listed=_ESTIMATE_ROWS // min(len(findings), _TABLE_ROWS),
         dropped=list(

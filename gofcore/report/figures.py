@@ -1,13 +1,16 @@
 """A report's figures for one group, with the models side by side."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gofcore.fitted.effect_curves import curved_effects
 from gofcore.plots.calibration_panel import draw_calibration
-from gofcore.plots.common_axis import on_predicted_axis, residual_sample
+from gofcore.plots.common_axis import on_predicted_axis, residual_sample, time_grid
+from gofcore.plots.effect_panel import draw_effect
 from gofcore.plots.law_panels import draw_hazards, draw_paper
 from gofcore.plots.panels import (
     Evidence,
@@ -24,6 +27,7 @@ from gofcore.report.findings import Finding, with_kernel
 from gofcore.text.wording import is_predictions
 
 _TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
+_EFFECTS_DRAWN = 12
 _SIDE_LEGEND_LETTERS = 32
 
 
@@ -100,6 +104,12 @@ def _overlay(
             for line in axes.lines[-1:] if len(curves) == 1 else []:
                 line.set_label("_named by the title")
     return _finished(figure, beside=len(views) == 1)
+
+
+def _out_to(horizon: float, view: _View) -> _View:
+    sample = view.evidence.sample
+    grid = time_grid(sample, horizon - sample.shift)
+    return view._replace(evidence=view.evidence._replace(grid=grid))
 
 
 def _fit_picture(views: list[_View]) -> Picture:
@@ -192,6 +202,27 @@ def _trend_pictures(findings: list[Finding], alpha: float) -> Iterator[Picture]:
             yield Picture(name, name, _finished(figure), description)
 
 
+def _effect_picture(findings: list[Finding]) -> Iterator[Picture]:
+    effects = [
+        (at, f, each) for at, f in enumerate(findings) for each in curved_effects(f.result.fit)
+    ]
+    if shown := effects[:_EFFECTS_DRAWN]:
+        figure, panels = panel_grid(len(shown))
+        figure.set_figheight(figure.get_figheight() * 1.1)
+        for axes, (at, finding, effect) in zip(panels, shown, strict=True):
+            draw_effect(axes, finding.result.fit, effect, at)
+            axes.set_title(title(finding.name))
+            if len(effect.curves) > 1 or effect.curves[0].label:  # each panel has its own levels
+                axes.legend()
+                for line in axes.lines:
+                    line.set_label("_in the panel's legend")
+        description = (
+            "The fitted effect of all the terms that hold a covariate, against its median. The 95% "
+            "band holds at each value alone. Marks show where the data lie."
+        ) + f" These are the first {len(shown)} of {len(effects)}." * (len(effects) > len(shown))
+        yield Picture("effects", "effects", _finished(figure), description)
+
+
 def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
     shown = [
         (at, f) for at, f in enumerate(with_kernel(findings, kernel)) if f.result.status == "ok"
@@ -213,15 +244,18 @@ def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
         yield Picture("null", f"null-{kernel}", _finished(figure), description)
 
 
-def group_pictures(findings: list[Finding], alpha: float, *, details: bool) -> list[Picture]:
+def group_pictures(
+    findings: list[Finding], alpha: float, *, details: bool, horizon: float = -math.inf
+) -> list[Picture]:
     primary = with_kernel(findings)
     if not primary[0].result.n:
         return []
     views = _views(primary)
     with styled():
         pictures = [
-            *([_fit_picture(views)] if views else []),
+            *([_fit_picture([_out_to(horizon, view) for view in views])] if views else []),
             *_calibration_picture(primary),
+            *_effect_picture(primary),
             *_misfit_picture(primary, views, alpha),
             *_trend_pictures(primary, alpha),
             *_law_pictures(views if details else []),

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from gofcore.answers.question import Answer
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.trends import Trends
 from gofcore.models.model import model_label
@@ -18,6 +19,7 @@ class Finding(NamedTuple):
     result: Result
     misfit: Misfit | None
     trends: Trends | None = None
+    answers: tuple[Answer, ...] = ()
 
 
 def _is_named_by_user(finding: Finding) -> bool:

@@ -9,8 +9,9 @@ from urllib.parse import quote
 import jinja2
 
 from gofcore import __version__
-from gofcore.fitted.estimate_text import coefficient_rows, knot_lines, parameter_rows
+from gofcore.fitted.estimate_text import coefficient_rows, curved_terms, knot_lines, parameter_rows
 from gofcore.formatting import format_p
+from gofcore.report.comparing import shared_notes
 from gofcore.text.model_names import full_label
 from gofcore.text.wording import verdict
 
@@ -35,6 +36,8 @@ def _environment() -> jinja2.Environment:
         "knots": knot_lines,
         "label": full_label,
         "link": quote,
+        "notes": shared_notes,
+        "curved": curved_terms,
     }
     environment.globals |= {"version": __version__, "verdict": verdict}
     return environment

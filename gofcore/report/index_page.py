@@ -25,5 +25,10 @@ def index_entry(
     }
 
 
-def index_page(entries: list[dict[str, Any]], studies: list[str], absent: dict[str, str]) -> str:
-    return render("index.html", entries=entries, studies=studies, absent=absent)
+def index_page(
+    entries: list[dict[str, Any]],
+    studies: list[str],
+    absent: dict[str, str],
+    is_asked: bool = False,
+) -> str:
+    return render("index.html", entries=entries, studies=studies, absent=absent, is_asked=is_asked)

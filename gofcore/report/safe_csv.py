@@ -10,7 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, dict):
+    if isinstance(value, dict | list):
         return json.dumps(value, ensure_ascii=False) if value else ""
     if isinstance(value, tuple):
         value = " ".join(map(str, value))

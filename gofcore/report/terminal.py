@@ -1,5 +1,8 @@
 """Results as a table for the terminal."""
 
+import textwrap
+from collections.abc import Sequence
+
 from gofcore.advice.next_step import Tested, advise
 from gofcore.advice.pasting import FLAGS, advice_lines
 from gofcore.fitted.estimate_text import (
@@ -8,8 +11,11 @@ from gofcore.fitted.estimate_text import (
     format_intervals,
     format_parameters,
 )
+from gofcore.fitted.queries import Query
 from gofcore.formatting import aligned, format_p, shortened
 from gofcore.observations import Observations
+from gofcore.report.comparing import QUESTIONS_SHOWN, answer_warnings, compare_answers, shared_notes
+from gofcore.report.findings import Finding, by_group, with_kernel
 from gofcore.result import ALPHA, GROUPS_ADVISED, Result
 from gofcore.text.check_words import (
     describe_refits,
@@ -117,6 +123,33 @@ def _next_steps(named: Named) -> list[str]:
                 f"  {line}" for line in advice_lines(advice, FLAGS, _WIDTH, caution=not searched)
             ]
             searched |= advice.model is not None
+    return lines
+
+
+def answer_lines(findings: list[Finding], queries: Sequence[Query]) -> list[str]:
+    primary = with_kernel(findings)
+    names = short_labels([finding.result.fit for finding in primary])
+    named = [finding._replace(name=name) for finding, name in zip(primary, names, strict=True)]
+    lines, warnings = [], []
+    for group, found in by_group(named).items():
+        where = "" if group is None else f", in group {shortened(group)}"
+        comparisons = compare_answers(found, queries, ALPHA)
+        for comparison in comparisons:
+            rows = [*comparison.rows, *comparison.others]
+            table = {
+                "model": [row.name for row in rows],
+                "verdict": [row.verdict for row in rows],
+                "estimate": [row.estimate for row in rows],
+                f"{comparison.level} interval": [row.interval for row in rows],
+                "": ["extrapolated" * row.answer.extrapolated for row in rows],
+            }
+            texts = (comparison.sentence, *shared_notes(rows))
+            words = [line for text in texts for line in textwrap.wrap(text, _WIDTH)]
+            lines += ["", comparison.heading + where, *(f"  {x}" for x in aligned(table) + words)]
+        warnings += answer_warnings(found, comparisons, ALPHA)
+    warnings += ["--json has the answers to all questions."] * (len(queries) > QUESTIONS_SHOWN)
+    for warning in dict.fromkeys(warnings):
+        lines += ["", *textwrap.wrap(warning, _WIDTH)]
     return lines
 
 

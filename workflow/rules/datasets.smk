@@ -78,6 +78,26 @@ rule draw_bootstrap:
         driver.run(output, threads, log)
 
 
+rule answer_questions:
+    """A fit's answers to the dataset's questions, with intervals."""
+    input:
+        driver.inputs(paths.ANSWERS),
+    output:
+        paths.ANSWERS,
+    log:
+        paths.log_file(paths.ANSWERS),
+    group:
+        driver.group_if_short("answers", "small_dataset")
+    threads: driver.threads("answers")
+    resources:
+        mem_mb=driver.memory("answers"),
+        runtime=driver.runtime("answers"),
+    params:
+        fingerprint=driver.fingerprint(paths.ANSWERS),
+    run:
+        driver.run(output, threads, log)
+
+
 rule write_report:
     """One self-contained page for a dataset."""
     input:

@@ -9,6 +9,7 @@ properties:
   calibration: {$ref: "#/$defs/calibration", default: auto}
   bandwidth: {$ref: "#/$defs/bandwidth", default: null}
   alpha: {$ref: "#/$defs/alpha", default: 0.05}
+  tolerance: {$ref: "#/$defs/tolerance", default: null}
   bootstrap: {$ref: "#/$defs/bootstrap", default: {}}
   datasets: {type: object, additionalProperties: {$ref: "#/$defs/dataset"}, default: {}}
   studies: {type: object, additionalProperties: {$ref: "#/$defs/study"}, default: {}}
@@ -42,6 +43,19 @@ $defs:
   calibration: {enum: [auto, model, leverage, multiplier, refit]}
   bandwidth: {type: [number, "null"], minimum: 0.01, maximum: 10}
   alpha: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  tolerance: {type: [number, "null"], exclusiveMinimum: 0, exclusiveMaximum: 1}
+  question:
+    type: object
+    additionalProperties: false
+    required: [quantity]
+    properties:
+      quantity: {enum: [survival, hazard, quantile, mean]}
+      at: {type: [number, array, "null"], items: {type: number}}
+      covariates:
+        type: [object, "null"]
+        additionalProperties: {type: [string, number, array], items: {type: [string, number]}}
+      given: {type: [array, "null"], items: {anyOf: [{type: [number, "null"]}, {const: None}]}}
+      level: {$ref: "#/$defs/alpha"}
   bootstrap:
     type: object
     additionalProperties: false
@@ -105,6 +119,8 @@ $defs:
       calibration: {$ref: "#/$defs/calibration"}
       bandwidth: {$ref: "#/$defs/bandwidth"}
       alpha: {$ref: "#/$defs/alpha"}
+      tolerance: {$ref: "#/$defs/tolerance"}
+      questions: {type: array, items: {$ref: "#/$defs/question"}, default: []}
       bootstrap: {$ref: "#/$defs/bootstrap"}
 
   law:

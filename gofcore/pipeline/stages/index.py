@@ -12,5 +12,6 @@ def run(job: Job, threads: int) -> str:
         index_entry(dataset["name"], *collect(job, dataset), dataset["alpha"])
         for dataset in settings["datasets"]
     ]
-    write_text(job.output, index_page(entries, settings["studies"], settings["absent"]))
+    is_asked = any(dataset["questions"] for dataset in settings["datasets"])
+    write_text(job.output, index_page(entries, settings["studies"], settings["absent"], is_asked))
     return f"{len(entries)} dataset(s), {len(settings['studies'])} study(ies)"

@@ -1,5 +1,6 @@
 """A dataset's artifacts → report.html and figures/"""
 
+from gofcore.fitted.queries import queries_from
 from gofcore.pipeline import paths
 from gofcore.pipeline.atomic import replacing, write_text
 from gofcore.pipeline.collect import collect
@@ -8,8 +9,8 @@ from gofcore.report.dataset_page import dataset_page
 
 
 def run(job: Job, threads: int) -> str:
-    name = job.settings["name"]
-    page, figures = dataset_page(name, *collect(job, job.settings), job.settings["alpha"])
+    name, queries = job.settings["name"], queries_from(job.settings["questions"])
+    page, figures = dataset_page(name, *collect(job, job.settings), job.settings["alpha"], queries)
     with replacing(paths.FIGURES.format(dataset=name)) as folder:
         folder.mkdir()
         for file_name, content in figures.items():

@@ -1,0 +1,59 @@
+"""The flag of `gofcore test` that asks the models a question."""
+
+import argparse
+import shlex
+from typing import Any
+
+from gofcore.errors import InputError
+from gofcore.fitted.queries import Query, queries_from
+
+_EXAMPLES = "'quantile 0.1 temp=130' or '{quantity: mean, at: 365, given: [30, null]}'"
+
+
+def add_question_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("questions").add_argument(
+        "--questions",
+        "--question",
+        action="append",
+        default=[],
+        metavar="QUESTION",
+        help="survival, hazard, quantile or mean; then a time or probability, and NAME=VALUE for "
+        f"covariates, given and level. Or a mapping, as in the config: {_EXAMPLES}; repeatable",
+    )
+
+
+def _short_form(text: str) -> dict[str, Any]:
+    """As in `survival 365,730 arm=B given=30,`: commas make a list, and a gap is an open end."""
+    quantity, *words = shlex.split(text)
+    entry: dict[str, Any] = {"quantity": quantity, "covariates": {}}
+    for word in words:
+        name, _, value = word.partition("=") if "=" in word else ("at", "", word)
+        place = entry if name in ("at", "given", "level") else entry["covariates"]
+        if name in place:
+            raise InputError(f"{name} is given twice. Join several values with commas.")
+        values = [None if part in ("", "null") else part for part in value.split(",")]
+        place[name] = values if len(values) > 1 else values[0]
+    return entry
+
+
+def queries_of(texts: list[str]) -> list[Query]:
+    if not texts:
+        return []
+    import yaml  # these are slow to import
+
+    from gofcore.pipeline.bundle import SCHEMA
+    from gofcore.pipeline.config_files import parse_as_typed
+    from gofcore.pipeline.config_types import with_types
+
+    schema, entries = yaml.safe_load(SCHEMA.read_text(encoding="utf-8")), []
+    for text in texts:
+        try:
+            if text.lstrip().startswith(("{", "[", "quantity:")):
+                parsed = parse_as_typed(text)
+            else:
+                parsed = _short_form(text)
+        except (ValueError, RecursionError, yaml.YAMLError) as error:
+            cure = error if isinstance(error, InputError) else f"Write one such as {_EXAMPLES}."
+            raise InputError(f"The question {text!r:.200} cannot be read. {cure}") from None
+        entries += parsed if isinstance(parsed, list) else [parsed]
+    return queries_from([with_types(each, schema, schema["$defs"]["question"]) for each in entries])

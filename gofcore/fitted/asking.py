@@ -1,0 +1,69 @@
+"""Any fit's answers to a list of queries. What it cannot answer gets a note, and no number."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofcore.answers.question import Answer
+from gofcore.errors import InputError
+from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.queries import Query
+from gofcore.models.predictor import Predictor
+from gofcore.records import Floats, Mask, array
+
+_ONE_CAUSE = (
+    "This treats the other causes as censoring: it is the law if they could be removed and were "
+    "independent, and no share of the subjects that really fail by this cause."
+)
+
+
+def predictors_of(fit: Fit) -> tuple[Predictor, ...]:
+    """In the order of its coefficients, and then any that have only an offset."""
+    if fit.is_partial:
+        return (fit.cox_laws.likelihood.predictor,)
+    return fit.likelihood.model.acting
+
+
+def _no_answer(reason: str) -> Answer:
+    return Answer(math.nan, math.nan, math.nan, notes=(reason,))
+
+
+def ask(fit: Fit, query: Query) -> Answer:
+    if fit.status != "ok":
+        return _no_answer("There is no fit, and so no answer.")
+    values = query.values_for(fit.sample.levels if fit.sample else ())
+    try:
+        (answer,) = fit.answers([query.question], values, query.level)
+    except InputError as error:
+        return _no_answer(str(error))
+    used = {name for predictor in predictors_of(fit) for name in predictor.uses}
+    notes = [*answer.notes]
+    if unused := ", ".join(name for name in values if name not in used):
+        notes.append(f"This fit does not use {unused}.")
+    if fit.laws.sample.own_cause is not None and query.question.quantity != "hazard":
+        notes.append(_ONE_CAUSE)
+    return answer._replace(notes=tuple(notes))
+
+
+@dataclass(frozen=True)
+class AnswerSheet:
+    """One fit's answers, as they are stored."""
+
+    estimate: Floats = array("the answer; NaN if there is none", "question")
+    low: Floats = array("lower end of its interval", "question")
+    high: Floats = array("upper end of its interval", "question")
+    extrapolated: Mask = array("whether it reaches beyond the data", "question")
+    notes: tuple[tuple[str, ...], ...] = ()
+
+    @classmethod
+    def of(cls, answers: Sequence[Answer]) -> "AnswerSheet":
+        estimate, low, high, extrapolated, notes = zip(*answers, strict=True)
+        return cls(np.array(estimate), np.array(low), np.array(high), np.array(extrapolated), notes)
+
+    def answers(self) -> tuple[Answer, ...]:
+        columns = (
+            each.tolist() for each in (self.estimate, self.low, self.high, self.extrapolated)
+        )
+        return tuple(map(Answer, *columns, map(tuple, self.notes)))

@@ -1,0 +1,19 @@
+"""The artifacts of the datasets that ask questions → answers.csv"""
+
+from gofcore.fitted.queries import queries_from
+from gofcore.pipeline.atomic import write_text
+from gofcore.pipeline.collect import collect
+from gofcore.pipeline.job import Job
+from gofcore.report.answer_records import ANSWER_FIELDS, answer_records
+from gofcore.report.findings import with_kernel
+from gofcore.report.safe_csv import csv_text
+
+
+def run(job: Job, threads: int) -> str:
+    records = []
+    for dataset in job.settings["datasets"]:
+        queries = queries_from(dataset["questions"])
+        for finding in with_kernel(collect(job, dataset)[1]):
+            records += answer_records(dataset["name"], finding, queries, dataset["alpha"])
+    write_text(job.output, csv_text(ANSWER_FIELDS, records))
+    return f"{len(records)} row(s)"

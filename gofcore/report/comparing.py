@@ -1,0 +1,207 @@
+"""Does the choice of model matter? Each question across the models."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gofcore.answers.question import Answer
+from gofcore.fitted.queries import USUAL_LEVEL, Query
+from gofcore.formatting import digits_apart, format_number, shortened
+from gofcore.report.findings import Finding
+from gofcore.text.wording import verdict
+
+QUESTIONS_SHOWN = 12
+_NO_TEST_CAN_VOUCH = (
+    "An answer marked as extrapolated reaches beyond the data. No test can vouch for it: it rests "
+    "on the model's form, and so does its interval."
+)
+_ALL_REJECTED = (
+    "Every model that could be tested{where} is rejected. The answers are shown all the same, but "
+    "their intervals take each model to be right, and so do not allow for its misfit."
+)
+_NOTABLE_FACTOR = 1.5  # below it, the two numbers say more than their ratio
+_FARTHEST_BAR = 2.0  # an interval is drawn to so many typical widths beyond the estimates
+
+
+class AnswerRow(NamedTuple):
+    """`verdict` is empty for the nonparametric estimate."""
+
+    name: str
+    verdict: str
+    answer: Answer
+
+    @property
+    def has_number(self) -> bool:
+        return not math.isnan(self.answer.estimate)
+
+    @property
+    def estimate(self) -> str:
+        return self._shown(self.answer.estimate) if self.has_number else "none"
+
+    @property
+    def interval(self) -> str:
+        ends = self.answer.low, self.answer.high
+        return "" if math.isnan(ends[0]) else " to ".join(map(self._shown, ends))
+
+    def _shown(self, value: float) -> str:
+        digits = digits_apart(self.answer.low, self.answer.high)
+        return format_number(value, digits).replace("inf", "infinity")
+
+
+class SideBySide(NamedTuple):
+    """`rows` are the models that are not rejected, or failing those all that have an answer, and
+    then the nonparametric estimate. `others` are the remaining models."""
+
+    heading: str
+    level: str
+    sentence: str
+    rows: list[AnswerRow]
+    others: list[AnswerRow]
+
+    def bar(self, answer: Answer) -> list[float] | None:
+        """The estimate and its ends, in percent of an axis that `rows` share. Beyond the axis,
+        an end is at 0 or 100."""
+        shown = [row.answer for row in self.rows if math.isfinite(row.answer.estimate)]
+        widths = sorted(a.high - a.low for a in shown if 0 < a.high - a.low < math.inf)
+        if not (len(shown) > 1 and widths and math.isfinite(answer.estimate)):
+            return None
+        least, most = min(a.estimate for a in shown), max(a.estimate for a in shown)
+        room = _FARTHEST_BAR * max(widths[len(widths) // 2], most - least)
+        ends = [x for a in shown for x in a[:3] if least - room <= x <= most + room]
+        span = max(ends) - min(ends) or room
+        values = (answer.estimate if math.isnan(value) else value for value in answer[:3])
+        return [min(max(6 + 88 * (value - min(ends)) / span, 0), 100) for value in values]
+
+
+def _window_words(window: tuple[float, float]) -> str:
+    low, high = (format_number(end, 7) for end in window)
+    if math.isinf(window[0]) or math.isinf(window[1]):
+        return f"given a value {f'up to {high}' if math.isinf(window[0]) else f'from {low} on'}"
+    return f"given a value from {low} to {high}"
+
+
+def describe_query(query: Query) -> str:
+    question, at = query.question, format_number(query.question.at, 7)
+    words = {
+        "survival": f"Survival beyond {at}",
+        "hazard": f"Hazard at {at}",
+        "quantile": "Median" if question.at == 0.5 else f"{100 * question.at:.10g}% quantile",
+        "mean": "Mean" if question.at == math.inf else f"Mean restricted to {at}",
+    }[question.quantity]
+    if values := ", ".join(f"{name} = {value}" for name, value in query.covariates.items()):
+        words += f", for {shortened(values, 200)}"
+    return f"{words}, {_window_words(question.given)}" if query.record()["given"] else words
+
+
+def _agreement(rows: list[AnswerRow]) -> str:
+    pairs = list(itertools.permutations(rows, 2))
+    for a, b in pairs:
+        if a.answer.high < b.answer.low:
+            return f"the intervals of {a.name} and {b.name} do not overlap, so the choice matters"
+    for a, b in pairs:
+        if a.answer.estimate < b.answer.low or a.answer.estimate > b.answer.high:
+            return (
+                f"the estimate of {a.name} lies outside the interval of {b.name}, so the choice "
+                "adds to the uncertainty"
+            )
+    return "each estimate lies within every other model's interval"
+
+
+def _disagreement(rows: list[AnswerRow], kind: str, is_share: bool) -> str:
+    """Of rows that have numbers. `kind` is what sets them apart from the other models."""
+    if not rows:
+        return "No model has an answer."
+    if len(rows) == 1:
+        return (
+            f"Only one model{kind and f' that is {kind}'} has an answer, so this does not show "
+            "whether the choice matters: another that fits as well may answer otherwise."
+        )
+    models = f"The {len(rows)} models{kind and f' that are {kind}'}"
+    least, *_, most = sorted(rows, key=lambda row: row.answer.estimate)
+    if least.estimate == most.estimate:
+        return f"{models} give {least.estimate} alike."
+    low, high = least.answer.estimate, most.answer.estimate
+    has_factor = not is_share and 0 < _NOTABLE_FACTOR * low <= high < math.inf
+    factor = f", a factor of {format_number(high / low, 2)}" if has_factor else ""
+    return (
+        f"{models} give from {least.estimate} ({least.name}) to {most.estimate} ({most.name})"
+        f"{factor}; {_agreement(rows)}."
+    )
+
+
+def _direct_rows(findings: list[Finding], query: Query) -> list[AnswerRow]:
+    from gofcore.fitted.model_free import direct_answer  # slow to import
+
+    result = next((f.result for f in findings if f.result.fit.discrete), findings[0].result)
+    if not (direct := direct_answer(result.sample, query, result.fit.discrete)):
+        return []
+    notes = [f"From the {direct.subjects:,} subjects with these covariates."] * bool(
+        query.covariates
+    )
+    if direct.within:
+        notes.append(f"This is {_window_words(direct.within)}, as the data show no others.")
+    if query.level != USUAL_LEVEL and not math.isnan(direct.answer.low):
+        notes.append("This is a 95% interval.")
+    return [AnswerRow(f"{direct.name} estimate", "", direct.answer._replace(notes=tuple(notes)))]
+
+
+def answer_warnings(
+    findings: list[Finding], comparisons: Sequence[SideBySide], alpha: float
+) -> list[str]:
+    rows = [row for each in comparisons for row in (*each.rows, *each.others) if row.has_number]
+    verdicts = {verdict(f.result, f.result.p_holm, alpha) for f in findings}
+    warnings = [_NO_TEST_CAN_VOUCH] * any(row.answer.extrapolated for row in rows)
+    if rows and "rejected" in verdicts and "not rejected" not in verdicts:
+        group = findings[0].result.group
+        where = "" if group is None else f" in group {shortened(group)}"
+        warnings.insert(0, _ALL_REJECTED.format(where=where))
+    return warnings
+
+
+def compare_answers(
+    findings: list[Finding], queries: Sequence[Query], alpha: float
+) -> list[SideBySide]:
+    """Of one group and kernel, for the first few queries."""
+    comparisons = []
+    for at, query in enumerate(queries[:QUESTIONS_SHOWN]):
+        rows = [
+            AnswerRow(f.name, verdict(f.result, f.result.p_holm, alpha), f.answers[at])
+            for f in findings
+        ]
+        answered = [row for row in rows if row.has_number]
+        standing = [row for row in answered if row.verdict == "not rejected"]
+        is_share = query.question.quantity == "survival"
+        sentence = _disagreement(standing or answered, "not rejected" * bool(standing), is_share)
+        if answered and not standing and any(row.verdict == "not rejected" for row in rows):
+            sentence = f"No model that passed the test has an answer. {sentence}"
+        shown = standing or answered or rows
+        comparisons.append(
+            SideBySide(
+                describe_query(query),
+                f"{100 * query.level:.10g}%",
+                sentence,
+                [*shown, *_direct_rows(findings, query)],
+                [row for row in rows if row not in shown],
+            )
+        )
+    return comparisons
+
+
+def shared_notes(rows: Sequence[AnswerRow]) -> list[str]:
+    """Each note once, after the names of the rows that have it, unless all the models do."""
+    models = [row.name for row in rows if row.verdict]
+    names: dict[str, list[str]] = {}
+    for row in rows:
+        for note in row.answer.notes:
+            names.setdefault(note, []).append(row.name)
+    return [note if own == models else f"{', '.join(own)}: {note}" for note, own in names.items()]
+
+
+def horizon(queries: Sequence[Query], comparisons: Sequence[SideBySide]) -> float:
+    """The latest time that is asked about, or that is a quantile of a curve that is drawn."""
+    times = [query.question.at for query in queries if query.question.quantity != "quantile"]
+    for query, comparison in zip(queries, comparisons, strict=False):
+        if query.question.quantity == "quantile" and not query.covariates:
+            times += [row.answer.estimate for row in comparison.rows]
+    return max(filter(math.isfinite, times), default=-math.inf)
