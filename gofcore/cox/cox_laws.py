@@ -129,7 +129,7 @@ class CoxLaws:
         terms, own = self.n_free, self._residuals
         on_effect, on_tilts = loadings(slice(None))
         joint, before = self.sums.covariance(
-            np.vstack([self.likelihood.whitened, *on_effect]),
+            itertools.chain(self.likelihood.whitened, *on_effect),
             np.vstack([np.empty((0, len(self.mass))), *on_tilts]),
             own.in_time * own.tilt_units[:, None],
         )

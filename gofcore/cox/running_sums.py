@@ -4,6 +4,7 @@ Formula: docs/method.md, "Cox models".
 """
 
 import itertools
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -140,7 +141,7 @@ class RiskSums:
         own = self.rows.at_event(in_time * self.hazard / self.rows.slot_events)
         return own - self._accrued(*(in_time * each / self.total for each in self._second[:2]))
 
-    def _squared_means(self, steady: Floats, moving: Floats, waves: Floats) -> Floats:
+    def _squared_means(self, steady: Sequence[Floats], moving: Floats, waves: Floats) -> Floats:
         """Summed over Efron's steps, the mean's square is that of a middle step, and a spread."""
         second, loadings = self._second, [*steady, *moving]
         middle_gone, root = second[1] / second[0], np.sqrt(second[0])
@@ -149,7 +150,8 @@ class RiskSums:
         middles, spreads = (np.empty((len(loadings), len(each))) for each in (root, ties))
         for at, loading in enumerate(loadings):
             mean, tied = self._means(loading)
-            middles[at], spreads[at] = root * (mean - middle_gone * tied), spread * tied[ties]
+            mean[ties] -= middle_gone[ties] * tied[ties]
+            middles[at], spreads[at] = root * mean, spread * tied[ties]
         size = len(steady) + len(moving) * len(waves)
         products = np.zeros((size, size))
         for means, in_time in ((middles, waves), (spreads, waves[:, ties])):
@@ -159,16 +161,18 @@ class RiskSums:
                 products += features @ features.T
         return products
 
-    def _mean_squares(self, steady: Floats, moving: Floats, waves: Floats) -> Floats:
+    def _mean_squares(self, steady: Sequence[Floats], moving: Floats, waves: Floats) -> Floats:
         mass, fixed, count = self.rows.mass, len(steady), len(waves)
         products = np.zeros((fixed + len(moving) * count,) * 2)
         root = np.sqrt(mass * np.maximum(self.rows.event - self.martingale, 0.0))
         by_wave = np.array([mass * self.expected(wave) for wave in waves]).reshape(-1, len(mass))
         for rows in chunks(len(mass)):
-            scaled = steady[:, rows] * root[rows]
-            products[:fixed, :fixed] += scaled @ scaled.T
-            changing = (moving[:, None, rows] * by_wave[:, rows]).reshape(-1, scaled.shape[1])
-            products[fixed:, :fixed] += changing @ steady[:, rows].T
+            size = len(root[rows])
+            still = np.reshape([loading[rows] for loading in steady], (fixed, size))
+            changing = (moving[:, None, rows] * by_wave[:, rows]).reshape(-1, size)
+            products[fixed:, :fixed] += changing @ still.T
+            still *= root[rows]
+            products[:fixed, :fixed] += still @ still.T
         products[:fixed, fixed:] = products[fixed:, :fixed].T
         for j, k in itertools.combinations_with_replacement(range(count), 2):
             one, other = slice(fixed + j, None, count), slice(fixed + k, None, count)
@@ -177,12 +181,13 @@ class RiskSums:
         return products
 
     def covariance(
-        self, steady: Floats, moving: Floats | None = None, waves: Floats | None = None
+        self, steady: Iterable[Floats], moving: Floats | None = None, waves: Floats | None = None
     ) -> FeatureCovariance:
         """The sum over the events of the risk set's covariance: of the `steady` loadings, and then
         of each `moving` one times each of the `waves` in time."""
+        steady = list(steady)
         if moving is None or waves is None:
-            moving, waves = steady[:0], np.empty((0, self.rows.n_slots))
+            moving, waves = np.empty((0, len(self.risk))), np.empty((0, self.rows.n_slots))
         squares = self._mean_squares(steady, moving, waves)
         means = self._squared_means(steady, moving, waves)
         return FeatureCovariance(squares - means, np.diag(squares))
