@@ -158,11 +158,16 @@ def test_strata_are_allowed_for():
     site = rng.integers(0, 3, 2000)
     time, entry = rng.weibull(1 + site) * (1 + site), rng.uniform(0, 0.5, 2000) + site / 4
     seen = time > entry
-    data = gofcore.Sample(time=time[seen], entry=entry[seen], covariates={"site": site[seen]})
-    fit = gofcore.fit(data, gofcore.Model("weibull", formula="1"))
-    assert dependence_on_limits(fit).warning
-    fit.laws.strata = data.variables[:, 0].astype(int)
-    assert dependence_on_limits(fit).p_value > 0.01
+    covariates = {"site": site[seen].astype(str), "z": rng.normal(size=seen.sum())}
+    data = gofcore.Sample(
+        time=time[seen], entry=entry[seen], covariates=covariates, categorical="site"
+    )
+    plain, stratified, parametric = (
+        dependence_on_limits(gofcore.fit(data, gofcore.Model(family, formula=formula)))
+        for family, formula in (("cox", "z"), ("cox", "z + strata(site)"), ("weibull", "z + site"))
+    )
+    assert plain.warning and stratified.p_value > 0.01
+    assert stratified.statistic == pytest.approx(parametric.statistic, rel=1e-6)
 
 
 def test_predictions_are_checked_given_their_risk():

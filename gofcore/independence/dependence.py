@@ -5,7 +5,6 @@ Formula: docs/method.md, "Independence of the truncation".
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -80,17 +79,18 @@ def _part(sample: Observations) -> tuple[Ints, Units]:
 
 def _terms(fit: Fit, rows: Ints) -> Floats:
     """Rows × all that makes the model's laws differ."""
-    laws: Any = fit.laws
     if fit.predicted:
-        risk = laws.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
+        risk = fit.laws.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
         return np.log(-np.log1p(-risk))
-    columns = [np.empty((len(rows), 0))]
-    for each in laws.model.acting:
-        columns += [each.columns[rows], *([each.offset.values[rows]] if each.offset else [])]
-    if (strata := getattr(laws, "strata", None)) is not None:
-        if len(labels := np.unique(strata[rows])) > MAX_COEFFICIENTS:
+    if fit.is_partial:
+        cox = fit.cox_laws.likelihood
+        stratum = cox.rows.stratum[rows]
+        if len(strata := np.unique(stratum)) > MAX_COEFFICIENTS:
             raise NotCheckable(f"there are more than {MAX_COEFFICIENTS} strata")
-        columns.append(strata[rows, None] == labels[1:])
+        return np.column_stack([cox.columns[rows], cox.offset[rows], stratum[:, None] == strata])
+    columns = [np.empty((len(rows), 0))]
+    for each in fit.likelihood.model.acting:
+        columns += [each.columns[rows], *([each.offset.values[rows]] if each.offset else [])]
     return np.column_stack(columns)
 
 
