@@ -105,7 +105,7 @@ def test_the_worst_stretch_finds_a_bump_and_its_size_does_not_grow_with_n():
         time = 100 + np.where(
             rng.random(n) < 0.15, rng.uniform(0.9, 1.1, n), rng.exponential(size=n)
         )
-        _, result, misfit, _ = finding(
+        _, result, misfit, *_ = finding(
             gofcore.gof_test(gofcore.Sample(time=time, shift=100), "exponential", draws=9)
         )
         assert misfit.worst_stretch()[:2] == pytest.approx((0.9, 1.1), abs=0.06)
