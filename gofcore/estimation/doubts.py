@@ -1,8 +1,10 @@
 """Warnings on a sample that only arise once its model is known."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gofcore.estimation.row_terms import RowTerms
+from gofcore.estimation.row_terms import RowTerms, locate_ends
 from gofcore.families.base import Family
 from gofcore.models.binding import BoundModel
 from gofcore.models.syntax import quoted
@@ -14,6 +16,8 @@ from gofcore.records import Floats
 # threshold that the user set there is more reason to suspect a cut, and once in 20 will do.
 _NONE_BY_CHANCE, _NONE_BY_THRESHOLD = 7.0, 3.0
 _CROWDED = 0.7  # of the fullest unit: data that were cut begin abruptly, and others thin out
+HANDFUL = 5  # so few events leave a rate uncertain by a factor of seven, from end to end
+_FEW_MARK = "Do not read it as a finding"
 
 
 def censored_before_support(sample: Observations, family: Family) -> tuple[str, ...]:
@@ -56,7 +60,7 @@ def _expected_below(model: BoundModel, point: Floats, limit: float) -> float:
     return float(sample.count @ np.nan_to_num(np.exp(log_chances)))
 
 
-def cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
+def _empty_start(model: BoundModel, point: Floats) -> tuple[str, ...]:
     """Rounded values or counts that were kept by `y > threshold` leave the law's first stretch
     empty, as `trunc_lower` would have said."""
     sample, support = model.sample, model.base.support
@@ -83,3 +87,35 @@ def cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
         f"{expected:,.0f}. If only values from {least} up were kept, say so with `trunc_lower` = "
         f"{least}: otherwise a rejection may come from that alone.{other_cure}",
     )
+
+
+def _without_effect(model: BoundModel, point: Floats) -> Observations:
+    """Each row, moved to the time that has the same probability under the law with no effect."""
+    sample, base, theta = model.sample, model.base, model.theta(point)
+    if not model.acting or base.support.discrete:
+        return sample
+    ends = locate_ends(model.timed, RowEnds.of(sample), theta)
+    low, high = (base.to_time(base.invert(end, theta[: model.size])) for end in ends[:2])
+    return replace(sample.plain(), low=low, high=high)
+
+
+def thin_parts(model: BoundModel, point: Floats) -> tuple[str, ...]:
+    """A warning for each estimated part of the law that rests on a handful of rows."""
+    if not (backing := model.base.hints.backing):
+        return ()
+    free = {model.base.parameters[at].name for at in model.free}
+    return tuple(
+        f"{each.part} rests on {round(each.count)} {each.witnesses}. {_FEW_MARK}, or predict "
+        "from it: try a simpler family."
+        for each in backing(_without_effect(model, point), model.theta(point)[: model.size])
+        if free.intersection(each.parameters) and round(each.count) <= HANDFUL
+    )
+
+
+def is_thin_warning(text: str) -> bool:
+    return _FEW_MARK in text
+
+
+def cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
+    """All the doubts that need the estimate."""
+    return _empty_start(model, point) + thin_parts(model, point)

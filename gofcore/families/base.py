@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from gofcore.errors import InputError
+from gofcore.observations import Observations
 from gofcore.records import Floats
 
 _MOST_SOLVER_STEPS = 150
@@ -109,6 +110,15 @@ class Limit(NamedTuple):
     effects: tuple[str, ...] | None = None
 
 
+class Backing(NamedTuple):
+    """How many `witnesses` speak for a `part` of a law, which these `parameters` describe."""
+
+    part: str
+    parameters: tuple[str, ...]
+    count: float
+    witnesses: str = "event(s)"
+
+
 @dataclass(frozen=True)
 class Hints:
     """What the search for the maximum, and the choice of a calibration, need to know.
@@ -125,6 +135,7 @@ class Hints:
     `at_wall` explains a search that found no peak at such parameters, if it can.
     `unbounded` says how the likelihood can grow without bound; then only peaks compete. Holding
     all `edge_parameters` puts an end to that.
+    `backing` has the parts of the law that can follow a few rows, given rows with no effect.
     `note` is told with every fit.
     """
 
@@ -147,6 +158,7 @@ class Hints:
     unbounded: str = ""
     edge_parameters: tuple[str, ...] = ()
     note: str = ""
+    backing: Callable[[Observations, Theta], Sequence[Backing]] | None = None
 
 
 @dataclass(frozen=True)

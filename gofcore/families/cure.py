@@ -7,15 +7,18 @@ import numpy as np
 from scipy.special import log_expit
 
 from gofcore.errors import InputError
-from gofcore.families.base import Absorb, Family, Limit, Parameter, Theta
+from gofcore.families.base import Absorb, Backing, Family, Limit, Parameter, Theta
 from gofcore.families.effects import with_effect
 from gofcore.families.parts import block_diagonal, hints_through, log_add
+from gofcore.observations import Observations
 from gofcore.records import Floats
 
 _CURED = Parameter("cured", 0.0, 1.0)
 _STARTING_LOGITS = (-1.5, 0.0, 2.0)
 # The likelihood ratio test of a share of 0, at 5%: half of the χ² point for 10%.
 _TELLS_FROM_ZERO = 2.706 / 2
+# Only a subject who outlasts most of the uncured tells a cure from a late event.
+_STILL_TO_FAIL = 0.2
 
 
 def _law(base: Family) -> Family:
@@ -63,7 +66,19 @@ def cure(base: Family) -> Family:
         lambda theta: [[logit, *theta] for logit in _STARTING_LOGITS],
         lambda matrix: block_diagonal([[1.0]], matrix.tolist()),
     )
-    hints = replace(hints, limits=limits if base.parameters else tuple)
+    of_base = hints.backing
+
+    def backing(rows: Observations, theta: Theta) -> list[Backing]:
+        outlasts = base.log_sf(base.to_axis(rows.low), theta[1:]) < math.log(_STILL_TO_FAIL)
+        late = f"subject(s) censored after {1 - _STILL_TO_FAIL:.0%} of the uncured have failed"
+        names = tuple(parameter.name for parameter in base.parameters)
+        return [
+            Backing("The cured share", (_CURED.name,), rows.count @ (outlasts & ~rows.event), late),
+            Backing("The law of those who are not cured", names, rows.n_events),
+            *(of_base(rows, theta) if of_base else ()),
+        ]
+
+    hints = replace(hints, limits=limits if base.parameters else tuple, backing=backing)
     response = replace(
         base.response,
         absorbs={effect: on_base(absorb) for effect, absorb in base.response.absorbs.items()},

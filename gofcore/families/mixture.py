@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from gofcore.errors import InputError
 from gofcore.families import mixture_starts
 from gofcore.families.base import (
+    Backing,
     Extent,
     Family,
     Hints,
@@ -129,6 +131,25 @@ class _Mixture(Components):
             )
         return ""
 
+    def _backing(self, rows: Observations, theta: Theta) -> list[Backing]:
+        """Each event is shared among the components, by the chance that it came from each."""
+        chances = []
+        for share, (part, own) in zip(
+            log_shares(theta[: self.shares]), self.each(theta), strict=True
+        ):
+            low, high = (
+                part.to_axis(np.maximum(end, part.support.low)) for end in (rows.low, rows.high)
+            )
+            between = expit(part.locate(high, own)) - expit(part.locate(low, own))
+            chance = np.where(rows.exact, np.exp(part.log_density(high, own)), between)
+            chances.append(np.exp(share) * np.nan_to_num(chance))
+        events = np.nan_to_num(chances / np.sum(chances, axis=0)) @ (rows.count * rows.event)
+        names = tuple(parameter.name for parameter in self.parameters)
+        return [
+            Backing(f"Component {at + 1} of the mixture", names[span], events[at])
+            for at, span in enumerate(self.spans)
+        ]
+
     def _relabelled(self, theta: Theta, sign: int) -> list[float]:
         """Components that can swap places go by their medians."""
         medians, order = self._quartiles(theta)[:, 1], np.arange(len(self.parts))
@@ -193,6 +214,7 @@ class _Mixture(Components):
             limits=lambda: list(self._limits()),
             flaw=self._flaw,
             relabelled=self._relabelled,
+            backing=self._backing,
             unbounded="" if self.support.discrete else "a component collapses onto one time",
         )
 

@@ -33,7 +33,7 @@ def hints_through(
 ) -> Hints:
     """A part's hints as those of the whole. `inner` gives the part's parameters from the
     whole's, and `outer` proposes the whole's from the part's."""
-    flaw, near_limits = hints.flaw, hints.near_limits
+    flaw, near_limits, backing = hints.flaw, hints.near_limits, hints.backing
 
     def proposed(thetas: Sequence[Sequence[float]]) -> list[Sequence[float]]:
         return [whole for theta in thetas for whole in outer(theta)]
@@ -49,6 +49,7 @@ def hints_through(
         limits=tuple,
         flaw=(lambda theta: flaw(inner(theta))) if flaw else None,
         relabelled=None,
+        backing=(lambda rows, theta: backing(rows, inner(theta))) if backing else None,
         at_wall=lambda theta: hints.at_wall(inner(theta)),
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from gofcore.errors import InputError
 from gofcore.families import placing
 from gofcore.families.base import (
+    Backing,
     Extent,
     Family,
     Hints,
@@ -124,8 +125,23 @@ def _hints(curve: _Curve, law: StandardLaw, sample: Observations | None) -> Hint
             "no law. Use fewer knots, or other ones."
         )
 
+    def backing(*_: Any) -> list[Backing]:
+        if sample is None or len(knots) < 3:
+            return []
+        times, counts = placing.event_times(sample, 0.0)
+        names = tuple(f"gamma{index}" for index in range(2, len(knots)))
+        first, last = (placing.listed(knots[[at]], sample) for at in (1, -2))
+        return [
+            Backing(
+                f"The spline's start, to {first},", names, counts @ (np.log(times) <= knots[1])
+            ),
+            Backing(
+                f"The spline's tail, from {last},", names, counts @ (np.log(times) >= knots[-2])
+            ),
+        ]
+
     note = f"Knots, the boundary ones included: {placing.listed(knots, sample)}."
-    return Hints(starts, width, directions, flaw=flaw, note=note)
+    return Hints(starts, width, directions, flaw=flaw, note=note, backing=backing)
 
 
 def _log_knots(inner: int | Floats, ends: Floats | None, sample: Observations | None) -> Floats:

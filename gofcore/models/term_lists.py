@@ -2,10 +2,17 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from gofcore.models.expansion import expand
 from gofcore.models.formulas import term_text
 from gofcore.models.syntax import FormulaError, quoted, refusal
 from gofcore.observations import Observations
+from gofcore.records import Floats
+
+
+def values_of(column: str, sample: Observations) -> Floats:
+    return np.unique(sample.variables[:, list(sample.levels).index(column)])
 
 
 def split_outside(text: str, signs: str) -> list[str]:
@@ -45,3 +52,17 @@ def columns_in(term: str, sample: Observations) -> set[str]:
     except FormulaError as reason:
         raise refusal(term, reason) from None
     return {name for product in products for node in product for name in node.covariates}
+
+
+def without_column(formula: str | None, column: str, sample: Observations) -> list[str]:
+    """The terms that do not use it. Of x * column, that leaves x."""
+    kept = []
+    for term in terms_of(formula, sample):
+        products, specials = expand(term, list(sample.levels))
+        parts = {term_text(each): each for each in products}
+        parts |= {call.text(backticks=True): (call,) for call in specials}
+        free = [
+            text for text, nodes in parts.items() if all(column not in n.covariates for n in nodes)
+        ]
+        kept += [term] if len(free) == len(parts) else free
+    return kept

@@ -4,6 +4,7 @@ from gofcore.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect, aspec
 from gofcore.fitted.fit_record import Fit
 from gofcore.formatting import format_p, format_p_is, shortened
 from gofcore.inference.outcome import Outcome
+from gofcore.models.term_lists import values_of
 from gofcore.observations import Observations
 from gofcore.predictions.predicted_laws import RISK_ASPECT, levels_with_risk
 from gofcore.text.wording import is_predictions
@@ -14,6 +15,7 @@ _MEANINGS = {
     TIME: "the effect of {} changes with time, or the spread changes with it",
     INTERACTION: "the effect of {} depends on {}",
 }
+_OF_LEVELS = "the model misses how the levels of {} differ"  # they have no form to get wrong
 _OF_PREDICTIONS = {
     LAW: "the predicted curves are too high, too low or of the wrong shape",
     FORM: "the predictions are too high for some values of {}, and too low for others",
@@ -25,9 +27,16 @@ def aspect_of(check: str, sample: Observations) -> Aspect:
     return aspects_by_name(tuple(sample.levels))[check]
 
 
+def has_form(column: str, sample: Observations) -> bool:
+    """Whether it is a number with more than two values."""
+    return not sample.levels[column] and len(values_of(column, sample)) > 2
+
+
 def meaning(check: str, sample: Observations, fit: Fit) -> str:
     if not is_predictions(fit):
         aspect = aspect_of(check, sample)
+        if aspect.kind == FORM and not has_form(aspect.covariates[0], sample):
+            return _OF_LEVELS.format(*aspect.covariates)
         return _MEANINGS[aspect.kind].format(*aspect.covariates)
     if check == RISK_ASPECT.name:
         return "the predicted risks are too extreme or too timid"
