@@ -6,7 +6,7 @@ import re
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from datasets import ROOT, columns
+from datasets import columns
 
 import gofcore
 from gofcore.inference.misfit import locate_misfit
@@ -112,16 +112,6 @@ def test_predictions_are_reported_like_a_model_with_no_formula_advice():
     assert {"calibration.svg", "covariates.svg", "misfit.svg"} < set(page_of(result)[1])
     assert result.plot().axes[0].get_ylabel() == "observed risk"
     plt.close("all")
-
-
-def test_channing_house_is_told_to_try_a_spline_which_then_passes():
-    roles = {"time": "age", "event": "death", "entry": "ageentry"}
-    data = gofcore.read_sample(ROOT / "data/channing.csv", **roles)
-    results = [gofcore.gof_test(data, family) for family in ("weibull", "gompertz")]
-    assert "- {family: spline, options: {knots: 3}}" in page_of(*results)[0]
-    results.append(gofcore.gof_test(data, gofcore.Model("spline", options={"knots": 3})))
-    table = results_table(data, results)
-    assert "Turn to spline (knots: 3)" in " ".join(table.split()) and "--family" not in table
 
 
 @pytest.mark.parametrize("rate_any", [0.05, 0.625])

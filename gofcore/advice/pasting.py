@@ -1,29 +1,37 @@
-"""A model as text to paste: into Python, a config or a shell."""
+"""Advice as text to paste: into Python, a config or a shell. No family's file is run for it."""
 
 import json
 import re
 import shlex
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from gofcore.advice.next_step import OPTIMISM, Advice
+from gofcore.advice.advice_record import Advice, settings_of
+from gofcore.advice.next_step import OPTIMISM
 from gofcore.models.model import Model, plain
 
 _YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
+Stated = Model | Mapping[str, Any]
+ReadingOptions = Mapping[str, list[str]]
 
 
-def _settings(model: Model) -> dict[str, Any]:
-    keys = ("options", "formula", "effect", "ancillary", "fixed")
-    return {key: plain(getattr(model, key)) for key in keys if getattr(model, key)}
+def _has_no_name(model: Stated | None) -> bool:
+    """A family of the user's own, given as an object, has no name that Python would know."""
+    return isinstance(model, Model) and (
+        not isinstance(model.family, str) or plain(model.options) != dict(model.options)
+    )
 
 
-def as_python(model: Model) -> str:
-    """A family of the user's own has no name that Python would know."""
-    if not isinstance(model.family, str) or plain(model.options) != dict(model.options):
+def _keywords(settings: Mapping[str, Any]) -> list[str]:
+    return [f"{key}={value!r}" for key, value in settings.items()]
+
+
+def as_python(model: Stated) -> str:
+    if isinstance(model, Model) and _has_no_name(model):
         return f"result.advice.model  # {model.label}"
-    settings = (f"{key}={value!r}" for key, value in _settings(model).items())
-    return f"gofcore.Model({', '.join([repr(model.family), *settings])})"
+    settings = settings_of(model)
+    return f"gofcore.Model({', '.join([repr(settings.pop('family')), *_keywords(settings)])})"
 
 
 def _yaml(value: Any) -> str:
@@ -37,15 +45,15 @@ def _yaml(value: Any) -> str:
     return re.sub(r"^(-?\d+)e", r"\1.0e", json.dumps(value, ensure_ascii=False))
 
 
-def as_config(model: Model) -> str:
+def as_config(model: Stated) -> str:
     """An entry of `families`."""
-    settings = _settings(model)
-    return _yaml({"family": model.name} | settings if settings else model.name)
+    settings = settings_of(model)
+    return _yaml(settings if len(settings) > 1 else settings["family"])
 
 
-def as_flags(model: Model) -> str:
-    words = ["--family", model.name]
-    for key, value in _settings(model).items():
+def as_flags(model: Stated) -> str:
+    words = []
+    for key, value in settings_of(model).items():
         if not isinstance(value, dict):
             words += [f"--{key}", value]
             continue
@@ -57,21 +65,52 @@ def as_flags(model: Model) -> str:
     return shlex.join(words)
 
 
+def _python_by(reading: ReadingOptions, model: Stated) -> list[str]:
+    return [", ".join(_keywords(reading)), as_python(model)]
+
+
+def _config_by(reading: ReadingOptions, model: Stated) -> list[str]:
+    keys = [f"{key}: {_yaml(names)}" for key, names in reading.items()]
+    return [*keys, f"families: [{as_config(model)}]"]
+
+
+def _flags_by(reading: ReadingOptions, model: Stated) -> list[str]:
+    words = [word for key, names in reading.items() for word in (f"--{key}", *names)]
+    return [f"{shlex.join(words)} {as_flags(model)}"]
+
+
 class Dialect(NamedTuple):
-    model: Callable[[Model], str]
-    by: Callable[[str], str]
+    """`by` gives the lines that test groups apart, and `replaced` says where they go."""
+
+    model: Callable[[Stated], str]
+    by: Callable[[ReadingOptions, Stated], list[str]]
+    replaced: str
 
 
-PYTHON = Dialect(as_python, lambda column: f"by={column!r}")
-CONFIG = Dialect(as_config, lambda column: f"by: {_yaml([column])}")
-FLAGS = Dialect(as_flags, lambda column: shlex.join(["--by", column]))
+PYTHON = Dialect(
+    as_python, _python_by, "`covariates` and `categorical` in read_sample, and of your model"
+)
+CONFIG = Dialect(as_config, _config_by, "the dataset's `covariates`, `categorical` and `families`")
+FLAGS = Dialect(as_flags, _flags_by, "--covariates, --categorical and your model's flags")
 
 
 def by_sentence(column: str, dialect: Dialect) -> str:
+    """For a page that does not show `by_lines`."""
+    return f"Or test each level of {column} on its own: move it from the covariates to `by`."
+
+
+def by_opening(column: str, dialect: Dialect) -> str:
     return (
-        f"Or test each level of {column} on its own: take it out of the covariates and any "
-        f"formula, and give {dialect.by(column)}"
+        f"Or test each level of {column} on its own, which was not tried here. Put this in place "
+        f"of {dialect.replaced}:"
     )
+
+
+def by_lines(advice: Advice, dialect: Dialect) -> list[str]:
+    """What `by_opening` introduces."""
+    if not advice.by_reading or _has_no_name(advice.stated):
+        return []
+    return dialect.by(advice.by_reading, advice.by_settings)
 
 
 def advice_lines(
@@ -83,8 +122,8 @@ def advice_lines(
         return textwrap.wrap(" ".join(sentences), width, break_on_hyphens=False)
 
     lines = wrapped(*advice.findings, advice.proposal)
-    if advice.model:
-        lines.append(f"  {dialect.model(advice.model)}")
-    if advice.by:
-        lines += wrapped(by_sentence(advice.by, dialect))
-    return lines + (wrapped(OPTIMISM) if advice.model and caution else [])
+    if advice.settings:
+        lines.append(f"  {dialect.model(advice.stated or advice.settings)}")
+    if pasted := by_lines(advice, dialect):
+        lines += wrapped(by_opening(str(advice.by), dialect)) + [f"  {line}" for line in pasted]
+    return lines + (wrapped(OPTIMISM) if advice.settings and caution else [])

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import log_expit
 
+from gofcore.estimation.doubts import HANDFUL
 from gofcore.fitted.fit_record import Fit
 from gofcore.observations import Observations
 from gofcore.plots.common_axis import fitted_position, residual_sample
@@ -18,7 +19,7 @@ READINGS = {
     "fixed": "a matter of the fixed values: the family does better with them free",
     "other": "a bend in the hazard that the law cannot follow",
 }
-_STRETCHES = 20  # of equal numbers of events
+_MOST_STRETCHES = 20  # of equal numbers of events, and more than a handful
 _NOTABLE_RATIO, _SHARE = 1.3, 0.6  # of the hazards; of the weightiest stretch between the ends
 _BEYOND_CHANCE = 2.0
 _DEEP_VALLEY, _LEAST_WAVE = 0.8, 0.08
@@ -37,7 +38,7 @@ def _read_ends(worse: Fit, better: Fit, edges: Floats, events: int) -> str:
     ratio = np.log(ours / theirs)
     if len(ratio := ratio[np.isfinite(ratio)]) < 3:
         return "other"
-    deviate = np.sqrt(2 * events / _STRETCHES * (ratio + np.expm1(-ratio)))  # root deviance
+    deviate = np.sqrt(2 * events / (len(edges) - 1) * (ratio + np.expm1(-ratio)))  # root deviance
     bar = max(_BEYOND_CHANCE, _SHARE * deviate[1:-1].max())
     clear = (np.abs(ratio) >= np.log(_NOTABLE_RATIO)) & (deviate >= bar)
     early, late = (clear * np.sign(ratio) * deviate)[[0, -1]]
@@ -50,7 +51,7 @@ def _read_ends(worse: Fit, better: Fit, edges: Floats, events: int) -> str:
     return "other"
 
 
-def _has_two_waves(fit: Fit, times: Floats) -> bool:
+def _has_two_waves(fit: Fit, times: Floats, events: int) -> bool:
     """Two peaks of the density with a clear valley between. One that falls from the very first
     time is an early excess instead."""
     cdf = np.exp(log_expit(fitted_position(fit, times)))
@@ -58,7 +59,8 @@ def _has_two_waves(fit: Fit, times: Floats) -> bool:
     before, after = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
     share = (cdf[1:] - cdf[0]) / (cdf[-1] - cdf[0])
     valley = (density < _DEEP_VALLEY * np.minimum(before, after)) & (density[0] < before / 2)
-    return bool((valley & (share > _LEAST_WAVE) & (share < 1 - _LEAST_WAVE)).any())
+    least = max(_LEAST_WAVE, (HANDFUL + 1) / events)
+    return bool((valley & (share > least) & (share < 1 - least)).any())
 
 
 @np.errstate(all="ignore")
@@ -69,14 +71,14 @@ def read_misfit(worse: Fit, better: Fit) -> str:
     if better.family == "cure" and worse.family != "cure":
         return "plateau"
     sample = residual_sample(better.laws.sample, better)
-    if not sample.event.any():
+    if (stretches := min(_MOST_STRETCHES, sample.n_events // (HANDFUL + 1))) < 3:
         return "other"
-    edges = _event_quantiles(sample, np.linspace(0, 1, _STRETCHES + 1))
+    edges = _event_quantiles(sample, np.linspace(0, 1, stretches + 1))
     first, last = edges[[0, -1]]
     start = max(sample.window_low.min(), better.laws.family.support.low)
     if last > first and not worse.discrete and worse.family != "mixture":
         bottom = first - (last - first) / 4
-        if _has_two_waves(better, np.linspace(max(start, bottom), last, 200)):
+        if _has_two_waves(better, np.linspace(max(start, bottom), last, 200), sample.n_events):
             return "two modes"
     ends = np.ceil(edges[1:]) if better.discrete else edges[1:]
     return _read_ends(worse, better, np.append(start, ends), sample.n_events)

@@ -105,10 +105,10 @@ def thin_parts(model: BoundModel, point: Floats) -> tuple[str, ...]:
         return ()
     free = {model.base.parameters[at].name for at in model.free}
     return tuple(
-        f"{each.part} rests on {round(each.count)} {each.witnesses}. {_FEW_MARK}, or predict "
+        f"{each.part} rests on {round(each.number)} {each.witnesses}. {_FEW_MARK}, or predict "
         "from it: try a simpler family."
         for each in backing(_without_effect(model, point), model.theta(point)[: model.size])
-        if free.intersection(each.parameters) and round(each.count) <= HANDFUL
+        if free.intersection(each.parameters) and round(each.number) <= HANDFUL
     )
 
 

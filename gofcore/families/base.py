@@ -115,7 +115,7 @@ class Backing(NamedTuple):
 
     part: str
     parameters: tuple[str, ...]
-    count: float
+    number: float
     witnesses: str = "event(s)"
 
 

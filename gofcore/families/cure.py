@@ -73,7 +73,9 @@ def cure(base: Family) -> Family:
         late = f"subject(s) censored after {1 - _STILL_TO_FAIL:.0%} of the uncured have failed"
         names = tuple(parameter.name for parameter in base.parameters)
         return [
-            Backing("The cured share", (_CURED.name,), rows.count @ (outlasts & ~rows.event), late),
+            Backing(
+                "The cured share", (_CURED.name,), rows.count[outlasts & ~rows.event].sum(), late
+            ),
             Backing("The law of those who are not cured", names, rows.n_events),
             *(of_base(rows, theta) if of_base else ()),
         ]

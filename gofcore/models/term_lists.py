@@ -66,3 +66,8 @@ def without_column(formula: str | None, column: str, sample: Observations) -> li
         ]
         kept += [term] if len(free) == len(parts) else free
     return kept
+
+
+def strata_in(term: str, sample: Observations) -> set[str]:
+    specials = expand(term, list(sample.levels))[1]
+    return {name for call in specials if call.word == "strata" for name in call.covariates}

@@ -1,0 +1,171 @@
+"""Does the advice hold on fresh data? Method: docs/report.md, "The next step".
+
+Give a number of samples for each flaw as the argument; the default is 50.
+"""
+
+import sys
+
+import numpy as np
+from measuring import print_row
+
+import gofcore
+from gofcore import Model
+from gofcore.advice.next_step import Tested, advise_groups
+from gofcore.advice.pasting import as_python
+from gofcore.estimation.row_terms import RowTerms
+from gofcore.observations import RowEnds
+from gofcore.text.size_words import size_cell
+
+ALPHA, SEED, DRAWS = 0.05, 2100, 199
+WEIBULL_PH = Model("weibull", effect="ph")
+
+
+def followed(rng, time, longest, **more):
+    end = rng.uniform(longest / 3, longest, len(time))
+    return gofcore.Sample(time=np.minimum(time, end), event=time <= end, **more)
+
+
+def proportional(log_ratio, n=600, longest=3.0):
+    """Weibull times whose log hazard ratio is this function of x, z and a 0/1 arm."""
+
+    def draw(rng):
+        x, z, arm = rng.uniform(-2, 2, n), rng.normal(size=n), rng.integers(0, 2, n)
+        time = (rng.exponential(size=n) / np.exp(log_ratio(rng, x, z, arm))) ** (1 / 1.3)
+        return followed(rng, time, longest, covariates={"x": x, "z": z, "arm": arm})
+
+    return draw
+
+
+def bathtub(rng, n=500):
+    return followed(rng, np.minimum(8 * rng.weibull(0.6, n), 2 * rng.weibull(4, n)), 5)
+
+
+def makeham_after_entry(rng, n=900):
+    ageing = np.log1p(rng.exponential(size=n) * 1.5 / 0.004) / 1.5
+    time, entry = np.minimum(ageing, rng.exponential(7, n)), rng.uniform(-1, 2, n).clip(min=0)
+    return followed(rng, time[time > entry], 9, entry=entry[time > entry])
+
+
+def step_at_visits(rng, n=500):
+    spent = rng.exponential(size=n)
+    time = np.where(spent < 0.9, spent / 0.9, 1 + (spent - 0.9) / 0.2)
+    phase = rng.uniform(0, 0.3, n)
+    visit = np.floor((np.minimum(time, 6) - phase) / 0.3) * 0.3 + phase
+    return gofcore.Sample(lower=visit.clip(min=0), upper=np.where(time < 6, visit + 0.3, np.inf))
+
+
+def latent_period_in_groups(rng, n=600):
+    group = rng.integers(0, 3, n)
+    return followed(rng, (0.5 + rng.exponential(size=n)) * (1 + group / 2), 12, by=group)
+
+
+def extra_zeros(rng, n=300):
+    return gofcore.Sample(time=rng.poisson(4, n) * (rng.random(n) > 0.2))
+
+
+def waning(rng, n=600):
+    arm, x = rng.integers(0, 2, n), rng.normal(size=n)
+    spent, early = rng.exponential(size=n) / np.exp(0.4 * x), np.where(arm, 0.25, 1.0)
+    time = np.where(spent < 0.6 * early, spent / early, 0.6 + spent - 0.6 * early)
+    return followed(rng, time, 5, covariates={"x": x, "arm": arm})
+
+
+def odds(rng, n=600):
+    arm, x = rng.integers(0, 2, n), rng.normal(size=n)
+    time = np.exp((rng.logistic(size=n) - 1.2 * x - arm) / 2)
+    return followed(rng, time, 8, covariates={"x": x, "arm": arm})
+
+
+FLAWS = {
+    "bathtub hazard": (bathtub, "weibull"),
+    "Makeham's law, delayed entry": (makeham_after_entry, "weibull"),
+    "a step in the hazard, seen at visits": (step_at_visits, "weibull"),
+    "a latent period, in three groups": (latent_period_in_groups, "weibull"),
+    "counts with extra zeros": (extra_zeros, "poisson"),
+    "an effect that wanes": (waning, WEIBULL_PH),
+    "proportional odds": (odds, WEIBULL_PH),
+    "frailty": (
+        proportional(lambda rng, x, z, arm: x + np.log(rng.gamma(0.6, 3, len(x)))),
+        WEIBULL_PH,
+    ),
+    "an effect above a threshold": (
+        proportional(lambda rng, x, z, arm: 1.5 * np.maximum(x - 0.5, 0) + 0.3 * z),
+        WEIBULL_PH,
+    ),
+    "an effect that saturates, and differs by arm": (
+        proportional(lambda rng, x, z, arm: np.tanh(3 * x) + 0.6 * z * arm),
+        WEIBULL_PH,
+    ),
+    "rare events (about 150 in 6,000), V-shaped effect": (
+        proportional(lambda rng, x, z, arm: 1.3 * np.abs(x) - 6.1, n=6000),
+        WEIBULL_PH,
+    ),
+    "a cohort of 25,000, slight cubic effect": (
+        proportional(lambda rng, x, z, arm: 0.08 * x**3 + 0.3 * z, n=25_000),
+        WEIBULL_PH,
+    ),
+}
+
+
+def results_of(sample, model):
+    found = gofcore.gof_test(sample, model, draws=DRAWS, threads=1)
+    return list(found) if sample.group_labels else [found]
+
+
+@np.errstate(all="ignore")
+def held_out(results, fresh):
+    """The log-likelihood of new rows under the fits as they stand."""
+    total = 0.0
+    for result, rows in zip(results, fresh.groups().values(), strict=True):
+        bound, ends = result.fit.laws.model, RowEnds.of(rows)
+        if result.fit.discrete:
+            ends = ends._replace(low=rows.low - 1)
+        theta = [value[None] for value in bound.theta_at(result.fit.point, rows.variables)]
+        total += RowTerms(bound.family, ends, spread=0.0)(theta)[0][0] @ rows.count
+    return total
+
+
+def is_true(advice, before, after):
+    """Whether what was printed is what a user gets by pasting the model."""
+    old, new = (sum(result.fit.aic for result in results) for results in (before, after))
+    least = min(result.p_any if result.group is None else result.p_holm for result in after)
+    size = max((result.size for result in after), key=lambda size: size.high)
+    return (
+        f"AIC is {new:,.1f}, down from {old:,.1f}" in advice.proposal
+        and size_cell(size) in advice.proposal
+        and np.isclose(advice.p_any, least)
+        and ("still rejected" in advice.proposal) == any(result.rejected() for result in after)
+    )
+
+
+def trial(draw, model, rng):
+    """Rejected; a model advised; its figures true; passes; beats and passes on fresh data."""
+    sample, fresh = draw(rng), draw(rng)
+    before = results_of(sample, model)
+    tested = [Tested("model", r.fit, r, r.rejected(), r.group) for r in before]
+    found = advise_groups(sample.groups(), tested, ALPHA)
+    if not found or not found[0].model:
+        return [bool(found), *[False] * 5]
+    pasted = eval(as_python(found[0].model))
+    after, again = results_of(sample, pasted), results_of(fresh, pasted)
+    return [
+        *(True, True, is_true(found[0], before, after), not found[0].rejected),
+        held_out(after, fresh) > held_out(before, fresh),
+        all(result.status == "ok" and not result.rejected() for result in again),
+    ]
+
+
+def main(samples=50):
+    columns = "rejected", "advised", "figures true", "passes", "fresh: beats", "fresh: passes"
+    print_row("flaw", *columns, header=True)
+    total = np.zeros(6, int)
+    for at, (name, (draw, model)) in enumerate(FLAWS.items()):
+        rngs = (np.random.default_rng([SEED, at, each]) for each in range(samples))
+        counts = np.sum([trial(draw, model, rng) for rng in rngs], axis=0)
+        total += counts
+        print_row(name, *counts)
+    print_row("all", total[0], *(f"{count} ({count / total[0]:.0%})" for count in total[1:]))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
