@@ -71,13 +71,13 @@ def _findings(lead: Attempt, steps: Sequence[Attempt]) -> tuple[list[str], str |
 
 def _proposal(lead: Attempt, found: Attempt, alpha: float) -> str:
     several, size, rejected = len(found.fits) > 1, _largest_size(found), found.rejected_in(alpha)
-    aic = f"{'summed ' * several}AIC is {found.aic:,.1f}"
+    aic = f"next model's {'summed ' * several}AIC is {found.aic:,.1f}"
     if found.basis == lead.basis:
         aic += f", down from {lead.aic:,.1f}"
     else:
         aic += ", which cannot be compared with the rejected model's"
     p = f"{'least p_holm' if several else 'p_any'}{format_p_is(min(found.p_values.values()))[1:]}"
-    text = f"The model below was fitted and tested on all rows. Its {aic}. "
+    text = f"On all rows, the {aic}. "
     if not rejected:
         text += f"It is not rejected{' in any group' * several} ({p})"
     else:
