@@ -60,13 +60,18 @@ def predicted_laws(factor, extremity, sample, near):
     return PredictedLaws(PredictedCurves("", TIMES, survival), sample)
 
 
+def cox_laws(sample, near):
+    fit = gofcore.fit(sample, "cox")
+    return fit.laws if fit.status == "ok" else None
+
+
 def one_sample(design, truth):
     return design, LAWS[truth], weibull_laws
 
 
-def with_covariates(truth):
+def with_covariates(truth, laws_of=weibull_laws):
     x = {"law": NORMAL, "coefficient": 0.4, "square": SQUARES[truth]}
-    return DESIGNS["LTRC"] | {"covariates": {"x": x, "arm": ARM}}, TRUTH, weibull_laws
+    return DESIGNS["LTRC"] | {"covariates": {"x": x, "arm": ARM}}, TRUTH, laws_of
 
 
 def predicted(truth):
@@ -83,6 +88,7 @@ ONE_SAMPLE = DESIGNS | {
 }
 CASES = {name: partial(one_sample, design) for name, design in ONE_SAMPLE.items()}
 CASES |= {"LTRC, two covariates": with_covariates, "LTRC, predictions": predicted}
+CASES |= {"LTRC, Cox": partial(with_covariates, laws_of=cox_laws)}
 
 
 def fitted(case, truth, n, trials, seed, near=None):

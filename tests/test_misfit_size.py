@@ -189,6 +189,21 @@ def test_the_worst_box_of_current_status_holds_the_subjects_inspected_there():
     assert "had had the event" in describe_box(box, result.size, result.sample)
 
 
+def test_the_worst_box_counts_by_the_files_weights_and_names_a_single_value():
+    rng = np.random.default_rng(0)
+    arm, weight = rng.integers(1, 3, 600), rng.uniform(20, 40, 600)
+    time = rng.weibull(np.where(arm == 1, 0.6, 3))
+    sample = gofcore.Sample(time=time, weight=weight, covariates={"arm": arm})
+    result = gofcore.gof_test(sample, gofcore.Model("weibull", formula="1"), draws=9)
+    box, law = result.worst_box, result.fit.params
+    cdf = stats.weibull_min(law["shape"], scale=law["scale"]).cdf
+    own = weight * (arm == int(box.level))
+    assert box.observed == pytest.approx(own @ ((box.times[0] < time) & (time <= box.times[1])))
+    assert box.expected == pytest.approx(own.sum() * np.diff(cdf(box.times))[0])
+    words = describe_box(box, result.size, sample)
+    assert f"where arm is {box.level}, at time" in words and "by their weights" in words
+
+
 def test_intervals_are_said_to_be_shared_out():
     result = gofcore.gof_test(datasets.sample("interval", 300, shape=4), "exponential", draws=9)
     assert "shared out" in describe_box(result.worst_box, result.size, result.sample)
@@ -229,7 +244,12 @@ def test_sizes_are_stored_and_absent_where_there_is_no_test():
         ((0.11, 0, 0.194), False, None, "these data can't rule out that it misplaces 20% of the"),
         ((0.25, 0.219, 0.271), True, None, "about 25% of the events (95% interval 21% to 28%)"),
         ((0.11, 0, 0.194), True, None, "may misplace anything up to 20% of the events"),
-        ((0.03, 0, 0.04996), False, 0.05, "4.996% of the events (95% confidence). Adequate"),
+        (
+            (0.03, 0, 0.04996),
+            False,
+            0.05,
+            "4.996% of the events in any one stretch (95% confidence). Adequate",
+        ),
         ((0.1, 0.0507, 0.14), True, 0.05, "5.07% to 14.00%). Inadequate"),
         (
             (0.03, 0.01, 0.05),

@@ -31,9 +31,8 @@ def _even_part(rows: int) -> Ints | slice:
     return ((index + even_lots(index)) * (rows / _CUTTING_ROWS)).astype(int)
 
 
-def _closing(values: Floats, mass: Floats, cells: int) -> Ints:
-    """The entries that close each but the last of so many cells of equal mass."""
-    order = np.argsort(values)
+def _closing(order: Ints, mass: Floats, cells: int) -> Ints:
+    """The entries that, in this order, close each but the last of so many cells of equal mass."""
     below = mass[order].cumsum()
     shares = np.arange(1, cells) / cells - 1e-9  # rounding must not move a cut that is met exactly
     return order[np.searchsorted(below, shares * below[-1])]
@@ -86,7 +85,7 @@ def _cells_on_axis(laws: RowDistributions) -> TimeCells:
     events = np.flatnonzero(sample.event)
     events = events[_even_part(len(events))]
     position = laws.positions(ends.take(events), events).high
-    closing = _closing(position, laws.mass[events], 2 * TIME_CELLS)
+    closing = _closing(np.argsort(position), laws.mass[events], 2 * TIME_CELLS)
     inner = closing[np.isfinite(position[closing])]
     cuts, first = np.unique(position[inner], return_index=True)
     edges = _open_ended(sample.high[events[inner[first]]] if laws.all_alike else cuts)
@@ -97,7 +96,7 @@ def _cells_on_axis(laws: RowDistributions) -> TimeCells:
         at, size = laws.positions(times, rows), len(times.low)
         # A centred curve spreads each subject's event over its interval, even one yet to come.
         start, rise = (at.low, np.ones(size)) if score.centred else (at.high, sample.event[rows])
-        seen = RowCurves(np.arange(size), start, at.high, 1.0 * rise, np.zeros(size))
+        seen = RowCurves(np.arange(size), start, at.high, rise.astype(float), np.zeros(size))
         gaps = score.curves(times, at).in_cells(cuts, score.scale, size)
         return gaps, seen.in_cells(cuts, score.scale, size)
 
@@ -131,10 +130,11 @@ def _cuts(values: Floats, mass: Floats) -> Floats:
     part = _even_part(len(values))
     if np.ptp(values[part]) > 0:
         values, mass = values[part], mass[part]
-    distinct = np.unique(values)
+    order = np.argsort(values)
+    distinct = values[order[np.diff(values[order], append=np.inf) > 0]]
     if len(distinct) <= COVARIATE_CELLS:
         return distinct[:-1]
-    return np.unique(np.minimum(values[_closing(values, mass, COVARIATE_CELLS)], distinct[-2]))
+    return np.unique(np.minimum(values[_closing(order, mass, COVARIATE_CELLS)], distinct[-2]))
 
 
 def _size_names(laws: RowLaws) -> dict[str, str]:

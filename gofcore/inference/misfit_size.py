@@ -74,7 +74,8 @@ def _part(units: Units, squares: Floats, most: int) -> tuple[Ints, Floats]:
         return np.arange(len(squares)), np.ones(len(squares))
     variance = squares * units.mass * units.scale
     if units.cluster is not None:
-        variance = np.bincount(units.cluster, variance) * np.bincount(units.cluster)
+        rows_in_cluster = np.bincount(units.cluster).astype(float)
+        variance = rows_in_cluster * np.bincount(units.cluster, variance)
     chance = np.minimum(most / 2 * (variance / variance.sum() + 1 / len(variance)), 1.0)
     taken = np.diff(np.floor(0.5 + chance.cumsum()), prepend=0.0) > 0
     if units.cluster is None:
@@ -152,26 +153,36 @@ def _ends(edges: Floats, inside: Floats) -> tuple[float, float]:
     return float(edges[cells[0]]), float(edges[cells[-1] + 1])
 
 
+def _weight_unit(laws: RowLaws) -> float:
+    """Events are reported under the file's own weights, so that they can be counted there."""
+    return float(laws.sample.mass.sum() / laws.mass.sum())
+
+
 def _worst_box(laws: RowLaws, time: TimeCells, panel: Panel, gaps: Floats, seen: Floats) -> Box:
     sizes = np.abs(_in_boxes(panel, gaps))
     span, stretch = np.argwhere(sizes >= _TIE * sizes.max())[0]
     in_span, in_time = panel.spans[span], stretches(len(panel.merging))[stretch]
     start, end = _ends(time.edges, in_time @ panel.merging)
     sample, values = laws.sample, _ends(panel.edges, in_span)
-    labels = sample.levels[panel.covariate] if panel.covariate else []
-    observed = float(in_span @ seen @ in_time)
+    labels, level = sample.levels[panel.covariate] if panel.covariate else [], None
+    if labels:
+        level = labels[int(values[1])]
+    elif panel.covariate:
+        inside = panel.values[(values[0] < panel.values) & (panel.values <= values[1])]
+        level = None if np.ptp(inside) else f"{inside[0]:.12g}"
+    observed, gap = (float(in_span @ cells @ in_time) for cells in (seen, gaps))
     # Counts, and readouts that all rows share, lie whole on one side of each cut.
     are_whole = abs(observed - round(observed)) < 1e-6 and not (in_time[-1] and sample.n_censored)
     has_intervals = SCORES[sample.default_score].centred and not sample.exact.all()
     return Box(
         part=panel.name,
-        observed=observed,
-        expected=max(float(in_span @ (seen - gaps) @ in_time), 0.0),
+        observed=observed * _weight_unit(laws),
+        expected=max(observed - gap, 0.0) * _weight_unit(laws),
         times=(start + sample.shift, end + sample.shift) if time.are_times else None,
         probabilities=None if time.are_times else (start, end),
         covariate=panel.covariate,
         values=values if panel.covariate and not labels else None,
-        level=labels[int(values[1])] if labels else None,
+        level=level,
         shared_out=bool(time.own is None and has_intervals and not are_whole),
     )
 
@@ -222,6 +233,6 @@ def measure_misfit(laws: RowLaws, basis: Floats | None = None) -> Sizing | None:
     return Sizing(
         overall,
         {name: list(_interval(each)) for name, each in by_name.items()},
-        events,
+        events * _weight_unit(laws),
         _worst_box(laws, time, panels[worst], sums.gaps[worst], sums.observed[worst]),
     )

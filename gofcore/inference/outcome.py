@@ -20,11 +20,12 @@ class Box:
 
     Each stretch runs from above its first end up to its second, and an open end is infinite.
     There are `times`, on the file's clock, or where each row has a law of its own `probabilities`:
-    values of that law's cdf. A `covariate` has a stretch of `values`, or a `level`.
+    values of that law's cdf. A `covariate` has a stretch of `values`, or a `level`; a number has
+    both if the stretch holds one value.
 
     If `shared_out`, a time known only to an interval, even an open one, is `observed` by the
     model's chance that it lies in the box. With current status, the box holds the subjects
-    inspected in it, and the events that they had had by then. Weights are scaled to a mean of 1.
+    inspected in it, and the events that they had had by then. Events count by their weights.
     """
 
     part: str

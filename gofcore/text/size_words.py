@@ -13,6 +13,7 @@ from gofcore.observations import Observations
 
 # Without a tolerance, a misfit surely below this is worded as slight. It decides nothing else.
 _SLIGHT = 0.1
+_ROUNDING = 1e-8  # all that is left where the fit absorbs every gap, as along a Cox model's strata
 _FILE_DIGITS = 6  # a cut is a value in the file, and most files have no more digits
 
 
@@ -49,15 +50,17 @@ def adequacy(
 def _percents(size: Estimate, tolerance: float | None = None) -> list[str]:
     """Value, low and high. The ends are rounded outwards, so that "at most" stays true, and
     finely enough to stay on their side of the tolerance."""
-    coarsest = max(0, 1 - math.floor(math.log10(100 * max(size.high, 1e-6))))
+    if size.high < _ROUNDING:
+        return ["0%"] * 3
+    if size.high > 1e4:
+        return [f"{100 * each:.2g}%" for each in size]
+    coarsest = max(0, 1 - math.floor(math.log10(100 * size.high)))
     for decimals in range(coarsest, coarsest + 6):
         steps = 10 ** (decimals + 2)
         ends = math.floor(size.low * steps + 1e-9), math.ceil(size.high * steps - 1e-9)
         shown = Estimate(round(size.value * steps) / steps, ends[0] / steps, ends[1] / steps)
         if adequacy(shown, tolerance) == adequacy(size, tolerance):
             break
-    if size.high > 1e4:
-        return [f"{100 * each:.2g}%" for each in size]
     return [f"{each:,.{decimals}%}" if each else "0%" for each in shown]
 
 
@@ -79,7 +82,10 @@ def describe_size(size: Estimate | None, rejected: bool, tolerance: float | None
     verdict = "Rejected" if rejected else "Not rejected"
     if size.high < bar:
         link = "but" if rejected else "and"
-        text = f"{verdict}, {link} it misplaces at most {high} of the events (95% confidence)."
+        text = (
+            f"{verdict}, {link} it misplaces at most {high} of the events in any one stretch "
+            "(95% confidence)."
+        )
     elif size.low > 0:
         link = "and" if rejected else "but"
         text = (
@@ -142,12 +148,13 @@ def _who(box: Box, sample: Observations) -> str:
         return f"where {name} is {shortened(box.level or '', 40)!r}, "
     origin = sample.date_origins.get(box.covariate)
     stretch = _in_numbers(box.values, _FILE_DIGITS if box.covariate in sample.levels else 3)
-    return f"where {name} is {stretch}{f' years from {origin}' if origin else ''}, "
+    return f"where {name} is {box.level or stretch}{f' years from {origin}' if origin else ''}, "
 
 
 def _amounts(box: Box) -> list[str]:
-    """Whole numbers, unless that would hide a small gap."""
-    decimals = int(abs(box.observed - box.expected) < 10)
+    """Whole numbers, or enough decimals to show two digits of the gap."""
+    gap = abs(box.observed - box.expected)
+    decimals = max(1 - math.floor(math.log10(gap)), 0) if gap else 0
     return [
         f"{amount:,.{decimals}f}".removesuffix(".0") if amount < 1e12 else f"{amount:.2g}"
         for amount in (box.observed, box.expected)
@@ -159,7 +166,7 @@ def describe_box(box: Box | None, size: Estimate | None, sample: Observations) -
     if box is None or size is None:
         return ""
     who, when, (observed, expected) = _who(box, sample), _when(box, sample), _amounts(box)
-    notes = ["weights are scaled to a mean of 1"] * (sample.weight is not None)
+    notes = ["events count by their weights"] * (sample.weight is not None)
     if sample.is_inspected_once:
         place = f"{who}among those inspected {when}"
         counted = f"{observed} had had the event"
