@@ -1,5 +1,7 @@
 """The artifacts of the datasets that ask questions → answers.csv"""
 
+from typing import Any
+
 from gofcore.fitted.queries import queries_from
 from gofcore.pipeline.atomic import write_text
 from gofcore.pipeline.collect import collect
@@ -10,7 +12,7 @@ from gofcore.report.safe_csv import csv_text
 
 
 def run(job: Job, threads: int) -> str:
-    records = []
+    records: list[dict[str, Any]] = []
     for dataset in job.settings["datasets"]:
         queries = queries_from(dataset["questions"])
         for finding in with_kernel(collect(job, dataset)[1]):
