@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run the example and a study on a real single-node SLURM, and compare with a local run.
+# Run the example and a study on a SLURM of two nodes, cancel a job, and compare with a local run.
 # Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. Use `make slurm-check`.
 #
 # SLURM's daemons listen on every address, so all of this runs in namespaces of its own: with
@@ -22,7 +22,7 @@ work=$(mktemp -d)
 chmod 755 "$work"
 echo "Working in $work"
 for folder in /etc/slurm /etc/munge /run; do mount -t tmpfs -o mode=755 tmpfs $folder; done
-mkdir -p /run/munge "$work"/{state,spool}
+mkdir -p /run/munge "$work"/{state,spool-one,spool-two}
 
 # Job steps drop SLURM_CONF, so the file must be at its default place.
 cat > /etc/slurm/slurm.conf <<CONF
@@ -30,9 +30,10 @@ ClusterName=check
 SlurmctldHost=localhost(127.0.0.1)
 SlurmUser=root
 StateSaveLocation=$work/state
-SlurmdSpoolDir=$work/spool
+SlurmdSpoolDir=$work/spool-%n
+SlurmdPidFile=$work/slurmd-%n.pid
 SlurmctldLogFile=$work/slurmctld.log
-SlurmdLogFile=$work/slurmd.log
+SlurmdLogFile=$work/slurmd-%n.log
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
@@ -43,15 +44,18 @@ SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
 MinJobAge=3600
 ReturnToService=2
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000 State=UNKNOWN
-PartitionName=main Nodes=ALL Default=YES State=UP
+NodeName=DEFAULT CPUs=8 RealMemory=16000 State=UNKNOWN
+NodeName=one NodeHostname=localhost NodeAddr=127.0.0.1 Port=6821
+NodeName=two NodeHostname=localhost NodeAddr=127.0.0.1 Port=6822
+PartitionName=main Nodes=ALL Default=YES State=UP LLN=YES
 CONF
 # The resolver gives no IPv4 address on a host that has only 127.0.0.1.
 ip address add 127.0.0.2/8 dev lo
 (umask 077; head -c 1024 /dev/urandom > /etc/munge/munge.key)
 munged --force --log-file "$work/munge.log" --seed-file "$work/munge.seed"
 slurmctld
-slurmd
+slurmd -N one
+slurmd -N two
 for _ in $(seq 30); do [ "$(sinfo --noheader --format %T)" = idle ] && break; sleep 1; done
 sinfo
 
@@ -78,15 +82,28 @@ STUDY
 done
 (cd "$work/local" && "$plain/gofcore" run --cores 2 &> run.log)
 on_cluster() {
-    timeout 1200 "$with_plugin/$1" "${@:2}" --slurm-status-command squeue --retries 0 \
+    timeout 1200 "$with_plugin/$1" "${@:2}" --slurm-status-command squeue \
         --slurm-init-seconds-before-status-checks 5 --seconds-between-status-checks 3 \
         &> run.log || { tail -40 run.log; exit 1; }
 }
+# Cancel the wide dataset's job once it has written a fit, so that it leaves half its work behind.
+cancel_in_mid_run() {
+    until compgen -G "$work/cluster/results/wide/*/fit.nc" > /dev/null; do sleep 0.2; done
+    scancel "$(squeue --states running --noheader --sort -C --format %i | head -1)"
+}
+cancel_in_mid_run &
 # A profile from the environment must keep its own cores.
 (cd "$work/cluster" && SNAKEMAKE_PROFILE=profiles/slurm on_cluster gofcore run)
 
 echo "SLURM jobs by state:"
 squeue --states all --noheader --format %T | sort | uniq -c
+count() { squeue --noheader --states "$@" | wc -l; }
+[ "$(count cancelled)" = 1 ]
+[ "$(count failed,out_of_memory,timeout)" = 0 ]
+for node in one two; do
+    echo "Node $node completed $(count completed --nodelist $node) jobs."
+    [ "$(count completed --nodelist $node)" -gt 0 ]
+done
 most() { squeue --states all --noheader --format "$1" | tr -d M | sort -n | tail -1; }
 echo "The largest job asked for $(most %C) cores and $(most %m) MB."
 [ "$(most %C)" = 8 ]
