@@ -14,6 +14,7 @@ from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.progress import report_share, working_on
 from gofcore.result import GroupResults, Result, gather_results
+from gofcore.text.size_words import require_tolerance
 
 
 def fit(
@@ -37,6 +38,7 @@ def judge_fits(
     *,
     score: str,
     threads: int | None,
+    tolerance: float | None = None,
 ) -> list[Result]:
     """One fit per group, tested with each (kernel, bandwidth)."""
     threads = default_threads() if threads is None else threads
@@ -53,7 +55,7 @@ def judge_fits(
             outcomes = [
                 calibrate(gram, settings, threads=threads, progress=report_share) for gram in grams
             ]
-        results += gather_results(groups, fits, outcomes)
+        results += gather_results(groups, fits, outcomes, tolerance)
     return results
 
 
@@ -71,6 +73,7 @@ def gof_test(
     fixed: Mapping[str, float] | None = None,
     bandwidth: float | None = None,
     threads: int | None = None,
+    tolerance: float | None = None,
 ) -> Result | GroupResults:
     """Test whether the model fits: a `Result`, or with `by` a `GroupResults`.
 
@@ -86,11 +89,20 @@ def gof_test(
     fixed: parameters to hold at given values; holding all gives a simple null.
     bandwidth: of the gaussian or laplace kernel, as a share of the events.
     threads: changes the speed of a large test, never its result.
+    tolerance: the share of the events that the model may misplace and still serve you, as 0.05.
+        It sets the result's `adequacy`, and changes no verdict.
     """
     settings = Settings(calibration, multipliers, draws, seed)
+    require_tolerance(tolerance)
     fits = fits_of(sample, family, fixed)
     results = judge_fits(
-        sample, fits, [(kernel, bandwidth)], settings, score=score, threads=threads
+        sample,
+        fits,
+        [(kernel, bandwidth)],
+        settings,
+        score=score,
+        threads=threads,
+        tolerance=tolerance,
     )
     return GroupResults(results) if sample.group_labels else results[0]
 
@@ -109,6 +121,7 @@ def check_predictions(
     seed: int = Settings.seed,
     bandwidth: float | None = None,
     threads: int | None = None,
+    tolerance: float | None = None,
 ) -> Result | GroupResults:
     """Test any model's predicted survival curves, on rows that were held out from its training.
 
@@ -117,8 +130,15 @@ def check_predictions(
     mapping from each cause to its cumulative incidences. The options are those of `gof_test`.
     """
     settings = Settings(calibration, multipliers, draws, seed)
+    require_tolerance(tolerance)
     fits = prediction_fits(sample, survival, times)
     results = judge_fits(
-        sample, fits, [(kernel, bandwidth)], settings, score=score, threads=threads
+        sample,
+        fits,
+        [(kernel, bandwidth)],
+        settings,
+        score=score,
+        threads=threads,
+        tolerance=tolerance,
     )
     return GroupResults(results) if sample.group_labels else results[0]

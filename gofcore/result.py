@@ -17,6 +17,7 @@ from gofcore.inference.holm import holm
 from gofcore.observations import Observations
 from gofcore.provenance import is_tie_warning
 from gofcore.text.printed import group_table, result_blocks, result_heading
+from gofcore.text.size_words import adequacy
 from gofcore.text.wording import verdict
 
 if TYPE_CHECKING:
@@ -31,7 +32,8 @@ RECORD_FIELDS = (
     *("kernel", "score", "statistic", "calibration", "p_value", "p_multiplier", "p_holm"),
     *("events", "censored", "fixed", "standard_errors", "coefficients", "coefficient_errors"),
     *("bandwidth", "warnings", "p_any", "checks", "model", "intervals", "failed_refits"),
-    *("observed_to_expected", "left_censored"),
+    *("observed_to_expected", "left_censored", "refits"),
+    *("size", "size_low", "size_high", "sizes", "tolerance", "adequacy"),
 )
 
 
@@ -43,6 +45,13 @@ class Result(Outcome):
     fit: Fit
     group: str | None = None
     p_holm: float | None = None
+    tolerance: float | None = None
+
+    @property
+    def adequacy(self) -> str | None:
+        """Whether the interval of `size` lies below `tolerance` ("adequate"), above it
+        ("inadequate") or across it ("unclear"). None without a tolerance."""
+        return adequacy(self.size, self.tolerance)
 
     @property
     def family(self) -> str:
@@ -62,7 +71,8 @@ class Result(Outcome):
 
     def record(self, dataset: str | None = None) -> dict[str, Any]:
         """The fields of `gofcore test --json` and of summary.csv."""
-        given = {
+        given: dict[str, Any] = {
+            **dict(zip(("size", "size_low", "size_high"), self.size or [None] * 3, strict=True)),
             "dataset": self.sample.source if dataset is None else dataset,
             "checks": self.check_p_values,
             "model": self.fit.label,
@@ -151,7 +161,10 @@ class GroupResults(tuple[Result, ...]):
 
 
 def gather_results(
-    groups: dict[str | None, Observations], fits: Iterable[Fit], outcomes: Sequence[Outcome]
+    groups: dict[str | None, Observations],
+    fits: Iterable[Fit],
+    outcomes: Sequence[Outcome],
+    tolerance: float | None = None,
 ) -> list[Result]:
     """One family's and kernel's results, with Holm's adjustment if there are groups."""
     results = []
@@ -164,5 +177,14 @@ def gather_results(
         sample = sample.as_counts() if fit.discrete else sample
         fit = fit if fit.sample is not None else replace(fit, sample=sample)
         p_holm = None if group is None else p_holm
-        results.append(Result(**vars(outcome), sample=sample, fit=fit, group=group, p_holm=p_holm))
+        results.append(
+            Result(
+                **vars(outcome),
+                sample=sample,
+                fit=fit,
+                group=group,
+                p_holm=p_holm,
+                tolerance=tolerance,
+            )
+        )
     return results

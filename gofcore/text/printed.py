@@ -19,6 +19,7 @@ from gofcore.text.check_words import (
     format_checks,
     has_checks,
 )
+from gofcore.text.size_words import describe_box, describe_size, size_cell
 from gofcore.text.wording import describe_predictions, is_predictions, verdict
 
 _CHECKS_SHOWN = 3
@@ -27,6 +28,17 @@ _CHECKS_SHOWN = 3
 def result_heading(result: Any) -> str:
     where = "" if result.group is None else f", {result.sample.group_word} {result.group}"
     return f"Goodness of fit: {shortened(result.fit.label, 160)}{where}"
+
+
+def size_sentences(result: Any, alpha: float = 0.05) -> list[str]:
+    """How much the misfit matters; and where it lies, unless nothing speaks of any."""
+    if result.size is None:
+        return []
+    rejected = result.rejected(alpha)
+    sentences = [describe_size(result.size, rejected, result.tolerance)]
+    if rejected or result.size.low > 0:
+        sentences.append(describe_box(result.worst_box, result.size, result.sample))
+    return sentences
 
 
 def _test_blocks(result: Any) -> list[Block]:
@@ -61,6 +73,7 @@ def result_blocks(result: Any) -> list[Block]:
         Block("fit", [", ".join(format_parameters(fit)), likelihood_line(fit)]),
         coefficient_block(fit, TERMS_SHOWN),
         *_test_blocks(result),
+        Block("misfit", wrapped(*size_sentences(result))),
         Block("95% CI", [format_intervals(fit)]),
         Block("note", [*wrapped(note), *caveats(fit), describe_refits(result)]),
         Block("", [f"warning: {warning}" for warning in result.warnings]),
@@ -80,5 +93,7 @@ def group_table(results: Sequence[Any], alpha: float) -> dict[str, list[str]]:
         "verdict": [verdict(result, result.p_holm, alpha) for result in results],
         "p_any": [format_p(result.p_any) for result in results],
         "p_holm": [format_p(result.p_holm) for result in results],
+        "size of misfit": [size_cell(result.size, result.tolerance) for result in results],
+        "adequacy": [result.adequacy or "" for result in results],
         "warnings": [str(len(result.warnings) or "") for result in results],
     }

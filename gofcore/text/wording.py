@@ -58,8 +58,12 @@ HELD_OUT = "The p-values hold only if these rows were held out from training and
 def describe_predictions(fit: Fit) -> list[str]:
     if (ratio := fit.observed_to_expected) is None:
         return [HELD_OUT]
+    if ratio.low <= 1 <= ratio.high:
+        found = "their totals agree within chance"
+    else:
+        found = f"on the whole, the predicted risks are too {'low' if ratio.low > 1 else 'high'}"
     return [
         f"Observed over expected events: {ratio.value:.2f} (95% interval {ratio.low:.2f} to "
-        f"{ratio.high:.2f}). Above 1, the predicted risks are too low.",
+        f"{ratio.high:.2f}): {found}.",
         HELD_OUT,
     ]
