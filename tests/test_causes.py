@@ -6,6 +6,8 @@ from scipy import integrate
 
 import gofcore
 from gofcore import Sample
+from gofcore.fitted.implied_incidence import implied_incidences
+from gofcore.nonparametric.aalen_johansen import aalen_johansen
 from gofcore.observations import Observations
 from gofcore.pipeline.codec import Node
 from gofcore.predictions.incidences import cause_specific_curves
@@ -118,3 +120,33 @@ def test_one_curve_for_one_of_several_causes_is_told_what_it_must_be(rows):
     sample = Sample(time=rows["time"], event=rows["cause"], event_value="death")
     result = gofcore.check_predictions(sample, 1 - incidences(rows["covariates"]["x"])[1], GRID)
     assert any("a single curve must be exp" in warning for warning in result.warnings)
+
+
+def test_the_aalen_johansen_estimate_is_the_sum_over_risk_sets(rows):
+    rng = np.random.default_rng(1)
+    time, weight = np.ceil(rows["time"] * 20), rng.uniform(1, 3, 800)
+    entry = np.floor(time * rng.random(800) * (rng.random(800) < 0.5))
+    sample = Sample(time=time, cause=rows["cause"], no_event="alive", entry=entry, weight=weight)
+    found, free, total = aalen_johansen(sample), 1.0, np.zeros(2)
+    for at, chances in zip(found.time, found.chances.T, strict=True):
+        at_risk = weight[(entry < at) & (time >= at)].sum()
+        step = [weight[(time == at) & (rows["cause"] == c)].sum() for c in sample.cause_labels]
+        total, free = total + free * np.array(step) / at_risk, free * (1 - sum(step) / at_risk)
+        np.testing.assert_allclose(chances, total, atol=1e-12)
+    assert found.time[-1] == time.max()
+
+
+def test_constant_hazards_imply_incidences_in_closed_form(rows):
+    sample = Sample(time=rows["time"], cause=rows["cause"], no_event="alive")
+    fits, grid = list(gofcore.fit(sample, "exponential").values()), GRID[:150]
+    rates = np.array([[fit.params["rate"]] for fit in fits])
+    expected = rates / rates.sum() * -np.expm1(-rates.sum() * grid)
+    np.testing.assert_allclose(implied_incidences(fits, grid), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("family", ["weibull", "cox"])
+def test_true_regressions_imply_the_mean_of_the_true_incidences(rows, family):
+    fits = list(gofcore.fit(Sample(**rows, no_event="alive"), family).values())
+    truth = incidences(rows["covariates"]["x"]).mean(axis=1)[::-1, :120]
+    # Three standard errors of a share among 800.
+    np.testing.assert_allclose(implied_incidences(fits, GRID[:120]), truth, atol=0.055)

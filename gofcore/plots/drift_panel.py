@@ -1,0 +1,33 @@
+"""A Cox model's coefficient over time, where its effect is not proportional."""
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from gofcore.contract.aspects import TIME, Aspect
+from gofcore.cox.drift import coefficient_path
+from gofcore.fitted.fit_record import Fit
+from gofcore.inference.outcome import Outcome
+from gofcore.plots.panels import title
+from gofcore.plots.style import BAND_COLOUR, line_style, literal
+
+
+def drifting(fit: Fit, outcome: Outcome, alpha: float) -> list[str]:
+    """Of a rejected Cox model, the coefficients whose `time` check fails, the worst first."""
+    if not fit.is_partial or outcome.p_any is None or outcome.p_any > alpha:
+        return []
+    p_values = {
+        name: outcome.check_p_values.get(Aspect(TIME, term.covariates).name, 1.0)
+        for name, term in zip(fit.coefficients, fit.coefficient_terms, strict=True)
+        if len(term.covariates) == 1 and not term.is_basis
+    }
+    return sorted((name for name, p in p_values.items() if p <= alpha), key=p_values.__getitem__)
+
+
+def draw_drift(axes: Axes, fit: Fit, name: str, style: int) -> None:
+    time, value, low, high = coefficient_path(fit.cox_laws, name)
+    axes.fill_between(time, low, high, color=BAND_COLOUR, linewidth=0, label="95% band")
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.axhline(fit.coefficients[name], color="#555555", linestyle="--", label="the fitted β")
+    axes.plot(time, value, color=line_style(style)["color"], linewidth=1.8)
+    axes.set(xlabel=literal(fit.laws.sample.time_label), ylabel=title(f"β of {name}"))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
