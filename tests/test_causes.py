@@ -150,3 +150,11 @@ def test_true_regressions_imply_the_mean_of_the_true_incidences(rows, family):
     truth = incidences(rows["covariates"]["x"]).mean(axis=1)[::-1, :120]
     # Three standard errors of a share among 800.
     np.testing.assert_allclose(implied_incidences(fits, GRID[:120]), truth, atol=0.055)
+
+
+@pytest.mark.parametrize("family", ["weibull", "cox"])
+def test_an_answer_for_one_cause_is_not_passed_off_as_a_probability(rows, family):
+    fit = gofcore.fit(Sample(**rows, no_event="alive"), family)["death"]
+    assert fit.predict("survival", [0.5, 1], {"x": [0, 1]})["note"].str.contains("no probab").all()
+    if family != "cox":
+        assert not fit.predict("hazard", 0.5, {"x": 0})["note"].any()

@@ -198,3 +198,27 @@ def test_a_held_parameter_can_belong_to_either_component():
         for name in ("sigma1", "sigma2")
     )
     assert (first.params["mu1"], second.params["mu2"]) == pytest.approx((20, 20))
+
+
+@pytest.mark.parametrize("slope", [0, 5])
+def test_gumbel_on_maxima_points_to_the_law_of_maxima(slope):
+    rng = np.random.default_rng(0)
+    maxima, x = rng.gumbel(size=80), rng.exponential(size=80)
+    covariates = {"x": x} if slope else None
+
+    def warnings(values, family):
+        data = gofcore.Sample(time=values + slope * x, covariates=covariates)
+        return " ".join(gofcore.fit(data, family).warnings)
+
+    assert "gumbel_r" in warnings(maxima, "gumbel")
+    assert warnings(-maxima, "gumbel") == warnings(maxima, "gumbel_min") == ""
+
+
+def test_values_below_a_threshold_are_shown_a_way_out_that_works():
+    values = 10 * np.random.default_rng(0).pareto(3, 600)
+    model = gofcore.Model("gpd", options={"threshold": 2.5})
+    refused = gofcore.fit(gofcore.Sample(time=values), model)
+    assert "--trunc-lower 2.5 --invalid-rows drop" in refused.message
+    cured = gofcore.fit(gofcore.Sample(time=values, trunc_lower=2.5, invalid_rows="drop"), model)
+    by_hand = gofcore.fit(gofcore.Sample(time=values[values > 2.5]), model)
+    assert cured.params == pytest.approx(by_hand.params)

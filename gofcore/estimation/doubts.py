@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.row_terms import RowTerms, locate_ends
 from gofcore.families.base import Family
 from gofcore.models.binding import BoundModel
@@ -18,6 +19,8 @@ _NONE_BY_CHANCE, _NONE_BY_THRESHOLD = 7.0, 3.0
 _CROWDED = 0.7  # of the fullest unit: data that were cut begin abruptly, and others thin out
 HANDFUL = 5  # so few events leave a rate uncertain by a factor of seven, from end to end
 _FEW_MARK = "Do not read it as a finding"
+# So many true minima lean so far to the right about twice in 100, and more of them less often.
+_FEWEST_FOR_SKEW, _RIGHT_SKEW = 20, 0.3
 
 
 def censored_before_support(sample: Observations, family: Family) -> tuple[str, ...]:
@@ -49,6 +52,25 @@ def unused_exposure(model: BoundModel) -> tuple[str, ...]:
         f"The column {names[0]!r} looks like an exposure, which this model leaves out. To model "
         f"rates, {'list it under `covariates` and ' * (not listed)}put "
         f"offset(log({quoted(names[0])})) in the formula.",
+    )
+
+
+def mirrored_gumbel(laws: FamilyLaws) -> tuple[str, ...]:
+    """Most tools for extremes mean the law of maxima by that name. Ours has a skewness of −1.14,
+    and only a lower limit or censoring on the left could make its sample's positive."""
+    sample = laws.sample
+    is_cut_below = np.isfinite(sample.window_low).any() or (sample.low == -np.inf).any()
+    if is_cut_below or sample.event.sum() < _FEWEST_FOR_SKEW:
+        return ()
+    at_centre = laws.times(laws.positions().high[sample.event])
+    weights = laws.mass[sample.event]
+    deviations = at_centre - np.average(at_centre, weights=weights)
+    variance, third_moment = (np.average(deviations**k, weights=weights) for k in (2, 3))
+    if not third_moment > _RIGHT_SKEW * variance**1.5:
+        return ()
+    return (
+        "gumbel is the law of minima, whose long tail is on the left, but these values have theirs "
+        "on the right. For maxima, such as floods, use gumbel_r.",
     )
 
 

@@ -42,6 +42,13 @@ def support_problem(sample: Observations, family: Family) -> str:
             "`shift`."
         )
     example = np.where(sample.high <= bottom, sample.high, sample.low)[outside][0]
+    if includes_edge and top == np.inf and (threshold := bottom + sample.shift) > 0:
+        return (
+            f"{round(sample.count[outside].sum()):,} value(s) lie below {threshold:.10g}, where "
+            f"the {family.name} law begins, for example {example + sample.shift:g}. To leave them "
+            f"out, give {threshold:.10g} as `trunc_lower` and set `invalid_rows` to drop "
+            f"(--trunc-lower {threshold:.10g} --invalid-rows drop)."
+        )
     return (
         f"{round(sample.count[outside].sum()):,} event(s) lie at or beyond the edge of the "
         f"{family.name} support ({bottom:g}, {top:g}), for example at {example:g}. If times are "

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -42,6 +43,11 @@ from gofcore.records import Floats, Status, array, transient
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+ONE_CAUSE = (
+    "This is read from one cause's hazard alone, as if no other cause existed. It is no "
+    "probability of the event, nor a time to it."
+)
 
 
 def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
@@ -319,7 +325,8 @@ class Fit:
 
     def survival(self, times: ArrayLike, covariates: Any = None) -> Floats:
         """P(X > t). `covariates` map names to values; with several rows, it is rows × times.
-        A Cox model gives NaN beyond the follow-up."""
+        A Cox model gives NaN beyond the follow-up. For one of several causes it is exp(−H) of that
+        cause's hazard, which is no probability."""
         return np.exp(-self.cumulative_hazard(times, covariates))
 
     @np.errstate(over="ignore")
@@ -348,10 +355,19 @@ class Fit:
         """What `predict` tabulates: for each row of the covariates, each question's answer."""
         if self.is_partial:
             variables = _new_cox_rows(self.cox_laws, covariates)[0]
-            return cox_answers(self.cox_laws, questions, variables, normal_point(level))
-        laws = self._own_laws()
-        variables = _new_rows(laws.model, covariates)[0]
-        return parametric_answers(laws, questions, variables, normal_point(level))
+            found = cox_answers(self.cox_laws, questions, variables, normal_point(level))
+        else:
+            laws = self._own_laws()
+            variables = _new_rows(laws.model, covariates)[0]
+            found = parametric_answers(laws, questions, variables, normal_point(level))
+        if self._fitted_rows.own_cause is None:
+            return found
+        return [
+            answer
+            if asked.quantity == "hazard"
+            else answer._replace(notes=(*answer.notes, ONE_CAUSE))
+            for answer, asked in zip(found, cycle(questions), strict=False)
+        ]
 
     def predict(
         self,

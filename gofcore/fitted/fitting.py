@@ -7,7 +7,12 @@ import numpy as np
 
 from gofcore.answers.reach import unseen_part
 from gofcore.estimation.centring import CentredTwin, maximise_with_twin, origin_advice
-from gofcore.estimation.doubts import censored_before_support, cut_below, unused_exposure
+from gofcore.estimation.doubts import (
+    censored_before_support,
+    cut_below,
+    mirrored_gumbel,
+    unused_exposure,
+)
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.newton import Ascent, flaw_at
 from gofcore.estimation.obstacles import support_problem, why_no_maximum
@@ -88,9 +93,9 @@ def fit_family(
     if fit.status == "ok":
         laws = ParametricLaws(likelihood, fit.point)
         message = f"{fit.message} {unseen_part(laws)}".strip()
-        fit = replace(
-            fit, message=message, warnings=fit.warnings + cut_below(laws.model, fit.point)
-        )
+        doubts = cut_below(laws.model, fit.point)
+        doubts += mirrored_gumbel(laws) if model.family == "gumbel" else ()
+        fit = replace(fit, message=message, warnings=fit.warnings + doubts)
         vars(fit)["laws"] = laws
     return fit
 
