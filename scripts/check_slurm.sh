@@ -104,10 +104,12 @@ for node in one two; do
     echo "Node $node completed $(count completed --nodelist $node) jobs."
     [ "$(count completed --nodelist $node)" -gt 0 ]
 done
-most() { squeue --states all --noheader --format "$1" | tr -d M | sort -n | tail -1; }
-echo "The largest job asked for $(most %C) cores and $(most %m) MB."
-[ "$(most %C)" = 8 ]
-[ "$(most %m)" -le 7000 ]
+# The cancelled job's second try asks for twice the memory, so the bound is on all but the largest.
+largest() { squeue --states all --noheader --format "$1" | tr -d M | sort -rn | sed -n "$2p"; }
+echo "First tries asked for up to $(largest %C 1) cores and $(largest %m 2) MB."
+[ "$(largest %C 1)" = 8 ]
+[ "$(largest %m 2)" -le 7000 ]
+[ "$(largest %m 1)" -le 14000 ]
 for table in summary.csv studies/power/table.csv; do
     cmp "$work"/{local,cluster}/results/$table
     echo "$table: $(wc -l < "$work/cluster/results/$table") lines, identical to the local run"

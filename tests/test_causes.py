@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 from scipy import integrate
 
 import gofcore
@@ -158,3 +159,18 @@ def test_an_answer_for_one_cause_is_not_passed_off_as_a_probability(rows, family
     assert fit.predict("survival", [0.5, 1], {"x": [0, 1]})["note"].str.contains("no probab").all()
     if family != "cox":
         assert not fit.predict("hazard", 0.5, {"x": 0})["note"].any()
+
+
+def test_a_netcdf_file_with_all_causes_is_the_mapping(rows, tmp_path):
+    sample, curves = Sample(**rows, no_event="alive"), incidences(rows["covariates"]["x"])
+    labelled = {"cause": ["relapse", "death"], "time": GRID}
+    table = xarray.DataArray(curves, labelled, ("cause", "row", "time"), "incidence")
+    table.transpose("time", "cause", "row").to_netcdf(tmp_path / "all.nc")
+    by_mapping = gofcore.check_predictions(
+        sample, dict(zip(labelled["cause"], curves, strict=True)), GRID
+    )
+    by_file = gofcore.check_predictions(sample, tmp_path / "all.nc")
+    assert [each.p_any for each in by_file] == pytest.approx([each.p_any for each in by_mapping])
+    table[0].to_netcdf(tmp_path / "one.nc")
+    with pytest.raises(gofcore.InputError, match="dimensions cause, row and time"):
+        gofcore.check_predictions(sample, tmp_path / "one.nc")

@@ -1,7 +1,9 @@
 """The predicted cumulative incidence of each competing cause."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,28 @@ from gofcore.errors import InputError
 from gofcore.observations import Observations
 from gofcore.reading.columns import cell_text
 from gofcore.reading.flags import code_of
-from gofcore.reading.predictions import Predictions, read_predictions, require_survival_curves
+from gofcore.reading.predictions import (
+    Predictions,
+    is_netcdf,
+    read_predictions,
+    require_survival_curves,
+    table_in_netcdf,
+)
 
 ONE_CURVE = (
     "With competing causes, a single curve must be exp(−H), for the cumulative hazard H of its own "
     "cause. One minus a cumulative incidence is not that, and is rejected even if it is right."
 )
 _ROUNDED_SUM = 1e-3  # each cause's curve may have been saved with three decimals
+
+
+def _by_cause(given: Any) -> Any:
+    """A mapping, from a NetCDF file or an xarray with the coordinate `cause`. Else as it is."""
+    if isinstance(given, str | os.PathLike) and is_netcdf(Path(given)):
+        given = table_in_netcdf(Path(given), "incidence", ("cause", "row", "time"))
+    if "cause" not in getattr(given, "dims", ()) or "cause" not in given.coords:
+        return given
+    return {cause: given.isel(cause=at) for at, cause in enumerate(given["cause"].values)}
 
 
 def read_incidences(sample: Observations, given: Any, times: Any) -> list[Predictions]:
@@ -27,10 +44,11 @@ def read_incidences(sample: Observations, given: Any, times: Any) -> list[Predic
             "Curves by cause need a sample with the role `cause`, and `no_event` for its code of "
             "a censored row."
         )
-    if not isinstance(given, Mapping):
+    if not isinstance(given := _by_cause(given), Mapping):
         raise InputError(
-            f"Give check_predictions the cumulative incidence of each cause ({causes}), as a "
-            f"mapping by cause. Or read one cause with `event` and `event_value`. {ONE_CURVE}"
+            f"Give the cumulative incidence of each cause ({causes}): as a mapping by cause, or "
+            "in a NetCDF file with the coordinate `cause`. Or read one cause with `event` and "
+            f"`event_value`. {ONE_CURVE}"
         )
     by_code = {code_of(cell_text(cause)): curves for cause, curves in given.items()}
     if len(by_code) < len(given) or set(by_code) != set(map(code_of, sample.cause_labels)):

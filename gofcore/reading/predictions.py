@@ -111,19 +111,33 @@ def _times_in(names: list[re.Match[str] | None]) -> Floats | None:
     return np.array([float(name[2].replace(",", ".")) for name in names if name])
 
 
-def _from_netcdf(path: Path) -> Any:
+def _content(path: Path, most: int = -1) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+def is_netcdf(path: Path) -> bool:
+    return _content(path, 4).startswith(_NETCDF_MARKS)
+
+
+def table_in_netcdf(path: Path, name: str, dimensions: tuple[str, ...]) -> Any:
+    """The variable of that name, or the only one with so many dimensions."""
     import xarray
 
     try:
         with xarray.open_dataset(path, decode_times=False, decode_timedelta=False) as file:
-            ids = [name for name in file if str(name).lower().endswith("id")]
-            labelled = file.set_coords([name for name in ids if file[name].ndim == 1])
-            tables = {name: values.load() for name, values in labelled.items() if values.ndim == 2}
+            ids = [key for key in file if str(key).lower().endswith("id")]
+            labelled = file.set_coords([key for key in ids if file[key].ndim == 1])
+            tables = {k: v.load() for k, v in labelled.items() if v.ndim == len(dimensions)}
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as NetCDF ({error}).") from None
-    if "survival" not in tables and len(tables) != 1:
-        raise InputError(f"{path} needs a variable `survival`, with the dimensions row and time.")
-    return tables.get("survival", next(iter(tables.values())))
+    if name not in tables and len(tables) != 1:
+        listed = f"{', '.join(dimensions[:-1])} and {dimensions[-1]}"
+        raise InputError(f"{path} needs a variable `{name}`, with the dimensions {listed}.")
+    return tables.get(name, next(iter(tables.values())))
 
 
 def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _GivenCurves:
@@ -229,16 +243,10 @@ def read_predictions(survival: Any, times: Any, rows: int, incidence: bool = Fal
     source = "The predictions"
     if isinstance(survival, str | os.PathLike):
         path, source = Path(survival), str(survival)
-        try:
-            content = path.read_bytes()
-        except OSError as error:
-            raise InputError(
-                f"{source} cannot be read: {error.strerror}. Check the path."
-            ) from None
-        if content.startswith(_NETCDF_MARKS):
-            table = _from_object(_from_netcdf(path), times, rows)
+        if is_netcdf(path):
+            table = _from_object(table_in_netcdf(path, "survival", ("row", "time")), times, rows)
         else:
-            table = _from_text(content, rows, source, needs_times=times is None)
+            table = _from_text(_content(path), rows, source, needs_times=times is None)
     else:
         table = _from_object(survival, times, rows)
     if times is None and table.times is None:
