@@ -164,7 +164,7 @@ def main(samples=50):
         counts = np.sum([trial(draw, model, rng) for rng in rngs], axis=0)
         total += counts
         print_row(name, *counts)
-    print_row("all", total[0], *(f"{count} ({count / total[0]:.0%})" for count in total[1:]))
+    print_row("all", total[0], *(f"{count} ({count / total[0]:.1%})" for count in total[1:]))
 
 
 if __name__ == "__main__":
