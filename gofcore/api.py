@@ -6,6 +6,7 @@ from typing import Any
 from gofcore.families.base import Family
 from gofcore.fitted.by_group import fits_of, prediction_fits
 from gofcore.fitted.fit_record import Fit
+from gofcore.independence.dependence import dependence_on_limits
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import gram_for
 from gofcore.inference.multiplier_bootstrap import default_threads
@@ -39,13 +40,19 @@ def judge_fits(
     score: str,
     threads: int | None,
     tolerance: float | None = None,
+    advice: bool = True,
 ) -> list[Result]:
     """One fit per group, tested with each (kernel, bandwidth)."""
     threads = default_threads() if threads is None else threads
     require_whole_number("threads", threads, 1, 1024)
     labels: Sequence[str | None] = sample.group_labels or [None]
     groups = {label: fitted.sample or sample for label, fitted in zip(labels, fits, strict=True)}
-    results = []
+    dependences, results = list(map(dependence_on_limits, fits)), []
+    asked = {
+        "tolerance": tolerance,
+        "wants_advice": advice,
+        "asked_calibration": settings.calibration,
+    }
     for kernel, bandwidth in kernels:
         grams = (
             gram_for(group, fitted, [settings.calibration], kernel, score, bandwidth)
@@ -55,7 +62,7 @@ def judge_fits(
             outcomes = [
                 calibrate(gram, settings, threads=threads, progress=report_share) for gram in grams
             ]
-        results += gather_results(groups, fits, outcomes, tolerance)
+        results += gather_results(groups, fits, outcomes, dependences, **asked)
     return results
 
 
@@ -74,6 +81,7 @@ def gof_test(
     bandwidth: float | None = None,
     threads: int | None = None,
     tolerance: float | None = None,
+    advice: bool = True,
 ) -> Result | GroupResults:
     """Test whether the model fits: a `Result`, or with `by` a `GroupResults`.
 
@@ -91,6 +99,7 @@ def gof_test(
     threads: changes the speed of a large test, never its result.
     tolerance: the share of the events that the model may misplace and still serve you, as 0.05.
         It sets the result's `adequacy`, and changes no verdict.
+    advice: whether `print` of a rejected result, and its `advice`, look for a better model.
     """
     settings = Settings(calibration, multipliers, draws, seed)
     require_tolerance(tolerance)
@@ -103,6 +112,7 @@ def gof_test(
         score=score,
         threads=threads,
         tolerance=tolerance,
+        advice=advice,
     )
     return GroupResults(results) if sample.group_labels else results[0]
 

@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
-from gofcore.advice.next_step import Advice, Tested, advise
-from gofcore.advice.pasting import PYTHON, advice_lines
+from gofcore.advice.next_step import Advice, Tested, advise_groups, in_view_of
+from gofcore.advice.pasting import PYTHON, advice_lines, for_whom
 from gofcore.blocks import WIDTH, Block, as_html, as_text
 from gofcore.confidence import Estimate
 from gofcore.fitted.fit_record import Fit
 from gofcore.formatting import shortened
-from gofcore.inference.calibration import Outcome
+from gofcore.independence.dependence import Dependence
 from gofcore.inference.holm import holm
+from gofcore.inference.outcome import Check, Outcome
 from gofcore.observations import Observations
+from gofcore.progress import report_share, working_on
 from gofcore.provenance import is_tie_warning
 from gofcore.text.printed import group_table, result_blocks, result_heading
 from gofcore.text.size_words import adequacy
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ALPHA = 0.05  # where no level is given, as in printed results
-GROUPS_ADVISED = 3  # advice costs a few fits, and is much the same for the next group
 _ON_PRINTING = "print() this result, or read its `advice`: that fits a few richer models."
 _ON_PRINTING_GROUPS = f"At level {ALPHA}. print() these for details, or pick a group by its label."
 RECORD_FIELDS = (
@@ -33,7 +34,7 @@ RECORD_FIELDS = (
     *("events", "censored", "fixed", "standard_errors", "coefficients", "coefficient_errors"),
     *("bandwidth", "warnings", "p_any", "checks", "model", "intervals", "failed_refits"),
     *("observed_to_expected", "left_censored", "refits"),
-    *("size", "size_low", "size_high", "sizes", "tolerance", "adequacy"),
+    *("size", "size_low", "size_high", "sizes", "tolerance", "adequacy", "p_independence"),
 )
 
 
@@ -45,7 +46,20 @@ class Result(Outcome):
     fit: Fit
     group: str | None = None
     p_holm: float | None = None
+    dependence: Dependence | None = None
+    # What the user asked for.
     tolerance: float | None = None
+    wants_advice: bool = True
+    asked_calibration: str = "auto"
+
+    @property
+    def independence(self) -> Check | None:
+        """Whether the time depends on its truncation limits, given the model's terms. It is no
+        part of `p_any`. None if no limit varies, or if `dependence.message` says why not."""
+        found = self.dependence
+        if not found or found.p_value is None or found.statistic is None:
+            return None
+        return Check(found.p_value, found.statistic)
 
     @property
     def adequacy(self) -> str | None:
@@ -75,6 +89,7 @@ class Result(Outcome):
             **dict(zip(("size", "size_low", "size_high"), self.size or [None] * 3, strict=True)),
             "dataset": self.sample.source if dataset is None else dataset,
             "checks": self.check_p_values,
+            "p_independence": self.dependence and self.dependence.p_value,
             "model": self.fit.label,
             "intervals": self.fit.intervals(),
             "left_censored": self.sample.n_left_censored,
@@ -94,11 +109,11 @@ class Result(Outcome):
 
     @cached_property
     def advice(self) -> Advice | None:
-        """If rejected at 0.05: what failed, and as `model` the best of a few that could mend it."""
-        return advise(self.sample, [Tested(self.fit.label, self.fit, self, self.rejected())], ALPHA)
+        """If rejected at 0.05: what failed, and as `model` the least change that mends it."""
+        return next(iter(advice_for([(self.fit.label, self)])), None)
 
     def _instant_blocks(self) -> list[Block]:
-        has_advice = self.rejected() and self.fit.predicted is None
+        has_advice = self.wants_advice and self.rejected() and self.fit.predicted is None
         return [*result_blocks(self), Block("next step", [_ON_PRINTING] * has_advice)]
 
     def __repr__(self) -> str:
@@ -156,35 +171,58 @@ class GroupResults(tuple[Result, ...]):
         return as_html(*self._overview())
 
     def __str__(self) -> str:
-        advised = [result for result in self if result.rejected()][:GROUPS_ADVISED]
-        return "\n\n".join(str(result) if result in advised else repr(result) for result in self)
+        parts = [as_text(result_heading(result), result_blocks(result)) for result in self]
+        for each in self.advice:
+            heading = f"Next step{for_whom(each, self[:1][0].sample)}"
+            parts.append(as_text(heading, [Block("", advice_lines(each, PYTHON, WIDTH))]))
+        return "\n\n".join(parts)
+
+    @cached_property
+    def advice(self) -> tuple[Advice, ...]:
+        """If any is rejected at 0.05: one model for all groups, and if that will not do, models
+        for a few of them."""
+        return advice_for([(result.fit.label, result) for result in self])
+
+
+def search_advice(
+    named: Sequence[tuple[str, Result]], alpha: float, calibration: str, threads: int = 1
+) -> tuple[Advice, ...]:
+    """For models tested with one kernel, each under its name and in all groups."""
+    samples = {result.group: result.sample for _, result in reversed(named)}
+    tested = [Tested(name, r.fit, r, r.rejected(alpha), r.group) for name, r in named]
+    with working_on("looking for a better model"):
+        return advise_groups(
+            samples, tested, alpha, calibration=calibration, threads=threads, progress=report_share
+        )
+
+
+def advice_for(named: Sequence[tuple[str, Result]]) -> tuple[Advice, ...]:
+    """As the results' user asked for it."""
+    if not named or not (first := named[0][1]).wants_advice:
+        return ()
+    found = search_advice(named, ALPHA, first.asked_calibration)
+    return tuple(in_view_of(advice, first.tolerance) for advice in found)
 
 
 def gather_results(
     groups: dict[str | None, Observations],
     fits: Iterable[Fit],
     outcomes: Sequence[Outcome],
-    tolerance: float | None = None,
+    dependences: Sequence[Dependence | None] = (),
+    **asked: Any,
 ) -> list[Result]:
     """One family's and kernel's results, with Holm's adjustment if there are groups."""
     results = []
     adjusted = holm([outcome.p_any for outcome in outcomes])
-    for (group, sample), fit, outcome, p_holm in zip(
-        groups.items(), fits, outcomes, adjusted, strict=True
+    for (group, sample), fit, outcome, p_holm, dependence in zip(
+        groups.items(), fits, outcomes, adjusted, dependences or [None] * len(groups), strict=True
     ):
         read = (text for text in sample.warnings if not (fit.discrete and is_tie_warning(text)))
-        outcome = replace(outcome, warnings=(*read, *fit.warnings, *outcome.warnings))
+        on_limits = [dependence.warning] if dependence and dependence.warning else []
+        outcome = replace(outcome, warnings=(*read, *on_limits, *fit.warnings, *outcome.warnings))
         sample = sample.as_counts() if fit.discrete else sample
         fit = fit if fit.sample is not None else replace(fit, sample=sample)
         p_holm = None if group is None else p_holm
-        results.append(
-            Result(
-                **vars(outcome),
-                sample=sample,
-                fit=fit,
-                group=group,
-                p_holm=p_holm,
-                tolerance=tolerance,
-            )
-        )
+        own: dict[str, Any] = {"group": group, "p_holm": p_holm, "dependence": dependence}
+        results.append(Result(**vars(outcome), sample=sample, fit=fit, **own, **asked))
     return results

@@ -38,7 +38,8 @@ class Advice:
     `findings` say what failed, and `reading` names the shape of a wrong law. `proposal` introduces
     `model`, which is one to try, or names in `listed` a model of the list that serves. `aic`,
     `p_any`, `size` and `rejected` are those of `model` on all rows. With groups they are the sum,
-    the least after Holm's adjustment, the largest, and whether any is.
+    the least after Holm's adjustment, the largest, and whether any is. `old_misplaced` is the
+    rejected model's size.
 
     `by` is a covariate whose levels could be tested apart instead, by the options in `by_reading`
     and the model in `by_settings`.
@@ -58,6 +59,8 @@ class Advice:
     rejected: bool | None = None
     by_reading: dict[str, list[str]] = field(default_factory=dict)
     by_settings: dict[str, Any] = field(default_factory=dict)
+    old_misplaced: tuple[float, ...] = ()
+    n_groups: int = 1
     stated: Model | None = transient()
 
     @property

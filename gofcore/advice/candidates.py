@@ -143,7 +143,7 @@ def _laws(fit: Fit, sample: Observations) -> list[tuple[str, dict[str, Any]]]:
     if fit.discrete:
         names, component = ["poisson", "negbin"], "poisson"
     elif not fit.law.log_axis and fit.law.support.low == -np.inf:
-        names, component = ["normal", "logistic", "gumbel", "gev", "t"], "normal"
+        names, component = ["normal", "logistic", "gumbel", "gumbel_r", "gev", "t"], "normal"
         names += lifetimes * bool((sample.high > 0).all())
     else:
         names, component = lifetimes, "lognormal" if fit.family.startswith("log") else "weibull"

@@ -22,7 +22,7 @@ from gofcore.text.check_words import aspect_of, describe_failure, has_checks, me
 from gofcore.text.size_words import size_cell
 from gofcore.text.wording import is_predictions
 
-__all__ = ["OPTIMISM", "Advice", "Tested", "advise", "advise_groups"]
+__all__ = ["OPTIMISM", "Advice", "Tested", "advise", "advise_groups", "in_view_of"]
 
 OPTIMISM = (
     "P-values after such a search are optimistic, as the model was chosen to fit these same "
@@ -37,13 +37,16 @@ def _largest_size(attempt: Attempt) -> Estimate | None:
     return max(filter(None, sizes), key=lambda size: size.high) if all(sizes) else None
 
 
-def _smallness(lead: Attempt, tolerance: float) -> str:
-    if not (size := _largest_size(lead)) or size.high >= tolerance:
-        return ""
-    return (
+def in_view_of(advice: Advice, tolerance: float | None) -> Advice:
+    """If the misfit is small, that comes first. The search itself knows of no tolerance."""
+    tolerance = tolerance or _SMALL
+    if not advice.old_misplaced or (size := Estimate(*advice.old_misplaced)).high >= tolerance:
+        return advice
+    small = (
         f"The misfit is small, and the model may serve as it is: it misplaces "
-        f"{size_cell(size, tolerance)} of the events{' at worst' * (len(lead.fits) > 1)}."
+        f"{size_cell(size, tolerance)} of the events{' at worst' * (advice.n_groups > 1)}."
     )
+    return replace(advice, findings=(small, *advice.findings))
 
 
 def _findings(lead: Attempt, steps: Sequence[Attempt]) -> tuple[list[str], str | None]:
@@ -65,7 +68,7 @@ def _findings(lead: Attempt, steps: Sequence[Attempt]) -> tuple[list[str], str |
         elif reading:
             said.append(f"T{what[1:]}.")
     if said and len(lead.fits) > 1:
-        said[0] = f"In group {shortened(str(group), 40)}, t{said[0][1:]}"
+        said[0] = f"In {sample.group_word} {shortened(str(group), 40)}, t{said[0][1:]}"
     return said, reading
 
 
@@ -156,9 +159,7 @@ def _lead(listed: dict[str, Attempt], rejected: list[str]) -> str:
     return min(comparable, key=lambda label: listed[label].aic)
 
 
-def _advise_once(
-    samples: Samples, tested: Sequence[Tested], mender: Mender, tolerance: float
-) -> Advice | None:
+def _advise_once(samples: Samples, tested: Sequence[Tested], mender: Mender) -> Advice | None:
     listed = _listed(tested)
     rejected = [label for label in listed if any(t.rejected for t in tested if t.label == label)]
     if not rejected:
@@ -168,8 +169,8 @@ def _advise_once(
 
     def advice(steps: Sequence[Attempt], proposal: str, **more: Any) -> Advice:
         said, reading = _findings(lead, steps)
-        findings = tuple(filter(None, [_smallness(lead, tolerance), *said]))
-        return Advice(label, findings, proposal, reading=reading, **more)
+        more |= {"old_misplaced": tuple(_largest_size(lead) or ()), "n_groups": len(lead.fits)}
+        return Advice(label, tuple(said), proposal, reading=reading, **more)
 
     if not lead.fit.is_partial and (reason := why_no_law(lead.fit)):
         return advice([], f"No other model was tried. {reason}")
@@ -209,7 +210,6 @@ def advise_groups(
     alpha: float,
     *,
     calibration: str = "auto",
-    tolerance: float | None = None,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> tuple[Advice, ...]:
@@ -223,14 +223,14 @@ def advise_groups(
     if not (like := next((each.outcome for each in tested if each.rejected), None)):
         return ()
     settings = Settings(calibration, like.multipliers, like.draws, like.seed)
-    mender, small = Mender(like, settings, alpha, threads, progress), tolerance or _SMALL
-    shared = _advise_once(samples, tested, mender, small)
+    mender = Mender(like, settings, alpha, threads, progress)
+    shared = _advise_once(samples, tested, mender)
     found = [shared] if shared else []
     if shared and len(samples) > 1 and not _settles(shared):
         failing = [t for t in tested if t.rejected and t.label == shared.label]
         for each in sorted(failing, key=lambda t: t.outcome.p_any or 0.0)[:_GROUPS_APART]:
             in_group = [t for t in tested if t.group == each.group]
-            if (own := _advise_once(samples, in_group, mender, small)) and _settles(own):
+            if (own := _advise_once(samples, in_group, mender)) and _settles(own):
                 found.append(replace(own, group=each.group))
     if progress:
         progress(MOST_MODELS, MOST_MODELS)
@@ -243,4 +243,5 @@ def _settles(advice: Advice) -> bool:
 
 def advise(sample: Observations, tested: Sequence[Tested], alpha: float) -> Advice | None:
     """For a sample without groups, or for one group."""
-    return next(iter(advise_groups({None: sample}, tested, alpha)), None)
+    found = advise_groups({None: sample}, tested, alpha)
+    return in_view_of(found[0], None) if found else None

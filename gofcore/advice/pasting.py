@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 from gofcore.advice.advice_record import Advice, settings_of
 from gofcore.advice.next_step import OPTIMISM
+from gofcore.formatting import shortened
 from gofcore.models.model import Model, plain
+from gofcore.observations import Observations
 
 _YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
 Stated = Model | Mapping[str, Any]
@@ -94,11 +96,6 @@ CONFIG = Dialect(as_config, _config_by, "the dataset's `covariates`, `categorica
 FLAGS = Dialect(as_flags, _flags_by, "--covariates, --categorical and your model's flags")
 
 
-def by_sentence(column: str, dialect: Dialect) -> str:
-    """For a page that does not show `by_lines`."""
-    return f"Or test each level of {column} on its own: move it from the covariates to `by`."
-
-
 def by_opening(column: str, dialect: Dialect) -> str:
     return (
         f"Or test each level of {column} on its own, which was not tried here. Put this in place "
@@ -111,6 +108,13 @@ def by_lines(advice: Advice, dialect: Dialect) -> list[str]:
     if not advice.by_reading or _has_no_name(advice.stated):
         return []
     return dialect.by(advice.by_reading, advice.by_settings)
+
+
+def for_whom(advice: Advice, sample: Observations) -> str:
+    """To follow a heading."""
+    if advice.group is not None:
+        return f" for {sample.group_word} {shortened(advice.group, 40)} alone"
+    return f" for all {sample.group_word}s" * (advice.n_groups > 1)
 
 
 def advice_lines(

@@ -34,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "init":
             print(project.init(arguments.folder))
         else:
-            print_any(one_file.run(arguments))
+            for part in one_file.run(arguments):
+                print_any(part)
     except InputError as error:
         print(f"gofcore: {error}", file=sys.stderr)
         return 2

@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from gofcore.progress import working_on
 from gofcore.reading.sample import read_sample
 from gofcore.report.answer_records import answer_records
 from gofcore.report.findings import Finding
-from gofcore.report.terminal import answer_lines, results_table
+from gofcore.report.terminal import answer_lines, next_steps, results_table
 from gofcore.result import ALPHA
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.kernels import KERNELS, bandwidth_for
@@ -49,6 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     test.add_argument(
         "--tolerance", type=float, help="the share of events that a model may misplace, as 0.05"
     )
+    test.add_argument(
+        "--advice",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="after a rejection, look for a better model",
+    )
     test.add_argument("--threads", type=int, help="changes the speed, never the result")
     test.add_argument("--json", action="store_true", help="print a JSON list of records")
 
@@ -62,7 +69,8 @@ def _as_json(dataset: str, findings: list[Finding], queries: list[Query]) -> str
     return re.sub(r"Infinity(?=,?$)", "1e999", json.dumps(records, indent=2), flags=re.MULTILINE)
 
 
-def run(arguments: argparse.Namespace) -> str:
+def run(arguments: argparse.Namespace) -> Iterator[str]:
+    """The parts of the output, each as soon as it is known."""
     settings = Settings(
         arguments.calibration, arguments.multipliers, arguments.draws, arguments.seed
     )
@@ -88,6 +96,8 @@ def run(arguments: argparse.Namespace) -> str:
                     settings,
                     score=arguments.score,
                     threads=arguments.threads,
+                    tolerance=arguments.tolerance,
+                    advice=arguments.advice,
                 )
                 fitted = {result.group: result.fit for result in results}
                 answers = {
@@ -95,6 +105,9 @@ def run(arguments: argparse.Namespace) -> str:
                 }
                 findings += [Finding(name, r, None, answers=answers[r.group]) for r in results]
     if arguments.json:
-        return _as_json(Path(arguments.file).stem, findings, queries)
-    table = results_table(sample, [finding.result for finding in findings])
-    return "\n".join([table, *answer_lines(findings, queries)])
+        yield _as_json(Path(arguments.file).stem, findings, queries)
+        return
+    results = [finding.result for finding in findings]
+    yield "\n".join([results_table(sample, results), *answer_lines(findings, queries)])
+    if lines := next_steps(results):
+        yield "\n".join(lines)

@@ -13,11 +13,6 @@ from gofcore.fitted.queries import Query
 from gofcore.models.predictor import Predictor
 from gofcore.records import Floats, Mask, array
 
-_ONE_CAUSE = (
-    "This treats the other causes as censoring: it is the law if they could be removed and were "
-    "independent, and no share of the subjects that really fail by this cause."
-)
-
 
 def predictors_of(fit: Fit) -> tuple[Predictor, ...]:
     """In the order of its coefficients, and then any that have only an offset."""
@@ -42,8 +37,6 @@ def ask(fit: Fit, query: Query) -> Answer:
     notes = [*answer.notes]
     if unused := ", ".join(name for name in values if name not in used):
         notes.append(f"This fit does not use {unused}.")
-    if fit.laws.sample.own_cause is not None and query.question.quantity != "hazard":
-        notes.append(_ONE_CAUSE)
     return answer._replace(notes=tuple(notes))
 
 

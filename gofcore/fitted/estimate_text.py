@@ -13,6 +13,9 @@ if TYPE_CHECKING:  # a fit shows itself by these
 TERMS_SHOWN = 12
 PSEUDO_LIKELIHOOD = "With sampling weights, the log-likelihood is that of a pseudo-likelihood."
 DESIGN_AIC = "The AIC is design-based: it prices each parameter by its robust variance."
+PARTIAL_AIC = (
+    "A Cox model's AIC is partial: compare it only with Cox models of the same strata and ties."
+)
 # Logs of a ratio: beyond the first it is too large to read, and within the second it reads as 1.
 _LARGEST_LOG_RATIO, _LEAST_LOG_RATIO = 30.0, 1e-5
 ROBUST_ERRORS = "Standard errors and intervals are robust: they come from the sandwich estimate."
@@ -118,7 +121,17 @@ def knot_lines(fit: "Fit") -> list[str]:
 def caveats(fit: "Fit") -> list[str]:
     weighted = fit.sample is not None and fit.sample.weight is not None and fit.aic is not None
     by_design = fit.robust and fit.estimate_covariance is not None  # not so in release 0.2.0
-    return [ROBUST_ERRORS] * fit.robust + [DESIGN_AIC] * by_design + [PSEUDO_LIKELIHOOD] * weighted
+    applying = {
+        ROBUST_ERRORS: fit.robust,
+        DESIGN_AIC: by_design,
+        PSEUDO_LIKELIHOOD: weighted,
+        PARTIAL_AIC: fit.is_partial and fit.aic is not None,
+    }
+    return [text for text, applies in applying.items() if applies]
+
+
+def format_aic(fit: "Fit", decimals: int) -> str:
+    return "" if fit.aic is None else f"{fit.aic:.{decimals}f}{' (partial)' * fit.is_partial}"
 
 
 def coefficient_block(fit: "Fit", most: int) -> Block:
@@ -144,7 +157,8 @@ def coefficient_lines(fit: "Fit", most: int) -> list[str]:
 
 
 def likelihood_line(fit: "Fit") -> str:
-    return "" if fit.aic is None else f"log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}"
+    kind = "partial " * fit.is_partial
+    return "" if fit.aic is None else f"{kind}log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}"
 
 
 def fit_blocks(fit: "Fit") -> list[Block]:

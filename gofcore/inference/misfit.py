@@ -34,12 +34,6 @@ class Misfit:
         """Half-width of the band that a true model leaves somewhere with chance alpha."""
         return self.spread * np.quantile(self.null_extremes, 1 - alpha)
 
-    def worst_stretch(self) -> tuple[float, float, float]:
-        """The times between which events depart most from the model, and their excess there."""
-        first, last = sorted([int(self.excess.argmin()), int(self.excess.argmax())])
-        change = self.excess[last] - self.excess[first]
-        return float(self.time[first]), float(self.time[last]), float(change)
-
 
 @np.errstate(all="ignore")
 def locate_misfit(gram: Gram, fit: Fitted, seed: int, threads: int = 1) -> Misfit | None:

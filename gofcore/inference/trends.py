@@ -13,6 +13,7 @@ from gofcore.contract.loadings import Loadings, LoadingsOf
 from gofcore.inference.misfit import BAND_DRAWS
 from gofcore.inference.multiplier_bootstrap import leverage_gain
 from gofcore.records import Floats, Ints, array
+from gofcore.risk_sets import mass_below
 from gofcore.statistic.check_statistics import ABSORBED
 from gofcore.statistic.gram import Gram
 
@@ -52,8 +53,10 @@ def _cuts(values: Floats) -> Floats:
     return np.unique(np.quantile(values, np.linspace(0, 1, _POINTS), method="inverted_cdf"))
 
 
-def _up_to(cuts: Floats, values: Floats) -> LoadingsOf:
-    return lambda rows: Loadings([(values[rows] <= cuts[:, None]).astype(float)])
+def _up_to(cuts: Floats, values: Floats, mass: Floats) -> LoadingsOf:
+    """Centred, as the checks' are: an error in all rows alike is the law's, and no trend."""
+    shares = mass_below(values, mass, np.nextafter(cuts, np.inf))[:, None] / mass.sum()
+    return lambda rows: Loadings([(values[rows] <= cuts[:, None]) - shares])
 
 
 @np.errstate(all="ignore")
@@ -68,11 +71,12 @@ def locate_trends(gram: Gram, seed: int) -> Trends | None:
     found = {}
     for name, values in zip(sample.levels, sample.variables.T, strict=True):
         cuts = _cuts(values)
-        projected = laws.off_nuisance(_up_to(cuts, values), residuals, gram.basis)
+        up_to = _up_to(cuts, values, mass)
+        projected = laws.off_nuisance(up_to, residuals, gram.basis)
         by_unit = units.summed(projected.of_rows(slice(None)).T, gain * scale)
         covariance = by_unit.T @ by_unit
         if np.linalg.eigvalsh(covariance)[-1] > ABSORBED * mass.sum():
-            total = (values <= cuts[:, None]) @ (mass * residuals.effect * scale)
+            total = up_to(slice(None)).on_effect[0] @ (mass * residuals.effect * scale)
             null = symmetric_root(covariance) @ normals[: len(cuts)]
             found[name] = cuts, total, np.abs(null).max(axis=0)
     if not found:

@@ -2,17 +2,33 @@
 
 from typing import Any
 
+from gofcore.advice.next_step import Advice, in_view_of
 from gofcore.fitted.asking import AnswerSheet
 from gofcore.fitted.fit_record import Fit
+from gofcore.independence.dependence import Dependence
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.trends import Trends
 from gofcore.observations import Observations
 from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import read_input
+from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
 from gofcore.report.findings import Finding
 from gofcore.result import gather_results
+
+
+def dependences_in(fits: list[Node]) -> list[Dependence | None]:
+    prefix = "independence_"
+    return [node.record(Dependence, prefix) if node.has(prefix) else None for node in fits]
+
+
+def stored_advice(job: Job, dataset: dict[str, Any]) -> list[Advice]:
+    if (path := paths.ADVICE.format(dataset=dataset["name"])) not in job.inputs:
+        return []
+    node = read_input(job, path)[0]
+    found = (node.record(Advice, f"advice{at}_") for at in range(node.attributes["advice_count"]))
+    return [in_view_of(advice, dataset["tolerance"]) for advice in found]
 
 
 def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Finding]]:
@@ -29,7 +45,14 @@ def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Findi
         for kernel in dataset["kernels"]:
             path = paths.BOOTSTRAP.format(dataset=name, family=family, kernel=kernel)
             nodes = read_input(job, path)
-            results = gather_results(groups, fits, [node.record(Outcome) for node in nodes])
+            outcomes = [node.record(Outcome) for node in nodes]
+            results = gather_results(
+                groups,
+                fits,
+                outcomes,
+                dependences_in(fit_nodes),
+                tolerance=dataset.get("tolerance"),
+            )
             for node, result, own in zip(nodes, results, answers, strict=True):
                 misfit = node.record(Misfit, "misfit_") if node.has("misfit_") else None
                 trends = node.record(Trends, "trends_") if node.has("trends_") else None

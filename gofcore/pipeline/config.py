@@ -34,6 +34,7 @@ _TEST_KEYS = (
     "bandwidth",
     "alpha",
     "tolerance",
+    "advice",
     "bootstrap",
 )
 

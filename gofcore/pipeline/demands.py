@@ -15,6 +15,7 @@ _RATES = {
     "answers": (700, 10.0),
     "gram": (2500, 2.0),
     "bootstrap": (2500, 1.0),
+    "advice": (2500, 30.0),
     "report": (1500, 2.0),
 }
 _BASE_MEGABYTES, _BASE_MINUTES = 600, 3

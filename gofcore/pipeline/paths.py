@@ -6,6 +6,7 @@ FIT = "results/{dataset}/{family}/fit.nc"
 ANSWERS = "results/{dataset}/{family}/answers.nc"
 GRAM = "results/{dataset}/{family}/{kernel}/gram.nc"
 BOOTSTRAP = "results/{dataset}/{family}/{kernel}/bootstrap.nc"
+ADVICE = "results/{dataset}/advice.nc"
 REPORT = "results/{dataset}/report.html"
 FIGURES = "results/{dataset}/figures"
 SUMMARY = "results/summary.csv"
@@ -21,7 +22,7 @@ STUDY_REPORT = "results/studies/{study}/report.html"
 RESERVED_NAMES = frozenset(
     pattern.rpartition("/")[2]
     for pattern in (
-        *("studies", SAMPLE, REPORT, FIGURES, SUMMARY, ANSWER_TABLE, INDEX),
+        *("studies", SAMPLE, ADVICE, REPORT, FIGURES, SUMMARY, ANSWER_TABLE, INDEX),
         *(STUDY_TABLE, STUDY_CURVES),
     )
 )

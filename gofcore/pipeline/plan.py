@@ -50,6 +50,18 @@ def _with_files_found(dataset: dict[str, Any], find: Callable[[str], str]) -> di
     return dataset | {"path": find(dataset["path"]), "families": families}
 
 
+def _advice_job(name: str, dataset: dict[str, Any], jobs: list[Job], code: dict[str, str]) -> Job:
+    """It goes by the first kernel alone, as the verdicts do."""
+    kernel = dataset["kernels"][0]
+    settings = _outline(name, dataset, "alpha", "calibration") | {"kernels": [kernel]}
+    tests = {
+        paths.BOOTSTRAP.format(dataset=name, family=family, kernel=kernel)
+        for family in dataset["families"]
+    }
+    read = [job for job in jobs if job.stage in ("ingest", "fit") or job.output in tests]
+    return _job("advice", paths.ADVICE.format(dataset=name), settings, *read, sources=code)
+
+
 def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[Job]:
     """The report's job comes last."""
     reading = {key: dataset[key] for key in ("path", "columns", "options")}
@@ -88,6 +100,8 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
                     sources=code,
                 ),
             ]
+    if dataset["advice"]:
+        jobs.append(_advice_job(name, dataset, jobs, all_code))
     settings = _outline(name, dataset, "alpha", "tolerance", "questions")
     shown = [job for job in jobs if job.stage != "gram"]
     return [
@@ -213,10 +227,11 @@ class Plan:
         reports = [self.job(paths.REPORT.format(dataset=name)) for name in self.datasets]
         tables = [self.job(paths.STUDY_TABLE.format(study=name)) for name in self.studies]
         shown = [self.job(path) for report in reports for path in report.inputs]
-        artifacts = [job for job in shown if job.stage != "answers"]
+        artifacts = [job for job in shown if job.stage not in ("answers", "advice")]
         outlines = [_outline(name, each, "tolerance") for name, each in self.datasets.items()]
         asking = [report for report in reports if report.settings["questions"]]
         answered = [self.job(path) for report in asking for path in report.inputs]
+        answered = [job for job in answered if job.stage != "advice"]
         questions = [
             _outline(name, dataset, "alpha", "questions")
             for name, dataset in self.datasets.items()

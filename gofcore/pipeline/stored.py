@@ -11,6 +11,7 @@ from gofcore.fitted.fit_record import Fit, why_no_law
 from gofcore.inference.calibration import Outcome
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import read_artifact, upstream_fingerprints
+from gofcore.pipeline.collect import dependences_in
 from gofcore.result import Result, gather_results
 from gofcore.statistic.gram import build_gram
 
@@ -41,7 +42,10 @@ def _read_test(
     if not len(fits) == len(outcomes) == len(groups):
         return []
     results = gather_results(
-        groups, [node.record(Fit) for node in fits], [node.record(Outcome) for node in outcomes]
+        groups,
+        [node.record(Fit) for node in fits],
+        [node.record(Outcome) for node in outcomes],
+        dependences_in(fits),
     )
     (own, _), (fitted, fit_needs), (_, test_needs) = map(upstream_fingerprints, (sample, fit, test))
     if fit_needs is None or test_needs is None:

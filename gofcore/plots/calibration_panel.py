@@ -49,9 +49,10 @@ def draw_calibration(axes: "Axes", result: Any) -> None:
             markersize=12,
             label="no estimate, as with no events",
         )
+    risk = "risk" if sample.own_cause is None else "1 − exp(−H)"
     axes.set(
-        xlabel=f"predicted risk by time {horizon + sample.shift:.3g}",
-        ylabel="observed risk",
+        xlabel=f"predicted {risk} by time {horizon + sample.shift:.3g}",
+        ylabel=f"observed {risk}",
         xlim=(0, top),
         ylim=(0, top),
     )

@@ -14,6 +14,7 @@ from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats
 
 POINTS_SHOWN = 400
+ONE_CAUSE_CDF = "1 − exp(−H) of this cause"  # with others competing, it is no probability
 
 
 def _within_reach(sample: Observations) -> Observations:
@@ -66,11 +67,16 @@ def residual_sample(sample: Observations, fit: Fit) -> Observations:
     return _within_reach(replace(sample.plain(), **ends))  # type: ignore[arg-type]
 
 
-def time_grid(sample: Observations, horizon: float = -np.inf) -> Floats:
-    """Times over the data's range, and on to the `horizon`: geometric if most of the data would
-    otherwise crowd at the left."""
+def finite_ends(sample: Observations) -> Floats:
     ends = np.concatenate([sample.low, sample.high])
-    ends = ends[np.isfinite(ends)]
+    return ends[np.isfinite(ends)]
+
+
+def time_grid(sample: Observations, horizon: float = -np.inf, cut: float = np.inf) -> Floats:
+    """Times over the data's range up to `cut`, and on to the `horizon`: geometric if most of the
+    data would otherwise crowd at the left."""
+    ends = finite_ends(sample)
+    ends = ends.clip(max=cut) if cut > ends.min() else ends
     first, last = ends.min(), max(ends.max(), horizon)
     lowest = ends[ends > 0].min(initial=np.inf)
     is_crowded = (last > 1e3 * lowest and np.median(ends) < last / 50) or ends.max() < last / 20
@@ -105,10 +111,14 @@ def fitted_cdf(fit: Fit, time: Floats, given: tuple[float, float]) -> Floats:
     return np.nan_to_num(np.exp(log_mass(start, position) - log_mass(start, end)))
 
 
-def on_predicted_axis(fit: Fit, misfit: Misfit) -> tuple[Observations, Misfit]:
-    """Predicted curves share no clock, so each row's times become its own predicted cdf."""
-    sample, at = fit.laws.sample, fit.laws.positions()
-    provenance = replace(sample.provenance, time_label="predicted probability", shift=0.0)
+def on_misfit_axis(fit: Fit, misfit: Misfit) -> tuple[Observations, Misfit]:
+    """Rows with laws of their own share no clock, so each one's times become its own cdf."""
+    if (laws := fit.laws).all_alike:
+        return laws.sample, misfit
+    sample, at = laws.sample, laws.positions()
+    label = "predicted probability" if fit.predicted else "each row's fitted probability"
+    label = label if sample.own_cause is None else f"each row's {ONE_CAUSE_CDF}"
+    provenance = replace(sample.provenance, time_label=label, shift=0.0)
     ends = {name: expit(position) for name, position in at._asdict().items()}
     ends["high"] = np.where(sample.event, ends["high"], np.inf)
     bare = {"levels": {}, "variables": sample.variables[:, :0], "provenance": provenance}

@@ -41,3 +41,7 @@ def draw_effect(axes: Axes, fit: Fit, effect: CurvedEffect, style: int) -> None:
     axes.set_ylabel(title(f"{fit.ratio_name if is_ratio else change}"))
     axes.set_xlabel(title(f"{effect.covariate} (against {effect.reference:.4g}){held}"))
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if effect.curves[0].label:  # each panel has its own levels
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.3), ncols=2, fontsize="small")
+        for line in axes.lines:
+            line.set_label("_in the panel's legend")

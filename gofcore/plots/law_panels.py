@@ -11,7 +11,7 @@ from gofcore.contract.axis import PROBABILITY
 from gofcore.nonparametric.bands import NORMAL_POINT
 from gofcore.nonparametric.cdfs import has_risk_sets
 from gofcore.observations import Observations
-from gofcore.plots.common_axis import fitted_cdf, fitted_position, window_positions
+from gofcore.plots.common_axis import ONE_CAUSE_CDF, fitted_cdf, fitted_position, window_positions
 from gofcore.plots.panels import (
     BAND_LABEL,
     Evidence,
@@ -64,16 +64,18 @@ def _mark_percents(axes: Axes, curve: FittedLine) -> None:
     axes.set_yticks(list(ticks), list(ticks.values()))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.grid(axis="y", color="#eeeeee", linewidth=0.6)
-    axes.set(ylabel="cumulative probability", axisbelow=True)
+    is_probability = curve.fit.laws.sample.own_cause is None
+    axes.set(ylabel="cumulative probability" if is_probability else ONE_CAUSE_CDF, axisbelow=True)
 
 
 @np.errstate(all="ignore")
 def draw_paper(axes: Axes, evidence: Evidence, curve: FittedLine) -> None:
-    sample, estimate, band, _, given = evidence
+    sample, estimate, band, _, given, cut = evidence
     family, steps = curve.fit.laws.family, np.diff(estimate.cdf, prepend=0.0)
     # The middle of a jump is the usual plotting position of an exact time.
     exact = (sample.exact | ~sample.event).all() and not curve.fit.discrete
     cdf, at = estimate.cdf - exact * steps / 2, np.flatnonzero(steps > _LEAST_STEP / sample.n)
+    at = at[estimate.time[at] <= cut]
     if len(at) > _MOST_MARKERS:  # keep the tails, which this picture is for
         rank = expit(np.linspace(-1, 1, _MOST_MARKERS) * np.log(2 * len(at)))
         at = at[np.unique((rank * len(at)).astype(int))]
@@ -141,7 +143,7 @@ def stretch_hazards(
 ) -> tuple[Floats, Floats, Floats | None]:
     """The edges of a few stretches of time, the estimate's mean hazard over each, and with known
     times the standard error of its logarithm."""
-    sample, estimate, _, grid, given = evidence
+    sample, estimate, _, grid, given, _ = evidence
     usable = estimate.cdf < 1 - (1e-9 if has_risk_sets(sample) else _LEAST_STEP)
     if not has_risk_sets(sample):
         usable &= np.diff(estimate.cdf, prepend=0.0) > _LEAST_STEP / sample.n

@@ -16,7 +16,15 @@ from gofcore.inference.outcome import Outcome
 from gofcore.nonparametric.bands import Band, confidence_band
 from gofcore.nonparametric.cdfs import CdfEstimate, nonparametric_estimate, numbers_at_risk
 from gofcore.observations import Observations
-from gofcore.plots.common_axis import POINTS_SHOWN, fitted_cdf, time_grid
+from gofcore.plots.common_axis import (
+    ONE_CAUSE_CDF,
+    POINTS_SHOWN,
+    finite_ends,
+    fitted_cdf,
+    on_misfit_axis,
+    residual_sample,
+    time_grid,
+)
 from gofcore.plots.style import BAND_COLOUR, line_style, literal
 from gofcore.records import Floats, Ints
 from gofcore.text.check_words import has_checks
@@ -51,13 +59,20 @@ class Evidence(NamedTuple):
     band: Band | None
     grid: Floats
     given: tuple[float, float]
+    cut: float
 
     @classmethod
-    def of(cls, sample: Observations) -> "Evidence":
+    def adjusted(cls, sample: Observations, fit: Fit) -> "Evidence":
+        """Of a regression's adjusted times, as far as real times reach."""
+        return cls.of(residual_sample(sample, fit), finite_ends(sample).max())
+
+    @classmethod
+    def of(cls, sample: Observations, cut: float = np.inf) -> "Evidence":
         estimate = nonparametric_estimate(sample)
         windows = sample.window_low.min(), sample.window_high.max()
         given = estimate.given if len(estimate.time) else windows
-        return cls(sample, estimate, confidence_band(sample, estimate), time_grid(sample), given)
+        grid = time_grid(sample, cut=cut)
+        return cls(sample, estimate, confidence_band(sample, estimate), grid, given, cut)
 
 
 def label_time_axis(axes: Axes, sample: Observations, grid: Floats) -> None:
@@ -122,9 +137,17 @@ def _draw_count_row(axes: Axes, sample: Observations) -> None:
     below.set_xlabel(row[0], color=_GREY, labelpad=2)
 
 
+def _fit_height(axes: Axes) -> None:
+    """To the lines' parts that are in view, as an estimate may go on far beyond."""
+    lines = (np.asarray(line.get_xydata()) for line in axes.lines)
+    heights = np.concatenate([[], *(xy[xy[:, 0] <= axes.get_xlim()[1], 1] for xy in lines)])
+    if len(heights) and (span := np.ptp(heights)) < 0.5 * np.ptp(axes.get_ylim()) and span:
+        axes.set_ylim(max(heights.min() - span / 4, -0.02), min(heights.max() + span / 4, 1.02))
+
+
 def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> None:
     """Fitted curves over the nonparametric estimate, with its band and the numbers at risk."""
-    sample, estimate, band, grid, given = evidence
+    sample, estimate, band, grid, given, cut = evidence
     if len(estimate.time):
         start, label = max(grid[0], given[0]), f"{estimate.name} estimate"
         _step(axes, sample, estimate.time, estimate.cdf, start, color="black", label=label)
@@ -141,16 +164,20 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> N
         _step(axes, sample, sample.low[order], naive, grid[0], label=label, **look)
     for curve in curves:
         curve.draw(axes, grid + sample.shift, _as_shown(sample, fitted_cdf(curve.fit, grid, given)))
-    if grid[-1] > (last := time_grid(sample)[-1]):
+    if grid[-1] > (last := time_grid(sample, cut=cut)[-1]):
         beyond = np.array([last, grid[-1]]) + sample.shift
         axes.axvspan(*beyond, color=_BEYOND_COLOUR, linewidth=0, zorder=0, label="beyond the data")
     label_time_axis(axes, sample, grid)
     _draw_count_row(axes, sample)
     quantity = "survival" if sample.is_read_as_survival else "cumulative probability"
+    if sample.own_cause is not None:
+        quantity = "exp(−H) of this cause" if sample.is_read_as_survival else ONE_CAUSE_CDF
     axes.set_ylabel(quantity + (", within the windows" if np.isfinite(given).any() else ""))
+    _fit_height(axes)
 
 
-def draw_misfit(axes: Axes, sample: Observations, misfit: Misfit, alpha: float, style: int) -> None:
+def draw_misfit(axes: Axes, fit: Fit, misfit: Misfit, alpha: float, style: int) -> None:
+    sample, misfit = on_misfit_axis(fit, misfit)
     time, band = misfit.time + sample.shift, misfit.band(alpha)
     label = f"band of chance ({100 * (1 - alpha):g}%, simultaneous)"
     axes.fill_between(time, -band, band, color=BAND_COLOUR, linewidth=0, label=label)

@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,6 +14,9 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (6, 1.5, 1, 1.5)), (0, (3, 3)))
 BAND_COLOUR = "#D9D9D9"
 WIDTH = 9.6
+MOST_LINES = len(_COLOURS)  # in one panel, so that no two share a colour
+_SIDE_LEGEND_LETTERS = 32
+_LETTER_INCHES = 0.085  # a digit of a tick label
 _SETTINGS: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -50,14 +54,48 @@ def panel_grid(panels: int, *, share_y: bool = False) -> tuple[Figure, list[Axes
     return figure, axes[:panels]
 
 
-def shared_legend(figure: Figure) -> None:
+def shared_legend(figure: Figure, *, beside: bool = False) -> None:
+    """Outside the panels, where it covers no data, in as many columns as its entries allow."""
     entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    columns = 4 if figure.get_figwidth() >= WIDTH else 3
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    longest = max(map(len, entries), default=0)
+    if entries and beside and longest <= _SIDE_LEGEND_LETTERS:
+        figure.legend(entries.values(), entries, loc="outside right upper")
+    elif entries:
+        columns = min(max(int(figure.get_figwidth() * 14 / (longest + 6)), 1), 4)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.2 * ((len(entries) - 1) // columns))
+
+
+def _space_ticks(axes: Axes, inches: float) -> None:
+    """Keep every k-th label, if they would run together here or in a row of counts below."""
+    low, high = sorted(axes.get_xlim())
+    ticks, rows = axes.get_xticks(), [axes, *axes.child_axes]
+    inside = np.flatnonzero((ticks >= low) & (ticks <= high))
+    if len(inside) < 2:
+        return
+    labels = [[text.get_text() for text in row.get_xticklabels()] for row in rows]
+    labels[0] = [labels[0][at] for at in inside]
+    along = axes.xaxis.get_transform().transform(np.append(ticks[inside], [low, high]))
+    gap = np.diff(along[:-2]).min() / (along[-1] - along[-2]) * inches
+    widest = max(len(label) for row in labels for label in row)
+    if (step := math.ceil((widest + 1) * _LETTER_INCHES / gap)) > 1:
+        offset = axes.xaxis.get_major_formatter().get_offset()
+        for row, own in zip(rows, labels, strict=True):
+            # Labels that go with an offset, such as 1e6, stay with their formatter.
+            row.set_xticks(ticks[inside][::step], None if offset and row is axes else own[::step])
+
+
+def lay_out(figure: Figure) -> None:
+    """Once, and for good: saving would first draw everything again, only to lay it out."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    for axes in figure.axes:
+        _space_ticks(axes, axes.get_position().width * figure.get_figwidth())
 
 
 def to_svg(figure: Figure) -> bytes:

@@ -4,17 +4,24 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-from gofcore.advice.next_step import OPTIMISM, Tested, advise
-from gofcore.advice.pasting import CONFIG, by_sentence
+from gofcore.advice.next_step import OPTIMISM, Advice
+from gofcore.advice.pasting import CONFIG, by_lines, by_opening, for_whom
 from gofcore.fitted.estimate_text import caveats
 from gofcore.fitted.queries import Query
-from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations
-from gofcore.plots.common_axis import on_predicted_axis
 from gofcore.report.comparing import answer_warnings, compare_answers, horizon
 from gofcore.report.figures import group_pictures
-from gofcore.report.findings import Finding, by_group, headline, labelled, with_kernel
+from gofcore.report.findings import (
+    Finding,
+    by_group,
+    headline,
+    labelled,
+    named_remarks,
+    named_warnings,
+    with_kernel,
+)
 from gofcore.report.html import inline_svg, render
+from gofcore.report.incidence_figure import incidence_pictures
 from gofcore.report.methods import methods_paragraph
 from gofcore.result import Result
 from gofcore.text.check_words import (
@@ -24,27 +31,42 @@ from gofcore.text.check_words import (
     meaning,
     ranked_checks,
 )
-from gofcore.text.wording import describe_misfit, describe_predictions, is_predictions, misfit_size
+from gofcore.text.printed import describe_independence
+from gofcore.text.size_words import describe_box, describe_size
+from gofcore.text.wording import describe_predictions, is_predictions
 
 # Together these keep a page under 3 MB.
 _PICTURE_BYTES = 2_000_000
 _TABLE_ROWS = 500
 _GROUPS_DRAWN, _GROUPS_DETAILED = 12, 4
-_DROPPED_ROWS_LISTED = 500
-_IN_VIEW = ("fit", "effects", "covariates", "misfit")
+_DROPPED_ROWS_LISTED, _REASONS_LISTED = 20_000, 500
+_IN_VIEW = ("fit", "incidence", "effects", "drift", "covariates", "misfit")
 _ESTIMATE_ROWS, _CHECKS_LISTED = 5000, 25
 
 
-def _next_step(primary: list[Finding], alpha: float) -> dict[str, Any] | None:
-    tested = [Tested(f.name, f.result.fit, f.result, f.result.rejected(alpha)) for f in primary]
-    if not (advice := advise(primary[0].result.sample, tested, alpha)):
-        return None
+def _next_step(advice: Advice, sample: Observations) -> dict[str, Any]:
+    pasted = by_lines(advice, CONFIG)
     return {
         "advice": advice,
-        "several": sum(each.rejected for each in tested) > 1,
-        "entry": advice.model and CONFIG.model(advice.model),
-        "by": advice.by and by_sentence(advice.by, CONFIG),
+        "whom": for_whom(advice, sample),
+        "entry": advice.settings and CONFIG.model(advice.settings),
+        "by_opening": pasted and by_opening(str(advice.by), CONFIG),
+        "by_lines": pasted,
         "caution": OPTIMISM,
+    }
+
+
+def _dropped(sample: Observations) -> dict[str, str]:
+    """Each reason with its rows, as many of them as there is room for."""
+    rows: dict[str, list[int]] = {}
+    for number, reason in zip(sample.dropped_rows.tolist(), sample.dropped_reasons, strict=True):
+        rows.setdefault(reason, []).append(number)
+    listed = dict(islice(rows.items(), _REASONS_LISTED))
+    most = _DROPPED_ROWS_LISTED // max(len(listed), 1)
+    return {
+        reason: ", ".join(map(str, numbers[:most]))
+        + f" and {len(numbers) - most:,} more" * (len(numbers) > most)
+        for reason, numbers in listed.items()
     }
 
 
@@ -63,13 +85,6 @@ def _check_table(primary: list[Finding]) -> dict[str, Any] | None:
     return {"models": checked, "meanings": listed, "others": len(meanings) - len(listed)}
 
 
-def _departure(result: Result, misfit: Misfit, alpha: float) -> tuple[float, str]:
-    sample = result.sample
-    if is_predictions(result.fit):
-        sample, misfit = on_predicted_axis(result.fit, misfit)
-    return misfit_size(misfit, sample), describe_misfit(misfit, sample, alpha)
-
-
 def _on_predictions(result: Result, alpha: float) -> str:
     failed = [describe_worst(result, result.sample, result.fit)] if result.rejected(alpha) else []
     return " ".join([*failed, *describe_predictions(result.fit)])
@@ -79,7 +94,8 @@ def _section(
     label: str | None, findings: list[Finding], sample: Observations, alpha: float
 ) -> dict[str, Any]:
     primary = with_kernel(findings)
-    part = primary[0].result.sample
+    part, named = primary[0].result.sample, [(f.name, f.result) for f in primary]
+    sized = [(name, result) for name, result in named if result.size]
     return {
         "label": label,
         "sample": part,
@@ -88,21 +104,18 @@ def _section(
         "others": [
             finding for finding in findings if finding.result.kernel != primary[0].result.kernel
         ],
-        "departures": {f.name: _departure(f.result, f.misfit, alpha) for f in primary if f.misfit},
+        "sizes": {name: describe_size(r.size, r.rejected(alpha), r.tolerance) for name, r in sized},
+        "boxes": {name: describe_box(r.worst_box, r.size, r.sample) for name, r in sized},
+        "truncation": named_remarks(named, lambda result: [describe_independence(result)]),
         "predictions": {
             f.name: _on_predictions(f.result, alpha)
             for f in primary
             if is_predictions(f.result.fit) and f.result.fit.status == "ok"
         },
-        "warnings": list(
-            dict.fromkeys(
-                w for f in findings for w in f.result.warnings if w not in sample.warnings
-            )
-        ),
+        "warnings": named_warnings([(f.name, f.result) for f in findings], sample.warnings),
         "failed_refits": {f.name: describe_refits(f.result) for f in primary},
         "caveats": list(dict.fromkeys(text for f in primary for text in caveats(f.result.fit))),
         "checks": _check_table(primary),
-        "next_step": None,
         "answers": None,
         "pictures": [],
     }
@@ -123,15 +136,16 @@ def dataset_page(
     findings: list[Finding],
     alpha: float,
     queries: Sequence[Query] = (),
+    advice: Sequence[Advice] = (),
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
-    groups, files, sections = by_group(labelled(findings)), {}, []
+    findings = labelled(findings)
+    groups, files, sections = by_group(findings), {}, []
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
     for index, (label, found) in enumerate(islice(groups.items(), listed)):
         sections.append(_section(label, found, sample, alpha))
         if index >= _GROUPS_DRAWN:
             continue
-        sections[-1]["next_step"] = _next_step(with_kernel(found), alpha)
         if comparisons := compare_answers(with_kernel(found), queries, alpha):
             sections[-1]["answers"] = {
                 "comparisons": comparisons,
@@ -145,7 +159,11 @@ def dataset_page(
             file_name = ("" if label is None else f"group{index + 1}-") + f"{picture.name}.svg"
             files[file_name] = picture.svg
             sections[-1]["pictures"].append({"picture": picture, "file": file_name})
-    _inline([shown for section in sections for shown in section["pictures"]])
+    incidences = []
+    for picture in incidence_pictures(sample, findings):
+        files[file_name := f"{picture.name}.svg"] = picture.svg
+        incidences.append({"picture": picture, "file": file_name})
+    _inline([*incidences, *(shown for section in sections for shown in section["pictures"])])
     page = render(
         "dataset.html",
         name=name,
@@ -156,11 +174,9 @@ def dataset_page(
         is_asked=bool(queries),
         groups_drawn=_GROUPS_DRAWN,
         terms_listed=_ESTIMATE_ROWS // min(len(findings), _TABLE_ROWS),
-        dropped=list(
-            islice(
-                zip(sample.dropped_rows, sample.dropped_reasons, strict=True), _DROPPED_ROWS_LISTED
-            )
-        ),
+        dropped=_dropped(sample),
+        incidences={"pictures": incidences},
+        next_steps=[_next_step(each, sample) for each in advice],
         methods=methods_paragraph(sample, findings, alpha),
     )
     return page, files

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from gofcore.fitted.effect_curves import curved_effects
 from gofcore.plots.calibration_panel import draw_calibration
-from gofcore.plots.common_axis import on_predicted_axis, residual_sample, time_grid
+from gofcore.plots.common_axis import time_grid
+from gofcore.plots.drift_panel import draw_drift, drifting
 from gofcore.plots.effect_panel import draw_effect
 from gofcore.plots.law_panels import draw_hazards, draw_paper
 from gofcore.plots.panels import (
@@ -21,14 +22,21 @@ from gofcore.plots.panels import (
     title,
     title_with_p,
 )
-from gofcore.plots.style import WIDTH, panel_grid, styled, to_svg
+from gofcore.plots.style import (
+    MOST_LINES,
+    WIDTH,
+    lay_out,
+    panel_grid,
+    shared_legend,
+    styled,
+    to_svg,
+)
 from gofcore.plots.trend_panels import draw_trend, most_astray
 from gofcore.report.findings import Finding, with_kernel
 from gofcore.text.wording import is_predictions
 
 _TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
 _EFFECTS_DRAWN = 12
-_SIDE_LEGEND_LETTERS = 32
 
 
 class Picture(NamedTuple):
@@ -46,24 +54,9 @@ class _View(NamedTuple):
     curves: list[FittedLine]
 
 
-def _finished(figure: Figure, *, beside: bool = False) -> bytes:
-    """With one legend for all panels, in as many columns as its longest entry allows."""
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    longest = max(map(len, entries), default=0)
-    if entries and beside and longest <= _SIDE_LEGEND_LETTERS:
-        figure.legend(entries.values(), entries, loc="outside right upper")
-    elif entries:
-        columns = min(max(int(figure.get_figwidth() * 14 / (longest + 6)), 1), 4)
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
-        figure.set_figheight(figure.get_figheight() + 0.2 * ((len(entries) - 1) // columns))
-    # Saving would first draw everything once more, only to lay it out.
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    figure.set_layout_engine(None)
+def finished(figure: Figure, *, beside: bool = False) -> bytes:
+    shared_legend(figure, beside=beside)
+    lay_out(figure)
     return to_svg(figure)
 
 
@@ -76,14 +69,15 @@ def _views(findings: list[Finding]) -> list[_View]:
     curves = [
         FittedLine(f.name, f.result.fit, at)
         for at, f in enumerate(findings)
-        if f.result.fit.status == "ok" and not is_predictions(f.result.fit)
+        if f.result.fit.status == "ok"
+        if not (is_predictions(f.result.fit) or f.result.fit.is_partial)
     ]
     if not curves and _predictions(findings):
         return []
     alike = [curve for curve in curves if curve.fit.laws.all_alike]
     views = [_View(Evidence.of(sample), alike)] if alike or not curves else []
     return views + [
-        _View(Evidence.of(residual_sample(sample, curve.fit)), [curve])
+        _View(Evidence.adjusted(sample, curve.fit), [curve])
         for curve in curves
         if not curve.fit.laws.all_alike
     ]
@@ -103,12 +97,12 @@ def _overlay(
             axes.set_title(title(", ".join(curve.name for curve in curves)))
             for line in axes.lines[-1:] if len(curves) == 1 else []:
                 line.set_label("_named by the title")
-    return _finished(figure, beside=len(views) == 1)
+    return finished(figure, beside=len(views) == 1)
 
 
 def _out_to(horizon: float, view: _View) -> _View:
     sample = view.evidence.sample
-    grid = time_grid(sample, horizon - sample.shift)
+    grid = time_grid(sample, horizon - sample.shift, view.evidence.cut)
     return view._replace(evidence=view.evidence._replace(grid=grid))
 
 
@@ -118,12 +112,18 @@ def _fit_picture(views: list[_View]) -> Picture:
     if any(len(estimate.time) for estimate in estimates):
         subject = "the data"
         if not all(curve.fit.laws.all_alike for view in views for curve in view.curves):
-            subject = "the adjusted times: each subject's, moved to the mean covariates"
-        description = f"The fitted curves over the {estimates[0].name} estimate from {subject}."
+            subject = (
+                "the adjusted times: each subject's, moved to the mean covariates, and shown as "
+                "far as real times reach"
+            )
+        opening = "The fitted curves over the" if any(view.curves for view in views) else "The"
+        description = f"{opening} {estimates[0].name} estimate from {subject}."
         if estimates[0].name == "Turnbull":
             description += " Within an interval it is undetermined, and drawn as rising at the end."
     if any(view.evidence.band for view in views):
         description += " The band holds at each time alone, and is no test of the models."
+    if views[0].evidence.sample.own_cause is not None:
+        description += " This is exp(−H) for one cause's hazard, and no probability of the event."
     remarks = tuple(dict.fromkeys(estimate.remark for estimate in estimates if estimate.remark))
     return Picture("fit", "fit", _overlay(views, draw_fits, 4.3), description, remarks)
 
@@ -139,7 +139,7 @@ def _calibration_picture(findings: list[Finding]) -> Iterator[Picture]:
             "The observed risk against the predicted, in groups of similar predictions. Points "
             "flatter than the diagonal mean predictions that are too extreme."
         )
-        yield Picture("fit", "calibration", _finished(figure), description)
+        yield Picture("fit", "calibration", finished(figure), description)
 
 
 def _law_pictures(views: list[_View]) -> Iterator[Picture]:
@@ -155,28 +155,24 @@ def _law_pictures(views: list[_View]) -> Iterator[Picture]:
         "Probability plots. Each model has its own paper, on which it is the straight line; the "
         "points follow the line where it fits."
     )
-    yield Picture("law", "probability", _finished(figure), description)
+    yield Picture("law", "probability", finished(figure), description)
     description = "The fitted hazards over the estimate's mean hazard in a few stretches of time."
     yield Picture("law", "hazard", _overlay(views, draw_hazards, 3.4), description)
 
 
-def _misfit_picture(findings: list[Finding], views: list[_View], alpha: float) -> Iterator[Picture]:
-    samples = {curve.style: view.evidence.sample for view in views for curve in view.curves}
+def _misfit_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
     shown = [(at, f, f.misfit) for at, f in enumerate(findings) if f.misfit]
     if shown:
         figure, panels = panel_grid(len(shown))
         for axes, (at, finding, misfit) in zip(panels, shown, strict=True):
-            if at in samples:
-                draw_misfit(axes, samples[at], misfit, alpha, at)
-            else:
-                draw_misfit(axes, *on_predicted_axis(finding.result.fit, misfit), alpha, at)
+            draw_misfit(axes, finding.result.fit, misfit, alpha, at)
             axes.set_title(title(finding.name))
         description = (
             "Observed minus expected events, summed up to each time. Where a curve rises, there "
             "are more events than the model expects; where it falls, fewer. A true model's curve "
             f"stays wholly inside the grey band in {100 * (1 - alpha):g}% of samples."
         )
-        yield Picture("misfit", "misfit", _finished(figure), description)
+        yield Picture("misfit", "misfit", finished(figure), description)
 
 
 def _trend_pictures(findings: list[Finding], alpha: float) -> Iterator[Picture]:
@@ -199,7 +195,7 @@ def _trend_pictures(findings: list[Finding], alpha: float) -> Iterator[Picture]:
                 draw_trend(axes, findings[0].result.sample, column, models, alpha)
                 if (spec := axes.get_subplotspec()) and not spec.is_first_col():
                     axes.set_ylabel("")
-            yield Picture(name, name, _finished(figure), description)
+            yield Picture(name, name, finished(figure), description)
 
 
 def _effect_picture(findings: list[Finding]) -> Iterator[Picture]:
@@ -212,20 +208,37 @@ def _effect_picture(findings: list[Finding]) -> Iterator[Picture]:
         for axes, (at, finding, effect) in zip(panels, shown, strict=True):
             draw_effect(axes, finding.result.fit, effect, at)
             axes.set_title(title(finding.name))
-            if len(effect.curves) > 1 or effect.curves[0].label:  # each panel has its own levels
-                axes.legend()
-                for line in axes.lines:
-                    line.set_label("_in the panel's legend")
         description = (
             "The fitted effect of all the terms that hold a covariate, against its median. The 95% "
             "band holds at each value alone. Marks show where the data lie."
         ) + f" These are the first {len(shown)} of {len(effects)}." * (len(effects) > len(shown))
-        yield Picture("effects", "effects", _finished(figure), description)
+        yield Picture("effects", "effects", finished(figure), description)
+
+
+def _drift_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
+    paths = [
+        (at, f, name)
+        for at, f in enumerate(findings)
+        if f.result.rejected(alpha)
+        for name in drifting(f.result.fit, f.result, alpha)
+    ]
+    if shown := paths[:_TRENDS_IN_VIEW]:
+        figure, panels = panel_grid(len(shown))
+        for axes, (at, finding, name) in zip(panels, shown, strict=True):
+            draw_drift(axes, finding.result.fit, name, at)
+            axes.set_title(title(finding.name))
+        description = (
+            "The log hazard ratio over time, for the covariates whose check of time fails. Under "
+            "proportional hazards it would be level. The band holds at each time alone."
+        ) + f" These are the first {len(shown)} of {len(paths)}." * (len(paths) > len(shown))
+        yield Picture("drift", "drift", finished(figure), description)
 
 
 def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
     shown = [
-        (at, f) for at, f in enumerate(with_kernel(findings, kernel)) if f.result.status == "ok"
+        (at, f)
+        for at, f in enumerate(with_kernel(findings, kernel))
+        if f.result.p_value is not None
     ]
     if shown:
         figure, panels = panel_grid(len(shown))
@@ -241,25 +254,50 @@ def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
                 " Where there is a black curve, the p-value comes from it, and the grey draws are "
                 "the paper's bootstrap."
             )
-        yield Picture("null", f"null-{kernel}", _finished(figure), description)
+        yield Picture("null", f"null-{kernel}", finished(figure), description)
+
+
+def _batches(findings: list[Finding], alpha: float) -> list[list[Finding]]:
+    """As many models as one panel can tell apart, the most promising first. Within a batch they
+    keep the user's order."""
+
+    def promise(at: int) -> tuple[bool, bool, float]:
+        result = findings[at].result
+        return result.status != "ok", result.rejected(alpha), -(result.p_any or 0.0)
+
+    ranked = sorted(range(len(findings)), key=promise)
+    drawn = ranked[:MOST_LINES] + [
+        at for at in ranked[MOST_LINES:] if findings[at].result.fit.status == "ok"
+    ]
+    starts = range(0, len(drawn), MOST_LINES)
+    return [[findings[at] for at in sorted(drawn[first:][:MOST_LINES])] for first in starts]
+
+
+def _batch_pictures(
+    batch: list[Finding], alpha: float, details: bool, horizon: float
+) -> Iterator[Picture]:
+    if views := _views(batch):
+        yield _fit_picture([_out_to(horizon, view) for view in views])
+    yield from _calibration_picture(batch)
+    yield from _effect_picture(batch)
+    yield from _drift_picture(batch, alpha)
+    yield from _misfit_picture(batch, alpha)
+    yield from _trend_pictures(batch, alpha)
+    yield from _law_pictures(views if details else [])
 
 
 def group_pictures(
     findings: list[Finding], alpha: float, *, details: bool, horizon: float = -math.inf
 ) -> list[Picture]:
-    primary = with_kernel(findings)
+    primary, pictures = with_kernel(findings), []
     if not primary[0].result.n:
         return []
-    views = _views(primary)
     with styled():
-        pictures = [
-            *([_fit_picture([_out_to(horizon, view) for view in views])] if views else []),
-            *_calibration_picture(primary),
-            *_effect_picture(primary),
-            *_misfit_picture(primary, views, alpha),
-            *_trend_pictures(primary, alpha),
-            *_law_pictures(views if details else []),
-        ]
+        for number, batch in enumerate(_batches(primary, alpha), start=1):
+            for picture in _batch_pictures(batch, alpha, details, horizon):
+                kind = picture.kind if picture.kind == "law" else "more-models"
+                later = picture._replace(kind=kind, name=f"{picture.name}-{number}")
+                pictures.append(picture if number == 1 else later)
         for kernel in dict.fromkeys(finding.result.kernel for finding in findings):
             pictures += _null_picture(findings, kernel)
     return pictures

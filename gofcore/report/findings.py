@@ -1,9 +1,11 @@
 """What a report shows of one test."""
 
 import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from gofcore.answers.question import Answer
+from gofcore.formatting import shortened
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.trends import Trends
 from gofcore.models.model import model_label
@@ -53,6 +55,27 @@ def with_kernel(findings: list[Finding], kernel: str | None = None) -> list[Find
     """The findings for one kernel; by default the first, which is the primary one."""
     kernel = kernel or findings[0].result.kernel
     return [finding for finding in findings if finding.result.kernel == kernel]
+
+
+def named_remarks(
+    named: Sequence[tuple[str, Result]], of: Callable[[Result], Iterable[str]]
+) -> list[str]:
+    """Each remark once, after the names of the models that have it, unless all of them do."""
+    owners: dict[str, dict[str, None]] = {}
+    for name, result in named:
+        for remark in filter(None, of(result)):
+            owners.setdefault(remark, {})[name] = None
+    everyone = {name for name, result in named if result.fit.status == "ok"}
+    return [
+        remark
+        if set(names) >= everyone and (len(names) > 1 or len(dict(named)) == 1)
+        else f"{shortened(', '.join(names), 200)}: {remark}"
+        for remark, names in owners.items()
+    ]
+
+
+def named_warnings(named: Sequence[tuple[str, Result]], known: Sequence[str] = ()) -> list[str]:
+    return named_remarks(named, lambda result: (w for w in result.warnings if w not in known))
 
 
 def names_by_verdict(findings: list[Finding], alpha: float) -> dict[str, list[str]]:

@@ -9,10 +9,17 @@ from urllib.parse import quote
 import jinja2
 
 from gofcore import __version__
-from gofcore.fitted.estimate_text import coefficient_rows, curved_terms, knot_lines, parameter_rows
+from gofcore.fitted.estimate_text import (
+    coefficient_rows,
+    curved_terms,
+    format_aic,
+    knot_lines,
+    parameter_rows,
+)
 from gofcore.formatting import format_p
 from gofcore.report.comparing import shared_notes
 from gofcore.text.model_names import full_label
+from gofcore.text.size_words import size_cell
 from gofcore.text.wording import verdict
 
 
@@ -38,6 +45,8 @@ def _environment() -> jinja2.Environment:
         "link": quote,
         "notes": shared_notes,
         "curved": curved_terms,
+        "aic": format_aic,
+        "size": size_cell,
     }
     environment.globals |= {"version": __version__, "verdict": verdict}
     return environment

@@ -17,6 +17,7 @@ def index_entry(
         "name": name,
         "description": sample.describe(),
         "alpha": alpha,
+        "group_word": sample.group_word,
         "warnings": len({warning for finding in findings for warning in finding.result.warnings}),
         "groups": {
             label: names_by_verdict(found, alpha) for label, found in groups[:_GROUPS_LISTED]

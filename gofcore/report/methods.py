@@ -9,6 +9,7 @@ from gofcore import __version__
 from gofcore.observations import Observations
 from gofcore.report.findings import Finding
 from gofcore.report.model_methods import model_names, model_sentences, series
+from gofcore.result import Result
 
 
 def _rounding_sentences(sample: Observations) -> list[str]:
@@ -34,11 +35,24 @@ def _data_sentences(sample: Observations) -> list[str]:
     if sample.shift:
         sentences.append(f"The value {sample.shift:.7g} was subtracted from all times.")
     if sample.group_labels:
+        parts = "cause-specific hazards" if sample.cause_labels else "groups"
         sentences.append(
-            f"Each of the {len(sample.group_labels)} groups was tested separately, and p-values "
-            "were adjusted over the groups by Holm's method."
+            f"Each of the {len(sample.group_labels)} {parts} was tested separately, and p-values "
+            "were adjusted over them by Holm's method."
         )
     return sentences
+
+
+def _follow_up_sentences(results: list[Result]) -> list[str]:
+    sized = (
+        "The size of the misfit is the largest share of all events that a model misplaces in one "
+        "stretch of time and of any one covariate, and is given with a 95% confidence interval."
+    )
+    checked = (
+        "Independence of the time and its truncation limits was checked by a score test of the "
+        "limits' ranks, under a nonparametric baseline hazard."
+    )
+    return [sized] * any(r.size for r in results) + [checked] * any(r.independence for r in results)
 
 
 def methods_paragraph(sample: Observations, findings: list[Finding], alpha: float) -> str:
@@ -50,19 +64,26 @@ def methods_paragraph(sample: Observations, findings: list[Finding], alpha: floa
     versions = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
     opening = "We tested the fit of the predictions"
     if fitted := [r for r in results if not r.fit.predicted]:
+        kinds = dict.fromkeys("partial" if r.fit.is_partial else "conditional" for r in fitted)
         opening = (
-            f"We fitted each model ({model_names(fitted)}) by conditional maximum likelihood and "
-            "tested its fit"
+            f"We fitted each model ({model_names(fitted)}) by maximum {' or '.join(kinds)} "
+            "likelihood and tested its fit"
         )
+    has_law = not all(r.fit.is_partial for r in results)
+    has_draws = has_law or any(r.calibration != "model" for r in results)
+    drawing = (
+        f"Bootstraps used {first.draws:,} draws of {first.multipliers.title()} multipliers with "
+        f"seed {first.seed}."
+    )
     return " ".join(
         [
             f"{opening} at level {alpha:g} with the orthogonal-score maximum mean discrepancy "
             "test of Escanciano and de Uña-Álvarez (2026), as implemented and extended in "
             f"gofcore {__version__} (Python {platform.python_version()}, {versions}).",
-            f"We used the {first.score} score and the kernel {kernels}.",
+            *[f"We used the {first.score} score and the kernel {kernels}."] * has_law,
             *model_sentences(results),
-            f"Bootstraps used {first.draws:,} draws of {first.multipliers.title()} multipliers "
-            f"with seed {first.seed}.",
+            *[drawing] * has_draws,
+            *_follow_up_sentences(results),
             *_data_sentences(sample),
         ]
     )

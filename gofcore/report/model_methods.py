@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from gofcore.families.effects import EFFECTS
 from gofcore.fitted.estimate_text import knot_lines
 from gofcore.fitted.fit_record import Fit
+from gofcore.models.model import TIES
 from gofcore.result import Result
 from gofcore.text.check_words import has_checks
 from gofcore.text.wording import CALIBRATION_WORDS, is_predictions
@@ -40,6 +41,8 @@ def _covariate_sentences(results: list[Result]) -> list[str]:
         sentences.append(
             f"Covariates ({terms}) entered{linear} through {series(map(_effect_words, main))}."
         )
+    if rules := [fit.options.get("ties", TIES[0]).title() for fit in fits if fit.is_partial]:
+        sentences.append(f"Cox models treated ties by the rule of {series(rules)}.")
     if names := [name for fit in fits for name in fit.ancillary]:
         sentences.append(f"Terms for {series(names)} were added on the unbounded scale.")
     if splines := list(dict.fromkeys(line for fit in fits for line in knot_lines(fit))):
@@ -49,8 +52,9 @@ def _covariate_sentences(results: list[Result]) -> list[str]:
             else "The knots of the splines are given with the estimates."
         )
     if any(has_checks(r) and not is_predictions(r.fit) for r in results):
+        opening = "We" if all(r.fit.is_partial for r in results) else "Besides any fitted law, we"
         sentences.append(
-            "Besides the law, we checked each covariate's functional form, the constancy of its "
+            f"{opening} checked each covariate's functional form, the constancy of its "
             "effect over time, and interactions of pairs; a regression's verdict rests on the "
             "smallest of these p-values, calibrated jointly over all checks."
         )

@@ -3,11 +3,11 @@
 import textwrap
 from collections.abc import Sequence
 
-from gofcore.advice.next_step import Tested, advise
-from gofcore.advice.pasting import FLAGS, advice_lines
+from gofcore.advice.pasting import FLAGS, advice_lines, for_whom
 from gofcore.fitted.estimate_text import (
     caveats,
     coefficient_lines,
+    format_aic,
     format_intervals,
     format_parameters,
 )
@@ -15,8 +15,8 @@ from gofcore.fitted.queries import Query
 from gofcore.formatting import aligned, format_p, shortened
 from gofcore.observations import Observations
 from gofcore.report.comparing import QUESTIONS_SHOWN, answer_warnings, compare_answers, shared_notes
-from gofcore.report.findings import Finding, by_group, with_kernel
-from gofcore.result import ALPHA, GROUPS_ADVISED, Result
+from gofcore.report.findings import Finding, by_group, named_remarks, named_warnings, with_kernel
+from gofcore.result import ALPHA, Result, advice_for
 from gofcore.text.check_words import (
     describe_refits,
     describe_worst,
@@ -24,16 +24,17 @@ from gofcore.text.check_words import (
     has_checks,
 )
 from gofcore.text.model_names import short_labels
+from gofcore.text.printed import describe_independence, size_sentences
 from gofcore.text.wording import describe_predictions, is_predictions
 
-_DETAILED, _TERMS_SHOWN, _CHECKS_SHOWN = 12, 8, 3
+_DETAILED, _SIZES_SHOWN, _TERMS_SHOWN, _CHECKS_SHOWN = 12, 30, 8, 3
 _ROWS_LISTED = 10  # more are only counted, in the sample's warning
 _WIDTH = 96
 Named = list[tuple[str, Result]]
 
 
 def _where(name: str, result: Result) -> str:
-    return name if result.group is None else f"{name} in group {result.group}"
+    return name if result.group is None else f"{name} in {result.sample.group_word} {result.group}"
 
 
 def _table(named: Named) -> list[str]:
@@ -42,11 +43,11 @@ def _table(named: Named) -> list[str]:
     robust = " ± robust s.e." * any(r.fit.robust for r in results)
     return aligned(
         {
-            "group": [r.group or "" for r in results],
+            results[0].sample.group_word: [r.group or "" for r in results],
             "family": [name for name, _ in named],
             "kernel": [r.kernel for r in results],
             "status": [r.status for r in results],
-            "AIC": ["" if r.fit.aic is None else f"{r.fit.aic:.2f}" for r in results],
+            "AIC": [format_aic(r.fit, 2) for r in results],
             "statistic": ["" if r.statistic is None else f"{r.statistic:.6g}" for r in results],
             "calibration": [r.calibration if r.status == "ok" else "" for r in results],
             "p_value": [format_p(r.p_value) for r in results],
@@ -60,7 +61,9 @@ def _table(named: Named) -> list[str]:
 
 def _remarks(sample: Observations, named: Named) -> list[str]:
     remarks = [f"{_where(name, r)}: {r.message}" for name, r in named if r.message]
-    remarks += [f"Warning: {warning}" for _, r in named for warning in r.warnings]
+    placed = [(_where(name, r), r) for name, r in named]
+    remarks += [f"Warning: {warning}" for warning in named_warnings(placed)]
+    remarks += named_remarks(placed, lambda result: [describe_independence(result)])
     failures = ((_where(name, r), describe_refits(r)) for name, r in named)
     remarks += [f"{where}: {failed}." for where, failed in failures if failed]
     if len(sample.dropped_rows) <= _ROWS_LISTED:
@@ -74,9 +77,8 @@ def _remarks(sample: Observations, named: Named) -> list[str]:
             "Do not pick the smallest p-value over kernels; --kernel adaptive does so validly."
         )
     if any(has_checks(r) for _, r in named):
-        remarks.append(
-            "p_value checks the law alone; p_any also checks the covariates, and decides."
-        )
+        both = "p_value checks the law alone; p_any also checks the covariates, and decides."
+        remarks += [both] * any(r.p_value is not None for _, r in named)
         closing = "A small p_any is evidence against a model"
     else:
         closing = "A small p_value is evidence against a family"
@@ -105,24 +107,30 @@ def _details(named: Named) -> list[str]:
     return lines + ["", "--json gives all estimates, intervals and checks."] * cut
 
 
-def _next_steps(named: Named) -> list[str]:
-    groups: dict[str | None, Named] = {}
-    for name, result in named:
-        groups.setdefault(result.group, []).append((name, result))
-    rejected = [found for found in groups.values() if any(r.rejected() for _, r in found)]
-    rejected.sort(key=lambda found: not all(r.rejected() for _, r in found))
+def _sizes(named: Named) -> list[str]:
+    """Where the misfit lies is said for the first few models only."""
+    sized, lines = [(name, r) for name, r in named if r.size], []
+    for at, (name, result) in enumerate(sized[:_SIZES_SHOWN]):
+        sentences = size_sentences(result)[: None if at < _DETAILED else 1]
+        text = " ".join([f"{_where(name, result)}:", *sentences])
+        lines += textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+    lines += ["  --json has the others."] * (len(sized) > _SIZES_SHOWN)
+    return ["", "How much the misfit matters", *lines] if lines else []
+
+
+def _primary(results: list[Result]) -> Named:
+    named = zip(short_labels([result.fit for result in results]), results, strict=True)
+    return [(name, r) for name, r in named if r.kernel == results[0].kernel]
+
+
+def next_steps(results: list[Result]) -> list[str]:
+    """This fits other models, so it is printed after all else."""
     lines, searched = [], False
-    for found in rejected[:GROUPS_ADVISED]:
-        tested = [Tested(name, r.fit, r, r.rejected()) for name, r in found]
-        if advice := advise(found[0][1].sample, tested, ALPHA):
-            lines += [
-                "",
-                f"Next step, as {_where(advice.label, found[0][1])} is rejected at {ALPHA:g}",
-            ]
-            lines += [
-                f"  {line}" for line in advice_lines(advice, FLAGS, _WIDTH, caution=not searched)
-            ]
-            searched |= advice.model is not None
+    for advice in advice_for(_primary(results)):
+        whom = for_whom(advice, results[0].sample)
+        lines += ["", f"Next step{whom}, as {advice.label} is rejected at {ALPHA:g}"]
+        lines += [f"  {line}" for line in advice_lines(advice, FLAGS, _WIDTH, caution=not searched)]
+        searched |= bool(advice.settings)
     return lines
 
 
@@ -132,7 +140,8 @@ def answer_lines(findings: list[Finding], queries: Sequence[Query]) -> list[str]
     named = [finding._replace(name=name) for finding, name in zip(primary, names, strict=True)]
     lines, warnings = [], []
     for group, found in by_group(named).items():
-        where = "" if group is None else f", in group {shortened(group)}"
+        word = found[0].result.sample.group_word
+        where = "" if group is None else f", in {word} {shortened(group)}"
         comparisons = compare_answers(found, queries, ALPHA)
         for comparison in comparisons:
             rows = [*comparison.rows, *comparison.others]
@@ -155,7 +164,7 @@ def answer_lines(findings: list[Finding], queries: Sequence[Query]) -> list[str]
 
 def results_table(sample: Observations, results: list[Result]) -> str:
     named = list(zip(short_labels([result.fit for result in results]), results, strict=True))
-    primary = [(name, r) for name, r in named if r.kernel == results[0].kernel]
+    primary = _primary(results)
     return "\n".join(
         [
             f"{sample.source}: {sample.describe()}",
@@ -164,7 +173,7 @@ def results_table(sample: Observations, results: list[Result]) -> str:
             *_table(named),
             "",
             *_remarks(sample, named),
+            *_sizes(primary),
             *_details(primary),
-            *_next_steps(primary),
         ]
     )

@@ -12,7 +12,7 @@ from gofcore.fitted.estimate_text import (
     format_parameters,
     likelihood_line,
 )
-from gofcore.formatting import format_p, shortened
+from gofcore.formatting import format_p, format_p_is, shortened
 from gofcore.text.check_words import (
     describe_refits,
     describe_worst,
@@ -41,6 +41,19 @@ def size_sentences(result: Any, alpha: float = 0.05) -> list[str]:
     return sentences
 
 
+def describe_independence(result: Any) -> str:
+    """Unless a warning says it."""
+    if not (found := result.dependence) or found.warning:
+        return ""
+    if found.p_value is None:
+        return found.message
+    evidence = "No clear sign" if found.p_value > 0.05 else "A weak sign"
+    return (
+        f"{evidence} that the time depends on its truncation limits "
+        f"(independence, {format_p_is(found.p_value)}). {found.message}"
+    ).strip()
+
+
 def _test_blocks(result: Any) -> list[Block]:
     if result.status != "ok":
         return [Block("", [f"{result.status}: {result.message}"])]
@@ -56,7 +69,8 @@ def _test_blocks(result: Any) -> list[Block]:
         paper = f"{format_p(result.p_multiplier)} by the paper's bootstrap"
         blocks = [Block("statistic", [statistic]), Block("p-value", [law, paper])]
     if several:
-        over_all = f"{format_p(result.p_any)} over all {len(result.check_p_values)} checks"
+        number = len(result.check_p_values)
+        over_all = format_p(result.p_any) + f" over all {number} checks" * (number > 1)
         blocks.append(Block("checks", [format_checks(result, _CHECKS_SHOWN)]))
         blocks.append(Block("p_any", [f"{over_all}{holm}; this one decides"]))
     subject = "model" if several or is_predictions(result.fit) else "family"
@@ -74,6 +88,7 @@ def result_blocks(result: Any) -> list[Block]:
         coefficient_block(fit, TERMS_SHOWN),
         *_test_blocks(result),
         Block("misfit", wrapped(*size_sentences(result))),
+        Block("truncation", wrapped(describe_independence(result))),
         Block("95% CI", [format_intervals(fit)]),
         Block("note", [*wrapped(note), *caveats(fit), describe_refits(result)]),
         Block("", [f"warning: {warning}" for warning in result.warnings]),

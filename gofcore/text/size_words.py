@@ -147,6 +147,11 @@ def _who(box: Box, sample: Observations) -> str:
     if box.values is None:
         return f"where {name} is {shortened(box.level or '', 40)!r}, "
     origin = sample.date_origins.get(box.covariate)
+    if box.covariate in sample.levels and not origin:
+        seen = sample.variables[:, list(sample.levels).index(box.covariate)]
+        inside = seen[(seen > box.values[0]) & (seen <= box.values[1])]
+        if len(inside) and inside.min() == inside.max():
+            return f"where {name} is {format_number(inside[0], _FILE_DIGITS)}, "
     stretch = _in_numbers(box.values, _FILE_DIGITS if box.covariate in sample.levels else 3)
     return f"where {name} is {box.level or stretch}{f' years from {origin}' if origin else ''}, "
 

@@ -98,6 +98,26 @@ rule answer_questions:
         driver.run(output, threads, log)
 
 
+rule seek_advice:
+    """After a rejection, the least change to the model that mends it."""
+    input:
+        driver.inputs(paths.ADVICE),
+    output:
+        paths.ADVICE,
+    log:
+        paths.log_file(paths.ADVICE),
+    group:
+        driver.group_if_short("advice", "small_dataset")
+    threads: driver.threads("advice")
+    resources:
+        mem_mb=driver.memory("advice"),
+        runtime=driver.runtime("advice"),
+    params:
+        fingerprint=driver.fingerprint(paths.ADVICE),
+    run:
+        driver.run(output, threads, log)
+
+
 rule write_report:
     """One self-contained page for a dataset."""
     input:

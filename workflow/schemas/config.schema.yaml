@@ -10,6 +10,7 @@ properties:
   bandwidth: {$ref: "#/$defs/bandwidth", default: null}
   alpha: {$ref: "#/$defs/alpha", default: 0.05}
   tolerance: {$ref: "#/$defs/tolerance", default: null}
+  advice: {type: boolean, default: true}
   bootstrap: {$ref: "#/$defs/bootstrap", default: {}}
   datasets: {type: object, additionalProperties: {$ref: "#/$defs/dataset"}, default: {}}
   studies: {type: object, additionalProperties: {$ref: "#/$defs/study"}, default: {}}
@@ -120,6 +121,7 @@ $defs:
       bandwidth: {$ref: "#/$defs/bandwidth"}
       alpha: {$ref: "#/$defs/alpha"}
       tolerance: {$ref: "#/$defs/tolerance"}
+      advice: {type: boolean}
       questions: {type: array, items: {$ref: "#/$defs/question"}, default: []}
       bootstrap: {$ref: "#/$defs/bootstrap"}
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gofcore.fitted.by_group import model_fits, prediction_fits
 from gofcore.fitted.fit_record import Fit
+from gofcore.independence.dependence import dependence_on_limits
 from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
@@ -16,6 +17,8 @@ from gofcore.reading.row_order import RowLabels
 def _node(fit: Fit) -> Node:
     """The record, with its estimates also as labelled arrays for users of xarray."""
     node = Node().add(fit)
+    if dependence := dependence_on_limits(fit):
+        node.add(dependence, "independence_")
     if fit.predicted:
         return node
     for dimension, name, values, errors in (

@@ -3,14 +3,16 @@
 from gofcore.fitted.queries import queries_from
 from gofcore.pipeline import paths
 from gofcore.pipeline.atomic import replacing, write_text
-from gofcore.pipeline.collect import collect
+from gofcore.pipeline.collect import collect, stored_advice
 from gofcore.pipeline.job import Job
 from gofcore.report.dataset_page import dataset_page
 
 
 def run(job: Job, threads: int) -> str:
     name, queries = job.settings["name"], queries_from(job.settings["questions"])
-    page, figures = dataset_page(name, *collect(job, job.settings), job.settings["alpha"], queries)
+    sample, findings = collect(job, job.settings)
+    advice = stored_advice(job, job.settings)
+    page, figures = dataset_page(name, sample, findings, job.settings["alpha"], queries, advice)
     with replacing(paths.FIGURES.format(dataset=name)) as folder:
         folder.mkdir()
         for file_name, content in figures.items():
