@@ -204,6 +204,11 @@ def advice_for(named: Sequence[tuple[str, Result]]) -> tuple[Advice, ...]:
     return tuple(in_view_of(advice, first.tolerance) for advice in found)
 
 
+def minds_ties(fit: Fit) -> bool:
+    """A law of counts expects them, and a Cox model has its rule for them."""
+    return not (fit.discrete or fit.is_partial)
+
+
 def gather_results(
     groups: dict[str | None, Observations],
     fits: Iterable[Fit],
@@ -217,7 +222,7 @@ def gather_results(
     for (group, sample), fit, outcome, p_holm, dependence in zip(
         groups.items(), fits, outcomes, adjusted, dependences or [None] * len(groups), strict=True
     ):
-        read = (text for text in sample.warnings if not (fit.discrete and is_tie_warning(text)))
+        read = (text for text in sample.warnings if minds_ties(fit) or not is_tie_warning(text))
         on_limits = [dependence.warning] if dependence and dependence.warning else []
         outcome = replace(outcome, warnings=(*read, *on_limits, *fit.warnings, *outcome.warnings))
         sample = sample.as_counts() if fit.discrete else sample

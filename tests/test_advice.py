@@ -22,7 +22,7 @@ from gofcore.models.term_lists import terms_of, without_column
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.config import load_config
-from gofcore.report.terminal import results_table
+from gofcore.report.terminal import next_steps
 from gofcore.text.check_words import meaning
 from gofcore.text.size_words import size_cell
 
@@ -183,7 +183,7 @@ def test_a_listed_model_that_serves_is_named_and_nothing_is_fitted(monkeypatch):
     (advice,) = advised(lifetimes("plateau"), "weibull", "cure")
     assert (advice.model, advice.listed, advice.reading) == (None, "cure", "plateau")
     fine = judged(regression("none"))
-    assert fine.advice is None and "ext step" not in results_table(fine.sample, [fine]) + str(fine)
+    assert fine.advice is None and not next_steps([fine]) and "ext step" not in str(fine)
 
 
 def test_a_part_of_the_rows_only_ranks_the_changes(monkeypatch):

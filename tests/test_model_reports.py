@@ -17,26 +17,32 @@ from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding, labelled
 from gofcore.report.model_methods import model_sentences
 from gofcore.report.study_page import study_page
-from gofcore.report.terminal import results_table
+from gofcore.report.terminal import next_steps, results_table
+from gofcore.result import advice_for
 from gofcore.statistic.gram import build_gram
 
 QUICK = {"calibration": "leverage", "draws": 199}
 
 
-def page_of(*results):
+def page_of(*results, names=()):
     findings = []
-    for result in results:
+    for result, name in zip(results, names or [r.fit.label for r in results], strict=True):
         gram = build_gram(result.sample, result.fit)
         misfit, trends = locate_misfit(gram, result.fit, 0), locate_trends(gram, 0)
-        findings.append(Finding(result.fit.label, result, misfit, trends))
-    page, files = dataset_page("x", results[0].sample, findings, 0.05)
+        findings.append(Finding(name, result, misfit, trends))
+    advice = advice_for([(each.name, each.result) for each in findings])
+    page, files = dataset_page("x", results[0].sample, findings, 0.05, advice=advice)
     return " ".join(
         html.unescape(re.sub("<style>.*</style>|<[^>]*>", " ", page, flags=re.S)).split()
     ), files
 
 
+def terminal(*results):
+    return "\n".join([results_table(results[0].sample, results), *next_steps(results)])
+
+
 def everywhere(result):
-    return str(result), results_table(result.sample, [result]), page_of(result)[0]
+    return str(result), terminal(result), page_of(result)[0]
 
 
 def test_a_hazard_ratio_has_its_closed_form_and_its_name():

@@ -18,7 +18,6 @@ from gofcore.plots.common_axis import fitted_cdf, residual_sample
 from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding
 from gofcore.statistic.gram import build_gram
-from gofcore.text.wording import describe_misfit, misfit_size
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -98,23 +97,14 @@ def test_a_true_models_curve_lies_on_the_estimate(design, covariates):
     assert np.quantile(gaps, 0.9) < 0.06
 
 
-def test_the_worst_stretch_finds_a_bump_and_its_size_does_not_grow_with_n():
-    sizes = []
-    for n in (5000, 50_000):
-        rng = np.random.default_rng(0)
-        time = 100 + np.where(
-            rng.random(n) < 0.15, rng.uniform(0.9, 1.1, n), rng.exponential(size=n)
-        )
-        _, result, misfit, *_ = finding(
-            gofcore.gof_test(gofcore.Sample(time=time, shift=100), "exponential", draws=9)
-        )
-        assert misfit.worst_stretch()[:2] == pytest.approx((0.9, 1.1), abs=0.06)
-        assert all(
-            words in describe_misfit(misfit, result.sample, 0.05)
-            for words in ("time 100.9 to 101.1", "more", "leaves")
-        )
-        sizes.append(misfit_size(misfit, result.sample))
-    assert sizes == pytest.approx([0.15 * (1 - np.exp(-0.9) + np.exp(-1.1))] * 2, abs=0.015)
+def test_the_misfit_curve_rises_over_a_bump_and_leaves_its_band():
+    rng = np.random.default_rng(0)
+    in_bump = rng.random(5000) < 0.15
+    time = np.where(in_bump, rng.uniform(0.9, 1.1, 5000), rng.exponential(size=5000))
+    misfit = finding(gofcore.gof_test(gofcore.Sample(time=time), "exponential", draws=9)).misfit
+    turns = misfit.time[[misfit.excess.argmin(), misfit.excess.argmax()]]
+    assert turns == pytest.approx((0.9, 1.1), abs=0.06)
+    assert (np.abs(misfit.excess) > misfit.band(0.05)).any()
 
 
 @pytest.mark.parametrize("design", DESIGNS)

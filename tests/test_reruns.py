@@ -10,8 +10,11 @@ from datasets import ROOT, columns
 from gofcore.pipeline.fingerprints import stage_files, stage_libraries
 
 OVERVIEWS = {"summary.csv", "index.html"}
-STAGES = ["sample.nc", "{}/fit.nc", "{}/cvm/gram.nc", "{}/cvm/bootstrap.nc", "report.html"]
-SAMPLE, FIT, GRAM, BOOTSTRAP, REPORT = range(5)
+STAGES = [
+    *("sample.nc", "{}/fit.nc", "{}/cvm/gram.nc", "{}/cvm/bootstrap.nc"),
+    *("advice.nc", "report.html"),
+]
+SAMPLE, FIT, GRAM, BOOTSTRAP, ADVICE, REPORT = range(6)
 
 
 def onward(stage, datasets="ab", family="weibull"):
@@ -23,7 +26,10 @@ def test_changed_settings(project):
     assert set(project.outputs()) == onward(SAMPLE)
     assert project.run() == set()
     project.config["alpha"] = 0.01
-    assert project.run() == onward(REPORT) - {"summary.csv"}
+    assert project.run() == onward(ADVICE) - {"summary.csv"}
+    project.config["tolerance"] = 0.9
+    assert project.run() == onward(REPORT)
+    assert {row["adequacy"] for row in project.summary()} == {"adequate"}
     project.config["bootstrap"]["draws"] = 299
     assert project.run() == onward(BOOTSTRAP)
     project.config["datasets"]["b"]["bootstrap"] = {"seed": 1}
@@ -46,7 +52,7 @@ def test_added_and_removed_work(project):
     assert project.summary()[1:] == before
     assert project.summary()[0] | {"dataset": "a"} == before[0]
     project.config["families"].pop()
-    assert project.run() == onward(REPORT)
+    assert project.run() == onward(ADVICE)
     assert "gamma" not in (project.results / "a/report.html").read_text()
 
 

@@ -17,7 +17,7 @@ from gofcore.inference.calibration import Settings
 from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.models.term_lists import formula_of, without_column
 from gofcore.observations import Observations
-from gofcore.reading.sample import _ARRAYS
+from gofcore.reading.sample import ARRAYS_SOURCE
 from gofcore.text.check_words import aspect_of, describe_failure, has_checks, meaning
 from gofcore.text.size_words import size_cell
 from gofcore.text.wording import is_predictions
@@ -116,7 +116,7 @@ def _apart(lead: Attempt, steps: Sequence[Attempt], sample: Observations) -> dic
     column = next((name for name in timed if has_few_values(name, sample)), None)
     if column is None or sample.is_group or lead.fit.is_partial:
         return {}
-    if sample.source == _ARRAYS:  # its columns have no names that could be pasted
+    if sample.source == ARRAYS_SOURCE:  # its columns have no names that could be pasted
         return {"by": column}
     try:
         formulas = {

@@ -82,7 +82,7 @@ def _expected_below(model: BoundModel, point: Floats, limit: float) -> float:
     return float(sample.count @ np.nan_to_num(np.exp(log_chances)))
 
 
-def _empty_start(model: BoundModel, point: Floats) -> tuple[str, ...]:
+def _cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
     """Rounded values or counts that were kept by `y > threshold` leave the law's first stretch
     empty, as `trunc_lower` would have said."""
     sample, support = model.sample, model.base.support
@@ -138,6 +138,6 @@ def is_thin_warning(text: str) -> bool:
     return _FEW_MARK in text
 
 
-def cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
+def doubts_at(model: BoundModel, point: Floats) -> tuple[str, ...]:
     """All the doubts that need the estimate."""
-    return _empty_start(model, point) + thin_parts(model, point)
+    return _cut_below(model, point) + thin_parts(model, point)

@@ -9,7 +9,7 @@ from gofcore.answers.reach import unseen_part
 from gofcore.estimation.centring import CentredTwin, maximise_with_twin, origin_advice
 from gofcore.estimation.doubts import (
     censored_before_support,
-    cut_below,
+    doubts_at,
     mirrored_gumbel,
     unused_exposure,
 )
@@ -93,7 +93,7 @@ def fit_family(
     if fit.status == "ok":
         laws = ParametricLaws(likelihood, fit.point)
         message = f"{fit.message} {unseen_part(laws)}".strip()
-        doubts = cut_below(laws.model, fit.point)
+        doubts = doubts_at(laws.model, fit.point)
         doubts += mirrored_gumbel(laws) if model.family == "gumbel" else ()
         fit = replace(fit, message=message, warnings=fit.warnings + doubts)
         vars(fit)["laws"] = laws

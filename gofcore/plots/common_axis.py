@@ -111,6 +111,7 @@ def fitted_cdf(fit: Fit, time: Floats, given: tuple[float, float]) -> Floats:
     return np.nan_to_num(np.exp(log_mass(start, position) - log_mass(start, end)))
 
 
+@np.errstate(all="ignore")
 def on_misfit_axis(fit: Fit, misfit: Misfit) -> tuple[Observations, Misfit]:
     """Rows with laws of their own share no clock, so each one's times become its own cdf."""
     if (laws := fit.laws).all_alike:

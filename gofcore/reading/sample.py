@@ -19,7 +19,7 @@ from gofcore.reading.request import Request
 from gofcore.reading.row_order import RowLabels, row_labels
 from gofcore.reading.table import Table
 
-_ARRAYS = "The sample"
+ARRAYS_SOURCE = "The sample"
 
 
 def _is_one_value(value: Any) -> bool:
@@ -31,9 +31,9 @@ def _is_one_value(value: Any) -> bool:
 
 def _named_column(default_name: str, values: Any) -> Column:
     if hasattr(values, "__len__") and getattr(values, "ndim", None) != 0:
-        require_row_limit(_ARRAYS, len(values))
+        require_row_limit(ARRAYS_SOURCE, len(values))
     name = getattr(values, "name", None)
-    return as_column(name if isinstance(name, str) else default_name, values, _ARRAYS)
+    return as_column(name if isinstance(name, str) else default_name, values, ARRAYS_SOURCE)
 
 
 def _named_columns(stem: str, values: Any) -> list[Column]:
@@ -41,10 +41,12 @@ def _named_columns(stem: str, values: Any) -> list[Column]:
     if values is None:
         return []
     if isinstance(values, Mapping) or hasattr(values, "columns"):
-        return [as_column(str(name), column, _ARRAYS) for name, column in values.items()]
+        return [as_column(str(name), column, ARRAYS_SOURCE) for name, column in values.items()]
     if np.ndim(values) == 2:
         columns = np.asarray(values).T
-        return [as_column(f"{stem}{k}", column, _ARRAYS) for k, column in enumerate(columns, 1)]
+        return [
+            as_column(f"{stem}{k}", column, ARRAYS_SOURCE) for k, column in enumerate(columns, 1)
+        ]
     return [_named_column(stem, values)]
 
 
@@ -159,7 +161,7 @@ class Sample(Observations):
             )
         numbers = np.arange(1, max(lengths, default=0) + 1)
         roles |= {role: shared_column(role, v, len(numbers)) for role, v in shared.items()}
-        table = Table(_ARRAYS, "row", numbers, roles, *extras)
+        table = Table(ARRAYS_SOURCE, "row", numbers, roles, *extras)
         indexes = _pandas_indexes([*arrays.values(), covariates, by])
         table.warnings += _index_warning(indexes)
         self._read(table, options, indexes[0] if indexes else None)

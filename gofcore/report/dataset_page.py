@@ -9,6 +9,7 @@ from gofcore.advice.pasting import CONFIG, by_lines, by_opening, for_whom
 from gofcore.fitted.estimate_text import caveats
 from gofcore.fitted.queries import Query
 from gofcore.observations import Observations
+from gofcore.provenance import is_tie_warning
 from gofcore.report.comparing import answer_warnings, compare_answers, horizon
 from gofcore.report.figures import group_pictures
 from gofcore.report.findings import (
@@ -23,7 +24,7 @@ from gofcore.report.findings import (
 from gofcore.report.html import inline_svg, render
 from gofcore.report.incidence_figure import incidence_pictures
 from gofcore.report.methods import methods_paragraph
-from gofcore.result import Result
+from gofcore.result import Result, minds_ties
 from gofcore.text.check_words import (
     describe_refits,
     describe_worst,
@@ -101,6 +102,7 @@ def _section(
         "sample": part,
         "headline": headline(findings, alpha),
         "primary": primary,
+        "has_rejection": any(f.result.rejected(alpha) for f in primary),
         "others": [
             finding for finding in findings if finding.result.kernel != primary[0].result.kernel
         ],
@@ -174,6 +176,11 @@ def dataset_page(
         is_asked=bool(queries),
         groups_drawn=_GROUPS_DRAWN,
         terms_listed=_ESTIMATE_ROWS // min(len(findings), _TABLE_ROWS),
+        read_warnings=[
+            text
+            for text in sample.warnings
+            if not is_tie_warning(text) or any(minds_ties(f.result.fit) for f in findings)
+        ],
         dropped=_dropped(sample),
         incidences={"pictures": incidences},
         next_steps=[_next_step(each, sample) for each in advice],
