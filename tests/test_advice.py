@@ -171,11 +171,12 @@ def test_counts_get_a_law_of_counts_and_a_users_law_is_kept():
     assert result.advice.model.family is stats.weibull_min and "result.advice.model" in str(result)
 
 
-def advised(sample, *models, **options):
+def advised(sample, *models, tolerance=None, **options):
     found = [gofcore.gof_test(sample, model) for model in models]
     results = [r for each in found for r in (each if sample.group_labels else [each])]
     tested = [advising.Tested(r.fit.label, r.fit, r, r.rejected(), r.group) for r in results]
-    return advising.advise_groups(sample.groups(), tested, 0.05, **options)
+    found = advising.advise_groups(sample.groups(), tested, 0.05, **options)
+    return tuple(advising.in_view_of(advice, tolerance) for advice in found)
 
 
 def test_a_listed_model_that_serves_is_named_and_nothing_is_fitted(monkeypatch):

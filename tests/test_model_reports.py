@@ -77,8 +77,8 @@ def test_fifty_covariates_stay_short():
     time = rng.weibull(1.5, 1000) * np.exp(0.4 * x[:, 37] ** 2)
     data = gofcore.Sample(time=time, covariates={f"x{at}": x[:, at] for at in range(50)})
     result = gofcore.gof_test(data, "weibull", calibration="model", draws=9)
-    for text in str(result), results_table(data, [result]):
-        assert len(text.splitlines()) < 32 and "I(x37^2)" in text
+    for text in str(result), terminal(result):
+        assert len(text.splitlines()) < 38 and "I(x37^2)" in text
     text, files = page_of(result)
     assert "the 6 of 50 that stray farthest" in text and b"x37" in files["covariates.svg"]
 

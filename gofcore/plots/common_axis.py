@@ -123,5 +123,5 @@ def on_misfit_axis(fit: Fit, misfit: Misfit) -> tuple[Observations, Misfit]:
     ends = {name: expit(position) for name, position in at._asdict().items()}
     ends["high"] = np.where(sample.event, ends["high"], np.inf)
     bare = {"levels": {}, "variables": sample.variables[:, :0], "provenance": provenance}
-    moved = replace(sample, **ends, **bare)  # type: ignore[arg-type]
+    moved = replace(sample.plain(), **ends, **bare)  # type: ignore[arg-type]
     return moved, replace(misfit, time=expit(fitted_position(fit, misfit.time)))
