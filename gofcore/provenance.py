@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from gofcore.records import Ints, Texts, array
 
 SEVERAL_CODES_MARK = "count as censored"
+EDGE_MARK = "events fall in the same unit as a truncation limit"
 TIE_MARK = "A rejection may come from rounding alone"
 _SPAN = r"(time|years?|yrs?|months?|weeks?|days?|hours?|hrs)"
 _EXPOSURE = (
@@ -18,8 +19,8 @@ _EXPOSURE = (
 
 
 def is_tie_warning(text: str) -> bool:
-    """Whether this is the warning on tied times, which does not apply to a discrete law."""
-    return TIE_MARK in text
+    """Whether this warns of times that tie with each other, or with their limits."""
+    return TIE_MARK in text or EDGE_MARK in text
 
 
 def has_other_causes(warnings: tuple[str, ...]) -> bool:

@@ -198,7 +198,7 @@ def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
     if (law := named_law(bare)) is None:
         raise InputError(
             f"Unknown family {brief(name)}. Choose one of {', '.join([*FAMILIES, *STRUCTURES])}, "
-            "name a law of scipy.stats, or one of your own as FILE.py:NAME."
+            "or cox; name a law of scipy.stats, or one of your own as FILE.py:NAME."
         )
     return _from_scipy(law, bare, tuple(fixed.items()))
 

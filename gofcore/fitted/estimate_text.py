@@ -158,7 +158,9 @@ def coefficient_lines(fit: "Fit", most: int) -> list[str]:
 
 def likelihood_line(fit: "Fit") -> str:
     kind = "partial " * fit.is_partial
-    return "" if fit.aic is None else f"{kind}log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}"
+    return (
+        "" if fit.aic is None else f"{kind}log-likelihood {fit.loglik:.3f}, {kind}AIC {fit.aic:.3f}"
+    )
 
 
 def fit_blocks(fit: "Fit") -> list[Block]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.provenance import TIE_MARK
+from gofcore.provenance import EDGE_MARK, TIE_MARK
 from gofcore.reading.elapsed import is_a_day
 from gofcore.reading.intervals import Intervals
 from gofcore.reading.options import Options
@@ -83,7 +83,7 @@ def _edge_warning(rows: Intervals, count: Floats, rounding: str) -> list[str]:
     if edge_events < 3 or edge_events < _NOTABLE_EDGE_EFFECT * np.sqrt(count[rows.event].sum()):
         return []
     return [
-        f"{edge_events:,.0f} events fall in the same unit as a truncation limit, and subjects were "
+        f"{edge_events:,.0f} {EDGE_MARK}, and subjects were "
         "taken to be observable for that whole unit. If the limits were themselves rounded, a "
         "rejection may come from that alone: set `window_edges` to middle, or to whole to confirm."
     ]
