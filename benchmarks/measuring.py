@@ -16,13 +16,18 @@ def use_one_thread() -> None:
     os.environ.update({f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")})
 
 
-def medians(*contestants: Callable[[], Any], rounds: int, warm_ups: int = 1) -> list[float]:
+def medians(
+    *contestants: Callable[[], Any],
+    rounds: int,
+    warm_ups: int = 1,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     times: list[list[float]] = [[] for _ in contestants]
     for _ in range(warm_ups + rounds):
         for own, contestant in zip(times, contestants, strict=True):
-            start = time.perf_counter()
+            start = clock()
             contestant()
-            own.append(time.perf_counter() - start)
+            own.append(clock() - start)
     return [statistics.median(own[warm_ups:]) for own in times]
 
 

@@ -9,8 +9,9 @@ CHUNK_ROWS = 4096  # keeps a stencil's worth of temporaries in the cache
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def chunks(rows: int) -> list[slice]:
-    return [slice(start, start + CHUNK_ROWS) for start in range(0, rows, CHUNK_ROWS)]
+def chunks(rows: int, times: int = 1) -> list[slice]:
+    size = times * CHUNK_ROWS
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def even_lots(index: Ints) -> Floats:

@@ -5,6 +5,7 @@ import numbers
 from gofcore.errors import InputError
 
 MAX_ROWS = 50_000_000
+LARGE_ROWS = 50_000  # no refusal: above so many rows, a test keeps only sums by bin
 MAX_TOTAL_COUNT = 10**12
 MAX_DRAWS = 10_000_000
 MAX_SEED = 2**63 - 1

@@ -7,6 +7,9 @@ import numpy as np
 
 from gofcore.records import Floats, Ints
 
+# Of 1 − h: for independent or dependent rows, and the law or the checks. Set by simulation.
+_POWERS = (0.5, 1.0), (1.25, 1.5)
+
 
 @dataclass(frozen=True, eq=False)
 class Units:
@@ -72,3 +75,13 @@ class Units:
         size = np.bincount(self.cluster, self.mass)
         squares = (np.bincount(self.cluster, self.mass * column) ** 2 for column in basis.T)
         return (sum(squares, 0.0 * size) / size)[self.cluster]
+
+
+def leverage_gain(units: Units, basis: Floats, *, of_checks: bool = False) -> Floats:
+    """1 / (1 − h)^power. A row with h = 1 is projected away, whatever its gain.
+
+    The power ½ restores a residual's variance. Clusters and weights need more to hold the level,
+    and so do the checks, which are read far out in their tails.
+    """
+    power = _POWERS[units.is_dependent][of_checks]
+    return np.maximum(1 - units.leverage(basis), 1e-8) ** -power

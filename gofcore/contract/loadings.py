@@ -32,6 +32,12 @@ class Residuals:
         return Residuals(self.effect[rows], self.tilts[:, rows], self.tilt_units)
 
 
+def tilt_units(mean_square_spread: float) -> Floats:
+    """They give the spread's score a mean square of 1, and the k-th cosine one of 1/k²."""
+    spread = np.sqrt(max(mean_square_spread, 1e-300))
+    return np.append(1 / spread, np.sqrt(2) / np.arange(1, WAVES + 1))
+
+
 class Loadings(NamedTuple):
     """Blocks of loadings × rows. The features are those `on_effect` times that residual, and then
     each of those `on_tilts` times each tilt in turn."""

@@ -106,6 +106,10 @@ class RowDistributions(RowLaws, Protocol):
     def extremeness(self) -> Floats:
         """The mean square of each row's standardised terms."""
 
+    def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> "RowDistributions":
+        """These rows under the same laws, with their counts times `gain`. The scores keep their
+        basis, and the checks stay those of the whole."""
+
     def positions(self, ends: RowEnds | None = None, parents: Ints | slice = ...) -> RowEnds:
         """Of these times, or else of the sample's."""
 
@@ -116,7 +120,7 @@ class RowDistributions(RowLaws, Protocol):
         """With `shift_columns`: the quantity's derivative along each of the law's own free
         parameters, and then along the shift if there is one, × positions."""
 
-    def scores_of(self, ends: RowEnds, parents: Ints) -> tuple[Floats, Floats]:
+    def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]:
         """`scores`, and the residuals for the effect, of other rows."""
 
     def tilts_at(self, positions: RowEnds) -> Floats:

@@ -7,16 +7,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from gofcore.contract.aspects import Aspect
-from gofcore.contract.loadings import LoadingsOf, Projected, Residuals, off_basis
+from gofcore.contract.loadings import LoadingsOf, Projected, Residuals, off_basis, tilt_units
 from gofcore.contract.row_laws import Quantity, Refitted, RowDistributions
 from gofcore.estimation.likelihood import displaced, row_slopes
 from gofcore.estimation.row_terms import RowTerms, locate_ends
 from gofcore.estimation.stencil import stencil
-from gofcore.estimation.tilts import tilt_scores, tilt_units
+from gofcore.estimation.tilts import tilt_scores
 from gofcore.families.base import Family, Theta, take_rows
 from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats, Ints, Mask
@@ -45,6 +46,8 @@ class FamilyLaws(ABC):
     rows have one. `spread` is the data's, on the family's axis. The public methods are those of
     `RowDistributions`, which explains them."""
 
+    _OF_THE_WHOLE: tuple[str, ...] = ()  # a subclass's attributes that `take` hands on as they are
+
     def __init__(
         self, sample: Observations, mass: Floats, family: Family, theta: Theta, spread: float
     ) -> None:
@@ -62,7 +65,7 @@ class FamilyLaws(ABC):
     def scores(self) -> Floats: ...
 
     @abstractmethod
-    def scores_of(self, ends: RowEnds, parents: Ints) -> tuple[Floats, Floats]: ...
+    def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]: ...
 
     @property
     @abstractmethod
@@ -128,6 +131,14 @@ class FamilyLaws(ABC):
         """The parameters of a row with the mean value of every term."""
         share = self.mass / self.mass.sum()
         return np.array([share @ value if len(value) > 1 else value[0] for value in self.theta])
+
+    def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
+        part = object.__new__(type(self))
+        kept = (*self._OF_THE_WHOLE, "family", "spread", "aspects", "typical")
+        vars(part).update({name: getattr(self, name) for name in kept})
+        part.sample, part.mass = self.sample.take(rows).raised(gain), self.mass[rows] * gain
+        part.theta = take_rows(self.theta, rows)
+        return part
 
     def positions(
         self, ends: RowEnds | None = None, parents: Ints | slice = slice(None)

@@ -3,8 +3,9 @@
 Formula: docs/method.md, "Fit".
 """
 
+import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from gofcore.estimation.stencil import STEP, rough_stencil, stencil
 from gofcore.families.base import Extent, Family, Theta
 from gofcore.models.binding import BoundModel
 from gofcore.observations import Observations, RowEnds
-from gofcore.records import Floats
+from gofcore.records import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,15 @@ class Likelihood:
         # Where each predictor's coefficients stand among the derivatives.
         lost = len(model.held)
         self.spans = [slice(span.start - lost, span.stop - lost) for span in model.spans]
+
+    def take(self, rows: Ints | slice, gain: Floats | float) -> "Likelihood":
+        """Of these rows, with their counts times `gain`, along the same directions."""
+        part, model = copy.copy(self), self.model.take(rows)
+        vars(part).pop("_chunks", None)
+        part.sample, part.mass = model.sample.raised(gain), self.mass[rows] * gain
+        part.model = replace(model, sample=part.sample)
+        part.whitened = [columns[rows] for columns in self.whitened]
+        return part
 
     @cached_property
     def _chunks(self) -> list[tuple[slice, RowTerms]]:

@@ -5,6 +5,7 @@ Formula: docs/method.md, "Models".
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -24,10 +25,18 @@ from gofcore.records import Floats, Ints, Mask
 class ParametricLaws(FamilyLaws):
     """The laws of a model's rows at `point`."""
 
+    _OF_THE_WHOLE = ("point", "channels", "all_channels")
+
     def __init__(self, likelihood: Likelihood, point: Floats) -> None:
         self.likelihood, self.point, self.model = likelihood, point, likelihood.model
         theta, spread = self.model.theta(point), likelihood.extent.spread
         super().__init__(likelihood.sample, likelihood.mass, self.model.family, theta, spread)
+
+    def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
+        part = super().take(rows, gain)
+        part.likelihood = self.likelihood.take(rows, gain)
+        part.model = part.likelihood.model
+        return part
 
     @property
     def n_free(self) -> int:
@@ -96,9 +105,11 @@ class ParametricLaws(FamilyLaws):
 
     @property
     def effect_scores(self) -> Floats:
+        if "_own_slopes" not in vars(self):  # one channel costs a part of what all do
+            return self.likelihood.slopes(self.point, self.effect_move)[:, 0]
         return self._own_slopes[:, self.effect_channel or 0]
 
-    def scores_of(self, ends: RowEnds, parents: Ints) -> tuple[Floats, Floats]:
+    def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]:
         """Without covariates there is no effect, and its residuals are empty."""
         slopes = self.slopes(ends, take_rows(self.theta, parents), self.all_channels)
         effect = np.empty(0) if self.effect_channel is None else slopes[:, self.effect_channel]

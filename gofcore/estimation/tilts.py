@@ -47,9 +47,3 @@ def _mean_tilts(start: Floats, end: Floats) -> Floats:
 def tilt_scores(at: RowEnds) -> Floats:
     """Tilts × rows: for a change of the law's spread, and then for the cosines."""
     return _mean_tilts(at.low, at.high) - _mean_tilts(at.window_low, at.window_high)
-
-
-def tilt_units(mean_square_spread: float) -> Floats:
-    """They give the spread's score a mean square of 1, and the k-th cosine one of 1/k²."""
-    spread = np.sqrt(max(mean_square_spread, 1e-300))
-    return np.append(1 / spread, np.sqrt(2) / np.arange(1, WAVES + 1))

@@ -9,7 +9,12 @@ import numpy as np
 
 from gofcore.contract.aspects import LAW
 from gofcore.errors import InputError, require_choice
-from gofcore.inference.choice import automatic_choice, is_irregular, large_sample_choice
+from gofcore.inference.choice import (
+    always_draws,
+    automatic_choice,
+    is_irregular,
+    large_sample_choice,
+)
 from gofcore.inference.comparisons import Comparison
 from gofcore.inference.misfit_size import measure_misfit
 from gofcore.inference.multiplier_bootstrap import Progress
@@ -114,6 +119,8 @@ def calibrate(
     with_size: bool = True,
 ) -> Outcome:
     calibration, warnings = _choose_calibration(gram, settings.calibration)
+    if always_draws(settings.calibration) or calibration == "refit":
+        gram = gram.by_rows()
     blank = Outcome(
         gram.status,
         gram.message,
@@ -125,6 +132,7 @@ def calibrate(
         int(settings.draws),
         int(settings.seed),
         warnings=gram.warnings + warnings,
+        binned=gram.binned is not None,
     )
     if gram.status != "ok":
         return blank
@@ -140,4 +148,4 @@ def calibrate(
     outcome = _judge_refits(blank, _conclude(test, NULLS[calibration].run(test)))
     if not with_size or outcome.status != "ok" or gram.laws is None:
         return outcome
-    return replace(outcome, sizing=measure_misfit(gram.laws, gram.basis))
+    return replace(outcome, sizing=measure_misfit(gram.laws, None if gram.binned else gram.basis))

@@ -1,6 +1,7 @@
 """The rule behind `calibration: auto`. Its grounds: docs/method.md, "Calibrations"."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -44,6 +45,11 @@ def _refits(gram: Gram, asked: str, has_checks: bool) -> bool:
     return not NULLS["refit"].obstacle(gram) and (is_irregular(gram) or _is_small(gram, has_checks))
 
 
+def always_draws(asked: str) -> bool:
+    """A bootstrap that is asked for by name is drawn, however large the sample."""
+    return asked not in ("auto", "model")
+
+
 def large_sample_choice(gram: Gram) -> str:
     coarse = gram.model is not None and not gram.model.resolved
     return "model" if gram.has_model and not coarse else "leverage"
@@ -70,8 +76,9 @@ def gram_for(
     def needs_model(draft: Gram) -> bool:
         return not all_refit(draft, has_checks=bool(draft.provider.aspects))
 
-    gram = build_gram(sample, fit, kernel, score, bandwidth, needs_model=needs_model)
+    build = partial(build_gram, sample, fit, kernel, score, bandwidth)
+    gram = build(needs_model=needs_model, by_rows=any(map(always_draws, calibrations)))
     spared = gram.factored is not None and gram.has_model and gram.model is None
     if spared and not all_refit(gram, has_checks=gram.checks is not None):
-        return build_gram(sample, fit, kernel, score, bandwidth)  # the fit absorbed every check
+        return build(by_rows=True)  # the fit absorbed every check
     return gram

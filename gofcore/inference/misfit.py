@@ -12,7 +12,9 @@ from gofcore.inference.model_law import ModelLaw
 from gofcore.inference.multiplier_bootstrap import curve_draws
 from gofcore.inference.multipliers import stream_for
 from gofcore.records import Floats, array
+from gofcore.statistic.binned import BinnedGram
 from gofcore.statistic.curves import SCORES
+from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.gram import Gram
 
 BAND_DRAWS = 1000  # puts a 95% band's chance within about 0.01
@@ -35,21 +37,29 @@ class Misfit:
         return self.spread * np.quantile(self.null_extremes, 1 - alpha)
 
 
+def _own_curves(forms: FactoredGram | BinnedGram, seed: int, threads: int) -> Floats:
+    """Null curves under leverage-adjusted multipliers: bins × draws."""
+    if isinstance(forms, BinnedGram):
+        return ModelLaw(forms, forms.adjusted or forms.plain).curves()
+    return curve_draws(forms, stream_for(forms.units, "mammen", seed), BAND_DRAWS, threads)
+
+
 @np.errstate(all="ignore")
 def locate_misfit(gram: Gram, fit: Fitted, seed: int, threads: int = 1) -> Misfit | None:
-    factored = gram.factored
-    if factored is None:
+    if (forms := gram.forms) is None:
         return None
-    excess = factored.bins.average(*factored.summed_curves(factored.count[:, None]))[:, 0]
+    if isinstance(forms, BinnedGram):
+        excess = forms.excess
+    else:
+        excess = forms.bins.average(*forms.summed_curves(forms.count[:, None]))[:, 0]
     if gram.model is not None and gram.model.resolved:
-        null = ModelLaw(factored, gram.model).curves()
+        null = ModelLaw(forms, gram.model).curves()
         deviation = np.sqrt(np.mean(null**2, axis=1))
         spread = np.maximum(deviation, _LEAST_SPREAD * deviation.max())
     else:
         # A shape estimated from the residuals would be too narrow just where they are large.
-        stream = stream_for(factored.units, "mammen", seed)
-        null, spread = curve_draws(factored, stream, BAND_DRAWS, threads), np.ones(len(excess))
-    nodes, scale = factored.nodes, SCORES[gram.score].scale
+        null, spread = _own_curves(forms, seed, threads), np.ones(len(excess))
+    nodes, scale = forms.nodes, SCORES[gram.score].scale
     middles = np.append(scale.between(nodes[:-1], nodes[1:], np.array(0.5)), nodes[-1])
     shown = np.isfinite(middles)
     extremes = np.abs(null[shown] / spread[shown, None]).max(axis=0)

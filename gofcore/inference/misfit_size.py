@@ -22,11 +22,10 @@ from gofcore.inference.boxes import (
     panels_of,
     stretches,
 )
-from gofcore.inference.multiplier_bootstrap import leverage_gain
 from gofcore.inference.outcome import Box, Sizing
 from gofcore.records import Floats, Ints
 from gofcore.statistic.curves import SCORES
-from gofcore.units import Units
+from gofcore.units import Units, leverage_gain
 
 _TAIL = 0.025  # each end's chance to miss, as in any two-sided 95% interval
 _DRAWS = 800  # put that chance within about 0.005
@@ -85,14 +84,19 @@ def _part(units: Units, squares: Floats, most: int) -> tuple[Ints, Floats]:
 
 
 def _covariances(
-    laws: RowLaws, basis: Floats, time: TimeCells, squares: Floats
+    laws: RowLaws, basis: Floats | None, time: TimeCells, squares: Floats
 ) -> Callable[[Panel, Floats], Floats]:
     """From a panel and its cells' gaps as shares of the events, to the covariance of their sums.
     It is the rows' own, as the model is not assumed to hold."""
-    rows, chance = _part(laws.units, squares, _PART_UNITS + _UNITS_PER_SCORE * basis.shape[1])
+    rows, chance = _part(laws.units, squares, _PART_UNITS + _UNITS_PER_SCORE * laws.n_free)
+    is_whole = len(rows) == len(squares)
+    if basis is None and laws.distributions and not is_whole:
+        nuisance = laws.distributions.take(rows).scores()
+    else:
+        basis = orthonormal(laws.scores(), laws.mass) if basis is None else basis
+        nuisance = basis[rows]
     units, event = laws.units.take(rows), laws.sample.event[rows]
-    gaps, weight, nuisance = time.of_rows(rows)[0], units.mass / chance, basis[rows]
-    is_whole = len(rows) == len(basis)
+    gaps, weight = time.of_rows(rows)[0], units.mass / chance
     if not is_whole:
         # An open law cannot be projected off in a part. One level for each cell stands in for it.
         levels = [] if time.own is None else [gaps.T]
@@ -104,7 +108,7 @@ def _covariances(
 
     def covariance(panel: Panel, shares: Floats) -> Floats:
         if time.own is not None and is_whole:
-            features = laws.off_nuisance(panel.loadings, time.own, basis).of_rows(slice(None))
+            features = laws.off_nuisance(panel.loadings, time.own, nuisance).of_rows(slice(None))
         else:
             features = panel.members(rows)[:, None] * (panel.merging @ gaps)
             features = features.reshape(-1, len(rows))
@@ -212,7 +216,6 @@ def measure_misfit(laws: RowLaws, basis: Floats | None = None) -> Sizing | None:
     sums = _sum_cells(laws.mass, time, panels)
     if not panels or not np.isfinite(sums.squares.sum()):
         return None
-    basis = orthonormal(laws.scores(), laws.mass) if basis is None else basis
     covariance_of = _covariances(laws, basis, time, sums.squares)
     reach = stdtrit(max(laws.units.n - 1, 1), 1 - _TAIL)  # 1.96, unless the units are few
 

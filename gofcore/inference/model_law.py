@@ -11,8 +11,9 @@ import numpy as np
 from gofcore.arithmetic import symmetric_root
 from gofcore.inference.chisquare import weighted_chisquare_sf
 from gofcore.records import Floats
+from gofcore.statistic.binned import BinnedGram
 from gofcore.statistic.check_statistics import CheckStatistics
-from gofcore.statistic.factored import FactoredGram
+from gofcore.statistic.factored import FactoredGram, part_statistics
 from gofcore.statistic.null_model import NullModel
 
 _POINTS = 4096  # a chance of 0.05 comes out within about 0.004
@@ -35,7 +36,7 @@ class WeightedChiSquare:
 
 @dataclass(frozen=True)
 class ModelLaw:
-    gram: FactoredGram
+    gram: FactoredGram | BinnedGram
     model: NullModel
 
     @cached_property
@@ -62,7 +63,8 @@ class ModelLaw:
 
     def _values(self, averages: Floats) -> Floats:
         weights = self.model.bin_weights
-        return self.gram.combine(None if weights is None else weights @ averages**2, averages)
+        integral = None if weights is None else weights @ averages**2
+        return part_statistics(self.gram.smooth_forms, self.gram.n, integral, averages)
 
     def joint_values(self) -> Floats:
         """Each part's statistic at the fixed points, to learn how the parts move together."""

@@ -17,12 +17,10 @@ from gofcore.inference.multipliers import MultiplierStream
 from gofcore.records import Floats
 from gofcore.statistic.factored import FactoredGram
 from gofcore.statistic.gram import Gram
-from gofcore.units import Units
+from gofcore.units import Units, leverage_gain
 
 Progress: TypeAlias = Callable[[int, int], None]
 
-# Of 1 − h: for independent or dependent rows, and the law or the checks. Set by simulation.
-_POWERS = (0.5, 1.0), (1.25, 1.5)
 _DENSE_ROWS = 600  # up to here, a product with the dense matrix is quicker than NumPy's sweep
 _THREAD_ABOVE = 5e6  # cells × draws; less work is done before threads pay for themselves
 # The NumPy sweep takes as long as the import of numba for this many cells × draws.
@@ -37,16 +35,6 @@ def default_threads() -> int:
             return max(int(os.environ[name]), 1)
     available = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
     return min(available or 1, 8)
-
-
-def leverage_gain(units: Units, basis: Floats, *, of_checks: bool = False) -> Floats:
-    """1 / (1 − h)^power. A row with h = 1 is projected away, whatever its gain.
-
-    The power ½ restores a residual's variance. Clusters and weights need more to hold the level,
-    and so do the checks, which are read far out in their tails.
-    """
-    power = _POWERS[units.is_dependent][of_checks]
-    return np.maximum(1 - units.leverage(basis), 1e-8) ** -power
 
 
 def _gain(units: Units, basis: Floats, leverage: bool, *, of_checks: bool = False) -> Floats:

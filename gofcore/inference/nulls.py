@@ -48,8 +48,8 @@ class PendingTest:
     @property
     def unit(self) -> float:
         """Of the law's statistic. That of several parts is a p-value, and has none."""
-        factored = self.gram.factored
-        return np.exp(factored.log_unit) if factored and len(self.shares) == 1 else 1.0
+        forms = self.gram.forms
+        return np.exp(forms.log_unit) if forms and len(self.shares) == 1 else 1.0
 
     @cached_property
     def stream(self) -> MultiplierStream:
@@ -75,7 +75,14 @@ class PendingTest:
     @cached_property
     def by_plain_multipliers(self) -> Comparison:
         """The paper's test of the law, which is reported beside any other."""
-        return against_draws(self.observed, self.plain_draws, self.shares)
+        if (binned := self.gram.binned) is None:
+            return against_draws(self.observed, self.plain_draws, self.shares)
+        limit = ModelLaw(binned, binned.plain)
+        if len(self.shares) > 1:
+            return against_laws(self.observed, limit.parts, limit.joint_values(), self.shares)
+        (part,), (statistic,), (values,) = limit.parts, self.observed, limit.joint_values()
+        # The values lack what varies within the bins, which is twice the offset on average.
+        return Comparison(float(statistic), part.sf(statistic), values + 2 * part.offset)
 
     def with_checks(self) -> tuple[Floats, Floats]:
         """The statistics and shares of the kernel's parts, and then of the other checks."""
@@ -106,6 +113,9 @@ def _from_draws(test: PendingTest, draws: Floats) -> Calibrated:
 
 
 def _by_multipliers(test: PendingTest, leverage: bool) -> Calibrated:
+    if binned := test.gram.binned:
+        assert leverage and binned.adjusted, "only `auto` takes a bootstrap's limit"
+        return _by_limit(test, ModelLaw(binned, binned.adjusted))
     draws = test.law_draws(leverage=True) if leverage else test.plain_draws
     if test.gram.checks:
         others = check_draws(test.gram, test.stream, test.outcome.draws, leverage)
@@ -148,10 +158,14 @@ def _law_by_model(test: PendingTest, null: ModelLaw) -> Calibrated:
 
 
 def _by_model(test: PendingTest) -> Calibrated:
-    gram, null = test.gram, None
-    if gram.factored is not None:
-        assert gram.model is not None, "this Gram was built for refits alone"
-        null = ModelLaw(gram.factored, gram.model)
+    if (forms := test.gram.forms) is None:
+        return _by_limit(test, None)
+    assert test.gram.model is not None, "this Gram was built for refits alone"
+    return _by_limit(test, ModelLaw(forms, test.gram.model))
+
+
+def _by_limit(test: PendingTest, null: ModelLaw | None) -> Calibrated:
+    gram = test.gram
     found = _law_by_model(test, null) if null else Calibrated(None)
     if gram.checks is None:
         return found

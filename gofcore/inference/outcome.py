@@ -64,6 +64,9 @@ class Outcome:
     `p_value` checks the law, and `p_any` all that is in `checks`. A model that leaves the law open
     has only the latter. For a kernel of several parts, `statistic` is the smallest of their
     p-values, each divided by its share: small is extreme.
+
+    If a large sample was `binned`, nothing was drawn: `p_multiplier`, and the p-values of the
+    calibration "leverage", come from the bootstrap's normal limit.
     """
 
     status: Status
@@ -97,6 +100,7 @@ class Outcome:
     failed_refits: int = 0
     refits: int = 0  # those made, which are fewer than `draws` if the answer was plain early
     sizing: Sizing | None = None
+    binned: bool = False
 
     @property
     def size(self) -> Estimate | None:

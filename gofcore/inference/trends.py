@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.arithmetic import symmetric_root
-from gofcore.contract.loadings import Loadings, LoadingsOf
+from gofcore.arithmetic import chunks, symmetric_root
+from gofcore.contract.loadings import Loadings, LoadingsOf, orthonormal
+from gofcore.contract.row_laws import RowLaws
 from gofcore.inference.misfit import BAND_DRAWS
-from gofcore.inference.multiplier_bootstrap import leverage_gain
+from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, array
 from gofcore.risk_sets import mass_below
 from gofcore.statistic.check_statistics import ABSORBED
 from gofcore.statistic.gram import Gram
+from gofcore.units import leverage_gain
 
 _POINTS = 40  # along a covariate; a panel shows no finer detail
 
@@ -59,24 +61,38 @@ def _up_to(cuts: Floats, values: Floats, mass: Floats) -> LoadingsOf:
     return lambda rows: Loadings([(values[rows] <= cuts[:, None]) - shares])
 
 
+def _band_rows(gram: Gram) -> tuple[RowLaws, Floats, Floats | None]:
+    """The rows that give the bands, and their basis. If they are only a part, also the residuals
+    for the effect of all rows."""
+    if gram.binned is None or (whole := gram.provider.distributions) is None:
+        return gram.provider, gram.basis, None
+    part, pieces = whole.take(gram.binned.rows, gram.binned.gain), chunks(len(whole.mass), times=2)
+    effect = [whole.scores_of(RowEnds.of(whole.sample).take(some), some)[1] for some in pieces]
+    return part, orthonormal(part.scores(), part.mass), np.concatenate(effect)
+
+
 @np.errstate(all="ignore")
 def locate_trends(gram: Gram, seed: int) -> Trends | None:
     if (laws := gram.laws) is None or gram.checks is None:
         return None
-    sample, mass, units, residuals = laws.sample, laws.mass, laws.units, laws.residuals()
+    sample, mass, (part, basis, effect) = laws.sample, laws.mass, _band_rows(gram)
+    units, residuals = part.units, part.residuals()
+    effect = residuals.effect if effect is None else effect
     # To a root mean square of 1, and positive for late events.
-    scale = (1 if laws.effect_delays else -1) / np.sqrt(mass @ residuals.effect**2 / mass.sum())
-    gain = leverage_gain(units, gram.basis)
+    scale = (1 if laws.effect_delays else -1) / np.sqrt(mass @ effect**2 / mass.sum())
+    gain = leverage_gain(units, basis)
     normals = np.random.default_rng(seed).standard_normal((_POINTS, BAND_DRAWS))
-    found = {}
-    for name, values in zip(sample.levels, sample.variables.T, strict=True):
+    scaled, pieces, found = mass * effect * scale, chunks(len(mass), times=16), {}
+    for at, (name, values) in enumerate(zip(sample.levels, sample.variables.T, strict=True)):
         cuts = _cuts(values)
-        up_to = _up_to(cuts, values, mass)
-        projected = laws.off_nuisance(up_to, residuals, gram.basis)
+        up_to = in_part = _up_to(cuts, values, mass)
+        if part is not laws:
+            in_part = _up_to(cuts, part.sample.variables[:, at], part.mass)
+        projected = part.off_nuisance(in_part, residuals, basis)
         by_unit = units.summed(projected.of_rows(slice(None)).T, gain * scale)
         covariance = by_unit.T @ by_unit
         if np.linalg.eigvalsh(covariance)[-1] > ABSORBED * mass.sum():
-            total = up_to(slice(None)).on_effect[0] @ (mass * residuals.effect * scale)
+            total = sum(up_to(some).on_effect[0] @ scaled[some] for some in pieces)
             null = symmetric_root(covariance) @ normals[: len(cuts)]
             found[name] = cuts, total, np.abs(null).max(axis=0)
     if not found:

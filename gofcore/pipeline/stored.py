@@ -26,7 +26,7 @@ def _reproduces(result: Result) -> bool:
         return False
     if not np.isclose(fit.likelihood.values(fit.point[None])[0], fit.loglik or 0.0, 1e-7):
         return False
-    gram = build_gram(sample, fit, result.kernel, result.score, result.bandwidth)
+    gram = build_gram(sample, fit, result.kernel, result.score, result.bandwidth, by_rows=True)
     if gram.factored is None or gram.observed is None or result.part_p_values:
         return gram.status == "ok"
     return bool(

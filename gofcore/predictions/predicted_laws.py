@@ -85,8 +85,8 @@ class PredictedLaws(FamilyLaws):
     def scores(self) -> Floats:
         return np.empty((len(self.mass), 0))
 
-    def scores_of(self, ends: RowEnds, parents: Ints) -> tuple[Floats, Floats]:
-        return np.empty((len(parents), 0)), self.effect_scores_of(ends, parents)
+    def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]:
+        return np.empty((len(ends.low), 0)), self.effect_scores_of(ends, parents)
 
     def _fit_again(self, drawn: RowEnds, parents: Ints) -> tuple[Mask, Theta, Floats]:
         samples, (place, effect) = len(drawn.low), self.theta

@@ -31,7 +31,7 @@ class BinnedCurves:
     the last node."""
 
     def __init__(self, curves: RowCurves, nodes: Floats, scale: Scale) -> None:
-        self.curves, self.size = curves, len(nodes)
+        self.curves, self.nodes, self.size = curves, nodes, len(nodes)
         edges = np.concatenate([[-np.inf], nodes, [np.inf]])
         self.log_length = np.concatenate(
             [[np.inf], scale.log_length(nodes[:-1], nodes[1:]), [np.inf]]

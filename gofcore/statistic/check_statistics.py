@@ -26,7 +26,7 @@ class CheckStatistics:
     owner: Ints = array("index of the feature's check in names; -1 if it is left out", "feature")
     observed: Floats = array("statistic of the check", "check")
     covariance: Floats | None = array(
-        "model's null covariance of the bin averages and then the features",
+        "null covariance of the bin averages and then the features",
         "bin_or_feature",
         "other_bin_or_feature",
     )
@@ -40,11 +40,13 @@ class CheckStatistics:
 
 @dataclass(frozen=True, eq=False)
 class RowFeatures:
-    """The features of the sample's own rows."""
+    """The features of the sample's own rows. If these stand for a larger sample, `whole_sums` are
+    its `sums`."""
 
     laws: RowLaws
     design: CheckDesign
     residuals: Residuals
+    whole_sums: Floats | None = None
 
     @classmethod
     def of(cls, laws: RowLaws, positions: RowEnds | None = None) -> "RowFeatures":
@@ -64,6 +66,8 @@ class RowFeatures:
     @cached_property
     def sums(self) -> Floats:
         """The scores sum to zero at the fit, so projection leaves these as they are."""
+        if self.whole_sums is not None:
+            return self.whole_sums
         mass, own = self.laws.mass, self.residuals
         sample = Residuals(
             (own.effect * mass)[:, None], (own.tilts * mass)[..., None], own.tilt_units

@@ -18,6 +18,13 @@ from gofcore.statistic.weights import UNIFORM, integrate_square
 from gofcore.units import Units
 
 
+def part_statistics(forms: Floats, n: int, integral: Floats | None, averages: Floats) -> Floats:
+    """ω'K⊥ω / n as parts × draws, from the indicator integral and the bin averages."""
+    parts = [] if integral is None else [integral]
+    parts += [((form @ averages) * averages).sum(axis=0) for form in forms]
+    return np.maximum(parts, 0.0) / n
+
+
 @dataclass(frozen=True, eq=False)
 class FactoredGram:
     """One K⊥ per part of the kernel: the indicator part first, if any, then the smooth parts.
@@ -74,10 +81,7 @@ class FactoredGram:
         return self.sweep.values(self.project(multipliers).take(self.curves.row, axis=0))
 
     def combine(self, integral: Floats | None, averages: Floats) -> Floats:
-        """ω'K⊥ω / n as parts × draws, from the indicator integral and the bin averages."""
-        parts = [] if integral is None else [integral]
-        parts += [((form @ averages) * averages).sum(axis=0) for form in self.smooth_forms]
-        return np.maximum(parts, 0.0) / self.n
+        return part_statistics(self.smooth_forms, self.n, integral, averages)
 
     def quadratic_forms(self, multipliers: Floats) -> Floats:
         left, right = self.summed_curves(multipliers)

@@ -9,14 +9,26 @@ from gofcore.arithmetic import cosine_waves
 from gofcore.contract.aspects import FORM, TIME, Aspect
 from gofcore.contract.loadings import WAVES, Loadings
 from gofcore.contract.row_laws import RowLaws
+from gofcore.limits import LARGE_ROWS
 from gofcore.records import Floats, Ints
 
 _MOST_CONTRASTS = 4  # levels of a factor; each pair of factors has the square as many features
 
 
+def _order(values: Floats) -> Ints:
+    """Many values sort in half the time by the two halves of a 32-bit key, each a radix sort.
+    The last sort then finds next to nothing to move."""
+    if len(values) <= LARGE_ROWS or not 1e-200 < (reach := np.ptp(values)) < np.inf:
+        return np.argsort(values)
+    halves = ((values - values.min()) * ((2**32 - 1) / reach)).astype("<u4").view("<u2")
+    order = np.argsort(halves[::2], kind="stable")
+    order = order[np.argsort(halves[1::2][order], kind="stable")]
+    return order[np.argsort(values[order], kind="stable")]
+
+
 def mid_ranks(values: Floats, mass: Floats) -> Floats:
     """The share of the mass below each value, with half of that at it."""
-    order = np.argsort(values)
+    order = _order(values)
     first = np.flatnonzero(np.diff(values[order], prepend=-np.inf))
     below = np.append(0.0, mass[order].cumsum())[np.append(first, len(values))]
     middles, ranks = (below[1:] + below[:-1]) / (2 * below[-1]), np.empty(len(values))
@@ -37,6 +49,9 @@ class _Number:
     def contrasts(self, rows: Ints | slice) -> Floats:
         return self.rank[None, rows] - 0.5
 
+    def take(self, rows: Ints | slice) -> "_Number":
+        return _Number(self.rank[rows])
+
     def rarity(self, share: Floats) -> Floats:
         square = (self.rank - 0.5) ** 2
         return square / float(share @ square)
@@ -56,6 +71,9 @@ class _Factor:
         common = np.argsort(-self.shares, kind="stable")
         common = common[: 1 if len(common) == 2 else _MOST_CONTRASTS, None]
         return (self.level[rows] == common) - self.shares[common]
+
+    def take(self, rows: Ints | slice) -> "_Factor":
+        return _Factor(self.level[rows], self.shares)
 
     def rarity(self, share: Floats) -> Floats:
         return 1 / (len(self.shares) * self.shares[self.level])
@@ -86,6 +104,10 @@ class CheckDesign:
             if name in used
         }
         return cls(sorted(laws.aspects, key=lambda aspect: aspect.kind == TIME), covariates)
+
+    def take(self, rows: Ints | slice) -> "CheckDesign":
+        """These rows, with the ranks and shares that they have in the whole."""
+        return CheckDesign(self.aspects, {k: v.take(rows) for k, v in self.covariates.items()})
 
     def loadings(self, rows: Ints | slice) -> Loadings:
         contrasts = {name: each.contrasts(rows) for name, each in self.covariates.items()}

@@ -11,9 +11,11 @@ import numpy as np
 
 from gofcore.contract.loadings import orthonormal
 from gofcore.contract.row_laws import Fitted, RowDistributions, RowLaws
+from gofcore.limits import LARGE_ROWS
 from gofcore.observations import Observations
 from gofcore.records import Floats, Status, array, transient
 from gofcore.statistic import testability
+from gofcore.statistic.binned import BinnedGram, binned_test
 from gofcore.statistic.check_statistics import CheckStatistics, RowFeatures
 from gofcore.statistic.curves import SCORES, choose_score
 from gofcore.statistic.factored import FactoredGram, factor
@@ -26,6 +28,7 @@ from gofcore.units import Units
 @dataclass(frozen=True, eq=False)
 class Gram:
     """`shares`, `factored`, `model` and `observed` are the law's, and absent if there is none.
+    A large sample has `binned` in place of `factored`.
     `has_model` says whether the model implies a null covariance, built or not."""
 
     kernel: str
@@ -38,6 +41,7 @@ class Gram:
     bandwidth: float | None = None
     shares: tuple[float, ...] = ()
     factored: FactoredGram | None = None
+    binned: BinnedGram | None = None
     model: NullModel | None = None
     observed: Floats | None = array(
         "statistic of each part; the indicator part in units of exp(log_unit)", "part", default=None
@@ -49,6 +53,11 @@ class Gram:
     @property
     def has_law(self) -> bool:
         return bool(self.shares)
+
+    @property
+    def forms(self) -> FactoredGram | BinnedGram | None:
+        """Whichever of the two holds the kernel on the bins."""
+        return self.factored or self.binned
 
     @property
     def provider(self) -> RowLaws:
@@ -69,6 +78,14 @@ class Gram:
     def row_features(self) -> RowFeatures:
         return RowFeatures.of(self.provider)
 
+    @np.errstate(all="ignore")
+    def by_rows(self) -> "Gram":
+        """With the `factored` form that drawing needs, however large the sample."""
+        if self.binned is None or (laws := self.provider.distributions) is None:
+            return self
+        draft = replace(self, binned=None, model=None, observed=None, checks=None)
+        return _with_law(draft, laws, find_kernel(self.kernel, self.bandwidth), lambda _: True)
+
     def refused(self, status: Status, message: str) -> "Gram":
         return replace(self, status=status, message=message, warnings=(), laws=None)
 
@@ -82,9 +99,11 @@ def build_gram(
     bandwidth: float | None = None,
     *,
     needs_model: Callable[[Gram], bool] = lambda draft: True,
+    by_rows: bool = False,
 ) -> Gram:
     """`needs_model` sees the Gram before it has any numbers, and can spare it the model's null
-    covariance. The statistics are the same either way."""
+    covariance. The statistics are the same either way. `by_rows` spares a large sample the bins,
+    if it is to be drawn from."""
     definition = find_kernel(kernel, bandwidth)
     laws = fit.laws_on(sample) if fit.status == "ok" else None
     rows = laws.sample if laws else sample
@@ -106,6 +125,12 @@ def build_gram(
     draft = replace(draft, warnings=tuple(testability.roughness(laws)), laws=laws)
     if laws.distributions is None:
         return _with_checks_alone(replace(draft, shares=()), laws)
+    # A cluster's rows lie all over the sample, and an irregular law needs refits.
+    may_bin = not by_rows and len(laws.mass) > LARGE_ROWS and rows.cluster is None
+    if may_bin and laws.is_regular:
+        found = binned_test(laws.distributions, score, definition, draft.has_model)
+        if found is not None:
+            return replace(draft, **found._asdict())
     return _with_law(draft, laws.distributions, definition, needs_model)
 
 

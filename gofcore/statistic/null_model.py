@@ -3,7 +3,7 @@
 Formula: docs/method.md, "Calibrations".
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,13 +27,19 @@ class NullModel:
     within: Floats = array("null variance about the bin's average", "bin")
     bin_weights: Floats | None = array("indicator kernel: weight of the squared average", "bin")
 
+    @classmethod
+    def on_grid(cls, grid: Grid, cell_weights: Floats | None) -> "NullModel":
+        found = grid.covariance
+        assert found is not None
+        weights = None if cell_weights is None else grid.bins.weights(cell_weights, found.profile)
+        return cls(grid.resolved, found.between, found.within, weights)
+
 
 def null_model_and_checks(
     rows: PlacedRows, grid: Grid, cell_weights: Floats | None, features: RowFeatures | None
 ) -> tuple[NullModel, CheckStatistics | None]:
-    assert grid.covariance is not None
-    laws, nodes, on_grid = rows.laws, grid.bins.nodes, grid.covariance
-    between, checks, bins = on_grid.between, None, len(nodes)
+    laws, nodes, model = rows.laws, grid.bins.nodes, NullModel.on_grid(grid, cell_weights)
+    checks, bins = None, len(nodes)
     # Where the rows' laws differ by more than a shift, only a list of outcomes has their scores.
     needs_projecting = laws.shift_columns is None and not rows.censored
     if needs_projecting or features:
@@ -41,8 +47,7 @@ def null_model_and_checks(
         size = _LISTED_FOR_LAW if needs_projecting else for_checks
         listed = listed_covariance(laws, rows.score, rows.positions, nodes, features, size)
         if needs_projecting:
-            between = listed.projected[:bins, :bins]
+            model = replace(model, covariance=listed.projected[:bins, :bins])
         if features:
             checks = features.under_model(FeatureCovariance(listed.projected, listed.before[bins:]))
-    weights = None if cell_weights is None else grid.bins.weights(cell_weights, on_grid.profile)
-    return NullModel(grid.resolved, between, on_grid.within, weights), checks
+    return model, checks

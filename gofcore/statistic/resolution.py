@@ -3,6 +3,7 @@
 Formula: docs/method.md, "Calibrations".
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,13 +52,14 @@ class PlacedRows:
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A sweep whose knots, besides the pieces' ends, are `extra_knots`, and its cells in bins.
-    If it was laid for the model: the covariance there, the weights by which the bins were judged,
-    and whether they were fine enough."""
+    `size` is the number of bins that was asked for. If it was laid for the model: the covariance
+    there, the weights by which the bins were judged, and whether they were fine enough."""
 
     information: Information
     extra_knots: Floats
     sweep: Sweep
     bins: Bins
+    size: int
     covariance: ModelCovariance | None = None
     uniform: CellWeights | None = None
     resolved: bool = True
@@ -82,7 +84,14 @@ def _unresolved_share(model: ModelCovariance, bins: Bins, uniform: CellWeights) 
     return float(within / (within + weights @ variances)) if within else 0.0
 
 
-def lay_grid(rows: PlacedRows, kernel: Kernel, *, for_model: bool) -> Grid:
+def lay_grid(
+    rows: PlacedRows,
+    kernel: Kernel,
+    *,
+    for_model: bool,
+    instead: Callable[[PlacedRows, Sweep, Bins], ModelCovariance] | None = None,
+) -> Grid:
+    """`instead` gives another covariance than the model's for the bins to resolve."""
     score, curves, size = rows.score, rows.curves, kernel.bins
     information = locate_information(curves, rows.laws.mass, score, rows.censored)
     kinks = kernel.weight.knots(curves, score, rows.laws.sample.n) if kernel.weight else np.empty(0)
@@ -93,10 +102,11 @@ def lay_grid(rows: PlacedRows, kernel: Kernel, *, for_model: bool) -> Grid:
         bins = tile(sweep, nodes, score.scale)
         extra_knots = np.unique(np.concatenate([nodes, kinks, information.extra_knots]))
         if not for_model:
-            return Grid(information, extra_knots, sweep, bins)
-        covariance, uniform = _covariance(rows, sweep, bins), UNIFORM.cells(sweep, curves, score, 0)
+            return Grid(information, extra_knots, sweep, bins, size)
+        covariance = (instead or _covariance)(rows, sweep, bins)
+        uniform = UNIFORM.cells(sweep, curves, score, 0)
         unresolved = _unresolved_share(covariance, bins, uniform)
         if not unresolved > _REFINE_ABOVE or size >= _MOST_BINS:
             resolved = unresolved <= _UNRESOLVED_ABOVE
-            return Grid(information, extra_knots, sweep, bins, covariance, uniform, resolved)
+            return Grid(information, extra_knots, sweep, bins, size, covariance, uniform, resolved)
         size = min(size * (2 if unresolved < _UNRESOLVED_ABOVE else 8), _MOST_BINS)
