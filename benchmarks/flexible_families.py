@@ -47,10 +47,14 @@ def whole_test(name, time, event):
 CONTESTANTS = (whole_test, lifelines_fit, surpyval_fit)
 
 
+def cure_sample(n):
+    roles, _ = Design.of(DESIGN).observe(law_from(TRUTH), np.random.default_rng(1), n)
+    return {"time": roles["time"], "event": roles["event"]}
+
+
 def contest(name, n):
     warnings.simplefilter("ignore")
-    roles, _ = Design.of(DESIGN).observe(law_from(TRUTH), np.random.default_rng(1), n)
-    logliks = {}
+    roles, logliks = cure_sample(n), {}
 
     def run(contestant, size):
         logliks[contestant] = contestant(name, roles["time"][:size], roles["event"][:size])

@@ -217,7 +217,7 @@ def test_the_part_holds_all_rare_events_and_rare_levels_and_stands_for_the_whole
     for score in ("hazard", "conditional"):
         rows, gain = Survey.of(laws, score).part(3000)
         needed = np.flatnonzero(sample.event | (sample.variables[:, 0] == 1))
-        assert 100 < len(needed) < 300 and len(rows) <= 3000
+        assert 100 < len(needed) < 300 and 2700 < len(rows) < 3010
         assert np.isin(needed, rows[gain == 1]).all()
         assert gain.sum() == pytest.approx(40_000)
         assert gain @ sample.low[rows] == pytest.approx(sample.low.sum(), rel=0.005)

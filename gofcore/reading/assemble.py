@@ -236,6 +236,7 @@ def assemble(table: Table, options: Options) -> Observations:
     rows, recording = unround(
         table, recording, options.window_edges, rows, count, ends.turned[valid]
     )
+    del ends  # as below, a large sample has no room for copies that are done with
     used = ~rows.uninformative()
     if not used.any():
         raise InputError(
@@ -263,7 +264,9 @@ def assemble(table: Table, options: Options) -> Observations:
     if above_limit.any():
         by_row["above_limit"] = above_limit
 
-    rows, by_row = rows.take(used).within_windows(), {k: v[used] for k, v in by_row.items()}
+    if not used.all():
+        rows, by_row = rows.take(used), {name: values[used] for name, values in by_row.items()}
+    rows = rows.within_windows()
     factors, matrix = _variables(table, covariates, in_table[used])
     rows, design, score = _name_design(table, rows, options)
     table.warnings += rare_level_warnings(
@@ -273,8 +276,11 @@ def assemble(table: Table, options: Options) -> Observations:
     sampling = [name for name in ("weight", "cluster", "cause") if name in by_row]
     tie_breakers = [by_row[name] for name in (*sampling, "count")]
     order = _canonical_order(rows, by_row["group"], [*tie_breakers, *matrix.T])
-    rows, matrix = rows.take(order).shifted(shift), matrix[order]
-    by_row = {name: values[order] for name, values in by_row.items()}
+    del count, group, in_table, as_given, tie_breakers
+    rows, matrix = rows.take(order), matrix[order]
+    rows = rows.shifted(shift)
+    for name in by_row:
+        by_row[name] = by_row[name][order]
     provenance = Provenance(
         dropped_rows=table.row_numbers[table.invalid()],
         dropped_reasons=table.reasons(),

@@ -21,6 +21,7 @@ from gofcore.statistic.resolution import PlacedRows
 
 _SLABS = 2 * int(TAIL_DEPTH) + 1  # of the axis, one logit wide; the outermost take all beyond
 _SLAB_SHARE = 0.15  # of the part: about a hundred rows for each slab that has any
+_TOP_UPS = 2  # fill the part to within a few percent
 
 
 class Part(NamedTuple):
@@ -112,6 +113,9 @@ class Survey:
     def part(self, size: int) -> Part:
         """About so many rows, evenly along the sorted sample, and the same ones every time."""
         chance = self.share * size
+        for _ in range(_TOP_UPS):  # what a row gets beyond certainty goes to the others
+            np.minimum(chance, 1.0, out=chance)
+            chance *= size / chance.sum()
         chance[self.outermost] = 1.0
         certain = np.flatnonzero(chance >= 1)
         chance[certain] = 0.0

@@ -33,3 +33,5 @@ def read_parquet(content: bytes, request: Request, source: str) -> Table:
         raise InputError(
             f"{source} cannot be read as a Parquet file ({error}). Save it again, or as CSV."
         ) from None
+    finally:
+        pyarrow.default_memory_pool().release_unused()  # or it keeps all that decoding took
