@@ -9,8 +9,7 @@ CHUNK_ROWS = 4096  # keeps a stencil's worth of temporaries in the cache
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def chunks(rows: int, times: int = 1) -> list[slice]:
-    size = times * CHUNK_ROWS
+def chunks(rows: int, size: int = CHUNK_ROWS) -> list[slice]:
     return [slice(start, start + size) for start in range(0, rows, size)]
 
 

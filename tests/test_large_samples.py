@@ -27,7 +27,7 @@ def forced(monkeypatch):
     monkeypatch.setattr(gram, "LARGE_ROWS", 5000)
     monkeypatch.setattr(binned, "PART_ROWS", 3000)
     monkeypatch.setattr(binned, "ROWS_PER_FEATURE", 10)
-    monkeypatch.setattr(binned, "_SWEEP_CHUNKS", 1)
+    monkeypatch.setattr(binned, "_SWEEP_ROWS", 4000)
 
 
 def observed(design, time, rng):

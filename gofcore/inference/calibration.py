@@ -10,7 +10,6 @@ import numpy as np
 from gofcore.contract.aspects import LAW
 from gofcore.errors import InputError, require_choice
 from gofcore.inference.choice import (
-    always_draws,
     automatic_choice,
     is_irregular,
     large_sample_choice,
@@ -19,7 +18,14 @@ from gofcore.inference.comparisons import Comparison
 from gofcore.inference.misfit_size import measure_misfit
 from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.inference.multipliers import MULTIPLIERS
-from gofcore.inference.nulls import MOST_FAILURES, NOTABLE_FAILURES, NULLS, Calibrated, PendingTest
+from gofcore.inference.nulls import (
+    ALWAYS_DRAWN,
+    MOST_FAILURES,
+    NOTABLE_FAILURES,
+    NULLS,
+    Calibrated,
+    PendingTest,
+)
 from gofcore.inference.outcome import Outcome
 from gofcore.limits import MAX_DRAWS, MAX_SEED, require_whole_number
 from gofcore.statistic.gram import Gram
@@ -119,7 +125,8 @@ def calibrate(
     with_size: bool = True,
 ) -> Outcome:
     calibration, warnings = _choose_calibration(gram, settings.calibration)
-    if always_draws(settings.calibration) or calibration == "refit":
+    # A large sample has the limit of "leverage" only where that is its default.
+    if calibration in ALWAYS_DRAWN or (calibration == "leverage" and gram.has_model):
         gram = gram.by_rows()
     blank = Outcome(
         gram.status,

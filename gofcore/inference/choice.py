@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gofcore.contract.row_laws import Fitted
-from gofcore.inference.nulls import NULLS
+from gofcore.inference.nulls import ALWAYS_DRAWN, NULLS
 from gofcore.observations import Observations
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.gram import Gram, build_gram
@@ -45,11 +45,6 @@ def _refits(gram: Gram, asked: str, has_checks: bool) -> bool:
     return not NULLS["refit"].obstacle(gram) and (is_irregular(gram) or _is_small(gram, has_checks))
 
 
-def always_draws(asked: str) -> bool:
-    """A bootstrap that is asked for by name is drawn, however large the sample."""
-    return asked not in ("auto", "model")
-
-
 def large_sample_choice(gram: Gram) -> str:
     coarse = gram.model is not None and not gram.model.resolved
     return "model" if gram.has_model and not coarse else "leverage"
@@ -77,7 +72,7 @@ def gram_for(
         return not all_refit(draft, has_checks=bool(draft.provider.aspects))
 
     build = partial(build_gram, sample, fit, kernel, score, bandwidth)
-    gram = build(needs_model=needs_model, by_rows=any(map(always_draws, calibrations)))
+    gram = build(needs_model=needs_model, by_rows=bool({*ALWAYS_DRAWN} & {*calibrations}))
     spared = gram.factored is not None and gram.has_model and gram.model is None
     if spared and not all_refit(gram, has_checks=gram.checks is not None):
         return build(by_rows=True)  # the fit absorbed every check

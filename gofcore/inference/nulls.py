@@ -20,6 +20,7 @@ from gofcore.inference.stopping import LEAST_PLAIN_P, bar_after
 from gofcore.records import Floats
 from gofcore.statistic.gram import Gram
 
+ALWAYS_DRAWN = ("multiplier", "refit")  # from all rows, however large the sample
 MOST_REFIT_SUBJECTS = 2_000_000  # a count is drawn as that many rows, which must fit in memory
 # Shares of the refits that fail: warn above the first, and give no p-value above the second.
 NOTABLE_FAILURES, MOST_FAILURES = 0.05, 0.8
@@ -114,7 +115,7 @@ def _from_draws(test: PendingTest, draws: Floats) -> Calibrated:
 
 def _by_multipliers(test: PendingTest, leverage: bool) -> Calibrated:
     if binned := test.gram.binned:
-        assert leverage and binned.adjusted, "only `auto` takes a bootstrap's limit"
+        assert leverage and binned.adjusted, "this Gram has no rows to draw from"
         return _by_limit(test, ModelLaw(binned, binned.adjusted))
     draws = test.law_draws(leverage=True) if leverage else test.plain_draws
     if test.gram.checks:

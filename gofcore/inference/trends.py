@@ -12,6 +12,7 @@ from gofcore.arithmetic import chunks, symmetric_root
 from gofcore.contract.loadings import Loadings, LoadingsOf, orthonormal
 from gofcore.contract.row_laws import RowLaws
 from gofcore.inference.misfit import BAND_DRAWS
+from gofcore.limits import LARGE_ROWS
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, array
 from gofcore.risk_sets import mass_below
@@ -66,7 +67,7 @@ def _band_rows(gram: Gram) -> tuple[RowLaws, Floats, Floats | None]:
     for the effect of all rows."""
     if gram.binned is None or (whole := gram.provider.distributions) is None:
         return gram.provider, gram.basis, None
-    part, pieces = whole.take(gram.binned.rows, gram.binned.gain), chunks(len(whole.mass), times=2)
+    part, pieces = whole.take(gram.binned.rows, gram.binned.gain), chunks(len(whole.mass))
     effect = [whole.scores_of(RowEnds.of(whole.sample).take(some), some)[1] for some in pieces]
     return part, orthonormal(part.scores(), part.mass), np.concatenate(effect)
 
@@ -82,7 +83,7 @@ def locate_trends(gram: Gram, seed: int) -> Trends | None:
     scale = (1 if laws.effect_delays else -1) / np.sqrt(mass @ effect**2 / mass.sum())
     gain = leverage_gain(units, basis)
     normals = np.random.default_rng(seed).standard_normal((_POINTS, BAND_DRAWS))
-    scaled, pieces, found = mass * effect * scale, chunks(len(mass), times=16), {}
+    scaled, pieces, found = mass * effect * scale, chunks(len(mass), LARGE_ROWS), {}
     for at, (name, values) in enumerate(zip(sample.levels, sample.variables.T, strict=True)):
         cuts = _cuts(values)
         up_to = in_part = _up_to(cuts, values, mass)

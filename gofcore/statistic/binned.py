@@ -29,7 +29,7 @@ from gofcore.statistic.weights import integrate_square
 # So many rows give a variance to about 2%, which moves a p-value less than 999 draws do. Each
 # feature adds some, as the rows that are rare in one covariate are not those of the next.
 PART_ROWS, ROWS_PER_FEATURE = 10_000, 40
-_SWEEP_CHUNKS = 16  # each sweep sorts the part's knots again, so it takes several times as many
+_SWEEP_ROWS = 1 << 17  # each sweep sorts the part's knots again, so it takes several times as many
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ def _summed_curve(laws: RowDistributions, score: str, knots: Floats) -> Floats:
     left end, at the right end, and its average. The scores sum to zero at the fit, so projection
     would leave it as it is."""
     scale, total = SCORES[score].scale, np.zeros((3, len(knots), 1))
-    for some in chunks(len(laws.mass), times=_SWEEP_CHUNKS):
+    for some in chunks(len(laws.mass), _SWEEP_ROWS):
         curves = PlacedRows.of(laws.take(some), score).curves
         sweep = plan_sweep(curves, scale, knots)
         left, right = sweep.values(laws.mass[some][curves.row, None])

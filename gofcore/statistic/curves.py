@@ -98,7 +98,7 @@ def _pieces(*kinds: tuple[Floats, Floats, Floats, Floats]) -> RowCurves:
     """Curves from kinds of piece, each one (start, end, rise, variance) per row."""
     start, end, rise, variance = map(np.concatenate, zip(*kinds, strict=True))
     row = np.tile(np.arange(len(kinds[0][0])), len(kinds))
-    kept = rise != 0
+    kept = np.flatnonzero(rise != 0)  # quicker to take by than a mask
     return RowCurves(row[kept], start[kept], end[kept], rise[kept], variance[kept])
 
 

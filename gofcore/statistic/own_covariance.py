@@ -15,6 +15,8 @@ from gofcore.statistic.check_statistics import RowFeatures
 from gofcore.statistic.resolution import PlacedRows
 from gofcore.units import leverage_gain
 
+_BLOCK_ROWS = 1024  # whose averages in a hundred bins stay in the cache
+
 
 def _averages_off_basis(
     rows: PlacedRows, binned: BinnedCurves, basis: Floats
@@ -54,7 +56,7 @@ def own_covariance(
     blocks = [(_averages_off_basis(rows, binned, basis), of_law)]
     blocks += [(features.projected(basis).of_rows, of_checks)] if features else []
     joint = np.zeros((len(nodes) + (len(features.owner) if features else 0),) * 2)
-    for some in chunks(len(root)):
+    for some in chunks(len(root), _BLOCK_ROWS):
         stacked = np.vstack([of_rows(some) * gain[some] for of_rows, gain in blocks])
         joint += stacked @ stacked.T
     # Only in a centred curve is a falling piece a window, which takes variance away.

@@ -120,8 +120,11 @@ def has_listable_outcomes(sample: Observations) -> bool:
         return True
     if sample.is_inspected_once or shared_edges(sample, slice(1000)) is None:
         return False
-    edges = shared_edges(sample)
-    return edges is not None and len(edges) * len(_distinct_rows(sample)[0]) <= _MOST_CELL_OUTCOMES
+    if (edges := shared_edges(sample)) is None:
+        return False
+    # Kinds of row are slow to count, and a part of a long sample mostly shows too many.
+    parts = [sample.take(slice(None, None, 100)), sample]
+    return all(len(edges) * len(_distinct_rows(each)[0]) <= _MOST_CELL_OUTCOMES for each in parts)
 
 
 def _cells(laws: RowDistributions) -> PossibleRows:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from gofcore.arithmetic import chunks, even_lots
+from gofcore.arithmetic import CHUNK_ROWS, chunks, even_lots
 from gofcore.contract.axis import TAIL_DEPTH
 from gofcore.contract.loadings import tilt_units
 from gofcore.contract.row_laws import RowDistributions
@@ -85,7 +85,7 @@ class Survey:
         size, design = len(laws.mass), CheckDesign.of(laws) if laws.aspects else None
         variances, slab = np.empty((2, size)), np.empty(size, np.uint8)
         starts, ends, sums, spread = [], [], np.zeros(0), 0.0
-        for some in chunks(size, times=2):
+        for some in chunks(size, 2 * CHUNK_ROWS):
             rows = PlacedRows.of(laws.take(some), score)
             curves, mass = rows.curves, rows.laws.mass
             variances[:, some], slab[some] = _variances(rows), _slabs(rows)
