@@ -28,6 +28,7 @@ browser:
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/against_peers.py
+	$(BIN)/python benchmarks/large_samples.py
 	$(BIN)/python benchmarks/flexible_families.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/against_surpyval.py timing

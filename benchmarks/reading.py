@@ -15,7 +15,7 @@ import pandas as pd
 from measuring import print_row, seconds, use_one_thread
 from samples import columns
 
-ROWS, ROUNDS = 1_000_000, 5
+ROWS, ROUNDS = 1_000_000, 3
 TIMED = """
 import sys, time
 from gofcore import read_sample

@@ -188,10 +188,6 @@ class Observations:
         taken = {name: values[rows] for name, values in present.items()}
         return replace(self.plain(), **taken, limit_rows=None)
 
-    def raised(self, gain: Floats | float) -> "Observations":
-        """With the counts times `gain`, for rows that stand for others too."""
-        return replace(self.plain(), count=self.count * gain)
-
     def as_counts(self) -> "Observations":
         """The rows that inform a law of whole numbers, which are `limit_rows` too."""
         return self if self.limit_rows is None else _with_limit_rows(self, self.limit_rows)

@@ -150,17 +150,25 @@ def test_bad_configs_are_refused(config, message):
         load(**config)
 
 
+def bootstrap_demand(folder, **settings):
+    datasets = {"x": {"path": str(folder / "x.csv"), **settings}}
+    return dataset_demand("bootstrap", load(datasets=datasets)["datasets"]["x"])
+
+
 def test_demands_grow_with_the_input(tmp_path):
     demands = []
     for size in (10**4, 10**8):
         with (tmp_path / "x.csv").open("wb") as file:
             file.truncate(size)
-        dataset = load(datasets={"x": {"path": str(tmp_path / "x.csv")}})["datasets"]["x"]
-        demands.append(dataset_demand("bootstrap", dataset))
+        demands.append(bootstrap_demand(tmp_path))
     small, large = demands
-    assert (
-        small.threads < large.threads
-        and small.mem_mb < large.mem_mb
-        and small.runtime < large.runtime
-    )
+    assert small.mem_mb < large.mem_mb and small.runtime < large.runtime
+    assert small.threads == large.threads == 1
+    for keeping_rows in (
+        {"calibration": "multiplier"},
+        {"columns": {"cluster": "site"}},
+        {"families": ["cox"]},
+    ):
+        drawn = bootstrap_demand(tmp_path, **keeping_rows)
+        assert drawn.threads > 1 and drawn.mem_mb > 2 * large.mem_mb
     assert small.is_short and not large.is_short

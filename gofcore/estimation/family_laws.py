@@ -136,8 +136,8 @@ class FamilyLaws(ABC):
         part = object.__new__(type(self))
         kept = (*self._OF_THE_WHOLE, "family", "spread", "aspects", "typical")
         vars(part).update({name: getattr(self, name) for name in kept})
-        part.sample, part.mass = self.sample.take(rows).raised(gain), self.mass[rows] * gain
-        part.theta = take_rows(self.theta, rows)
+        part.sample = replace(self.sample.take(rows), count=self.sample.count[rows] * gain)
+        part.mass, part.theta = self.mass[rows] * gain, take_rows(self.theta, rows)
         return part
 
     def positions(

@@ -97,12 +97,12 @@ class Likelihood:
         lost = len(model.held)
         self.spans = [slice(span.start - lost, span.stop - lost) for span in model.spans]
 
-    def take(self, rows: Ints | slice, gain: Floats | float) -> "Likelihood":
-        """Of these rows, with their counts times `gain`, along the same directions."""
-        part, model = copy.copy(self), self.model.take(rows)
+    def take(self, rows: Ints | slice, sample: Observations, mass: Floats) -> "Likelihood":
+        """Of these rows, which are `sample` and have `mass`, along the same directions."""
+        part = copy.copy(self)
         vars(part).pop("_chunks", None)
-        part.sample, part.mass = model.sample.raised(gain), self.mass[rows] * gain
-        part.model = replace(model, sample=part.sample)
+        part.sample, part.mass = sample, mass
+        part.model = replace(self.model.take(rows), sample=sample)
         part.whitened = [columns[rows] for columns in self.whitened]
         return part
 

@@ -34,7 +34,7 @@ class ParametricLaws(FamilyLaws):
 
     def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
         part = super().take(rows, gain)
-        part.likelihood = self.likelihood.take(rows, gain)
+        part.likelihood = self.likelihood.take(rows, part.sample, part.mass)
         part.model = part.likelihood.model
         return part
 

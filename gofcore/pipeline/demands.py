@@ -8,16 +8,20 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from gofcore.limits import LARGE_ROWS
+
 # Per million rows: megabytes and minutes.
 _RATES = {
-    "ingest": (1000, 1.0),
+    "ingest": (700, 0.5),
     "fit": (700, 3.0),
     "answers": (700, 10.0),
-    "gram": (2500, 2.0),
-    "bootstrap": (2500, 1.0),
-    "advice": (2500, 30.0),
-    "report": (1500, 2.0),
+    "gram": (700, 1.0),
+    "bootstrap": (700, 0.5),
+    "advice": (1000, 30.0),
+    "report": (700, 1.0),
 }
+# The same for a test that keeps all rows. If the config does not show that, a retry gets more.
+_RATES_BY_ROWS = {"gram": (2500, 2.0), "bootstrap": (2500, 1.0), "advice": (2500, 30.0)}
 _BASE_MEGABYTES, _BASE_MINUTES = 600, 3
 _BYTES_PER_ROW, _BYTES_PER_PACKED_ROW = 12, 4
 _PACKED = (
@@ -42,9 +46,17 @@ def _rows(dataset: dict[str, Any]) -> float:
     return size / (_BYTES_PER_PACKED_ROW if packed else _BYTES_PER_ROW)
 
 
+def _keeps_rows(stage: str, dataset: dict[str, Any]) -> bool:
+    """Whether the job may hold more than sums by bin, even of a large sample."""
+    is_drawn = stage != "gram" and dataset["calibration"] not in ("auto", "model")
+    return is_drawn or "cluster" in dataset["columns"] or "cox" in str(dataset["families"])
+
+
 def dataset_demand(stage: str, dataset: dict[str, Any]) -> Demand:
-    rows, (megabytes, minutes) = _rows(dataset), _RATES[stage]
-    drawn = rows * max(dataset["bootstrap"]["draws"] / 1000, 1)
+    rows, keeps_rows = _rows(dataset), _keeps_rows(stage, dataset)
+    megabytes, minutes = (_RATES | _RATES_BY_ROWS if keeps_rows else _RATES)[stage]
+    drawn = rows if keeps_rows else min(rows, LARGE_ROWS)
+    drawn *= max(dataset["bootstrap"]["draws"] / 1000, 1)
     is_bootstrap = stage == "bootstrap"
     # Small samples may be refitted, at about a minute for a million rows times draws.
     refitted = {"refit": rows, "auto": min(rows, 1000)}.get(dataset["calibration"], 0)
@@ -53,9 +65,9 @@ def dataset_demand(stage: str, dataset: dict[str, Any]) -> Demand:
         threads=min(1 + int(drawn / _SHORT_ROWS), _MOST_THREADS) if is_bootstrap else 1,
         mem_mb=math.ceil(_BASE_MEGABYTES + megabytes * rows / 1e6),
         runtime=math.ceil(
-            _BASE_MINUTES + refit_minutes + minutes * (drawn if is_bootstrap else rows) / 1e6
+            _BASE_MINUTES + refit_minutes + minutes * max(rows, drawn * is_bootstrap) / 1e6
         ),
-        is_short=drawn < _SHORT_ROWS,
+        is_short=max(rows, drawn) < _SHORT_ROWS,
     )
 
 

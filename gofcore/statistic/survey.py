@@ -85,7 +85,7 @@ class Survey:
         size, design = len(laws.mass), CheckDesign.of(laws) if laws.aspects else None
         variances, slab = np.empty((2, size)), np.empty(size, np.uint8)
         starts, ends, sums, spread = [], [], np.zeros(0), 0.0
-        for some in chunks(size, 2 * CHUNK_ROWS):
+        for some in chunks(size, 4 * CHUNK_ROWS):
             rows = PlacedRows.of(laws.take(some), score)
             curves, mass = rows.curves, rows.laws.mass
             variances[:, some], slab[some] = _variances(rows), _slabs(rows)
