@@ -10,7 +10,6 @@ import gofcore
 from gofcore.simulation.designs import Design
 from gofcore.simulation.laws import law_from
 
-ROWS = 1000
 TRUTH = {"family": "cure", "params": {"cured": 0.3, "shape": 1.5, "scale": 1}}
 DESIGN = {"follow_up": {"family": "uniform", "params": {"low": 1, "high": 6}}}
 MODELS = {
@@ -64,7 +63,8 @@ def contest(name, n):
     for contestant, size in zip(CONTESTANTS, (n, 200, 200), strict=True):
         run(contestant, size)
     contestants = [partial(run, contestant, n) for contestant in CONTESTANTS]
-    times = medians(*contestants, rounds=5, warm_ups=0)
+    rounds = 1 if name == "spline" and n > 1000 else 3  # lifelines is very slow there
+    times = medians(*contestants, rounds=rounds, warm_ups=0)
     return times, [logliks[whole_test] - logliks[peer] for peer in CONTESTANTS[1:]]
 
 
@@ -73,6 +73,7 @@ if __name__ == "__main__":
     header = ("gofcore's test", "lifelines' fit", "SurPyval's fit", "ratio to the quicker")
     print_row("model", "n", *header, "log-likelihood above theirs", header=True)
     for name in MODELS:
-        (times, leads), _ = isolated(contest, name, ROWS)
-        ratio, above = times[0] / min(times[1:]), ", ".join(f"{lead:.0e}" for lead in leads)
-        print_row(name, f"{ROWS:,}", *map(seconds, times), f"{ratio:.2f}", above)
+        for n in (1000, 100_000):
+            (times, leads), _ = isolated(contest, name, n)
+            ratio, above = times[0] / min(times[1:]), ", ".join(f"{lead:.0e}" for lead in leads)
+            print_row(name, f"{n:,}", *map(seconds, times), f"{ratio:.2f}", above)
