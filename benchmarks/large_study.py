@@ -58,6 +58,14 @@ def visits(rng, n):
     return {"lower": time // gap * gap, "upper": (time // gap + 1) * gap}
 
 
+def rounded_days(rng, n):
+    """Few events before one closing day, each known only to its day."""
+    x = rng.normal(size=n)
+    time = 5000 * rng.weibull(1.5, n) * np.exp(0.3 * x)
+    day = np.minimum(np.floor(time), 365)
+    return {"lower": day, "upper": np.where(day < 365, day + 1, np.inf), "covariates": {"x": x}}
+
+
 def weighted(make):
     return lambda rng, n: make(rng, n) | {"weight": rng.lognormal(0, 0.7, n)}
 
@@ -71,6 +79,7 @@ CELLS = {
     f"{RARE_EVENTS} events, a covariate, weights": (weighted(rare_events), "cvm"),
     f"a level of {RARE_ROWS} rows": (rare_level, "cvm"),
     f"a level of {RARE_ROWS} rows, weights": (weighted(rare_level), "cvm"),
+    "2% events, rounded, a covariate": (rounded_days, "cvm"),
 }
 
 

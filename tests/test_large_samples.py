@@ -49,6 +49,7 @@ def observed(design, time, rng):
         "current status": ({"inspection": end / 2, "event": time <= end / 2}, everyone),
         "visits": ({"lower": time // gap * gap, "upper": (time // gap + 1) * gap}, everyone),
         "one partition": ({"lower": time // 0.25 / 4, "upper": (time // 0.25 + 1) / 4}, everyone),
+        "early end": ({"time": np.minimum(time, 0.1), "event": time <= 0.1}, everyone),
         "ties": ({"time": np.ceil(time * 500) / 500}, everyone),
     }[design]
 
@@ -132,6 +133,14 @@ def test_p_values_agree_with_the_drawn_ones(forced, design, kernel, extras):
     sample = sample_of(design, *extras)
     grams = both_ways(sample, gofcore.fit(sample, "weibull"), kernel)
     assert_same_statistics(*grams)
+    assert_same_p_values(*grams)
+
+
+def test_rows_censored_at_one_time_add_no_variance_within_the_bins_after_it(forced):
+    sample = sample_of("early end")
+    grams = both_ways(sample, gofcore.fit(sample, "weibull"), "cvm", "conditional")
+    limit = grams[0].binned.plain
+    assert not limit.within[grams[0].binned.nodes >= grams[1].factored.curves.start.max()].any()
     assert_same_p_values(*grams)
 
 

@@ -99,13 +99,22 @@ class BinnedCurves:
             rises[:, 1:] += half
         return rises.cumsum(axis=1)
 
-    def within(self, weight: Floats) -> Floats:
+    def within(self, weight: Floats, *, partial_only: bool = False) -> Floats:
         """Each bin's weighted sum of the pieces' variances about their averages there. A falling
-        piece, a window, counts negative. Bins crossed whole add too little to count."""
+        piece, a window, counts negative. Bins crossed whole add too little to count.
+
+        `partial_only` leaves out a ramp's first and last bin too, if it fills them. Where all rows
+        are censored at one node, their ramps would count there and their windows would not.
+        """
+        longest = 1 - 1e-9 if partial_only else np.inf
         total = sum(
             np.bincount(
                 at,
-                weight[piece] * rise * np.abs(rise) * (centre * (1 - centre) - covered / 6),
+                weight[piece]
+                * rise
+                * np.abs(rise)
+                * (centre * (1 - centre) - covered / 6)
+                * ~(covered > longest),
                 self.size + 1,
             )
             for piece, at, rise, centre, covered in self.parts

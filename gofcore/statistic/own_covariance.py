@@ -61,4 +61,5 @@ def own_covariance(
         joint += stacked @ stacked.T
     # Only in a centred curve is a falling piece a window, which takes variance away.
     signs = 1.0 if rows.score.centred else np.sign(curves.rise)
-    return joint, np.maximum(binned.within(of_law[curves.row] ** 2 * signs), 0.0)
+    within = binned.within(of_law[curves.row] ** 2 * signs, partial_only=True)
+    return joint, np.maximum(within, 0.0)
