@@ -122,6 +122,8 @@ def agreement(trials=AGREEMENT_TRIALS):
             (large, ours), (exact, drawn) = tested(fit, kernel), tested(fit, kernel, by_rows=True)
             unit = np.exp(large.forms.log_unit - exact.forms.log_unit)
             change = np.abs(large.observed * unit / exact.observed - 1).max()
+            if exact.checks:
+                change = max(change, *np.abs(large.checks.observed / exact.checks.observed - 1))
             changes.append([change, abs(ours.p_value - drawn.p_value)])
             p = np.clip(ours.p_multiplier, 0.001, 0.999)
             gaps.append((ours.p_multiplier - drawn.p_multiplier) / np.sqrt(p * (1 - p) / 999))

@@ -13,13 +13,13 @@ from gofcore.inference.trends import locate_trends
 from gofcore.limits import LARGE_ROWS
 from gofcore.pipeline.codec import Node
 from gofcore.statistic import binned, gram
-from gofcore.statistic.features import mid_ranks
+from gofcore.statistic.features import tallied_ranks
 from gofcore.statistic.gram import Gram, build_gram
 from gofcore.statistic.survey import Survey
 
 ROWS = 9000
 # The bounds of docs/method.md, which a part of a third of the usual size must keep too.
-INDICATOR_BOUND, SMOOTH_BOUND = 1e-3, 0.03
+INDICATOR_BOUND, SMOOTH_BOUND, CHECK_BOUND = 1e-3, 0.03, 0.01
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def assert_same_statistics(large, exact):
     assert (np.abs(ratios - 1) < bounds).all(), ratios
     if exact.checks or large.checks:
         assert large.checks.names == exact.checks.names
-        np.testing.assert_allclose(large.checks.observed, exact.checks.observed, 1e-8, 1e-8)
+        np.testing.assert_allclose(large.checks.observed, exact.checks.observed, CHECK_BOUND)
 
 
 def assert_same_p_values(large, exact):
@@ -239,9 +239,19 @@ def test_only_a_sample_above_the_stated_size_is_binned():
         assert result.binned is is_binned
 
 
-@pytest.mark.parametrize("outlier", [0.0, 1e15, -np.inf])
-def test_ranks_of_many_values_are_exact(outlier):
-    values = np.append(np.random.default_rng(0).normal(size=LARGE_ROWS).round(4), outlier)
-    with np.errstate(invalid="ignore"):
-        found = mid_ranks(values, np.ones(len(values)))
-    np.testing.assert_allclose(found, (rankdata(values) - 0.5) / len(values))
+@np.errstate(all="ignore")
+def test_tallied_ranks_are_within_a_thousandth_of_the_true_ones():
+    rng = np.random.default_rng(0)
+    x, ones = rng.normal(size=LARGE_ROWS), np.ones(LARGE_ROWS)
+    tallied = [x, np.exp(x), 1.7e9 + x, rng.random(LARGE_ROWS), np.append(x[1:], -1e300)]
+    sorted_out = [
+        x.round(),
+        np.exp(5 * x),
+        x + 1e9 * (rng.random(LARGE_ROWS) < 0.3),
+        1e-300 * x,
+        1e300 * x,
+    ]
+    for kind, least, most in ((tallied, 1e-6, 1e-3), (sorted_out, 0.0, 1e-12)):
+        for values in kind:
+            true = (rankdata(values) - 0.5) / LARGE_ROWS
+            assert least <= np.abs(tallied_ranks(values, ones) - true).max() < most

@@ -1,7 +1,8 @@
 """Each check's loadings, as functions of the covariates. Formula: docs/method.md, "Checks"."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,32 +10,37 @@ from gofcore.arithmetic import cosine_waves
 from gofcore.contract.aspects import FORM, TIME, Aspect
 from gofcore.contract.loadings import WAVES, Loadings
 from gofcore.contract.row_laws import RowLaws
-from gofcore.limits import LARGE_ROWS
 from gofcore.records import Floats, Ints
 
+Ranking: TypeAlias = Callable[[Floats, Floats], Floats]
+
 _MOST_CONTRASTS = 4  # levels of a factor; each pair of factors has the square as many features
-
-
-def _order(values: Floats) -> Ints:
-    """Many values sort in half the time by the two halves of a 32-bit key, each a radix sort.
-    The last sort then finds next to nothing to move."""
-    if len(values) <= LARGE_ROWS or not 1e-200 < (reach := np.ptp(values)) < np.inf:
-        return np.argsort(values)
-    halves = ((values - values.min()) * ((2**32 - 1) / reach)).astype("<u4").view("<u2")
-    order = np.argsort(halves[::2], kind="stable")
-    order = order[np.argsort(halves[1::2][order], kind="stable")]
-    return order[np.argsort(values[order], kind="stable")]
+_TALLY_BITS = 20  # a sign, an exponent and 11 binary digits: values 0.05% apart are told apart
+_FULLEST_TALLY = 2e-3  # share of the mass; no tallied rank is off by more than half of this
 
 
 def mid_ranks(values: Floats, mass: Floats) -> Floats:
     """The share of the mass below each value, with half of that at it."""
-    order = _order(values)
+    order = np.argsort(values)
     first = np.flatnonzero(np.diff(values[order], prepend=-np.inf))
     below = np.append(0.0, mass[order].cumsum())[np.append(first, len(values))]
     middles, ranks = (below[1:] + below[:-1]) / (2 * below[-1]), np.empty(len(values))
     tied = len(first) < len(values)
     ranks[order] = middles.repeat(np.diff(first, append=len(values))) if tied else middles
     return ranks
+
+
+def tallied_ranks(values: Floats, mass: Floats) -> Floats:
+    """`mid_ranks` in a tenth of the time, with no sort: values tie if their distances from the
+    middle agree in their leading digits. If too many do, as with real ties, these are exact."""
+    middle = np.median(values[:: len(values) // 1000 + 1])
+    bits = (values - middle).astype(np.float32).view(np.int32) >> (32 - _TALLY_BITS)
+    zero = 1 << (_TALLY_BITS - 1)
+    place = (bits ^ ((bits >> 31) & (zero - 1))) + zero  # negative floats run backwards as integers
+    shares = np.bincount(place, mass) / mass.sum()
+    if shares.max() > _FULLEST_TALLY:
+        return mid_ranks(values, mass)
+    return (shares.cumsum() - shares / 2).take(place)
 
 
 @dataclass(frozen=True)
@@ -79,9 +85,9 @@ class _Factor:
         return 1 / (len(self.shares) * self.shares[self.level])
 
 
-def _coded(values: Floats, is_factor: bool, mass: Floats) -> _Number | _Factor:
+def _coded(values: Floats, is_factor: bool, mass: Floats, ranks: Ranking) -> _Number | _Factor:
     if not is_factor:
-        return _Number(mid_ranks(values, mass))
+        return _Number(ranks(values, mass))
     level = np.unique(values, return_inverse=True)[1]
     return _Factor(level, np.bincount(level, mass / mass.sum()).astype(float))
 
@@ -94,10 +100,10 @@ class CheckDesign:
     covariates: Mapping[str, _Number | _Factor]
 
     @classmethod
-    def of(cls, laws: RowLaws) -> "CheckDesign":
+    def of(cls, laws: RowLaws, ranks: Ranking = mid_ranks) -> "CheckDesign":
         sample, used = laws.sample, {name for aspect in laws.aspects for name in aspect.covariates}
         covariates = {
-            name: _coded(column.copy(), bool(labels), laws.mass)  # a copy is quicker to sort
+            name: _coded(column.copy(), bool(labels), laws.mass, ranks)  # a copy sorts quicker
             for (name, labels), column in zip(
                 sample.levels.items(), sample.variables.T, strict=True
             )

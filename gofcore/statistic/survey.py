@@ -16,7 +16,7 @@ from gofcore.contract.row_laws import RowDistributions
 from gofcore.records import Floats, Ints
 from gofcore.statistic import testability
 from gofcore.statistic.check_statistics import RowFeatures
-from gofcore.statistic.features import CheckDesign
+from gofcore.statistic.features import CheckDesign, tallied_ranks
 from gofcore.statistic.resolution import PlacedRows
 
 _SLABS = 2 * int(TAIL_DEPTH) + 1  # of the axis, one logit wide; the outermost take all beyond
@@ -82,7 +82,8 @@ class Survey:
     @classmethod
     def of(cls, laws: RowDistributions, score: str) -> "Survey | None":
         """None if some row overflows."""
-        size, design = len(laws.mass), CheckDesign.of(laws) if laws.aspects else None
+        size = len(laws.mass)
+        design = CheckDesign.of(laws, tallied_ranks) if laws.aspects else None
         variances, slab = np.empty((2, size)), np.empty(size, np.uint8)
         starts, ends, sums, spread = [], [], np.zeros(0), 0.0
         for some in chunks(size, 4 * CHUNK_ROWS):
