@@ -1,10 +1,9 @@
-"""The workflow on a few small datasets, on a million rows, and on many datasets.
+"""The workflow on a few small datasets and on many datasets.
 
-Run by `make bench-workflow`. Name a part (small_datasets, million_rows, many_datasets) as an
+Run by `make bench-workflow`. Name a part (small_datasets, many_datasets) as an
 argument to run only that.
 """
 
-import re
 import resource
 import shutil
 import statistics
@@ -68,31 +67,6 @@ def small_datasets(folder: Path) -> None:
     print_row("CPU time", seconds(first_cpu), seconds(idle_cpu), f"{first_cpu / idle_cpu:.1f}")
 
 
-def million_rows(folder: Path) -> None:
-    sizes, cells, totals = (10**5, 10**6), {}, []
-    for n in sizes:
-        pd.DataFrame(columns("double truncation", n)).to_csv(folder / f"n{n}.csv", index=False)
-        config = {"families": ["weibull"], "datasets": {f"n{n}": {"path": f"n{n}.csv"}}}
-        totals.append(run_once(folder, config))
-        for log in sorted(
-            (folder / "logs" / f"n{n}").rglob("*.log"), key=lambda p: p.stat().st_mtime
-        ):
-            stage, output, *cost = re.findall(
-                r"(?s)^(\w+): (\S+).*\n([\d.]+ s), peak memory (\d+ MB)", log.read_text()
-            )[0]
-            cells.setdefault(stage, []).extend(
-                [*cost, f"{(folder / output).stat().st_size / 1e6:.2f} MB"]
-            )
-    print_row(
-        "stage",
-        *(f"{what}, n = {n:,}" for n in sizes for what in ("time", "peak", "file")),
-        header=True,
-    )
-    for stage, row in cells.items():
-        print_row(stage, *row)
-    print_row("whole run", seconds(totals[0]), "", "", seconds(totals[1]), "", "")
-
-
 def many_datasets(folder: Path) -> None:
     """The real rules and scheduler, with jobs that only make their files, empty."""
     pd.DataFrame(columns("complete", 50)).to_csv(folder / "small.csv", index=False)
@@ -111,7 +85,7 @@ def many_datasets(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (small_datasets, million_rows, many_datasets):
+    for part in (small_datasets, many_datasets):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(scratch))
