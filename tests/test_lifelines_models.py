@@ -1,5 +1,7 @@
 """A fitted model of lifelines is restated: both must reach one likelihood."""
 
+import re
+
 import lifelines
 import pandas as pd
 import pytest
@@ -71,3 +73,13 @@ def test_what_cannot_be_restated_is_refused():
     ]:
         with pytest.raises(gofcore.InputError, match=words):
             gofcore.gof_test(SAMPLE, fitter)
+
+
+def test_the_manuals_example_tests_the_same_model_as_the_family_cox(monkeypatch, capsys):
+    """Its block is not marked for test_docs.py, whose plain installation has no lifelines."""
+    (block,) = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/cox.md").read_text(), re.S | re.M)
+    monkeypatch.chdir(ROOT)
+    exec(block, names := {})
+    printed = capsys.readouterr().out
+    assert f"{gofcore.gof_test(names['sample'], 'cox').p_any:.3f} over all" in printed
+    assert "warning" not in printed
