@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 PINNED := --quiet --constraint constraints.txt
 
-.PHONY: run test lint browser bench bench-rivals bench-workflow slurm-check pins
+.PHONY: run test lint browser bench bench-rivals bench-workflow studies slurm-check pins
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --rerun-incomplete
@@ -29,9 +29,24 @@ browser:
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/against_peers.py
 	$(BIN)/python benchmarks/large_samples.py
+	$(BIN)/python benchmarks/cox_and_refits.py
 	$(BIN)/python benchmarks/flexible_families.py
+	$(BIN)/python benchmarks/size_study.py cost
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/answers_study.py timing
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/against_surpyval.py timing
+
+# The studies that are scripts. The others are configs: see docs/studies.md.
+studies: export OMP_NUM_THREADS = 1
+studies: .venv/installed-bench
+	for part in level coverage; do $(BIN)/python benchmarks/cox_study.py $$part || exit; done
+	$(BIN)/python benchmarks/cox_study.py power --trials 400
+	$(BIN)/python benchmarks/causes_study.py
+	$(BIN)/python benchmarks/independence_study.py
+	$(BIN)/python benchmarks/size_study.py coverage
+	$(BIN)/python benchmarks/answers_study.py coverage
+	$(BIN)/python benchmarks/advice_study.py
+	$(BIN)/python benchmarks/large_study.py
 
 # These peers pull in PyTorch, so they get an environment of their own.
 bench-rivals:

@@ -1,14 +1,13 @@
-"""Level, power and speed of the checks of a Cox model, as Markdown tables.
+"""Level, coverage and power of the checks of a Cox model, as Markdown tables.
 
-    python benchmarks/cox_study.py level|coverage|power|speed [--trials N] [--seed S] [--only WORD]
+    python benchmarks/cox_study.py level|coverage|power [--trials N] [--seed S] [--only WORD]
 
-`power` and `speed` need Rscript with survival (Debian's r-cran-survival), and `power` lifelines.
+`power` needs lifelines, and Rscript with survival (Debian's r-cran-survival).
 """
 
 import argparse
 import subprocess
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -27,13 +26,6 @@ for (d in split(rows <- read.csv(commandArgs(TRUE)[1]), rows$trial)) {
   s <- if (is.null(d$entry)) Surv(d$time, d$event) else Surv(d$entry, d$time, d$event)
   cat(cox.zph(coxph(s ~ x + y + arm, d))$table["GLOBAL", "p"], "\\n")
 }
-"""
-TIMED = """
-library(survival)
-d <- read.csv(commandArgs(TRUE)[1])
-s <- if (is.null(d$entry)) Surv(d$time, d$event) else Surv(d$entry, d$time, d$event)
-f <- reformulate(paste0("x", 0:9), "s")
-cat(min(replicate(3, system.time(cox.zph(coxph(f, d)))[["user.self"]])))
 """
 
 
@@ -219,28 +211,8 @@ def power(trials, seed, only):
             print(f"| {design} | {name} | {ours} | {rate(zph)} | {peer} |", flush=True)
 
 
-def speed(trials, seed, only):
-    """The least of three runs, in seconds of processor time, with ten covariates."""
-    print("| 100,000 rows | fit and all 65 checks | `coxph` and `cox.zph` |\n|---|---|---|")
-    rng, n = np.random.default_rng(seed), 100_000
-    x = {f"x{k}": rng.normal(size=n) for k in range(10)}
-    times, end = rng.exponential(np.exp(-0.2 * sum(x.values()))), rng.exponential(2, n)
-    plain = {"time": np.minimum(times, end) + 0.01, "event": 1 * (times <= end)}
-    for name, roles in {
-        "right-censored": plain,
-        "in whole days": plain | {"time": np.ceil(365 * plain["time"])},
-        "delayed entry": plain | {"entry": plain["time"] * rng.uniform(0, 0.9, n)},
-    }.items():
-        seconds = []
-        for _ in range(3):
-            start = time.process_time()
-            gofcore.gof_test(gofcore.Sample(**roles, covariates=x), "cox", threads=1)
-            seconds.append(time.process_time() - start)
-        print(f"| {name} | {min(seconds):.2f} | {in_r(TIMED, pd.DataFrame(roles | x))[0]:.2f} |")
-
-
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (level, coverage, power, speed)}
+    studies = {study.__name__: study for study in (level, coverage, power)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--trials", type=int, default=2000)
