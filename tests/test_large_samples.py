@@ -12,6 +12,8 @@ from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.trends import locate_trends
 from gofcore.limits import LARGE_ROWS
 from gofcore.pipeline.codec import Node
+from gofcore.report.findings import Finding
+from gofcore.report.methods import methods_paragraph
 from gofcore.statistic import binned, gram
 from gofcore.statistic.features import tallied_ranks
 from gofcore.statistic.gram import Gram, build_gram
@@ -237,6 +239,9 @@ def test_only_a_sample_above_the_stated_size_is_binned():
     for size, is_binned in ((LARGE_ROWS, False), (LARGE_ROWS + 1, True)):
         result = gofcore.gof_test(gofcore.Sample(time=time[:size]), "weibull", draws=9)
         assert result.binned is is_binned
+        assert ("normal limit" in repr(result)) is is_binned
+        paragraph = methods_paragraph(result.sample, [Finding("weibull", result, None, None)], 0.05)
+        assert ("normal limit" in paragraph, "9 draws" in paragraph) == (is_binned, not is_binned)
 
 
 @np.errstate(all="ignore")

@@ -254,6 +254,8 @@ def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
                 " Where there is a black curve, the p-value comes from it, and the grey draws are "
                 "the paper's bootstrap."
             )
+        if any(finding.result.binned for _, finding in shown):
+            description += " In a large sample, the draws are of the bootstrap's normal limit."
         yield Picture("null", f"null-{kernel}", finished(figure), description)
 
 

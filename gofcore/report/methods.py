@@ -10,6 +10,7 @@ from gofcore.observations import Observations
 from gofcore.report.findings import Finding
 from gofcore.report.model_methods import model_names, model_sentences, series
 from gofcore.result import Result
+from gofcore.text.wording import BINNED_NOTE
 
 
 def _rounding_sentences(sample: Observations) -> list[str]:
@@ -70,7 +71,8 @@ def methods_paragraph(sample: Observations, findings: list[Finding], alpha: floa
             "likelihood and tested its fit"
         )
     has_law = not all(r.fit.is_partial for r in results)
-    has_draws = has_law or any(r.calibration != "model" for r in results)
+    by_rows = [r for r in results if r.status == "ok" and not r.binned]
+    has_draws = any(not r.fit.is_partial or r.calibration != "model" for r in by_rows)
     drawing = (
         f"Bootstraps used {first.draws:,} draws of {first.multipliers.title()} multipliers with "
         f"seed {first.seed}."
@@ -83,6 +85,7 @@ def methods_paragraph(sample: Observations, findings: list[Finding], alpha: floa
             *[f"We used the {first.score} score and the kernel {kernels}."] * has_law,
             *model_sentences(results),
             *[drawing] * has_draws,
+            *[BINNED_NOTE] * any(r.binned for r in results),
             *_follow_up_sentences(results),
             *_data_sentences(sample),
         ]

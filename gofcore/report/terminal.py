@@ -25,7 +25,7 @@ from gofcore.text.check_words import (
 )
 from gofcore.text.model_names import short_labels
 from gofcore.text.printed import describe_independence, size_sentences
-from gofcore.text.wording import describe_predictions, is_predictions
+from gofcore.text.wording import BINNED_NOTE, describe_predictions, is_predictions
 
 _DETAILED, _SIZES_SHOWN, _TERMS_SHOWN, _CHECKS_SHOWN = 12, 30, 8, 3
 _ROWS_LISTED = 10  # more are only counted, in the sample's warning
@@ -72,6 +72,7 @@ def _remarks(sample: Observations, named: Named) -> list[str]:
             for number, reason in zip(sample.dropped_rows, sample.dropped_reasons, strict=True)
         ]
     remarks += [caveat for _, r in named for caveat in caveats(r.fit)]
+    remarks += [BINNED_NOTE] * any(r.binned for _, r in named)
     if len({r.kernel for _, r in named}) > 1:
         remarks.append(
             "Do not pick the smallest p-value over kernels; --kernel adaptive does so validly."

@@ -59,6 +59,7 @@ def _test_blocks(result: Any) -> list[Block]:
         return [Block("", [f"{result.status}: {result.message}"])]
     holm = "" if result.p_holm is None else f", Holm-adjusted {format_p(result.p_holm)}"
     several, how = has_checks(result), f"calibration {result.calibration}"
+    how += ", in its normal limit" * (result.binned and result.calibration != "model")
     if result.p_value is None:  # the model leaves the law open
         blocks, holm = [], f" ({how}){holm}"
     else:
@@ -67,6 +68,7 @@ def _test_blocks(result: Any) -> list[Block]:
         )
         statistic = f"{result.statistic:.6g} (kernel {result.kernel}, score {result.score})"
         paper = f"{format_p(result.p_multiplier)} by the paper's bootstrap"
+        paper += ", in its normal limit" * result.binned
         blocks = [Block("statistic", [statistic]), Block("p-value", [law, paper])]
     if several:
         number = len(result.check_p_values)

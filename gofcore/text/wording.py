@@ -3,8 +3,13 @@
 from gofcore.fitted.fit_record import Fit
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.nulls import NULLS
+from gofcore.limits import LARGE_ROWS
 
 CALIBRATION_WORDS = {name: calibration.words for name, calibration in NULLS.items()}
+BINNED_NOTE = (
+    f"Above {LARGE_ROWS:,} rows, a multiplier bootstrap was not drawn: its p-values come from its "
+    "normal limit."
+)
 _STATUS_WORDS = {
     "no_mle": "no fit exists",
     "outside_support": "data outside its range",
