@@ -9,6 +9,9 @@ from gofcore.records import Floats, Ints
 
 # Of 1 − h: for independent or dependent rows, and the law or the checks. Set by simulation.
 _POWERS = (0.5, 1.0), (1.25, 1.5)
+# Of 1 − h, for the power beyond ½. Else one row that the fit absorbs, such as a level's only one,
+# would swamp every draw.
+_LEAST_LEFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +81,12 @@ class Units:
 
 
 def leverage_gain(units: Units, basis: Floats, *, of_checks: bool = False) -> Floats:
-    """1 / (1 − h)^power. A row with h = 1 is projected away, whatever its gain.
+    """1 / (1 − h)^power, for each row.
 
     The power ½ restores a residual's variance. Clusters and weights need more to hold the level,
     and so do the checks, which are read far out in their tails.
     """
     power = _POWERS[units.is_dependent][of_checks]
-    return np.maximum(1 - units.leverage(basis), 1e-8) ** -power
+    left = 1 - units.leverage(basis)
+    restoring = np.maximum(left, 1e-8) ** -0.5
+    return restoring * np.maximum(left, _LEAST_LEFT) ** (0.5 - power)

@@ -192,3 +192,13 @@ def test_the_band_holds_a_true_models_curve_in_95_percent_of_samples(design):
         misfit = locate_misfit(build_gram(data, fit), fit, seed)
         left += (np.abs(misfit.excess) > misfit.band(0.05)).any()
     assert stats.binomtest(int(left), 300, 0.05).pvalue > 0.001
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_level_with_one_weighted_row_does_not_hide_a_wrong_law(seed):
+    rng = np.random.default_rng(seed)
+    time, level = rng.lognormal(size=400), np.array(["a", "b"])[rng.integers(0, 2, 400)]
+    level[0] = "c"
+    data = gofcore.Sample(time=time, covariates={"g": level}, weight=rng.uniform(1, 3, 400))
+    result = gofcore.gof_test(data, "weibull", draws=199)
+    assert result.p_any < 0.05 and result.size.high < 0.5
