@@ -44,7 +44,7 @@ def test_a_question_refits_nothing_and_its_table_is_never_stale(project):
         assert float(row[name]) == pytest.approx(expected[name])
     assert (row["verdict"], row["extrapolated"]) == ("not rejected", "False")
     project.config["datasets"]["a"] |= {"alpha": 0.9999, "tolerance": 0.1}
-    assert project.run() == pages | {"summary.csv"}
+    assert project.run() == pages | {"summary.csv", "a/advice.nc"}
     assert table(project.results / "answers.csv") == [row | {"verdict": "rejected"}]
     del project.config["datasets"]["a"]["questions"]
     assert project.run() == pages - {"answers.csv"}

@@ -97,7 +97,7 @@ def test_changed_code(project, tmp_path):
     assert edit("cli/main.py") == set()
     assert edit("report/templates/dataset.html") == onward(REPORT, "a") - {"summary.csv"}
     assert edit("inference/compiled.py") == onward(BOOTSTRAP, "a")
-    assert edit("statistic/factored.py", "0.0) / self.n", "0.0) * 2 / self.n") == onward(GRAM, "a")
+    assert edit("statistic/factored.py", "0.0) / n", "0.0) * 2 / n") == onward(GRAM, "a")
     assert float(project.summary()[0]["statistic"]) == 2 * before
     assert edit("estimation/newton.py") == onward(FIT, "a")
 

@@ -10,7 +10,9 @@ import yaml
 from datasets import ROOT
 from projects import wait_until
 
-FROM_BOOTSTRAP = {"draw_bootstrap": 1, "write_report": 1, "write_summary": 1, "write_index": 1}
+FROM_BOOTSTRAP = dict.fromkeys(
+    ["draw_bootstrap", "seek_advice", "write_report", "write_summary", "write_index"], 1
+)
 
 
 def snapshot(project):

@@ -32,6 +32,7 @@ _DRAWS = 800  # put that chance within about 0.005
 _MOST_SHIFT = 4099  # a prime; so many panels get draws of their own from one table
 # So many units give a standard error to about 3%; the scores take up less than a tenth of them.
 _PART_UNITS, _UNITS_PER_SCORE = 1200, 10
+_MOST_GAIN = 40  # a row that the fit absorbs has no residual, but still counts as an event
 _RIDGE = 1e-9  # the fit leaves some sums of cells no variance
 _TIE = 1 - 1e-7  # a box and the rest of the axis often have one gap, but for rounding
 
@@ -101,7 +102,8 @@ def _covariances(
         # An open law cannot be projected off in a part. One level for each cell stands in for it.
         levels = [] if time.own is None else [gaps.T]
         nuisance = orthonormal(np.hstack([nuisance, *levels]), weight)
-    gain = leverage_gain(units, nuisance / np.sqrt(chance)[:, None]) / np.sqrt(chance)
+    gain = leverage_gain(units, nuisance / np.sqrt(chance)[:, None])
+    gain = gain.clip(max=_MOST_GAIN) / np.sqrt(chance)
     weighted = nuisance * weight[:, None]
     # The number of events, which divides each gap, varies too.
     removed = units.summed(np.column_stack([event, nuisance]), gain)
