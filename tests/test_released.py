@@ -9,6 +9,8 @@ from datasets import ROOT
 
 import gofcore
 from gofcore.cli.main import main
+from gofcore.fitted.asking import AnswerSheet
+from gofcore.pipeline.artifacts import read_artifact
 
 RELEASED = json.loads((ROOT / "tests/fixtures/released_numbers.json").read_text())
 
@@ -37,3 +39,22 @@ def test_results_of_format_2_load_whole_and_can_be_made_again():
     as_given = curves.survival[np.argsort(model.sample.position)]
     again = gofcore.check_predictions(model.sample, as_given, curves.times, draws=model.draws)
     assert again.check_p_values == pytest.approx(predictions.check_p_values)
+
+
+def test_results_of_format_3_load_whole_and_can_be_made_again():
+    folder = ROOT / "tests/fixtures/format_3"
+    results = gofcore.load_results(folder)
+    assert [(r.family, r.group) for r in results] == [
+        (family, cause) for family in ("cox", "exponential") for cause in ("death", "relapse")
+    ]
+    for stored in results:
+        again = gofcore.gof_test(stored.sample, stored.fit.model, draws=stored.draws)
+        assert again.check_statistics == pytest.approx(stored.check_statistics, rel=1e-4)
+        assert again.size == pytest.approx(stored.size, abs=1e-4)
+        assert again.independence == pytest.approx(stored.independence, rel=1e-3)
+    for name, stored in (("cox", results[0]), ("model", results[2])):
+        sheet = read_artifact(folder / name / "answers.nc")[0].record(AnswerSheet)
+        (answer,) = stored.fit.predict("survival", 0.8, {"age": 60, "arm": "b"}).itertuples()
+        assert answer[-5:-2] == pytest.approx(sheet.answers()[0][:3], rel=1e-4)
+    advice = read_artifact(folder / "advice.nc")[0].record(gofcore.Advice, "advice0_")
+    assert advice.label == "model" and advice.proposal

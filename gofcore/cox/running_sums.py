@@ -18,6 +18,7 @@ from gofcore.records import Floats, Ints
 # A running sum that adds and takes away loses the small terms beside the large. So terms are
 # summed apart in bands of this width in their logs, within which five digits at most are lost.
 _BAND = 12.0
+_CACHED_ROWS = 1024  # a few hundred features of so many rows stay in the cache
 
 
 def _bands(sizes: Floats) -> Ints:
@@ -47,7 +48,7 @@ class RiskSums:
         self.total = self._over_risk_sets(self._weight)
 
         slot, gone, step_mass = rows.steps
-        self._has_ties = gone.any()
+        self._has_ties, self._no_ties = gone.any(), np.zeros(rows.n_slots)
         left = 1 - gone * (self._over_events(self._weight) / self.total)[slot]
         own = rows.mass[self._events] * log_ratio[self._events]
         logs = step_mass * (np.log(self.total)[slot] + np.log(left))
@@ -75,7 +76,7 @@ class RiskSums:
     def _means(self, loading: Floats) -> tuple[Floats, Floats]:
         """By slot, the risk set's mean, and the part of it that is the tied events'."""
         weighted = loading * self._weight
-        tied = self._over_events(weighted) / self.total if self._has_ties else 0 * self.total
+        tied = self._over_events(weighted) / self.total if self._has_ties else self._no_ties
         return self._over_risk_sets(weighted) / self.total, tied
 
     @cached_property
@@ -155,7 +156,7 @@ class RiskSums:
         size = len(steady) + len(moving) * len(waves)
         products = np.zeros((size, size))
         for means, in_time in ((middles, waves), (spreads, waves[:, ties])):
-            for slots in chunks(means.shape[1]):
+            for slots in chunks(means.shape[1], _CACHED_ROWS):
                 still, changing = np.split(means[:, slots], [len(steady)])
                 features = np.vstack([still, *(changing[:, None] * in_time[:, slots])])
                 products += features @ features.T
@@ -163,21 +164,28 @@ class RiskSums:
 
     def _mean_squares(self, steady: Sequence[Floats], moving: Floats, waves: Floats) -> Floats:
         mass, fixed, count = self.rows.mass, len(steady), len(waves)
-        products = np.zeros((fixed + len(moving) * count,) * 2)
         root = np.sqrt(mass * np.maximum(self.rows.event - self.martingale, 0.0))
-        by_wave = np.array([mass * self.expected(wave) for wave in waves]).reshape(-1, len(mass))
-        for rows in chunks(len(mass)):
-            size = len(root[rows])
+        # Each row's expected events, counted by each wave, and by each product of two.
+        (first, second), (j, k) = np.triu_indices(len(moving)), np.triu_indices(count)
+        in_time = [*waves, *(waves[j] * waves[k])]
+        expected = np.reshape([mass * self.expected(each) for each in in_time], (-1, len(mass)))
+        products, by_pair = (
+            np.zeros((fixed + len(moving) * count,) * 2),
+            np.zeros((len(first), len(j))),
+        )
+        for rows in chunks(len(mass), _CACHED_ROWS):
+            size, own = len(root[rows]), moving[:, rows]
             still = np.reshape([loading[rows] for loading in steady], (fixed, size))
-            changing = (moving[:, None, rows] * by_wave[:, rows]).reshape(-1, size)
+            changing = (own[:, None] * expected[:count, rows]).reshape(-1, size)
             products[fixed:, :fixed] += changing @ still.T
+            by_pair += (own[first] * own[second]) @ expected[count:, rows].T
             still *= root[rows]
             products[:fixed, :fixed] += still @ still.T
         products[:fixed, fixed:] = products[fixed:, :fixed].T
-        for j, k in itertools.combinations_with_replacement(range(count), 2):
-            one, other = slice(fixed + j, None, count), slice(fixed + k, None, count)
-            block = (moving * (mass * self.expected(waves[j] * waves[k]))) @ moving.T
-            products[one, other] = products[other, one] = block
+        for (a, b), (c, d) in itertools.product(
+            [(first, second), (second, first)], [(j, k), (k, j)]
+        ):
+            products[fixed + a[:, None] * count + c, fixed + b[:, None] * count + d] = by_pair
         return products
 
     def covariance(

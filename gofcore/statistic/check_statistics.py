@@ -10,9 +10,10 @@ from gofcore.arithmetic import chunks
 from gofcore.contract.aspects import LAW, Aspect, check_names
 from gofcore.contract.loadings import FeatureCovariance, Loadings, Projected, Residuals
 from gofcore.contract.row_laws import RowLaws
+from gofcore.limits import LARGE_ROWS
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, array
-from gofcore.statistic.features import CheckDesign
+from gofcore.statistic.features import CheckDesign, mid_ranks, tallied_ranks
 
 ABSORBED = 1e-9  # share of a variance that projection leaves by rounding alone
 
@@ -50,7 +51,9 @@ class RowFeatures:
 
     @classmethod
     def of(cls, laws: RowLaws, positions: RowEnds | None = None) -> "RowFeatures":
-        return cls(laws, CheckDesign.of(laws), laws.residuals(positions))
+        is_quick = laws.distributions is None and len(laws.mass) > LARGE_ROWS  # it is never binned
+        design = CheckDesign.of(laws, tallied_ranks if is_quick else mid_ranks)
+        return cls(laws, design, laws.residuals(positions))
 
     def loadings(self, rows: Ints | slice) -> Loadings:
         return self.design.loadings(rows)

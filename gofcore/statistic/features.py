@@ -48,9 +48,9 @@ class _Number:
     rank: Floats
 
     def form(self, rows: Ints | slice) -> Floats:
-        return (
-            cosine_waves(np.cos(np.pi * self.rank[rows]), WAVES) / np.arange(1, WAVES + 1)[:, None]
-        )
+        waves = cosine_waves(np.cos(np.pi * self.rank[rows]), WAVES)
+        waves /= np.arange(1.0, WAVES + 1)[:, None]
+        return waves
 
     def contrasts(self, rows: Ints | slice) -> Floats:
         return self.rank[None, rows] - 0.5
