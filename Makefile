@@ -39,7 +39,8 @@ bench: .venv/installed-bench
 # The studies that are scripts. The others are configs: see docs/studies.md.
 studies: export OMP_NUM_THREADS = 1
 studies: .venv/installed-bench
-	for part in level coverage; do $(BIN)/python benchmarks/cox_study.py $$part || exit; done
+	$(BIN)/python benchmarks/cox_study.py level
+	$(BIN)/python benchmarks/cox_study.py coverage --trials 1000
 	$(BIN)/python benchmarks/cox_study.py power --trials 400
 	$(BIN)/python benchmarks/causes_study.py
 	$(BIN)/python benchmarks/independence_study.py

@@ -45,7 +45,7 @@ def test_commands_that_look_change_nothing_and_tell_the_truth(project):
     assert {line.split()[0] for line in lines if line.endswith("update pending")} == {
         f"results/{name}"
         for name in (
-            *("b/weibull/cvm/bootstrap.nc", "b/report.html", "b/figures"),
+            *("b/weibull/cvm/bootstrap.nc", "b/advice.nc", "b/report.html", "b/figures"),
             *("summary.csv", "index.html"),
         )
     }
