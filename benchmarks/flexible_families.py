@@ -63,7 +63,7 @@ def contest(name, n):
     for contestant, size in zip(CONTESTANTS, (n, 200, 200), strict=True):
         run(contestant, size)
     contestants = [partial(run, contestant, n) for contestant in CONTESTANTS]
-    rounds = 1 if name == "spline" and n > 1000 else 3  # lifelines is very slow there
+    rounds = 1 if name == "spline" and n > 1000 else 7  # lifelines is very slow there
     times = medians(*contestants, rounds=rounds, warm_ups=0)
     return times, [logliks[whole_test] - logliks[peer] for peer in CONTESTANTS[1:]]
 

@@ -209,3 +209,11 @@ def test_a_fit_of_the_last_release_answers_as_a_new_one_does():
         numbers(new, "quantile", 0.5, at), 1e-4
     )
     assert old.covariance.to_numpy() == pytest.approx(new.covariance.to_numpy(), 1e-3)
+
+
+def test_a_mean_past_a_censored_last_time_is_extrapolated_however_few_are_left():
+    time = np.random.default_rng(0).exponential(size=500)
+    censored = gofcore.Sample(time=np.minimum(time, 4), event=time < 4)
+    means = gofcore.fit(censored, "exponential").predict("mean", [3.9, 10])
+    assert means.extrapolated.tolist() == [False, True]
+    assert not gofcore.fit(gofcore.Sample(time=time), "exponential").predict("mean").extrapolated[0]

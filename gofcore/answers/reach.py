@@ -72,7 +72,9 @@ def times_beyond(
         later = float(np.exp(-np.logaddexp(0.0, law.logits(np.array([last]), theta)[0, 0])))
         lived_later = estimate - MeanRule.near(law, last, theta).means(theta)[0]
         since_start = estimate - (law.bounds[0] if law.bounds[0] > -np.inf else first)
-        if not (later < NOTABLE_SHARE and lived_later < NOTABLE_SHARE * since_start):
+        is_slight = later < NOTABLE_SHARE and lived_later < NOTABLE_SHARE * since_start
+        someone_outlasts = (sample.low[~sample.event] == last).any()
+        if someone_outlasts or not is_slight:
             yield f"the mean counts the time after the data end, at {last + sample.shift:g}"
     elif time > last:
         yield f"the data end at {last + sample.shift:g}"
