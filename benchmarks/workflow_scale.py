@@ -56,7 +56,7 @@ def small_datasets(folder: Path) -> None:
         pd.DataFrame(columns(design, 200)).to_csv(folder / f"d{k}.csv", index=False)
         datasets[f"d{k}"] = {"path": f"d{k}.csv"}
 
-    config, rounds = {"datasets": datasets}, []
+    config, rounds = {"datasets": datasets, "advice": False}, []
     for _ in range(3):
         for made in ("results", "logs", ".snakemake"):
             shutil.rmtree(folder / made, ignore_errors=True)
