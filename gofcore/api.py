@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gofcore.families.base import Family
-from gofcore.fitted.by_group import fits_of, prediction_fits
+from gofcore.fitted.adoption import prediction_fits
+from gofcore.fitted.by_group import fits_of
 from gofcore.fitted.fit_record import Fit
 from gofcore.independence.dependence import dependence_on_limits
 from gofcore.inference.calibration import Settings, calibrate

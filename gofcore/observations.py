@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gofcore.errors import InputError
 from gofcore.limit_rows import LimitRows
 from gofcore.provenance import Provenance
 from gofcore.records import Floats, Ints, Mask, array, inline
@@ -209,6 +210,15 @@ class Observations:
             own = _as_own_sample(self.take(slice(bounds[at], bounds[at + 1])))
             parts.append(replace(own, limit_rows=self.limit_rows and self.limit_rows.of_group(at)))
         return parts
+
+
+def groups_of(sample: Observations) -> dict[str | None, Observations]:
+    if not isinstance(sample, Observations):
+        raise InputError(
+            f"Expected a sample, not a {type(sample).__name__}. Make one with "
+            "gofcore.Sample(time=...) or gofcore.read_sample(...)."
+        )
+    return sample.groups()
 
 
 def by_cause(groups: tuple[str, ...], causes: tuple[str, ...]) -> tuple[str, ...]:

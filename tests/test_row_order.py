@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 from gofcore import Sample, read_sample
-from gofcore.fitted.by_group import prediction_fits
+from gofcore.fitted.adoption import prediction_fits
 
 N, GRID = 300, np.linspace(0.01, 2, 40)
 LABELS = {

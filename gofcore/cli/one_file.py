@@ -12,8 +12,9 @@ from gofcore.cli.model_flags import DEFAULT_FAMILIES, add_model_arguments, model
 from gofcore.cli.question_flags import add_question_flag, queries_of
 from gofcore.cli.reading_flags import add_reading_flags, reading_keywords
 from gofcore.errors import InputError
+from gofcore.fitted.adoption import prediction_fits
 from gofcore.fitted.asking import ask
-from gofcore.fitted.by_group import model_fits, prediction_fits
+from gofcore.fitted.by_group import model_fits
 from gofcore.fitted.queries import Query, require_askable
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS

@@ -1,15 +1,23 @@
 """Predictions as a `Fit`, with all that the rows have to say against them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 
+from gofcore.errors import InputError
 from gofcore.fitted.fit_record import Fit
-from gofcore.observations import Observations
+from gofcore.observations import Observations, groups_of
 from gofcore.predictions.event_ratio import hazard_ratio
+from gofcore.predictions.incidences import cause_specific_curves
 from gofcore.predictions.predicted_laws import PredictedLaws
 from gofcore.predictions.tabulated import PREDICTIONS, PredictedCurves
+from gofcore.provenance import has_other_causes
+from gofcore.reading.incidence_curves import ONE_CURVE, read_incidences
+from gofcore.reading.predictions import read_predictions, require_survival_curves
+from gofcore.reading.row_order import RowLabels, order_doubt
 from gofcore.records import Floats, Mask
 
 _MOST_OUTLIVING = 0.05  # of the subjects
@@ -138,3 +146,30 @@ def adopt_predictions(
     )
     vars(fit)["laws"] = laws
     return fit
+
+
+def prediction_fits(
+    sample: Observations, survival: Any, times: Any = None, labels: RowLabels | None = None
+) -> list[Fit]:
+    """Each group's share of the predictions, in place of its fit. `labels` are those of a
+    stored sample's rows."""
+    groups = groups_of(sample)
+    if sample.position is None or sample.rows_given is None:
+        raise InputError("This stored sample does not know its rows' order. Read the data again.")
+    own = labels or getattr(sample, "row_labels", None) or RowLabels()
+    if sample.cause_labels or isinstance(survival, Mapping):
+        given = read_incidences(sample, survival, times)
+        curves = list(cause_specific_curves(1 - np.array([each.survival for each in given])))
+    else:
+        given = [read_predictions(survival, times, sample.rows_given)]
+        require_survival_curves(given[0], sample.position)
+        curves = [given[0].survival]
+    found = [text for each in given for text in each.doubts]
+    found += [order_doubt(sample, own, each.survival, each.labels) or "" for each in given]
+    found.append(ONE_CURVE * has_other_causes(sample.warnings))
+    doubts = tuple(dict.fromkeys(filter(None, found)))
+    # The groups run through the causes in turn.
+    return [
+        adopt_predictions(group, curve, one.times, one.source, doubts)
+        for group, one, curve in zip(groups.values(), cycle(given), cycle(curves))
+    ]

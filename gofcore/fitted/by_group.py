@@ -1,68 +1,25 @@
-"""Each group's fit: of a model, or of outside predictions, which stand in for one."""
+"""Each group's fit, from anything that stands for a model."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.fitted.adoption import adopt_predictions
 from gofcore.fitted.fit_record import Fit
 from gofcore.fitted.fitting import fit_family
 from gofcore.models.from_lifelines import is_from_lifelines, restate
 from gofcore.models.model import Model, as_model
-from gofcore.observations import Observations
-from gofcore.predictions.incidences import cause_specific_curves
+from gofcore.observations import Observations, groups_of
 from gofcore.progress import working_on
-from gofcore.provenance import has_other_causes
-from gofcore.reading.incidence_curves import ONE_CURVE, read_incidences
-from gofcore.reading.predictions import read_predictions, require_survival_curves
-from gofcore.reading.row_order import RowLabels, order_doubt
 
 _SAME_FIT = 0.005  # of a log-likelihood: other packages stop this short of the maximum
 
 
-def _groups(sample: Observations) -> dict[str | None, Observations]:
-    if not isinstance(sample, Observations):
-        raise InputError(
-            f"Expected a sample, not a {type(sample).__name__}. Make one with "
-            "gofcore.Sample(time=...) or gofcore.read_sample(...)."
-        )
-    return sample.groups()
-
-
-def prediction_fits(
-    sample: Observations, survival: Any, times: Any = None, labels: RowLabels | None = None
-) -> list[Fit]:
-    """Each group's share of the predictions, in place of its fit. `labels` are those of a
-    stored sample's rows."""
-    groups = _groups(sample)
-    if sample.position is None or sample.rows_given is None:
-        raise InputError("This stored sample does not know its rows' order. Read the data again.")
-    own = labels or getattr(sample, "row_labels", None) or RowLabels()
-    if sample.cause_labels or isinstance(survival, Mapping):
-        given = read_incidences(sample, survival, times)
-        curves = list(cause_specific_curves(1 - np.array([each.survival for each in given])))
-    else:
-        given = [read_predictions(survival, times, sample.rows_given)]
-        require_survival_curves(given[0], sample.position)
-        curves = [given[0].survival]
-    found = [text for each in given for text in each.doubts]
-    found += [order_doubt(sample, own, each.survival, each.labels) or "" for each in given]
-    found.append(ONE_CURVE * has_other_causes(sample.warnings))
-    doubts = tuple(dict.fromkeys(filter(None, found)))
-    # The groups run through the causes in turn.
-    return [
-        adopt_predictions(group, curve, one.times, one.source, doubts)
-        for group, one, curve in zip(groups.values(), cycle(given), cycle(curves))
-    ]
-
-
 @working_on("fitting")
 def model_fits(sample: Observations, model: Model) -> list[Fit]:
-    return [fit_family(group, model) for group in _groups(sample).values()]
+    return [fit_family(group, model) for group in groups_of(sample).values()]
 
 
 def _compared(fit: Fit, given: float | None, cause: str) -> Fit:
@@ -102,7 +59,7 @@ def fits_of(sample: Observations, model: Any, fixed: Mapping[str, float] | None)
     by_label = model if isinstance(model, Mapping) else {}
     if not isinstance(model, Fit) and not any(isinstance(f, Fit) for f in by_label.values()):
         return model_fits(sample, as_model(model, fixed))
-    groups = _groups(sample)
+    groups = groups_of(sample)
     if by_label and set(by_label) != set(groups):
         raise InputError(
             "These fits are of other groups than the sample's. Give one fit's `model`."

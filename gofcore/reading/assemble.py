@@ -292,6 +292,7 @@ def assemble(table: Table, options: Options) -> Observations:
         or _checksum([*vars(rows).values(), by_row["count"], matrix, *map(by_row.get, sampling)]),
         row_word=table.row_word,
         time_label=timeline.label,
+        time_unit=timeline.unit,
         shift=shift,
         resolution=recording.resolution,
         rounding=recording.rounding,

@@ -30,6 +30,7 @@ class Timeline:
     marks: dict[str, Marks]
     numbers: NumberReader
     label: str
+    unit: str | None = None
     day: float | None = None
     whole_dates: bool = False
     origin: Column | None = None
@@ -212,7 +213,9 @@ def _from_clocks(
         label = f"{timeline.label} ({unit})"
         table.state(f"Durations were counted in {unit}.")
     values = {role: value / length for role, value in seconds.items()}
-    return replace(timeline, values=values, label=label, day=DAY / length, whole_dates=whole)
+    return replace(
+        timeline, values=values, label=label, unit=unit, day=DAY / length, whole_dates=whole
+    )
 
 
 def _note_plain_numbers(table: Table, column: Column, unit: str, origin: Column | None) -> None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gofcore.fitted.by_group import model_fits, prediction_fits
+from gofcore.fitted.adoption import prediction_fits
+from gofcore.fitted.by_group import model_fits
 from gofcore.fitted.fit_record import Fit
 from gofcore.independence.dependence import dependence_on_limits
 from gofcore.models.model import Model
