@@ -43,7 +43,8 @@ studies: .venv/installed-bench
 	$(BIN)/python benchmarks/cox_study.py coverage --trials 1000
 	$(BIN)/python benchmarks/cox_study.py power --trials 400
 	$(BIN)/python benchmarks/causes_study.py
-	$(BIN)/python benchmarks/independence_study.py
+	for part in level others large power strata; do \
+		$(BIN)/python benchmarks/independence_study.py $$part || exit; done
 	$(BIN)/python benchmarks/size_study.py coverage
 	$(BIN)/python benchmarks/answers_study.py coverage
 	$(BIN)/python benchmarks/advice_study.py

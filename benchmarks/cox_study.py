@@ -70,15 +70,15 @@ def tied(rng):
     return rows.assign(time=np.minimum(seen, last), event=rows.event * (periods <= last))
 
 
-def switching(rng, clustered):
+def switching(rng, clustered, n=200):
     """Each subject's arm turns from 0 to 1 at a time of its own, which starts a second row."""
-    x, y = rng.normal(size=(2, 200))
-    switch, end, spent = rng.exponential([[0.8], [2.0], [1.0]], (3, 200))
+    x, y = rng.normal(size=(2, n))
+    switch, end, spent = rng.exponential([[0.8], [2.0], [1.0]], (3, n))
     hazard = spent / np.exp(0.5 * x - 0.3 * y)
     hazard = np.where(hazard < switch**1.5, hazard, switch**1.5 + (hazard - switch**1.5) / 1.5)
     times = hazard ** (1 / 1.5)
     stop, event = np.minimum(times, end), times <= end
-    both = pd.DataFrame({"x": x, "y": y} | ({"cluster": np.arange(200)} if clustered else {}))
+    both = pd.DataFrame({"x": x, "y": y} | ({"cluster": np.arange(n)} if clustered else {}))
     first = both.assign(
         entry=0.0, time=np.minimum(stop, switch), event=event & (stop <= switch), arm=0
     )
@@ -86,7 +86,26 @@ def switching(rng, clustered):
     return pd.concat([first, second])
 
 
-def clustered(rng, size):
+def split(rows, step=0.15):
+    """A row for each subject and period, as survSplit gives, with the subject as cluster."""
+    edges = np.arange(0, rows.time.max() + step, step)
+    subject, period = np.nonzero(rows.time.to_numpy()[:, None] > edges[:-1])
+    pieces = rows.iloc[subject].assign(cluster=subject, entry=edges[period])
+    ends = edges[period + 1]
+    return pieces.assign(
+        event=pieces.event * (pieces.time <= ends), time=pieces.time.clip(upper=ends)
+    )
+
+
+def coarse(rng, unit):
+    """Times rounded up to whole units, with a mean of about 1."""
+    x, y = rng.normal(size=(2, 200))
+    arm = rng.integers(2, size=200)
+    times = rng.exponential(np.exp(-(0.5 * x - 0.3 * y + 0.4 * arm)))
+    return pd.DataFrame({"time": np.ceil(times / unit), "x": x, "y": y, "arm": arm})
+
+
+def clustered(rng, size, sites=1):
     """A normal copula joins a cluster's times, which keep their Cox margins. It shares its arm."""
     from scipy.special import log_ndtr
 
@@ -94,11 +113,12 @@ def clustered(rng, size):
     x, y, own = rng.normal(size=(3, 200))
     shared, arm = rng.normal(size=200)[cluster], rng.integers(2, size=200)[cluster]
     spent = -log_ndtr((own + shared) / np.sqrt(2))
-    times, end = (
-        (spent / np.exp(0.5 * x - 0.3 * y + 0.4 * arm)) ** (1 / 1.5),
-        rng.exponential(2, 200),
-    )
+    site = rng.integers(sites, size=200)[cluster] if sites > 1 else 0
+    times = (spent / np.exp(0.5 * x - 0.3 * y + 0.4 * arm)) ** (1 / (1.5 * 0.8**site))
+    end = rng.exponential(2, 200)
     rows = {"time": np.minimum(times, end), "event": times <= end, "cluster": cluster}
+    if sites > 1:
+        rows["site"] = site
     return pd.DataFrame(rows).assign(x=x, y=y, arm=arm)
 
 
@@ -120,6 +140,10 @@ SETTINGS = {
     "case-cohort": case_cohort,
     "100 clusters of 2": lambda rng: clustered(rng, 2),
     "start/stop rows, subject as cluster": lambda rng: switching(rng, True),
+    "60 subjects, split follow-up": lambda rng: split(cohort(rng, 60, late=False)),
+    "60 subjects whose arm switches, subject as cluster": lambda rng: switching(rng, True, 60),
+    "50 clusters of 4 in three strata": lambda rng: clustered(rng, 4, sites=3),
+    "times in halves of their mean": lambda rng: coarse(rng, 0.5),
 }
 FLAWS = {
     "none": "none",

@@ -1,6 +1,6 @@
 """The level and power of the check of independence. Method: docs/studies.md.
 
-Arguments: a part (level, others, large, power), and then a share of the trials and a seed.
+Arguments: a part (level, others, large, power, strata), and then a share of the trials and a seed.
 """
 
 import sys
@@ -10,7 +10,7 @@ from measuring import print_row
 from scipy.special import ndtr
 
 import gofcore
-from gofcore.independence.dependence import CLEAR_P, dependence_given
+from gofcore.independence.dependence import CLEAR_P, dependence_given, dependence_on_limits
 
 ALPHA, SIZE = 0.05, 400
 LAWS = {
@@ -87,7 +87,31 @@ def kendall_p(roles):
     return 2 * ndtr(-abs(signs.sum()) / np.sqrt(variance))
 
 
+def in_strata(rng, strata, size, correlation):
+    """LTRC rows whose strata differ in both time and entry, and a Cox model's p-value."""
+    site = np.repeat(np.arange(strata), 40 * size)
+    time, u, x = population(rng, len(site), "Weibull", correlation, covariate=True)
+    scale = rng.lognormal(0, 0.3, strata)[site]
+    roles, seen = observed(rng, "LTRC", time * scale, u * scale)
+    rows = np.concatenate([np.flatnonzero(seen & (site == at))[:size] for at in range(strata)])
+    covariates = {"x": x["x"][rows], "site": site[rows]}
+    sample = gofcore.Sample(**{role: v[rows] for role, v in roles.items()}, covariates=covariates)
+    fit = gofcore.fit(sample, gofcore.Model("cox", formula="x + strata(site)"))
+    return dependence_on_limits(fit).p_value
+
+
+def strata_study(share, seed):
+    print_row("strata", "subjects in each", "correlation", "trials", "rejects", header=True)
+    cells = [(2000, 100, 4, 0.0), (1000, 10, 6, 0.0), (400, 100, 4, 0.3)]
+    for at, (trials, *design) in enumerate(cells):
+        rng = np.random.default_rng([seed, at])
+        p = np.array([in_strata(rng, *design) for _ in range(round(trials * share))], float)
+        print_row(*design, len(p), f"{np.mean(p < ALPHA):.3f}")
+
+
 def main(part, share="1", seed="2026"):
+    if part == "strata":
+        return strata_study(float(share), int(seed))
     cases = [
         {"law": "Weibull"},
         {"law": "lognormal"},

@@ -48,6 +48,9 @@ class Observations:
     above_limit: Mask | None = array(
         "whether the row itself says that the event is above its lower limit", "row", default=None
     )
+    recorded_time: Floats | None = array(
+        "with a resolution, the time of the event or the censoring as recorded", "row", default=None
+    )
     cause: Ints | None = array("index in cause_labels; −1 if censored", "row", default=None)
     cause_labels: tuple[str, ...] = ()
     own_cause: str | None = None
@@ -92,6 +95,14 @@ class Observations:
     def is_followed_up(self) -> bool:
         """Whether each row is watched until its event or its censoring, with no upper limit."""
         return bool((self.window_high == np.inf).all() and (self.high[~self.exact] == np.inf).all())
+
+    @cached_property
+    def has_event_times(self) -> bool:
+        """Whether follow-up has no upper limit, and each event has its time, if only a rounded one.
+        Such rows have risk sets."""
+        widest = (self.high - self.low)[self.event].max(initial=0.0)
+        is_timed = widest <= (self.resolution or 0.0) * (1 + 1e-3)
+        return bool(is_timed and (self.window_high == np.inf).all())
 
     @property
     def is_read_as_survival(self) -> bool:
@@ -262,6 +273,7 @@ def _with_limit_rows(sample: Observations, rows: LimitRows) -> Observations:
         sample.plain(),
         **joined,
         levels=levels,
+        recorded_time=None,
         provenance=replace(sample.provenance, n_uninformative=left_out),
     )
     return merged.take(np.argsort(merged.group, kind="stable"))

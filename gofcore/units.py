@@ -9,9 +9,9 @@ from gofcore.records import Floats, Ints
 
 # Of 1 − h: for independent or dependent rows, and the law or the checks. Set by simulation.
 _POWERS = (0.5, 1.0), (1.25, 1.5)
-# Of 1 − h, for the power beyond ½. Else one row that the fit absorbs, such as a level's only one,
-# would swamp every draw.
-_LEAST_LEFT = 0.05
+# Of 1 − h, for the power beyond ½. Else one row that the fit absorbs, such as an outlier or a
+# level's only row, would swamp every draw.
+_LEAST_LEFT = 0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,6 +58,9 @@ class DenseCox:
         moving = [np.outer(a, b) for block in on_tilts for a in block for b in waves]
         return self.centred(np.array(still + moving))
 
+    def by_subject(self):
+        return self
+
     def laws_on(self, sample):
         return self
 

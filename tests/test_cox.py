@@ -109,9 +109,14 @@ def test_checks_equal_a_visit_to_every_risk_set(ties, weight):
     features, k, events = RowFeatures.of(laws), np.arange(1, 7), rows.mass * rows.event
     steady, moving = map(np.vstack, features.loadings(slice(None)))
 
-    def z_at(time):
+    def cosines(time):
         rank = events @ ((rows.low < time) + (rows.low == time) / 2) / events.sum()
-        in_time = [a * b for a in moving for b in np.cos(np.pi * k * rank) / k]
+        return np.cos(np.pi * k * rank) / k
+
+    at_events = np.average([cosines(time) for time in rows.low], axis=0, weights=events)
+
+    def z_at(time):
+        in_time = [a * b for a in moving for b in cosines(time) - at_events]
         return np.vstack([laws.likelihood.whitened, steady, in_time])
 
     residuals, joint = visit_risk_sets(laws, ties, z_at)

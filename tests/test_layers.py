@@ -11,7 +11,7 @@ LAYERS = [
     [
         "limits",
         "arithmetic",
-        "risk_sets",
+        "ties",
         "blocks",
         "confidence",
         "provenance",
@@ -19,6 +19,8 @@ LAYERS = [
         "units",
     ],
     ["observations"],
+    ["risk_sets"],
+    ["subjects"],
     ["thinning", "reading", "families"],
     ["models", "contract", "nonparametric"],
     ["estimation", "statistic"],

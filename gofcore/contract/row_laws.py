@@ -48,6 +48,9 @@ class RowLaws(Protocol):
     def distributions(self) -> "RowDistributions | None":
         """The optional part. Without it there is no `law` check, and no refit."""
 
+    def by_subject(self) -> "RowLaws":
+        """The same fit on the rows to be tested: those from before any follow-up was split."""
+
     def shares(self, aspects: Sequence[Aspect]) -> Floats:
         """Of the level, for those checks that could be made; the law is first, if it is one."""
 

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from gofcore.cox.cox_laws import CoxLaws
-from gofcore.cox.follow_up import time_noise
 from gofcore.errors import InputError
 from gofcore.models.predictor import require_estimable
 from gofcore.records import Floats
+from gofcore.ties import snapped
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,7 @@ class StratumBaseline:
 
     def snapped(self, times: Floats) -> Floats:
         """A time that only arithmetic parts from a step, or from the end, is at it."""
-        known = np.append(self.times, self.end)
-        noise = time_noise(times, float(np.ptp(known)), self.laws.sample)
-        near = known[np.searchsorted(known, times - noise).clip(max=len(known) - 1)]
-        return np.where(np.abs(near - times) <= noise, near, times)
+        return snapped(times, np.append(self.times, self.end), self.laws.sample.shift)
 
     @cached_property
     def gaps(self) -> tuple[Floats, Floats]:

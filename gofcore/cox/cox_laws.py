@@ -12,6 +12,7 @@ import numpy as np
 
 from gofcore.arithmetic import cosine_waves
 from gofcore.contract.aspects import (
+    TIME,
     Aspect,
     regression_aspects,
     regression_shares,
@@ -28,6 +29,7 @@ from gofcore.contract.loadings import (
 from gofcore.cox.partial_likelihood import PartialLikelihood
 from gofcore.observations import RowEnds
 from gofcore.records import Floats
+from gofcore.subjects import joined_follow_up
 
 _MOST_LEVERAGE = 0.75  # it is approximate, and so must be kept from 1
 
@@ -51,9 +53,17 @@ class CoxLaws:
         self.sample, self.units, self.rows = likelihood.sample, likelihood.units, likelihood.rows
         self.mass, self.sums = self.units.mass, likelihood.sums_at(point)
 
+    def by_subject(self) -> "CoxLaws":
+        if (joined := joined_follow_up(self.sample)) is None:
+            return self
+        return CoxLaws(self.likelihood.take(*joined), self.point)
+
     @cached_property
     def aspects(self) -> Sequence[Aspect]:
-        return regression_aspects(varying_covariates(self.sample))
+        aspects = regression_aspects(varying_covariates(self.sample))
+        if np.ptp(self.rows.slot_time) == 0:
+            return [aspect for aspect in aspects if aspect.kind != TIME]
+        return aspects
 
     def shares(self, aspects: Sequence[Aspect]) -> Floats:
         return regression_shares(aspects)
@@ -72,7 +82,9 @@ class CoxLaws:
 
     @cached_property
     def waves(self) -> Floats:
-        return cosine_waves(np.cos(np.pi * self.rows.event_ranks()), WAVES)
+        """Centred, as ties leave the cosines a constant part, which would check the form."""
+        waves = cosine_waves(np.cos(np.pi * self.rows.event_ranks()), WAVES)
+        return waves - np.average(waves, axis=1, weights=self.rows.slot_events)[:, None]
 
     def _timed(self, in_time: Floats, units: Floats) -> TimedResiduals:
         tilts = np.array([self.sums.residual(each) for each in in_time])

@@ -6,60 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from gofcore.observations import Observations
-from gofcore.reading.intervals import Intervals
 from gofcore.records import Floats, Ints, Mask
+from gofcore.risk_sets import Spells
 
-# Times this close, as a share of their size, are one time that arithmetic has split.
-_SAME_TIME = 1e-11
 # Efron's steps through tied events, by how many of them remain, are taken in blocks that grow by
 # 1%. Two points for each are exact for the first 200 steps, and right to 1e-10 for any count.
 _BLOCK_STARTS = np.unique(np.floor(1.01 ** np.arange(4000)))
 
 
 def why_no_partial_likelihood(sample: Observations) -> str:
-    width, unit = (sample.high - sample.low)[sample.event], sample.resolution or 0.0
+    if sample.has_event_times:
+        return ""
     if np.isfinite(sample.window_high).any():
         reason = "have an upper truncation limit"
-    elif (width > unit * (1 + 1e-3)).any():
-        reason = "have events that are known only to an interval, or to lie below a limit"
     else:
-        return ""
+        reason = "have events that are known only to an interval, or to lie below a limit"
     return (
         f"These data {reason}, so a Cox model has no partial likelihood. The family `spline` with "
         "`effect` ph has proportional hazards and a flexible baseline under any design."
     )
-
-
-def _as_recorded(sample: Observations) -> tuple[Floats, Floats]:
-    """Entries and exits, with what reading did to rounded times undone: they are ties here."""
-    if not (unit := sample.resolution):
-        return sample.window_low, sample.low
-    zero, never, edges = np.zeros(2), np.full(2, np.inf), sample.window_edges or "whole"
-    probe = Intervals(zero, np.array([0.0, np.inf]), zero, never, np.array([True, False]))
-    if sample.dither:
-        moved = probe.dithered(unit, edges, zero > 0, zero > 0)
-    else:
-        moved = probe.unrounded(unit, sample.rounding, edges)
-    entry = sample.window_low - moved.window_low[0]
-    if sample.window_edges == "whole":  # the user's word that the unit of entry is at risk too
-        entry = entry - unit / 2
-    return entry, np.where(sample.event, sample.high - moved.high[0], sample.low - moved.low[1])
-
-
-def time_noise(times: Floats, reach: float, sample: Observations) -> Floats:
-    """How far arithmetic may have moved these times, among others that span `reach`."""
-    noise = _SAME_TIME * np.minimum(np.abs(times), reach)
-    if origin := abs(sample.shift) + (sample.resolution or 0.0):
-        noise = noise + 4 * np.spacing(np.abs(times) + origin)
-    return noise
-
-
-def _ranked(times: Floats, sample: Observations) -> tuple[Floats, Ints]:
-    """The distinct times, and the place of each of `times` among them."""
-    distinct, place = np.unique(times, return_inverse=True)
-    noise = time_noise(distinct[1:], float(np.ptp(distinct[np.isfinite(distinct)])), sample)
-    is_new = np.append(True, np.diff(distinct) > noise)
-    return distinct[is_new], (np.cumsum(is_new) - 1)[place]
 
 
 class TieSteps(NamedTuple):
@@ -102,11 +67,7 @@ class FollowUp:
 
     @classmethod
     def of(cls, sample: Observations, mass: Floats, stratum: Ints, ties: str) -> "FollowUp":
-        """A subject is at risk after entry, so that a subject's rows never overlap; and at entry
-        if the event falls there, or if no row enters earlier."""
-        times, places = _ranked(np.concatenate(_as_recorded(sample)), sample)
-        (entry, exit_), event = places.reshape(2, -1), sample.event
-        first_at_risk = entry + ((entry > entry.min()) & ~(event & (entry == exit_)))
+        (times, entry, first_at_risk, exit_), event = Spells.of(sample), sample.event
         origin = stratum * len(times)
         slots = np.unique((origin + exit_)[event])
         start = np.searchsorted(slots, origin + first_at_risk)

@@ -3,6 +3,7 @@
 Formula: docs/method.md, "Cox models".
 """
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +16,8 @@ from gofcore.models.coefficients import distinct_names
 from gofcore.models.model import TIES, Model
 from gofcore.models.predictor import make_predictor
 from gofcore.models.syntax import clipped
-from gofcore.observations import Observations
-from gofcore.records import Floats, Mask
+from gofcore.observations import Observations, redundant_columns
+from gofcore.records import Floats, Ints, Mask
 
 _UNSEEN = 1e-10  # share of a column's square that centring in the risk sets leaves by rounding
 
@@ -32,24 +33,23 @@ class PartialLikelihood:
     uncorrelated combinations × rows. `strata` has a row of values for each stratum."""
 
     def __init__(self, model: Model, sample: Observations) -> None:
-        self.sample, self.warnings = sample, list[str]()
-        self.weight_unit = float(sample.mass.sum() / sample.count.sum())
-        self.units = replace(sample.units, mass=sample.mass / self.weight_unit)
-        mass, blueprint = self.units.mass, blueprint_of(model.formula, None, sample)
+        self.warnings, self.ties = list[str](), model.options.get("ties", TIES[0])
+        blueprint = blueprint_of(model.formula, None, sample)
         predictor = make_predictor(0, model.formula, blueprint, sample, self.warnings, False)
-        self.predictor = predictor = predictor.centred(mass)
-        self.offset = predictor.offset.values if predictor.offset else np.zeros(len(mass))
 
         self.strata_at = blueprint.strata or (lambda variables: np.empty((len(variables), 0)))
-        values, stratum = self.strata_at(sample.variables), np.zeros(len(mass), int)
+        values, stratum = self.strata_at(sample.variables), np.zeros(len(sample.low), int)
         for column in values.T:
-            codes = stratum * len(mass) + np.unique(column, return_inverse=True)[1]
+            codes = stratum * len(stratum) + np.unique(column, return_inverse=True)[1]
             stratum = np.unique(codes, return_inverse=True)[1]
         self.strata = values[np.unique(stratum, return_index=True)[1]]
-        self.rows = FollowUp.of(sample, mass, stratum, model.options.get("ties", TIES[0]))
+        self._set_rows(sample, stratum)
+        self.predictor = predictor = predictor.centred(self.units.mass * self.rows.is_compared)
 
-        self._keep(np.ones(len(predictor.coefficients), bool))
-        if not (kept := self._seen_in_risk_sets()).all():
+        kept = ~redundant_columns(predictor.columns[self.rows.is_compared])
+        self._keep(kept)
+        kept[kept.copy()] = self._seen_in_risk_sets()
+        if not kept.all():
             self._keep(kept)
             lost = clipped(", ".join(np.array(predictor.names)[~kept]), 300)
             self.warnings.append(
@@ -59,8 +59,25 @@ class PartialLikelihood:
         self.coefficients = tuple(predictor.coefficients[at] for at in np.flatnonzero(kept))
         self.names = distinct_names(self.coefficients, ())
 
+    def _set_rows(self, sample: Observations, stratum: Ints) -> None:
+        self.sample, self.weight_unit = sample, float(sample.mass.sum() / sample.count.sum())
+        self.units = replace(sample.units, mass=sample.mass / self.weight_unit)
+        self.rows = FollowUp.of(sample, self.units.mass, stratum, self.ties)
+
+    def take(self, rows: Ints, sample: Observations) -> "PartialLikelihood":
+        """With the same terms and strata, on these rows, which are `sample`."""
+        part = copy.copy(self)
+        part.predictor = self.predictor.take(rows)
+        part._set_rows(sample, self.rows.stratum[rows])
+        part._keep(self.kept)
+        return part
+
     def _keep(self, kept: Mask) -> None:
-        self.kept, self.columns = kept, self.predictor.columns[:, kept]
+        """A row that is at risk at no event has no say, however far out its covariates lie."""
+        predictor, is_compared = self.predictor, self.rows.is_compared
+        self.offset = predictor.offset.values if predictor.offset else np.zeros(len(is_compared))
+        self.kept, self.columns = kept, predictor.columns[:, kept]
+        self.columns[~is_compared] = 0.0
         self.whitening = whitening_of(self.columns, self.units.mass) if kept.any() else np.eye(0)
         self.whitened = self.whitening.T @ self.columns.T
 

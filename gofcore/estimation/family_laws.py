@@ -108,6 +108,9 @@ class FamilyLaws(ABC):
     def extremeness(self) -> Floats:
         return np.zeros(len(self.mass))
 
+    def by_subject(self) -> Self:
+        return self
+
     # The same for all:
 
     @property

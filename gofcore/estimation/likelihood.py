@@ -17,7 +17,9 @@ from gofcore.estimation.stencil import STEP, rough_stencil, stencil
 from gofcore.families.base import Extent, Family, Theta
 from gofcore.models.binding import BoundModel
 from gofcore.observations import Observations, RowEnds
-from gofcore.records import Floats, Ints
+from gofcore.records import Floats, Ints, Mask
+
+_FAR = 10.0
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,20 @@ class Derivatives:
         return 10 * self.rounding / STEP**2
 
 
+def _far_ends(low: Floats, high: Floats) -> Mask:
+    """Of the lower ends and then the upper ones: those that stand for an open end, as 9999 does.
+    They lie far outside the span in which the rows are known to differ."""
+    first, last = high.min(), low.max()
+    if not first < last:
+        return np.zeros(2 * len(low), bool)
+    margin = _FAR * (last - first)
+    return np.append(low < first - margin, high > last + margin)
+
+
 def data_extent(sample: Observations, family: Family) -> Extent:
     """Of the finite observed ends, on the family's axis."""
     y = family.to_axis(np.concatenate([sample.low, sample.high]))
-    finite = np.isfinite(y)
+    finite = np.isfinite(y) & ~_far_ends(sample.low, sample.high)
     if not finite.any():
         return Extent(0.0, 1.0, 0.0, 0.0)
     y, weights = y[finite], np.tile(sample.mass, 2)[finite]

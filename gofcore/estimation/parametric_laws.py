@@ -4,6 +4,7 @@ Formula: docs/method.md, "Models".
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -17,9 +18,11 @@ from gofcore.contract.aspects import (
 )
 from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.likelihood import Likelihood
+from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Theta, take_rows
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, Mask
+from gofcore.subjects import joined_follow_up
 
 
 class ParametricLaws(FamilyLaws):
@@ -37,6 +40,12 @@ class ParametricLaws(FamilyLaws):
         part.likelihood = self.likelihood.take(rows, part.sample, part.mass)
         part.model = part.likelihood.model
         return part
+
+    def by_subject(self) -> Self:
+        if (joined := joined_follow_up(self.sample)) is None:
+            return self
+        model = replace(self.model.take(joined.rows), sample=joined.sample)
+        return type(self)(likelihood_of(model), self.point)
 
     @property
     def n_free(self) -> int:

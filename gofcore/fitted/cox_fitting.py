@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofcore.contract.aspects import varying_covariates
+from gofcore.cox.coarse_times import coarse_time_warnings
 from gofcore.cox.cox_laws import CoxLaws
 from gofcore.cox.follow_up import why_no_partial_likelihood
 from gofcore.cox.partial_likelihood import PartialLikelihood
@@ -70,6 +71,22 @@ def _events_at_entry(laws: CoxLaws) -> str:
     )
 
 
+def _negative_times(laws: CoxLaws) -> list[str]:
+    """With an entry before 0 too, the clock is plainly meant to run there."""
+    sample, times = laws.sample, laws.rows.exit + laws.sample.shift
+    negative = (times < 0) & (sample.window_low == -np.inf)
+    if not negative.any():
+        return []
+    first, where = np.argmax(negative), ""
+    if sample.row_number is not None:
+        where = f" in {sample.row_word} {sample.row_number[first]}"
+    return [
+        f"{sample.count[negative].sum():,.0f} time(s) are negative, such as {times[first]:g}"
+        f"{where}. A Cox model uses only their order, so they count as the earliest. Check for "
+        "codes of missing values and for the origin of time."
+    ]
+
+
 def _describe_peak(blank: Fit, laws: CoxLaws) -> Fit:
     likelihood, covariance = laws.likelihood, laws.inverse_information
     parameters = float(laws.n_free)
@@ -83,6 +100,7 @@ def _describe_peak(blank: Fit, laws: CoxLaws) -> Fit:
         blank,
         status="ok",
         message=_events_at_entry(laws),
+        warnings=(*blank.warnings, *_negative_times(laws), *coarse_time_warnings(laws)),
         coefficients=dict(zip(likelihood.names, laws.point.tolist(), strict=True)),
         coefficient_errors=dict(zip(likelihood.names, errors.tolist(), strict=True)),
         estimate_covariance=covariance,

@@ -112,11 +112,10 @@ class _Steps(NamedTuple):
 
 def _mean_error(sample: Observations, steps: _Steps, limit: float) -> float:
     """The infinitesimal jackknife of the area under a product-limit estimate."""
-    time, exit_, events, at_risk = risk_sets(sample, sample.mass)
+    time, entry, exit_, events, at_risk, _ = risk_sets(sample, sample.mass)
     area = np.interp(time, steps.time, steps.areas(steps.cdf, limit), left=0.0, right=0.0)
     per_event = np.where(at_risk > events * (1 + _ROUNDING), area / (at_risk - events), 0.0)
     expected = np.append(0.0, np.cumsum(np.nan_to_num(per_event * events / at_risk)))
-    entry = np.minimum(np.searchsorted(time, sample.window_low, "right"), exit_)
     influence = per_event[exit_] * sample.exact - (expected[exit_ + 1] - expected[entry])
     return float(np.linalg.norm(sample.units.summed(influence)))
 

@@ -5,20 +5,34 @@ Formula: docs/method.md, "Independence of the truncation".
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
+from gofcore.contract.row_laws import RowLaws
+from gofcore.cox.cox_laws import CoxLaws
 from gofcore.errors import InputError
+from gofcore.estimation.parametric_laws import ParametricLaws
 from gofcore.fitted.fit_record import Fit
 from gofcore.formatting import format_p_is
-from gofcore.independence.limit_test import NotCheckable, limit_test
-from gofcore.limits import MAX_COEFFICIENTS
-from gofcore.observations import Observations, RowEnds
+from gofcore.independence.limit_test import (
+    LimitTest,
+    NotCheckable,
+    entry_test_in_strata,
+    limit_test,
+)
+from gofcore.observations import Observations, RowEnds, redundant_columns
 from gofcore.records import Floats, Ints
+from gofcore.subjects import first_entries
 from gofcore.units import Units
 
 CLEAR_P = 0.01  # the check runs unasked, so a true assumption should seldom bring a warning
 MOST_ROWS = 5000  # with up to half of them events, this finds a correlation of about 0.1
+# A stratum can have an effect of its own, which may change with time, if it has so many events.
+_EVENTS_IN_STRATUM, _FEW_STRATA, _MOST_STRATA = 30, 5, 12
+
+TermsAt: TypeAlias = Callable[[Ints], Floats]
 
 
 @dataclass(frozen=True)
@@ -37,22 +51,6 @@ class Dependence:
     direction: int = 0
     warning: str = ""
     message: str = ""
-
-
-def _entries(sample: Observations) -> Floats:
-    """The lower limits. If no cluster's rows overlap in time, they are one subject's start/stop
-    rows, and only its first start is a limit: the later ones follow from its own history."""
-    entry, cluster = sample.window_low, sample.units.cluster
-    if cluster is None or entry.min() == entry.max():
-        return entry
-    order = np.lexsort((entry, cluster))
-    continues = np.diff(cluster[order]) == 0
-    slack = 1.5 * (sample.resolution or 0.0)  # a stop and the next start are unrounded differently
-    last_seen = np.where(sample.event, sample.high, sample.low)[order[:-1]]
-    overlaps = last_seen - entry[order[1:]] > slack + 1e-9 * np.abs(last_seen)
-    if (continues & overlaps).any():
-        return entry
-    return entry[order[np.append(True, ~continues)]][cluster]
 
 
 def _part(sample: Observations) -> tuple[Ints, Units]:
@@ -77,21 +75,48 @@ def _part(sample: Observations) -> tuple[Ints, Units]:
     return rows, Units(part.mass / chance, subjects, part.cluster)
 
 
-def _terms(fit: Fit, rows: Ints) -> Floats:
-    """Rows × all that makes the model's laws differ."""
-    if fit.predicted:
-        risk = fit.laws.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
+def _terms(laws: RowLaws, rows: Ints) -> Floats:
+    """Rows × all that makes the model's laws differ, but for a Cox model's strata."""
+    if isinstance(laws, CoxLaws):
+        return np.column_stack([laws.likelihood.columns[rows], laws.likelihood.offset[rows]])
+    if not isinstance(laws, ParametricLaws):
+        risk = laws.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
         return np.log(-np.log1p(-risk))
-    if fit.is_partial:
-        cox = fit.cox_laws.likelihood
-        stratum = cox.rows.stratum[rows]
-        if len(strata := np.unique(stratum)) > MAX_COEFFICIENTS:
-            raise NotCheckable(f"there are more than {MAX_COEFFICIENTS} strata")
-        return np.column_stack([cox.columns[rows], cox.offset[rows], stratum[:, None] == strata])
     columns = [np.empty((len(rows), 0))]
-    for each in fit.likelihood.model.acting:
+    for each in laws.model.acting:
         columns += [each.columns[rows], *([each.offset.values[rows]] if each.offset else [])]
     return np.column_stack(columns)
+
+
+def _strata(laws: RowLaws) -> Ints | None:
+    """A Cox model's own; or else the levels of a factor that has few events for each."""
+    if isinstance(laws, CoxLaws) and laws.rows.stratum.any():
+        return laws.rows.stratum
+    sample = laws.sample
+    sizes = [len(labels) for labels in sample.levels.values()]
+    if not sizes or max(sizes) <= max(_FEW_STRATA, sample.n_events / _EVENTS_IN_STRATUM):
+        return None
+    level = sample.variables[:, np.argmax(sizes)].astype(int)
+    terms = _terms(laws, np.arange(len(level)))
+    is_in_model = redundant_columns(np.column_stack([terms, level]))[-1]
+    return level if is_in_model else None
+
+
+def _test(
+    sample: Observations, limits: dict[str, Floats], terms: TermsAt, strata: Ints | None
+) -> tuple[LimitTest, int]:
+    """With the number of rows that it used."""
+    n_strata = 1 if strata is None else len(np.unique(strata))
+    are_small = n_strata > min(_MOST_STRATA, sample.n_events / _EVENTS_IN_STRATUM)
+    if strata is not None and are_small and sample.has_event_times:
+        every = np.arange(len(strata))
+        return entry_test_in_strata(sample, limits["lower"], terms(every), strata), len(every)
+    rows, units = _part(sample)
+    columns = terms(rows)
+    if strata is not None:
+        columns = np.column_stack([columns, strata[rows, None] == np.unique(strata[rows])])
+    ends, limits = RowEnds.of(sample).take(rows), {k: v[rows] for k, v in limits.items()}
+    return limit_test(ends, limits, columns, units), len(rows)
 
 
 def _is_a_date(sample: Observations, limit: str) -> bool:
@@ -131,32 +156,33 @@ def _warning(sample: Observations, p_value: float, limit: str, direction: int, a
 
 
 @np.errstate(all="ignore")
-def dependence_given(sample: Observations, terms: Callable[[Ints], Floats]) -> Dependence | None:
+def dependence_given(
+    sample: Observations, terms: TermsAt, strata: Ints | None = None
+) -> Dependence | None:
     """`terms` gives the columns to allow for, at some of the rows. None if no limit varies."""
     try:
-        both = {"lower": _entries(sample), "upper": sample.window_high}
+        both = {"lower": first_entries(sample), "upper": sample.window_high}
         if not (limits := {name: at for name, at in both.items() if at.min() < at.max()}):
             return None
-        rows, units = _part(sample)
-        ends, limits = RowEnds.of(sample).take(rows), {k: v[rows] for k, v in limits.items()}
-        p_value, statistic, z = limit_test(ends, limits, terms(rows), units)
+        (p_value, statistic, z), n_rows = _test(sample, limits, terms, strata)
     except Exception as error:  # a check on the side must never cost the user a test
         why = error if isinstance(error, NotCheckable) else f"it could not be computed ({error})"
         return Dependence(message=f"Independence of the truncation was not checked: {why}.")
     limit = max(z, key=lambda name: abs(z[name]))
     direction = 1 if z[limit] > 0 else -1
-    warning = _warning(sample, p_value, limit, direction, len(limits) == 1) * (p_value < CLEAR_P)
-    part = f"Independence of the truncation was checked on {len(rows):,} of the rows."
-    return Dependence(
-        p_value, statistic, limit, direction, warning, part * (len(rows) < len(sample.low))
-    )
+    warning = message = ""
+    if p_value < CLEAR_P:
+        warning = _warning(sample, p_value, limit, direction, len(limits) == 1)
+    if n_rows < len(sample.low):
+        message = f"Independence of the truncation was checked on {n_rows:,} of the rows."
+    return Dependence(p_value, statistic, limit, direction, warning, message)
 
 
 def dependence_on_limits(fit: Fit) -> Dependence | None:
     """None if the fit has no laws, or no limit varies. It takes only its terms from the model, so
     all families get the same answer."""
     try:
-        sample = fit.laws.sample
+        laws = fit.laws.by_subject()
     except InputError:
         return None
-    return dependence_given(sample, lambda rows: _terms(fit, rows))
+    return dependence_given(laws.sample, partial(_terms, laws), _strata(laws))

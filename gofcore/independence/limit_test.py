@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from gofcore.cox.follow_up import FollowUp
 from gofcore.independence.free_hazard import FreeHazard, HazardTerms
-from gofcore.independence.ranked_rows import ranked_rows, ranks_of
+from gofcore.independence.ranked_rows import ranked_rows
+from gofcore.independence.within_strata import stratified_score
 from gofcore.inference.chisquare import SMALLEST_P
-from gofcore.observations import RowEnds, redundant_columns
-from gofcore.records import Floats
+from gofcore.observations import Observations, RowEnds, redundant_columns
+from gofcore.records import Floats, Ints
+from gofcore.ties import ranked_times
 from gofcore.units import Units
 
 FEWEST_EVENTS = 10  # and clusters; with fewer, a sandwich says nothing
@@ -21,6 +24,7 @@ FEWEST_EVENTS = 10  # and clusters; with fewer, a sandwich says nothing
 # follow the mean limit of those at risk, which is all that they must do.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2
 _EVENTS_PER_EFFECT = 10  # the usual rule for a regression on a hazard
+_ALWAYS_ALLOWED = 5  # columns, which the ridge tames however few the events are
 _MOST_CHANGING = 12  # columns whose effects each change with time; the cost grows with the square
 _EXPLAINED = 0.99  # share of a limit's variance, above which the terms leave nothing to test
 _ALIKE = 0.95  # correlation of two limits' ranks, above which they move as one
@@ -41,7 +45,7 @@ class LimitTest(NamedTuple):
 
 def _mid_ranks(values: Floats, mass: Floats) -> Floats:
     """From −1 to 1."""
-    rank = ranks_of(values)
+    rank = ranked_times(values)[1]
     tied = np.bincount(rank, mass)
     return ((2 * tied.cumsum() - tied) / tied.sum() - 1)[rank]
 
@@ -123,30 +127,61 @@ def _sandwich(scores: Floats, fitted: Floats, units: Units) -> Floats:
     return (independent.T / np.sqrt(1 - leverage)) @ independent
 
 
-def limit_test(ends: RowEnds, limits: dict[str, Floats], terms: Floats, units: Units) -> LimitTest:
-    """`limits` are those that vary, as "lower" and "upper". `terms` are rows × columns."""
-    # An upper limit is a late entry, if time runs backwards.
-    backwards = "lower" not in limits
-    subjects = units.mass if units.subjects is None else units.subjects
-    units = replace(units, mass=units.mass / (units.mass.sum() / subjects.sum()))
-    rows, kept = ranked_rows(ends, units.mass, backwards=backwards)
-    units = units.take(np.flatnonzero(kept))
-    mass, n_events = units.mass, subjects[kept][rows.stop <= len(rows.events)].sum()
+def _relative(units: Units) -> Units:
+    """With sampling weights as multiples of their mean."""
+    return replace(units, mass=units.mass / (units.mass.sum() / _subjects(units).sum()))
+
+
+def _subjects(units: Units) -> Floats:
+    return units.mass if units.subjects is None else units.subjects
+
+
+def _require_events(n_events: float, units: Units) -> None:
     if min(n_events, units.n) < FEWEST_EVENTS:
         few = "clusters" if n_events >= FEWEST_EVENTS else "events inside the windows"
         raise NotCheckable(f"there are fewer than {FEWEST_EVENTS} {few}")
-    terms = _standardised(terms[kept], mass)
-    tested = _testable({name: limit[kept] for name, limit in limits.items()}, terms, mass)
-    ranks = np.column_stack([*tested.values()])
-    effects = _effects(*_with_bends(terms, ranks, mass), ranks, n_events)
-    nuisance = effects.first(len(effects.column_of) - len(tested))
-    scores, fitted = FreeHazard(rows, mass, _hats(rows.events), nuisance).efficient_scores(effects)
-    total, covariance = mass @ scores, _sandwich(scores, fitted, units)
+
+
+def _score_test(names: list[str], total: Floats, covariance: Floats, units: Units) -> LimitTest:
+    """A positive `total` says that longer times go with higher limits."""
     if not np.isfinite(covariance).all():
         raise NotCheckable("its hazard could not be fitted")
     if np.linalg.eigvalsh(covariance)[0] < _LEAST_INFORMATION * len(units.counts):
         raise NotCheckable("too few rows with different limits are at risk together")
     statistic = float(total @ np.linalg.solve(covariance, total))
-    z = (1 if backwards else -1) * total / np.sqrt(covariance.diagonal())
+    z = total / np.sqrt(covariance.diagonal())
     p_value = max(float(chdtrc(len(total), statistic)), SMALLEST_P)
-    return LimitTest(p_value, statistic, dict(zip(tested, z.tolist(), strict=True)))
+    return LimitTest(p_value, statistic, dict(zip(names, z.tolist(), strict=True)))
+
+
+def limit_test(ends: RowEnds, limits: dict[str, Floats], terms: Floats, units: Units) -> LimitTest:
+    """`limits` are those that vary, as "lower" and "upper". `terms` are rows × columns."""
+    # An upper limit is a late entry, if time runs backwards.
+    backwards, units = "lower" not in limits, _relative(units)
+    rows, kept = ranked_rows(ends, units.mass, backwards=backwards)
+    units = units.take(np.flatnonzero(kept))
+    mass, n_events = units.mass, _subjects(units)[rows.stop <= len(rows.events)].sum()
+    _require_events(n_events, units)
+    terms = _standardised(terms[kept], mass)
+    if terms.shape[1] > max(n_events / _EVENTS_PER_EFFECT, _ALWAYS_ALLOWED):
+        raise NotCheckable(f"the model has over one term for every {_EVENTS_PER_EFFECT} events")
+    tested = _testable({name: limit[kept] for name, limit in limits.items()}, terms, mass)
+    ranks = np.column_stack([*tested.values()])
+    effects = _effects(*_with_bends(terms, ranks, mass), ranks, n_events)
+    nuisance = effects.first(len(effects.column_of) - len(tested))
+    scores, fitted = FreeHazard(rows, mass, _hats(rows.events), nuisance).efficient_scores(effects)
+    total = mass @ scores if backwards else -mass @ scores
+    return _score_test([*tested], total, _sandwich(scores, fitted, units), units)
+
+
+def entry_test_in_strata(
+    sample: Observations, entry: Floats, terms: Floats, stratum: Ints
+) -> LimitTest:
+    """For rows with risk sets. Each stratum has a baseline of its own."""
+    units = _relative(sample.units)
+    _require_events(sample.n_events, units)
+    mass, terms = units.mass, _standardised(terms, units.mass)
+    ranks = _testable({"lower": entry}, terms, mass)["lower"][:, None]
+    rows = FollowUp.of(sample, mass, stratum, "efron")
+    total, covariance = stratified_score(rows, _with_bends(terms, ranks, mass)[0], ranks, units)
+    return _score_test(["lower"], -total, covariance, units)

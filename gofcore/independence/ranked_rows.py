@@ -9,17 +9,7 @@ import numpy as np
 
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, Mask
-
-_SAME_TIME = 1e-11  # relative: ends this close differ only by rounding, as t + r/2 and u − r/2 do
-
-
-def ranks_of(times: Floats) -> Ints:
-    """Among the distinct times, from 0."""
-    distinct, index = np.unique(times, return_inverse=True)
-    sizes = np.minimum(np.abs(distinct[1:]), np.abs(distinct[:-1]))
-    return np.append(0, np.cumsum(np.diff(distinct) > _SAME_TIME * sizes))[index].reshape(
-        times.shape
-    )
+from gofcore.ties import ranked_times
 
 
 def covering(start: Ints, stop: Ints, values: Floats, cells: int) -> Floats:
@@ -45,7 +35,7 @@ def ranked_rows(ends: RowEnds, mass: Floats, *, backwards: bool) -> tuple[Ranked
     windows lose their edges, and with them the rows whose event is there."""
     exact = ends.low == ends.high
     # Each distinct time is a cell, and so is each gap between two. These are the cells' far ends.
-    first, stop, enters, leaves = 2 * ranks_of(np.array(ends)) + 1
+    first, stop, enters, leaves = 2 * ranked_times(np.array(ends))[1] + 1
     first, leaves = first - exact, leaves - exact.all()
     kept = (enters <= first) & (first < stop) & (stop <= leaves)
     bounds = np.array([enters, first, stop, leaves])[:, kept]

@@ -18,6 +18,7 @@ from gofcore.contract.row_laws import RowDistributions, RowLaws, RowsWithoutLaw
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints
 from gofcore.statistic.curves import SCORES, RowCurves
+from gofcore.subjects import new_subjects
 
 # Finer cells add more noise than misfit. The law's cells are halves of a covariate's in time.
 TIME_CELLS, COVARIATE_CELLS = 10, 8
@@ -151,6 +152,7 @@ def _size_names(laws: RowLaws) -> dict[str, str]:
 
 def panels_of(laws: RowLaws, time: TimeCells) -> Iterator[Panel]:
     sample, names = laws.sample, _size_names(laws)
+    subjects = laws.mass * new_subjects(sample) if names else laws.mass
     if laws.distributions is not None:
         whole, fine = _open_ended(np.empty(0)), np.eye(len(time.edges) - 1)
         yield Panel(LAW, None, laws.mass, whole, stretches(1), fine)
@@ -158,7 +160,7 @@ def panels_of(laws: RowLaws, time: TimeCells) -> Iterator[Panel]:
         if (name := names.get(covariate)) is None:
             continue
         if not labels:
-            edges = _open_ended(_cuts(values, laws.mass))
+            edges = _open_ended(_cuts(values, subjects))
             # The last stretch is the whole range, which says nothing of the covariate.
             yield Panel(name, covariate, values, edges, stretches(len(edges) - 1)[:-1], time.coarse)
         for first in range(0, len(labels), COVARIATE_CELLS):  # a few levels at a time

@@ -13,7 +13,7 @@ from gofcore.contract.axis import PROBABILITY, log_mass
 from gofcore.contract.row_laws import RowDistributions
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, Mask
-from gofcore.risk_sets import RiskSets
+from gofcore.risk_sets import RiskSets, Spells
 from gofcore.statistic.possible_rows import shared_edges
 
 _MOST_VISITS = 100  # bounds the walk to a time far in the tail, which then stays censored
@@ -31,10 +31,10 @@ class _WatchLimits:
         self.start, self.shown, self.reached = start * from_start, shown, reached
         length = shown - self.start
         everyone = np.ones(len(length))
-        sets = RiskSets.of(-np.inf * everyone, length, reached, everyone)
+        sets = RiskSets.of(Spells.between(-np.inf * everyone, length, reached), reached, everyone)
         times, self.ended = sets.time[sets.events > 0], sets.product_limit(sets.events > 0)
         self.times = np.append(times, np.inf)
-        self.passed = np.append(0.0, self.ended)[np.searchsorted(times, length)]
+        self.passed = np.append(0.0, self.ended)[np.searchsorted(times, sets.time[sets.last])]
 
     def draw(self, rng: np.random.Generator, samples: int) -> Floats:
         if not self.reached.any():

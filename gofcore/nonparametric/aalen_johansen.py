@@ -1,6 +1,5 @@
 """The chance of each of several competing causes by each time, with no model."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,21 +24,18 @@ def accumulate(steps: Floats) -> Floats:
 
 
 def aalen_johansen(sample: Observations) -> Incidences | None:
-    """Over the stretch of the Kaplan–Meier estimate of any event, or None if there is none. A
-    rounded time stands in the middle of its unit."""
+    """Over the stretch of the Kaplan–Meier estimate of any event, or None if there is none."""
     if sample.cause is None or not sample.n_events:
         return None
-    times = np.where(sample.event, (sample.low + sample.high) / 2, sample.low)
-    exact = replace(sample.plain(), low=times, high=np.where(sample.event, times, np.inf))
-    if not len((of_any := kaplan_meier(exact)).time):
+    if not len((of_any := kaplan_meier(sample)).time):
         return None
-    sets = risk_sets(exact, sample.mass)
+    sets = risk_sets(sample, sample.mass)
     events = np.array(
         [
-            np.bincount(sets.of_row, sample.mass * (sample.cause == cause))
+            np.bincount(sets.last, sample.mass * (sample.cause == cause))
             for cause in range(len(sample.cause_labels))
         ]
     )
     within = (sets.time >= of_any.time[0]) & (sets.time <= of_any.time[-1])
     steps = events[:, within] / sets.at_risk[within]
-    return Incidences(max(of_any.given[0], min(0.0, times.min())), of_any.time, accumulate(steps))
+    return Incidences(max(of_any.given[0], min(0.0, sets.time[0])), of_any.time, accumulate(steps))

@@ -36,13 +36,12 @@ def _spread_evenly(size: int) -> Ints:
 
 def _greenwood(sample: Observations, estimate: CdfEstimate) -> Band:
     """Greenwood's variance, or with clusters or weights the infinitesimal jackknife's."""
-    time, index, events, at_risk = risk_sets(sample, sample.mass)
+    time, entered, index, events, at_risk, _ = risk_sets(sample, sample.mass)
     shown = (time >= estimate.time[0]) & (time <= estimate.time[-1])
     own = np.where(shown & (at_risk > events * (1 + 1e-9)), 1 / (at_risk - events), 0.0)
     summed = np.append(0.0, np.cumsum(np.nan_to_num(own * events / at_risk)))
     variance = summed[1:][shown]
     if sample.units.is_dependent and variance[-1] > 0:
-        entered = np.minimum(np.searchsorted(time, sample.window_low, "right"), index)
         steps = np.flatnonzero(np.diff(summed) > 0)
         points, ratios = steps[_spread_evenly(len(steps))], []
         for at in points:

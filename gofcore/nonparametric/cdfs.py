@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gofcore.observations import Observations
 from gofcore.records import Floats, Ints
-from gofcore.risk_sets import RiskSets, mass_below
+from gofcore.risk_sets import RiskSets, Spells, mass_below, recorded_times
 
 _MOST_DISTINCT_ENDS = 3000  # beyond this, ends are merged to the 500 that a figure can show
 _MERGED_ENDS = 500
@@ -37,7 +37,7 @@ def _none(name: str, reason: str) -> CdfEstimate:
 
 
 def risk_sets(sample: Observations, mass: Floats) -> RiskSets:
-    return RiskSets.of(sample.window_low, sample.low, sample.exact, mass)
+    return RiskSets.of(Spells.of(sample), sample.event, mass)
 
 
 def numbers_at_risk(sample: Observations, times: Floats) -> Floats:
@@ -51,10 +51,10 @@ def numbers_at_risk(sample: Observations, times: Floats) -> Floats:
 
 
 def kaplan_meier(sample: Observations) -> CdfEstimate:
-    entry, exit_, name = sample.window_low, sample.low, "Kaplan–Meier"
-    sets = risk_sets(sample, sample.count)
+    name, sets = "Kaplan–Meier", risk_sets(sample, sample.count)
     # Where nobody stays at risk, the estimate cannot join what comes before and after.
-    breaks = np.flatnonzero(sets.at_risk == np.bincount(sets.of_row, sample.count))[:-1] + 1
+    breaks = np.flatnonzero((sets.remaining == 0) | (sets.events == sets.at_risk))
+    breaks = breaks[breaks < len(sets.time) - 1] + 1
     if sample.weight is not None:
         sets = risk_sets(sample, sample.mass)
     time, events = sets.time, sets.events
@@ -63,7 +63,7 @@ def kaplan_meier(sample: Observations) -> CdfEstimate:
     if held.max() < events.sum() / 2:
         return _none(name, "the risk set runs empty between the subjects' times of observation")
     part = slice(*bounds[held.argmax() :][:2])
-    start = entry[exit_ >= time[part][0]].min()
+    start = recorded_times(sample)[0][sets.last >= part.start].min()
     remark = ""
     if len(breaks):
         remark = (

@@ -233,10 +233,14 @@ def assemble(table: Table, options: Options) -> Observations:
         check_for_non_detects(table, flags, ends, count, group, valid)
     rows, count = rows.take(valid), count[valid]
     recording = choose_recording(table, timeline, options, rows, count, group)
+    recorded = rows
     rows, recording = unround(
         table, recording, options.window_edges, rows, count, ends.turned[valid]
     )
-    del ends  # as below, a large sample has no room for copies that are done with
+    recorded_time = recorded.low if recording.resolution else None
+    if recording.resolution and cluster is not None:
+        rows = rows.ending_at_next_entry(recorded, cluster[valid])
+    del ends, recorded  # as below, a large sample has no room for copies that are done with
     used = ~rows.uninformative()
     if not used.any():
         raise InputError(
@@ -261,6 +265,8 @@ def assemble(table: Table, options: Options) -> Observations:
         )
     if causes:
         by_row["cause"] = causes.of_row[valid]
+    if recorded_time is not None:
+        by_row["recorded_time"] = recorded_time - shift
     if above_limit.any():
         by_row["above_limit"] = above_limit
 

@@ -10,10 +10,8 @@ from gofcore.reading.censoring import Ends
 from gofcore.reading.options import FLAG_ROLES, LIMIT_ROLES, TIME_ROLES
 from gofcore.reading.table import Table
 from gofcore.reading.timeline import Timeline
-from gofcore.records import Floats, Mask
-
-# Where the recorded value stands in its unit, as a share of the unit that lies before it.
-_SHARE_BEFORE = {"nearest": 0.5, "down": 0.0, "up": 1.0}
+from gofcore.records import Floats, Ints, Mask
+from gofcore.risk_sets import SHARE_BEFORE
 
 _NOT_WITH_CAUSE = ("inspection", "lower", "upper", "trunc_upper", "detection_limit")
 
@@ -50,6 +48,16 @@ class Intervals:
         low, high = np.maximum(self.low, self.window_low), np.minimum(self.high, self.window_high)
         return replace(self, low=low, high=high)
 
+    def ending_at_next_entry(self, recorded: "Intervals", cluster: Ints) -> "Intervals":
+        """A censored row and the row that continues it share a unit of record. It counts once."""
+        order = np.lexsort((recorded.low, recorded.window_low, cluster))
+        earlier, later = order[:-1], order[1:]
+        is_continued = (cluster[earlier] == cluster[later]) & ~self.event[earlier]
+        is_continued &= recorded.low[earlier] == recorded.window_low[later]
+        low = self.low.copy()
+        low[earlier[is_continued]] = self.window_low[later[is_continued]]
+        return replace(self, low=low)
+
     def shifted(self, by: float) -> "Intervals":
         return Intervals(
             self.low - by, self.high - by, self.window_low - by, self.window_high - by, self.event
@@ -60,7 +68,7 @@ class Intervals:
 
         A window covers its end units whole, or reaches to their middles.
         """
-        before = _SHARE_BEFORE[rounding] * resolution
+        before = SHARE_BEFORE[rounding] * resolution
         after, exact = resolution - before, self.exact
         to_middle = np.where(self.event & ~exact, 0.0, resolution / 2 - before)
         whole = window_edges == "whole"

@@ -15,6 +15,7 @@ from gofcore.reading.options import DAY, LIMIT_ROLES, SECONDS_IN, TIME_ROLES, Op
 from gofcore.reading.spellings import normalise
 from gofcore.reading.table import Table
 from gofcore.records import Floats, Ints
+from gofcore.ties import with_ties_merged
 
 _MARKED_ROLES = ("time", "lower", "upper", "detection_limit")
 _SCALED_ROLES = (*TIME_ROLES, *LIMIT_ROLES, "detection_limit", "origin")
@@ -83,6 +84,9 @@ def read_timeline(table: Table, options: Options) -> Timeline:
             table.warnings.append("`unit` has no effect, as the times are plain numbers.")
         if origin is not None:
             timeline = replace(timeline, values=_from_numbers(table, cells, origin))
+    times = {role: values for role, values in timeline.values.items() if role in TIME_ROLES}
+    limits = {role: values for role, values in timeline.values.items() if role not in times}
+    timeline = replace(timeline, values=with_ties_merged(times, limits))
     for role in {"time", "inspection", "upper"} & set(columns) if origin is not None else ():
         table.flag(
             timeline.values[role] < 0,

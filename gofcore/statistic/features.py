@@ -11,6 +11,7 @@ from gofcore.contract.aspects import FORM, TIME, Aspect
 from gofcore.contract.loadings import WAVES, Loadings
 from gofcore.contract.row_laws import RowLaws
 from gofcore.records import Floats, Ints
+from gofcore.subjects import new_subjects
 
 Ranking: TypeAlias = Callable[[Floats, Floats], Floats]
 
@@ -102,8 +103,9 @@ class CheckDesign:
     @classmethod
     def of(cls, laws: RowLaws, ranks: Ranking = mid_ranks) -> "CheckDesign":
         sample, used = laws.sample, {name for aspect in laws.aspects for name in aspect.covariates}
+        mass = laws.mass * new_subjects(sample)
         covariates = {
-            name: _coded(column.copy(), bool(labels), laws.mass, ranks)  # a copy sorts quicker
+            name: _coded(column.copy(), bool(labels), mass, ranks)  # a copy sorts quicker
             for (name, labels), column in zip(
                 sample.levels.items(), sample.variables.T, strict=True
             )

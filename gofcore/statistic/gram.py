@@ -105,7 +105,7 @@ def build_gram(
     covariance. The statistics are the same either way. `by_rows` spares a large sample the bins,
     if it is to be drawn from."""
     definition = find_kernel(kernel, bandwidth)
-    laws = fit.laws_on(sample) if fit.status == "ok" else None
+    laws = fit.laws_on(sample).by_subject() if fit.status == "ok" else None
     rows = laws.sample if laws else sample
     score = choose_score(rows, score)
     draft = Gram(

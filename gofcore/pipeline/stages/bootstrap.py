@@ -20,7 +20,7 @@ def run(job: Job, threads: int) -> str:
     for gram_node, fit_node, group in zip(grams, input_named(job, "fit.nc"), groups, strict=True):
         gram, fit = gram_node.record(Gram), fit_node.record(Fit)
         if gram.status == "ok":
-            gram = replace(gram, laws=fit.laws_on(group))
+            gram = replace(gram, laws=fit.laws_on(group).by_subject())
         outcome = calibrate(gram, settings, threads=threads)
         nodes.append(Node().add(outcome))
         if misfit := locate_misfit(gram, fit, settings.seed, threads):
