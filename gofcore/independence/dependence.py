@@ -24,6 +24,7 @@ from gofcore.independence.limit_test import (
 )
 from gofcore.observations import Observations, RowEnds, redundant_columns
 from gofcore.records import Floats, Ints
+from gofcore.risk_sets import recorded_times
 from gofcore.subjects import first_entries
 from gofcore.units import Units
 
@@ -78,7 +79,8 @@ def _part(sample: Observations) -> tuple[Ints, Units]:
 def _terms(laws: RowLaws, rows: Ints) -> Floats:
     """Rows × all that makes the model's laws differ, but for a Cox model's strata."""
     if isinstance(laws, CoxLaws):
-        return np.column_stack([laws.likelihood.columns[rows], laws.likelihood.offset[rows]])
+        likelihood = laws.likelihood
+        return np.column_stack([likelihood.predictor.columns[rows], likelihood.offset[rows]])
     if not isinstance(laws, ParametricLaws):
         risk = laws.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
         return np.log(-np.log1p(-risk))
@@ -102,6 +104,14 @@ def _strata(laws: RowLaws) -> Ints | None:
     return level if is_in_model else None
 
 
+def _ends(sample: Observations) -> RowEnds:
+    """Follow-up counts as recorded, as in any risk set."""
+    if not sample.has_event_times:
+        return RowEnds.of(sample)
+    entry, exit_ = recorded_times(sample)
+    return RowEnds(exit_, np.where(sample.event, exit_, np.inf), entry, sample.window_high)
+
+
 def _test(
     sample: Observations, limits: dict[str, Floats], terms: TermsAt, strata: Ints | None
 ) -> tuple[LimitTest, int]:
@@ -115,8 +125,8 @@ def _test(
     columns = terms(rows)
     if strata is not None:
         columns = np.column_stack([columns, strata[rows, None] == np.unique(strata[rows])])
-    ends, limits = RowEnds.of(sample).take(rows), {k: v[rows] for k, v in limits.items()}
-    return limit_test(ends, limits, columns, units), len(rows)
+    limits = {name: limit[rows] for name, limit in limits.items()}
+    return limit_test(_ends(sample).take(rows), limits, columns, units), len(rows)
 
 
 def _is_a_date(sample: Observations, limit: str) -> bool:
