@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from contextlib import suppress
 from typing import Any
 
 from gofcore.families.effects import EFFECTS
@@ -30,13 +31,13 @@ def _ancillary(text: str) -> dict[str, str]:
 
 
 def _option_value(text: str) -> Any:
-    """A number, a name, or a list of them, with or without brackets."""
+    """A number, a name, or a list of them, with or without brackets. In JSON, a name in quotes
+    may hold a comma."""
+    with suppress(ValueError, RecursionError):
+        return json.loads(text)
     if "," in text or text.startswith("["):
         return [_option_value(part.strip()) for part in text.strip("[]").split(",") if part.strip()]
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
-        return text
+    return text
 
 
 def _option(text: str) -> dict[str, Any]:

@@ -11,10 +11,11 @@ def _shift(text: str) -> float | str:
 
 
 class _ColumnList(argparse.Action):
-    """Names given as `a b`, as `a,b`, or by repeating the flag."""
+    """Names given as `a b`, as `a,b`, or by repeating the flag. Only the header can tell
+    whether a comma is part of a name, so the reading parts them."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        names = ",".join([values] if isinstance(values, str) else values).split(",")
+        names = [values] if isinstance(values, str) else values
         setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), *names])
 
 

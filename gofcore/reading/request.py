@@ -13,6 +13,23 @@ from gofcore.reading.table import Table
 from gofcore.records import Ints
 
 
+def names_among(entries: Sequence[str], header: Sequence[str]) -> list[str]:
+    """Commas part the names in an entry, but for those within a name that the header has.
+
+    >>> names_among(["Age, years,sex", "a,b"], ["Age, years", "sex"])
+    ['Age, years', 'sex', 'a,b']
+    """
+    present, names = set(map(normalise, header)), []
+    for entry in entries:
+        pieces, found = entry.split(","), []
+        while pieces:
+            joined = (",".join(pieces[:end]) for end in range(len(pieces), 0, -1))
+            found.append(next((name for name in joined if normalise(name) in present), pieces[0]))
+            pieces = pieces[found[-1].count(",") + 1 :]
+        names += found if present & set(map(normalise, found)) else [entry]
+    return names
+
+
 @dataclass(frozen=True)
 class Request:
     """With no time among the `roles`, the columns that bear the roles' names are used.
@@ -35,14 +52,21 @@ class Request:
         return spelled_as_stated or (is_time_like(value.strip()) and not is_non_detect(value))
 
     @property
+    def _of_roles(self) -> list[str]:
+        return [str(name) for role, name in self.roles.items() if not self._may_be_shared(role)]
+
+    @property
     def names(self) -> list[str]:
-        """Of the columns that must be there."""
-        named = [str(name) for role, name in self.roles.items() if not self._may_be_shared(role)]
-        return [*named, *self.covariates, *self.by]
+        """What the header must spell, though it may join some with commas."""
+        listed = (name for entry in (*self.covariates, *self.by) for name in entry.split(","))
+        return [*self._of_roles, *listed]
 
     @property
     def time_is_named(self) -> bool:
         return any(role in self.roles for role in TIME_ROLES)
+
+    def _listed_in(self, header: Sequence[str]) -> list[str]:
+        return names_among([*self.covariates, *self.by], header)
 
     def _roles_in(self, header: Sequence[str]) -> dict[str, str]:
         present = set(map(normalise, header))
@@ -53,7 +77,7 @@ class Request:
         }
         if self.time_is_named:
             return named
-        taken = {*self.roles, *map(normalise, [*named.values(), *self.covariates, *self.by])}
+        taken = {*self.roles, *map(normalise, [*named.values(), *self._listed_in(header)])}
         if {"censored", "cause"} & set(self.roles):
             taken.add("event")
         return {
@@ -62,13 +86,12 @@ class Request:
 
     def matches(self, header: Sequence[str]) -> int:
         """How many of the wanted names the header has."""
-        wanted = [*self._roles_in(header).values(), *self.covariates, *self.by]
+        wanted = [*self._roles_in(header).values(), *self._listed_in(header)]
         return len(set(map(normalise, wanted)) & set(map(normalise, header)))
 
     def is_met_by(self, header: Sequence[str]) -> bool:
-        return bool(self.time_columns(header)) and set(map(normalise, self.names)) <= set(
-            map(normalise, header)
-        )
+        wanted = set(map(normalise, [*self._of_roles, *self._listed_in(header)]))
+        return bool(self.time_columns(header)) and wanted <= set(map(normalise, header))
 
     def time_columns(self, header: Sequence[str]) -> list[int]:
         roles = self._roles_in(header)
@@ -76,7 +99,7 @@ class Request:
         return [index for index, name in enumerate(header) if normalise(name) in wanted]
 
     def locate(self, header: Sequence[str], source: str) -> "Selection":
-        roles = self._roles_in(header)
+        roles, listed = self._roles_in(header), self._listed_in(header)
         listing = ", ".join(repr(name[:40]) for name in header[:60])
         if not any(role in roles for role in TIME_ROLES):
             raise InputError(
@@ -87,7 +110,7 @@ class Request:
 
         def index_of(name: str) -> int:
             found = [index for index, cell in enumerate(header) if cell == name]
-            if len(found) != 1 or name not in [*map(str, self.roles.values()), *self.names]:
+            if len(found) != 1 or name not in [*map(str, self.roles.values()), *listed]:
                 found = [i for i, cell in enumerate(header) if normalise(cell) == normalise(name)]
             if not found:
                 raise InputError(
@@ -103,8 +126,8 @@ class Request:
             self,
             tuple(header),
             {role: index_of(name) for role, name in roles.items()},
-            [index_of(name) for name in self.covariates],
-            [index_of(name) for name in self.by],
+            [index_of(name) for name in names_among(self.covariates, header)],
+            [index_of(name) for name in names_among(self.by, header)],
         )
 
 
