@@ -86,6 +86,13 @@ def fit_family(
             "truncation limit do carry information, so they are used here."
         )
         blank = replace(blank, message=note)
+    if (
+        bound.base.support.discrete
+        and sample.includes_low is not None
+        and sample.includes_low.any()
+    ):
+        note = "To a law of counts, a value written like 5+ or ≥5 is 5 or more."
+        blank = replace(blank, message=f"{blank.message} {note}".strip())
     if bound.n_free:
         fit, likelihood = _estimate(blank, bound)
     else:

@@ -16,12 +16,17 @@ from gofcore.records import Floats, Mask
 
 @dataclass(frozen=True)
 class Ends:
-    """`turned` rows were written with < or ≥. `assumed` rows are right-censored only by default."""
+    """`turned` rows were written with < or ≥. `assumed` rows are right-censored only by default.
+
+    `includes_low` (≥5, 5+) and `excludes_high` (<5) matter to a law of counts alone.
+    """
 
     low: Floats
     high: Floats
     turned: Mask
     assumed: Mask
+    includes_low: Mask
+    excludes_high: Mask
 
 
 def _with_limits(
@@ -140,34 +145,60 @@ def _two_ends(table: Table, timeline: Timeline, missing_limits: str) -> Ends:
         "An open lower end is empty or -Inf, an open upper end empty or Inf.",
         *columns,
     )
-    return Ends(low, high, *np.zeros((2, len(low)), dtype=bool))
+    lower, upper = timeline.marks["lower"], timeline.marks["upper"]
+    return Ends(
+        low,
+        high,
+        turned=np.zeros(len(low), dtype=bool),
+        assumed=np.zeros(len(low), dtype=bool),
+        includes_low=(lower.at_least | upper.at_least) & (low > -np.inf),
+        excludes_high=(lower.less_than | upper.less_than) & (high < np.inf),
+    )
 
 
 def _one_time(table: Table, timeline: Timeline, flags: Flags | None, censoring: str | None) -> Ends:
     column, marks = table.roles["time"], timeline.marks["time"]
     below, above, nobody = marks.below, marks.above, np.zeros(len(table), dtype=bool)
     flagged = assumed = nobody
+    turned = marks.turned
     if flags is not None:
-        unmarked = ~flags.event & ~flags.above & ~below & ~above & ~table.invalid()
+        disagreement = f"the mark in {column.name!r} disagrees with {flags.column.name!r}"
+        table.flag(
+            (above & flags.below) | (below & flags.above),
+            disagreement,
+            "Correct one of them.",
+            column,
+            flags.column,
+            dropping="refused",
+        )
+        bare = ~below & ~above & ~table.invalid()
+        unmarked = bare & ~flags.event & ~flags.above & ~flags.below
         laboratory = censoring == "left" or (
             censoring is None
             and (flags.speaks_of_detection or (below.any() and not unmarked.any()))
         )
         if not laboratory:
             table.flag(
-                (above & flags.event) | (below & ~flags.event & ~marks.wordy),
-                f"the mark in {column.name!r} disagrees with {flags.column.name!r}",
+                (above & flags.event) | (below & ~flags.event & ~flags.below & ~marks.wordy),
+                disagreement,
                 "Correct one of them. If the flag marks non-detects, set `censoring: left`.",
                 column,
                 flags.column,
                 dropping="refused",
             )
-        above = above | (flags.above & ~below)
+        flagged, above = flags.below & bare, above | (flags.above & bare)
         if censoring == "left":
-            flagged, below = unmarked, below | unmarked
+            flagged = flagged | unmarked
         else:
             above = above | unmarked
             assumed = unmarked if censoring is None else nobody
+        if censoring == "right" and flags.doubtful and unmarked.any():
+            table.warnings.append(
+                f"Under `censoring: right`, these codes of {flags.column.name!r} were read as "
+                f"above their value: {flags.doubtful}. If they mean below, set `censoring: left`."
+            )
+        below = below | flagged
+        turned = turned | (flags.turned & (flagged | (flags.above & bare)))
         no_value = assumed & np.isnan(timeline.values["time"])
         if assumed.any() and ("detection_limit" in table.roles or (laboratory and no_value.any())):
             raise unstated_side(table, flags, "non-detects seem to be meant")
@@ -180,7 +211,12 @@ def _one_time(table: Table, timeline: Timeline, flags: Flags | None, censoring: 
             "non-detects as `censored`, or the one that marks detected values as `event`."
         )
     return Ends(
-        np.where(below, -np.inf, time), np.where(above, np.inf, time), marks.turned, assumed
+        np.where(below, -np.inf, time),
+        np.where(above, np.inf, time),
+        turned,
+        assumed,
+        includes_low=above & (turned | marks.plus),
+        excludes_high=below & turned,
     )
 
 
@@ -198,8 +234,6 @@ def _describe_marks(
         table.state(
             f"{flagged.sum():,} flagged row(s) were read as left-censored: at or below their value."
         )
-    if marks.turned.any() and timeline.day is None and not (time[np.isfinite(time)] % 1).any():
-        table.notes.append("For a law of counts, write <5 as ≤4 and ≥5 as >4.")
     if "detection_limit" in timeline.values:
         limit, name = timeline.values["detection_limit"], table.roles["detection_limit"].name
         any_marked = (marks.below | flagged).any()
@@ -223,8 +257,15 @@ def read_ends(table: Table, timeline: Timeline, flags: Flags | None, options: Op
     assert flags is not None
     time = timeline.values["inspection"]
     _require_times(table, timeline, "inspection", time)
-    low, high = np.where(flags.event, -np.inf, time), np.where(flags.event, time, np.inf)
-    return Ends(low, high, *np.zeros((2, len(low)), dtype=bool))
+    happened, nobody = flags.event | flags.below, np.zeros(len(time), dtype=bool)
+    return Ends(
+        np.where(happened, -np.inf, time),
+        np.where(happened, time, np.inf),
+        nobody,
+        nobody,
+        includes_low=flags.above & flags.turned,
+        excludes_high=flags.below & flags.turned,
+    )
 
 
 SIDE_CURE = (

@@ -1,6 +1,7 @@
 """The column that says which rows are events, under the role `event` or `censored`."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -19,8 +20,12 @@ _TRUTH = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(
     ["false", "f", "no", "n"], "0"
 )
 _NAMES_THE_OPPOSITE = regex(r"cens|cnsr|suspen|alive")
-_BELOW = regex(r"<=?|≤|lt|lessthan|below|left(censored)?")
-_ABOVE = regex(r">=?|≥|gt|greaterthan|above|right(censored)?")
+_BELOW = regex(r"<=?|=<|≤|lt|lessthan|below|left(censored)?")
+_ABOVE = regex(r">=?|=>|≥|gt|greaterthan|above|right(censored)?")
+# These are about the row's value. "left" may be of the study, and "BLQ" of an assay at that time.
+_PLAINLY_BELOW = regex(r"<=?|=<|≤|lessthan|leftcensored")
+_PLAINLY_ABOVE = regex(r">=?|=>|≥|greaterthan|rightcensored")
+_TURNED = regex(r"<|lt|lessthan|below|>=|=>|≥")
 _DETECTED = regex(r"=|d|det|detect(s|ed)?|quantified|measured")
 _ESTIMATED = ("j", "j+", "e")  # qualifiers of a detected value
 _CENSORED = regex(r"c|s|cens(ored)?|susp(ended|ension)?|[+*]")
@@ -31,12 +36,21 @@ _OF_NON_DETECTS = regex(r"below|lessthan|(non|not|un)detect.*|nd|bdl|bld|blq|bql
 
 @dataclass(frozen=True)
 class Flags:
-    """`above` are the rows whose code itself says that the value is greater."""
+    """`above` and `below` are the rows whose code itself says on which side the value lies, and
+    `turned` those where it is < or ≥. `doubtful` lists the other censored codes that, as a rule,
+    stand for a non-detect."""
 
     column: Column
     event: Mask
     above: Mask
-    speaks_of_detection: bool
+    below: Mask
+    turned: Mask
+    speaks_of_detection: bool = False
+    doubtful: str = ""
+
+    @classmethod
+    def without_remarks(cls, column: Column, event: Mask) -> "Flags":
+        return cls(column, event, *np.zeros((3, len(event)), dtype=bool))
 
 
 def code_of(text: str) -> str:
@@ -45,6 +59,29 @@ def code_of(text: str) -> str:
         return cell_text(float(code.replace(",", ".")) + 0.0)
     except ValueError:
         return _TRUTH.get(code, code)
+
+
+def coder_among(texts: Iterable[str]) -> Callable[[str], str]:
+    """`code_of`, but that F beside N or 0 is an initial, as of "failed", and so is T beside Y."""
+    company = {text.strip().casefold() for text in texts}
+    initials = set()
+    if company & {"n", "no", "0"} and not company & {"t", "true"}:
+        initials.add("f")
+    if company & {"y", "yes", "1"} and not company & {"f", "false"}:
+        initials.add("t")
+    initials &= company
+    return lambda text: letter if (letter := text.strip().casefold()) in initials else code_of(text)
+
+
+def stated_texts(option: Any) -> list[str]:
+    """Of an option that takes a code, or several."""
+    several = isinstance(option, list | tuple | set | np.ndarray)
+    return [cell_text(value) for value in (option if several else [option])]
+
+
+def names_censoring(name: str) -> bool:
+    """Whether 0, in a column of this name, may well mark an event."""
+    return bool(_NAMES_THE_OPPOSITE.search(normalise(name))) or "cen" in words(name)
 
 
 def says_below(code: str) -> bool:
@@ -87,6 +124,7 @@ class _Coding:
     codes: list[str]
     index: Ints
     found: set[str]
+    code_of: Callable[[str], str]
 
     def listing(self, chosen: set[str]) -> str:
         counts, shown = np.bincount(self.index), []
@@ -100,20 +138,40 @@ class _Coding:
         return np.array([code in chosen for code in self.codes], dtype=bool)[self.index]
 
 
-def _codings(table: Table, column: Column, role: str) -> list[_Coding]:
+def _missing_cells(texts: list[str], stated: list[str]) -> set[str]:
+    """Not those that `event_value` names, nor "none" as the one alternative to named events."""
+    named = set(map(code_of, stated))
+    missing = {text for text in texts if text.casefold() in MISSING and code_of(text) not in named}
+    others = {code_of(text) for text in texts if text not in missing} - named
+    if stated and not others and "1" not in named:
+        return {text for text in missing if text.casefold() != "none"}
+    return missing
+
+
+def _codings(table: Table, column: Column, role: str, stated: list[str]) -> list[_Coding]:
     texts, index = column.distinct()
-    missing = np.array([text.casefold() in MISSING for text in texts], dtype=bool)
-    given = [code_of(text) for text, absent in zip(texts, missing, strict=True) if not absent]
+    missing, coder = _missing_cells(texts, stated), coder_among(texts)
+    given = [coder(text) for text in texts if text and text not in missing]
     # A column of qualifiers marks the exceptions, and is empty for a measured value.
-    marks = [
-        code
+    has_marks = any(
+        says_below(code) or _ABOVE.fullmatch(code) or (role == "censored" and code in "+*")
         for code in given
-        if says_below(code) or _ABOVE.fullmatch(code) or (role == "censored" and code in "+*")
-    ]
-    if marks and not any(_DETECTED.fullmatch(squeezed(c)) or c in ("0", "1") for c in given):
-        texts = ["=" if absent else text for text, absent in zip(texts, missing, strict=True)]
-    else:
-        table.flag(missing[index], f"{column.name!r} is missing", "Give the event's code.", column)
+    )
+    has_code_for_measured = any(
+        _DETECTED.fullmatch(squeezed(code)) or code in ("0", "1") or code in MISSING
+        for code in given
+    )
+    measured = missing if has_marks and not has_code_for_measured else set()
+    table.flag(
+        np.array([text in missing - measured for text in texts], dtype=bool)[index],
+        f"{column.name!r} is missing",
+        "Give the event's code.",
+        column,
+    )
+
+    def code(text: str) -> str:
+        return "=" if not text or text in measured else coder(text)
+
     # A row that is faulty already, such as one with shifted cells, says nothing about the coding.
     present = np.flatnonzero(np.bincount(index[~table.invalid()]))
     spellings = [texts]
@@ -121,17 +179,16 @@ def _codings(table: Table, column: Column, role: str) -> list[_Coding]:
         labels = {cell_text(value): label for value, label in column.labels.items()}
         spellings.insert(0, [labels.get(text, text) for text in texts])
     return [
-        _Coding(table, spelling, codes, index, {codes[at] for at in present})
+        _Coding(table, spelling, codes, index, {codes[at] for at in present}, code)
         for spelling in spellings
-        for codes in [list(map(code_of, spelling))]
+        for codes in [list(map(code, spelling))]
     ]
 
 
 def _stated_events(
     codings: list[_Coding], column: Column, event_value: Any, where: str
 ) -> tuple[_Coding, set[str]]:
-    several = isinstance(event_value, list | tuple | set | np.ndarray)
-    wanted = {code_of(cell_text(v)) or "=" for v in (event_value if several else [event_value])}
+    wanted = set(map(codings[0].code_of, stated_texts(event_value)))
     for coding in codings:
         if wanted and (wanted <= coding.found or (wanted | coding.found) == {"0", "1"}):
             others = coding.found - wanted
@@ -174,11 +231,7 @@ def _evident_events(
         elif (
             role == "event"
             and not spoken
-            and (
-                _NAMES_THE_OPPOSITE.search(normalise(column.name))
-                or "cen" in words(column.name)
-                or names_non_detects(column.name)
-            )
+            and (names_censoring(column.name) or names_non_detects(column.name))
         ):
             reason = "tools disagree on whether 1 means an event in a column of this name"
         else:
@@ -192,12 +245,36 @@ def _evident_events(
     raise InputError(f"{where}: {reason}. Found: {codings[0].listing(codings[0].found)}. {cure}")
 
 
+def _matching(pattern: re.Pattern[str], codes: set[str]) -> set[str]:
+    return {code for code in codes if pattern.fullmatch(squeezed(code))}
+
+
+def _sides(coding: _Coding, events: set[str], where: str) -> tuple[set[str], set[str]]:
+    """The codes that say of themselves that the value is above, and below, the one given."""
+    is_inspected = "inspection" in coding.table.roles  # where an event is one before the time
+    bounds = _matching(_PLAINLY_ABOVE, events)
+    if not is_inspected:
+        bounds |= _matching(_PLAINLY_BELOW, events)
+    if bounds:
+        raise InputError(
+            f"{where}: `event_value` names {coding.listing(bounds)}, which says that the value is "
+            "only a bound. Name the code of the measured rows, or leave `event_value` out."
+        )
+    censored = coding.found - events
+    if above := _matching(_ABOVE, censored):
+        return above, set(filter(says_below, censored))
+    return above, set() if is_inspected else _matching(_PLAINLY_BELOW, censored)
+
+
 def read_flags(table: Table, event_value: Any) -> Flags | None:
     role = next((role for role in ("event", "censored") if role in table.roles), None)
     if role is None:
         return None
     column = table.roles[role]
-    codings, where = _codings(table, column, role), f"{table.source}, column {column.name!r}"
+    codings = _codings(
+        table, column, role, [] if event_value is None else stated_texts(event_value)
+    )
+    where = f"{table.source}, column {column.name!r}"
     if not codings[0].found:
         coding, events = codings[0], set[str]()
     elif event_value is None:
@@ -220,15 +297,18 @@ def read_flags(table: Table, event_value: Any) -> Flags | None:
             f"Every code of {column.name!r} means censored: {coding.listing(coding.found)}. If "
             "one is an event, give the column the role `event`, with `event_value`."
         )
-    spoken = codings[0].found
+    spoken, (above, below) = codings[0].found, _sides(coding, events, where)
     return Flags(
         column,
         coding.rows(events),
-        coding.rows({code for code in coding.found - events if _ABOVE.fullmatch(squeezed(code))}),
+        coding.rows(above),
+        coding.rows(below),
+        coding.rows(_matching(_TURNED, coding.found - events)),
         names_detection(column.name)
         or any(
             "detect" in code
             or (says_below(code) and (code != "u" or spoken <= {"u", "uj", "=", "d", *_ESTIMATED}))
             for code in spoken
         ),
+        coding.listing(set(filter(says_below, coding.found - events - below))),
     )

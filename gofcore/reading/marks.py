@@ -30,7 +30,7 @@ _BEFORE = [(sign, regex(rf"(?:{forms})\s*(.+)", re.I)) for sign, forms in _SIGNS
 # U and J are laboratories' qualifiers: not detected, and detected but estimated.
 _AFTER = [
     (sign, regex(rf"(.*\d)\s*(?:{form})"))
-    for sign, form in ((">", r"\+"), ("≤", r"UJ?|\(?ND\)?"), ("=", "J"))
+    for sign, form in (("+", r"\+"), ("≤", r"UJ?|\(?ND\)?"), ("=", "J"))
 ]
 _WORD_AND_LIMIT = regex(r"(\D+?)[\s(\[]*[<≤=@]?\s*([\d.,]+(?:[eE][-+]?\d+)?)\s*[)\]]?")
 
@@ -38,16 +38,26 @@ _WORD_AND_LIMIT = regex(r"(\D+?)[\s(\[]*[<≤=@]?\s*([\d.,]+(?:[eE][-+]?\d+)?)\s
 @dataclass(frozen=True)
 class Marks:
     """`wordy` cells are below a limit that they do not give. `turned` cells are < or ≥, which
-    put the value itself on the other side than an interval (low, high] does."""
+    put the value itself on the other side than an interval (low, high] does. `plus` cells are like
+    12+, which is "12 or more" of a count, and "after 12" of a time."""
 
     below: Mask
     above: Mask
     wordy: Mask
     turned: Mask
+    plus: Mask
+
+    @property
+    def at_least(self) -> Mask:
+        return self.plus | (self.above & self.turned)
+
+    @property
+    def less_than(self) -> Mask:
+        return self.below & self.turned
 
     @classmethod
     def none(cls, rows: int) -> "Marks":
-        return cls(*np.zeros((4, rows), dtype=bool))
+        return cls(*np.zeros((5, rows), dtype=bool))
 
 
 def _is_value(text: str) -> bool:
@@ -58,7 +68,7 @@ def split_mark(cell: str) -> tuple[str, str]:
     """The sign, which is ND for a word, and the rest. Text that is not understood stays whole.
 
     >>> [split_mark(cell) for cell in ("≤ 0,5", "12+", "n.d.", "ND (<2)", "12+3")]
-    [('≤', '0,5'), ('>', '12'), ('ND', ''), ('≤', '2'), ('', '12+3')]
+    [('≤', '0,5'), ('+', '12'), ('ND', ''), ('≤', '2'), ('', '12+3')]
     """
     text = unicodedata.normalize("NFKC", cell).strip().removeprefix("'")
     if text in OPEN_ENDS:
@@ -106,9 +116,10 @@ def split_marks(column: Column, with_signs: bool) -> tuple[Column, Marks]:
         ]
     for mask, signs in (
         (marks.below, ("<", "≤", "ND")),
-        (marks.above, (">", "≥")),
+        (marks.above, (">", "≥", "+")),
         (marks.wordy, ("ND",)),
         (marks.turned, ("<", "≥")),
+        (marks.plus, ("+",)),
     ):
         mask[rows] = np.array([sign in signs for sign, _ in pairs], dtype=bool)[index]
     bare = cells.copy()

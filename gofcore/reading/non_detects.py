@@ -21,12 +21,13 @@ def _at_few_low_values(limits: Floats, count: Floats, events: Floats, event_coun
     if few > min(_FEW_LIMITS, count.sum() / _ROWS_PER_LIMIT):
         return False
     order = np.argsort(events)
-    # In a life table, events and withdrawals share a few times.
-    if not len(events) or (few > 1 and len(np.unique(events)) < 2 * few):
+    # In a life table, events and withdrawals share a few times, and in matched sets just one.
+    if len(np.unique(events)) < 2 * few:
         return not len(events)
     share_under = np.append(0, np.cumsum(event_count[order])) / event_count.sum()
     under = share_under[np.searchsorted(events[order], values)]
-    return bool(shares @ under <= (0.5 if under[0] <= 0.05 else 0.25))
+    not_over = share_under[np.searchsorted(events[order], values, side="right")]
+    return bool(shares @ not_over <= (0.5 if under[0] <= 0.05 else 0.25))
 
 
 def check_for_non_detects(

@@ -20,6 +20,13 @@ _NOTABLE_EDGE_EFFECT = 1.0
 # Against a span of 5√n days, half a day is about a tenth of a standard error.
 _LONG_DAYS, _LONG_DAYS_PER_ROOT_N = 50, 5
 _GROUPS_NAMED = 5
+# Dilutions are written to two digits, as 0.12 for 1/8, which moves a step by up to a twelfth.
+_DILUTION_FACTORS, _STEP_TOLERANCE = (2, 3, 4, 5, 10), 0.1
+_DILUTION_CURE = (
+    "give each reading as an interval between two neighbouring dilutions, in `lower` and `upper`. "
+    "An MIC lies between the dilution below it and itself, and a titre between itself and the "
+    "next. Leave the open end of a reading such as ≤0.25 or >8 empty."
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,19 @@ def _ties_are_notable(times: Floats, count: Floats) -> bool:
     return bool(
         total - len(distinct) >= 3 and ties @ (ties**2 - 1) >= 12 * total**2 * _NOTABLE_TIE_EFFECT
     )
+
+
+def _dilution_factor(times: Floats, fewest: int) -> int | None:
+    """By which the distinct values rise, if they do so: most by one step, and all by whole ones."""
+    distinct = np.unique(times)
+    if len(distinct) < fewest or distinct[0] <= 0:
+        return None
+    for factor in _DILUTION_FACTORS:
+        steps = np.diff(np.log(distinct)) / np.log(factor)
+        whole = np.round(steps)
+        if np.abs(steps - whole).max() < _STEP_TOLERANCE and np.median(whole) == 1:
+            return factor
+    return None
 
 
 def _by_group(group: Ints, rows: Mask) -> list[Ints]:
@@ -67,10 +87,27 @@ def tie_warning(rows: Intervals, count: Floats, group: Ints, labels: tuple[str, 
         names = ", ".join(repr(labels[at]) for at, _ in tied[:_GROUPS_NAMED])
         where = f" of the group(s) {names}{', …' * (len(tied) > _GROUPS_NAMED)}"
     distinct = len(np.unique(rows.low[own]))
+    ties = f"The {count[own].sum():,.0f} event times{where} take only {distinct:,} distinct values"
+    if factor := _dilution_factor(rows.low[own], fewest=3):
+        return [
+            f"{ties}, which look like {factor}-fold dilutions. {TIE_MARK}: {_DILUTION_CURE} Only "
+            "for values that were rounded to a fixed unit, set `resolution` instead."
+        ]
     return [
-        f"The {count[own].sum():,.0f} event times{where} take only {distinct:,} "
-        f"distinct values, so they look rounded. {TIE_MARK}: set `resolution` to the unit of "
-        "record, and `rounding: difference` if each time is the difference of two dates."
+        f"{ties}, so they look rounded. {TIE_MARK}: set `resolution` to the unit of record, and "
+        "`rounding: difference` if each time is the difference of two dates."
+    ]
+
+
+def _dilution_warning(rows: Intervals, count: Floats) -> list[str]:
+    """`rows` are as recorded. Whole units can be 1, 2 and 4 by chance, so it takes a fourth."""
+    times = rows.low[rows.exact]
+    factor = _dilution_factor(times, fewest=4)
+    if not factor or not _ties_are_notable(times, count[rows.exact]):
+        return []
+    return [
+        f"The values look like {factor}-fold dilutions, whose steps no one `resolution` describes. "
+        f"{TIE_MARK}: remove it, and {_DILUTION_CURE}"
     ]
 
 
@@ -150,6 +187,7 @@ def unround(
     if not rows.exact.any() and not recording.dither:
         table.warnings.append("`resolution` has no effect, as no row has an exact time.")
         return rows, Recording(None, recording.rounding)
+    table.warnings += _dilution_warning(rows, count)
     if window_edges is None:
         table.warnings += _edge_warning(rows, count, recording.rounding)
     edges = window_edges or "whole"
