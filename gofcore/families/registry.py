@@ -1,9 +1,10 @@
 """Families by name."""
 
+import math
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from gofcore.errors import InputError
@@ -42,6 +43,7 @@ FAMILIES = {
     "gengamma": gamma.GENGAMMA,
 }
 _SCIPY_PREFIX = "scipy."
+_NO_PART_OF_A_LAW = ("_random_state", "_ctor_param", "__doc__", "vecentropy")
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,24 @@ def frozen_values(family: Any) -> dict[str, float]:
     names = [*shape_names(family.dist), *defaults]
     given = defaults | dict(zip(names, family.args, strict=False)) | family.kwds
     return {name: given[name] for name in names}
+
+
+def comparable(value: Any) -> Any:
+    """Settings in a form that equals its copy, as SciPy's laws and remade families do not."""
+    if isinstance(value, Mapping):
+        return {key: comparable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(comparable, value))
+    if isinstance(value, Family) and isinstance(value.recipe, partial):
+        call = value.recipe.args[-1]
+        return comparable([Family, call.args, call.keywords])
+    if _is_scipy_object(value):
+        law = getattr(value, "dist", value)
+        state = law.__getstate__() | dict.fromkeys(_NO_PART_OF_A_LAW)
+        return comparable([type(law), state, frozen_values(value)])
+    if hasattr(value, "tolist"):
+        return comparable(value.tolist())
+    return "nan" if isinstance(value, float) and math.isnan(value) else value
 
 
 def _from_object(value: Any, fixed: Mapping[str, float], origin: str) -> Family:

@@ -8,7 +8,7 @@ from gofcore.errors import InputError, require_choice
 from gofcore.families.base import Family
 from gofcore.families.effects import EFFECTS
 from gofcore.families.files import allow_files
-from gofcore.families.registry import find_family, frozen_values
+from gofcore.families.registry import comparable, find_family, frozen_values
 from gofcore.models.syntax import clipped
 from gofcore.observations import Observations
 
@@ -118,6 +118,9 @@ class Model:
     @property
     def is_cox(self) -> bool:
         return isinstance(self.family, str) and self.family == COX
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and comparable(vars(self)) == comparable(vars(other))
 
     def __hash__(self) -> int:
         """Options and families may hold lists and functions, so their names stand for them."""
