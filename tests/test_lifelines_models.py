@@ -3,6 +3,7 @@
 import re
 
 import lifelines
+import numpy as np
 import pandas as pd
 import pytest
 from datasets import ROOT
@@ -83,3 +84,128 @@ def test_the_manuals_example_tests_the_same_model_as_the_family_cox(monkeypatch,
     printed = capsys.readouterr().out
     assert f"{gofcore.gof_test(names['sample'], 'cox').p_any:.3f} over all" in printed
     assert "warning" not in printed
+
+
+RNG = np.random.default_rng(3)
+ROWS = pd.DataFrame(
+    {
+        "x": RNG.normal(size=120),
+        "z": RNG.uniform(1, 5, 120),
+        "dose (mg)": RNG.uniform(1, 5, 120),
+        "site": RNG.integers(1, 4, 120),
+        "ward": pd.Categorical(RNG.integers(1, 4, 120), categories=[3, 1, 2]),
+        "arm": RNG.choice(["low", "high", "np.none"], 120),
+        "flag": RNG.random(120) < 0.5,
+    }
+)
+COVARIATES = list(ROWS)
+ROWS = ROWS.assign(time=RNG.weibull(1.3, 120) * np.exp(0.4 * ROWS.x), event=RNG.random(120) < 0.8)
+ROWS = ROWS.assign(start=ROWS.time / 3, w=RNG.integers(1, 4, 120), unit=np.arange(120) // 4)
+FEW = ROWS[["time", "event", "x"]]
+
+
+def read(rows=ROWS, covariates=COVARIATES, **roles):
+    return gofcore.read_sample(rows, time="time", event="event", covariates=covariates, **roles)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "{np.log(z) * np.log(site)} + {x ** 2} + {-z ** 2}",
+        "x:I(z > 3) + z:flag",
+        "arm:flag + I((z > 2) & ~flag):x",
+        "bs(`dose (mg)`, df=5, degree=2, lower_bound=0, upper_bound=6)",
+        "bs(z, 4) + bs(x, knots=[0.5], degree=1)",
+        "cr(z, df=3, constraints='center') + poly(x, 2)",
+        "ward + x:ward + C(site, contr.sum)",
+        "C(arm, Treatment('low')) + C(flag):x",
+        "I(arm == 'np.none') + {site.isin([1, 3])} + {(z > 3).astype(int)}",
+        "np.power(z, 2) + np.clip(x, -1, 1) + np.where(z > 2, z, 0) + Q('dose (mg)')",
+        "scale(z, ddof=0):x + center(`dose (mg)`):z",
+        "(x + z + flag) ** 2",
+        "arm:C(site)",
+    ],
+)
+def test_formulaics_meaning_is_kept(formula, tmp_path):
+    fitter = lifelines.CoxPHFitter().fit(ROWS, "time", "event", formula=formula)
+    ROWS.to_csv(tmp_path / "a.csv", index=False)
+    for source in (ROWS, tmp_path / "a.csv"):
+        fit = gofcore.fit(read(source), fitter)
+        assert fit.loglik == pytest.approx(fitter.log_likelihood_, abs=1e-3)
+        assert len(fit.coefficients) == len(fitter.params_)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "words"),
+    [
+        ("np.tanh(x)", {}, "tanh"),
+        ("{(z > 3) + flag}", {}, "would lack its column"),  # in pandas, that is "or"
+        ("site", {"categorical": "site"}, "'site' as a number"),
+        ("x + w", {}, "'w', which is not among"),
+    ],
+)
+def test_other_columns_are_refused(formula, options, words):
+    fitter = lifelines.CoxPHFitter().fit(ROWS, "time", "event", formula=formula)
+    with pytest.raises(gofcore.InputError, match=words):
+        gofcore.fit(read(**options), fitter)
+
+
+@pytest.mark.parametrize(
+    ("fitter", "theirs", "ours"),
+    [
+        (lifelines.CoxPHFitter(), {"cluster_col": "unit"}, {"cluster": "unit"}),
+        (lifelines.CoxPHFitter(), {"entry_col": "start"}, {"entry": "start"}),
+        (lifelines.WeibullAFTFitter(), {"weights_col": "w"}, {"count": "w"}),
+        (lifelines.WeibullAFTFitter(), {"entry_col": "start"}, {"entry": "start"}),
+    ],
+)
+def test_a_role_that_the_sample_lacks_is_named(fitter, theirs, ours):
+    fitter.fit(ROWS, "time", "event", formula="x", **theirs)
+    ((role, column),) = ours.items()
+    with pytest.raises(gofcore.InputError, match=f"'{column}'.*`{role}`"):
+        gofcore.fit(read(), fitter)
+    assert gofcore.fit(read(**ours), fitter).loglik == pytest.approx(fitter.log_likelihood_)
+
+
+def test_spells_need_their_starts():
+    fitter = lifelines.CoxTimeVaryingFitter().fit(ROWS, "event", stop_col="time", formula="x")
+    with pytest.raises(gofcore.InputError, match=r"'start'.*`entry`"):
+        gofcore.fit(read(), fitter)
+    assert gofcore.fit(read(entry="start"), fitter).loglik == pytest.approx(fitter.log_likelihood_)
+
+
+def test_the_side_of_censoring_must_agree():
+    left = lifelines.WeibullFitter().fit_left_censoring(ROWS.time, ROWS.event)
+    between = lifelines.WeibullFitter().fit_interval_censoring(ROWS.start, ROWS.time)
+    for fitter, words, sample in (
+        (left, "censoring: left", read(censoring="left")),
+        (between, "`lower`", gofcore.Sample(lower=ROWS.start, upper=ROWS.time)),
+    ):
+        with pytest.raises(gofcore.InputError, match=words):
+            gofcore.fit(read(), fitter)
+        assert gofcore.fit(sample, fitter).loglik == pytest.approx(fitter.log_likelihood_)
+
+
+def test_an_intercept_is_needed_in_some_form():
+    without = lifelines.WeibullAFTFitter(fit_intercept=False)
+    for options in ({"df": FEW}, {"df": ROWS, "formula": "0 + x"}):
+        with pytest.raises(gofcore.InputError, match="lambda_ has no intercept"):
+            gofcore.fit(read(), without.fit(duration_col="time", event_col="event", **options))
+    cells = without.fit(ROWS, "time", "event", formula="0 + arm")
+    assert gofcore.fit(read(), cells).loglik == pytest.approx(cells.log_likelihood_)
+
+
+def test_robust_errors_are_said_to_be_lost():
+    fitter = lifelines.CoxPHFitter().fit(FEW, "time", "event", robust=True)
+    assert "`cluster`" in gofcore.fit(read(), fitter).message
+    fit = gofcore.fit(read(ROWS.assign(unit=range(120)), cluster="unit"), fitter)
+    assert fit.coefficient_errors["x"] == pytest.approx(fitter.standard_errors_["x"], rel=0.01)
+
+
+def test_a_cure_model_keeps_its_base():
+    rows = FEW.copy()
+    rows.loc[::3, ["time", "event"]] = 30.0, False
+    fitter = lifelines.MixtureCureFitter(lifelines.LogNormalFitter()).fit(rows.time, rows.event)
+    fit = gofcore.fit(read(rows, []), fitter)
+    assert fit.params["cured"] == pytest.approx(fitter.cured_fraction_, abs=1e-3)
+    assert fit.params["sigma"] == pytest.approx(fitter.sigma_, abs=1e-3)

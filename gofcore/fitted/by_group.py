@@ -15,6 +15,10 @@ from gofcore.observations import Observations, groups_of
 from gofcore.progress import working_on
 
 _SAME_FIT = 0.005  # of a log-likelihood: other packages stop this short of the maximum
+_NOT_ROBUST = (
+    "The standard errors are the model's, and those of lifelines were robust. For these, give the "
+    "sample a `cluster` that numbers its subjects."
+)
 
 
 @working_on("fitting")
@@ -44,10 +48,13 @@ def _fit_again(group: Observations, given: Fit, fixed: Mapping[str, float] | Non
 def _lifelines_fits(
     sample: Observations, fitter: Any, fixed: Mapping[str, float] | None
 ) -> list[Fit]:
-    model, loglik, is_penalised = restate(fitter)
+    groups_of(sample)  # which refuses what is no sample
+    model, loglik, is_penalised, is_robust = restate(fitter, sample)
     cause = "it had other rows, weights or terms, or stopped short of the maximum"
     cause = "it had a penalty, and the new fit has none" if is_penalised else cause
     fits = model_fits(sample, as_model(model, fixed))
+    if is_robust and sample.cluster is None and sample.weight is None:
+        fits = [replace(fit, message=f"{fit.message} {_NOT_ROBUST}".strip()) for fit in fits]
     return fits if fixed else [_compared(fit, loglik, cause) for fit in fits]
 
 

@@ -1,13 +1,18 @@
 """A fitted model of lifelines, restated as a `Model`. lifelines itself is never imported."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.models.model import Model
-from gofcore.models.syntax import quoted
+from gofcore.models.formulas import formula_blueprint
+from gofcore.models.from_formulaic import Translation, column_of, require_numbers
+from gofcore.models.model import COX, Model
+from gofcore.models.syntax import FormulaError, clipped, quoted
+from gofcore.observations import Observations, redundant_columns
+from gofcore.reading.columns import cell_text
+from gofcore.reading.flags import code_of
+from gofcore.records import Floats
 
 # Each fitter's family, and our name for each of its parameters that can have terms. None is the
 # one that the effect acts on.
@@ -30,32 +35,149 @@ _FITTERS: dict[str, tuple[str, dict[str, str | None]]] = {
     "CoxPHFitter": ("cox", {"beta_": None}),
     "CoxTimeVaryingFitter": ("cox", {"beta_": None}),
 }
-_TREATMENT = re.compile(r"(?:contr\.treatment|Treatment)\((?:\w+\s*=\s*)?([^()]*)\)")
+_INTERCEPT = "Intercept"
 
 
 class Restated(NamedTuple):
     model: Model
     loglik: float
     is_penalised: bool
+    is_robust: bool
 
 
 def is_from_lifelines(value: Any) -> bool:
     return any(kind.__module__.startswith("lifelines.") for kind in type(value).__mro__)
 
 
-def _terms(regressors: Any) -> list[str]:
+def _as_theirs(name: str, terms: Translation) -> Any:
+    """A covariate of the sample, in the values by which formulaic knew it."""
+    sample, column = terms.sample, terms.uses[name]
+    values, labels = sample.variables[:, list(sample.levels).index(column)], sample.levels[column]
+    if not labels and name not in terms.categories:
+        return values != 0 if name in terms.logical else values
+    distinct, index = np.unique(values, return_inverse=True)
+    texts = [labels[int(value)] if labels else cell_text(value) for value in distinct]
+    if name not in terms.categories:
+        try:
+            numbers = np.array([float(code_of(text)) for text in texts])[index]
+        except ValueError:
+            return np.array(texts, dtype=object)[index]
+        return numbers != 0 if name in terms.logical else numbers
+    known = {" ".join(cell_text(level).split()): level for level in terms.categories[name]}
+    known = {code_of(text): level for text, level in known.items()} | known
+    if unknown := [text for text in texts if text not in known and code_of(text) not in known]:
+        raise FormulaError(
+            f"the sample's {column!r} has the level {unknown[0]!r}, which it was not fitted with. "
+            "Give it a sample of the rows that it was fitted to."
+        )
+    return [*np.array([known.get(text, known.get(code_of(text))) for text in texts], object)[index]]
+
+
+def _their_design(terms: Translation) -> tuple[list[str], Floats]:
+    """The names and values of formulaic's own columns, on the sample's rows."""
+    import pandas as pd  # slow to import, but lifelines has done so
+
+    columns = {name: _as_theirs(name, terms) for name in terms.uses}
+    for name, levels in terms.categories.items():
+        if terms.is_categorical(name):
+            columns[name] = pd.Categorical(columns[name], levels)
+    frame = pd.DataFrame(columns, index=range(len(terms.sample.low)))
+    try:
+        design = terms.spec.get_model_matrix(frame, na_action="ignore")
+    except Exception as error:  # the user's own expressions are run, and may raise anything
+        raise FormulaError(f"its formula fails on the sample's rows: {error}") from error
+    return list(design.columns), np.asarray(design, dtype=float)
+
+
+def _beyond(columns: Floats, basis: Floats) -> list[int]:
+    """The columns that are no linear function of the `basis`."""
+    redundant = redundant_columns(np.column_stack([basis, columns]))[basis.shape[1] :]
+    return np.flatnonzero(~redundant).tolist()
+
+
+def _no_intercept(parameter: str) -> FormulaError:
+    return FormulaError(
+        f"its {parameter} has no intercept, and every parameter here has one. Fit it with an "
+        f"intercept (fit_intercept=True, a formula, or a column of ones named {_INTERCEPT!r}), or "
+        "hold the parameter with `fixed` in a gofcore.Model."
+    )
+
+
+def _require_same_design(terms: Translation, parameter: str, needs_intercept: bool) -> None:
+    """Two designs are one model if each one's columns are linear functions of the other's."""
+    sample = terms.sample
+    blueprint = formula_blueprint(" + ".join(terms.terms) or "1", sample)
+    ours, (names, theirs) = blueprint.columns(sample.variables), _their_design(terms)
+    if needs_intercept and _INTERCEPT not in names:
+        ones = np.ones(len(theirs))
+        if not np.allclose(theirs @ np.linalg.lstsq(theirs, ones)[0], ones, rtol=0, atol=1e-7):
+            raise _no_intercept(parameter)
+    lacking = [names[at] for at in _beyond(theirs, ours)]
+    added = [blueprint.coefficients[at].column_name for at in _beyond(ours, theirs)]
+    if lacking or added:
+        difference = "lack its" if lacking else "add the"
+        raise FormulaError(
+            f"a formula here would {difference} column(s) {clipped(', '.join(lacking or added))}. "
+            "Put the columns of its design in the data frame, and fit it with those."
+        )
+
+
+def _listed_terms(names: list[Any], sample: Observations) -> list[str]:
+    """Of a fit with no formula, to which each column is a number."""
+    columns = [column_of(str(name), sample) for name in names if name != _INTERCEPT]
+    for column in columns:
+        require_numbers(column, sample)
+    return list(map(quoted, columns))
+
+
+def _terms(fitter: Any, sample: Observations, parameter: str, needs_intercept: bool) -> list[str]:
     """From a list of columns, or from formulaic's record of a formula."""
-    if not hasattr(regressors, "formula"):
-        return [quoted(str(name)) for name in regressors if name != "Intercept"]
-    terms = (":".join(map(_factor, term.factors)) for term in regressors.formula)
-    return [term for term in terms if term != "1"]
+    design = fitter.regressors.mappings[parameter]
+    if not hasattr(design, "formula"):
+        if needs_intercept and _INTERCEPT not in design:
+            raise _no_intercept(parameter)
+        return _listed_terms(design, sample)
+    typical_row = getattr(fitter, "_central_values", None)
+    logical = set() if typical_row is None else set(typical_row.select_dtypes(bool).columns)
+    try:  # as it was written, if that means the same here, since its coefficients are known so
+        terms = Translation(design, sample, logical, explicit=False)
+        _require_same_design(terms, parameter, needs_intercept)
+    except (FormulaError, InputError):
+        terms = Translation(design, sample, logical, explicit=True)
+        _require_same_design(terms, parameter, needs_intercept)
+    return terms.terms
 
 
-def _factor(factor: Any) -> str:
-    if factor.eval_method.value == "lookup":
-        return quoted(factor.expr)
-    text = _TREATMENT.sub(r"reference=\1", re.sub(r"\b(np|numpy)\.", "", factor.expr))
-    return text if re.fullmatch(r"\w+\(.*\)|1", text) else f"I({text})"  # as from {x ** 2}
+def _require_same_roles(fitter: Any, sample: Observations) -> None:
+    """What the sample lacks would be left out of the test."""
+
+    def lacks(role: str, column: object, what: str) -> FormulaError:
+        named = f" ({column!r})" if column else ""
+        return FormulaError(
+            f"it was fitted with {what}{named}, and the sample has none. Give the sample {role}."
+        )
+
+    if (column := getattr(fitter, "cluster_col", None)) and sample.cluster is None:
+        raise lacks("that column as `cluster`", column, "clusters")
+    weights = np.asarray(getattr(fitter, "weights", 1.0))
+    is_written_out = weights.sum() == sample.n + sample.n_uninformative
+    if (weights != 1).any() and (sample.mass == 1).all() and not is_written_out:
+        roles = "them as `count` if they are numbers of subjects, and otherwise as `weight`"
+        raise lacks(roles, getattr(fitter, "weights_col", None), "weights")
+    spells = getattr(fitter, "start_stop_and_events", {"start": None})
+    entries = (spells["start"], getattr(fitter, "entries", None), getattr(fitter, "entry", None))
+    is_delayed = any(each is not None and (np.asarray(each) > 0).any() for each in entries)
+    if is_delayed and not np.isfinite(sample.window_low).any():
+        column = getattr(fitter, "entry_col", None) or getattr(fitter, "start_col", None)
+        raise lacks("them as `entry`", column, "entry times")
+    side = getattr(getattr(fitter, "_censoring_type", None), "value", None)
+    is_bounded_above = (sample.event & ~sample.exact).any()
+    if side == "left" and not np.all(fitter.event_observed) and not is_bounded_above:
+        raise lacks("`censoring: left`", None, "left-censored rows")
+    if side == "interval" and not is_bounded_above:
+        low, high = np.asarray(fitter.lower_bound), np.asarray(fitter.upper_bound)
+        if ((low < high) & (high < np.inf)).any():
+            raise lacks("their ends as `lower` and `upper`", None, "interval-censored rows")
 
 
 def _options(family: str, fitter: Any) -> dict[str, Any]:
@@ -65,8 +187,8 @@ def _options(family: str, fitter: Any) -> dict[str, Any]:
         first, *inner, last = np.sort(fitter.knot_locations).tolist()
         return {"knots": inner, "boundary": [first, last]}
     if family == "cure":
-        base = _kind(fitter.base_fitter)[0]
-        return {"base": {"family": base, "options": _options(base, fitter.base_fitter)}}
+        base = _kind(fitter._base_fitter)[0]
+        return {"base": {"family": base, "options": _options(base, fitter._base_fitter)}}
     return {}
 
 
@@ -86,14 +208,23 @@ def _kind(fitter: Any) -> tuple[str, dict[str, str | None]]:
     return _FITTERS[name]
 
 
-def restate(fitter: Any) -> Restated:
+def restate(fitter: Any, sample: Observations) -> Restated:
     family, names = _kind(fitter)
     if getattr(fitter, "log_likelihood_", None) is None:
         raise InputError(f"This {type(fitter).__name__} has not been fitted. Call its fit() first.")
-    terms = {ours: _terms(fitter.regressors.mappings[theirs]) for theirs, ours in names.items()}
+    try:
+        _require_same_roles(fitter, sample)
+        terms = {
+            ours: _terms(fitter, sample, theirs, family != COX) for theirs, ours in names.items()
+        }
+        strata = getattr(fitter, "strata", None)
+        layers = [] if strata is None else np.atleast_1d(strata).tolist()
+        layers = [quoted(column_of(str(name), sample)) for name in layers]
+    except (FormulaError, InputError) as difference:
+        raise InputError(f"This {type(fitter).__name__} cannot be restated: {difference}") from None
     main = terms.pop(None, [])
-    if (strata := getattr(fitter, "strata", None)) is not None:
-        main.append(f"strata({', '.join(map(quoted, np.atleast_1d(strata).tolist()))})")
+    if layers:
+        main.append(f"strata({', '.join(layers)})")
     model = Model(
         family,
         formula=" + ".join(main) or "1",
@@ -101,4 +232,5 @@ def restate(fitter: Any) -> Restated:
         options=_options(family, fitter),
     )
     is_penalised = bool(np.any(getattr(fitter, "penalizer", 0.0)))
-    return Restated(model, float(fitter.log_likelihood_), is_penalised)
+    is_robust = bool(getattr(fitter, "robust", False))
+    return Restated(model, float(fitter.log_likelihood_), is_penalised, is_robust)
