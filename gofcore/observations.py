@@ -51,6 +51,8 @@ class Observations:
     recorded_time: Floats | None = array(
         "with a resolution, the time of the event or the censoring as recorded", "row", default=None
     )
+    includes_low: Mask | None = array("whether a count may equal low: ≥5, 5+", "row", default=None)
+    excludes_high: Mask | None = array("whether a count is less than high: <5", "row", default=None)
     cause: Ints | None = array("index in cause_labels; −1 if censored", "row", default=None)
     cause_labels: tuple[str, ...] = ()
     own_cause: str | None = None
@@ -202,7 +204,8 @@ class Observations:
 
     def as_counts(self) -> "Observations":
         """The rows that inform a law of whole numbers, which are `limit_rows` too."""
-        return self if self.limit_rows is None else _with_limit_rows(self, self.limit_rows)
+        sample = _with_ends_of_counts(self)
+        return sample if self.limit_rows is None else _with_limit_rows(sample, self.limit_rows)
 
     def groups(self) -> dict[str | None, "Observations"]:
         """Each group by its label, or the whole sample under None when there are no groups."""
@@ -252,6 +255,22 @@ def _of_cause(sample: Observations, cause: int) -> Observations:
         return own
     provenance = replace(own.provenance, n_uninformative=round(own.count[at_entry].sum()))
     return replace(own.take(~at_entry), limit_rows=own.limit_rows, provenance=provenance)
+
+
+def _with_ends_of_counts(sample: Observations) -> Observations:
+    """Of a count, ≥5 says >4, and <5 says ≤4."""
+    if sample.includes_low is None and sample.excludes_high is None:
+        return sample
+    low, high, above_limit = sample.low, sample.high, sample.above_limit
+    if (included := sample.includes_low) is not None:
+        below = np.ceil(low) - 1
+        low = np.where(included, np.maximum(below, sample.window_low), low)
+        on_limit = included & (below == sample.window_low)
+        above_limit = on_limit if above_limit is None else above_limit | on_limit
+    if (excluded := sample.excludes_high) is not None:
+        high = np.where(excluded, np.ceil(high) - 1, high)
+    ends: dict[str, Any] = {"low": low, "high": high, "includes_low": None, "excludes_high": None}
+    return replace(sample.plain(), **ends, above_limit=above_limit)
 
 
 def _with_limit_rows(sample: Observations, rows: LimitRows) -> Observations:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from gofcore.reading.misshapen import check_shape
 from gofcore.reading.non_detects import check_for_non_detects
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import FLAG_ROLES, Options
+from gofcore.reading.request import names_among
 from gofcore.reading.rounding import choose_recording, tie_warning, unround
 from gofcore.reading.spellings import normalise
 from gofcore.reading.suspects import check_unused, exposure_columns
@@ -195,6 +197,8 @@ def _shift(rows: intervals.Intervals, options: Options) -> float:
 @working_on("checking the rows")
 @np.errstate(invalid="ignore")
 def assemble(table: Table, options: Options) -> Observations:
+    listed = names_among(options.categorical or (), [column.name for column in table.covariates])
+    options = replace(options, categorical=listed)
     _check_options_apply(table, options)
     check_shape(table, options)
     timeline = read_timeline(table, options)
@@ -240,6 +244,7 @@ def assemble(table: Table, options: Options) -> Observations:
     recorded_time = recorded.low if recording.resolution else None
     if recording.resolution and cluster is not None:
         rows = rows.ending_at_next_entry(recorded, cluster[valid])
+    marked = {"includes_low": ends.includes_low[valid], "excludes_high": ends.excludes_high[valid]}
     del ends, recorded  # as below, a large sample has no room for copies that are done with
     used = ~rows.uninformative()
     if not used.any():
@@ -250,6 +255,7 @@ def assemble(table: Table, options: Options) -> Observations:
     n_uninformative = round(count[~used].sum())
     shift = _shift(rows.take(used).within_windows(), options)
     above_limit, in_table = rows.shifted(shift).above_limit(), np.flatnonzero(valid)
+    above_limit &= ~marked["includes_low"]
     as_given = in_table if table.filled is None else np.flatnonzero(table.filled)[in_table]
     by_row: dict[str, Any] = {"count": count, "group": group, "position": as_given}
     by_row["row_number"] = table.row_numbers[in_table]
@@ -269,6 +275,7 @@ def assemble(table: Table, options: Options) -> Observations:
         by_row["recorded_time"] = recorded_time - shift
     if above_limit.any():
         by_row["above_limit"] = above_limit
+    by_row |= {name: mask for name, mask in marked.items() if mask.any()}
 
     if not used.all():
         rows, by_row = rows.take(used), {name: values[used] for name, values in by_row.items()}
@@ -279,7 +286,7 @@ def assemble(table: Table, options: Options) -> Observations:
         factors, matrix, by_row["count"], by_row["group"], group_labels
     )
     table.warnings += tie_warning(rows, by_row["count"], by_row["group"], group_labels)
-    sampling = [name for name in ("weight", "cluster", "cause") if name in by_row]
+    sampling = [name for name in ("weight", "cluster", "cause", *marked) if name in by_row]
     tie_breakers = [by_row[name] for name in (*sampling, "count")]
     order = _canonical_order(rows, by_row["group"], [*tie_breakers, *matrix.T])
     del count, group, in_table, as_given, tie_breakers
