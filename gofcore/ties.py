@@ -10,7 +10,7 @@ import numpy as np
 from gofcore.records import Floats, Ints
 
 # As a share of the times' spread: the tolerance of R's survival, the root of the machine's epsilon.
-_OF_SPREAD = 1.5e-8
+TOLERANCE = 1.5e-8
 _OF_SIZE = 1e-6  # keeps apart the smallest values of a sample that spans many powers of ten
 _LAST_PLACES = 8
 # What our own arithmetic on a sample's times, such as adding half a unit, can move them by.
@@ -26,7 +26,7 @@ def spread_of(distinct: Floats) -> float:
 def tie_tolerance(times: Floats, spread: float) -> Floats:
     """How far from each of these times another may lie, and be the same."""
     size = np.abs(times)
-    return np.minimum(_OF_SPREAD * spread, _OF_SIZE * size) + _LAST_PLACES * np.spacing(size)
+    return np.minimum(TOLERANCE * spread, _OF_SIZE * size) + _LAST_PLACES * np.spacing(size)
 
 
 def snapped(times: Floats, known: Floats, shift: float = 0.0) -> Floats:
@@ -65,6 +65,10 @@ def with_ties_merged(
         return np.where(values[place] == column, commonest[run[place]], column)
 
     return {name: merged(column) for name, column in columns.items()}
+
+
+def merged_ties(times: Floats) -> Floats:
+    return with_ties_merged({"": times}, {})[""]
 
 
 def ranked_times(times: Floats, origin: float = 0.0) -> tuple[Floats, Ints]:

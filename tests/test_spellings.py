@@ -194,9 +194,9 @@ def split(rows, cuts):
 def test_split_follow_up(seed):
     given = study(seed)
     options = {"resolution": 1, "rounding": "difference"} if seed % 3 == 2 else {}
-    whole = given.with_rows(
-        pd.DataFrame({"cluster": given.rows.index}).assign(**given.rows), options=options
-    )
+    rows = pd.DataFrame({"cluster": given.rows.index}).assign(**given.rows)
+    rows["x"] += 1e-4 * rows.index  # or a cluster may hold subjects that cannot be told apart
+    whole = given.with_rows(rows, options=options)
     pieces = whole.with_rows(split(whole.rows, np.array([3.0, 7, 12, 20, 35])))
     assert_same(findings(pieces), findings(whole), same_draws=False)
 

@@ -72,8 +72,8 @@ def _with_bends(terms: Floats, ranks: Floats, mass: Floats) -> tuple[Floats, int
     An effect on another scale than the hazard's is curved on this one. It can pass for an effect of
     the limit only along the combination of the terms that predicts the limit, so that gets a cubic.
     """
-    index = np.column_stack([_explained(each, terms, mass)[0] for each in ranks.T]).round(9)
-    index_ranks = np.column_stack([_mid_ranks(each, mass) for each in index.T])
+    index = np.column_stack([_explained(each, terms, mass)[0] for each in ranks.T])
+    index_ranks = np.column_stack([_mid_ranks(each.round(9), mass) for each in index.T])
     leading = _standardised(np.hstack([index, index_ranks**2, index_ranks**3]), mass)
     return _standardised(np.hstack([leading, terms]), mass), leading.shape[1]
 

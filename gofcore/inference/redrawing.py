@@ -15,6 +15,7 @@ from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, Mask
 from gofcore.risk_sets import RiskSets, Spells
 from gofcore.statistic.possible_rows import shared_edges
+from gofcore.ties import TOLERANCE, merged_ties, spread_of
 
 _MOST_VISITS = 100  # bounds the walk to a time far in the tail, which then stays censored
 _MOST_EDGES = 1_000_000  # bounds the memory for cells that no row is in
@@ -29,7 +30,7 @@ class _WatchLimits:
         # Follow-up may end at an age or after a length of time: take whichever varies less.
         from_start = reached.sum() > 1 and np.std((shown - start)[reached]) < np.std(shown[reached])
         self.start, self.shown, self.reached = start * from_start, shown, reached
-        length = shown - self.start
+        length = merged_ties(shown - self.start)
         everyone = np.ones(len(length))
         sets = RiskSets.of(Spells.between(-np.inf * everyone, length, reached), reached, everyone)
         times, self.ended = sets.time[sets.events > 0], sets.product_limit(sets.events > 0)
@@ -49,6 +50,7 @@ class _VisitGaps:
     likelier to hold an event and so to be seen, which `weight` undoes."""
 
     def __init__(self, begins: Floats, gaps: Floats, weight: Floats) -> None:
+        begins = merged_ties(begins)
         order = np.argsort(begins, kind="stable")
         self.begins, self.gaps = begins[order], gaps[order]
         self.total, self.reach = np.append(0.0, weight[order].cumsum()), 2 + int(len(order) ** 0.5)
@@ -57,13 +59,13 @@ class _VisitGaps:
         """The visits on either side of each time, going on from `visit`."""
         before, after = visit.copy(), np.full(len(visit), np.inf)
         going = np.arange(len(visit) if len(self.gaps) else 0)
+        tolerance = TOLERANCE * spread_of(self.begins[np.isfinite(self.begins)])
         for _ in range(_MOST_VISITS):
             if not len(going):
                 break
             # Donors are the intervals that begin at this visit, and about `reach` on either side.
-            left, right = (
-                np.searchsorted(self.begins, before[going], s) for s in ("left", "right")
-            )
+            left = np.searchsorted(self.begins, before[going] - tolerance)
+            right = np.searchsorted(self.begins, before[going] + tolerance, "right")
             spare = np.maximum(self.reach - (right - left) // 2, 0)
             low = self.total[np.maximum(left - spare, 0)]
             high = self.total[np.minimum(right + spare, len(self.gaps))]
