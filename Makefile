@@ -42,6 +42,7 @@ studies: .venv/installed-bench
 	$(BIN)/python benchmarks/cox_study.py level
 	$(BIN)/python benchmarks/cox_study.py coverage --trials 1000
 	$(BIN)/python benchmarks/cox_study.py power --trials 400
+	$(BIN)/python benchmarks/against_survival.py
 	$(BIN)/python benchmarks/causes_study.py
 	for part in level others large power strata; do \
 		$(BIN)/python benchmarks/independence_study.py $$part || exit; done

@@ -37,21 +37,50 @@ LAWS = {
 R_SCRIPT = """
 suppressMessages({library(survival); library(splines)})
 models <- read.csv("models.csv")
+
+# A survreg fit's sandwich, from the numerical derivatives of each row's log-likelihood.
+sandwich <- function(f, d) {
+  x <- model.matrix(f)
+  rows <- function(b) {
+    at <- f$linear.predictors + x %*% (b[seq_len(ncol(x))] - coef(f))
+    scale <- if (length(b) > ncol(x)) exp(b[length(b)]) else f$scale
+    cdf <- function(t) psurvreg(t, at, scale, f$dist)
+    y <- f$y
+    code <- y[, ncol(y)]
+    if (attr(y, "type") == "left") code <- 2 - code
+    chances <- cbind(1 - cdf(y[, 1]), dsurvreg(y[, 1], at, scale, f$dist), cdf(y[, 1]),
+                     if (ncol(y) == 3) cdf(y[, 2]) - cdf(y[, 1]) else NA)
+    log(chances[cbind(seq_along(code), code + 1)])
+  }
+  b <- c(coef(f), log(f$scale))[seq_len(nrow(f$var))]
+  step <- diag(1e-5, length(b))
+  scores <- apply(step, 1, function(h) (rows(b + h) - rows(b - h)) / 2e-5)
+  unit <- if (is.null(d$family)) seq_len(nrow(d)) else d$family
+  crossprod(rowsum(scores * (if (is.null(d$w)) 1 else d$w), unit) %*% f$naive.var)
+}
+
 for (k in seq_len(nrow(models))) {
   d <- read.csv(paste0(k - 1, ".csv"))
   doubt <- 0
   found <- tryCatch(withCallingHandlers({
     f <- eval(parse(text = models$call[k]))
     kept <- !is.na(coef(f)) & names(coef(f)) != "(Intercept)"
+    is_off <- 0
+    if (inherits(f, "survreg") && !is.null(f$naive.var)) {
+      own <- f$var
+      f$var <- sandwich(f, d)
+      is_off <- max(abs(diag(own) / diag(f$var) - 1)) > 1e-4
+    }
     errors <- sqrt(diag(f$var))[seq_along(coef(f))]
     survival <- NA
-    if (!is.na(models$at[k])) {
+    # survfit refuses an interaction without its main effects.
+    if (!is.na(models$at[k]) && !grepl("x:flag", models$call[k])) {
       curve <- survfit(f, newdata = d[1, ], se.fit = FALSE)
       survival <- summary(curve, times = models$at[k], extend = TRUE)$surv
     }
-    c(tail(f$loglik, 1), survival, sort(abs(coef(f) / errors)[kept]))
+    c(is_off, tail(f$loglik, 1), survival, sort(abs(coef(f) / errors)[kept]))
   }, warning = function(w) { doubt <<- 1; invokeRestart("muffleWarning") }),
-  error = function(e) { doubt <<- 1; c(NA, NA) })
+  error = function(e) { doubt <<- 1; c(0, NA, NA) })
   cat(format(c(doubt, found), digits = 15), "\\n")
 }
 """
@@ -147,7 +176,8 @@ def survreg_problem(rng):
 
 
 def fitted_in_r(problems, folder):
-    """For each: whether R warned, its log-likelihood, a survival, and the sorted |z|."""
+    """For each: whether R warned, whether its sandwich is off, its log-likelihood, a survival,
+    and the sorted |z|."""
     table = pd.DataFrame({"call": [p.call for p in problems], "at": [p.at for p in problems]})
     table.to_csv(folder / "models.csv", index=False)
     for number, problem in enumerate(problems):
@@ -159,7 +189,7 @@ def fitted_in_r(problems, folder):
 
 def compared(problem, path, theirs):
     """What differs, or a word for why nothing can be compared, or "agrees"."""
-    doubts, loglik, survival, z = theirs[0], theirs[1], theirs[2], theirs[3:]
+    (doubts, has_other_sandwich, loglik, survival), z = theirs[:4], theirs[4:]
     words = set(re.findall(r"\w+", problem.model.formula))
     used = [name for name in problem.rows if name in words]
     sample = gofcore.read_sample(path, **problem.roles, covariates=used)
@@ -168,8 +198,6 @@ def compared(problem, path, theirs):
         has_run_off = doubts or np.nanmin(z, initial=1) < 0.01 or np.isnan(z).any()
         return "no maximum in either" if has_run_off else f"DIFFERS: {fit.message}"
     if not abs(fit.loglik - loglik) < TOLERANCE:
-        if doubts and not fit.loglik < loglik:
-            return "R warns, and stops lower"
         return f"DIFFERS: log-likelihood {fit.loglik} against {loglik}"
     table = fit.summary().loc[list(fit.coefficients)]
     ours = np.sort(np.abs(table.estimate / table.error))
@@ -179,6 +207,8 @@ def compared(problem, path, theirs):
         found = fit.survival(problem.at, problem.rows[used][:1])[0]
         if not abs(found - survival) < TOLERANCE:
             return f"DIFFERS: survival {found} against {survival}"
+    if has_other_sandwich:
+        return "agrees, but with the numerical sandwich and not with survreg's own"
     return "agrees"
 
 
@@ -191,7 +221,7 @@ def main(models, seed):
         for number, (problem, theirs) in enumerate(zip(problems, fits, strict=True)):
             outcome = compared(problem, Path(folder, f"{number}.csv"), theirs)
             if outcome.startswith("DIFFERS"):
-                print(number, problem.call, problem.traits, outcome, sep="\n    ")
+                print(number, problem.call, ", ".join(problem.traits), outcome, sep="\n    ")
             outcomes[problem.call.partition("(")[0], outcome.partition(":")[0]] += 1
     print_row("R's function", "outcome", "models", header=True)
     for (function, outcome), count in sorted(outcomes.items()):
