@@ -151,8 +151,8 @@ def adopt_predictions(
 def prediction_fits(
     sample: Observations, survival: Any, times: Any = None, labels: RowLabels | None = None
 ) -> list[Fit]:
-    """Each group's share of the predictions, in place of its fit. `labels` are those of a
-    stored sample's rows."""
+    """Each group's share of the predictions, in place of its fit. A stored sample has no `labels`
+    of its rows, so they can be given."""
     groups = groups_of(sample)
     if sample.position is None or sample.rows_given is None:
         raise InputError("This stored sample does not know its rows' order. Read the data again.")
@@ -161,12 +161,13 @@ def prediction_fits(
         given = read_incidences(sample, survival, times)
         curves = list(cause_specific_curves(1 - np.array([each.survival for each in given])))
     else:
-        given = [read_predictions(survival, times, sample.rows_given)]
+        given = [read_predictions(survival, times, sample.rows_given, sample.time_unit)]
         require_survival_curves(given[0], sample.position)
         curves = [given[0].survival]
     found = [text for each in given for text in each.doubts]
     found += [order_doubt(sample, own, each.survival, each.labels) or "" for each in given]
-    found.append(ONE_CURVE * has_other_causes(sample.warnings))
+    if has_other_causes(sample.warnings):
+        found.append(ONE_CURVE)
     doubts = tuple(dict.fromkeys(filter(None, found)))
     # The groups run through the causes in turn.
     return [

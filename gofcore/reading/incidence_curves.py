@@ -58,7 +58,8 @@ def read_incidences(sample: Observations, given: Any, times: Any) -> list[Predic
         )
     found = []
     for cause in sample.cause_labels:
-        own = read_predictions(by_code[code_of(cause)], times, sample.rows_given, incidence=True)
+        curves = by_code[code_of(cause)]
+        own = read_predictions(curves, times, sample.rows_given, sample.time_unit, incidence=True)
         found.append(replace(own, source=f"{own.source} of {cause!r}"))
         require_survival_curves(found[-1], sample.position, incidence=True)
         if not np.array_equal(own.times, found[0].times):

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,11 +12,16 @@ import numpy as np
 
 from gofcore.errors import InputError
 from gofcore.reading.files.encodings import decode
+from gofcore.reading.prediction_times import (
+    DURATION_TEXT,
+    TIME_IN_NAME,
+    in_unit_of_data,
+    times_in_names,
+)
 from gofcore.records import Floats
 
 _ROUNDING = 1e-6  # a curve kept in single precision may rise by this much
 _NETCDF_MARKS = (b"CDF", b"\x89HDF")
-_TIME_IN_NAME = re.compile(r"([^\d-]*)(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*)")
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,6 @@ def _from_steps(curves: list[Any], times: Any) -> _GivenCurves:
         grids = {id(curve.x): curve.x for curve in curves}.values()
         times = np.unique(np.concatenate(list(grids)))
         times = times[times <= end]
-    times = np.atleast_1d(_numbers(times, "The times"))
     if (times > end).any():
         raise InputError(f"The step functions end at {end:g}. Leave `times` out.")
     # Before its first time, a step function would repeat its first value.
@@ -78,8 +81,8 @@ def _from_frame(frame: Any, rows: int) -> _GivenCurves:
     values = _numbers(frame, "The predictions")
     if values.shape[1] == rows and (len(values) != rows or _rise(values.T) < _rise(values)):
         return _GivenCurves(values.T, frame.index, [frame.columns], may_be_numbered=True)
-    names = [_TIME_IN_NAME.fullmatch(str(name)) for name in frame.columns]
-    times = _times_in(names) if frame.columns.dtype.kind == "O" else frame.columns
+    are_names = all(isinstance(name, str) for name in frame.columns)
+    times = times_in_names(frame.columns) if are_names else frame.columns
     return _GivenCurves(values, times, [frame.index], may_be_numbered=True)
 
 
@@ -89,7 +92,7 @@ def _from_object(survival: Any, times: Any, rows: int) -> _GivenCurves:
         axis = (
             named or [dim for dim in survival.dims if survival.sizes[dim] != rows] or survival.dims
         )[-1]
-        stated = survival.coords[axis].values if axis in survival.coords else None
+        stated = survival[axis] if axis in survival.coords else None
         along_rows = (c for c in survival.coords.values() if c.ndim == 1 and c.dims != (axis,))
         labels = [coordinate.values for coordinate in along_rows]
         return _GivenCurves(survival.transpose(..., axis).values, stated, labels)
@@ -101,14 +104,6 @@ def _from_object(survival: Any, times: Any, rows: int) -> _GivenCurves:
         return replace(_from_steps(parts, times), labels=labels)
     values = _numbers(survival, "The predictions")
     return _GivenCurves(values[:, None] if values.ndim == 1 and np.size(times) == 1 else values)
-
-
-def _times_in(names: list[re.Match[str] | None]) -> Floats | None:
-    """From names such as t_30 and t_60. V1 and V2 are how R numbers columns."""
-    wrappings = {name and (name[1], name[3]) for name in names}
-    if len(wrappings) != 1 or wrappings & {None, ("V", "")}:
-        return None
-    return np.array([float(name[2].replace(",", ".")) for name in names if name])
 
 
 def _content(path: Path, most: int = -1) -> bytes:
@@ -140,6 +135,12 @@ def table_in_netcdf(path: Path, name: str, dimensions: tuple[str, ...]) -> Any:
     return tables.get(name, next(iter(tables.values())))
 
 
+def _may_be_time(heading: str) -> bool:
+    if "Unnamed" in heading:
+        return False
+    return bool(TIME_IN_NAME.fullmatch(heading) or DURATION_TEXT.fullmatch(heading))
+
+
 def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _GivenCurves:
     import pandas as pd
 
@@ -159,27 +160,31 @@ def _from_text(content: bytes, rows: int, source: str, needs_times: bool) -> _Gi
         )
     cells = body if delimiter == "," else body.apply(lambda column: column.str.replace(",", "."))
     values = cells.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
-    found = [None if "Unnamed" in name else _TIME_IN_NAME.fullmatch(name) for name in header]
-    labels = next((at for at, match in enumerate(found) if match), len(header))
+    labels = next((at for at, name in enumerate(header) if _may_be_time(name)), len(header))
     # As lifelines saves it: the times, and then a column per subject. R puts row names first.
     first = len(header) - rows
-    by_subject = 0 < first <= min(labels, 2) and not np.isnan(values[:, first - 1]).any()
     curves = values[:, first:]
-    if by_subject and (len(values) != rows or _rise(curves.T) < _rise(curves)):
-        return _GivenCurves(curves.T, values[:, first - 1], [header[first:]], may_be_numbered=True)
-    times = _times_in(found[labels:])
+    if 0 < first <= min(labels, 2) and (len(values) != rows or _rise(curves.T) < _rise(curves)):
+        down: Any = values[:, first - 1]
+        if np.isnan(down).any():  # text is a time only if it has a unit, as ids have none
+            named = times_in_names(body.iloc[:, first - 1])
+            down = named if named and named.unit else None
+        if down is not None:
+            return _GivenCurves(curves.T, down, [header[first:]], may_be_numbered=True)
+    times = times_in_names(header[labels:])
     if labels == len(header) or (times is None and needs_times):
         raise InputError(
             f"{source}: the header must give each column's time, as in 30,60,90, after any "
-            f"columns of labels. It reads: {', '.join(header[:12])}."
+            f"columns of labels. Or give the times in the first column, and then a column for each "
+            f"of the data's {rows:,} rows; the file has {len(header):,} columns."
         )
     names = [body[column] for column in body.columns[:labels]]
     return _GivenCurves(values[:, labels:], times, names, may_be_numbered=True)
 
 
-def _doubts(table: _GivenCurves, found: Predictions, times_given: bool) -> Iterator[str]:
+def _doubts_of_numbering(found: Predictions) -> Iterator[str]:
     numbered = np.arange(len(found.times)) + (found.times[0] == 1)
-    if table.may_be_numbered and not times_given and np.array_equal(found.times, numbered):
+    if np.array_equal(found.times, numbered):
         start = f"{found.source}: the times are read as {numbered[0]}, {numbered[0] + 1}, …"
         cure = "If that is only their numbering, label them with their times."
         if found.times[0] == 0 and (found.survival[:, 0] < 1 - _ROUNDING).any():
@@ -239,20 +244,28 @@ def require_survival_curves(predictions: Predictions, used: Any, incidence: bool
             )
 
 
-def read_predictions(survival: Any, times: Any, rows: int, incidence: bool = False) -> Predictions:
-    source = "The predictions"
-    if isinstance(survival, str | os.PathLike):
-        path, source = Path(survival), str(survival)
-        if is_netcdf(path):
-            table = _from_object(table_in_netcdf(path, "survival", ("row", "time")), times, rows)
-        else:
-            table = _from_text(_content(path), rows, source, needs_times=times is None)
-    else:
-        table = _from_object(survival, times, rows)
-    if times is None and table.times is None:
+def _given_curves(survival: Any, times: Floats | None, rows: int) -> _GivenCurves:
+    if not isinstance(survival, str | os.PathLike):
+        return _from_object(survival, times, rows)
+    if is_netcdf(path := Path(survival)):
+        return _from_object(table_in_netcdf(path, "survival", ("row", "time")), times, rows)
+    return _from_text(_content(path), rows, str(survival), needs_times=times is None)
+
+
+def read_predictions(
+    survival: Any, times: Any, rows: int, time_unit: str | None = None, incidence: bool = False
+) -> Predictions:
+    """`time_unit` is that of the data, where it is known."""
+    source = str(survival) if isinstance(survival, str | os.PathLike) else "The predictions"
+    grid = None if times is None else in_unit_of_data(times, time_unit, source)
+    table = _given_curves(survival, None if grid is None else grid.values, rows)
+    if grid is None and table.times is None:
         raise InputError(f"{source}: give the time of each column, as `times` or as a coordinate.")
-    grid = np.atleast_1d(_numbers(table.times if times is None else times, f"{source}: the times"))
+    grid = grid or in_unit_of_data(table.times, time_unit, source)
     values = _numbers(table.values, source)
-    found = Predictions(1 - values if incidence else values, grid, source, table.labels)
+    values = 1 - values if incidence else values
+    found = Predictions(values, grid.values, source, table.labels, grid.doubts)
     _check(found, rows)
-    return replace(found, doubts=tuple(_doubts(table, found, times is not None)))
+    if table.may_be_numbered and times is None and not grid.had_unit:
+        return replace(found, doubts=tuple(_doubts_of_numbering(found)))
+    return found
