@@ -10,7 +10,7 @@ from gofcore.families.effects import EFFECTS
 from gofcore.inference.calibration import CALIBRATIONS, Settings
 from gofcore.inference.multipliers import MULTIPLIERS
 from gofcore.pipeline.config import load_config
-from gofcore.pipeline.demands import dataset_demand
+from gofcore.pipeline.demands import dataset_demand, overview_demand
 from gofcore.reading.options import OPTIONS, ROLES, SECONDS_IN
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.kernels import KERNELS
@@ -172,3 +172,23 @@ def test_demands_grow_with_the_input(tmp_path):
         drawn = bootstrap_demand(tmp_path, **keeping_rows)
         assert drawn.threads > 1 and drawn.mem_mb > 2 * large.mem_mb
     assert small.is_short and not large.is_short
+
+
+def test_demands_grow_with_answers_groups_and_rows(tmp_path):
+    def demand(stage, size=10**5, times=1, **settings):
+        with (tmp_path / "x.csv").open("wb") as file:
+            file.truncate(size)
+        questions = [{"quantity": "survival", "at": list(range(1, times + 1))}]
+        datasets = {"x": {"path": str(tmp_path / "x.csv"), "questions": questions, **settings}}
+        dataset = load(datasets=datasets)["datasets"]["x"]
+        return overview_demand([dataset]) if stage == "table" else dataset_demand(stage, dataset)
+
+    for stage in ("answers", "report", "table"):
+        few, many = demand(stage), demand(stage, times=9000)
+        assert few.runtime <= many.runtime and few.mem_mb < many.mem_mb
+        for more in ({"by": "site"}, {"columns": {"cause": "why"}}, {"size": 10**8}):
+            most = demand(stage, times=9000, **more)
+            assert many.runtime < most.runtime and many.mem_mb < most.mem_mb
+    for stage in ("fit", "gram", "bootstrap", "advice"):
+        assert demand(stage).runtime < demand(stage, by="site").runtime
+    assert demand("answers").is_short and not demand("answers", times=9000).is_short

@@ -1,5 +1,6 @@
 """What users type in a config is kept, or refused with its line."""
 
+import json
 import os
 
 import pytest
@@ -134,3 +135,29 @@ def test_odd_names_paths_and_dates_pass_through_the_workflow(project):
     (project.folder / "config/config.yaml").write_text(text, encoding="utf-16")
     refused = project.launch(*command).finish().stderr
     assert "config/config.yaml, line 1: this is not UTF-8" in refused and "Traceback" not in refused
+
+
+def test_values_of_the_config_flag_are_read_as_in_a_file(project):
+    dataset = "{path: a.csv, optional: false, advice: no, event_value: true, tolerance: ~}"
+    flags = ["advice=false", "tolerance=null", "bandwidth=", f"datasets={{a: {dataset}}}"]
+    project.config["tolerance"] = 0.1
+    project.run("results/a/sample.nc", "results/b/settings.json", "--config", *flags)
+    receipt = json.loads((project.results / ".jobs/a/sample.nc.json").read_text())
+    assert receipt["settings"]["options"] == {"event_value": True}
+    asked = json.loads((project.results / "b/settings.json").read_text())
+    assert asked == {"advice": False, "tolerance": None}
+
+
+def test_words_from_the_flag_are_understood_in_a_section_that_was_altered():
+    given = {"advice": "false", "tolerance": "null", "datasets": {"a": {"path": "null"}}}
+    dataset = load_config(given, SCHEMA)["datasets"]["a"]
+    assert (dataset["advice"], dataset["tolerance"], dataset["path"]) == (False, None, "null")
+
+
+def test_a_path_that_climbs_out_of_a_link_is_the_systems(project, tmp_path):
+    for name in ("data", "raw"):
+        (tmp_path / name).mkdir()
+    (project.folder / "data").symlink_to(tmp_path / "data")
+    (project.folder / "a.csv").rename(tmp_path / "raw/a.csv")
+    project.config["datasets"]["a"]["path"] = "./data/../raw/a.csv"
+    assert project.run("results/a/sample.nc") == {"a/sample.nc"}

@@ -107,3 +107,74 @@ def test_a_name_that_the_parent_has_altered_is_refused(project):
     snakefile = project.folder / "Snakefile"
     snakefile.write_text(snakefile.read_text().replace('["gof"]', '["gof"] | {"alpha": 0.1}'))
     assert "datasets has a name that was read as 202001" in run().stderr
+
+
+SMALL_PARENT = """
+configfile: "parent.yaml"
+{before}
+
+module gof:
+    snakefile: {snakefile!r}
+    config: config["gof"]
+    {placing}
+
+use rule * from gof as gof_*
+
+{rules}
+"""
+
+
+def small_parent(project, datasets, before="", placing="", rules=""):
+    snakefile = str(ROOT / "workflow/Snakefile")
+    text = SMALL_PARENT.format(snakefile=snakefile, before=before, placing=placing, rules=rules)
+    (project.folder / "Snakefile").write_text(text)
+    (project.folder / "parent.yaml").write_text(f"gof: {{families: [gamma], datasets: {datasets}}}")
+    return lambda *options: project.launch("snakemake", "--cores", "2", *options).finish()
+
+
+def test_values_stay_as_typed_after_a_change_of_folder(project):
+    (inner := project.folder / "inner").mkdir()
+    (inner / "parent.yaml").write_text("another: file")
+    (inner / "c.csv").write_text("time,event\n1,010\n2,010\n3,8\n")
+    run = small_parent(project, "{c: {path: c.csv, event_value: 010}}", 'workdir: "inner"')
+    done = run("results/c/sample.nc")
+    assert done.returncode == 0, done.stderr
+    assert "2 events, 1 censored" in (inner / "logs/c/sample.nc.log").read_text()
+
+
+WILDCARD_RULES = """
+rule convert:
+    input: "{name}.raw"
+    output: "{name}.csv"
+    shell: "cp {input} {output}"
+
+rule unpack:
+    input: "{name}.raw.raw"
+    output: "{name}.raw"
+    shell: "cp {input} {output}"
+"""
+
+
+def test_a_wildcard_rule_makes_only_the_files_whose_inputs_it_can_get(project):
+    (project.folder / "inner").mkdir()
+    (project.folder / "b.csv").rename(project.folder / "inner/b.raw.raw")
+    datasets = (
+        "{a: {path: a.csv}, b: {path: b.csv, optional: yes}, c: {path: c.csv, optional: yes}}"
+    )
+    run = small_parent(project, datasets, placing='prefix: "inner"', rules=WILDCARD_RULES)
+    done = run("inner/results/summary.csv")
+    assert done.returncode == 0 and "dataset c is skipped" in done.stderr, done.stderr
+    assert [row["dataset"] for row in table(project.folder / "inner/results/summary.csv")] == [
+        *"ab"
+    ]
+
+
+def test_no_hooks_silences_the_parents_but_old_pages_still_go(project):
+    hooks = "".join(f"on{when}:\n    print('hook')\n" for when in ("start", "success", "error"))
+    run = small_parent(project, "{a: {path: a.csv}}", hooks)
+    done = run("results/summary.csv", "--no-hooks")
+    assert done.returncode == 0 and "hook" not in done.stdout
+    (project.folder / "a.csv").write_text("time,entry\n5,1\n2,3\n")
+    done = run("results/summary.csv", "--no-hooks")
+    assert done.returncode != 0 and "hook" not in done.stdout
+    assert not (project.results / "summary.csv").exists()

@@ -64,14 +64,14 @@ def test_curves_in_another_order_are_noticed(layout, labels, tmp_path):
         read_sample(tmp_path / "rows.csv"),
     ):
         wrong = doubt(sample, LAYOUTS[layout](curves, tmp_path / "wrong"))
-        assert f"row 1 is '{shuffled.index[0]}', but curve 1 is '{rows.index[0]}'" in wrong
+        assert f"row 1 has the label of curve {rows.index.get_loc(shuffled.index[0]) + 1}." in wrong
         assert not doubt(sample, LAYOUTS[layout](curves[shuffled.index], tmp_path / "right"))
 
 
 def test_two_swapped_curves_are_noticed_even_if_they_predict_little():
     rows, curves = cohort(pd.RangeIndex(3000), spread=0.01)
     swapped = [*range(2001), 2002, 2001, *range(2003, 3000)]
-    assert "row 2002 is '2001'" in doubt(read_sample(rows), curves[swapped])
+    assert "row 2002 has the label of curve 2003" in doubt(read_sample(rows), curves[swapped])
 
 
 @pytest.mark.parametrize("labels", LABELS)

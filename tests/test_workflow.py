@@ -65,7 +65,7 @@ def test_workflow_api_and_command_line_agree_and_artifacts_open_in_xarray(projec
 
     for path in project.results.rglob("*.nc"):
         with xr.open_datatree(path) as tree:
-            assert tree.attrs["format_version"] == 3 and json.loads(tree.attrs["settings"])
+            assert tree.attrs["format_version"] == 4 and json.loads(tree.attrs["settings"])
             assert all(
                 v.attrs["long_name"] for node in tree.subtree for v in node.variables.values()
             )
@@ -102,7 +102,7 @@ def test_a_large_sample_fits_in_a_gigabyte_and_ignores_the_cores(project):
     draws, summary = xr.load_dataset(path).null_draws, project.summary()
     logs = "".join(log.read_text() for log in (project.folder / "logs").rglob("*.log"))
     peaks = [int(peak) for peak in re.findall(r"peak memory (\d+) MB", logs)]
-    assert len(peaks) == 8 and 100 < max(peaks) < 1000
+    assert len(peaks) == 9 and 100 < max(peaks) < 1000
     assert (project.results / "b/report.html").stat().st_size < 3e6
     assert "gram_matrix" not in xr.load_dataset(path.with_name("gram.nc"))
     assert len(project.run("--forceall", "--until", "write_summary", cores=1)) == 5

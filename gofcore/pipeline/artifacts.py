@@ -1,10 +1,11 @@
 """NetCDF artifacts: written whole or not at all, and verified when read."""
 
 import json
+import re
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
@@ -18,6 +19,8 @@ from gofcore.pipeline.migrations import FORMAT_VERSION, migrate
 from gofcore.pipeline.paths import located
 
 _CHECKSUM = "content_crc32"
+# NetCDF cuts or drops such text. It is stored as JSON, and the attribute `_ESCAPED` says so.
+_UNSTORABLE, _ESCAPED = re.compile("[\0\ud800-\udfff]"), "text_as_json"
 _CURE = "Delete it and run the workflow again."
 
 
@@ -33,8 +36,15 @@ def _checksum(node: Node) -> int:
     return crc
 
 
+def _is_unstorable(value: Any) -> bool:
+    return isinstance(value, str) and bool(_UNSTORABLE.search(value))
+
+
 def _write_node(group: Any, node: Node) -> None:
-    group.setncatts(node.attributes | {_CHECKSUM: _checksum(node)})
+    escaped = {k: json.dumps(v) for k, v in node.attributes.items() if _is_unstorable(v)}
+    if escaped:
+        escaped[_ESCAPED] = json.dumps(list(escaped))
+    group.setncatts(node.attributes | escaped | {_CHECKSUM: _checksum(node)})
     for name, (values, dimensions, long_name) in node.variables.items():
         for dimension, size in zip(dimensions, values.shape, strict=True):
             if dimension not in group.dimensions:
@@ -44,6 +54,9 @@ def _write_node(group: Any, node: Node) -> None:
         variable.long_name = long_name
         if values.dtype == bool:
             variable.setncattr("dtype", "bool")  # xarray's convention
+        if values.dtype == object and any(map(_is_unstorable, set(values.flat))):
+            variable.setncattr(_ESCAPED, 1)
+            values = np.frompyfunc(json.dumps, 1, 1)(values)
         if values.size:
             variable[:] = values
 
@@ -77,10 +90,14 @@ def _read_node(group: Any) -> Node:
     for name in group.ncattrs():
         value = group.getncattr(name)
         node.attributes[name] = value.item() if isinstance(value, np.generic) else value
+    for name in json.loads(node.attributes.pop(_ESCAPED, "[]")):
+        node.attributes[name] = json.loads(node.attributes[name])
     for name, variable in group.variables.items():
         values = variable[:]
         if "dtype" in variable.ncattrs():
             values = values.astype(bool)
+        if _ESCAPED in variable.ncattrs():
+            values = np.frompyfunc(json.loads, 1, 1)(values)
         node.variables[name] = Variable(values, variable.dimensions, variable.long_name)
     if node.attributes[_CHECKSUM] != _checksum(node):
         raise ValueError("its content does not match its checksum")
@@ -128,10 +145,19 @@ def read_artifact(path: str | Path, fingerprint: str | None = None) -> list[Node
     return nodes
 
 
-def upstream_fingerprints(path: str | Path) -> tuple[str, list[str] | None]:
-    """Of an artifact that has been read: its own fingerprint, and those of its inputs if known."""
+class Origin(NamedTuple):
+    """The job that made an artifact. Version 1 did not record the fingerprints of its `inputs`."""
+
+    fingerprint: str
+    inputs: list[str] | None
+    settings: dict[str, Any]
+
+
+def origin_of(path: str | Path) -> Origin:
+    """Of an artifact that has been read."""
     with _open(path) as file:
-        return file.fingerprint, json.loads(getattr(file, "input_fingerprints", "null"))
+        inputs = json.loads(getattr(file, "input_fingerprints", "null"))
+        return Origin(file.fingerprint, inputs, json.loads(file.settings))
 
 
 def read_input(job: Job, path: str) -> list[Node]:

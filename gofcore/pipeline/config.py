@@ -15,7 +15,7 @@ import yaml
 from gofcore.errors import InputError
 from gofcore.families.files import allow_files
 from gofcore.families.placing import brief
-from gofcore.fitted.queries import queries_from, require_covariates
+from gofcore.fitted.queries import Query, queries_from, require_covariates
 from gofcore.models.entries import MODEL_KEYS, expand_sets
 from gofcore.models.model import Model
 from gofcore.pipeline.config_types import with_types
@@ -99,9 +99,11 @@ def _family(entry: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     return entry.get("name", _folder_of(Model(**settings)) + held), settings
 
 
-def _check_questions(given: dict[str, Any], fittings: list[dict[str, Any]]) -> None:
+def _check_questions(
+    queries: list[Query], given: dict[str, Any], fittings: list[dict[str, Any]]
+) -> None:
     """As far as that needs no data. A column that is given by its number has no name yet."""
-    queries, named = queries_from(given["questions"]), given.get("covariates", [])
+    named = given.get("covariates", [])
     names = named if isinstance(named, list) else [named]
     if all(isinstance(name, str) and not name.isdigit() for name in names):
         models = [fitting for fitting in fittings if "predictions" not in fitting]
@@ -119,7 +121,8 @@ def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     if not families:
         raise InputError("There is nothing to test. Give `families` or `predictions`.")
     _check_names("family", [name for name, _ in families])
-    _check_questions(given, [fitting for _, fitting in families])
+    queries = queries_from(given["questions"])
+    _check_questions(queries, given, [fitting for _, fitting in families])
     others = (*_TEST_KEYS, "path", "columns", "optional", "predictions", "questions")
     return dataset | {
         "families": dict(families),
@@ -127,6 +130,7 @@ def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
         "columns": given.get("columns", {}),
         "optional": given.get("optional", False),
         "questions": given["questions"],
+        "n_answers": len(queries),
         "options": {key: value for key, value in given.items() if key not in others},
     }
 

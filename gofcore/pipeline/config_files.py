@@ -6,8 +6,9 @@ keys. Here keys stay text, and the schema later says whether an unquoted value i
 
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import reduce
+from itertools import product
 from operator import getitem
 from pathlib import Path
 from typing import Any
@@ -165,22 +166,59 @@ def _places(wanted: Any, within: Any) -> Iterator[list[str]]:
             yield from ([key, *keys] for keys in _places(wanted, section))
 
 
+def _flags_as_typed(settings: Any) -> dict[str, Any]:
+    """The values of `--config`, in which Snakemake takes `false`, `null` and all that is nested
+    for text."""
+    from snakemake.cli import parse_config
+    from snakemake.common import parse_key_value_arg
+    from snakemake.utils import update_config
+
+    entries, typed = settings.config_args or [], dict[str, Any]()
+    try:
+        if parse_config(entries) != dict(settings.config):  # a program gave them, with their types
+            return dict(settings.config)
+    except ValueError:
+        return dict(settings.config)
+    for entry in entries:
+        key, text = parse_key_value_arg(entry, errmsg="")
+        try:
+            update_config(typed, {key: parse_as_typed(text)})
+        except (InputError, yaml.YAMLError):  # it may be plain text, and the parent's
+            update_config(typed, parse_config([entry]))
+    return typed
+
+
+def _possible_files(workflow: Any) -> Iterator[list[str]]:
+    """Each list of files that Snakemake may have read. It keeps their paths as they were written,
+    whether before or after a `workdir:`, and `--replace-workflow-config` sets them aside."""
+    given = list(workflow.overwrite_configfiles)
+    moved = workflow._workdir_handler
+    folders = [workflow.workdir_init, moved.olddir, ""] if moved else [""]
+    places = (
+        dict.fromkeys(filter(os.path.isfile, (os.path.join(folder, name) for folder in folders)))
+        for name in workflow.configfiles[len(given) :]
+    )
+    yield from ([*files, *given] for files in product(*filter(None, places)))
+    yield given
+
+
 def _restored(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
     """`config` as typed, if it is what Snakemake read from its config files, or a part of that."""
     from snakemake.common.configfile import load_configfile
     from snakemake.utils import update_config
 
-    given = list(workflow.overwrite_configfiles)
-    files = [*filter(os.path.exists, workflow.configfiles[len(given) :]), *given]
-
-    def merged(read: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+    def merged(parts: Iterable[dict[str, Any]], flags: dict[str, Any]) -> dict[str, Any]:
         whole: dict[str, Any] = {}
-        for part in [*map(read, files), dict(workflow.config_settings.config)]:
+        for part in [*parts, flags]:
             update_config(whole, part)
         return whole
 
-    keys = next(_places(config, merged(load_configfile)), None)
-    return config if keys is None else reduce(getitem, keys, merged(read_config))
+    settings = workflow.config_settings
+    for files in _possible_files(workflow):
+        as_read = merged(map(load_configfile, files), dict(settings.config))
+        if (keys := next(_places(config, as_read), None)) is not None:
+            return reduce(getitem, keys, merged(map(read_config, files), _flags_as_typed(settings)))
+    return config
 
 
 def _refuse_altered_names(value: Any, where: str = "") -> None:

@@ -11,6 +11,7 @@ from gofcore.pipeline.config_files import Unquoted
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DIGITS = re.compile(r"[-+]?\d[\d_]*")
+_WORDS = {"true": True, "false": False, "null": None}
 Schema = dict[str, Any]
 
 
@@ -46,6 +47,8 @@ def _scalar(value: Any, kinds: set[str]) -> Any:
     elif isinstance(value, str) and _NUMBER.fullmatch(value):
         # YAML reads 1e-8 as text, and Snakemake does so for nested --config values.
         value = int(value) if value.isdigit() else float(value)
+    elif isinstance(value, str) and value.lower() in _WORDS and kinds & {"boolean", "null"}:
+        return _WORDS[value.lower()]  # from --config, in a section that a parent has altered
     if isinstance(value, float) and math.isnan(value):
         return "NaN"  # which would pass every bound in the schema
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15

@@ -24,10 +24,12 @@ from gofcore.pipeline.config_files import config_as_typed
 from gofcore.pipeline.execute import Task
 from gofcore.pipeline.job import Job
 from gofcore.pipeline.plan import Plan
+from gofcore.pipeline.producers import can_be_made
 from gofcore.pipeline.workers import Workers
 
 JOB_FAILED = "gofcore's message is above."
 _PATTERN_MARKS = frozenset("{}<>")  # of wildcards and path variables, with no way to escape them
+_SHOWN_COMMAND = "# a gofcore worker makes {output}"
 _JOBS_WEIGHED_PER_CORE = 4
 _DEFAULT_RATE_LIMIT = (100, 1)
 
@@ -52,7 +54,7 @@ class Driver:
     def answer_tables(self) -> list[str]:
         """With no questions there is none, and a run removes an old one as it is outdated."""
         is_asked = any(dataset["questions"] for dataset in self._config["datasets"].values())
-        return [paths.ANSWER_TABLE] * is_asked
+        return [paths.ANSWER_TABLE] if is_asked else []
 
     def _prefixed(self, path: str) -> str:
         """Where a module's `prefix` or `replace_prefix` puts a path."""
@@ -66,12 +68,13 @@ class Driver:
         earlier = set(map(id, self._earlier_rules))
         for rule in self._workflow.rules:
             if id(rule) not in earlier and not rule.norun:
-                rule.shellcmd = "# a gofcore worker makes {output}"
+                rule.shellcmd = _SHOWN_COMMAND
 
     def _has_producer(self, path: str) -> bool:
         if _PATTERN_MARKS & set(path):
             return False
-        return any(rule.is_producer(os.path.normpath(path)) for rule in self._workflow.rules)
+        rules = self._workflow.rules
+        return can_be_made(paths.tidied(path), rules, lambda rule: rule.shellcmd == _SHOWN_COMMAND)
 
     def _find(self, path: str) -> str:
         """A user's file: under a module's prefix, as Snakemake has it, or else as it is written."""
@@ -92,12 +95,20 @@ class Driver:
         return plan
 
     def _join_onstart(self) -> None:
-        """Snakemake ignores a module's own `onstart`, so this one joins the parent's."""
+        """Snakemake ignores a module's own `onstart`, so this one joins the parent's.
+
+        `--no-hooks` would skip it and leave old pages, so that takes effect only after this hook.
+        """
         theirs = self._workflow.globals.get("onstart")
+        settings = self._workflow.execution_settings
+        if wants_no_hooks := bool(settings and settings.no_hooks):
+            settings.no_hooks = False
 
         def both(log: Any) -> None:
             self._on_start()
-            if theirs:
+            if wants_no_hooks:
+                settings.no_hooks = True
+            elif theirs:
                 theirs()
 
         self._workflow.onstart(both)
@@ -145,31 +156,34 @@ class Driver:
     def _source(self, path: str) -> list[Any]:
         """A user's file as an input. Its content is in the fingerprint, so it may be left out."""
         if self._is_made(path):
-            return [local(os.path.normpath(path))]
+            return [local(paths.tidied(path))]
         if _PATTERN_MARKS & set(path) or not os.path.isfile(path):
             return []
         if os.path.getmtime(path) > time.time():  # Snakemake would fail the job for clock skew
             return []
-        return [ancient(local(os.path.normpath(path)))]
+        return [ancient(local(paths.tidied(path)))]
 
-    def _force(self, outdated: str) -> None:
-        workflow = self._workflow
-        workflow.dag.forcefiles.add(outdated)
+    def _force_if_due(self, job: Job) -> None:
+        workflow, output = self._workflow, self.plan.located(job.output)
+        is_outdated = self.plan.is_outdated(job)
+        if is_outdated or (not workflow.touch and self.plan.lacks_files(job)):
+            workflow.dag.forcefiles.add(output)
         # With no executor, a command such as --report only looks, and would not say so.
-        if not self._has_warned and (workflow.executor_plugin is None or workflow.touch):
+        only_looks = workflow.executor_plugin is None or workflow.touch
+        if is_outdated and only_looks and not self._has_warned:
             self._has_warned = True
             logger.warning(
-                f"Some results, such as {outdated}, are from other data, settings or code. Only "
+                f"Some results, such as {output}, are from other data, settings or code. Only "
                 "a run brings them up to date."
             )
 
     def inputs(self, output: str) -> Callable[[Any], list[Any]]:
-        """A rule's inputs. On the way, Snakemake is told if the output is another job's."""
+        """A rule's inputs. On the way, Snakemake is told if the output is outdated or gone."""
 
         def files(wildcards: Any) -> list[Any]:
             job = self._job(output, wildcards)
-            if self._workflow.is_main_process and self.plan.is_outdated(job):
-                self._force(self.plan.located(job.output))
+            if self._workflow.is_main_process:
+                self._force_if_due(job)
             return [*job.inputs, *(file for path in job.sources for file in self._source(path))]
 
         return files
@@ -181,6 +195,8 @@ class Driver:
     def _demand(self, stage: str, wildcards: Any) -> demands.Demand:
         if stage == "simulate":
             return demands.chunk_demand(self.plan.studies[wildcards.study], int(wildcards.size))
+        if stage == "settings":
+            return demands.LEAST
         if stage == "overview":
             return demands.overview_demand(list(self.plan.datasets.values()))
         return demands.dataset_demand(stage, self.plan.datasets[wildcards.dataset])

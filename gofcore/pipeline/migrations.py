@@ -90,7 +90,13 @@ def _from_version_2(stage: str, node: Node) -> None:
         node.attributes["refits"] = node.attributes["draws"]
 
 
-_STEPS = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(stage: str, node: Node) -> None:
+    """Its samples held values of id columns, which nothing is to pass on."""
+    for name in ("row_labels_places", "row_labels_columns"):
+        node.attributes.pop(name, None)
+
+
+_STEPS = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
 FORMAT_VERSION = max(_STEPS) + 1
 
 

@@ -1,6 +1,11 @@
 """Where the workflow's files live. The rules and the stages both take their paths from here."""
 
+import os
+from pathlib import PurePath
+
 RESULTS = "results/"
+RECEIPTS = "results/.jobs/"
+SETTINGS = "results/{dataset}/settings.json"
 SAMPLE = "results/{dataset}/sample.nc"
 FIT = "results/{dataset}/{family}/fit.nc"
 ANSWERS = "results/{dataset}/{family}/answers.nc"
@@ -23,7 +28,7 @@ RESERVED_NAMES = frozenset(
     pattern.rpartition("/")[2]
     for pattern in (
         *("studies", SAMPLE, ADVICE, REPORT, FIGURES, SUMMARY, ANSWER_TABLE, INDEX),
-        *(STUDY_TABLE, STUDY_CURVES),
+        *(SETTINGS, STUDY_TABLE, STUDY_CURVES),
     )
 )
 
@@ -42,9 +47,18 @@ def located(path: str, results: str | None = None) -> str:
     return (results or _results) + path.removeprefix(RESULTS) if path.startswith(RESULTS) else path
 
 
+def tidied(path: str) -> str:
+    """A user's path as a rule would spell it. After a link, `..` does not undo the step before."""
+    short = os.path.normpath(path)
+    if os.pardir in PurePath(path).parts and os.path.realpath(short) != os.path.realpath(path):
+        return str(PurePath(path))
+    return short
+
+
 def job_file(output: str) -> str:
-    """The receipt: the job that last made `output`, with its settings and hashes."""
-    return output.replace("results/", "results/.jobs/", 1) + ".json"
+    """The receipt: the job that last made `output`, with its settings and hashes. That of a folder
+    lists its files."""
+    return output.replace(RESULTS, RECEIPTS, 1) + ".json"
 
 
 def log_file(output: str) -> str:

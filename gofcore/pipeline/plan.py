@@ -8,8 +8,8 @@ is current only while its receipt equals the job that the plan has for it.
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from os.path import normpath
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,11 @@ def _job(
 ) -> Job:
     inputs = {job.output: job.fingerprint for job in upstream}
     return Job(stage, output, settings, inputs, code_hash(stage), sources or {})
+
+
+def _companions(job: Job) -> list[str]:
+    folder = os.path.dirname(job.output)
+    return [f"{folder}/{os.path.basename(pattern)}" for pattern in _COMPANIONS.get(job.stage, [])]
 
 
 def _outline(name: str, dataset: dict[str, Any], *keys: str) -> dict[str, Any]:
@@ -68,14 +73,19 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
     output = paths.SAMPLE.format(dataset=name)
     reading["sha256"] = hash_of(dataset["path"], output)
     sample = _job("ingest", output, reading, sources={dataset["path"]: reading["sha256"]})
-    jobs = [sample]
+    wishes = {key: dataset[key] for key in ("tolerance", "advice")}
+    jobs = [sample, _job("settings", paths.SETTINGS.format(dataset=name), wishes)]
     all_code: dict[str, str] = {}
     for family, fitting in dataset["families"].items():
         output = paths.FIT.format(dataset=name, family=family)
         # Every later stage runs a family's file again, but only the fit reads predictions.
         code = {path: hash_of(path, output) for path in code_files(fitting)}
-        table = {path: hash_of(path, output)} if (path := fitting.get("predictions")) else {}
-        fit = _job("fit", output, fitting, sample, sources=code | table)
+        tables = {}
+        if path := fitting.get("predictions"):
+            # The labels that check the curves' order are read from the data file itself.
+            fitting, tables = fitting | {"data": reading}, {path: hash_of(path, output)}
+            tables |= sample.sources
+        fit = _job("fit", output, fitting, sample, sources=code | tables)
         all_code |= code
         jobs.append(fit)
         if questions := dataset["questions"]:
@@ -231,7 +241,7 @@ class Plan:
         outlines = [_outline(name, each, "tolerance") for name, each in self.datasets.items()]
         asking = [report for report in reports if report.settings["questions"]]
         answered = [self.job(path) for report in asking for path in report.inputs]
-        answered = [job for job in answered if job.stage != "advice"]
+        answered = [job for job in answered if job.stage not in ("advice", "settings")]
         questions = [
             _outline(name, dataset, "alpha", "questions")
             for name, dataset in self.datasets.items()
@@ -262,6 +272,25 @@ class Plan:
         exists = os.path.exists(self.located(job.output))
         return exists and self._receipt(job.output) != job.text.encode()
 
+    def _files_of(self, job: Job) -> Iterator[str]:
+        yield job.output
+        for companion in _companions(job):
+            yield companion
+            if os.path.isdir(self.located(companion)):
+                yield paths.job_file(companion)
+                with suppress(ValueError):
+                    names = json.loads(self._receipt(companion))
+                    yield from (f"{companion}/{name}" for name in names)
+
+    def lacks_files(self, job: Job) -> bool:
+        """Whether anything that the job makes is missing, among results that have been begun.
+
+        Snakemake by itself makes a missing file only if a job that is due needs it.
+        """
+        if not os.path.isdir(self.located(paths.RECEIPTS)):
+            return False
+        return not all(os.path.exists(self.located(path)) for path in self._files_of(job))
+
     def outdated_pages(self, due: Iterable[str], scheduled: Iterable[str]) -> Iterator[Path]:
         """Pages and tables that must go before a run, lest a failure leave them looking current.
 
@@ -271,7 +300,8 @@ class Plan:
         # A file that a rule is about to make again outdates all that follows from it.
         remade: set[str] = set()
         for job in self.jobs():
-            if not (remade.isdisjoint(job.inputs) and due.isdisjoint(map(normpath, job.sources))):
+            sources = map(paths.tidied, job.sources)
+            if not (remade.isdisjoint(job.inputs) and due.isdisjoint(sources)):
                 remade.add(job.output)
             page = self.located(job.output)
             if page.endswith(".nc") or not os.path.exists(page):
@@ -280,5 +310,4 @@ class Plan:
                 page not in scheduled and (job.output in remade or self.is_outdated(job))
             ):
                 yield Path(page)
-                for pattern in _COMPANIONS.get(job.stage, []):
-                    yield Path(page).with_name(Path(pattern).name)
+                yield from (Path(self.located(path)) for path in _companions(job))

@@ -1,8 +1,10 @@
 """A dataset's results, read from its folder with no config."""
 
+import json
 import os
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +12,12 @@ from gofcore.errors import ArtifactError
 from gofcore.fitted.fit_record import Fit, why_no_law
 from gofcore.inference.calibration import Outcome
 from gofcore.observations import Observations
-from gofcore.pipeline.artifacts import read_artifact, upstream_fingerprints
+from gofcore.pipeline import paths
+from gofcore.pipeline.artifacts import origin_of, read_artifact
 from gofcore.pipeline.collect import dependences_in
 from gofcore.result import Result, gather_results
 from gofcore.statistic.gram import build_gram
+from gofcore.text.size_words import require_tolerance
 
 
 @np.errstate(all="ignore")
@@ -34,23 +38,59 @@ def _reproduces(result: Result) -> bool:
     )
 
 
+def _wishes_in_receipt(folder: Path) -> dict[str, Any]:
+    """Release 0.3.0 kept them only in the receipt of the dataset's page."""
+    page = paths.REPORT.format(dataset=folder.name)
+    receipt = Path(paths.located(paths.job_file(page), f"{folder.parent}/"))
+    try:
+        job = json.loads(receipt.read_bytes())
+        is_its_own = origin_of(folder / "sample.nc").fingerprint in job["inputs"].values()
+        if not (is_its_own and (folder / Path(page).name).exists()):
+            return {}
+        has_advice = paths.ADVICE.format(dataset=folder.name) in job["inputs"]
+        return {"tolerance": job["settings"]["tolerance"], "wants_advice": has_advice}
+    except (OSError, ValueError, KeyError):
+        return {}
+
+
+def _wishes(folder: Path) -> dict[str, Any]:
+    """The fields of a `Result` that the config set, and no artifact holds."""
+    if not (file := folder / Path(paths.SETTINGS).name).exists():
+        return _wishes_in_receipt(folder.resolve())
+    try:
+        settings = json.loads(file.read_bytes())
+        require_tolerance(settings["tolerance"])
+        return {"tolerance": settings["tolerance"], "wants_advice": settings["advice"]}
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise ArtifactError(
+            f"{file} is damaged ({error}). Delete it and run the workflow again."
+        ) from None
+
+
 def _read_test(
-    test: Path, fit: Path, sample: Path, groups: dict[str | None, Observations]
+    test: Path,
+    fit: Path,
+    sample: Path,
+    groups: dict[str | None, Observations],
+    wishes: dict[str, Any],
 ) -> list[Result]:
     """Nothing, if the three files do not belong together."""
     fits, outcomes = read_artifact(fit), read_artifact(test)
     if not len(fits) == len(outcomes) == len(groups):
         return []
+    ingested, fitted, tested = map(origin_of, (sample, fit, test))
     results = gather_results(
         groups,
         [node.record(Fit) for node in fits],
         [node.record(Outcome) for node in outcomes],
         dependences_in(fits),
+        asked_calibration=tested.settings.get("calibration", "auto"),
+        **wishes,
     )
-    (own, _), (fitted, fit_needs), (_, test_needs) = map(upstream_fingerprints, (sample, fit, test))
-    if fit_needs is None or test_needs is None:
+    if fitted.inputs is None or tested.inputs is None:
         return results if all(map(_reproduces, results)) else []
-    return results if own in fit_needs and fitted in test_needs else []
+    is_chain = ingested.fingerprint in fitted.inputs and fitted.fingerprint in tested.inputs
+    return results if is_chain else []
 
 
 def load_results(folder: str | os.PathLike[str]) -> list[Result]:
@@ -66,9 +106,10 @@ def load_results(folder: str | os.PathLike[str]) -> list[Result]:
             f"{inside or 'results/lung'}, after a run."
         )
     groups, results = read_artifact(sample)[0].record(Observations).groups(), []
+    wishes = _wishes(folder)
     for test in sorted(folder.rglob("bootstrap.nc")):
         fits = [path / "fit.nc" for path in test.parents[:2] if (path / "fit.nc").is_file()]
-        found = _read_test(test, fits[0], sample, groups) if fits else []
+        found = _read_test(test, fits[0], sample, groups, wishes) if fits else []
         if not found:
             warnings.warn(
                 f"{test} is left out: it is left over from other data or settings.", stacklevel=2

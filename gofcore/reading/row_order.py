@@ -12,7 +12,7 @@ import numpy as np
 from gofcore.observations import Observations
 from gofcore.reading.columns import Column
 from gofcore.reading.table import Table, sampled_rows
-from gofcore.records import Floats, Ints, transient
+from gofcore.records import Floats, Ints
 
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0*)?")
 _NAME_OF_AN_ID = re.compile(r"(?i)id|subject|patient|name|^$")
@@ -21,6 +21,7 @@ _MOST_ID_COLUMNS = 3
 # and a few swapped curves make no such lead.
 _BEYOND_CHANCE, _CLEAR_LEAD = 3.0, 1.0
 _SINGLE_PRECISION = 5e-7  # the error of a probability after a few operations in float32
+_BY_STRATUM = "The curves seem to be sorted by stratum, as lifelines returns them. "
 _MOST_COMPARED = 50  # times of a curve, and strata: more only cost time
 
 
@@ -29,11 +30,12 @@ class RowLabels:
     """What names a sample's rows: a pandas `index`, and the `columns` that look like an id.
 
     Columns with no role are read only at some of the rows as given, which are the `places`.
+    They may be people's names, so they are never stored, and no message quotes them.
     """
 
     places: tuple[int, ...] = ()
     columns: dict[str, list[str]] = field(default_factory=dict)
-    index: Any = transient()
+    index: Any = None
 
 
 def _spelled(labels: Any) -> list[str]:
@@ -190,11 +192,9 @@ def order_doubt(
             if renumbered or not (rows.title or _clearly_better(by_label, by_place)):
                 continue
         at = int(np.argmax(found != rows.places))
-        row = rows.places[at]
         contradiction = contradiction or (
             f"The labels of the curves have another order than the rows' {rows.title or 'numbers'}"
-            f": row {row + 1} is {rows.labels[at][:40]!r}, but curve {row + 1} is "
-            f"{curves.labels[row][:40]!r}. "
+            f": row {rows.places[at] + 1} has the label of curve {found[at] + 1}. "
         )
     distinct = (each.labels for each in of_curves if len(set(each.labels)) == len(survival))
     shuffled = not all(map(_is_sorted, distinct))
@@ -203,7 +203,7 @@ def order_doubt(
         return None
     return (
         (contradiction or "")
-        + "The curves seem to be sorted by stratum, as lifelines returns them. " * stratified
+        + (_BY_STRATUM if stratified else "")
         + "Curves are matched to rows by position, so if the labels name the rows"
         + ("" if contradiction else " and these have another order")
         + ", these p-values are wrong. Give the curves in the rows' order, as curves[rows.index] "

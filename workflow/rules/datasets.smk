@@ -18,6 +18,25 @@ rule ingest_data:
         driver.run(output, threads, log)
 
 
+rule record_settings:
+    """What was asked of the results, but changes no stored number."""
+    input:
+        driver.inputs(paths.SETTINGS),
+    output:
+        paths.SETTINGS,
+    log:
+        paths.log_file(paths.SETTINGS),
+    localrule: True
+    threads: driver.threads("settings")
+    resources:
+        mem_mb=driver.memory("settings"),
+        runtime=driver.runtime("settings"),
+    params:
+        fingerprint=driver.fingerprint(paths.SETTINGS),
+    run:
+        driver.run(output, threads, log)
+
+
 rule fit_null:
     """Fit a family by conditional maximum likelihood."""
     input:

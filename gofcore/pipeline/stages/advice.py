@@ -15,4 +15,7 @@ def run(job: Job, threads: int) -> str:
     for at, advice in enumerate(found):
         node.add(advice, f"advice{at}_")
     write_artifact(job, [node])
-    return "\n".join(advice.proposal for advice in found) or "nothing is rejected"
+    rejected = sum(result.rejected(job.settings["alpha"]) for _, result in named)
+    tested = sum(result.p_any is not None for _, result in named)
+    lines = [f"{rejected} of {tested} test(s) reject", *(advice.proposal for advice in found)]
+    return "\n".join(lines)

@@ -3,20 +3,29 @@
 from dataclasses import replace
 
 from gofcore.fitted.fit_record import Fit
-from gofcore.inference.calibration import Settings, calibrate
+from gofcore.inference.calibration import Outcome, Settings, calibrate
 from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.trends import locate_trends
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
+from gofcore.pipeline.job_log import lines_by_group, listed, status_line
 from gofcore.statistic.gram import Gram
+
+
+def _log_line(outcome: Outcome) -> str:
+    if outcome.p_any is None:
+        return status_line(outcome.status, outcome.message)
+    by_check = f"by check, {listed(outcome.check_p_values)}"
+    return status_line(outcome.status, listed({"p_any": outcome.p_any}), by_check)
 
 
 def run(job: Job, threads: int) -> str:
     settings, nodes, lines = Settings(**job.settings), [], []
     grams = input_named(job, "gram.nc")
-    groups = input_named(job, "sample.nc")[0].record(Observations).groups().values()
+    sample = input_named(job, "sample.nc")[0].record(Observations)
+    groups = sample.groups().values()
     for gram_node, fit_node, group in zip(grams, input_named(job, "fit.nc"), groups, strict=True):
         gram, fit = gram_node.record(Gram), fit_node.record(Fit)
         if gram.status == "ok":
@@ -27,7 +36,6 @@ def run(job: Job, threads: int) -> str:
             nodes[-1].add(misfit, "misfit_")
         if trends := locate_trends(gram, settings.seed):
             nodes[-1].add(trends, "trends_")
-        lines.append(f"{outcome.status}: {outcome.message or f'p = {outcome.p_value}'}")
-    labels = [node.attributes["group_label"] for node in grams if "group_label" in node.attributes]
-    write_artifact(job, nodes, labels)
-    return "\n".join(lines)
+        lines.append(_log_line(outcome))
+    write_artifact(job, nodes, sample.group_labels)
+    return lines_by_group(sample.group_labels, lines)

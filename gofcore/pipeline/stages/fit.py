@@ -10,9 +10,10 @@ from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
+from gofcore.pipeline.data_file import read_data_file
 from gofcore.pipeline.fingerprints import require_unchanged
 from gofcore.pipeline.job import Job
-from gofcore.reading.row_order import RowLabels
+from gofcore.pipeline.job_log import lines_by_group, listed, status_line
 
 
 def _node(fit: Fit) -> Node:
@@ -38,14 +39,19 @@ def _node(fit: Fit) -> Node:
     return node
 
 
+def _log_line(fit: Fit) -> str:
+    if fit.status == "ok" and fit.predicted:
+        return status_line(fit.status, f"curves at {len(fit.predicted.times):,} time(s)")
+    return status_line(fit.status, fit.message, listed(fit.params), listed(fit.coefficients))
+
+
 def run(job: Job, threads: int) -> str:
-    stored = input_named(job, "sample.nc")[0]
-    sample = stored.record(Observations)
+    sample = input_named(job, "sample.nc")[0].record(Observations)
     if "predictions" in job.settings:
-        names = stored.record(RowLabels, "row_labels_")
+        names = read_data_file(job.settings["data"]).row_labels  # which no artifact may hold
         fits = prediction_fits(sample, job.settings["predictions"], labels=names)
     else:
         fits = model_fits(sample, Model(**job.settings))
     require_unchanged(job.sources)
     write_artifact(job, list(map(_node, fits)), sample.group_labels)
-    return "\n".join(f"{fit.status}: {fit.message or fit.params}" for fit in fits)
+    return lines_by_group(sample.group_labels, map(_log_line, fits))

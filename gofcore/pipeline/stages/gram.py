@@ -7,6 +7,7 @@ from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable
 from gofcore.pipeline.job import Job
+from gofcore.pipeline.job_log import lines_by_group, status_line
 from gofcore.statistic.gram import Gram, build_gram
 
 DENSE_ROWS = 500
@@ -30,4 +31,5 @@ def run(job: Job, threads: int) -> str:
         for group, fit in zip(sample.groups().values(), fits, strict=True)
     ]
     write_artifact(job, list(map(_node, grams)), sample.group_labels)
-    return "\n".join(f"{gram.status} {gram.message}" for gram in grams)
+    lines = (status_line(gram.status, gram.message) for gram in grams)
+    return lines_by_group(sample.group_labels, lines)

@@ -2,19 +2,15 @@
 
 import json
 
-from gofcore.errors import InputError
 from gofcore.pipeline.artifacts import write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
+from gofcore.pipeline.data_file import read_data_file
 from gofcore.pipeline.job import Job
-from gofcore.reading.sample import read_sample
 
 
 def run(job: Job, threads: int) -> str:
-    settings = job.settings
-    sample = read_sample(settings["path"], **settings["columns"], **settings["options"])
-    if sample.checksum != settings["sha256"]:
-        raise InputError(f"{settings['path']} changed during this run. Run it again.")
-    node = Node().add(sample).add(sample.row_labels, "row_labels_")
+    sample = read_data_file(job.settings)
+    node = Node().add(sample)
     # For users of xarray
     node.variables["covariates"] = Variable(
         sample.covariates, ("row", "covariate"), "covariate value, or a level's indicator"

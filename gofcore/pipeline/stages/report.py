@@ -1,5 +1,7 @@
 """A dataset's artifacts → report.html and figures/"""
 
+import json
+
 from gofcore.fitted.queries import queries_from
 from gofcore.pipeline import paths
 from gofcore.pipeline.atomic import replacing, write_text
@@ -13,9 +15,11 @@ def run(job: Job, threads: int) -> str:
     sample, findings = collect(job, job.settings)
     advice = stored_advice(job, job.settings)
     page, figures = dataset_page(name, sample, findings, job.settings["alpha"], queries, advice)
-    with replacing(paths.FIGURES.format(dataset=name)) as folder:
+    figures_folder = paths.FIGURES.format(dataset=name)
+    with replacing(figures_folder) as folder:
         folder.mkdir()
         for file_name, content in figures.items():
             (folder / file_name).write_bytes(content)
+    write_text(paths.job_file(figures_folder), json.dumps(sorted(figures)))
     write_text(job.output, page)
     return f"{len(figures)} figure file(s)"
