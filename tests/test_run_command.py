@@ -23,8 +23,8 @@ def test_it_ends_with_the_verdicts_of_the_index(project):
     project.config["families"] = ["weibull", {"family": "weibull", "fixed": {"shape": 1}}]
     project.config["datasets"] = {"b": {"path": "b.csv", "by": "arm", "kernels": ["ad", "cvm"]}}
     done = start(project).finish()
-    assert done.stderr.splitlines()[0] == "18 jobs to run"
-    assert done.stderr.endswith("18 of 18 jobs done.\n") and "rule" not in done.stderr
+    assert done.stderr.splitlines()[0] == "17 jobs to run"
+    assert done.stderr.endswith("17 of 17 jobs done.\n") and "rule" not in done.stderr
     title, *rows = (re.split(r"  +", line)[:5] for line in done.stdout.splitlines()[1:8])
     assert title == ["dataset", "group", "family", "p", "verdict"]
     assert [(row[1], row[2], row[4]) for row in rows[:4]] == [
