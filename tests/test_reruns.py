@@ -85,6 +85,12 @@ def test_changed_code(project, tmp_path):
         shutil.copytree(ROOT / folder, project.code / folder)
     shutil.copy(ROOT / "Snakefile", project.code)
     del project.config["datasets"]["b"]
+    # A module that the bootstrap reaches only through its package's __init__.py.
+    (project.code / "gofcore/inference/exported.py").write_text("VALUE = 1\n")
+    with (project.code / "gofcore/pipeline/stages/bootstrap.py").open("a") as file:
+        file.write("from gofcore.pipeline.stages.extra import VALUE\n")
+    (extra := project.code / "gofcore/pipeline/stages/extra").mkdir()
+    (extra / "__init__.py").write_text("from ....inference.exported import VALUE\n")
     project.run()
     before = float(project.summary()[0]["statistic"])
 
@@ -96,7 +102,7 @@ def test_changed_code(project, tmp_path):
 
     assert edit("cli/main.py") == set()
     assert edit("report/templates/dataset.html") == onward(REPORT, "a") - {"summary.csv"}
-    assert edit("inference/compiled.py") == onward(BOOTSTRAP, "a")
+    assert edit("inference/exported.py", "1", "2") == onward(BOOTSTRAP, "a")
     assert edit("statistic/factored.py", "0.0) / n", "0.0) * 2 / n") == onward(GRAM, "a")
     assert float(project.summary()[0]["statistic"]) == 2 * before
     assert edit("estimation/newton.py") == onward(FIT, "a")
@@ -104,11 +110,23 @@ def test_changed_code(project, tmp_path):
 
 def test_a_stages_fingerprint_covers_even_its_lazy_imports():
     names = {
-        stage: {file.name for file in stage_files(stage)} for stage in ("ingest", "fit", "simulate")
+        stage: {file.name for file in stage_files(stage)}
+        for stage in ("ingest", "fit", "gram", "simulate")
     }
-    assert "workbooks.py" in names["ingest"] - names["fit"]
+    assert "workbooks.py" in names["ingest"] - names["gram"]
     assert "scipy_laws.py" in names["fit"] - names["ingest"]
     assert {"compiled.py", "newton.py", "laws.py"} <= names["simulate"]
+
+
+def test_the_packages_lazy_exports_are_in_no_stage_but_every_template_is_in_the_pages():
+    package = ROOT / "gofcore"
+    assert package / "__init__.py" in stage_files("ingest")
+    assert not {package / "api.py", package / "result.py"} & set(stage_files("bootstrap"))
+    assert package / "inference/compiled.py" in set(stage_files("bootstrap")) - set(
+        stage_files("gram")
+    )
+    templates = set(package.rglob("*.html"))
+    assert templates and templates <= set(stage_files("report")) - set(stage_files("fit"))
 
 
 def test_a_stages_fingerprint_covers_the_libraries_that_decide_its_numbers():

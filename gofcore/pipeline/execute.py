@@ -17,7 +17,7 @@ from typing import NamedTuple
 from gofcore.errors import InputError
 from gofcore.families.files import allow_files, expect_files
 from gofcore.pipeline import paths
-from gofcore.pipeline.job import Job
+from gofcore.pipeline.job import Job, stage_module
 
 # Libraries read these when they load.
 ENVIRONMENT = {
@@ -38,10 +38,6 @@ class Task(NamedTuple):
     results: str = paths.RESULTS
 
 
-def stage_module(job: Job) -> str:
-    return f"gofcore.pipeline.stages.{job.stage}"
-
-
 def _peak_megabytes() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
@@ -56,7 +52,7 @@ def perform(task: Task) -> tuple[int, str | None]:
         receipt.unlink(missing_ok=True)  # it must never vouch for another job's output
         expect_files(job.sources)
         allow_files({"family": [f"{path}:" for path in job.sources]})
-        message = import_module(stage_module(job)).run(job, task.threads)
+        message = import_module(stage_module(job.stage)).run(job, task.threads)
         receipt.parent.mkdir(parents=True, exist_ok=True)
         receipt.write_bytes(job.text.encode())  # one cut short matches no job
         status = 0

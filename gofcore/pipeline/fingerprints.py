@@ -1,18 +1,19 @@
 """Hashes of the data and code that a result depends on, which Snakemake does not watch."""
 
-import ast
 import hashlib
 import sys
-from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from importlib.resources import files
 from pathlib import Path
 
 from gofcore.errors import InputError
+from gofcore.pipeline import migrations
+from gofcore.pipeline.imports import Package, Reach
+from gofcore.pipeline.job import stage_module
 
-_PACKAGE = Path(__file__).parents[1]
 # Libraries whose version changes no number. Any other that a stage imports is in its fingerprint.
-_NOT_DECIDING = {"gofcore", "jinja2", "markupsafe", "matplotlib", "netCDF4", "numba", "yaml"}
+_NOT_DECIDING = {"jinja2", "markupsafe", "matplotlib", "netCDF4", "numba", "yaml"}
 
 
 def file_hash(path: str) -> str:
@@ -24,14 +25,6 @@ def file_hash(path: str) -> str:
         return ""
 
 
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    """At any depth. Expressions hold no imports, and walking them would slow every run."""
-    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
-        for statement in getattr(node, block, ()):
-            yield statement
-            yield from _statements(statement)
-
-
 def require_unchanged(sources: dict[str, str]) -> None:
     """After a job has read the user's files: they must be those that its fingerprint describes."""
     for path, digest in sources.items():
@@ -40,40 +33,23 @@ def require_unchanged(sources: dict[str, str]) -> None:
 
 
 @cache
-def _imported_names(file: Path) -> list[str]:
-    """Wherever in the file the import stands."""
-    names = []
-    for node in _statements(ast.parse(file.read_bytes())):
-        if isinstance(node, ast.ImportFrom):
-            names += [node.module or "", *(f"{node.module}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-    return names
+def _package() -> Package:
+    return Package(Path(str(files("gofcore"))))
 
 
 @cache
-def _imported_files(file: Path) -> set[Path]:
-    if file == _PACKAGE / "pipeline" / "migrations.py":  # no job reads an older release's file
-        return set()
-    ours = (name.split(".")[1:] for name in _imported_names(file) if name.startswith("gofcore."))
-    files = (_PACKAGE.joinpath(*parts).with_suffix(".py") for parts in ours)
-    return {file for file in files if file.is_file()}
+def _reach(stage: str) -> Reach:
+    """No job reads an older release's file, so what migrations import is never used."""
+    return _package().reach(stage_module(stage), not_beyond=migrations.__name__)
 
 
 def stage_files(stage: str) -> list[Path]:
-    found, pending = set(), {_PACKAGE / "pipeline" / "stages" / f"{stage}.py"}
-    while pending:
-        found |= pending
-        pending = set().union(*map(_imported_files, pending)) - found
-    if _PACKAGE / "report" / "html.py" in found:
-        found |= set((_PACKAGE / "report" / "templates").iterdir())
-    return sorted(found)
+    return sorted(_reach(stage).files)
 
 
 def stage_libraries(stage: str) -> list[str]:
-    sources = (file for file in stage_files(stage) if file.suffix == ".py")
-    imported = {name.partition(".")[0] for file in sources for name in _imported_names(file)}
-    return sorted((imported | {"numpy", "scipy"}) - sys.stdlib_module_names - _NOT_DECIDING)
+    imported = _reach(stage).libraries | {"numpy", "scipy"}
+    return sorted(imported - sys.stdlib_module_names - _NOT_DECIDING)
 
 
 @cache

@@ -6,6 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from gofcore.pipeline import stages
+
+
+def stage_module(stage: str) -> str:
+    return f"{stages.__name__}.{stage}"
+
 
 @dataclass(frozen=True)
 class Job:

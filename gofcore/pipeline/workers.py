@@ -21,7 +21,8 @@ from multiprocessing.reduction import recv_handle, send_handle
 from pathlib import Path
 from typing import Any
 
-from gofcore.pipeline.execute import ENVIRONMENT, Task, perform, stage_module
+from gofcore.pipeline.execute import ENVIRONMENT, Task, perform
+from gofcore.pipeline.job import stage_module
 
 # Slow imports that stages put off. Once a job has needed one, the server keeps it for the next.
 _KEPT_ONCE_USED = (
@@ -122,7 +123,7 @@ def _serve(requests: Connection) -> None:
             if requests in ready:
                 line = Connection(recv_handle(requests))
                 task = line.recv()
-                for name in (stage_module(task.job), *wanted):
+                for name in (stage_module(task.job.stage), *wanted):
                     with suppress(Exception):  # the job meets it again, and reports it
                         import_module(name)
                 gc.freeze()  # or each job's collector would copy all the shared memory
