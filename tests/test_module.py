@@ -1,6 +1,7 @@
 """The workflow as a module of a larger one, which makes its data."""
 
 import pytest
+import xarray
 from datasets import ROOT, columns, table
 
 import gofcore
@@ -178,3 +179,15 @@ def test_no_hooks_silences_the_parents_but_old_pages_still_go(project):
     done = run("results/summary.csv", "--no-hooks")
     assert done.returncode != 0 and "hook" not in done.stdout
     assert not (project.results / "summary.csv").exists()
+
+
+def test_predictions_can_read_the_labels_of_a_temporary_data_file(project):
+    rule = 'rule clean:\n    input: "a.csv"\n    output: temp("c.csv")\n    shell: "cp a.csv c.csv"'
+    run = small_parent(project, "{c: {path: c.csv, predictions: p.csv}}", rules=rule)
+    target = "results/c/predictions/fit.nc"
+    for end in (0.5, 0.4):
+        (project.folder / "p.csv").write_text("2,50\n" + f"0.9,{end}\n" * 60)
+        done = run(target)
+        assert done.returncode == 0 and not (project.folder / "c.csv").exists(), done.stderr
+        assert (xarray.load_dataset(project.folder / target).predicted_survival[:, 1] == end).all()
+    assert "Nothing to be done" in run(target).stderr

@@ -102,4 +102,4 @@ def test_a_migration_runs_no_file(ran):
 
 def test_the_workflow_checks_the_order_of_curves_by_an_id_column(finished):
     (result,) = gofcore.load_results(finished / "results/b")
-    assert "rows' column 'id': row 1 is '0', but curve 1 is '398'" in " ".join(result.warnings)
+    assert "rows' column 'id': row 1 has the label of curve 200" in " ".join(result.warnings)

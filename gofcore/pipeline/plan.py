@@ -276,11 +276,9 @@ class Plan:
         yield job.output
         for companion in _companions(job):
             yield companion
-            if os.path.isdir(self.located(companion)):
-                yield paths.job_file(companion)
-                with suppress(ValueError):
-                    names = json.loads(self._receipt(companion))
-                    yield from (f"{companion}/{name}" for name in names)
+            with suppress(ValueError):  # only a folder has a list of its files
+                names = json.loads(self._receipt(companion))
+                yield from (f"{companion}/{name}" for name in names)
 
     def lacks_files(self, job: Job) -> bool:
         """Whether anything that the job makes is missing, among results that have been begun.

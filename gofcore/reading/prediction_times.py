@@ -75,7 +75,7 @@ def _from_durations(values: Any) -> StatedTimes:
         values = np.array([np.timedelta64(value) for value in values.ravel()])
     step = np.datetime_data(values.dtype)[0]
     if step in _CALENDAR_UNITS:
-        return StatedTimes(values / np.timedelta64(1, step), _CALENDAR_UNITS[step], True)
+        return StatedTimes(values / np.ones(1, f"m8[{step}]"), _CALENDAR_UNITS[step], True)
     return StatedTimes(values / np.timedelta64(1, "s"), "seconds", is_duration=True)
 
 
