@@ -76,7 +76,7 @@ def many_datasets(folder: Path) -> None:
     for count in (10, 100, 1000):
         datasets = {f"d{count}_{k}": {"path": "small.csv"} for k in range(count)}
         config = {"families": ["weibull"], "datasets": datasets, "advice": False}
-        jobs = 5 * count + 2
+        jobs = 6 * count + 2
         (planning, _), (running, cpu), (rerun, _) = (
             timed(folder, config, "--snakefile", "Snakefile", "--quiet", *options)
             for options in (["--dry-run"], [], [])

@@ -56,7 +56,7 @@ class Provenance:
     shift: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    time_unit: str | None = None  # known where the times came from dates or durations
+    time_unit: str | None = None  # known where the times came from dates or durations, or by `unit`
     resolution: float | None = None
     rounding: str | None = None
     window_edges: str | None = None

@@ -46,7 +46,8 @@ def _flag_row_of_units(table: Table) -> None:
     lacks_time = all(
         _caption(c) or _is_absent(c.cells[0]) if c.is_text else c.empty[0] for c in times
     )
-    columns = [*table.roles.values(), *table.covariates, *table.by, *table.unused]
+    named = [*table.roles.values(), *table.covariates, *table.by]
+    columns = [*named, *table.unused]
     captioned = [column for column in columns if column.is_text and _caption(column)]
     # One word that is no unit is more likely a slip in a row of data.
     has_units = len(captioned) > 1 or any(_UNIT.fullmatch(c.cells[0]) for c in captioned)
@@ -55,7 +56,7 @@ def _flag_row_of_units(table: Table) -> None:
             np.arange(len(table)) == 0,
             "the row under the header seems to hold units or dashes, not data",
             "Delete it, or put the units in the header.",
-            *captioned[:3],
+            *[column for column in named if column.is_text and _caption(column)][:3],
         )
 
 

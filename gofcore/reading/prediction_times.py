@@ -123,8 +123,8 @@ def in_unit_of_data(times: Any, data_unit: str | None, source: str) -> TimeGrid:
     if is_duration:
         raise InputError(
             f"{source}: the times are durations, but the data's times are plain numbers, whose "
-            "unit is not known. Give the times of the predictions as numbers in that unit, as "
-            'times / numpy.timedelta64(1, "D") does for days.'
+            "unit is not known. Name it with the data's `unit`, or give the times of the "
+            'predictions as numbers in it, as times / numpy.timedelta64(1, "D") does for days.'
         )
     if unit is None:
         return TimeGrid(values, had_unit=False)

@@ -81,7 +81,11 @@ def read_timeline(table: Table, options: Options) -> Timeline:
         timeline = _from_clocks(table, columns, origin, options, timeline)
     else:
         if options.unit is not None:
-            table.warnings.append("`unit` has no effect, as the times are plain numbers.")
+            table.warnings.append(
+                "`unit` has no effect on times that are plain numbers: they are taken to be in "
+                f"{options.unit} already."
+            )
+            timeline = replace(timeline, unit=options.unit)
         if origin is not None:
             timeline = replace(timeline, values=_from_numbers(table, cells, origin))
     times = {role: values for role, values in timeline.values.items() if role in TIME_ROLES}
