@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gofcore.errors import InputError
 from gofcore.families.base import Family
 from gofcore.fitted.adoption import prediction_fits
 from gofcore.fitted.by_group import fits_of
@@ -19,16 +20,30 @@ from gofcore.result import GroupResults, Result, gather_results
 from gofcore.text.size_words import require_tolerance
 
 
+def _model_or_family(model: Any, family: Any) -> Any:
+    if model is None and family is None:
+        raise TypeError('A model is required, as in model="weibull".')
+    if model is not None and family is not None:
+        raise InputError("`family` is another name for `model`. Give only one of them.")
+    return family if model is None else model
+
+
 def fit(
-    sample: Observations, family: str | Family | Model, *, fixed: Mapping[str, float] | None = None
+    sample: Observations,
+    model: str | Family | Model | None = None,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    family: str | Family | Model | None = None,
 ) -> Fit | dict[str, Fit]:
     """Fit by conditional maximum likelihood: a `Fit`, or with `by` a dict of them by group.
+
+    The arguments are those of `gof_test`.
 
     >>> from gofcore import Sample
     >>> round(fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential").params["rate"], 9)
     0.25
     """
-    fits = fits_of(sample, family, fixed)
+    fits = fits_of(sample, _model_or_family(model, family), fixed)
     return dict(zip(sample.group_labels, fits, strict=True)) if sample.group_labels else fits[0]
 
 
@@ -70,7 +85,7 @@ def judge_fits(
 @working_on("gof_test")
 def gof_test(
     sample: Observations,
-    family: str | Family | Model | Fit | Mapping[str, Fit],
+    model: str | Family | Model | Fit | Mapping[str, Fit] | None = None,
     *,
     kernel: str = "cvm",
     score: str = "auto",
@@ -83,11 +98,12 @@ def gof_test(
     threads: int | None = None,
     tolerance: float | None = None,
     advice: bool = True,
+    family: str | Family | Model | Fit | Mapping[str, Fit] | None = None,
 ) -> Result | GroupResults:
     """Test whether the model fits: a `Result`, or with `by` a `GroupResults`.
 
     sample: from `Sample` or `read_sample`.
-    family: a family or its name, a `Model`, what `fit` returned, or a fitted model of
+    model: a family or its name, a `Model`, what `fit` returned, or a fitted model of
         lifelines, which is restated and fitted again.
     kernel: "cvm", "ad" for the tails, "gaussian", "laplace", or "adaptive" for several at once.
     score: how a row becomes a curve; "auto" is the design's own.
@@ -101,10 +117,11 @@ def gof_test(
     tolerance: the share of the events that the model may misplace and still serve you, as 0.05.
         It sets the result's `adequacy`, and changes no verdict.
     advice: whether `print` of a rejected result, and its `advice`, look for a better model.
+    family: another name for `model`.
     """
     settings = Settings(calibration, multipliers, draws, seed)
     require_tolerance(tolerance)
-    fits = fits_of(sample, family, fixed)
+    fits = fits_of(sample, _model_or_family(model, family), fixed)
     results = judge_fits(
         sample,
         fits,

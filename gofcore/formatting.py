@@ -3,14 +3,33 @@
 from collections.abc import Mapping, Sequence
 
 SMALLEST_SHOWN_P = 1e-10
+_USUAL_LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1)
+_MOST_DIGITS = 12  # what differs only beyond these is rounding error
 
 
-def format_p(p: float | None) -> str:
+def _digits_beside(value: float, marks: Sequence[float], least: int) -> int:
+    """Enough that rounding moves the value neither onto a mark nor across one."""
+    for digits in range(least, _MOST_DIGITS + 1):
+        rounded = float(f"{value:.{digits}g}")
+        if all((rounded < at, rounded > at) == (value < at, value > at) for at in marks):
+            return digits
+    return least
+
+
+def format_p(p: float | None, alpha: float = 0.05) -> str:
+    """It stays on its side of `alpha`, and of the usual levels.
+
+    >>> format_p(0.0312), format_p(0.05004), format_p(0.05)
+    ('0.0312', '0.05004', '0.0500')
+    """
     if p is None:
         return ""
     if p < SMALLEST_SHOWN_P:
         return f"< {SMALLEST_SHOWN_P:g}"
-    return f"{p:.1e}" if p < 1e-4 else f"{p:#.3g}"
+    levels = (alpha, *_USUAL_LEVELS)
+    if p < 1e-4:
+        return f"{p:.{_digits_beside(p, levels, 2) - 1}e}"
+    return f"{p:#.{_digits_beside(p, levels, 3)}g}"
 
 
 def format_p_is(p: float | None) -> str:
@@ -36,8 +55,17 @@ def digits_apart(low: float, high: float) -> int:
     return next((d for d in range(3, 12) if high - low > max(-low, high) * 10.0 ** (2 - d)), 3)
 
 
+def format_beside_one(value: float, digits: int) -> str:
+    """For a ratio or a shape, 1 means no effect, so nothing else is rounded to it."""
+    return format_number(value, _digits_beside(value, [1.0], digits))
+
+
 def format_span(low: float, high: float) -> str:
-    return " to ".join(format_number(end, digits_apart(low, high)) for end in (low, high))
+    """
+    >>> format_span(1.0003, 1.0161)
+    '1.0003 to 1.016'
+    """
+    return " to ".join(format_beside_one(end, digits_apart(low, high)) for end in (low, high))
 
 
 def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:

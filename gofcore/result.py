@@ -10,6 +10,7 @@ from gofcore.advice.next_step import Advice, Tested, advise_groups, in_view_of
 from gofcore.advice.pasting import PYTHON, advice_lines, for_whom
 from gofcore.blocks import WIDTH, Block, as_html, as_text
 from gofcore.confidence import Estimate
+from gofcore.contract.aspects import Aspect
 from gofcore.fitted.fit_record import Fit
 from gofcore.formatting import shortened
 from gofcore.independence.dependence import Dependence
@@ -18,6 +19,8 @@ from gofcore.inference.outcome import Check, Outcome
 from gofcore.observations import Observations
 from gofcore.progress import report_share, working_on
 from gofcore.provenance import is_tie_warning
+from gofcore.text.check_words import changing_covariates, understated_failures
+from gofcore.text.group_words import group_word
 from gofcore.text.printed import group_table, result_blocks, result_heading
 from gofcore.text.size_words import adequacy
 from gofcore.text.wording import verdict
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 
 ALPHA = 0.05  # where no level is given, as in printed results
 _ON_PRINTING = "print() this result, or read its `advice`: that fits a few richer models."
+_ON_PRINTING_PERIODS = "print() this result, for more on the effect that changes with time."
 _ON_PRINTING_GROUPS = f"At level {ALPHA}. print() these for details, or pick a group by its label."
 RECORD_FIELDS = (
     *("dataset", "group", "design", "n", "family", "status", "message", "params", "loglik", "aic"),
@@ -64,8 +68,15 @@ class Result(Outcome):
     @property
     def adequacy(self) -> str | None:
         """Whether the interval of `size` lies below `tolerance` ("adequate"), above it
-        ("inadequate") or across it ("unclear"). None without a tolerance."""
-        return adequacy(self.size, self.tolerance)
+        ("inadequate") or across it ("unclear"). None without a tolerance. A model with an
+        `understated` flaw is never adequate."""
+        return adequacy(self.size, self.tolerance, self.understated())
+
+    def understated(self, alpha: float = ALPHA) -> list[Aspect]:
+        """The failed checks of time and of interactions, whose flaws `size` understates. They are
+        judged at 0.05, as the size is, or at `alpha` if that is larger."""
+        alpha = max(alpha, ALPHA)
+        return understated_failures(self, self.sample, alpha) if self.rejected(alpha) else []
 
     @property
     def family(self) -> str:
@@ -114,7 +125,12 @@ class Result(Outcome):
 
     def _instant_blocks(self) -> list[Block]:
         has_advice = self.wants_advice and self.rejected() and self.fit.predicted is None
-        return [*result_blocks(self), Block("next step", [_ON_PRINTING] * has_advice)]
+        blocks = result_blocks(self)
+        if changing_covariates(self.understated()):
+            blocks.append(Block("by period", [_ON_PRINTING_PERIODS]))
+        if has_advice:
+            blocks.append(Block("next step", [_ON_PRINTING]))
+        return blocks
 
     def __repr__(self) -> str:
         return as_text(result_heading(self), self._instant_blocks())
@@ -124,7 +140,8 @@ class Result(Outcome):
 
     def __str__(self) -> str:
         advice = advice_lines(self.advice, PYTHON, WIDTH) if self.advice else []
-        return as_text(result_heading(self), [*result_blocks(self), Block("next step", advice)])
+        blocks = result_blocks(self, by_period=True)
+        return as_text(result_heading(self), [*blocks, Block("next step", advice)])
 
     def plot(self, alpha: float = ALPHA, *, details: bool = False) -> "Figure":
         """The fit over the nonparametric estimate, the misfit, the null distribution, and the
@@ -159,9 +176,10 @@ class GroupResults(tuple[Result, ...]):
         return found
 
     def _overview(self) -> tuple[str, list[Block]]:
-        heading = (
-            f"Goodness of fit by group: {shortened(self[:1][0].fit.label, 160)}" if self else ""
-        )
+        heading = ""
+        if first := next(iter(self), None):
+            parts = group_word(first.sample, first.group)
+            heading = f"Goodness of fit by {parts}: {shortened(first.fit.label, 160)}"
         return heading, [Block("", [_ON_PRINTING_GROUPS], group_table(self, ALPHA))]
 
     def __repr__(self) -> str:
@@ -171,9 +189,12 @@ class GroupResults(tuple[Result, ...]):
         return as_html(*self._overview())
 
     def __str__(self) -> str:
-        parts = [as_text(result_heading(result), result_blocks(result)) for result in self]
+        parts = [
+            as_text(result_heading(result), result_blocks(result, by_period=True))
+            for result in self
+        ]
         for each in self.advice:
-            heading = f"Next step{for_whom(each, self[:1][0].sample)}"
+            heading = f"Next step{for_whom(each, self)}"
             parts.append(as_text(heading, [Block("", advice_lines(each, PYTHON, WIDTH))]))
         return "\n\n".join(parts)
 

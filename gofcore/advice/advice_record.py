@@ -39,7 +39,7 @@ class Advice:
     `model`, which is one to try, or names in `listed` a model of the list that serves. `aic`,
     `p_any`, `size` and `rejected` are those of `model` on all rows. With groups they are the sum,
     the least after Holm's adjustment, the largest, and whether any is. `old_misplaced` is the
-    rejected model's size.
+    rejected model's size, which `is_understated` if a check of time or of an interaction fails.
 
     `by` is a covariate whose levels could be tested apart instead, by the options in `by_reading`
     and the model in `by_settings`.
@@ -61,6 +61,7 @@ class Advice:
     by_settings: dict[str, Any] = field(default_factory=dict)
     old_misplaced: tuple[float, ...] = ()
     n_groups: int = 1
+    is_understated: bool = False
     stated: Model | None = transient()
 
     @property

@@ -9,7 +9,7 @@ from gofcore.advice.candidates import has_few_values
 from gofcore.advice.mending import LEAST_GAIN, MOST_MODELS, Attempt, Mender, Samples
 from gofcore.advice.shapes import READINGS, read_misfit
 from gofcore.confidence import Estimate
-from gofcore.contract.aspects import LAW, TIME
+from gofcore.contract.aspects import LAW, TIME, Aspect
 from gofcore.errors import InputError
 from gofcore.fitted.fit_record import why_no_law
 from gofcore.formatting import format_p_is, shortened
@@ -18,7 +18,15 @@ from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.models.term_lists import formula_of, without_column
 from gofcore.observations import Observations
 from gofcore.reading.sample import ARRAYS_SOURCE
-from gofcore.text.check_words import aspect_of, describe_failure, has_checks, meaning
+from gofcore.text.check_words import (
+    aspect_of,
+    changing_covariates,
+    describe_failure,
+    has_checks,
+    meaning,
+    understated_failures,
+)
+from gofcore.text.group_words import group_name, group_word
 from gofcore.text.size_words import size_cell
 from gofcore.text.wording import is_predictions
 
@@ -29,6 +37,7 @@ OPTIMISM = (
     "data. Say that you searched, or confirm the model on new data."
 )
 _SMALL = 0.05  # of the events, where the user has set no tolerance
+_SIZE_LEVEL = 0.05
 _GROUPS_APART = 3  # that get advice of their own, if no one model will do
 
 
@@ -37,10 +46,31 @@ def _largest_size(attempt: Attempt) -> Estimate | None:
     return max(filter(None, sizes), key=lambda size: size.high) if all(sizes) else None
 
 
+def _understated(attempt: Attempt, alpha: float) -> list[Aspect]:
+    """As `Result.understated`, over all groups."""
+    alpha, failed = max(alpha, _SIZE_LEVEL), []
+    for group in attempt.rejected_in(alpha):
+        sample = attempt.fits[group].sample
+        assert sample is not None
+        failed += understated_failures(attempt.outcomes[group], sample, alpha)
+    return list(dict.fromkeys(failed))
+
+
+def _group_word(attempt: Attempt, *, plural: bool = False) -> str:
+    assert attempt.fit.sample is not None
+    return group_word(attempt.fit.sample, attempt.worst_group, plural=plural)
+
+
+def _in_groups(attempt: Attempt, which: str) -> str:
+    return f" in {which} {_group_word(attempt)}" if len(attempt.fits) > 1 else ""
+
+
 def in_view_of(advice: Advice, tolerance: float | None) -> Advice:
     """If the misfit is small, that comes first. The search itself knows of no tolerance."""
     tolerance = tolerance or _SMALL
-    if not advice.old_misplaced or (size := Estimate(*advice.old_misplaced)).high >= tolerance:
+    if advice.is_understated or not advice.old_misplaced:
+        return advice
+    if (size := Estimate(*advice.old_misplaced)).high >= tolerance:
         return advice
     small = (
         f"The misfit is small, and the model may serve as it is: it misplaces "
@@ -68,40 +98,51 @@ def _findings(lead: Attempt, steps: Sequence[Attempt]) -> tuple[list[str], str |
         elif reading:
             said.append(f"T{what[1:]}.")
     if said and len(lead.fits) > 1:
-        said[0] = f"In {sample.group_word} {shortened(str(group), 40)}, t{said[0][1:]}"
+        said[0] = f"In {group_name(sample, group)}, {said[0][0].lower()}{said[0][1:]}"
     return said, reading
 
 
 def _proposal(lead: Attempt, found: Attempt, alpha: float) -> str:
     several, size, rejected = len(found.fits) > 1, _largest_size(found), found.rejected_in(alpha)
-    aic = f"next model's {'summed ' * several}AIC is {found.aic:,.1f}"
-    if found.basis == lead.basis:
-        aic += f", down from {lead.aic:,.1f}"
-    else:
-        aic += ", which cannot be compared with the rejected model's"
     p = f"{'least p_holm' if several else 'p_any'}{format_p_is(min(found.p_values.values()))[1:]}"
-    text = f"On all rows, the {aic}. "
-    if not rejected:
-        text += f"It is not rejected{' in any group' * several} ({p})"
+    if found.basis == lead.basis:
+        aic = "summed AIC" if several else "AIC"
+        text = (
+            f"On all rows, the next model's {aic} is {found.aic:,.1f}, down from {lead.aic:,.1f}. "
+        )
     else:
-        where = f" in {len(rejected)} of {len(found.fits)} groups" * several
+        text = (
+            "The next model has another kind of likelihood, which cannot be compared with the "
+            "rejected model's, so its test on all rows must speak for it. "
+        )
+    if not rejected:
+        text += f"It is not rejected{_in_groups(found, 'any')} ({p})"
+    else:
+        parts = _group_word(found, plural=True)
+        where = f" in {len(rejected)} of {len(found.fits)} {parts}" if several else ""
         text += f"It is still rejected{where} ({p}), most of all by {found.outcome.worst_check}"
     if size:
         text += f", and misplaces {size_cell(size)} of the events{' at worst' * several}"
     return f"{text}. {'It is the best that was found' if rejected else 'Try it'}:"
 
 
-def _nothing_found(lead: Attempt, fitted: int, sample: Observations) -> str:
-    each = " in every group" * (len(lead.fits) > 1)
+def _nothing_found(lead: Attempt, fitted: int, sample: Observations, alpha: float) -> str:
+    each = _in_groups(lead, "every")
     if not fitted:
         return f"No other model could be tried: none that might mend this could be fitted{each}."
-    ties = "times that are rounded or heaped (`resolution`), " * (not sample.resolution)
-    causes = f"{ties}groups that differ (`by`), or errors in the data"
-    if (lead.outcome.worst_check or LAW) != LAW:
-        causes = "outliers, and for a covariate that is missing"
+    if (lead.outcome.worst_check or LAW) == LAW:
+        ties = "" if sample.resolution else "times that are rounded or heaped (`resolution`), "
+        hint = f"Look for {ties}groups that differ (`by`), or errors in the data."
+    elif changing := changing_covariates(_understated(lead, alpha)):
+        hint = (
+            f"Report the effect of {shortened(', '.join(changing), 120)} by period, or as survival "
+            "at named times, and not as one number."
+        )
+    else:
+        hint = "Look for outliers, and for a covariate that is missing."
     return (
         f"Of {fitted} other model(s) that could be fitted{each}, none is both clearly better and "
-        f"sound. Look for {causes}."
+        f"sound. {hint}"
     )
 
 
@@ -170,6 +211,7 @@ def _advise_once(samples: Samples, tested: Sequence[Tested], mender: Mender) -> 
     def advice(steps: Sequence[Attempt], proposal: str, **more: Any) -> Advice:
         said, reading = _findings(lead, steps)
         more |= {"old_misplaced": tuple(_largest_size(lead) or ()), "n_groups": len(lead.fits)}
+        more["is_understated"] = bool(_understated(lead, mender.alpha))
         return Advice(label, tuple(said), proposal, reading=reading, **more)
 
     if not lead.fit.is_partial and (reason := why_no_law(lead.fit)):
@@ -182,14 +224,14 @@ def _advise_once(samples: Samples, tested: Sequence[Tested], mender: Mender) -> 
     }
     if serving:
         name = min(serving, key=lambda n: (serving[n].fit.family == "mixture", serving[n].cost))
-        where = " in any group" * (len(lead.fits) > 1)
+        where = _in_groups(lead, "any")
         proposal = f"Turn to {name}, which is tested here too, and is not rejected{where}."
         is_read = (lead.outcome.worst_check or LAW) == LAW and not why_no_law(serving[name].fit)
         return advice([serving[name]] * is_read, proposal, listed=name)
     steps, fitted = mender.mend(lead, {group: samples[group] for group in lead.fits})
     apart = _apart(lead, steps, sample)
     if not steps:
-        return advice([], _nothing_found(lead, fitted, sample), **apart)
+        return advice([], _nothing_found(lead, fitted, sample, mender.alpha), **apart)
     found = steps[-1]
     return advice(
         steps,

@@ -4,14 +4,13 @@ import json
 import re
 import shlex
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from gofcore.advice.advice_record import Advice, settings_of
 from gofcore.advice.next_step import OPTIMISM
-from gofcore.formatting import shortened
 from gofcore.models.model import Model, plain
-from gofcore.observations import Observations
+from gofcore.text.group_words import group_name, group_word
 
 _YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
 Stated = Model | Mapping[str, Any]
@@ -110,11 +109,15 @@ def by_lines(advice: Advice, dialect: Dialect) -> list[str]:
     return dialect.by(advice.by_reading, advice.by_settings)
 
 
-def for_whom(advice: Advice, sample: Observations) -> str:
-    """To follow a heading."""
+def for_whom(advice: Advice, results: Iterable[Any]) -> str:
+    """To follow a heading. `results` are those that were advised on."""
+    parts = {result.group: result.sample for result in results}
     if advice.group is not None:
-        return f" for {sample.group_word} {shortened(advice.group, 40)} alone"
-    return f" for all {sample.group_word}s" * (advice.n_groups > 1)
+        return f" for {group_name(parts[advice.group], advice.group)} alone"
+    if advice.n_groups == 1:
+        return ""
+    label, part = parts.popitem()
+    return f" for all {group_word(part, label, plural=True)}"
 
 
 def advice_lines(

@@ -8,6 +8,7 @@ import numpy as np
 from gofcore.estimation.search import maximise, pilot_estimate
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Limit
+from gofcore.formatting import digits_apart, format_number
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.model import Model
 from gofcore.observations import Observations
@@ -53,6 +54,18 @@ def _lead(
     return np.inf if runs_away else value - ascent.value
 
 
+def _with_lead_stated(rival: Rival) -> Rival:
+    """A small lead speaks against the extra parameters, but not for the simpler model."""
+    limit = rival.limit
+    digits = digits_apart(rival.lead, limit.margin)
+    lead, margin = (format_number(each, digits) for each in (rival.lead, limit.margin))
+    doubt = (
+        f"{limit.doubt} The log-likelihood is {lead} above the simpler model's, where {margin} "
+        "would be clear. That does not show that the simpler model fits: see its own test."
+    )
+    return rival._replace(limit=limit._replace(doubt=doubt))
+
+
 def closest_rival(
     model: Model, sample: Observations, bound: BoundModel, value: float
 ) -> Rival | None:
@@ -64,4 +77,4 @@ def closest_rival(
         return None
     rivals = [Rival(lim, _lead(model, sample, bound.effect, lim, value)) for lim in limits]
     close = [rival for rival in rivals if rival.wins or rival.lead < rival.limit.margin]
-    return min(close, key=lambda rival: rival.lead, default=None)
+    return _with_lead_stated(min(close, key=lambda rival: rival.lead)) if close else None

@@ -180,8 +180,9 @@ class _Mixture(Components):
                 tuple(names[: self.shares]),
                 dict(zip(kept, theirs, strict=True)),
                 max((len(part.parameters) + 1) * math.log(events) / 2, _LEAST_MARGIN),
-                f"The data cannot tell {len(self.parts)} components apart: {label} alone fits "
-                "about as well. Do not rely on their parameters, and read the p-value with care.",
+                f"The likelihood cannot tell for sure that there are {len(self.parts)} components, "
+                f"rather than {label} alone. Do not rely on their parameters, and read the p-value "
+                "with care.",
             )
             censored = self.sample is not None and self.sample.n_censored
             if censored and "cured" not in theirs:

@@ -14,7 +14,7 @@ from gofcore.fitted.asking import predictors_of
 from gofcore.fitted.fit_record import Fit
 from gofcore.models.predictor import Predictor
 from gofcore.observations import Observations
-from gofcore.records import Floats
+from gofcore.records import Floats, Mask
 
 _POINTS, _LEVELS_DRAWN = 100, 6
 _STRAIGHT = 1e-8  # of a column's range: what rounding leaves of a straight line's bends
@@ -69,8 +69,14 @@ def _is_bent(columns: Floats, along: Floats) -> bool:
 
 
 def _effect(
-    sample: Observations, predictor: Predictor, name: str, beta: Floats, covariance: Floats
+    sample: Observations,
+    predictor: Predictor,
+    name: str,
+    fitted: Mask,
+    beta: Floats,
+    covariance: Floats,
 ) -> CurvedEffect | None:
+    """`beta` is of the predictor's columns that were `fitted`."""
     names, terms = list(sample.levels), [c for c in predictor.coefficients if name in c.covariates]
     place, row = names.index(name), _typical_row(sample)
     seen = np.unique(sample.variables[:, place])
@@ -95,6 +101,9 @@ def _effect(
             columns, offset = _changes(predictor, subject, place, along)
         except InputError:  # no value between those seen, as with C(x), or none for this level
             continue
+        if columns[:, ~fitted].any():  # the curve needs a coefficient that the data cannot give
+            continue
+        columns = columns[:, fitted]
         is_bent |= _is_bent(columns, along)
         value, variance = columns @ beta + offset, ((columns @ covariance) * columns).sum(axis=1)
         reach = normal_point(0.95) * np.sqrt(variance.clip(min=0))
@@ -127,9 +136,12 @@ def curved_effects(fit: Fit) -> list[CurvedEffect]:
     beta, covariance = np.array([*fit.coefficients.values()]), fit.covariance.loc[names, names]
     effects, start = [], 0
     for predictor in predictors_of(fit):
-        own = slice(start, start := start + len(predictor.coefficients))
+        fitted = np.ones(len(predictor.coefficients), bool)
+        if fit.is_partial:
+            fitted = fit.cox_laws.likelihood.kept
+        own = slice(start, start := start + int(fitted.sum()))
         effects += [
-            _effect(sample, predictor, name, beta[own], covariance.to_numpy()[own, own])
+            _effect(sample, predictor, name, fitted, beta[own], covariance.to_numpy()[own, own])
             for name in _numbers_in_terms(sample, predictor)
         ]
     return [effect for effect in effects if effect]

@@ -2,10 +2,20 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from gofcore.blocks import Block, wrapped
-from gofcore.formatting import aligned, digits_apart, format_number, format_span, shortened
+from gofcore.formatting import (
+    aligned,
+    digits_apart,
+    format_beside_one,
+    format_number,
+    format_span,
+    shortened,
+)
+from gofcore.models.expansion import expand
+from gofcore.models.syntax import FormulaError
 
 if TYPE_CHECKING:  # a fit shows itself by these
     from gofcore.fitted.fit_record import Fit
@@ -28,14 +38,14 @@ class EstimateRow(NamedTuple):
     ratio: str = ""
 
 
-def _format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
+def format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
     """For one unit more of the term, or for a step that suits a term such as 1/kelvin."""
     farthest, step = max(map(abs, interval)), 1.0
     if farthest > _LARGEST_LOG_RATIO or 0 < farthest < _LEAST_LOG_RATIO:
         step = 10.0 ** -math.floor(math.log10(farthest))
     value, low, high = (math.exp(step * log) for log in (coefficient, *interval))
-    per = f" per {step:g}" * (step != 1)
-    return f"{format_number(value, digits_apart(low, high))} ({format_span(low, high)}){per}"
+    per = "" if step == 1 else f" per {step:g}"
+    return f"{format_beside_one(value, digits_apart(low, high))} ({format_span(low, high)}){per}"
 
 
 def _with_error(value: float, error: float | None) -> str:
@@ -65,7 +75,47 @@ def curved_terms(fit: "Fit") -> dict[str, list[str]]:
     return terms
 
 
-def _without_ratio(fit: "Fit") -> set[str]:
+def ancillary_covariates(fit: "Fit") -> set[str]:
+    """Those that act on a parameter, by a term or by an offset."""
+    names = {name for term in fit.coefficient_terms if term.parameter for name in term.covariates}
+    columns = list(fit.sample.levels) if fit.sample else []
+    for formula in fit.ancillary.values():
+        with suppress(FormulaError):  # as for a formula in the dialect of release 0.2.0
+            offsets = expand(formula, columns).specials
+            names.update(name for offset in offsets for name in offset.covariates)
+    return names
+
+
+def without_constant_ratio(fit: "Fit") -> set[str]:
+    """The coefficients of `ancillary`, and those of `formula` whose covariate is there too. For
+    such a covariate exp(β) holds at one point only, which may depend on the unit of time."""
+    elsewhere = ancillary_covariates(fit)
+    return {
+        name
+        for name, term in zip(fit.coefficients, fit.coefficient_terms, strict=False)
+        if term.parameter or elsewhere.intersection(term.covariates)
+    }
+
+
+def ratio_notes(fit: "Fit") -> list[str]:
+    """Why a ratio is left out, and of whom those that are given hold."""
+    terms = [term for term in fit.coefficient_terms if not term.parameter]
+    if not (fit.ratio_name and fit.coefficients and terms):
+        return []
+    notes, elsewhere = [], ancillary_covariates(fit)
+    if twice := dict.fromkeys(name for t in terms for name in t.covariates if name in elsewhere):
+        notes.append(
+            f"No {fit.ratio_name} is given for {shortened(', '.join(twice), 120)}: where a "
+            "covariate also acts on another parameter, no one ratio holds throughout. Ask instead "
+            "for the survival or the hazard at named times, or for quantiles, at the values that "
+            "you want to compare."
+        )
+    if fit.family == "cure" and fit.effect != "aft":
+        notes.append(f"Each {fit.ratio_name} is among those who are not cured.")
+    return notes
+
+
+def _tied_columns(fit: "Fit") -> set[str]:
     """Columns that cannot change alone: those of a basis, and such as x beside I(x^2)."""
     numbers = {
         name: (each.parameter, each.covariates)
@@ -77,10 +127,15 @@ def _without_ratio(fit: "Fit") -> set[str]:
     return tied.union(*curved_terms(fit).values())
 
 
+def with_ratio(fit: "Fit") -> set[str]:
+    """The coefficients whose exp(β) is printed."""
+    return fit.ratios().keys() - _tied_columns(fit) - without_constant_ratio(fit)
+
+
 def coefficient_rows(fit: "Fit", most: int | None = None, bases: bool = False) -> list[EstimateRow]:
     """In the formula's order. Of more than `most`, those farthest from 0 in standard errors.
     The columns of a basis are left out, unless `bases`."""
-    intervals, ratios = fit.intervals(), fit.ratios().keys() - _without_ratio(fit)
+    intervals, ratios = fit.intervals(), with_ratio(fit)
     folded = set() if bases else set().union(*curved_terms(fit).values())
     errors = {name: error for name, error in fit.coefficient_errors.items() if name not in folded}
     clearest = sorted(errors, key=lambda name: -abs(fit.coefficients[name]) / (errors[name] or 1))
@@ -90,7 +145,7 @@ def coefficient_rows(fit: "Fit", most: int | None = None, bases: bool = False) -
             name,
             _with_error(value, errors[name]),
             format_span(*intervals[name]),
-            _format_ratio(value, intervals[name]) if name in ratios else "",
+            format_ratio(value, intervals[name]) if name in ratios else "",
         )
         for name, value in fit.coefficients.items()
         if name in kept
@@ -148,7 +203,7 @@ def coefficient_block(fit: "Fit", most: int) -> Block:
     more += [
         f"{shortened(term, 40)} is a curve, drawn by plot() and in the report" for term in curves
     ]
-    return Block("effects", more + knot_lines(fit), table)
+    return Block("effects", [*more, *knot_lines(fit), *wrapped(*ratio_notes(fit))], table)
 
 
 def coefficient_lines(fit: "Fit", most: int) -> list[str]:

@@ -9,6 +9,7 @@ from gofcore.contract.axis import PROBABILITY, log_mass
 from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.row_terms import axis_ends
 from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import shortened
 from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats
@@ -36,7 +37,7 @@ def _moved_counts(laws: FamilyLaws) -> Observations:
         np.ceil(laws.times(position)) for position in (at.low, point, *at[2:])
     )
     return replace(
-        sample,
+        sample.plain(),
         low=np.where(sample.event, count, np.fmax(low - 1, window_low)),
         high=np.where(sample.event, count, np.inf),
         window_low=np.where(at.window_low > -np.inf, window_low, -np.inf),
@@ -51,6 +52,11 @@ def residual_sample(sample: Observations, fit: Fit) -> Observations:
     laws = fit.laws_on(sample)
     if laws.all_alike:
         return sample
+    moved, label = _moved_rows(laws, fit), f"{shortened(sample.time_label, 48)}, adjusted"
+    return replace(moved, provenance=replace(moved.provenance, time_label=label))
+
+
+def _moved_rows(laws: FamilyLaws, fit: Fit) -> Observations:
     family, sample = laws.family, laws.sample
     times, by_shift = RowEnds.of(sample), fit.effect == "aft" and laws.shift_columns is not None
     if by_shift and not fit.discrete:  # much the quicker

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from gofcore.fitted.effect_curves import CurvedEffect
+from gofcore.fitted.estimate_text import ancillary_covariates
 from gofcore.fitted.fit_record import Fit
 from gofcore.plots.panels import title
 from gofcore.plots.style import line_style, literal
@@ -15,7 +16,8 @@ _LARGEST_LOG_RATIO = 30.0  # a band beyond it would leave the axis without numbe
 
 def draw_effect(axes: Axes, fit: Fit, effect: CurvedEffect, style: int) -> None:
     """As a ratio where the model has one, over marks at the covariate's quantiles."""
-    is_ratio = effect.parameter is None and bool(fit.ratio_name)
+    acts_twice = effect.covariate in ancillary_covariates(fit)
+    is_ratio = effect.parameter is None and bool(fit.ratio_name) and not acts_twice
     for at, curve in enumerate(effect.curves):
         look, lines = line_style(at if curve.label else style), np.array(curve[1:])
         value, low, high = (
@@ -36,7 +38,9 @@ def draw_effect(axes: Axes, fit: Fit, effect: CurvedEffect, style: int) -> None:
         axes.yaxis.set_major_locator(MaxNLocator(5) if decades < 1 else by_decade)
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_locator(NullLocator())
-    change = f"change in {effect.parameter}, unbounded" if effect.parameter else "effect"
+    change = "change in x'β: only a part of the effect" if acts_twice else "effect"
+    if effect.parameter:
+        change = f"change in {effect.parameter}, unbounded"
     held = "".join(f", at {name} = {value}" for name, value in effect.held.items())
     axes.set_ylabel(title(f"{fit.ratio_name if is_ratio else change}"))
     axes.set_xlabel(title(f"{effect.covariate} (against {effect.reference:.4g}){held}"))

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from gofcore.nonparametric.aalen_johansen import Incidences
 from gofcore.observations import Observations
 from gofcore.plots.panels import FittedLine, label_time_axis, points_shown
-from gofcore.plots.style import literal
 from gofcore.records import Floats
 
 
@@ -28,4 +27,4 @@ def draw_incidence(
     for line, fitted in models:
         line.draw(axes, grid + sample.shift, fitted[cause])
     label_time_axis(axes, sample, grid)
-    axes.set(xlabel=literal(sample.time_label), ylabel="cumulative incidence", ylim=(0, None))
+    axes.set(ylabel="cumulative incidence", ylim=(0, None))

@@ -19,9 +19,8 @@ from gofcore.plots.panels import (
     draw_message,
     label_time_axis,
     points_shown,
-    time_label,
 )
-from gofcore.plots.style import BAND_COLOUR, line_style
+from gofcore.plots.style import BAND_COLOUR, line_style, literal
 from gofcore.records import Floats
 
 # In the order in which they get their place, if there is room.
@@ -105,7 +104,9 @@ def draw_paper(axes: Axes, evidence: Evidence, curve: FittedLine) -> None:
         axes.fill_between(time, low, high, step="post", color=BAND_COLOUR, lw=0, label=BAND_LABEL)
     axes.set_ylim(bottom, top)
     _mark_percents(axes, curve)
-    axes.set_xlabel(time_label(sample) + (f" − {origin:g}" if logarithmic and origin else ""))
+    axes.set_xlabel(
+        literal(sample.time_label) + (f" − {origin:g}" if logarithmic and origin else "")
+    )
     if logarithmic:
         decades = np.ptp(along) / np.log(10)
         axes.set_xscale("log")

@@ -84,11 +84,7 @@ def label_time_axis(axes: Axes, sample: Observations, grid: Floats) -> None:
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     if grid[0] < grid[-1]:
         axes.set_xlim(grid[0] + sample.shift, grid[-1] + sample.shift)
-    axes.set_xlabel(time_label(sample))
-
-
-def time_label(sample: Observations) -> str:
-    return literal(sample.time_label) + (", adjusted" if sample.covariate_names else "")
+    axes.set_xlabel(literal(sample.time_label))
 
 
 def points_shown(cdf: Floats) -> Ints:

@@ -6,6 +6,7 @@ from typing import Any
 
 from gofcore.advice.next_step import OPTIMISM, Advice
 from gofcore.advice.pasting import CONFIG, by_lines, by_opening, for_whom
+from gofcore.blocks import Block
 from gofcore.fitted.estimate_text import caveats
 from gofcore.fitted.queries import Query
 from gofcore.observations import Observations
@@ -26,14 +27,17 @@ from gofcore.report.incidence_figure import incidence_pictures
 from gofcore.report.methods import methods_paragraph
 from gofcore.result import Result, minds_ties
 from gofcore.text.check_words import (
+    changing_covariates,
     describe_refits,
     describe_worst,
     has_checks,
     meaning,
     ranked_checks,
 )
+from gofcore.text.group_words import group_name, group_word
+from gofcore.text.period_words import period_block
 from gofcore.text.printed import describe_independence
-from gofcore.text.size_words import describe_box, describe_size
+from gofcore.text.size_words import adequacy, describe_box, describe_size
 from gofcore.text.wording import describe_predictions, is_predictions
 
 # Together these keep a page under 3 MB.
@@ -45,11 +49,11 @@ _IN_VIEW = ("fit", "incidence", "effects", "drift", "covariates", "misfit")
 _ESTIMATE_ROWS, _CHECKS_LISTED = 5000, 25
 
 
-def _next_step(advice: Advice, sample: Observations) -> dict[str, Any]:
+def _next_step(advice: Advice, findings: list[Finding]) -> dict[str, Any]:
     pasted = by_lines(advice, CONFIG)
     return {
         "advice": advice,
-        "whom": for_whom(advice, sample),
+        "whom": for_whom(advice, [finding.result for finding in findings]),
         "entry": advice.settings and CONFIG.model(advice.settings),
         "by_opening": pasted and by_opening(str(advice.by), CONFIG),
         "by_lines": pasted,
@@ -91,6 +95,14 @@ def _on_predictions(result: Result, alpha: float) -> str:
     return " ".join([*failed, *describe_predictions(result.fit)])
 
 
+def _periods(primary: list[Finding], alpha: float) -> dict[str, Block]:
+    return {
+        finding.name: period_block(finding.result.fit, covariates)
+        for finding in primary
+        if (covariates := changing_covariates(finding.result.understated(alpha)))
+    }
+
+
 def _section(
     label: str | None, findings: list[Finding], sample: Observations, alpha: float
 ) -> dict[str, Any]:
@@ -99,6 +111,7 @@ def _section(
     sized = [(name, result) for name, result in named if result.size]
     return {
         "label": label,
+        "name": group_name(part, label),
         "sample": part,
         "headline": headline(findings, alpha),
         "primary": primary,
@@ -106,7 +119,14 @@ def _section(
         "others": [
             finding for finding in findings if finding.result.kernel != primary[0].result.kernel
         ],
-        "sizes": {name: describe_size(r.size, r.rejected(alpha), r.tolerance) for name, r in sized},
+        "sizes": {
+            name: describe_size(r.size, r.rejected(alpha), r.tolerance, r.understated(alpha))
+            for name, r in sized
+        },
+        "adequacy": {
+            name: adequacy(r.size, r.tolerance, r.understated(alpha)) for name, r in named
+        },
+        "periods": {},
         "boxes": {name: describe_box(r.worst_box, r.size, r.sample) for name, r in sized},
         "truncation": named_remarks(named, lambda result: [describe_independence(result)]),
         "predictions": {
@@ -148,6 +168,7 @@ def dataset_page(
         sections.append(_section(label, found, sample, alpha))
         if index >= _GROUPS_DRAWN:
             continue
+        sections[-1]["periods"] = _periods(with_kernel(found), alpha)
         if comparisons := compare_answers(with_kernel(found), queries, alpha):
             sections[-1]["answers"] = {
                 "comparisons": comparisons,
@@ -173,6 +194,7 @@ def dataset_page(
         alpha=alpha,
         sections=sections,
         groups=len(groups),
+        group_words=group_word(sample, plural=True),
         is_asked=bool(queries),
         groups_drawn=_GROUPS_DRAWN,
         terms_listed=_ESTIMATE_ROWS // min(len(findings), _TABLE_ROWS),
@@ -183,7 +205,7 @@ def dataset_page(
         ],
         dropped=_dropped(sample),
         incidences={"pictures": incidences},
-        next_steps=[_next_step(each, sample) for each in advice],
+        next_steps=[_next_step(each, findings) for each in advice],
         methods=methods_paragraph(sample, findings, alpha),
     )
     return page, files

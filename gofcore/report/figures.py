@@ -111,11 +111,14 @@ def _fit_picture(views: list[_View]) -> Picture:
     description = "The fitted curves."
     if any(len(estimate.time) for estimate in estimates):
         subject = "the data"
-        if not all(curve.fit.laws.all_alike for view in views for curve in view.curves):
+        are_raw = [curve.fit.laws.all_alike for view in views for curve in view.curves]
+        if not all(are_raw):
             subject = (
                 "the adjusted times: each subject's, moved to the mean covariates, and shown as "
                 "far as real times reach"
             )
+            if any(are_raw):
+                subject = f"the data in the first panel, and elsewhere from {subject}"
         opening = "The fitted curves over the" if any(view.curves for view in views) else "The"
         description = f"{opening} {estimates[0].name} estimate from {subject}."
         if estimates[0].name == "Turnbull":

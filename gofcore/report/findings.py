@@ -1,6 +1,7 @@
 """What a report shows of one test."""
 
 import re
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -25,14 +26,21 @@ class Finding(NamedTuple):
 
 
 def _is_named_by_user(finding: Finding) -> bool:
-    """Otherwise the folder's name is the label, or begins like it and ends in a checksum."""
+    """Otherwise the folder's name is the label, or ends in the label's checksum."""
     fit = finding.result.fit
+    if finding.name == fit.label and not fit.fixed:
+        return False
     held = "".join(f"-{re.escape(key)}=.*?" for key in sorted(fit.fixed))
-    stem = re.sub(f"{held}$", "", finding.name)
-    without_effect = model_label(fit.family, fit.formula, None, fit.ancillary, fit.options)
-    own, *labels = (re.sub(r"\W", "", text) for text in (stem, fit.label, without_effect))
-    has_checksum = re.search("-[0-9a-f]{4}$", stem)
-    return not any(own == text or (has_checksum and text.startswith(own[:-4])) for text in labels)
+    if not (match := re.fullmatch(f"(.*?){held}", finding.name)):
+        return True
+    stem = match[1]
+    # A fit has its family's default effect even where the model named none.
+    labels = fit.label, model_label(fit.family, fit.formula, None, fit.ancillary, fit.options)
+    if any(stem.endswith(f"-{zlib.crc32(label.encode()) % 16**4:04x}") for label in labels):
+        return False
+    if fit.formula or fit.ancillary:
+        return True
+    return re.findall(r"\w+", stem) not in [re.findall(r"\w+", label) for label in labels]
 
 
 def labelled(findings: list[Finding]) -> list[Finding]:

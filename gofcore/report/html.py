@@ -15,12 +15,13 @@ from gofcore.fitted.estimate_text import (
     format_aic,
     knot_lines,
     parameter_rows,
+    ratio_notes,
 )
 from gofcore.formatting import format_p
 from gofcore.report.comparing import shared_notes
 from gofcore.text.model_names import full_label
 from gofcore.text.size_words import size_cell
-from gofcore.text.wording import verdict
+from gofcore.text.wording import event_ratio_cell, verdict
 
 
 def inline_svg(svg: bytes) -> str:
@@ -41,6 +42,8 @@ def _environment() -> jinja2.Environment:
         "parameters": parameter_rows,
         "coefficients": coefficient_rows,
         "knots": knot_lines,
+        "ratio_notes": ratio_notes,
+        "event_ratio": event_ratio_cell,
         "label": full_label,
         "link": quote,
         "notes": shared_notes,

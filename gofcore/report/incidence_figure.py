@@ -14,6 +14,7 @@ from gofcore.plots.panels import FittedLine, title
 from gofcore.plots.style import MOST_LINES, panel_grid, styled
 from gofcore.report.figures import Picture, finished
 from gofcore.report.findings import Finding, by_group, with_kernel
+from gofcore.text.group_words import by_value
 
 _STEPS = 200  # of time; finer ones do not show
 _GROUPS_DRAWN, _CAUSES_DRAWN = 6, 12
@@ -39,7 +40,10 @@ def _picture(sample: Observations, by_cause: list[list[Finding]], name: str) -> 
         draw_incidence(axes, sample, cause, estimate, grid, models)
         axes.set_title(title(shortened(str(findings[0].result.group), 60)))
     start = estimate.start + sample.shift
+    first = by_cause[0][0].result
+    group = by_value(first.sample, first.group)
     sentences = {
+        f"In group {shortened(group or '')}": group is not None,
         "The chance of each cause by each time, which depends on the hazards of all": True,
         f"It is that of subjects who have had no event by {start:.4g}": start > 0,
         "The models' hazards are averaged over those at risk": bool(sample.levels and models),

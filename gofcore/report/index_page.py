@@ -5,6 +5,7 @@ from typing import Any
 from gofcore.observations import Observations
 from gofcore.report.findings import Finding, by_group, labelled, names_by_verdict
 from gofcore.report.html import render
+from gofcore.text.group_words import group_name, group_word
 
 _GROUPS_LISTED = 8
 
@@ -17,10 +18,11 @@ def index_entry(
         "name": name,
         "description": sample.describe(),
         "alpha": alpha,
-        "group_word": sample.group_word,
+        "group_words": group_word(sample, plural=True),
         "warnings": len({warning for finding in findings for warning in finding.result.warnings}),
         "groups": {
-            label: names_by_verdict(found, alpha) for label, found in groups[:_GROUPS_LISTED]
+            label: (group_name(found[0].result.sample, label), names_by_verdict(found, alpha))
+            for label, found in groups[:_GROUPS_LISTED]
         },
         "more_groups": len(groups[_GROUPS_LISTED:]),
     }

@@ -2,15 +2,22 @@
 
 from collections.abc import Iterable
 
+from gofcore.contract.aspects import FORM, INTERACTION, TIME
 from gofcore.families.effects import EFFECTS
 from gofcore.fitted.estimate_text import knot_lines
 from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import shortened
 from gofcore.models.model import TIES
 from gofcore.result import Result
-from gofcore.text.check_words import has_checks
+from gofcore.text.check_words import aspect_of
 from gofcore.text.wording import CALIBRATION_WORDS, is_predictions
 
 _SPLINES_NAMED = 3
+_CHECK_WORDS = {
+    FORM: "the functional form of covariates",
+    TIME: "the constancy of effects over time",
+    INTERACTION: "interactions of pairs",
+}
 
 
 def series(words: Iterable[str]) -> str:
@@ -32,15 +39,51 @@ def _effect_words(fit: Fit) -> str:
     return EFFECTS[str(fit.effect)].words
 
 
+def _entry_sentences(results: list[Result]) -> list[str]:
+    """Which covariates have coefficients, and through which effects."""
+    entered: dict[str, set[str]] = {}
+    fits = []
+    for fit in (result.fit for result in results if result.fit.coefficients):
+        if names := {n for t in fit.coefficient_terms if not t.parameter for n in t.covariates}:
+            entered.setdefault(fit.label, set()).update(names)
+            fits.append(fit)
+    if not fits:
+        return []
+    in_any = set().union(*entered.values())
+    terms = ", ".join(name for name in results[0].sample.levels if name in in_any)
+    how = []
+    if any(names != in_any for names in entered.values()):
+        how.append("as each model's formula says")
+    if any(not fit.formula for fit in fits):
+        how.append("linearly where no formula is given")
+    manner = f", {' and '.join(how)}," if how else ""
+    return [f"Covariates ({terms}) entered{manner} through {series(map(_effect_words, fits))}."]
+
+
+def _check_sentences(results: list[Result]) -> list[str]:
+    """Of the checks that were made: a fit absorbs some, and one covariate has no pair."""
+    checked: dict[str, dict[str, None]] = {kind: {} for kind in _CHECK_WORDS}
+    for result in (each for each in results if not is_predictions(each.fit)):
+        for check in result.check_p_values:
+            if (aspect := aspect_of(check, result.sample)).kind in checked:
+                checked[aspect.kind] |= dict.fromkeys(aspect.covariates)
+    made = [
+        f"{_CHECK_WORDS[kind]} ({shortened(', '.join(names), 300)})"
+        for kind, names in checked.items()
+        if names
+    ]
+    if not made:
+        return []
+    opening = "We" if all(r.fit.is_partial for r in results) else "Besides any fitted law, we"
+    return [
+        f"{opening} checked {series(made)}; a regression's verdict rests on the smallest of these "
+        "p-values, calibrated jointly over all checks."
+    ]
+
+
 def _covariate_sentences(results: list[Result]) -> list[str]:
     fits = [r.fit for r in results if r.fit.coefficients]
-    sentences = []
-    if main := [fit for fit in fits if fit.formula != "1"]:
-        terms = ", ".join(results[0].sample.levels)
-        linear = ", linearly where no formula is given," * any(not f.formula for f in main)
-        sentences.append(
-            f"Covariates ({terms}) entered{linear} through {series(map(_effect_words, main))}."
-        )
+    sentences = _entry_sentences(results)
     if rules := [fit.options.get("ties", TIES[0]).title() for fit in fits if fit.is_partial]:
         sentences.append(f"Cox models treated ties by the rule of {series(rules)}.")
     if names := [name for fit in fits for name in fit.ancillary]:
@@ -51,14 +94,7 @@ def _covariate_sentences(results: list[Result]) -> list[str]:
             if len(splines) <= _SPLINES_NAMED and not any(r.group is not None for r in results)
             else "The knots of the splines are given with the estimates."
         )
-    if any(has_checks(r) and not is_predictions(r.fit) for r in results):
-        opening = "We" if all(r.fit.is_partial for r in results) else "Besides any fitted law, we"
-        sentences.append(
-            f"{opening} checked each covariate's functional form, the constancy of its "
-            "effect over time, and interactions of pairs; a regression's verdict rests on the "
-            "smallest of these p-values, calibrated jointly over all checks."
-        )
-    return sentences
+    return sentences + _check_sentences(results)
 
 
 def model_sentences(results: list[Result]) -> list[str]:

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 from gofcore.advice.pasting import FLAGS, advice_lines, for_whom
+from gofcore.blocks import wrapped
 from gofcore.fitted.estimate_text import (
     caveats,
     coefficient_lines,
@@ -18,12 +19,15 @@ from gofcore.report.comparing import QUESTIONS_SHOWN, answer_warnings, compare_a
 from gofcore.report.findings import Finding, by_group, named_remarks, named_warnings, with_kernel
 from gofcore.result import ALPHA, Result, advice_for
 from gofcore.text.check_words import (
+    changing_covariates,
     describe_refits,
     describe_worst,
     format_checks,
     has_checks,
 )
+from gofcore.text.group_words import group_name, group_word
 from gofcore.text.model_names import short_labels
+from gofcore.text.period_words import period_block
 from gofcore.text.printed import describe_independence, size_sentences
 from gofcore.text.wording import BINNED_NOTE, describe_predictions, is_predictions
 
@@ -34,7 +38,7 @@ Named = list[tuple[str, Result]]
 
 
 def _where(name: str, result: Result) -> str:
-    return name if result.group is None else f"{name} in {result.sample.group_word} {result.group}"
+    return name if result.group is None else f"{name} in {group_name(result.sample, result.group)}"
 
 
 def _table(named: Named) -> list[str]:
@@ -43,7 +47,7 @@ def _table(named: Named) -> list[str]:
     robust = " ± robust s.e." * any(r.fit.robust for r in results)
     return aligned(
         {
-            results[0].sample.group_word: [r.group or "" for r in results],
+            group_word(results[0].sample, results[0].group): [r.group or "" for r in results],
             "family": [name for name, _ in named],
             "kernel": [r.kernel for r in results],
             "status": [r.status for r in results],
@@ -98,6 +102,8 @@ def _details(named: Named) -> list[str]:
         own = [f"95% CI: {intervals}"] * bool(intervals)
         own += coefficient_lines(result.fit, _TERMS_SHOWN)
         own += [f"checks: {format_checks(result, _CHECKS_SHOWN)}"] * has_checks(result)
+        periods = period_block(result.fit, changing_covariates(result.understated()))
+        own += [*aligned(periods.table), *wrapped(*periods.lines)]
         if predicted:
             own += [describe_worst(result, result.sample, result.fit)] if result.rejected() else []
             own += describe_predictions(result.fit)
@@ -128,7 +134,7 @@ def next_steps(results: list[Result]) -> list[str]:
     """This fits other models, so it is printed after all else."""
     lines, searched = [], False
     for advice in advice_for(_primary(results)):
-        whom = for_whom(advice, results[0].sample)
+        whom = for_whom(advice, results)
         lines += ["", f"Next step{whom}, as {advice.label} is rejected at {ALPHA:g}"]
         lines += [f"  {line}" for line in advice_lines(advice, FLAGS, _WIDTH, caution=not searched)]
         searched |= bool(advice.settings)
@@ -141,8 +147,7 @@ def answer_lines(findings: list[Finding], queries: Sequence[Query]) -> list[str]
     named = [finding._replace(name=name) for finding, name in zip(primary, names, strict=True)]
     lines, warnings = [], []
     for group, found in by_group(named).items():
-        word = found[0].result.sample.group_word
-        where = "" if group is None else f", in {word} {shortened(group)}"
+        where = "" if group is None else f", in {group_name(found[0].result.sample, group)}"
         comparisons = compare_answers(found, queries, ALPHA)
         for comparison in comparisons:
             rows = [*comparison.rows, *comparison.others]

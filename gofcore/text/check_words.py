@@ -1,5 +1,7 @@
 """The checks of a regression, in words."""
 
+from collections.abc import Iterable
+
 from gofcore.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect, aspects_by_name
 from gofcore.fitted.fit_record import Fit
 from gofcore.formatting import format_p, format_p_is, shortened
@@ -57,6 +59,25 @@ def ranked_checks(outcome: Outcome) -> list[tuple[str, float]]:
     return sorted(
         outcome.check_p_values.items(), key=lambda item: (item[0] != outcome.worst_check, item[1])
     )
+
+
+def understated_failures(outcome: Outcome, sample: Observations, alpha: float) -> list[Aspect]:
+    """Of a rejected model, the failed checks whose flaw the size understates, the worst first. An
+    effect that changes with time misplaces few events, and a box has no second covariate. Pairs
+    are many, so one must fail beyond the chance that their number gives."""
+    aspects, checks = aspects_by_name(tuple(sample.levels)), ranked_checks(outcome)
+    failed = []
+    for name, p in checks:
+        if (aspect := aspects.get(name)) is None:  # as for the risk of predictions
+            continue
+        is_clear = name == outcome.worst_check or p * len(checks) <= alpha
+        if (aspect.kind == TIME and p <= alpha) or (aspect.kind == INTERACTION and is_clear):
+            failed.append(aspect)
+    return failed
+
+
+def changing_covariates(failed: Iterable[Aspect]) -> list[str]:
+    return [aspect.covariates[0] for aspect in failed if aspect.kind == TIME]
 
 
 def format_checks(outcome: Outcome, most: int) -> str:

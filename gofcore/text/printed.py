@@ -14,11 +14,14 @@ from gofcore.fitted.estimate_text import (
 )
 from gofcore.formatting import format_p, format_p_is, shortened
 from gofcore.text.check_words import (
+    changing_covariates,
     describe_refits,
     describe_worst,
     format_checks,
     has_checks,
 )
+from gofcore.text.group_words import group_name, group_word
+from gofcore.text.period_words import period_block
 from gofcore.text.size_words import describe_box, describe_size, size_cell
 from gofcore.text.wording import describe_predictions, is_predictions, verdict
 
@@ -26,7 +29,7 @@ _CHECKS_SHOWN = 3
 
 
 def result_heading(result: Any) -> str:
-    where = "" if result.group is None else f", {result.sample.group_word} {result.group}"
+    where = "" if result.group is None else f", {group_name(result.sample, result.group)}"
     return f"Goodness of fit: {shortened(result.fit.label, 160)}{where}"
 
 
@@ -35,7 +38,7 @@ def size_sentences(result: Any, alpha: float = 0.05) -> list[str]:
     if result.size is None:
         return []
     rejected = result.rejected(alpha)
-    sentences = [describe_size(result.size, rejected, result.tolerance)]
+    sentences = [describe_size(result.size, rejected, result.tolerance, result.understated(alpha))]
     if rejected or result.size.low > 0:
         sentences.append(describe_box(result.worst_box, result.size, result.sample))
     return sentences
@@ -80,16 +83,18 @@ def _test_blocks(result: Any) -> list[Block]:
     return [*blocks, Block("", [caution])]
 
 
-def result_blocks(result: Any) -> list[Block]:
-    """All that needs no further fit."""
+def result_blocks(result: Any, *, by_period: bool = False) -> list[Block]:
+    """All that needs no further fit, and if asked the ratios `by_period`, which do."""
     sample, fit = result.sample, result.fit
     note = fit.message if result.status == "ok" else ""
+    periods = period_block(fit, changing_covariates(result.understated()) if by_period else [])
     blocks = [
         Block("data", [sample.describe()]),
         Block("fit", [", ".join(format_parameters(fit)), likelihood_line(fit)]),
         coefficient_block(fit, TERMS_SHOWN),
         *_test_blocks(result),
         Block("misfit", wrapped(*size_sentences(result))),
+        periods._replace(lines=wrapped(*periods.lines)),
         Block("truncation", wrapped(describe_independence(result))),
         Block("95% CI", [format_intervals(fit)]),
         Block("note", [*wrapped(note), *caveats(fit), describe_refits(result)]),
@@ -103,7 +108,7 @@ def result_blocks(result: Any) -> list[Block]:
 
 def group_table(results: Sequence[Any], alpha: float) -> dict[str, list[str]]:
     return {
-        results[:1][0].sample.group_word if results else "group": [
+        group_word(results[:1][0].sample, results[:1][0].group) if results else "group": [
             shortened(result.group, 40) for result in results
         ],
         "n": [f"{result.n:,}" for result in results],

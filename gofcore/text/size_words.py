@@ -1,11 +1,12 @@
 """The size of the misfit in plain words. It is never shown without its interval."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, Literal
 
 from gofcore.confidence import Estimate
+from gofcore.contract.aspects import TIME, Aspect
 from gofcore.errors import InputError
 from gofcore.formatting import digits_apart, format_number, shortened
 from gofcore.inference.outcome import Box
@@ -32,9 +33,9 @@ def require_tolerance(tolerance: Any) -> None:
 
 
 def adequacy(
-    size: Estimate | None, tolerance: float | None
+    size: Estimate | None, tolerance: float | None, understated: Sequence[Aspect] = ()
 ) -> Literal["adequate", "inadequate", "unclear"] | None:
-    """None without a tolerance or a size.
+    """None without a tolerance or a size. No size clears a model with a flaw that is `understated`.
 
     >>> [adequacy(Estimate(0.03, 0.02, 0.04), tolerance) for tolerance in (0.05, 0.03, 0.01)]
     ['adequate', 'unclear', 'inadequate']
@@ -43,13 +44,13 @@ def adequacy(
     if size is None or tolerance is None:
         return None
     if size.high < tolerance:
-        return "adequate"
+        return "unclear" if understated else "adequate"
     return "inadequate" if size.low > tolerance else "unclear"
 
 
 def _percents(size: Estimate, tolerance: float | None = None) -> list[str]:
     """Value, low and high. The ends are rounded outwards, so that "at most" stays true, and
-    finely enough to stay on their side of the tolerance."""
+    finely enough to stay on their side of the tolerance and of 0."""
     if size.high < _ROUNDING:
         return ["0%"] * 3
     if size.high > 1e4:
@@ -59,7 +60,8 @@ def _percents(size: Estimate, tolerance: float | None = None) -> list[str]:
         steps = 10 ** (decimals + 2)
         ends = math.floor(size.low * steps + 1e-9), math.ceil(size.high * steps - 1e-9)
         shown = Estimate(round(size.value * steps) / steps, ends[0] / steps, ends[1] / steps)
-        if adequacy(shown, tolerance) == adequacy(size, tolerance):
+        is_lost = shown.low == 0 and size.low > _ROUNDING
+        if adequacy(shown, tolerance) == adequacy(size, tolerance) and not is_lost:
             break
     return [f"{each:,.{decimals}%}" if each else "0%" for each in shown]
 
@@ -73,7 +75,26 @@ def size_cell(size: Estimate | None, tolerance: float | None = None) -> str:
     return "" if size is None else "{} ({} to {})".format(*_percents(size, tolerance))
 
 
-def describe_size(size: Estimate | None, rejected: bool, tolerance: float | None = None) -> str:
+def _understatement(failed: Sequence[Aspect]) -> str:
+    timed = [aspect.name for aspect in failed if aspect.kind == TIME]
+    if timed:
+        flaw = "an effect that changes with time"
+        harm = "a single ratio or coefficient can then be wrong at every time"
+    else:
+        flaw = "a missing interaction"
+        harm = "a covariate's effect can then be wrong for every subject"
+    names = timed or [aspect.name for aspect in failed]
+    fails = "The check {} fails" if len(names) == 1 else "The checks {} fail"
+    checks = fails.format(shortened(", ".join(names), 120))
+    return f"{checks}, and the size understates {flaw}: {harm}."
+
+
+def describe_size(
+    size: Estimate | None,
+    rejected: bool,
+    tolerance: float | None = None,
+    understated: Sequence[Aspect] = (),
+) -> str:
     """The verdict with what the size adds to it, and how that stands to the tolerance."""
     if size is None:
         return ""
@@ -81,7 +102,7 @@ def describe_size(size: Estimate | None, rejected: bool, tolerance: float | None
     bar = _SLIGHT if tolerance is None else tolerance
     verdict = "Rejected" if rejected else "Not rejected"
     if size.high < bar:
-        link = "but" if rejected else "and"
+        link = "but" if rejected and not understated else "and"
         text = (
             f"{verdict}, {link} it misplaces at most {high} of the events in any one stretch "
             "(95% confidence)."
@@ -100,13 +121,17 @@ def describe_size(size: Estimate | None, rejected: bool, tolerance: float | None
         )
     if size.high > 1:
         text += " A share above 100% means that it expects far more events than there were."
+    if understated:
+        text += f" {_understatement(understated)}"
     if tolerance is None:
         return text
     standing = {
         "adequate": "Adequate: that is within the tolerance of {}.",
-        "inadequate": "Inadequate: that is beyond the tolerance of {}.",
+        "inadequate": "Inadequate: the size is beyond the tolerance of {}.",
         "unclear": "It is unclear whether the misfit is within the tolerance of {}.",
     }[adequacy(size, tolerance) or "unclear"]
+    if understated and size.high < tolerance:
+        standing = "So it is unclear whether the model will do, though the size is below {}."
     return f"{text} {standing.format(f'{100 * tolerance:g}%')}"
 
 

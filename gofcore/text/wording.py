@@ -1,6 +1,8 @@
 """Results in plain words. "Not rejected" must never read as "correct"."""
 
+from gofcore.confidence import Estimate
 from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import format_beside_one
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.nulls import NULLS
 from gofcore.limits import LARGE_ROWS
@@ -34,6 +36,18 @@ def verdict(outcome: Outcome, p_holm: float | None, alpha: float) -> str:
 HELD_OUT = "The p-values hold only if these rows were held out from training and tuning."
 
 
+def _event_ratios(ratio: Estimate) -> list[str]:
+    """Two decimals, and more where those would read as 1."""
+    return [
+        format_beside_one(each, 3) if round(each, 2) == 1 and each != 1 else f"{each:.2f}"
+        for each in ratio
+    ]
+
+
+def event_ratio_cell(ratio: Estimate) -> str:
+    return "{} ({} to {})".format(*_event_ratios(ratio))
+
+
 def describe_predictions(fit: Fit) -> list[str]:
     if (ratio := fit.observed_to_expected) is None:
         return [HELD_OUT]
@@ -41,8 +55,8 @@ def describe_predictions(fit: Fit) -> list[str]:
         found = "their totals agree within chance"
     else:
         found = f"on the whole, the predicted risks are too {'low' if ratio.low > 1 else 'high'}"
+    value, low, high = _event_ratios(ratio)
     return [
-        f"Observed over expected events: {ratio.value:.2f} (95% interval {ratio.low:.2f} to "
-        f"{ratio.high:.2f}): {found}.",
+        f"Observed over expected events: {value} (95% interval {low} to {high}): {found}.",
         HELD_OUT,
     ]

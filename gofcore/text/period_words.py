@@ -1,0 +1,97 @@
+"""An effect that changes with time, as a hazard ratio for each period."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from gofcore.blocks import Block
+from gofcore.confidence import normal_point
+from gofcore.cox.follow_up import why_no_partial_likelihood
+from gofcore.cox.partial_likelihood import PartialLikelihood
+from gofcore.cox.periods import PeriodCoefficients, coefficients_by_period, even_cuts
+from gofcore.fitted.estimate_text import format_ratio, with_ratio
+from gofcore.fitted.fit_record import Fit
+from gofcore.formatting import format_number, shortened
+from gofcore.models.model import COX, Model
+
+_MOST_PERIODS, _EVENTS_PER_PERIOD = 3, 30
+_MOST_COEFFICIENTS = 8
+_ALWAYS_PROPORTIONAL = ("weibull", "exponential")  # under aft too
+_AT_NAMED_TIMES = (
+    "To see how the effect of {} changes, ask for the survival at named times, at the values that "
+    "you want to compare, under a model that passes this check."
+)
+
+
+def _cox_version(fit: Fit) -> tuple[Model, PartialLikelihood] | None:
+    """The Cox model with the fit's terms, if the fit claims that hazards are proportional."""
+    if fit.is_partial:
+        return fit.model, fit.cox_laws.likelihood
+    by_time_ratio = fit.effect == "aft" and "offset(" not in (fit.formula or "")
+    is_proportional = fit.effect == "ph" or (by_time_ratio and fit.family in _ALWAYS_PROPORTIONAL)
+    if not is_proportional or fit.family == "cure" or fit.ancillary or fit.discrete:
+        return None
+    if fit.sample is None or fit.old_dialect or why_no_partial_likelihood(fit.sample):
+        return None
+    model = Model(COX, formula=fit.formula)
+    return model, PartialLikelihood(model, fit.sample)
+
+
+def fit_periods(fit: Fit, covariates: Sequence[str]) -> PeriodCoefficients | None:
+    """For the terms that hold one of these covariates alone, and have a ratio."""
+    has_ratio = with_ratio(fit)
+    terms = [
+        term
+        for covariate in covariates
+        for name, term in zip(fit.coefficients, fit.coefficient_terms, strict=False)
+        if term.covariates == (covariate,) and name in has_ratio
+    ]
+    if not terms or not (cox := _cox_version(fit)):
+        return None
+    model, likelihood = cox
+    named = dict(zip(likelihood.coefficients, likelihood.names, strict=True))
+    names = [named[term] for term in terms if term in named]
+    most = min(max(likelihood.sample.n_events // _EVENTS_PER_PERIOD, 2), _MOST_PERIODS)
+    for periods in range(most, 1, -1):
+        cuts = even_cuts(likelihood, periods)
+        if (
+            names
+            and len(cuts)
+            and (found := coefficients_by_period(model, likelihood, names, cuts))
+        ):
+            return found
+    return None
+
+
+def _period_labels(found: PeriodCoefficients) -> list[str]:
+    cuts = [format_number(cut, 12) for cut in found.cuts]
+    between = [f"above {low}, up to {high}" for low, high in pairwise(cuts)]
+    return [f"up to {cuts[0]}", *between, f"above {cuts[-1]}"]
+
+
+def period_block(fit: Fit, covariates: Sequence[str]) -> Block:
+    """For the covariates whose check of time fails. Its lines are sentences, not yet wrapped."""
+    if not covariates:
+        return Block("by period")
+    if not (found := fit_periods(fit, covariates)):
+        return Block("by period", [_AT_NAMED_TIMES.format(shortened(", ".join(covariates), 120))])
+    assert fit.sample is not None
+    labels, reach = _period_labels(found), normal_point(0.95) * found.error
+    shown = found.names[:_MOST_COEFFICIENTS]
+    ratios = [
+        format_ratio(value, (value - half, value + half))
+        for value, half in zip(found.value[: len(shown)].flat, reach.flat, strict=False)
+    ]
+    table = {
+        "term": [shortened(name, 40) for name in shown for _ in labels],
+        f"period of {shortened(fit.sample.time_label, 30)}": labels * len(shown),
+        "events": [f"{events:,.0f}" for events in found.events] * len(shown),
+        "hazard ratio (95% CI)": ratios,
+    }
+    source = "this model, fitted again" if fit.is_partial else "a Cox model with the same terms,"
+    lines = [
+        f"These come from {source} with a coefficient for each period. The periods part the "
+        "events about evenly, and a ratio may change within one too."
+    ]
+    if len(found.names) > len(shown):
+        lines.append(f"They are the first {len(shown)} of {len(found.names)} such terms.")
+    return Block("by period", lines, table)
