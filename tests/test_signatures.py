@@ -4,7 +4,9 @@ import inspect
 import re
 
 import pytest
+from datasets import ROOT
 
+import gofcore
 from gofcore import InputError, Sample, read_sample
 from gofcore.reading.options import OPTIONS, ROLES
 
@@ -31,3 +33,21 @@ def test_an_unknown_keyword_is_met_with_the_known_ones():
         Sample(tme=[1], sheet="a")
     with pytest.raises(InputError, match=r"option: tme\. The roles are time, .*encoding\.$"):
         read_sample(source="a.csv", tme="days")
+
+
+def test_the_calls_in_the_manual_name_real_arguments():
+    calls = re.findall(r"(?m)^\| `(\w+)\((.*?)\)`", (ROOT / "docs/api.md").read_text())
+    assert len(calls) >= 6
+    for function, arguments in calls:
+        named = re.findall(r"(?:^|, )([a-z_]+)\b", arguments)
+        assert set(named) <= set(inspect.signature(getattr(gofcore, function)).parameters)
+
+
+@pytest.mark.parametrize("function", [gofcore.fit, gofcore.gof_test])
+def test_model_and_family_are_one_argument(function):
+    data = Sample(time=[1.0, 2.0, 5.0, 7.0])
+    assert function(data, model="gamma").family == function(data, family="gamma").family == "gamma"
+    with pytest.raises(InputError, match="only one of them"):
+        function(data, "gamma", family="weibull")
+    with pytest.raises(TypeError, match="model is required"):
+        function(data)

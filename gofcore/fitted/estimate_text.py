@@ -1,11 +1,14 @@
 """A fit's estimates with their errors, intervals and ratios, as the cells of a table."""
 
 import math
+import re
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from gofcore.blocks import Block, wrapped
+from gofcore.families.effects import EFFECTS
 from gofcore.formatting import (
     aligned,
     digits_apart,
@@ -14,6 +17,7 @@ from gofcore.formatting import (
     format_span,
     shortened,
 )
+from gofcore.models.coefficients import Coefficient
 from gofcore.models.expansion import expand
 from gofcore.models.syntax import FormulaError
 
@@ -75,9 +79,17 @@ def curved_terms(fit: "Fit") -> dict[str, list[str]]:
     return terms
 
 
+def _covariates_of(term: Coefficient, fit: "Fit") -> Sequence[str]:
+    """Release 0.2.0 stored a term's name alone."""
+    if not (fit.old_dialect and fit.sample):
+        return term.covariates
+    return [n for n in fit.sample.levels if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", term.term)]
+
+
 def ancillary_covariates(fit: "Fit") -> set[str]:
     """Those that act on a parameter, by a term or by an offset."""
-    names = {name for term in fit.coefficient_terms if term.parameter for name in term.covariates}
+    terms = [term for term in fit.coefficient_terms if term.parameter]
+    names = {name for term in terms for name in _covariates_of(term, fit)}
     columns = list(fit.sample.levels) if fit.sample else []
     for formula in fit.ancillary.values():
         with suppress(FormulaError):  # as for a formula in the dialect of release 0.2.0
@@ -93,7 +105,7 @@ def without_constant_ratio(fit: "Fit") -> set[str]:
     return {
         name
         for name, term in zip(fit.coefficients, fit.coefficient_terms, strict=False)
-        if term.parameter or elsewhere.intersection(term.covariates)
+        if term.parameter or elsewhere.intersection(_covariates_of(term, fit))
     }
 
 
@@ -103,15 +115,24 @@ def ratio_notes(fit: "Fit") -> list[str]:
     if not (fit.ratio_name and fit.coefficients and terms):
         return []
     notes, elsewhere = [], ancillary_covariates(fit)
-    if twice := dict.fromkeys(name for t in terms for name in t.covariates if name in elsewhere):
+    in_formula = dict.fromkeys(name for term in terms for name in _covariates_of(term, fit))
+    if twice := [name for name in in_formula if name in elsewhere]:
         notes.append(
             f"No {fit.ratio_name} is given for {shortened(', '.join(twice), 120)}: where a "
             "covariate also acts on another parameter, no one ratio holds throughout. Ask instead "
             "for the survival or the hazard at named times, or for quantiles, at the values that "
             "you want to compare."
         )
+    shown, named = with_ratio(fit), zip(fit.coefficients, fit.coefficient_terms, strict=False)
+    if any(len(term.column) > 1 and name in shown for name, term in named):
+        notes.append(
+            "For a product such as a:b, the number is the factor by which b changes the "
+            f"{fit.ratio_name} of a. That of a alone holds where b is 0, or at its reference level."
+        )
     if fit.family == "cure" and fit.effect != "aft":
         notes.append(f"Each {fit.ratio_name} is among those who are not cured.")
+    if fit.ratio_name == EFFECTS["aft"].ratio and fit.sample and fit.sample.shift:
+        notes.append(f"Each time ratio is of the time less the shift, {fit.sample.shift:.7g}.")
     return notes
 
 

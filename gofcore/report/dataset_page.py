@@ -7,7 +7,7 @@ from typing import Any
 from gofcore.advice.next_step import OPTIMISM, Advice
 from gofcore.advice.pasting import CONFIG, by_lines, by_opening, for_whom
 from gofcore.blocks import Block
-from gofcore.fitted.estimate_text import caveats
+from gofcore.fitted.estimate_text import caveats, ratio_notes
 from gofcore.fitted.queries import Query
 from gofcore.observations import Observations
 from gofcore.provenance import is_tie_warning
@@ -84,7 +84,12 @@ def _check_table(primary: list[Finding]) -> dict[str, Any] | None:
     for result in sorted((f.result for f in checked), key=lambda r: is_predictions(r.fit)):
         for name, p in ranked_checks(result):
             least[name] = min(least.get(name, 1.0), p)
-            words.setdefault(name, meaning(name, result.sample, result.fit))
+            said = meaning(name, result.sample, result.fit)
+            # The models share a row, which must allow for all that it can mean in any of them.
+            if name not in words or (
+                not is_predictions(result.fit) and len(said) > len(words[name])
+            ):
+                words[name] = said
     meanings = {name: words[name] for name in sorted(least, key=least.__getitem__)}
     listed = dict(islice(meanings.items(), _CHECKS_LISTED))
     return {"models": checked, "meanings": listed, "others": len(meanings) - len(listed)}
@@ -128,6 +133,7 @@ def _section(
         },
         "periods": {},
         "boxes": {name: describe_box(r.worst_box, r.size, r.sample) for name, r in sized},
+        "ratio_notes": named_remarks(named, lambda result: ratio_notes(result.fit)),
         "truncation": named_remarks(named, lambda result: [describe_independence(result)]),
         "predictions": {
             f.name: _on_predictions(f.result, alpha)

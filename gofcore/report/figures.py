@@ -175,6 +175,8 @@ def _misfit_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
             "are more events than the model expects; where it falls, fewer. A true model's curve "
             f"stays wholly inside the grey band in {100 * (1 - alpha):g}% of samples."
         )
+        if not all(finding.result.fit.laws.all_alike for _, finding, _ in shown):
+            description += " Where rows have laws of their own, each one's cdf stands for time."
         yield Picture("misfit", "misfit", finished(figure), description)
 
 

@@ -23,6 +23,7 @@ class Finding(NamedTuple):
     misfit: Misfit | None
     trends: Trends | None = None
     answers: tuple[Answer, ...] = ()
+    is_named: bool = False  # by the user
 
 
 def _is_named_by_user(finding: Finding) -> bool:
@@ -47,9 +48,10 @@ def labelled(findings: list[Finding]) -> list[Finding]:
     """Each model under the name that the user gave it, or else under its label."""
     models = list({finding.name: finding for finding in reversed(findings)}.values())[::-1]
     labels = short_labels([finding.result.fit for finding in models])
-    names = [f.name if _is_named_by_user(f) else n for f, n in zip(models, labels, strict=True)]
+    named = {finding.name for finding in models if _is_named_by_user(finding)}
+    names = [f.name if f.name in named else n for f, n in zip(models, labels, strict=True)]
     shown = dict(zip((finding.name for finding in models), distinct(names), strict=True))
-    return [finding._replace(name=shown[finding.name]) for finding in findings]
+    return [f._replace(name=shown[f.name], is_named=f.name in named) for f in findings]
 
 
 def by_group(findings: list[Finding]) -> dict[str | None, list[Finding]]:

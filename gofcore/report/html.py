@@ -15,7 +15,6 @@ from gofcore.fitted.estimate_text import (
     format_aic,
     knot_lines,
     parameter_rows,
-    ratio_notes,
 )
 from gofcore.formatting import format_p
 from gofcore.report.comparing import shared_notes
@@ -42,7 +41,6 @@ def _environment() -> jinja2.Environment:
         "parameters": parameter_rows,
         "coefficients": coefficient_rows,
         "knots": knot_lines,
-        "ratio_notes": ratio_notes,
         "event_ratio": event_ratio_cell,
         "label": full_label,
         "link": quote,

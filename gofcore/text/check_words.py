@@ -18,6 +18,7 @@ _MEANINGS = {
     INTERACTION: "the effect of {} depends on {}",
 }
 _OF_LEVELS = "the model misses how the levels of {} differ"  # they have no form to get wrong
+_OF_LEFT_OUT = "the effect of {} is missing or changes with time, or the spread changes with it"
 _OF_PREDICTIONS = {
     LAW: "the predicted curves are too high, too low or of the wrong shape",
     FORM: "the predictions are too high for some values of {}, and too low for others",
@@ -39,6 +40,9 @@ def meaning(check: str, sample: Observations, fit: Fit) -> str:
         aspect = aspect_of(check, sample)
         if aspect.kind == FORM and not has_form(aspect.covariates[0], sample):
             return _OF_LEVELS.format(*aspect.covariates)
+        used = {name for term in fit.coefficient_terms for name in term.covariates}
+        if aspect.kind == TIME and aspect.covariates[0] not in used:
+            return _OF_LEFT_OUT.format(*aspect.covariates)
         return _MEANINGS[aspect.kind].format(*aspect.covariates)
     if check == RISK_ASPECT.name:
         return "the predicted risks are too extreme or too timid"

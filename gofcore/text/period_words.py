@@ -17,8 +17,8 @@ _MOST_PERIODS, _EVENTS_PER_PERIOD = 3, 30
 _MOST_COEFFICIENTS = 8
 _ALWAYS_PROPORTIONAL = ("weibull", "exponential")  # under aft too
 _AT_NAMED_TIMES = (
-    "To see how the effect of {} changes, ask for the survival at named times, at the values that "
-    "you want to compare, under a model that passes this check."
+    "To see how the effect of {} runs over time, ask for the survival at named times, at the "
+    "values that you want to compare, under a model that is not rejected."
 )
 
 
