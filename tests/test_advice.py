@@ -76,7 +76,8 @@ def assert_figures_are_its_own(result, again):
     advice = result.advice
     assert (advice.aic, advice.p_any, advice.size) == (again.fit.aic, again.p_any, again.size)
     assert advice.rejected == again.rejected() == ("still rejected" in advice.proposal)
-    assert f"AIC is {again.fit.aic:,.1f}" in advice.proposal
+    is_compared = "cannot be compared" not in advice.proposal
+    assert (f"{again.fit.aic:,.1f}" in advice.proposal) == is_compared
     assert size_cell(again.size) in advice.proposal
 
 

@@ -213,7 +213,7 @@ def test_rounding_keeps_a_number_on_its_side():
 
 def test_a_doubt_on_a_mixture_does_not_vouch_for_one_component():
     rng = np.random.default_rng(0)
-    data = Sample(time=np.r_[rng.normal(size=50), rng.normal(3.5, size=50)])
+    data = Sample(time=np.r_[rng.normal(size=50), rng.normal(3, size=50)])
     two, one = (
         fit(data, Model("mixture", options={"components": ["normal"] * 2})),
         fit(data, "normal"),

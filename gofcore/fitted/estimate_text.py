@@ -131,8 +131,11 @@ def ratio_notes(fit: "Fit") -> list[str]:
         )
     if fit.family == "cure" and fit.effect != "aft":
         notes.append(f"Each {fit.ratio_name} is among those who are not cured.")
-    if fit.ratio_name == EFFECTS["aft"].ratio and fit.sample and fit.sample.shift:
-        notes.append(f"Each time ratio is of the time less the shift, {fit.sample.shift:.7g}.")
+    if fit.ratio_name == EFFECTS["aft"].ratio:
+        if fit.family == "weibull3":
+            notes.append("Each time ratio is of the time past the threshold.")
+        elif fit.sample and fit.sample.shift:
+            notes.append(f"Each time ratio is of the time less the shift, {fit.sample.shift:.7g}.")
     return notes
 
 

@@ -3,24 +3,25 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from gofcore.contract.aspects import TIME, Aspect
 from gofcore.cox.drift import coefficient_path
 from gofcore.fitted.fit_record import Fit
 from gofcore.inference.outcome import Outcome
 from gofcore.plots.panels import title
 from gofcore.plots.style import BAND_COLOUR, line_style, literal
+from gofcore.text.check_words import changing_covariates, understated_failures
 
 
 def drifting(fit: Fit, outcome: Outcome, alpha: float) -> list[str]:
     """Of a rejected Cox model, the coefficients whose `time` check fails, the worst first."""
     if not fit.is_partial or outcome.p_any is None or outcome.p_any > alpha:
         return []
-    p_values = {
-        name: outcome.check_p_values.get(Aspect(TIME, term.covariates).name, 1.0)
+    failed = understated_failures(outcome, fit.cox_laws.sample, alpha)
+    return [
+        name
+        for covariate in changing_covariates(failed)
         for name, term in zip(fit.coefficients, fit.coefficient_terms, strict=True)
-        if len(term.covariates) == 1 and not term.is_basis
-    }
-    return sorted((name for name, p in p_values.items() if p <= alpha), key=p_values.__getitem__)
+        if term.covariates == (covariate,) and not term.is_basis
+    ]
 
 
 def draw_drift(axes: Axes, fit: Fit, name: str, style: int) -> None:

@@ -1,5 +1,6 @@
 """The checks of a regression, in words."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from gofcore.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect, aspects_by_name
@@ -67,17 +68,17 @@ def ranked_checks(outcome: Outcome) -> list[tuple[str, float]]:
 
 def understated_failures(outcome: Outcome, sample: Observations, alpha: float) -> list[Aspect]:
     """Of a rejected model, the failed checks whose flaw the size understates, the worst first. An
-    effect that changes with time misplaces few events, and a box has no second covariate. Pairs
-    are many, so one must fail beyond the chance that their number gives."""
-    aspects, checks = aspects_by_name(tuple(sample.levels)), ranked_checks(outcome)
-    failed = []
-    for name, p in checks:
-        if (aspect := aspects.get(name)) is None:  # as for the risk of predictions
-            continue
-        is_clear = name == outcome.worst_check or p * len(checks) <= alpha
-        if (aspect.kind == TIME and p <= alpha) or (aspect.kind == INTERACTION and is_clear):
-            failed.append(aspect)
-    return failed
+    effect that changes with time misplaces few events, and a box has no second covariate. A check
+    fails if it is the worst, or by Bonferroni's rule among those of its kind."""
+    aspects = aspects_by_name(tuple(sample.levels))  # the risk of predictions is not among them
+    checks = [(name, aspects[name], p) for name, p in ranked_checks(outcome) if name in aspects]
+    of_kind = Counter(aspect.kind for _, aspect, _ in checks)
+    return [
+        aspect
+        for name, aspect, p in checks
+        if aspect.kind in (TIME, INTERACTION)
+        if name == outcome.worst_check or p * of_kind[aspect.kind] <= alpha
+    ]
 
 
 def changing_covariates(failed: Iterable[Aspect]) -> list[str]:
