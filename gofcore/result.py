@@ -19,8 +19,9 @@ from gofcore.inference.outcome import Check, Outcome
 from gofcore.observations import Observations
 from gofcore.progress import report_share, working_on
 from gofcore.provenance import is_tie_warning
-from gofcore.text.check_words import changing_covariates, understated_failures
+from gofcore.text.check_words import understated_failures
 from gofcore.text.group_words import group_word
+from gofcore.text.period_words import to_show_by_period
 from gofcore.text.printed import group_table, result_blocks, result_heading
 from gofcore.text.size_words import adequacy
 from gofcore.text.wording import verdict
@@ -126,7 +127,7 @@ class Result(Outcome):
     def _instant_blocks(self) -> list[Block]:
         has_advice = self.wants_advice and self.rejected() and self.fit.predicted is None
         blocks = result_blocks(self)
-        if changing_covariates(self.understated()):
+        if to_show_by_period(self):
             blocks.append(Block("by period", [_ON_PRINTING_PERIODS]))
         if has_advice:
             blocks.append(Block("next step", [_ON_PRINTING]))

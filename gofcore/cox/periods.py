@@ -94,6 +94,7 @@ def _split_sample(likelihood: PartialLikelihood, split: SplitRows, columns: Floa
             [columns, likelihood.rows.stratum[parent], likelihood.offset[parent]]
         ),
         provenance=replace(sample.provenance, resolution=None),
+        recorded_time=None,
         dither=0.0,
         is_group=True,  # so that a column with nothing to estimate is left out, not refused
     )
@@ -102,7 +103,9 @@ def _split_sample(likelihood: PartialLikelihood, split: SplitRows, columns: Floa
 def _covariance(laws: CoxLaws, whole: PartialLikelihood, parent: Ints) -> Floats:
     covariance = laws.inverse_information
     if whole.units.is_dependent:  # a subject's rows count as one
-        scores = np.column_stack([np.bincount(parent, each) for each in laws.scores().T])
+        scores = np.column_stack(
+            [np.bincount(parent, each).astype(float) for each in laws.scores().T]
+        )
         influence = whole.units.summed(scores) @ covariance
         influence *= whole.weight_unit / laws.likelihood.weight_unit
         covariance = influence.T @ influence
@@ -111,7 +114,7 @@ def _covariance(laws: CoxLaws, whole: PartialLikelihood, parent: Ints) -> Floats
 
 @np.errstate(all="ignore")
 def coefficients_by_period(
-    model: Model, whole: PartialLikelihood, names: Sequence[str], cuts: Floats
+    whole: PartialLikelihood, names: Sequence[str], cuts: Floats
 ) -> PeriodCoefficients | None:
     """The fit in which each of `names` has a coefficient for each period, and the others keep one.
     None if one of them has no finite estimate."""
@@ -122,12 +125,14 @@ def coefficients_by_period(
     columns = np.column_stack([*within, np.delete(columns, varying, axis=1)])
     sample = _split_sample(whole, split, columns)
     formula = " + ".join([*list(sample.levels)[:-2], "strata(layer)", "offset(known)"])
-    likelihood = PartialLikelihood(Model(COX, formula=formula, options=model.options), sample)
+    likelihood = PartialLikelihood(
+        Model(COX, formula=formula, options={"ties": whole.ties}), sample
+    )
     if len(likelihood.names) < columns.shape[1]:
         return None
     if (ascent := ascend(likelihood, np.zeros(columns.shape[1]))).ending != "peak":
         return None
     errors = np.sqrt(np.diag(_covariance(CoxLaws(likelihood, ascent.point), whole, split.parent)))
     value, error = (each[: len(within)].reshape(-1, periods) for each in (ascent.point, errors))
-    events = np.bincount(split.period, sample.count * split.event, periods)
+    events = np.bincount(split.period, sample.count * split.event, periods).astype(float)
     return PeriodCoefficients(names, cuts, events, value, error)

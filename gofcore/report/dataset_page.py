@@ -27,7 +27,6 @@ from gofcore.report.incidence_figure import incidence_pictures
 from gofcore.report.methods import methods_paragraph
 from gofcore.result import Result, minds_ties
 from gofcore.text.check_words import (
-    changing_covariates,
     describe_refits,
     describe_worst,
     has_checks,
@@ -35,7 +34,7 @@ from gofcore.text.check_words import (
     ranked_checks,
 )
 from gofcore.text.group_words import group_name, group_word
-from gofcore.text.period_words import period_block
+from gofcore.text.period_words import period_block, to_show_by_period
 from gofcore.text.printed import describe_independence
 from gofcore.text.size_words import adequacy, describe_box, describe_size
 from gofcore.text.wording import describe_predictions, is_predictions
@@ -104,7 +103,7 @@ def _periods(primary: list[Finding], alpha: float) -> dict[str, Block]:
     return {
         finding.name: period_block(finding.result.fit, covariates)
         for finding in primary
-        if (covariates := changing_covariates(finding.result.understated(alpha)))
+        if (covariates := to_show_by_period(finding.result, alpha))
     }
 
 

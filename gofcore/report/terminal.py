@@ -19,7 +19,6 @@ from gofcore.report.comparing import QUESTIONS_SHOWN, answer_warnings, compare_a
 from gofcore.report.findings import Finding, by_group, named_remarks, named_warnings, with_kernel
 from gofcore.result import ALPHA, Result, advice_for
 from gofcore.text.check_words import (
-    changing_covariates,
     describe_refits,
     describe_worst,
     format_checks,
@@ -27,7 +26,7 @@ from gofcore.text.check_words import (
 )
 from gofcore.text.group_words import group_name, group_word
 from gofcore.text.model_names import short_labels
-from gofcore.text.period_words import period_block
+from gofcore.text.period_words import period_block, to_show_by_period
 from gofcore.text.printed import describe_independence, size_sentences
 from gofcore.text.wording import BINNED_NOTE, describe_predictions, is_predictions
 
@@ -102,7 +101,7 @@ def _details(named: Named) -> list[str]:
         own = [f"95% CI: {intervals}"] * bool(intervals)
         own += coefficient_lines(result.fit, _TERMS_SHOWN)
         own += [f"checks: {format_checks(result, _CHECKS_SHOWN)}"] * has_checks(result)
-        periods = period_block(result.fit, changing_covariates(result.understated()))
+        periods = period_block(result.fit, to_show_by_period(result))
         own += [*aligned(periods.table), *wrapped(*periods.lines)]
         if predicted:
             own += [describe_worst(result, result.sample, result.fit)] if result.rejected() else []

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 from gofcore.blocks import Block
 from gofcore.confidence import normal_point
+from gofcore.contract.aspects import LAW, TIME, Aspect
 from gofcore.cox.follow_up import why_no_partial_likelihood
 from gofcore.cox.partial_likelihood import PartialLikelihood
 from gofcore.cox.periods import PeriodCoefficients, coefficients_by_period, even_cuts
@@ -12,6 +14,8 @@ from gofcore.fitted.estimate_text import format_ratio, with_ratio
 from gofcore.fitted.fit_record import Fit
 from gofcore.formatting import format_number, shortened
 from gofcore.models.model import COX, Model
+from gofcore.text.check_words import changing_covariates
+from gofcore.text.size_words import looks_small
 
 _MOST_PERIODS, _EVENTS_PER_PERIOD = 3, 30
 _MOST_COEFFICIENTS = 8
@@ -22,18 +26,27 @@ _AT_NAMED_TIMES = (
 )
 
 
-def _cox_version(fit: Fit) -> tuple[Model, PartialLikelihood] | None:
+def to_show_by_period(result: Any, alpha: float = 0.05) -> list[str]:
+    """Of a Result, the covariates whose check of time fails. A plainly wrong law fails such checks
+    too, and is to be mended first."""
+    changing, p_values = changing_covariates(result.understated(alpha)), result.check_p_values
+    if result.size and not looks_small(result.size, result.tolerance):
+        of_law = p_values.get(LAW, 1.0)
+        return [name for name in changing if p_values[Aspect(TIME, (name,)).name] <= of_law]
+    return changing
+
+
+def _cox_version(fit: Fit) -> PartialLikelihood | None:
     """The Cox model with the fit's terms, if the fit claims that hazards are proportional."""
     if fit.is_partial:
-        return fit.model, fit.cox_laws.likelihood
+        return fit.cox_laws.likelihood
     by_time_ratio = fit.effect == "aft" and "offset(" not in (fit.formula or "")
     is_proportional = fit.effect == "ph" or (by_time_ratio and fit.family in _ALWAYS_PROPORTIONAL)
     if not is_proportional or fit.family == "cure" or fit.ancillary or fit.discrete:
         return None
     if fit.sample is None or fit.old_dialect or why_no_partial_likelihood(fit.sample):
         return None
-    model = Model(COX, formula=fit.formula)
-    return model, PartialLikelihood(model, fit.sample)
+    return PartialLikelihood(Model(COX, formula=fit.formula), fit.sample)
 
 
 def fit_periods(fit: Fit, covariates: Sequence[str]) -> PeriodCoefficients | None:
@@ -45,19 +58,14 @@ def fit_periods(fit: Fit, covariates: Sequence[str]) -> PeriodCoefficients | Non
         for name, term in zip(fit.coefficients, fit.coefficient_terms, strict=False)
         if term.covariates == (covariate,) and name in has_ratio
     ]
-    if not terms or not (cox := _cox_version(fit)):
+    if not terms or not (likelihood := _cox_version(fit)):
         return None
-    model, likelihood = cox
     named = dict(zip(likelihood.coefficients, likelihood.names, strict=True))
     names = [named[term] for term in terms if term in named]
     most = min(max(likelihood.sample.n_events // _EVENTS_PER_PERIOD, 2), _MOST_PERIODS)
     for periods in range(most, 1, -1):
         cuts = even_cuts(likelihood, periods)
-        if (
-            names
-            and len(cuts)
-            and (found := coefficients_by_period(model, likelihood, names, cuts))
-        ):
+        if names and len(cuts) and (found := coefficients_by_period(likelihood, names, cuts)):
             return found
     return None
 

@@ -14,14 +14,13 @@ from gofcore.fitted.estimate_text import (
 )
 from gofcore.formatting import format_p, format_p_is, shortened
 from gofcore.text.check_words import (
-    changing_covariates,
     describe_refits,
     describe_worst,
     format_checks,
     has_checks,
 )
 from gofcore.text.group_words import group_name, group_word
-from gofcore.text.period_words import period_block
+from gofcore.text.period_words import period_block, to_show_by_period
 from gofcore.text.size_words import describe_box, describe_size, size_cell
 from gofcore.text.wording import describe_predictions, is_predictions, verdict
 
@@ -87,7 +86,7 @@ def result_blocks(result: Any, *, by_period: bool = False) -> list[Block]:
     """All that needs no further fit, and if asked the ratios `by_period`, which do."""
     sample, fit = result.sample, result.fit
     note = fit.message if result.status == "ok" else ""
-    periods = period_block(fit, changing_covariates(result.understated()) if by_period else [])
+    periods = period_block(fit, to_show_by_period(result) if by_period else [])
     blocks = [
         Block("data", [sample.describe()]),
         Block("fit", [", ".join(format_parameters(fit)), likelihood_line(fit)]),

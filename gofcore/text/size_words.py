@@ -12,7 +12,7 @@ from gofcore.formatting import digits_apart, format_number, shortened
 from gofcore.inference.outcome import Box
 from gofcore.observations import Observations
 
-# Without a tolerance, a misfit surely below this is worded as slight. It decides nothing else.
+# Without a tolerance, a misfit surely below this is worded as slight. It decides no verdict.
 _SLIGHT = 0.1
 _ROUNDING = 1e-8  # all that is left where the fit absorbs every gap, as along a Cox model's strata
 _FILE_DIGITS = 6  # a cut is a value in the file, and most files have no more digits
@@ -75,6 +75,11 @@ def size_cell(size: Estimate | None, tolerance: float | None = None) -> str:
     return "" if size is None else "{} ({} to {})".format(*_percents(size, tolerance))
 
 
+def looks_small(size: Estimate, tolerance: float | None) -> bool:
+    """Whether a reader might let the model pass on its account."""
+    return size.value < max(_SLIGHT, tolerance or 0.0)
+
+
 def _understatement(failed: Sequence[Aspect]) -> str:
     timed = [aspect.name for aspect in failed if aspect.kind == TIME]
     if timed:
@@ -121,7 +126,7 @@ def describe_size(
         )
     if size.high > 1:
         text += " A share above 100% means that it expects far more events than there were."
-    if understated:
+    if understated and looks_small(size, tolerance):
         text += f" {_understatement(understated)}"
     if tolerance is None:
         return text
