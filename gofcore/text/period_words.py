@@ -98,7 +98,7 @@ def period_block(fit: Fit, covariates: Sequence[str]) -> Block:
     source = "this model, fitted again" if fit.is_partial else "a Cox model with the same terms,"
     lines = [
         f"These come from {source} with a coefficient for each period. The periods part the "
-        "events about evenly, and a ratio may change within one too."
+        "events about evenly, ties allowing, and a ratio may change within one too."
     ]
     if len(found.names) > len(shown):
         lines.append(f"They are the first {len(shown)} of {len(found.names)} such terms.")
