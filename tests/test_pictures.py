@@ -25,6 +25,7 @@ def band_of(data):
 @pytest.mark.filterwarnings("ignore:The confidence interval is undefined")
 def test_the_kaplan_meier_band_is_scipys():
     roles = columns("right", digits=1)
+    roles["time"] = roles["time"].round(9)  # SciPy ties only times that are exactly equal
     estimate, band = band_of(gofcore.Sample(**roles))
     theirs = stats.ecdf(stats.CensoredData.right_censored(roles["time"], ~roles["event"])).sf
     limits = theirs.confidence_interval(method="log-log")

@@ -31,6 +31,7 @@ def finding(result):
 
 def test_kaplan_meier_is_scipys_and_respects_delayed_entry():
     roles = columns("right", digits=1)
+    roles["time"] = roles["time"].round(9)  # SciPy ties only times that are exactly equal
     ours = nonparametric_estimate(gofcore.Sample(**roles))
     theirs = stats.ecdf(stats.CensoredData.right_censored(roles["time"], ~roles["event"])).cdf
     np.testing.assert_allclose(ours.cdf, theirs.evaluate(ours.time), atol=1e-12)
