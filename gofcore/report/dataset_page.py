@@ -6,7 +6,8 @@ from typing import Any
 
 from gofcore.advice.next_step import OPTIMISM, Advice
 from gofcore.advice.pasting import CONFIG, by_lines, by_opening, for_whom
-from gofcore.fitted.estimate_text import caveats
+from gofcore.blocks import Block
+from gofcore.fitted.estimate_text import caveats, ratio_notes
 from gofcore.fitted.queries import Query
 from gofcore.observations import Observations
 from gofcore.provenance import is_tie_warning
@@ -32,8 +33,10 @@ from gofcore.text.check_words import (
     meaning,
     ranked_checks,
 )
+from gofcore.text.group_words import group_name, group_word
+from gofcore.text.period_words import period_block, to_show_by_period
 from gofcore.text.printed import describe_independence
-from gofcore.text.size_words import describe_box, describe_size
+from gofcore.text.size_words import adequacy, describe_box, describe_size
 from gofcore.text.wording import describe_predictions, is_predictions
 
 # Together these keep a page under 3 MB.
@@ -45,11 +48,11 @@ _IN_VIEW = ("fit", "incidence", "effects", "drift", "covariates", "misfit")
 _ESTIMATE_ROWS, _CHECKS_LISTED = 5000, 25
 
 
-def _next_step(advice: Advice, sample: Observations) -> dict[str, Any]:
+def _next_step(advice: Advice, findings: list[Finding]) -> dict[str, Any]:
     pasted = by_lines(advice, CONFIG)
     return {
         "advice": advice,
-        "whom": for_whom(advice, sample),
+        "whom": for_whom(advice, [finding.result for finding in findings]),
         "entry": advice.settings and CONFIG.model(advice.settings),
         "by_opening": pasted and by_opening(str(advice.by), CONFIG),
         "by_lines": pasted,
@@ -80,7 +83,12 @@ def _check_table(primary: list[Finding]) -> dict[str, Any] | None:
     for result in sorted((f.result for f in checked), key=lambda r: is_predictions(r.fit)):
         for name, p in ranked_checks(result):
             least[name] = min(least.get(name, 1.0), p)
-            words.setdefault(name, meaning(name, result.sample, result.fit))
+            said = meaning(name, result.sample, result.fit)
+            # The models share a row, which must allow for all that it can mean in any of them.
+            if name not in words or (
+                not is_predictions(result.fit) and len(said) > len(words[name])
+            ):
+                words[name] = said
     meanings = {name: words[name] for name in sorted(least, key=least.__getitem__)}
     listed = dict(islice(meanings.items(), _CHECKS_LISTED))
     return {"models": checked, "meanings": listed, "others": len(meanings) - len(listed)}
@@ -91,6 +99,14 @@ def _on_predictions(result: Result, alpha: float) -> str:
     return " ".join([*failed, *describe_predictions(result.fit)])
 
 
+def _periods(primary: list[Finding], alpha: float) -> dict[str, Block]:
+    return {
+        finding.name: period_block(finding.result.fit, covariates)
+        for finding in primary
+        if (covariates := to_show_by_period(finding.result, alpha))
+    }
+
+
 def _section(
     label: str | None, findings: list[Finding], sample: Observations, alpha: float
 ) -> dict[str, Any]:
@@ -99,6 +115,7 @@ def _section(
     sized = [(name, result) for name, result in named if result.size]
     return {
         "label": label,
+        "name": group_name(part, label),
         "sample": part,
         "headline": headline(findings, alpha),
         "primary": primary,
@@ -106,8 +123,16 @@ def _section(
         "others": [
             finding for finding in findings if finding.result.kernel != primary[0].result.kernel
         ],
-        "sizes": {name: describe_size(r.size, r.rejected(alpha), r.tolerance) for name, r in sized},
+        "sizes": {
+            name: describe_size(r.size, r.rejected(alpha), r.tolerance, r.understated(alpha))
+            for name, r in sized
+        },
+        "adequacy": {
+            name: adequacy(r.size, r.tolerance, r.understated(alpha)) for name, r in named
+        },
+        "periods": {},
         "boxes": {name: describe_box(r.worst_box, r.size, r.sample) for name, r in sized},
+        "ratio_notes": named_remarks(named, lambda result: ratio_notes(result.fit)),
         "truncation": named_remarks(named, lambda result: [describe_independence(result)]),
         "predictions": {
             f.name: _on_predictions(f.result, alpha)
@@ -148,6 +173,7 @@ def dataset_page(
         sections.append(_section(label, found, sample, alpha))
         if index >= _GROUPS_DRAWN:
             continue
+        sections[-1]["periods"] = _periods(with_kernel(found), alpha)
         if comparisons := compare_answers(with_kernel(found), queries, alpha):
             sections[-1]["answers"] = {
                 "comparisons": comparisons,
@@ -173,6 +199,7 @@ def dataset_page(
         alpha=alpha,
         sections=sections,
         groups=len(groups),
+        group_words=group_word(sample, plural=True),
         is_asked=bool(queries),
         groups_drawn=_GROUPS_DRAWN,
         terms_listed=_ESTIMATE_ROWS // min(len(findings), _TABLE_ROWS),
@@ -183,7 +210,7 @@ def dataset_page(
         ],
         dropped=_dropped(sample),
         incidences={"pictures": incidences},
-        next_steps=[_next_step(each, sample) for each in advice],
+        next_steps=[_next_step(each, findings) for each in advice],
         methods=methods_paragraph(sample, findings, alpha),
     )
     return page, files

@@ -1,5 +1,8 @@
 """The checks of a regression, in words."""
 
+from collections import Counter
+from collections.abc import Iterable
+
 from gofcore.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect, aspects_by_name
 from gofcore.fitted.fit_record import Fit
 from gofcore.formatting import format_p, format_p_is, shortened
@@ -16,6 +19,7 @@ _MEANINGS = {
     INTERACTION: "the effect of {} depends on {}",
 }
 _OF_LEVELS = "the model misses how the levels of {} differ"  # they have no form to get wrong
+_OF_LEFT_OUT = "the effect of {} is missing or changes with time, or the spread changes with it"
 _OF_PREDICTIONS = {
     LAW: "the predicted curves are too high, too low or of the wrong shape",
     FORM: "the predictions are too high for some values of {}, and too low for others",
@@ -37,6 +41,9 @@ def meaning(check: str, sample: Observations, fit: Fit) -> str:
         aspect = aspect_of(check, sample)
         if aspect.kind == FORM and not has_form(aspect.covariates[0], sample):
             return _OF_LEVELS.format(*aspect.covariates)
+        used = {name for term in fit.coefficient_terms for name in term.covariates}
+        if aspect.kind == TIME and aspect.covariates[0] not in used:
+            return _OF_LEFT_OUT.format(*aspect.covariates)
         return _MEANINGS[aspect.kind].format(*aspect.covariates)
     if check == RISK_ASPECT.name:
         return "the predicted risks are too extreme or too timid"
@@ -57,6 +64,25 @@ def ranked_checks(outcome: Outcome) -> list[tuple[str, float]]:
     return sorted(
         outcome.check_p_values.items(), key=lambda item: (item[0] != outcome.worst_check, item[1])
     )
+
+
+def understated_failures(outcome: Outcome, sample: Observations, alpha: float) -> list[Aspect]:
+    """Of a rejected model, the failed checks whose flaw the size understates, the worst first. An
+    effect that changes with time misplaces few events, and a box has no second covariate. A check
+    fails if it is the worst, or by Bonferroni's rule among those of its kind."""
+    aspects = aspects_by_name(tuple(sample.levels))  # the risk of predictions is not among them
+    checks = [(name, aspects[name], p) for name, p in ranked_checks(outcome) if name in aspects]
+    of_kind = Counter(aspect.kind for _, aspect, _ in checks)
+    return [
+        aspect
+        for name, aspect, p in checks
+        if aspect.kind in (TIME, INTERACTION)
+        if name == outcome.worst_check or p * of_kind[aspect.kind] <= alpha
+    ]
+
+
+def changing_covariates(failed: Iterable[Aspect]) -> list[str]:
+    return [aspect.covariates[0] for aspect in failed if aspect.kind == TIME]
 
 
 def format_checks(outcome: Outcome, most: int) -> str:
