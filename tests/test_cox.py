@@ -114,6 +114,7 @@ def test_checks_equal_a_visit_to_every_risk_set(ties, weight):
         return np.cos(np.pi * k * rank) / k
 
     at_events = np.average([cosines(time) for time in rows.low], axis=0, weights=events)
+    at_events *= np.abs(at_events).max() > 0.05
 
     def z_at(time):
         in_time = [a * b for a in moving for b in cosines(time) - at_events]

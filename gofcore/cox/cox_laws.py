@@ -31,6 +31,7 @@ from gofcore.observations import RowEnds
 from gofcore.records import Floats
 from gofcore.subjects import joined_follow_up
 
+_NOTABLE_CONSTANT = 0.05  # any less is under 1% of the first wave's mean square
 _MOST_LEVERAGE = 0.75  # it is approximate, and so must be kept from 1
 
 
@@ -82,9 +83,12 @@ class CoxLaws:
 
     @cached_property
     def waves(self) -> Floats:
-        """Centred, as ties leave the cosines a constant part, which would check the form."""
+        """Heavy ties leave the cosines a constant part, which would check the form, not time."""
         waves = cosine_waves(np.cos(np.pi * self.rows.event_ranks()), WAVES)
-        return waves - np.average(waves, axis=1, weights=self.rows.slot_events)[:, None]
+        constant = np.average(waves, axis=1, weights=self.rows.slot_events)
+        if np.abs(constant / np.arange(1, WAVES + 1)).max() > _NOTABLE_CONSTANT:
+            return waves - constant[:, None]
+        return waves
 
     def _timed(self, in_time: Floats, units: Floats) -> TimedResiduals:
         tilts = np.array([self.sums.residual(each) for each in in_time])

@@ -29,7 +29,7 @@ from gofcore.estimation.uncertainty import stated_covariance
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Family, Parameter
 from gofcore.families.files import lending_files, named_files, require_allowed
-from gofcore.fitted.estimate_text import fit_blocks
+from gofcore.fitted.estimate_text import fit_blocks, without_constant_ratio
 from gofcore.formatting import shortened
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.coefficients import Coefficient
@@ -253,12 +253,11 @@ class Fit:
     def ratios(self, level: float = 0.95) -> dict[str, Estimate]:
         """The effect of each term of `formula` as a `ratio_name`, with its interval."""
         intervals = self.intervals(level)
-        terms = zip(self.coefficients, self.coefficient_terms, strict=False)
-        ancillary = {name for name, term in terms if term.parameter}
+        left_out = without_constant_ratio(self)
         return {
             name: Estimate(*np.exp([value, *intervals[name]]).tolist())
             for name, value in self.coefficients.items()
-            if self.ratio_name and name not in ancillary
+            if self.ratio_name and name not in left_out
         }
 
     def summary(self, level: float = 0.95) -> "DataFrame":
