@@ -19,6 +19,7 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 # a plateau needs. The last ones show how heavy a tail is: a lognormal's looks like a power's long.
 _DEPTHS = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 28, 36, 60, 120, 300, 600])
 _EVEN_PANELS = 16
+_GRADES, _NEGLIGIBLE_WIDTH = 6.0 ** np.arange(1, 4), 1e-6
 _DEEPEST_COUNT = 22.0  # further out, some laws of counts find their cdf by a sum that never ends
 _MOST_SUMMED = 300  # counts in a panel; over more, Gauss's rule errs by under 0.1% of the spread
 _LEAST_POWER = 1 + 1e-6  # a tail like 1/t, as Cauchy's, has no mean whatever the rounding says
@@ -34,9 +35,20 @@ def panel_ends(law: TimeLaw, near: Floats) -> Floats:
     return np.unique(times[np.abs(times) < 1e250])
 
 
+def _graded(edges: Floats) -> Floats:
+    """With panels that grow by steps from a narrow one into a wide neighbour, which may hold the
+    foot of a narrow component of a mixture."""
+    widths, added = np.diff(edges), [edges]
+    for side, narrow, wide in ((-1, widths[1:], widths[:-1]), (1, widths[:-1], widths[1:])):
+        steps = narrow[:, None] * _GRADES
+        is_needed = (steps < wide[:, None] / _GRADES[0]) & (narrow[:, None] > _NEGLIGIBLE_WIDTH)
+        added.append((edges[1:-1, None] + side * steps)[is_needed])
+    return np.unique(np.concatenate(added))
+
+
 def _gauss_rule(ends: Floats, anchor: float, width: float) -> tuple[Floats, Floats]:
     """On the scale asinh((t − anchor) / width), where a power tail falls exponentially."""
-    edges = np.arcsinh((ends - anchor) / width)
+    edges = _graded(np.arcsinh((ends - anchor) / width))
     middle, half = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
     nodes = middle + half * _GAUSS_POINTS
     weights = half * _GAUSS_WEIGHTS * width * np.cosh(nodes)
@@ -78,16 +90,19 @@ class MeanRule:
         even = np.linspace(first, last, _EVEN_PANELS + 1)
         ends = np.unique([*ends, median, *(median + width * np.sinh(even[1:-1]))])
         rule = _counting_rule if law.family.support.discrete else _gauss_rule
-        tails = [quantiles[1::-1]] * bool(bottom == -np.inf) + [quantiles[-2:]] * bool(
-            top == np.inf
-        )
+        tails = []
+        if bottom == -np.inf:
+            tails.append(quantiles[1::-1])
+        if top == np.inf:
+            tails.append(quantiles[-2:])
         return cls(law, float(median), *rule(ends, median, width), tuple(tails))
 
     def _beyond(self, tail: Floats, laws: Floats) -> Floats:
         """The area past the last panel, if the tail goes on as the same power of time."""
-        reach, side = np.abs(tail - self.anchor), np.sign(tail[-1] - self.anchor)
+        reach = np.abs(tail - self.anchor)
         if len(tail) < 2 or not reach.all():
             return np.zeros(laws.shape[1])
+        side = np.sign(tail[-1] - self.anchor)
         inner, outer = log_expit(-side * self.law.logits(tail, laws)).T
         power = (inner - outer) / np.log(reach[1] / reach[0])
         area = np.where(power > _LEAST_POWER, reach[1] * np.exp(outer) / (power - 1), np.inf)

@@ -1,18 +1,30 @@
 """A parametric fit's answers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from gofcore.answers import reach
+from gofcore.answers.extrapolation import (
+    NOTABLE_SHARE,
+    CovariateRanges,
+    CurvePoint,
+    DataRange,
+    mark_extrapolation,
+)
+from gofcore.answers.means import MeanRule
 from gofcore.answers.profile import Profile, SubjectLaw
 from gofcore.answers.question import Answer, Question
-from gofcore.answers.targets import target_of
+from gofcore.answers.targets import target_of, with_pilot
 from gofcore.answers.time_law import TimeLaw, log_between
 from gofcore.errors import InputError
 from gofcore.estimation.parametric_laws import ParametricLaws
 from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.records import Floats
+
+_OVERFLOW = "At these covariates the fitted times are too extreme to compute an interval."
+_LARGEST_TIME = 1e200
 
 
 def _subjects(laws: ParametricLaws, variables: Floats) -> list[SubjectLaw]:
@@ -31,17 +43,57 @@ def _open_ends(question: Question, values: Floats, unbounded: Floats) -> Iterato
     if np.isnan(estimate):
         yield f"The fitted law has no {question.quantity}: both its tails are too heavy."
     elif is_mean and np.isinf(estimate):
-        cure = " Restrict it to a time, with `at`." * bool(estimate > 0)
+        cure = " Restrict it to a time, with `at`." if estimate > 0 else ""
         yield f"The fitted law's mean is infinite.{cure}"
     elif estimate == np.inf and question.quantity == "quantile" and question.at < 1:
         yield "Under the fitted law, so large a share never has the event."
+    elif question.quantity == "hazard" and np.isinf(unbounded[0]):
+        yield "This time is at or beyond an end of the fitted law: the hazard is its limit there."
     for side, end, value in zip(("lower", "upper"), unbounded[1:], values[1:], strict=True):
         if np.isinf(end) and np.isfinite(estimate) and not np.isclose(value, estimate, atol=0):
             yield f"The interval is open: the data give it no {side} limit."
 
 
+def _overflows(law: TimeLaw, theta: Floats) -> bool:
+    """Whether floating point cannot hold the times of those who have the event."""
+    whole, ends = TimeLaw(law.family), np.array([1 / _LARGEST_TIME, _LARGEST_TIME, np.inf])
+    if not law.family.log_axis:
+        ends[0] = -_LARGEST_TIME
+    early, late, ever = expit(whole.positions(ends, theta)[0])
+    return not (early < ever / 2 < late)
+
+
+def _has_slight_tail(mean: float, law: TimeLaw, theta: Floats, data: DataRange) -> bool:
+    """A tail matters by its share of the subjects, or of their time since the law's start."""
+    first, last = data.span
+    if not expit(-law.logits(np.array([last]), theta)[0, 0]) < NOTABLE_SHARE:
+        return False
+    lived_later = mean - MeanRule.near(law, last, theta).means(theta)[0]
+    since_start = mean - (law.bounds[0] if law.bounds[0] > -np.inf else first)
+    return bool(lived_later < NOTABLE_SHARE * since_start)
+
+
+def _curve_point(
+    question: Question, estimate: float, law: TimeLaw, theta: Floats, data: DataRange
+) -> CurvePoint:
+    if question.quantity == "quantile":
+        return CurvePoint(estimate, 1 - question.at, law.bounds)
+    if question.quantity == "mean":
+        is_slight = question.at > data.span[1] and _has_slight_tail(estimate, law, theta, data)
+        return CurvePoint(question.at, np.nan, law.bounds, is_slight)
+    time = question.at
+    if question.quantity == "hazard" and law.family.support.discrete:
+        time -= 1  # those at risk at a count have outlasted the one before
+    return CurvePoint(question.at, expit(-law.logits(np.array([time]), theta)[0, 0]), law.bounds)
+
+
 def _answer(
-    laws: ParametricLaws, subject: SubjectLaw, row: Floats, asked: Question, profile: Profile | None
+    laws: ParametricLaws,
+    subject: SubjectLaw,
+    row: Floats,
+    asked: Question,
+    profile: Profile | None,
+    data: DataRange,
 ) -> Answer:
     sample, theta = laws.sample, subject.at(laws.point)
     question = asked.on_clock(sample.shift)
@@ -53,35 +105,41 @@ def _answer(
         )
     target = target_of(question, law)
     estimate = float(target.near(theta)(theta)[0])
-    ends = profile.interval(target, estimate) if profile else (estimate, estimate)
-    values = target.natural(unbounded := np.array([estimate, *ends]))
+    point = _curve_point(question, float(target.natural(np.array(estimate))), law, theta, data)
+    is_mixture = law.family.hints.relabelled is not None
+    if is_mixture and question.quantity != "hazard" and point.time > data.span[1]:
+        target = with_pilot(target, law, data.span)
+    if laws.model.acting and _overflows(law, theta):
+        values, notes = target.natural(np.array([estimate, -np.inf, np.inf])), [_OVERFLOW]
+    else:
+        ends = profile.interval(target, estimate) if profile else (estimate, estimate)
+        values = target.natural(unbounded := np.array([estimate, *ends]))
+        notes = [*_open_ends(question, values, unbounded)]
 
-    used = [name for predictor in laws.model.acting for name in predictor.uses]
-    beyond = [*reach.covariates_beyond(sample, row, used)]
-    beyond += reach.times_beyond(question, values[0], law, theta, sample)
-    # A hazard is of those still at risk, so what came before does not count.
-    counted = TimeLaw(law.family, (question.at, question.given[1]))
-    counted = counted if question.quantity == "hazard" else law
-    outside = reach.share_outside_windows(counted, theta, sample)
-    if outside > reach.NOTABLE_SHARE:
-        beyond.append("part of the law lies outside all truncation windows")
-    notes = [*_open_ends(question, values, unbounded)]
-    notes += [f"Extrapolated: {'; '.join(beyond)}."] * bool(beyond)
-    notes += filter(None, [reach.outside_windows_note(law, outside, sample)])
-    shift = sample.shift * (question.quantity in ("quantile", "mean"))
-    value, low, high = (values + shift).tolist()
-    return Answer(value, low, high, bool(beyond), tuple(notes))
+    counted = law
+    if question.quantity == "hazard":  # it is of those still at risk, whatever came before
+        counted = TimeLaw(law.family, (question.at, question.given[1]))
+    if (outside := reach.share_outside_windows(counted, theta, sample)) > NOTABLE_SHARE:
+        point = point._replace(unobserved="part of the law lies outside all truncation windows")
+    if question.quantity in ("quantile", "mean"):
+        values = values + sample.shift
+    value, low, high = values.tolist()
+    answer = Answer(value, low, high, notes=tuple(notes))
+    answer = mark_extrapolation(answer, question, point, row, data)
+    return answer.noting(reach.outside_windows_note(law, outside, sample))
 
 
 @np.errstate(all="ignore")
 def parametric_answers(
-    laws: ParametricLaws, questions: Sequence[Question], variables: Floats, z: float
+    laws: ParametricLaws, questions: Iterable[Sequence[Question]], variables: Floats, z: float
 ) -> list[Answer]:
-    """For each row of `variables`, the answer to each question. `z` is the level's normal point."""
+    """For each row of `variables`, the answers to its questions. `z` is the critical value."""
     likelihood, answers = laws.likelihood, []
     ellipsoid = Ellipsoid.of_estimate(likelihood, laws.point) if laws.n_free else None
     peak = float(likelihood.values(laws.point[None])[0])
-    for subject, row in zip(_subjects(laws, variables), variables, strict=True):
+    used = {name for predictor in laws.model.acting for name in predictor.uses}
+    data = DataRange(laws.sample, CovariateRanges.of(laws.sample, used))
+    for subject, row, own in zip(_subjects(laws, variables), variables, questions, strict=True):
         profile = Profile(likelihood, ellipsoid, subject, peak, z) if ellipsoid else None
-        answers += [_answer(laws, subject, row, question, profile) for question in questions]
+        answers += [_answer(laws, subject, row, question, profile, data) for question in own]
     return answers

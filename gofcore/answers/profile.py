@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gofcore.answers.region_edge import greatest_on_edge
 from gofcore.answers.targets import Function, Target
 from gofcore.estimation.likelihood import Derivatives, Likelihood
 from gofcore.estimation.newton import ascend
@@ -26,6 +27,7 @@ _GROWTH = 3.0  # a step outwards goes at most so many times as far from the esti
 _STALLED = 1e-3  # of the step that was asked for
 # So many standard errors from the estimate, a profile that has not fallen enough never will.
 _OPEN_BEYOND = 1e4
+_LOGIT_OF_NONE = -1e3  # its probability underflows to 0
 
 
 @dataclass(frozen=True)
@@ -131,9 +133,10 @@ class Profile:
         # From anywhere but the estimate, the first ascent only steps onto the profile.
         wanted, beyond, rate = first.value + z * error * (first.root < z / 2), np.inf, 1 / error
         # An ascent that got stuck may be off the profile: it shortens steps, and proves nothing.
-        end, has_kinks = np.inf, self.likelihood.family.hints.may_have_kinks
+        end, hints, looseness = np.inf, self.likelihood.family.hints, _SLACK
+        has_kinks = hints.may_have_kinks and not hints.has_walls
         for _ in range(_MOST_STEPS):
-            slack = _SLACK * min(1 / rate, max(wanted - first.value, error))
+            slack = looseness * min(1 / rate, max(wanted - first.value, error))
             aim = wanted + z * rate * slack**2
             pulled = _Pulled(self.likelihood, self.subject, function, aim, slack)
             ascent = ascend(pulled, here.point, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
@@ -146,6 +149,10 @@ class Profile:
             rate = force / here.root if force > 0 and here.root > 0 else rate
             if is_sure and abs(here.root - z) < _CLOSE:
                 return here._replace(value=here.value + (z - here.root) / rate)
+            if hints.has_walls and not is_sure and here.root > z / 2:
+                return self._along_edge(near, here.point, z, inside)
+            if beyond < np.inf and not inside.value < here.value < beyond:
+                looseness /= _GROWTH  # where the profile is not concave, a loose peak jumps over it
             if here.root < z:
                 inside = here
             else:
@@ -164,6 +171,32 @@ class Profile:
                 wanted = (inside.value + beyond) / 2 if beyond < np.inf else farthest
         return inside._replace(value=end)
 
+    def _along_edge(
+        self, near: Callable[[Floats], Function], towards: Floats, z: float, inside: _Visit
+    ) -> _Visit:
+        def value(point: Floats) -> float:
+            law = self.subject.at(point)
+            return float(near(law)(law)[0])
+
+        def excess(point: Floats) -> float:
+            return float(2 * (self.peak - self.likelihood.values(point[None])[0]) - z**2)
+
+        on_edge = _Visit(*greatest_on_edge(value, excess, self.ellipsoid, towards), z)
+        return max(inside, on_edge, key=lambda visit: visit.value)
+
+    def _without_cure(self, target: Target) -> Floats:
+        """The best point with nobody cured, if the region holds it; else the estimate. No search
+        on the logit of the cured share would ever get there."""
+        model, start = self.likelihood.model, self.subject.point.copy()
+        cured = [at for at in model.free if model.base.parameters[at].name.startswith("cured")]
+        if not cured:
+            return start
+        start[cured] = _LOGIT_OF_NONE
+        point = ascend(self.likelihood, start).point
+        function = target.near(self.subject.at(point))
+        is_inside = self._visit(function, point).root < self._errors(function, point)[1]
+        return point if is_inside else self.subject.point
+
     def _end(self, target: Target, estimate: float, sign: float) -> float:
         def signed(near: Callable[[Floats], Function]) -> Callable[[Floats], Function]:
             def turned(centre: Floats) -> Function:
@@ -175,6 +208,8 @@ class Profile:
         start = self.subject.point
         if sign * estimate == np.inf:
             return estimate
+        if estimate == np.inf and target.is_infinite_with_cure:
+            start = self._without_cure(target)
         if np.isinf(estimate) or (target.may_jump and sign > 0):
             guided = self._greatest(signed(target.guide), start).point
             law = self.subject.at(guided)
@@ -182,6 +217,10 @@ class Profile:
                 return there
             start = guided if np.isinf(estimate) else start
         end = sign * self._greatest(signed(target.near), start).value
+        if target.pilot and np.isfinite(end):
+            other = self._greatest(signed(target.pilot), start).point
+            again = self._greatest(signed(target.near), other).value
+            end = sign * max(sign * end, again) if np.isfinite(again) else end
         if end == -np.inf and target.minorant and np.isfinite(estimate):  # it met the jump
             return -self._greatest(signed(target.minorant(self.subject.at(start))), start).value
         return end

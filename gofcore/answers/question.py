@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -23,6 +24,12 @@ class Answer(NamedTuple):
     extrapolated: bool = False
     notes: tuple[str, ...] = ()
 
+    def noting(self, *notes: str) -> "Answer":
+        return self._replace(notes=(*self.notes, *filter(None, notes)))
+
+    def warned(self, warnings: Iterable[str]) -> "Answer":
+        return self.noting(*(f"Warning: {warning}" for warning in warnings))
+
 
 @dataclass(frozen=True)
 class Question:
@@ -38,17 +45,41 @@ class Question:
         return replace(self, at=at, given=(self.given[0] - shift, self.given[1] - shift))
 
 
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, Sized) and not isinstance(given, str | Mapping) and len(given) == 2
+
+
 def _window(given: Any) -> tuple[float, float]:
     ends: Any = (None, None) if given is None else given
-    if np.ndim(ends) == 1 and len(ends) == 2:
-        low = -math.inf if ends[0] is None else ends[0]
-        high = math.inf if ends[1] is None else ends[1]
+    if _is_pair(ends):
+        low, high = ends
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
         if all(isinstance(end, numbers.Real) for end in (low, high)) and low < high:
             return float(low), float(high)
     raise InputError(
         "`given` must be two rising times, with None for an open end, as in (70, None), "
-        f"not {given!r}."
+        f"not {given!r:.80}."
     )
+
+
+def windows_by_subject(given: Any) -> list[tuple[float, float]] | None:
+    """None unless an end of `given` is a column."""
+    if not _is_pair(given):
+        return None
+    columns = [np.asarray(end, dtype=object) for end in given]
+    if not any(column.ndim for column in columns):
+        return None
+    if len({column.shape for column in columns if column.ndim}) > 1 or any(
+        column.ndim > 1 for column in columns
+    ):
+        raise InputError("Give each end of `given` one time, or one column; of the same length.")
+    windows = []
+    for number, ends in enumerate(zip(*np.broadcast_arrays(*columns), strict=True), start=1):
+        try:
+            windows.append(_window(ends))
+        except InputError as error:
+            raise InputError(f"Subject {number}: {error}") from None
+    return windows
 
 
 def questions_from(quantity: str, at: Any, given: Any) -> list[Question]:
@@ -62,6 +93,6 @@ def questions_from(quantity: str, at: Any, given: Any) -> list[Question]:
     if quantity == "quantile" and not ((values >= 0) & (values <= 1)).all():
         raise InputError("`at` of a quantile is a probability between 0 and 1: 0.1 for 10%.")
     window = _window(given)
-    if quantity == "hazard" and (values >= window[1]).any():
+    if quantity == "hazard" and window[1] < math.inf and (values >= window[1]).any():
         raise InputError(f"A hazard exists only before {window[1]:g}, where none is left at risk.")
     return [Question(quantity, float(value), window) for value in values]

@@ -19,9 +19,8 @@ from gofcore.records import Floats
 # From the working values of some laws, as parameters × laws, to one number for each.
 Function: TypeAlias = Callable[[Floats], Floats]
 _SUPPORT_EDGE = 1e-9  # the quantile at this share stands for the edge of a support that moves
-_FAR_BEYOND = (
-    1e3  # times the last quantile of a law with a plateau: the plateau is all that is left
-)
+_FAR_BEYOND = 1e3  # times the last quantile of a law with a plateau, where only that is left
+_JUST_AFTER = 0.1  # of the data's span
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,8 @@ class Target:
     Where the function is infinite it has no slope to follow. `guide` then has one, and rises with
     the quantity. If `may_jump`, the quantity can become infinite without growing large first.
     `minorant` is then like `near`, for a function that is never greater and does not jump.
+    `pilot` rises with the quantity too, and leads to a second start for a likelihood that has
+    several ridges. If `is_infinite_with_cure`, the least cured share is enough to make it so.
     """
 
     near: Callable[[Floats], Function]
@@ -39,6 +40,8 @@ class Target:
     guide: Callable[[Floats], Function]
     may_jump: bool = False
     minorant: Callable[[Floats], Callable[[Floats], Function]] | None = None
+    pilot: Callable[[Floats], Function] | None = None
+    is_infinite_with_cure: bool = False
 
 
 def _unbounded(values: Floats, low: float, high: float) -> Floats:
@@ -74,7 +77,7 @@ def _far_survival(law: TimeLaw) -> Callable[[Floats], Function]:
     """The log cumulative hazard far out, with its sign turned: how heavy the tail is."""
 
     def guide(near: Floats) -> Function:
-        first, last = np.append(panel_ends(law, near), [1.0])[[0, -2]]
+        first, last = ends[[0, -1]] if len(ends := panel_ends(law, near)) else (0.0, 1.0)
         has_plateau = law.positions(np.array([np.inf]), near)[0, 0] < np.inf
         survival = _survival_function(law, last + has_plateau * _FAR_BEYOND * (last - first + 1))
         return lambda laws: -np.log(np.logaddexp(0.0, -survival(laws)))
@@ -90,11 +93,17 @@ def _survival(law: TimeLaw, time: float) -> Target:
 
 def _hazard(law: TimeLaw, time: float) -> Target:
     def function(laws: Floats) -> Floats:
-        # Beyond the end of a law's support, none is left at risk: the hazard has run to infinity.
         log_hazards = law.log_hazards(np.array([time]), laws)[:, 0]
-        return np.where(np.isnan(log_hazards), np.inf, log_hazards)
+        if law.family.support.discrete:  # beyond the last count, none is left at risk
+            return np.where(np.isnan(log_hazards), np.inf, log_hazards)
+        return log_hazards
 
     def guide(near: Floats) -> Function:
+        if law.family.log_axis and time == law.family.support.low:
+            return lambda laws: np.diff(law.log_densities_near_origin(laws))[:, 0]
+        if time == np.inf:
+            times = np.quantile(panel_ends(law, near), [0.4, 0.6])
+            return lambda laws: np.diff(law.log_hazards(times, laws))[:, 0]
         edge = _nearer_edge(law, time)(near)
         return lambda laws: -edge(laws)
 
@@ -135,7 +144,9 @@ def _mean(law: TimeLaw, limit: float) -> Target:
         return near
 
     target = Target(near, _of_times(low, high), _far_survival(law))
-    return target if high < np.inf else replace(target, may_jump=True, minorant=restricted)
+    if high < np.inf:
+        return target
+    return replace(target, may_jump=True, minorant=restricted, is_infinite_with_cure=True)
 
 
 _TARGETS = {"survival": _survival, "hazard": _hazard, "quantile": _quantile, "mean": _mean}
@@ -143,3 +154,10 @@ _TARGETS = {"survival": _survival, "hazard": _hazard, "quantile": _quantile, "me
 
 def target_of(question: Question, law: TimeLaw) -> Target:
     return _TARGETS[question.quantity](law, question.at)
+
+
+def with_pilot(target: Target, law: TimeLaw, span: tuple[float, float]) -> Target:
+    """After the data's `span`, a component of a mixture may end at once or last long. Searches for
+    different times would each find one or the other by chance."""
+    function = _survival_function(law, span[1] + _JUST_AFTER * (span[1] - span[0]))
+    return replace(target, pilot=lambda near: function)

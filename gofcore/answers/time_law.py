@@ -12,7 +12,11 @@ from gofcore.contract.axis import PROBABILITY, log_mass
 from gofcore.families.base import Family
 from gofcore.records import Floats
 
-_LEAST_LOG_TIME = -700.0  # just inside the edge, where a density may tend to 0 or to infinity
+# Pairs of log times on the way to 0. The deep one tells a limit from the slowest drift, but only
+# a family that is written in logs gets there.
+_DEEP, _SHALLOW = np.array([-5e4, -1e5]), np.array([-300.0, -600.0])
+_FAR_HAZARDS = np.array([1e2, 1e4, 1e6])  # cumulative; further out, log f − log S cancels
+_SETTLED = 1e-7  # a change of the log hazard that is only rounding
 
 
 def log_between(start: Floats, end: Floats) -> Floats:
@@ -64,15 +68,47 @@ class TimeLaw:
         return log_between(start, at) - log_between(at, end)
 
     def log_hazards(self, times: Floats, laws: Floats) -> Floats:
-        """For whole numbers, the log odds of X = t among those with X ≥ t."""
+        """For whole numbers, the log odds of X = t among those with X ≥ t. At an end of the
+        support it is the limit."""
         family, (start, end) = self.family, self.window(laws)
         at = np.clip(self.positions(times, laws), start, end)
         if family.support.discrete:
             before = np.clip(self.positions(np.ceil(times) - 1, laws), start, end)
             return log_between(before, at) - log_between(at, end)
-        y = family.to_axis(times).clip(min=_LEAST_LOG_TIME if family.log_axis else -np.inf)
-        log_density = family.log_density(y[None], list(laws[:, :, None]))
-        return np.where(times < self.bounds[0], -np.inf, log_density - log_between(at, end))
+        log_density = family.log_density(family.to_axis(times)[None], list(laws[:, :, None]))
+        if family.log_axis and (at_origin := times == family.support.low).any():
+            log_density = np.where(at_origin, self._log_density_at_origin(laws), log_density)
+        # Where none is left at risk, the hazard has run to infinity.
+        found = np.where(at < end, log_density - log_between(at, end), np.inf)
+        if (at_infinity := times == np.inf).any():
+            found = np.where(at_infinity, self._log_hazard_at_infinity(laws), found)
+        return np.where((times < self.bounds[0]) | (times == -np.inf), -np.inf, found)
+
+    def log_densities_near_origin(self, laws: Floats) -> Floats:
+        """At two times, of which the second is the nearer."""
+        deep, shallow = (
+            self.family.log_density(y[None], list(laws[:, :, None])) + np.zeros((laws.shape[1], 1))
+            for y in (_DEEP, _SHALLOW)
+        )
+        return np.where(np.isfinite(deep).all(axis=1, keepdims=True), deep, shallow)
+
+    def _log_density_at_origin(self, laws: Floats) -> Floats:
+        farther, nearer = self.log_densities_near_origin(laws).T[:, :, None]
+        return np.where(np.abs(nearer - farther) > _SETTLED, (nearer - farther) * np.inf, nearer)
+
+    def _log_hazard_at_infinity(self, laws: Floats) -> Floats:
+        """NaN for a family whose formulas do not reach far enough to tell."""
+        family, size = self.family, len(_FAR_HAZARDS)
+        flat = list(laws.repeat(size, axis=1))
+        y = family.invert(np.tile(_FAR_HAZARDS, laws.shape[1]), flat)
+        log_hazards = (family.log_density(y, flat) - family.log_sf(y, flat)).reshape(-1, size)
+        earlier, later = np.diff(log_hazards).T
+        settles = np.abs(later) < np.abs(earlier) / 10 + _SETTLED
+        found = np.where(settles, log_hazards[:, -1], later * np.inf)
+        has_ended = self.positions(np.array([1e300]), laws)[:, 0] == np.inf
+        found = np.where(np.isnan(found) & has_ended, np.inf, found)
+        has_plateau = self.positions(np.array([np.inf]), laws)[:, 0] < np.inf
+        return np.where(has_plateau, -np.inf, found)[:, None]
 
     def _whole_positions(self, shares: Floats, laws: Floats) -> Floats:
         return PROBABILITY.between(*self.window(laws), shares)

@@ -3,6 +3,7 @@
 Formula: docs/method.md, "Cox models".
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +12,11 @@ import numpy as np
 from gofcore.cox.cox_laws import CoxLaws
 from gofcore.errors import InputError
 from gofcore.models.predictor import require_estimable
-from gofcore.records import Floats
+from gofcore.records import Floats, Ints
 from gofcore.ties import snapped
+
+# A curve this close to a probability has reached it: a plateau's quantile is its first time.
+PLATEAU_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,23 @@ class StratumBaseline:
     def snapped(self, times: Floats) -> Floats:
         """A time that only arithmetic parts from a step, or from the end, is at it."""
         return snapped(times, np.append(self.times, self.end), self.laws.sample.shift)
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return np.cumsum(self.laws.sums.hazard[self.slots])
+
+    def cumulative_hazards(self, risks: Floats, times: Floats) -> Floats:
+        """Subjects × times; NaN beyond the follow-up."""
+        times = self.snapped(times)
+        steps = np.searchsorted(self.times, times, "right")
+        found = np.where(steps > 0, np.outer(risks, np.append(0.0, self._cumulative)[steps]), 0.0)
+        return np.where(times <= self.end, found, np.nan)
+
+    def quantiles(self, risks: Floats, shares: Floats) -> Floats:
+        """Subjects × shares; NaN for a share that is not reached within the follow-up."""
+        needed = -np.log1p(-shares) * (1 - PLATEAU_TOLERANCE) / risks[:, None]
+        steps = np.searchsorted(self._cumulative, np.where(shares > 0, needed, 0.0))
+        return np.append(self.times, np.nan)[steps]
 
     @cached_property
     def gaps(self) -> tuple[Floats, Floats]:
@@ -70,18 +91,6 @@ class SubjectCurve:
     def jumps(self) -> Floats:
         return self.risk * self.baseline.laws.sums.hazard[self.baseline.slots]
 
-    def cumulative_hazard(self, times: Floats) -> Floats:
-        """NaN beyond the follow-up."""
-        times = self.baseline.snapped(times)
-        steps = np.searchsorted(self.baseline.times, times, "right")
-        found = np.append(0.0, np.cumsum(self.jumps))[steps]
-        return np.where(times <= self.baseline.end, found, np.nan)
-
-    def quantiles(self, shares: Floats) -> Floats:
-        """NaN for a share that is not reached within the follow-up."""
-        steps = np.searchsorted(np.cumsum(self.jumps), -np.log1p(-shares))
-        return np.append(self.baseline.times, np.nan)[steps]
-
     def error(self, by_jump: Floats) -> float:
         """The standard error of a quantity with these derivatives along the jumps."""
         laws, slots = self.baseline.laws, self.baseline.slots
@@ -95,6 +104,31 @@ class SubjectCurve:
         in_time[slots] = by_baseline
         influence = laws.sums.hazard_influence(in_time) + laws.scores() @ through_terms
         return float(np.linalg.norm(laws.units.summed(influence)))
+
+
+@dataclass(frozen=True, eq=False)
+class CoxSubjects:
+    """Many subjects' curves, as a baseline for each stratum and a few numbers for each subject."""
+
+    baselines: list[StratumBaseline]
+    places: Ints
+    risks: Floats
+    terms: Floats
+
+    def __iter__(self) -> Iterator[SubjectCurve]:
+        """One at a time, as a curve holds a number for each event."""
+        for place, risk, terms in zip(self.places, self.risks, self.terms, strict=True):
+            yield SubjectCurve(self.baselines[place], risk, terms)
+
+    def read(
+        self, method: Callable[[StratumBaseline, Floats, Floats], Floats], values: Floats
+    ) -> Floats:
+        """Subjects × values, by a method that takes a stratum's risks and the values."""
+        found = np.empty((len(self.risks), len(values)))
+        for place, baseline in enumerate(self.baselines):
+            own = self.places == place
+            found[own] = method(baseline, self.risks[own], values)
+        return found
 
 
 def _baseline_of(laws: CoxLaws, values: Floats, columns: Floats) -> StratumBaseline:
@@ -111,7 +145,7 @@ def _baseline_of(laws: CoxLaws, values: Floats, columns: Floats) -> StratumBasel
     return StratumBaseline(laws, int(found[0]))
 
 
-def subject_curves(laws: CoxLaws, variables: Floats) -> list[SubjectCurve]:
+def subject_curves(laws: CoxLaws, variables: Floats) -> CoxSubjects:
     """For each row of the sample's variables."""
     likelihood = laws.likelihood
     new = likelihood.predictor.on(variables)
@@ -123,7 +157,4 @@ def subject_curves(laws: CoxLaws, variables: Floats) -> list[SubjectCurve]:
     ]
     origins = laws.sums.origin[[baseline.stratum for baseline in baselines]]
     risks = np.exp(log_ratios - origins[places])
-    return [
-        SubjectCurve(baselines[place], risk, terms)
-        for place, risk, terms in zip(places, risks, columns @ likelihood.whitening, strict=True)
-    ]
+    return CoxSubjects(baselines, places, risks, columns @ likelihood.whitening)

@@ -1,14 +1,20 @@
 """A Cox fit's answers, within the follow-up. Formula: docs/method.md, "Cox models"."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from gofcore.answers.extrapolation import (
+    NOTABLE_SHARE,
+    CovariateRanges,
+    CurvePoint,
+    DataRange,
+    mark_extrapolation,
+)
 from gofcore.answers.question import Answer, Question
-from gofcore.answers.reach import NOTABLE_SHARE, covariates_beyond
-from gofcore.cox.baseline import SubjectCurve, subject_curves
+from gofcore.cox.baseline import PLATEAU_TOLERANCE, SubjectCurve, subject_curves
 from gofcore.cox.cox_laws import CoxLaws
 from gofcore.errors import InputError
 from gofcore.records import Floats
@@ -89,7 +95,7 @@ class _Windowed:
     def quantile(self, share: float) -> Floats:
         """The interval has the times whose own interval holds 1 − share."""
         count, level = len(self.times), 1 - share
-        step = int(np.searchsorted(-self.survival, -level))
+        step = int(np.searchsorted(-self.survival, -level * (1 + PLATEAU_TOLERANCE)))
         low = 1 + _nearest_turn(lambda at: bool(self.at_step(at)[1] <= level), step, -1)
         high = _nearest_turn(lambda at: bool(self.at_step(at)[2] > level), step - 1, count)
         beyond = np.nan, self.curve.baseline.end, np.inf
@@ -97,19 +103,20 @@ class _Windowed:
         return np.array([self.times[at] if at < count else other for at, other in ends])
 
 
-def _unwatched(law: _Windowed, time: float, shift: float) -> Iterator[str]:
+def _unwatched(law: _Windowed, time: float, shift: float) -> str:
     """A stretch before `time` in which no one is at risk counts as one with no hazard."""
     start = max(law.given[0], 0.0)
     lows, highs = (np.clip(ends, start, max(time, start)) for ends in law.curve.baseline.gaps)
     if (highs - lows).sum() > NOTABLE_SHARE * max(time - start, 0.0):
         low, high = (ends[np.argmax(highs - lows)] + shift for ends in law.curve.baseline.gaps)
-        yield (
+        return (
             f"no one is at risk from {low:g} to {high:g}, which counts as a time without events "
             f"(ask with `given` = ({high:g}, None) to start after it)"
         )
+    return ""
 
 
-def _answer(curve: SubjectCurve, asked: Question, beyond: list[str], z: float) -> Answer:
+def _answer(curve: SubjectCurve, row: Floats, asked: Question, z: float, data: DataRange) -> Answer:
     shift, end = curve.baseline.laws.sample.shift, curve.baseline.end
     question, quantity = asked.on_clock(shift), asked.quantity
     at, low, high = curve.baseline.snapped(np.array([question.at, *question.given])).tolist()
@@ -143,19 +150,26 @@ def _answer(curve: SubjectCurve, asked: Question, beyond: list[str], z: float) -
         values = law.survival_at(time) if quantity == "survival" else law.mean_up_to(time)
         if not (law.times <= time).any():
             notes.append("No event comes by this time, so the interval shows no uncertainty.")
-    beyond = [*beyond, *_unwatched(law, high if high < np.inf else time, shift)]
-    notes += [f"Extrapolated: {'; '.join(beyond)}."] * bool(beyond)
-    value, lowest, highest = (values + shift * (quantity != "survival")).tolist()
-    return Answer(value, lowest, highest, bool(beyond or np.isnan(value)), tuple(notes))
+    survival = {"survival": values[0], "quantile": 1 - question.at, "mean": np.nan}[quantity]
+    start = max(low, 0.0 if data.span[0] > 0 else -np.inf)
+    unwatched = _unwatched(law, high if high < np.inf else time, shift)
+    point = CurvePoint(min(time, data.span[1]), survival, (start, high), unobserved=unwatched)
+    value, lowest, highest = (values if quantity == "survival" else values + shift).tolist()
+    answer = Answer(value, lowest, highest, bool(np.isnan(value)), tuple(notes))
+    return mark_extrapolation(answer, question, point, row, data)
 
 
 @np.errstate(all="ignore")
 def cox_answers(
-    laws: CoxLaws, questions: Sequence[Question], variables: Floats, z: float
+    laws: CoxLaws, questions: Iterable[Sequence[Question]], variables: Floats, z: float
 ) -> list[Answer]:
-    """For each row of `variables`, the answer to each question. `z` is the level's normal point."""
-    answers = []
-    for curve, row in zip(subject_curves(laws, variables), variables, strict=True):
-        beyond = [*covariates_beyond(laws.sample, row, laws.likelihood.predictor.uses)]
-        answers += [_answer(curve, question, beyond, z) for question in questions]
+    """For each row of `variables`, the answers to its questions. `z` is the critical value."""
+    sample, curves, answers = laws.sample, subject_curves(laws, variables), []
+    covariates = CovariateRanges.of(sample, laws.likelihood.predictor.uses)
+    ranges = {
+        each.stratum: DataRange(sample.take(laws.rows.stratum == each.stratum), covariates)
+        for each in curves.baselines
+    }
+    for curve, row, own in zip(curves, variables, questions, strict=True):
+        answers += [_answer(curve, row, each, z, ranges[curve.baseline.stratum]) for each in own]
     return answers

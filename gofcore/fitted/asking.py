@@ -34,10 +34,9 @@ def ask(fit: Fit, query: Query) -> Answer:
     except InputError as error:
         return _no_answer(str(error))
     used = {name for predictor in predictors_of(fit) for name in predictor.uses}
-    notes = [*answer.notes]
     if unused := ", ".join(name for name in values if name not in used):
-        notes.append(f"This fit does not use {unused}.")
-    return answer._replace(notes=tuple(notes))
+        return answer.noting(f"This fit does not use {unused}.")
+    return answer
 
 
 @dataclass(frozen=True)

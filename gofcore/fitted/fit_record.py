@@ -4,20 +4,21 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import cycle
+from itertools import chain
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit
 
+from gofcore.answers.histories import notes_on_meaning
 from gofcore.answers.parametric_answers import parametric_answers
-from gofcore.answers.question import Answer, Question, questions_from
-from gofcore.answers.reach import OUTSIDE_WINDOWS
+from gofcore.answers.question import Answer, Question, questions_from, windows_by_subject
+from gofcore.answers.reach import OutsideWindowsNote
 from gofcore.answers.time_law import TimeLaw
 from gofcore.blocks import as_html, as_text
 from gofcore.confidence import Estimate, normal_point
-from gofcore.cox.baseline import SubjectCurve, subject_curves
+from gofcore.cox.baseline import StratumBaseline, subject_curves
 from gofcore.cox.cox_answers import NO_HAZARD, cox_answers
 from gofcore.cox.cox_laws import CoxLaws
 from gofcore.cox.partial_likelihood import PartialLikelihood
@@ -39,15 +40,11 @@ from gofcore.observations import Observations
 from gofcore.predictions.predicted_laws import PredictedLaws
 from gofcore.predictions.tabulated import PredictedCurves
 from gofcore.progress import working_on
+from gofcore.provenance import is_tie_warning
 from gofcore.records import Floats, Status, array, transient
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-ONE_CAUSE = (
-    "This is read from one cause's hazard alone, as if no other cause existed. It is no "
-    "probability of the event, nor a time to it."
-)
 
 
 def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
@@ -66,6 +63,15 @@ def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
 def _new_cox_rows(laws: CoxLaws, covariates: Any) -> tuple[Floats, bool]:
     uses = laws.likelihood.predictor.uses
     return variables_from(covariates, laws.sample.levels, uses, laws.sample.date_origins)
+
+
+def _one_for_each(variables: Floats, windows: int) -> Floats:
+    if len(variables) not in (1, windows):
+        raise InputError(
+            f"`given` has {windows:,} window(s) for {len(variables):,} subjects. Give each end one "
+            "time, or a time for each subject."
+        )
+    return np.broadcast_to(variables, (windows, variables.shape[1]))
 
 
 def _shaped(found: Floats, values: Floats, several: bool) -> Floats:
@@ -301,13 +307,14 @@ class Fit:
 
     @np.errstate(all="ignore")
     def _read_curves(
-        self, method: Callable[[SubjectCurve, Floats], Floats], values: Floats, covariates: Any
+        self,
+        method: Callable[[StratumBaseline, Floats, Floats], Floats],
+        values: Floats,
+        covariates: Any,
     ) -> Floats:
         variables, several = _new_cox_rows(self.cox_laws, covariates)
-        found = [
-            method(curve, values.ravel()) for curve in subject_curves(self.cox_laws, variables)
-        ]
-        return _shaped(np.reshape(found, (len(variables), values.size)), values, several)
+        found = subject_curves(self.cox_laws, variables).read(method, values.ravel())
+        return _shaped(found, values, several)
 
     @property
     def _fitted_rows(self) -> Observations:
@@ -319,7 +326,7 @@ class Fit:
     def cumulative_hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
         """−log of `survival`."""
         if self.is_partial:
-            steps = SubjectCurve.cumulative_hazard
+            steps = StratumBaseline.cumulative_hazards
             return self._read_curves(steps, self._on_clock(times), covariates)
         return -log_expit(-self._evaluate(TimeLaw.positions, self._on_clock(times), covariates))
 
@@ -331,7 +338,8 @@ class Fit:
 
     @np.errstate(over="ignore")
     def hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
-        """The rate of events among those at risk; for a discrete law, P(X = t | X ≥ t)."""
+        """The rate of events among those at risk; for a discrete law, P(X = t | X ≥ t). At
+        an end of the support it is the limit, which may be 0 or infinite."""
         if self.is_partial:
             raise InputError(NO_HAZARD)
         log_hazards = self._evaluate(TimeLaw.log_hazards, self._on_clock(times), covariates)
@@ -345,29 +353,43 @@ class Fit:
             raise InputError("Probabilities must lie between 0 and 1.")
         shift = self._fitted_rows.shift
         if self.is_partial:
-            return self._read_curves(SubjectCurve.quantiles, shares, covariates) + shift
+            return self._read_curves(StratumBaseline.quantiles, shares, covariates) + shift
         return self._evaluate(TimeLaw.quantiles, shares, covariates) + shift
 
+    @property
+    def answer_warnings(self) -> tuple[str, ...]:
+        """Those of the reading and of the fit, which bear on every number that is read from it."""
+        read = self.sample.warnings if self.sample else ()
+        if self.discrete or self.is_partial:  # these allow for ties
+            read = tuple(text for text in read if not is_tie_warning(text))
+        return (*read, *self.warnings)
+
+    def _subjects(self, covariates: Any) -> Floats:
+        if self.is_partial:
+            return _new_cox_rows(self.cox_laws, covariates)[0]
+        return _new_rows(self._own_laws().model, covariates)[0]
+
     @working_on("finding the intervals")
+    def _answer_each(
+        self, questions: Sequence[Sequence[Question]], variables: Floats, level: float
+    ) -> list[Answer]:
+        """Each subject has its own questions."""
+        if self.is_partial:
+            found = cox_answers(self.cox_laws, questions, variables, normal_point(level))
+        else:
+            found = parametric_answers(self._own_laws(), questions, variables, normal_point(level))
+        notes = tuple(notes_on_meaning(self._fitted_rows))
+        return [
+            answer if asked.quantity == "hazard" else answer.noting(*notes)
+            for answer, asked in zip(found, chain.from_iterable(questions), strict=True)
+        ]
+
     def answers(
         self, questions: Sequence[Question], covariates: Any = None, level: float = 0.95
     ) -> list[Answer]:
-        """What `predict` tabulates: for each row of the covariates, each question's answer."""
-        if self.is_partial:
-            variables = _new_cox_rows(self.cox_laws, covariates)[0]
-            found = cox_answers(self.cox_laws, questions, variables, normal_point(level))
-        else:
-            laws = self._own_laws()
-            variables = _new_rows(laws.model, covariates)[0]
-            found = parametric_answers(laws, questions, variables, normal_point(level))
-        if self._fitted_rows.own_cause is None:
-            return found
-        return [
-            answer
-            if asked.quantity == "hazard"
-            else answer._replace(notes=(*answer.notes, ONE_CAUSE))
-            for answer, asked in zip(found, cycle(questions), strict=False)
-        ]
+        """For each row of the covariates, each question's answer. `answer_warnings` go with all."""
+        variables = self._subjects(covariates)
+        return self._answer_each([questions] * len(variables), variables, level)
 
     def predict(
         self,
@@ -375,7 +397,7 @@ class Fit:
         at: ArrayLike | None = None,
         covariates: Any = None,
         *,
-        given: tuple[float | None, float | None] | None = None,
+        given: tuple[ArrayLike | None, ArrayLike | None] | None = None,
         level: float = 0.95,
     ) -> "DataFrame":
         """A quantity with its profile-likelihood interval, for each `at` and row of `covariates`.
@@ -384,11 +406,13 @@ class Fit:
             which `at` restricts to that time.
         covariates: a mapping of names to values or to columns, or a data frame.
         given: (low, high), with None for an open end: the law given that the time lies there.
+            An end may be a column with a time for each subject, such as the age reached so far;
+            the table then has `given_low` and `given_high` too.
         level: of the interval. With clusters or weights, the sandwich sets its width.
 
         The table has the covariates, `at`, `estimate`, `low`, `high`, `extrapolated` and a `note`
-        that explains the last, and any open end. A Cox model answers within the follow-up only,
-        with intervals by the delta method.
+        that explains the last, and any open end, and ends with `answer_warnings`. A Cox model
+        answers within the follow-up only, with intervals by the delta method.
 
         >>> from gofcore import Sample, fit
         >>> found = fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential")
@@ -398,15 +422,19 @@ class Fit:
         """
         from gofcore.fitted.pandas_views import answer_frame
 
-        questions = questions_from(quantity, at, given)
-        answers = self.answers(questions, covariates, level)
-        for note in dict.fromkeys(note for each in answers for note in each.notes):
-            if OUTSIDE_WINDOWS in note:
-                warnings.warn(note, stacklevel=2)
-                break
+        if (windows := windows_by_subject(given)) is None:
+            shared, variables = questions_from(quantity, at, given), self._subjects(covariates)
+            questions = [shared] * len(variables)
+        else:
+            questions = [questions_from(quantity, at, window) for window in windows]
+            variables = _one_for_each(self._subjects(covariates), len(windows))
+        answers = self._answer_each(questions, variables, level)
+        notes = (note for answer in answers for note in answer.notes)
+        if outside := next((note for note in notes if isinstance(note, OutsideWindowsNote)), None):
+            warnings.warn(str(outside), stacklevel=2)
         names = [] if covariates is None else list(self._fitted_rows.levels)
         shown = {name: covariates[name] for name in names if name in covariates}
-        return answer_frame(shown, questions, answers)
+        return answer_frame(shown, questions, answers, self.answer_warnings, windows is not None)
 
 
 def why_no_law(fit: Fit) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_expit
 
-from gofcore.cox.baseline import subject_curves
+from gofcore.cox.baseline import StratumBaseline, subject_curves
 from gofcore.fitted.fit_record import Fit
 from gofcore.nonparametric.aalen_johansen import accumulate
 from gofcore.observations import RowEnds
@@ -17,14 +17,15 @@ from gofcore.records import Floats, Ints
 _MOST_ROWS = 4000  # their mean hazard is the sample's to about 2%, which is finer than a figure
 
 
+def _levelling_off(baseline: StratumBaseline, risks: Floats, grid: Floats) -> Floats:
+    return baseline.cumulative_hazards(risks, grid.clip(max=baseline.end))
+
+
 def _cumulative_hazards(fit: Fit, rows: Ints, grid: Floats) -> Floats:
     """Rows × times."""
     laws = fit.laws
     if fit.is_partial:
-        curves = subject_curves(fit.cox_laws, laws.sample.variables[rows])
-        return np.array(
-            [each.cumulative_hazard(grid.clip(max=each.baseline.end)) for each in curves]
-        )
+        return subject_curves(fit.cox_laws, laws.sample.variables[rows]).read(_levelling_off, grid)
     never = np.full(len(rows), np.inf)
     censored_at = (RowEnds(np.full(len(rows), time), never, -never, never) for time in grid)
     return -log_expit(-np.transpose([laws.positions(ends, rows).low for ends in censored_at]))

@@ -34,16 +34,23 @@ def covariance_frame(names: Sequence[str], covariance: Floats) -> pd.DataFrame:
 
 
 def answer_frame(
-    covariates: Mapping[str, Any], questions: Sequence[Question], answers: Sequence[Answer]
+    covariates: Mapping[str, Any],
+    questions: Sequence[Sequence[Question]],
+    answers: Sequence[Answer],
+    warnings: Sequence[str],
+    shows_windows: bool,
 ) -> pd.DataFrame:
-    """`answers` run through the questions for each row of the covariates in turn."""
-    subjects = len(answers) // max(len(questions), 1)
-    asked = [np.nan if q.quantity == "mean" and q.at == np.inf else q.at for q in questions]
-    rows = [
-        (at, *a[:4], " ".join(a.notes)) for at, a in zip(asked * subjects, answers, strict=True)
-    ]
+    """`answers` run through each subject's `questions` in turn."""
+    asked, rows = [question for own in questions for question in own], []
+    for question, answer in zip(asked, answers, strict=True):
+        at = np.nan if question.quantity == "mean" and question.at == np.inf else question.at
+        rows.append((at, *answer[:4], " ".join(answer.warned(warnings).notes)))
     frame = pd.DataFrame(rows, columns=_ANSWER_COLUMNS)
+    if shows_windows:
+        frame.insert(0, "given_low", [question.given[0] for question in asked])
+        frame.insert(1, "given_high", [question.given[1] for question in asked])
+    taken = set(frame.columns)
     for place, (name, values) in enumerate(covariates.items()):
-        column = np.broadcast_to(values, subjects).repeat(len(questions))
-        frame.insert(place, name + "'" * (name in _ANSWER_COLUMNS), column)
+        column = np.broadcast_to(values, len(questions)).repeat([len(own) for own in questions])
+        frame.insert(place, f"{name}'" if name in taken else name, column)
     return frame

@@ -11,6 +11,7 @@ import numpy as np
 from gofcore.answers.question import Question, questions_from
 from gofcore.confidence import normal_point
 from gofcore.errors import InputError, require_choice
+from gofcore.limits import MAX_ANSWERS
 from gofcore.models.new_rows import variables_from
 from gofcore.observations import Observations
 from gofcore.reading.spellings import normalise
@@ -86,8 +87,27 @@ def _expanded(entry: Any, number: int) -> Iterator[Query]:
         yield from (Query(question, subject, level, number) for question in questions)
 
 
+def _length(values: Any) -> int:
+    return len(values) if isinstance(values, list | tuple | range) else int(np.size(values))
+
+
+def _answers_asked(entry: Any) -> int:
+    """Without expanding it. What is amiss with its form is found later."""
+    if not isinstance(entry, Mapping):
+        return 1
+    covariates = entry.get("covariates")
+    columns = covariates.values() if isinstance(covariates, Mapping) else ()
+    return _length(entry.get("at")) * max(map(_length, columns), default=1)
+
+
 def queries_from(entries: Sequence[Any]) -> list[Query]:
     """One for each subject and value of `at`, in the order of the rows of `predict`."""
+    if (asked := sum(map(_answers_asked, entries))) > MAX_ANSWERS:
+        raise InputError(
+            f"The questions ask for {asked:,} answers (subjects × values of `at`), above the limit "
+            f"of {MAX_ANSWERS:,}. Ask for fewer. In Python, a fit's `survival` and `quantile` give "
+            "any number of estimates quickly, without intervals."
+        )
     queries: list[Query] = []
     for number, entry in enumerate(entries, start=1):
         try:

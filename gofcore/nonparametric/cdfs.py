@@ -19,13 +19,18 @@ _WORK_LIMIT = 3e8  # iterations × distinct rows: a few seconds, which is all th
 
 @dataclass(frozen=True)
 class CdfEstimate:
-    """The cdf from each `time` on, given an event within `given`. Empty if there is none."""
+    """The cdf from each `time` on, given an event within `given`. Empty if there is none.
+
+    With `since`, the data say only that each rise comes after that time and by its `time`. Without
+    it, or where the two are equal, the rise is at `time`.
+    """
 
     name: str
     time: Floats = field(default_factory=lambda: np.empty(0))
     cdf: Floats = field(default_factory=lambda: np.empty(0))
     given: tuple[float, float] = (-np.inf, np.inf)
     remark: str = ""
+    since: Floats | None = None
 
 
 def _none(name: str, reason: str) -> CdfEstimate:
@@ -82,7 +87,8 @@ def inspections(sample: Observations) -> tuple[Floats, Floats, Floats]:
 
 def isotonic(sample: Observations) -> CdfEstimate:
     time, seen, share = inspections(sample)
-    return CdfEstimate("isotonic", time, isotonic_regression(share, weights=seen).x)
+    cdf = isotonic_regression(share, weights=seen).x
+    return CdfEstimate("isotonic", time, cdf, since=np.append(-np.inf, time[:-1]))
 
 
 def _nearest_covering(reach: list[int]) -> list[int]:
@@ -165,10 +171,14 @@ def self_consistent(sample: Observations, name: str) -> CdfEstimate:
         return _none(name, "the truncation windows do not tie all the times together")
     remark = "" if change < 1e-5 else f"The {name} iteration had not quite settled."
     time = values[np.minimum((atoms + 1) // 2, len(values) - 1)]
+    since = values[openings[np.searchsorted(openings, atoms, "right") - 1] // 2]
+    cdf = cumulative[1:]
+    if time[-1] == np.inf:  # that mass lies after the last follow-up, up to which the cdf is flat
+        time[-1], cdf[-1] = since[-1], cumulative[-2]
+    kept = np.isfinite(time)
+    kept[-1] &= len(time) == 1 or time[-1] > time[-2]
     given = sample.window_low.min(), sample.window_high.max()
-    return CdfEstimate(
-        name, time[np.isfinite(time)], cumulative[1:][np.isfinite(time)], given, remark
-    )
+    return CdfEstimate(name, time[kept], cdf[kept], given, remark, since[kept])
 
 
 def _chain_holds(windows: _Ranges, cumulative: Floats) -> bool:

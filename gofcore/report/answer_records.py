@@ -6,6 +6,7 @@ from typing import Any
 
 from gofcore.fitted.queries import Query
 from gofcore.report.findings import Finding
+from gofcore.result import Result
 from gofcore.text.model_names import full_label
 from gofcore.text.wording import verdict
 
@@ -15,10 +16,18 @@ ANSWER_FIELDS = (
 )
 
 
+def warnings_of_model(result: Result) -> list[str]:
+    """Those that bear on its answers, less the reading's. The test's own bear on p-values only."""
+    if result.dependence and result.dependence.warning:
+        return [*result.fit.warnings, result.dependence.warning]
+    return [*result.fit.warnings]
+
+
 def answer_records(
     dataset: str, finding: Finding, queries: Sequence[Query], alpha: float
 ) -> Iterator[dict[str, Any]]:
     result = finding.result
+    warnings = dict.fromkeys([*result.fit.answer_warnings, *warnings_of_model(result)])
     for query, answer in zip(queries, finding.answers, strict=True):
         numbers = {"estimate": answer.estimate, "low": answer.low, "high": answer.high}
         yield {
@@ -29,6 +38,6 @@ def answer_records(
             **query.record(),
             **{name: None if math.isnan(value) else value for name, value in numbers.items()},
             "extrapolated": None if math.isnan(answer.low) else answer.extrapolated,
-            "note": " ".join(answer.notes),
+            "note": " ".join(answer.warned(warnings).notes),
             "model": full_label(result.fit),
         }

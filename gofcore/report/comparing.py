@@ -8,7 +8,8 @@ from typing import NamedTuple
 from gofcore.answers.question import Answer
 from gofcore.fitted.queries import USUAL_LEVEL, Query
 from gofcore.formatting import digits_apart, format_number, shortened
-from gofcore.report.findings import Finding
+from gofcore.report.answer_records import warnings_of_model
+from gofcore.report.findings import Finding, named_remarks
 from gofcore.text.wording import verdict
 
 QUESTIONS_SHOWN = 12
@@ -20,16 +21,21 @@ _ALL_REJECTED = (
     "Every model that could be tested{where} is rejected. The answers are shown all the same, but "
     "their intervals take each model to be right, and so do not allow for its misfit."
 )
+_ONLY_A_RANGE = (
+    "The data give only this range, as they do not say where within their intervals, or below "
+    "their limits, the values lie. It is no confidence interval."
+)
 _NOTABLE_FACTOR = 1.5  # below it, the two numbers say more than their ratio
 _FARTHEST_BAR = 2.0  # an interval is drawn to so many typical widths beyond the estimates
 
 
 class AnswerRow(NamedTuple):
-    """`verdict` is empty for the nonparametric estimate."""
+    """`verdict` is empty for the nonparametric estimate, which may be known only to a `span`."""
 
     name: str
     verdict: str
     answer: Answer
+    span: tuple[float, float] | None = None
 
     @property
     def has_number(self) -> bool:
@@ -37,6 +43,9 @@ class AnswerRow(NamedTuple):
 
     @property
     def estimate(self) -> str:
+        if self.span:
+            least, most = (format_number(end, digits_apart(*self.span)) for end in self.span)
+            return f"at most {most}" if self.span[0] == -math.inf else f"{least} to {most}"
         return self._shown(self.answer.estimate) if self.has_number else "none"
 
     @property
@@ -136,14 +145,16 @@ def _direct_rows(findings: list[Finding], query: Query) -> list[AnswerRow]:
     result = next((f.result for f in findings if f.result.fit.discrete), findings[0].result)
     if not (direct := direct_answer(result.sample, query, result.fit.discrete)):
         return []
-    notes = [f"From the {direct.subjects:,} subjects with these covariates."] * bool(
-        query.covariates
-    )
+    notes = []
+    if direct.span:
+        notes.append(_ONLY_A_RANGE)
+    if query.covariates:
+        notes.append(f"From the {direct.subjects:,} subjects with these covariates.")
     if direct.within:
         notes.append(f"This is {_window_words(direct.within)}, as the data show no others.")
     if query.level != USUAL_LEVEL and not math.isnan(direct.answer.low):
         notes.append("This is a 95% interval.")
-    return [AnswerRow(f"{direct.name} estimate", "", direct.answer._replace(notes=tuple(notes)))]
+    return [AnswerRow(f"{direct.name} estimate", "", direct.answer.noting(*notes), direct.span)]
 
 
 def answer_warnings(
@@ -151,7 +162,13 @@ def answer_warnings(
 ) -> list[str]:
     rows = [row for each in comparisons for row in (*each.rows, *each.others) if row.has_number]
     verdicts = {verdict(f.result, f.result.p_holm, alpha) for f in findings}
-    warnings = [_NO_TEST_CAN_VOUCH] * any(row.answer.extrapolated for row in rows)
+    answered = [(f.name, f.result) for f in findings if f.name in {row.name for row in rows}]
+    warnings = [
+        f"This bears on the answers too. {remark}"
+        for remark in named_remarks(answered, warnings_of_model)
+    ]
+    if any(row.answer.extrapolated for row in rows):
+        warnings.append(_NO_TEST_CAN_VOUCH)
     if rows and "rejected" in verdicts and "not rejected" not in verdicts:
         group = findings[0].result.group
         where = "" if group is None else f" in group {shortened(group)}"
@@ -172,7 +189,7 @@ def compare_answers(
         answered = [row for row in rows if row.has_number]
         standing = [row for row in answered if row.verdict == "not rejected"]
         is_share = query.question.quantity == "survival"
-        sentence = _disagreement(standing or answered, "not rejected" * bool(standing), is_share)
+        sentence = _disagreement(standing or answered, "not rejected" if standing else "", is_share)
         if answered and not standing and any(row.verdict == "not rejected" for row in rows):
             sentence = f"No model that passed the test has an answer. {sentence}"
         shown = standing or answered or rows
@@ -195,7 +212,8 @@ def shared_notes(rows: Sequence[AnswerRow]) -> list[str]:
     for row in rows:
         for note in row.answer.notes:
             names.setdefault(note, []).append(row.name)
-    return [note if own == models else f"{', '.join(own)}: {note}" for note, own in names.items()]
+    everyone = models, [row.name for row in rows]
+    return [note if own in everyone else f"{', '.join(own)}: {note}" for note, own in names.items()]
 
 
 def horizon(queries: Sequence[Query], comparisons: Sequence[SideBySide]) -> float:
