@@ -91,7 +91,7 @@ class MeanRule:
         ends = np.unique([*ends, median, *(median + width * np.sinh(even[1:-1]))])
         rule = _counting_rule if law.family.support.discrete else _gauss_rule
         tails = []
-        if bottom == -np.inf:
+        if bottom == -np.inf and (quantiles[:2] < top).all():
             tails.append(quantiles[1::-1])
         if top == np.inf:
             tails.append(quantiles[-2:])

@@ -16,14 +16,14 @@ from gofcore.answers.extrapolation import (
 from gofcore.answers.means import MeanRule
 from gofcore.answers.profile import Profile, SubjectLaw
 from gofcore.answers.question import Answer, Question
-from gofcore.answers.targets import target_of, with_pilot
+from gofcore.answers.targets import target_of, with_pilots
 from gofcore.answers.time_law import TimeLaw, log_between
 from gofcore.errors import InputError
 from gofcore.estimation.parametric_laws import ParametricLaws
 from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.records import Floats
 
-_OVERFLOW = "At these covariates the fitted times are too extreme to compute an interval."
+_OVERFLOW = "At these covariates the fitted times are too extreme to be computed."
 _LARGEST_TIME = 1e200
 
 
@@ -40,8 +40,10 @@ def _subjects(laws: ParametricLaws, variables: Floats) -> list[SubjectLaw]:
 def _open_ends(question: Question, values: Floats, unbounded: Floats) -> Iterator[str]:
     """Both hold the estimate and the two ends."""
     estimate, is_mean = values[0], question.quantity == "mean"
-    if np.isnan(estimate):
-        yield f"The fitted law has no {question.quantity}: both its tails are too heavy."
+    if is_mean and np.isnan(estimate):
+        yield "The fitted law has no mean: both its tails are too heavy."
+    elif np.isnan(estimate):
+        yield f"The family's formulas do not reach far enough to give this {question.quantity}."
     elif is_mean and np.isinf(estimate):
         cure = " Restrict it to a time, with `at`." if estimate > 0 else ""
         yield f"The fitted law's mean is infinite.{cure}"
@@ -108,9 +110,11 @@ def _answer(
     point = _curve_point(question, float(target.natural(np.array(estimate))), law, theta, data)
     is_mixture = law.family.hints.relabelled is not None
     if is_mixture and question.quantity != "hazard" and point.time > data.span[1]:
-        target = with_pilot(target, law, data.span)
+        target = with_pilots(target, law, data.span)
     if laws.model.acting and _overflows(law, theta):
         values, notes = target.natural(np.array([estimate, -np.inf, np.inf])), [_OVERFLOW]
+        if question.quantity == "mean":
+            values[0] = min(law.quantiles(np.array([0.5]), theta)[0, 0], question.at)
     else:
         ends = profile.interval(target, estimate) if profile else (estimate, estimate)
         values = target.natural(unbounded := np.array([estimate, *ends]))

@@ -89,6 +89,14 @@ class _Pulled:
         )
 
 
+def _signed(near: Callable[[Floats], Function], sign: float) -> Callable[[Floats], Function]:
+    def turned(centre: Floats) -> Function:
+        function = near(centre)
+        return lambda laws: sign * function(laws)
+
+    return turned
+
+
 class _Visit(NamedTuple):
     """A point on the profile: the function's value, and the root of the deviance there."""
 
@@ -158,7 +166,7 @@ class Profile:
             else:
                 beyond = min(beyond, here.value)
                 end = min(end, here.value) if is_sure else end
-            if beyond < np.inf and beyond - inside.value < _CLOSE * error:
+            if beyond < np.inf and beyond - inside.value < _CLOSE * min(error, 1 / rate):
                 break
             has_stalled = abs(here.value - last.value) < _STALLED * abs(wanted - last.value)
             if beyond == np.inf and (
@@ -184,6 +192,16 @@ class Profile:
         on_edge = _Visit(*greatest_on_edge(value, excess, self.ellipsoid, towards), z)
         return max(inside, on_edge, key=lambda visit: visit.value)
 
+    def _lower_on_other_ridges(self, target: Target, end: float) -> float:
+        """Search again from where a pilot is least, if the quantity is below `end` there."""
+        for pilot in target.pilots:
+            point = self._greatest(_signed(pilot, -1.0), self.subject.point).point
+            law = self.subject.at(point)
+            if -np.inf < (there := float(target.near(law)(law)[0])) < end:
+                again = -self._greatest(_signed(target.near, -1.0), point).value
+                end = min(there, again) if np.isfinite(again) else there
+        return end
+
     def _without_cure(self, target: Target) -> Floats:
         """The best point with nobody cured, if the region holds it; else the estimate. No search
         on the logit of the cured share would ever get there."""
@@ -198,31 +216,24 @@ class Profile:
         return point if is_inside else self.subject.point
 
     def _end(self, target: Target, estimate: float, sign: float) -> float:
-        def signed(near: Callable[[Floats], Function]) -> Callable[[Floats], Function]:
-            def turned(centre: Floats) -> Function:
-                function = near(centre)
-                return lambda laws: sign * function(laws)
-
-            return turned
-
         start = self.subject.point
         if sign * estimate == np.inf:
             return estimate
         if estimate == np.inf and target.is_infinite_with_cure:
             start = self._without_cure(target)
         if np.isinf(estimate) or (target.may_jump and sign > 0):
-            guided = self._greatest(signed(target.guide), start).point
+            guided = self._greatest(_signed(target.guide, sign), start).point
             law = self.subject.at(guided)
             if not np.isfinite(there := float(target.near(law)(law)[0])):
                 return there
             start = guided if np.isinf(estimate) else start
-        end = sign * self._greatest(signed(target.near), start).value
-        if target.pilot and np.isfinite(end):
-            other = self._greatest(signed(target.pilot), start).point
-            again = self._greatest(signed(target.near), other).value
-            end = sign * max(sign * end, again) if np.isfinite(again) else end
+        end = sign * self._greatest(_signed(target.near, sign), start).value
+        if sign < 0 and np.isfinite(end):
+            return self._lower_on_other_ridges(target, end)
         if end == -np.inf and target.minorant and np.isfinite(estimate):  # it met the jump
-            return -self._greatest(signed(target.minorant(self.subject.at(start))), start).value
+            return -self._greatest(
+                _signed(target.minorant(self.subject.at(start)), sign), start
+            ).value
         return end
 
     def interval(self, target: Target, estimate: float) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from gofcore.records import Floats
 Function: TypeAlias = Callable[[Floats], Floats]
 _SUPPORT_EDGE = 1e-9  # the quantile at this share stands for the edge of a support that moves
 _FAR_BEYOND = 1e3  # times the last quantile of a law with a plateau, where only that is left
-_JUST_AFTER = 0.1  # of the data's span
+_PILOT_HORIZONS = (1.5, 4.0, 12.0)  # after the data end, in lengths of their span
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class Target:
     Where the function is infinite it has no slope to follow. `guide` then has one, and rises with
     the quantity. If `may_jump`, the quantity can become infinite without growing large first.
     `minorant` is then like `near`, for a function that is never greater and does not jump.
-    `pilot` rises with the quantity too, and leads to a second start for a likelihood that has
-    several ridges. If `is_infinite_with_cure`, the least cured share is enough to make it so.
+    `pilots` rise with the quantity too, and lead to further starts for its lower limit.
+    If `is_infinite_with_cure`, the least cured share is enough to make it so.
     """
 
     near: Callable[[Floats], Function]
@@ -40,7 +40,7 @@ class Target:
     guide: Callable[[Floats], Function]
     may_jump: bool = False
     minorant: Callable[[Floats], Callable[[Floats], Function]] | None = None
-    pilot: Callable[[Floats], Function] | None = None
+    pilots: tuple[Callable[[Floats], Function], ...] = ()
     is_infinite_with_cure: bool = False
 
 
@@ -156,8 +156,9 @@ def target_of(question: Question, law: TimeLaw) -> Target:
     return _TARGETS[question.quantity](law, question.at)
 
 
-def with_pilot(target: Target, law: TimeLaw, span: tuple[float, float]) -> Target:
-    """After the data's `span`, a component of a mixture may end at once or last long. Searches for
-    different times would each find one or the other by chance."""
-    function = _survival_function(law, span[1] + _JUST_AFTER * (span[1] - span[0]))
-    return replace(target, pilot=lambda near: function)
+def with_pilots(target: Target, law: TimeLaw, span: tuple[float, float]) -> Target:
+    """After the data's `span`, a component of a mixture may end at once, on a ridge of its own. A
+    search finds that by chance, so all questions share the searches for a few restricted means."""
+    first, last = span
+    limits = (last + times * (last - first) for times in _PILOT_HORIZONS)
+    return replace(target, pilots=tuple(_mean(law, limit).near for limit in limits))

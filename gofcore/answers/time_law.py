@@ -101,14 +101,18 @@ class TimeLaw:
         family, size = self.family, len(_FAR_HAZARDS)
         flat = list(laws.repeat(size, axis=1))
         y = family.invert(np.tile(_FAR_HAZARDS, laws.shape[1]), flat)
-        log_hazards = (family.log_density(y, flat) - family.log_sf(y, flat)).reshape(-1, size)
+        log_sf = family.log_sf(y, flat)
+        is_reached = np.isclose(-log_sf, np.tile(_FAR_HAZARDS, laws.shape[1]), rtol=1e-3)
+        log_hazards = np.where(is_reached, family.log_density(y, flat) - log_sf, np.nan)
+        log_hazards = log_hazards.reshape(-1, size)
         earlier, later = np.diff(log_hazards).T
         settles = np.abs(later) < np.abs(earlier) / 10 + _SETTLED
         found = np.where(settles, log_hazards[:, -1], later * np.inf)
-        has_ended = self.positions(np.array([1e300]), laws)[:, 0] == np.inf
-        found = np.where(np.isnan(found) & has_ended, np.inf, found)
-        has_plateau = self.positions(np.array([np.inf]), laws)[:, 0] < np.inf
-        return np.where(has_plateau, -np.inf, found)[:, None]
+        # A plateau, or a tail like a power's, leaves some at risk at the largest time there is.
+        is_heavy = self.positions(np.array([1e300]), laws)[:, 0] < _FAR_HAZARDS[-1]
+        found = np.where(is_heavy, -np.inf, found)
+        has_end = np.isfinite(family.invert(np.full(laws.shape[1], np.inf), list(laws)))
+        return np.where(has_end, np.inf, found)[:, None]
 
     def _whole_positions(self, shares: Floats, laws: Floats) -> Floats:
         return PROBABILITY.between(*self.window(laws), shares)
