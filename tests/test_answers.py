@@ -1,6 +1,7 @@
 """`Fit.predict`, against closed forms and a brute-force profile on SciPy's laws."""
 
 import json
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -217,3 +218,133 @@ def test_a_mean_past_a_censored_last_time_is_extrapolated_however_few_are_left()
     means = gofcore.fit(censored, "exponential").predict("mean", [3.9, 10])
     assert means.extrapolated.tolist() == [False, True]
     assert not gofcore.fit(gofcore.Sample(time=time), "exponential").predict("mean").extrapolated[0]
+
+
+def cohort(n=200, **more):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=n)
+    rows = {"time": 10 * rng.weibull(1.3, n) * np.exp(0.4 * x), "event": rng.random(n) < 0.8}
+    return rows | {"covariates": {"x": x}} | more
+
+
+def in_pieces(rows, cut):
+    later = rows["time"] > cut
+    return {
+        "entry": np.append(0 * rows["time"], np.full(later.sum(), cut)),
+        "time": np.append(np.minimum(rows["time"], cut), rows["time"][later]),
+        "event": np.append(rows["event"] & ~later, rows["event"][later]),
+        "covariates": {"x": np.append(x := rows["covariates"]["x"], x[later])},
+    }
+
+
+@pytest.mark.parametrize("family", ["weibull", "cox"])
+@pytest.mark.parametrize("is_split", [False, True])
+def test_one_rule_marks_extrapolation(family, is_split):
+    rows = cohort()
+    found = fit(Sample(**(in_pieces(rows, 1e-3) if is_split else rows)), family)
+
+    def marked(*question, x=0, **options):
+        return found.predict(*question, {"x": x}, **options).extrapolated.tolist()
+
+    assert marked("quantile", [1 / 300, 0.02, 0.5]) == [True, False, False]
+    assert marked("survival", [0, 0.01, 5, 1e3]) == [False, True, False, True]
+    assert marked("mean", 5, x=[0, 9]) == [False, True]
+    twenty_left = np.sort(rows["time"])[-21]
+    assert marked("quantile", [0.04, 0.2], given=(twenty_left, None)) == [True, False]
+
+
+@pytest.mark.parametrize("family", ["weibull", "gompertz", "normal"])
+def test_times_that_overflow_give_no_false_answer(family):
+    found, far = fit(Sample(**cohort()), family), {"x": 1e4}
+    assert numbers(found, "mean", 5, far)[0] == pytest.approx(5)
+    for question in (("quantile", 0.5), ("mean", None)):
+        row = found.predict(*question, far).iloc[0]
+        assert row.estimate > 1e4 and row.extrapolated and "never" not in row.note
+
+
+@pytest.mark.parametrize("family", ["weibull", "gamma", "scipy.weibull_min"])
+def test_a_hazard_at_zero_is_as_sure_as_the_side_of_its_shape(family):
+    shares, inf = (np.arange(200) + 0.5) / 200, np.inf
+    for shape, right in ((0.7, [inf, inf, inf]), (1.02, [0, 0, inf]), (1.5, [0, 0, 0])):
+        found = fit(Sample(time=stats.weibull_min.ppf(shares, shape)), family)
+        assert numbers(found, "hazard", 0) == right and found.hazard(0) == right[0]
+
+
+def test_a_hazard_has_its_limits_at_both_ends():
+    time = stats.genpareto.ppf((np.arange(100) + 0.5) / 100, -0.3)
+    gamma, gompertz, gpd = (fit(Sample(time=time), name) for name in ("gamma", "gompertz", "gpd"))
+    assert gamma.hazard([-1, np.inf]) == pytest.approx([0, gamma.params["rate"]], 1e-5)
+    assert gompertz.hazard([0, np.inf]) == pytest.approx([gompertz.params["rate"], np.inf])
+    assert gpd.hazard([0, 10, np.inf]) == pytest.approx([1 / gpd.params["sigma"], np.inf, np.inf])
+
+
+def test_a_doubtful_cures_least_mean_is_that_with_nobody_cured():
+    time = np.nan_to_num(stats.expon.ppf((np.arange(100) + 0.5) / 93), nan=9).clip(max=2)
+    sample, events = Sample(time=time, event=time < 2), (time < 2).sum()
+    found = fit(sample, Model("cure", options={"base": "exponential"}))
+    least = optimize.brentq(
+        lambda mean: -events * np.log(mean) - time.sum() / mean - found.loglik + DROP,
+        0.1,
+        time.sum() / events,
+    )
+    assert numbers(found, "mean") == pytest.approx([np.inf, least, np.inf], 1e-4)
+
+
+@pytest.mark.parametrize("share", [0.9999, 1.0])
+def test_the_limits_of_an_upper_end_meet_a_brute_force_profile(share):
+    time = stats.genpareto.ppf((np.arange(60) + 0.5) / 60, -0.6)
+    found, xi = fit(Sample(time=time), "gpd"), np.linspace(-0.99, -0.01, 500)[:, None]
+    estimate, *ends = numbers(found, "quantile", share)
+
+    def excess(level):
+        scale = level * xi / ((1 - share) ** -xi - 1)
+        best = stats.genpareto.logpdf(time, xi, 0, scale).sum(axis=1).max()
+        return max(best, -1e9) - found.loglik + DROP
+
+    right = [optimize.brentq(excess, bound, estimate) for bound in (1, 9)]
+    assert ends == pytest.approx(right, 1e-3)
+
+
+@pytest.mark.parametrize("family", ["weibull", "cox"])
+def test_a_window_for_each_subject(family):
+    found, x = fit(Sample(**cohort()), family), [0.5, -1.0]
+    both = found.predict("survival", [6, 8], {"x": x}, given=(pd.Series([2, 5]), [None, 20]))
+    alone = [
+        found.predict("survival", [6, 8], {"x": value}, given=window)
+        for value, window in zip(x, [(2, None), (5, 20)], strict=True)
+    ]
+    assert both.given_low.tolist() == [2, 2, 5, 5]
+    pd.testing.assert_frame_equal(both[alone[0].columns], pd.concat(alone, ignore_index=True))
+    assert len(found.predict("quantile", 0.5, {"x": 0}, given=([1, 2, 3], None))) == 3
+    for given, words in ((([1, 2, 3], None), "3 window"), (([1, np.nan], None), "Subject 2")):
+        with pytest.raises(gofcore.InputError, match=words):
+            found.predict("quantile", 0.5, {"x": x}, given=given)
+
+
+def test_cox_predictions_hold_no_curve_for_each_subject():
+    rows = cohort(2000)
+    found, few = fit(Sample(**rows), "cox"), {"x": rows["covariates"]["x"][:400]}
+    found.predict("survival", 1, {"x": 0})
+    tracemalloc.start()
+    found.quantile(0.5, rows["covariates"])
+    found.predict("survival", 1, few)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e6  # 400 curves take 5 MB
+
+
+def test_a_cox_quantile_on_a_plateau_is_its_first_time():
+    found, at = fit(Sample(**cohort(30)), "cox"), {"x": 0.3}
+    times = np.sort(found.sample.low[found.sample.event])[:15]
+    shares = 1 - found.survival(times, at)
+    assert found.quantile(shares, at).tolist() == times.tolist()
+    assert found.predict("quantile", shares, at).estimate.tolist() == times.tolist()
+
+
+def test_a_fits_warnings_end_its_notes():
+    time = np.nan_to_num(stats.expon.ppf((np.arange(100) + 0.5) / 93), nan=9).clip(max=2)
+    sample = Sample(time=time, event=time < 2, rounding="up")
+    found = fit(sample, Model("cure", options={"base": "exponential"}))
+    note = found.predict("survival", 1).note[0]
+    assert found.warnings and sample.warnings
+    assert all(warning in note for warning in (*found.warnings, *sample.warnings))

@@ -8,6 +8,7 @@ from datasets import ROOT, table
 from scipy import stats
 
 import gofcore
+from gofcore.answers.histories import RECURRENT_EVENTS
 from gofcore.answers.question import Answer
 from gofcore.cli.main import main
 from gofcore.cli.question_flags import queries_of
@@ -17,6 +18,7 @@ from gofcore.fitted.model_free import direct_answer
 from gofcore.fitted.queries import queries_from
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
+from gofcore.report.answer_records import answer_records
 from gofcore.report.comparing import compare_answers
 from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding
@@ -205,3 +207,71 @@ def test_effects_are_drawn_by_level_and_for_other_parameters():
     assert sum("Nonlinear" in axes.get_title("left") for axes in result.plot().axes) == 2
     finding = Finding("weibull", result, None)
     assert "effects.svg" in dataset_page("lung", result.sample, [finding], 0.05)[1]
+
+
+def test_the_limit_counts_the_answers_of_all_questions():
+    half = {"quantity": "survival", "at": list(range(50)), "covariates": {"x": list(range(100))}}
+    assert len(queries_from([half, half])) == 10_000
+    with pytest.raises(gofcore.InputError, match=r"10,001 answers.*limit of 10,000"):
+        queries_from([half, half, MEDIAN])
+
+
+def test_a_median_on_a_plateau_is_its_first_time():
+    found = direct_answer(gofcore.Sample(time=np.arange(1.0, 13)), query("quantile", 0.5))
+    assert found.answer.estimate == 6 and found.span is None
+
+
+@pytest.mark.parametrize(
+    ("question", "right"),
+    [
+        (("survival", 3), (0.75, 1)),
+        (("survival", 6), (0.75, 0.75)),
+        (("survival", 9), (0.55, 0.75)),
+        (("survival", 60), (0.4, 0.4)),
+        (("quantile", 0.5), (12, 24)),
+        (("quantile", 0.45), (6, 12)),
+        (("mean", 30), (0.2 * 6 + 0.15 * 12 + 12, 0.25 * 6 + 0.2 * 12 + 0.15 * 24 + 12)),
+    ],
+)
+def test_an_estimate_between_readouts_is_a_range(question, right):
+    ends = {"lower": [0, 6, 12, 60], "upper": [6, 12, 24, np.inf]}
+    sample = gofcore.Sample(**ends, count=[25, 20, 15, 40])
+    found = direct_answer(sample, query(*question))
+    assert (found.span or [found.answer.estimate] * 2) == pytest.approx(right)
+    if question[0] != "mean":
+        assert found.answer.low <= right[0] and right[1] <= found.answer.high
+    assert direct_answer(sample, query("survival", 61)) is None
+
+
+def test_an_estimate_between_inspections_is_a_range():
+    counts = [9, 1, 4, 6, 1, 9]
+    sample = gofcore.Sample(inspection=[1, 1, 2, 2, 3, 3], event=[0, 1] * 3, count=counts)
+    assert direct_answer(sample, query("survival", 1.5)).span == pytest.approx((0.4, 0.9))
+    assert direct_answer(sample, query("survival", 2)).span is None
+    assert direct_answer(sample, query("quantile", 0.5)).span == (1, 2)
+
+
+@pytest.mark.parametrize("has_clusters", [True, False])
+@pytest.mark.parametrize("recurs", [True, False])
+def test_recurrent_events_are_told_from_split_follow_up(has_clusters, recurs):
+    stops = np.random.default_rng(0).exponential(size=(30, 3)).cumsum(axis=1)
+    sample = gofcore.Sample(
+        entry=np.c_[np.zeros(30), stops[:, :2]].ravel(),
+        time=stops.ravel(),
+        event=np.tile([1, 1, 0] if recurs else [0, 0, 1], 30),
+        **({"cluster": np.arange(30).repeat(3)} if has_clusters else {}),
+    )
+    fit, asked = gofcore.fit(sample, "weibull"), query("survival", 2)
+    for answer in (ask(fit, asked), direct_answer(sample, asked).answer):
+        assert (RECURRENT_EVENTS in answer.notes) == recurs
+    assert RECURRENT_EVENTS not in ask(fit, query("hazard", 2)).notes
+
+
+def test_a_dependence_on_the_entry_goes_into_the_table_of_answers():
+    rng = np.random.default_rng(0)
+    entry = rng.uniform(0, 2, 150)
+    sample = gofcore.Sample(entry=entry, time=entry + rng.exponential(0.1 + entry**2))
+    result, asked = gofcore.gof_test(sample, "weibull", draws=9), query("survival", 1)
+    finding = Finding("weibull", result, None, answers=(ask(result.fit, asked),))
+    (record,) = answer_records("a", finding, [asked], 0.05)
+    assert result.dependence.warning and result.dependence.warning in record["note"]

@@ -13,9 +13,9 @@ ONE_CAUSE = (
     "probability of the event, nor a time to it."
 )
 RECURRENT_EVENTS = (
-    "Events recur here: follow-up goes on after an event. This is read from the rate of all "
-    "events, so it is not the chance of having none, nor a time to the first. For those, keep each "
-    "subject's rows up to its first event."
+    "Follow-up goes on after an event, as with recurrent events. This is read from the rate of "
+    "all events, so it is not the chance of having none, nor a time to the first. For those, keep "
+    "each subject's rows up to its first event."
 )
 # Members of a family overlap in time as a rule, and a subject's own rows only by mistake.
 _FEW_OVERLAPS = 0.1

@@ -20,6 +20,7 @@ from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.records import Floats
 
 _SLACK = 0.3  # standard errors: less makes a stiff ridge, and more lets the peak slip from its aim
+_LEAST_SLACK = 0.02
 _ENOUGH_GAIN = 1e-4  # the step still taken leaves the peak a ten-thousandth of an error away
 _CLOSE = 2e-3  # of the signed root of the deviance; the last step, by its slope, leaves the square
 _MOST_STEPS = 30  # along the profile, and in each ascent; a regular fit needs 2 or 3 of each
@@ -142,12 +143,12 @@ class Profile:
         wanted, beyond, rate = first.value + z * error * (first.root < z / 2), np.inf, 1 / error
         # An ascent that got stuck may be off the profile: it shortens steps, and proves nothing.
         end, hints, looseness = np.inf, self.likelihood.family.hints, _SLACK
-        has_kinks = hints.may_have_kinks and not hints.has_walls
+        has_kinks, origin = hints.may_have_kinks and not hints.has_walls, start
         for _ in range(_MOST_STEPS):
             slack = looseness * min(1 / rate, max(wanted - first.value, error))
             aim = wanted + z * rate * slack**2
             pulled = _Pulled(self.likelihood, self.subject, function, aim, slack)
-            ascent = ascend(pulled, here.point, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
+            ascent = ascend(pulled, origin, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
             point, is_sure = ascent.point, has_kinks or ascent.ending in ("peak", "level")
             function = near(self.subject.at(point))
             last, here = here, self._visit(function, point)
@@ -159,13 +160,16 @@ class Profile:
                 return here._replace(value=here.value + (z - here.root) / rate)
             if hints.has_walls and not is_sure and here.root > z / 2:
                 return self._along_edge(near, here.point, z, inside)
-            if beyond < np.inf and not inside.value < here.value < beyond:
-                looseness /= _GROWTH  # where the profile is not concave, a loose peak jumps over it
+            # Where the profile is not concave, a loose peak jumps over it, or onto another ridge.
+            has_strayed = beyond < np.inf and abs(here.root - z) > abs(last.root - z) / 2
+            if has_strayed:
+                looseness = max(looseness / 2, _LEAST_SLACK)
             if here.root < z:
                 inside = here
             else:
                 beyond = min(beyond, here.value)
                 end = min(end, here.value) if is_sure else end
+            origin = inside.point if has_strayed else here.point
             if beyond < np.inf and beyond - inside.value < _CLOSE * min(error, 1 / rate):
                 break
             has_stalled = abs(here.value - last.value) < _STALLED * abs(wanted - last.value)
