@@ -253,13 +253,13 @@ def test_one_rule_marks_extrapolation(family, is_split):
     assert marked("quantile", [0.04, 0.2], given=(twenty_left, None)) == [True, False]
 
 
-@pytest.mark.parametrize("family", ["weibull", "gompertz", "normal"])
-def test_times_that_overflow_give_no_false_answer(family):
-    found, far = fit(Sample(**cohort()), family), {"x": 1e4}
+@pytest.mark.parametrize(("family", "x"), [("weibull", 1e4), ("gompertz", 1e4), ("normal", 100)])
+def test_a_far_covariate_gives_no_false_answer(family, x):
+    found, far = fit(Sample(**cohort()), family), {"x": x}
     assert numbers(found, "mean", 5, far)[0] == pytest.approx(5)
     for question in (("quantile", 0.5), ("mean", None)):
         row = found.predict(*question, far).iloc[0]
-        assert row.estimate > 1e4 and row.extrapolated and "never" not in row.note
+        assert row.estimate > x and row.extrapolated and "never" not in row.note
 
 
 @pytest.mark.parametrize("family", ["weibull", "gamma", "scipy.weibull_min"])

@@ -5,6 +5,7 @@ support, along which Newton's method only creeps.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def greatest_on_edge(
             best = point, found
         return -found
 
-    first = np.linalg.lstsq(ellipsoid.axes.T, towards - centre)[0]
+    first: Any = np.linalg.lstsq(ellipsoid.axes.T, towards - centre)[0]
     first /= np.linalg.norm(first)
     unit = abs(loss(first) + value(centre))
     options = {"maxiter": _MOST_TURNS, "eps": 1e-6, "gtol": 1e-4}

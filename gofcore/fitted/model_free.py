@@ -158,7 +158,7 @@ def _mean_span(steps: _Steps, limit: float, least: float) -> _Reading | None:
     later = 0.0 if limit > steps.time[-1] else (1 - steps.cdf[-1]) * limit
     held = mass > 0
     starts, ends = (np.clip(times[held], least, limit) for times in (steps.since, steps.time))
-    return _Reading(mass[held] @ starts + later, mass[held] @ ends + later)
+    return _Reading(*(float(mass[held] @ times + later) for times in (starts, ends)))
 
 
 def _mean(sample: Observations, steps: _Steps, limit: float, least: float) -> _Reading | None:
