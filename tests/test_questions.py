@@ -216,6 +216,11 @@ def test_the_limit_counts_the_answers_of_all_questions():
         queries_from([half, half, MEDIAN])
 
 
+def test_a_time_that_ties_with_an_event_has_passed_it():
+    sample = gofcore.Sample(time=[0.1, 0.1 + 0.2, 0.5, 0.7])
+    assert direct_answer(sample, query("survival", 0.3)).answer.estimate == pytest.approx(0.5)
+
+
 def test_a_median_on_a_plateau_is_its_first_time():
     found = direct_answer(gofcore.Sample(time=np.arange(1.0, 13)), query("quantile", 0.5))
     assert found.answer.estimate == 6 and found.span is None

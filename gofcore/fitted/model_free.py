@@ -15,6 +15,7 @@ from gofcore.nonparametric.bands import NORMAL_POINT, confidence_band
 from gofcore.nonparametric.cdfs import has_risk_sets, nonparametric_estimate, risk_sets
 from gofcore.observations import Observations
 from gofcore.records import Floats
+from gofcore.ties import snapped
 
 _FEWEST_SUBJECTS = 10  # with the very covariates of a query; fewer say next to nothing
 _TAIL = 0.025  # on either side of a 95% interval
@@ -193,6 +194,8 @@ def direct_answer(
         return None
     low, high = confidence_band(rows, estimate) or (estimate.cdf * np.nan,) * 2
     (start, end), at, shift = estimate.given, question.at, sample.shift
+    if question.quantity != "quantile" and np.isfinite(at):
+        at = float(snapped(np.array([at]), estimate.time, shift)[0])
     since = estimate.time if estimate.since is None else np.maximum(estimate.since, start)
     if discrete:
         since = np.minimum(np.floor(since) + 1, estimate.time)
