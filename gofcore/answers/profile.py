@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gofcore.answers.region_edge import greatest_on_edge
 from gofcore.answers.targets import Function, Target
 from gofcore.estimation.likelihood import Derivatives, Likelihood
 from gofcore.estimation.newton import ascend
@@ -19,6 +20,7 @@ from gofcore.estimation.uncertainty import Ellipsoid
 from gofcore.records import Floats
 
 _SLACK = 0.3  # standard errors: less makes a stiff ridge, and more lets the peak slip from its aim
+_LEAST_SLACK = 0.02
 _ENOUGH_GAIN = 1e-4  # the step still taken leaves the peak a ten-thousandth of an error away
 _CLOSE = 2e-3  # of the signed root of the deviance; the last step, by its slope, leaves the square
 _MOST_STEPS = 30  # along the profile, and in each ascent; a regular fit needs 2 or 3 of each
@@ -26,6 +28,7 @@ _GROWTH = 3.0  # a step outwards goes at most so many times as far from the esti
 _STALLED = 1e-3  # of the step that was asked for
 # So many standard errors from the estimate, a profile that has not fallen enough never will.
 _OPEN_BEYOND = 1e4
+_LOGIT_OF_NONE = -1e3  # its probability underflows to 0
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,14 @@ class _Pulled:
         )
 
 
+def _signed(near: Callable[[Floats], Function], sign: float) -> Callable[[Floats], Function]:
+    def turned(centre: Floats) -> Function:
+        function = near(centre)
+        return lambda laws: sign * function(laws)
+
+    return turned
+
+
 class _Visit(NamedTuple):
     """A point on the profile: the function's value, and the root of the deviance there."""
 
@@ -131,12 +142,13 @@ class Profile:
         # From anywhere but the estimate, the first ascent only steps onto the profile.
         wanted, beyond, rate = first.value + z * error * (first.root < z / 2), np.inf, 1 / error
         # An ascent that got stuck may be off the profile: it shortens steps, and proves nothing.
-        end, has_kinks = np.inf, self.likelihood.family.hints.may_have_kinks
+        end, hints, looseness = np.inf, self.likelihood.family.hints, _SLACK
+        has_kinks, origin = hints.may_have_kinks and not hints.has_walls, start
         for _ in range(_MOST_STEPS):
-            slack = _SLACK * min(1 / rate, max(wanted - first.value, error))
+            slack = looseness * min(1 / rate, max(wanted - first.value, error))
             aim = wanted + z * rate * slack**2
             pulled = _Pulled(self.likelihood, self.subject, function, aim, slack)
-            ascent = ascend(pulled, here.point, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
+            ascent = ascend(pulled, origin, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
             point, is_sure = ascent.point, has_kinks or ascent.ending in ("peak", "level")
             function = near(self.subject.at(point))
             last, here = here, self._visit(function, point)
@@ -146,12 +158,19 @@ class Profile:
             rate = force / here.root if force > 0 and here.root > 0 else rate
             if is_sure and abs(here.root - z) < _CLOSE:
                 return here._replace(value=here.value + (z - here.root) / rate)
+            if hints.has_walls and not is_sure and here.root > z / 2:
+                return self._along_edge(near, here.point, z, inside)
+            # Where the profile is not concave, a loose peak jumps over it, or onto another ridge.
+            has_strayed = beyond < np.inf and abs(here.root - z) > abs(last.root - z) / 2
+            if has_strayed:
+                looseness = max(looseness / 2, _LEAST_SLACK)
             if here.root < z:
                 inside = here
             else:
                 beyond = min(beyond, here.value)
                 end = min(end, here.value) if is_sure else end
-            if beyond < np.inf and beyond - inside.value < _CLOSE * error:
+            origin = inside.point if has_strayed else here.point
+            if beyond < np.inf and beyond - inside.value < _CLOSE * min(error, 1 / rate):
                 break
             has_stalled = abs(here.value - last.value) < _STALLED * abs(wanted - last.value)
             if beyond == np.inf and (
@@ -164,26 +183,61 @@ class Profile:
                 wanted = (inside.value + beyond) / 2 if beyond < np.inf else farthest
         return inside._replace(value=end)
 
+    def _along_edge(
+        self, near: Callable[[Floats], Function], towards: Floats, z: float, inside: _Visit
+    ) -> _Visit:
+        def value(point: Floats) -> float:
+            law = self.subject.at(point)
+            return float(near(law)(law)[0])
+
+        def excess(point: Floats) -> float:
+            return float(2 * (self.peak - self.likelihood.values(point[None])[0]) - z**2)
+
+        on_edge = _Visit(*greatest_on_edge(value, excess, self.ellipsoid, towards), z)
+        return max(inside, on_edge, key=lambda visit: visit.value)
+
+    def _lower_on_other_ridges(self, target: Target, end: float) -> float:
+        """Search again from where a pilot is least, if the quantity is below `end` there."""
+        for pilot in target.pilots:
+            point = self._greatest(_signed(pilot, -1.0), self.subject.point).point
+            law = self.subject.at(point)
+            if -np.inf < (there := float(target.near(law)(law)[0])) < end:
+                again = -self._greatest(_signed(target.near, -1.0), point).value
+                end = min(there, again) if np.isfinite(again) else there
+        return end
+
+    def _without_cure(self, target: Target) -> Floats:
+        """The best point with nobody cured, if the region holds it; else the estimate. No search
+        on the logit of the cured share would ever get there."""
+        model, start = self.likelihood.model, self.subject.point.copy()
+        cured = [at for at in model.free if model.base.parameters[at].name.startswith("cured")]
+        if not cured:
+            return start
+        start[cured] = _LOGIT_OF_NONE
+        point = ascend(self.likelihood, start).point
+        function = target.near(self.subject.at(point))
+        is_inside = self._visit(function, point).root < self._errors(function, point)[1]
+        return point if is_inside else self.subject.point
+
     def _end(self, target: Target, estimate: float, sign: float) -> float:
-        def signed(near: Callable[[Floats], Function]) -> Callable[[Floats], Function]:
-            def turned(centre: Floats) -> Function:
-                function = near(centre)
-                return lambda laws: sign * function(laws)
-
-            return turned
-
         start = self.subject.point
         if sign * estimate == np.inf:
             return estimate
+        if estimate == np.inf and target.is_infinite_with_cure:
+            start = self._without_cure(target)
         if np.isinf(estimate) or (target.may_jump and sign > 0):
-            guided = self._greatest(signed(target.guide), start).point
+            guided = self._greatest(_signed(target.guide, sign), start).point
             law = self.subject.at(guided)
             if not np.isfinite(there := float(target.near(law)(law)[0])):
                 return there
             start = guided if np.isinf(estimate) else start
-        end = sign * self._greatest(signed(target.near), start).value
+        end = sign * self._greatest(_signed(target.near, sign), start).value
+        if sign < 0 and np.isfinite(end):
+            return self._lower_on_other_ridges(target, end)
         if end == -np.inf and target.minorant and np.isfinite(estimate):  # it met the jump
-            return -self._greatest(signed(target.minorant(self.subject.at(start))), start).value
+            return -self._greatest(
+                _signed(target.minorant(self.subject.at(start)), sign), start
+            ).value
         return end
 
     def interval(self, target: Target, estimate: float) -> tuple[float, float]:
