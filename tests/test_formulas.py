@@ -110,7 +110,7 @@ def test_coefficients_keep_apart(rng):
     model = Model("loglogistic", effect="ph", formula="scale(x)", ancillary={"scale": "x"})
     found = gofcore.gof_test(sample, model, draws=9).fit
     assert list(found.coefficients) == ["scale(x)", "scale ~ x"]
-    assert list(found.ratios()) == ["scale(x)"]
+    assert found.ratios() == {}
     assert Node().add(found).record(Fit).coefficient_terms == found.coefficient_terms
 
     found = fit(Sample(time=rng.weibull(1.5, 600), covariates={"shape": x}), "weibull")

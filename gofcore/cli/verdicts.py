@@ -27,7 +27,7 @@ def _rows(dataset: dict[str, Any], records: list[dict[str, str]]) -> Iterator[li
                 verdict = "rejected" if p <= dataset["alpha"] else "not rejected"
             label = "".join(c if c.isprintable() else " " for c in record["group"][:40])
             remark = "see the warnings" if record["warnings"] else ""
-            yield [dataset["name"], label, family, format_p(p), verdict, remark]
+            yield [dataset["name"], label, family, format_p(p, dataset["alpha"]), verdict, remark]
 
 
 def verdict_table(folder: Path) -> str:

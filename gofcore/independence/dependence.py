@@ -21,6 +21,7 @@ from gofcore.independence.limit_test import (
     NotCheckable,
     entry_test_in_strata,
     limit_test,
+    most_columns,
 )
 from gofcore.observations import Observations, RowEnds, redundant_columns
 from gofcore.records import Floats, Ints
@@ -31,7 +32,7 @@ from gofcore.units import Units
 CLEAR_P = 0.01  # the check runs unasked, so a true assumption should seldom bring a warning
 MOST_ROWS = 5000  # with up to half of them events, this finds a correlation of about 0.1
 # A stratum can have an effect of its own, which may change with time, if it has so many events.
-_EVENTS_IN_STRATUM, _FEW_STRATA, _MOST_STRATA = 30, 5, 12
+_EVENTS_IN_STRATUM, _FEW_STRATA, _MOST_STRATA = 30, 3, 12
 
 TermsAt: TypeAlias = Callable[[Ints], Floats]
 
@@ -116,11 +117,13 @@ def _test(
     sample: Observations, limits: dict[str, Floats], terms: TermsAt, strata: Ints | None
 ) -> tuple[LimitTest, int]:
     """With the number of rows that it used."""
-    n_strata = 1 if strata is None else len(np.unique(strata))
-    are_small = n_strata > min(_MOST_STRATA, sample.n_events / _EVENTS_IN_STRATUM)
-    if strata is not None and are_small and sample.has_event_times:
-        every = np.arange(len(strata))
-        return entry_test_in_strata(sample, limits["lower"], terms(every), strata), len(every)
+    stratum = np.zeros(len(sample.low), int) if strata is None else strata
+    n_strata, events = np.count_nonzero(np.bincount(stratum)), sample.n_events
+    are_small = n_strata > np.clip(events / _EVENTS_IN_STRATUM, _FEW_STRATA, _MOST_STRATA)
+    n_columns = terms(np.arange(1)).shape[1] + n_strata - 1
+    if sample.has_event_times and (are_small or n_columns > most_columns(events)):
+        every = np.arange(len(stratum))
+        return entry_test_in_strata(sample, limits["lower"], terms(every), stratum), len(every)
     rows, units = _part(sample)
     columns = terms(rows)
     if strata is not None:

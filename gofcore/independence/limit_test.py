@@ -43,6 +43,11 @@ class LimitTest(NamedTuple):
     z: dict[str, float]
 
 
+def most_columns(n_events: float) -> float:
+    """Beyond so many, a free hazard is fitted too closely for its score test to hold its level."""
+    return max(n_events / _EVENTS_PER_EFFECT, _ALWAYS_ALLOWED)
+
+
 def _mid_ranks(values: Floats, mass: Floats) -> Floats:
     """From −1 to 1."""
     rank = ranked_times(values)[1]
@@ -163,7 +168,7 @@ def limit_test(ends: RowEnds, limits: dict[str, Floats], terms: Floats, units: U
     mass, n_events = units.mass, _subjects(units)[rows.stop <= len(rows.events)].sum()
     _require_events(n_events, units)
     terms = _standardised(terms[kept], mass)
-    if terms.shape[1] > max(n_events / _EVENTS_PER_EFFECT, _ALWAYS_ALLOWED):
+    if terms.shape[1] > most_columns(n_events):
         raise NotCheckable(f"the model has over one term for every {_EVENTS_PER_EFFECT} events")
     tested = _testable({name: limit[kept] for name, limit in limits.items()}, terms, mass)
     ranks = np.column_stack([*tested.values()])

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from gofcore.answers.question import Answer
 from gofcore.fitted.queries import USUAL_LEVEL, Query
-from gofcore.formatting import digits_apart, format_number, shortened
+from gofcore.formatting import digits_apart, format_beside_one, format_number, shortened
 from gofcore.report.answer_records import warnings_of_model
 from gofcore.report.findings import Finding, named_remarks
+from gofcore.text.group_words import group_name
 from gofcore.text.wording import verdict
 
 QUESTIONS_SHOWN = 12
@@ -55,7 +56,7 @@ class AnswerRow(NamedTuple):
 
     def _shown(self, value: float) -> str:
         digits = digits_apart(self.answer.low, self.answer.high)
-        return format_number(value, digits).replace("inf", "infinity")
+        return format_beside_one(value, digits).replace("inf", "infinity")
 
 
 class SideBySide(NamedTuple):
@@ -171,7 +172,7 @@ def answer_warnings(
         warnings.append(_NO_TEST_CAN_VOUCH)
     if rows and "rejected" in verdicts and "not rejected" not in verdicts:
         group = findings[0].result.group
-        where = "" if group is None else f" in group {shortened(group)}"
+        where = "" if group is None else f" in {group_name(findings[0].result.sample, group)}"
         warnings.insert(0, _ALL_REJECTED.format(where=where))
     return warnings
 
