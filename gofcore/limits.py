@@ -10,6 +10,7 @@ MAX_TOTAL_COUNT = 10**12
 MAX_DRAWS = 10_000_000
 MAX_SEED = 2**63 - 1
 MAX_GROUPS = 1_000
+MAX_GROUPS_BY_CAUSES = 10_000  # each pair is fitted and tested on its own
 MAX_ANSWERS = 10_000  # of one dataset: questions × subjects × values of `at`
 MAX_COEFFICIENTS = 100
 MAX_CELLS = 250_000_000  # of a formula's rows × columns: 2 GB, of which a fit holds a few copies

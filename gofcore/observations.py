@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gofcore.errors import InputError
 from gofcore.limit_rows import LimitRows
+from gofcore.limits import MAX_COEFFICIENTS
 from gofcore.provenance import Provenance
-from gofcore.records import Floats, Ints, Mask, array, inline
+from gofcore.records import Floats, Ints, Mask, array, inline, transient
 from gofcore.units import Units
 
 
@@ -22,7 +24,10 @@ class Observations:
     (0, 1): that is what a difference of two clock readings, each rounded down to r, measures.
 
     `levels` has each covariate's name, in the order of `variables`, with a factor's labels; a
-    number has none. Rows are sorted, so that no result depends on the order in which they came.
+    number has none. The `logical` ones are 0 or 1, and have labels if they came as text.
+    A model's own copy of the sample names those that its formulas use `only_as_levels`, and those
+    that it is `stratified_by`.
+    Rows are sorted, so that no result depends on the order in which they came.
     With competing causes, there is a group for each cause within each value of `group`. In that
     group's sample, `own_cause` is the event, and the other causes censor.
     The fields of `provenance` can be read as the sample's own.
@@ -59,6 +64,9 @@ class Observations:
     limit_rows: LimitRows | None = None
     dither: float = 0.0
     is_group: bool = False
+    logical: tuple[str, ...] | None = None  # None if it was stored by release 0.3.0 or earlier
+    only_as_levels: tuple[str, ...] | None = transient()
+    stratified_by: tuple[str, ...] | None = transient()
 
     def __getattr__(self, name: str) -> Any:
         if name in Provenance.__dataclass_fields__:
@@ -140,8 +148,15 @@ class Observations:
         """Subjects whose event had not come when last seen: the right-censored ones."""
         return self.n - self.n_events
 
+    def is_factor(self, covariate: str) -> bool:
+        """Whether its values are only names, whose order and distances mean nothing."""
+        unlabelled = (*(self.logical or ()), *(self.only_as_levels or ()))
+        return bool(self.levels[covariate]) or covariate in unlabelled
+
     @cached_property
     def _coded(self) -> tuple[tuple[str, ...], Floats]:
+        if len(linear_columns(self.levels)) > MAX_COEFFICIENTS:
+            return tuple(self.levels), self.variables
         names, matrix = linear_terms(self.levels, self.variables)
         if not self.is_group:
             return names, matrix
@@ -155,7 +170,8 @@ class Observations:
 
     @property
     def covariates(self) -> Floats:
-        """The columns of a regression on all covariates."""
+        """The columns of a regression on all covariates. If they would be more than a model may
+        have, as with many strata, these are just the `variables`."""
         return self._coded[1]
 
     @property
@@ -235,8 +251,16 @@ def groups_of(sample: Observations) -> dict[str | None, Observations]:
     return sample.groups()
 
 
+def delimited(label: str) -> str:
+    """Quoted as in a CSV file, so that labels joined by commas can be told apart."""
+    return '"' + label.replace('"', '""') + '"' if "," in label or '"' in label else label
+
+
 def by_cause(groups: tuple[str, ...], causes: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(f"{group}, {cause}" for group in groups for cause in causes) or causes
+    labels = tuple(map(", ".join, product(groups, causes)))
+    if len(set(labels)) < len(labels):
+        labels = tuple(map(", ".join, product(map(delimited, groups), map(delimited, causes))))
+    return labels or causes
 
 
 def _of_cause(sample: Observations, cause: int) -> Observations:
@@ -283,7 +307,8 @@ def _with_limit_rows(sample: Observations, rows: LimitRows) -> Observations:
         labels = [rows.levels[name][int(code)] for code in column] if own else []
         levels[name] = list(dict.fromkeys([*own, *labels]))
         if own:
-            column[:] = list(map(levels[name].index, labels))
+            place = {label: at for at, label in enumerate(levels[name])}
+            column[:] = [place[label] for label in labels]
     left_out = max(sample.n_uninformative - round(rows.count.sum()), 0)
     joined: dict[str, Any] = {
         name: np.concatenate([getattr(sample, name), new]) for name, new in added.items()
@@ -312,6 +337,15 @@ class RowEnds(NamedTuple):
 
     def take(self, rows: Any) -> "RowEnds":
         return RowEnds(*(values[rows] for values in self))
+
+
+def linear_columns(levels: dict[str, list[str]]) -> list[tuple[str, str | None]]:
+    """The covariate and level of each column that `linear_terms` would make."""
+    return [
+        (name, label)
+        for name, labels in levels.items()
+        for label in labels[1:] or labels or (None,)
+    ]
 
 
 def linear_terms(levels: dict[str, list[str]], variables: Floats) -> tuple[tuple[str, ...], Floats]:

@@ -43,7 +43,8 @@ class Provenance:
 
     `readings` are those of the notes that belong in a paper's methods. `exposure_columns`
     had no role, but look like an exposure by their names and values. `date_origins` has the day
-    from which each covariate that is a date counts its years.
+    from which each covariate that is a date counts its years. With the fields after it, the
+    covariates of a prediction are read as the sample's were.
     """
 
     source: str
@@ -64,4 +65,9 @@ class Provenance:
     weight_label: str | None = None
     readings: tuple[str, ...] = ()
     exposure_columns: tuple[str, ...] = ()
+    outcome_columns: tuple[str, ...] = ()
     date_origins: dict[str, str] = field(default_factory=dict)
+    date_format: str | None = None
+    decimal: str = "."
+    duration_units: dict[str, str] = field(default_factory=dict)
+    level_codes: dict[str, dict[str, str]] = field(default_factory=dict)  # of labelled values

@@ -13,6 +13,7 @@ from gofcore.cox.running_sums import RiskSums
 from gofcore.estimation.likelihood import Derivatives, whitening_of
 from gofcore.models.binding import blueprint_of
 from gofcore.models.coefficients import distinct_names
+from gofcore.models.formulas import read_by
 from gofcore.models.model import TIES, Model
 from gofcore.models.predictor import make_predictor
 from gofcore.models.syntax import clipped
@@ -43,7 +44,7 @@ class PartialLikelihood:
             codes = stratum * len(stratum) + np.unique(column, return_inverse=True)[1]
             stratum = np.unique(codes, return_inverse=True)[1]
         self.strata = values[np.unique(stratum, return_index=True)[1]]
-        self._set_rows(sample, stratum)
+        self._set_rows(read_by(sample, [blueprint]), stratum)
         self.predictor = predictor = predictor.centred(self.units.mass * self.rows.is_compared)
 
         kept = ~redundant_columns(predictor.columns[self.rows.is_compared])

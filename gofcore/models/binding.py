@@ -14,7 +14,7 @@ from gofcore.families.effects import can_shift, with_effect
 from gofcore.families.parts import edge_held
 from gofcore.limits import MAX_COEFFICIENTS
 from gofcore.models.coefficients import Coefficient, distinct_names, places_by_term
-from gofcore.models.formulas import Blueprint, formula_blueprint, linear_blueprint
+from gofcore.models.formulas import Blueprint, formula_blueprint, linear_blueprint, read_by
 from gofcore.models.model import Model
 from gofcore.models.predictor import Predictor, make_predictor
 from gofcore.models.syntax import refusal
@@ -201,7 +201,8 @@ def blueprint_of(
 
 def _predictors(
     model: Model, names: list[str], sample: Observations, warnings: list[str], old_dialect: bool
-) -> list[Predictor]:
+) -> tuple[list[Predictor], Observations]:
+    """With the sample as they read it."""
     formulas = {len(names): model.formula} | {names.index(k): v for k, v in model.ancillary.items()}
     blueprints = {
         at: blueprint_of(formula, [*names, None][at], sample, old_dialect)
@@ -220,10 +221,11 @@ def _predictors(
             f"The model needs {total} coefficients, above the limit of {MAX_COEFFICIENTS}. Use "
             "fewer terms in `formula` or `ancillary`."
         )
-    return [
+    predictors = [
         make_predictor(at, formulas[at], blueprint, sample, warnings, old_dialect)
         for at, blueprint in blueprints.items()
     ]
+    return predictors, read_by(sample, blueprints.values())
 
 
 def _absorbs_effect(base: Family, effect: str, held: dict[int, float], varying: list[int]) -> bool:
@@ -255,7 +257,7 @@ def bind(model: Model, sample: Observations, *, old_dialect: bool = False) -> Bo
         if parameter.name in model.fixed
     }
     warnings: list[str] = []
-    found = _predictors(model, names, sample, warnings, old_dialect)
+    found, sample = _predictors(model, names, sample, warnings, old_dialect)
     acting = [each.parameter for each in found if each.coefficients or each.offset]
     varying = [parameter for parameter in acting if parameter < len(names)]
     effect = _choose_effect(model, base) if sample.levels else None

@@ -12,8 +12,8 @@ from gofcore.errors import InputError
 from gofcore.models.expansion import SPECIALS
 from gofcore.models.quantities import BINARY, UNARY, Quantity
 from gofcore.models.syntax import COMPARISONS, Expression, FormulaError, clipped
-from gofcore.models.vocabulary import LEARNT, PLAIN, AbsentReferenceError, Map, joined
-from gofcore.observations import Observations
+from gofcore.models.vocabulary import FACTORS, LEARNT, PLAIN, AbsentReferenceError, Map, joined
+from gofcore.observations import Observations, delimited
 from gofcore.reading.date_covariates import years_since
 from gofcore.records import Floats
 
@@ -26,6 +26,7 @@ _INSTEAD = {
     "the role `cluster`": ("cluster", "frailty"),
 }
 _ROWS_SHOWN = 20
+NUMBERED_TRUTHS = ("0", "1")  # the levels of a logical column that did not come as text
 
 
 @contextmanager
@@ -34,6 +35,17 @@ def blamed_on(node: Expression) -> Iterator[None]:
         yield
     except FormulaError as error:
         raise FormulaError(f"in {node}, {error}") from None
+
+
+def is_function(name: str) -> bool:
+    return name in PLAIN or name in LEARNT or name in SPECIALS
+
+
+def without_factor_calls(node: Expression) -> Expression:
+    """x, of factor(x) and the like."""
+    while node.kind == "call" and node.word in FACTORS and node.parts[0].kind != "keyword":
+        node = node.parts[0]
+    return node
 
 
 def _function(name: str) -> Callable[..., Any]:
@@ -74,6 +86,7 @@ class Evaluator:
     def __init__(self, sample: Observations) -> None:
         self.sample = sample
         self.learnt: dict[Expression, Map] = {}
+        self.strata_labels: dict[Expression, tuple[str, ...]] = {}
         self.warnings: list[str] = []
 
     def value(self, node: Expression, variables: Floats) -> Quantity:
@@ -81,7 +94,10 @@ class Evaluator:
             case "column":
                 levels = self.sample.levels
                 values = variables[:, list(levels).index(node.word)]
-                return Quantity(values, True, tuple(levels[node.word]))
+                labels = tuple(levels[node.word])
+                if node.word in (self.sample.logical or ()):
+                    return Quantity(values, True, logical=True, truths=labels or NUMBERED_TRUTHS)
+                return Quantity(values, True, labels)
             case "number":
                 number = float(_NAMED_NUMBERS.get(node.word, node.word))
                 return Quantity(np.array([number]), logical=node.word in ("True", "False"))
@@ -100,6 +116,33 @@ class Evaluator:
             if node.kind == "list":
                 return joined(*given)
             return (UNARY if node.kind == "unary" else BINARY)[node.word](*given)
+
+    def strata_columns(self, call: Expression, variables: Floats) -> list[Quantity]:
+        """Strata are levels anyway, and unlike those of factor() they may be many."""
+        parts = [
+            part.parts[0] if part.word in FACTORS and len(part.parts) == 1 else part
+            for part in call.parts
+        ]
+        values = [self.value(part, variables) for part in parts]
+        if not all(value.by_row and not value.basis for value in values):
+            raise FormulaError(f"in {call}, give only columns, as in strata(site, sex).")
+        return values
+
+    def strata_factor(self, call: Expression, variables: Floats) -> Quantity:
+        """A level for each of the sample's strata."""
+        factors = [each.as_factor() for each in self.strata_columns(call, variables)]
+        places = np.column_stack([each.values for each in factors])
+        if np.isnan(places).any():
+            raise FormulaError(f"{call} has no value at these covariates.")
+        cells, index = np.unique(places.astype(int), axis=0, return_inverse=True)
+        # Quoted, so that a label does not depend on which others are present.
+        labels = tuple(
+            ", ".join(delimited(each.labels[at]) for each, at in zip(factors, cell, strict=True))
+            for cell in cells
+        )
+        fitted = self.strata_labels.setdefault(call, labels)
+        known = tuple(dict.fromkeys(fitted + labels))
+        return Quantity(Quantity(index.ravel(), True, labels).places_among(known), True, known)
 
     def _with_days_as_years(self, node: Expression) -> tuple[Expression, ...]:
         """The parts. A day in quotes that is compared with a date gets that covariate's unit."""

@@ -128,21 +128,19 @@ class _TermAlgebra:
         return self.variable(node)
 
 
-def expand(formula: str, columns: Sequence[str]) -> Expanded:
+def expand(formula: str, columns: Sequence[str], prefer_columns: bool = False) -> Expanded:
+    """As in R's coxph, strata() within a product is a factor there, and stratifies too."""
     expander = _TermAlgebra(columns)
-    by_place = sorted(expander.terms(parse(formula, columns)), key=len)
+    by_place = sorted(expander.terms(parse(formula, columns, prefer_columns)), key=len)
     variables, found = list(expander.places), Expanded([], [])
     for places in by_place:
         term = tuple(variables[place] for place in places)
-        if not (special := next(filter(is_special, term), None)):
+        specials = list(filter(is_special, term))
+        if len(term) > 1 and (offsets := [call for call in specials if call.word == "offset"]):
+            raise FormulaError(f"{offsets[0]} cannot be crossed. Add it with +.")
+        found.specials.extend(call for call in specials if call not in found.specials)
+        if len(specials) < len(term):
             found.terms.append(term)
-        elif len(term) == 1:
-            found.specials.append(special)
-        else:
-            cure = ", and cross its covariate, as in x:site + strata(site)"
-            raise FormulaError(
-                f"{special} cannot be crossed. Add it with +{cure * (special.word == 'strata')}."
-            )
     if len(found.terms) > MAX_COEFFICIENTS:
         raise FormulaError(
             f"it has {len(found.terms):,} terms, above the limit of {MAX_COEFFICIENTS}. Use fewer."

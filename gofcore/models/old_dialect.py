@@ -83,4 +83,5 @@ def old_blueprint(formula: str, sample: Observations) -> Blueprint:
         return np.asarray(made, dtype=float)[:, 1:]
 
     shown = map(restored, first.model_spec.column_names[1:])
-    return Blueprint(tuple(Coefficient(n, ((n, None),), uses) for n in shown), columns, uses)
+    coefficients = tuple(Coefficient(n, ((n, None),), uses) for n in shown)
+    return Blueprint(coefficients, columns, uses, as_numbers=uses)

@@ -1,12 +1,13 @@
 """One formula on one sample: its columns there, and at the covariates of a prediction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from gofcore.arithmetic import chunks
 from gofcore.errors import InputError
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.formulas import Blueprint
@@ -16,6 +17,8 @@ from gofcore.records import Floats, Mask
 
 # Ten times the share of a column's spread below which it counts as collinear.
 _SAME = 1e-6
+# Share of a covariate's spread that the others leave: its error is then 50 times as large.
+_NEARLY_COLLINEAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,36 @@ def require_estimable(names: Sequence[str], fitted: Floats, new: Floats, kept: M
         )
 
 
+def _nearly_collinear(
+    coefficients: Sequence[Coefficient], columns: Floats, mass: Floats
+) -> Iterator[str]:
+    """Of each covariate's first term as a number. A power or a product may well follow it."""
+    first: dict[tuple[str, ...], int] = {}
+    for at, each in enumerate(coefficients):
+        if len(each.covariates) == 1 and all(level is None for _, level in each.column):
+            first.setdefault(each.covariates, at)
+    if len(places := list(first.values())) < 2:
+        return
+    names = np.array([coefficients[at].column_name for at in places])
+    centre, spread = (mass @ columns / mass.sum())[places], np.ptp(columns, axis=0)[places]
+    products = np.zeros((len(places), len(places)))
+    for rows in chunks(len(mass)):
+        standardised = (columns[rows][:, places] - centre) / spread
+        products += (standardised.T * mass[rows]) @ standardised
+    correlation = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
+    if not np.isfinite(correlation).all():
+        return
+    for at in range(1, len(places)):
+        slopes = np.linalg.lstsq(correlation[:at, :at], correlation[:at, at])[0]
+        if 1 - slopes @ correlation[:at, at] < _NEARLY_COLLINEAR**2:
+            others = ", ".join(names[:at][np.abs(slopes) > _NEARLY_COLLINEAR])
+            yield (
+                f"{names[at]} is almost a linear function of {clipped(others, 300)}, so the data "
+                "can hardly tell their effects apart. If they measure one thing, as in two units, "
+                "leave one out."
+            )
+
+
 def make_predictor(
     parameter: int,
     formula: str | None,
@@ -115,8 +148,14 @@ def make_predictor(
 ) -> Predictor:
     columns = blueprint.columns(sample.variables)
     kept = np.ones(columns.shape[1], dtype=bool)
-    if formula is not None or sample.is_group:  # else reading has checked them
+    # Reading has checked the covariates that make one column each.
+    if formula is not None or sample.is_group or columns.shape[1] > len(sample.levels):
         kept = ~redundant_columns(columns)
+    if formula is None and not sample.is_group and not kept.all():
+        raise InputError(
+            f"{sample.source}: the covariate(s) {_listed(blueprint, ~kept)} are collinear with "
+            "those before them. Remove them from `covariates`, or leave them out of a `formula`."
+        )
     warnings += blueprint.warnings
     if formula is not None and not kept.all():
         lost = [blueprint.coefficients[at] for at in np.flatnonzero(~kept)]
@@ -139,10 +178,13 @@ def make_predictor(
             require_estimable(names, blueprint.columns(sample.variables), new, kept)
         return new[:, kept]
 
+    coefficients = tuple(compress(blueprint.coefficients, kept))
+    columns = columns if kept.all() else columns[:, kept]
+    warnings += _nearly_collinear(coefficients, columns, sample.mass)
     return Predictor(
         parameter,
-        tuple(blueprint.coefficients[at] for at in np.flatnonzero(kept)),
-        columns if kept.all() else columns[:, kept],
+        coefficients,
+        columns,
         np.zeros(kept.sum()),
         at,
         blueprint.uses,

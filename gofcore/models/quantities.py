@@ -8,15 +8,19 @@ import numpy as np
 
 from gofcore.models.smooth_bases import Basis
 from gofcore.models.syntax import FormulaError, clipped
+from gofcore.reading.columns import truth_of
 from gofcore.records import Floats
+
+TRUTHS = ("FALSE", "TRUE")
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
     """A value for each row, or else one or several constants. NaN is a value that is undefined.
 
-    With `labels`, the values are places among them. A logical one is 0 or 1. With a `basis`, they
-    are its argument, so that no columns are made before they are counted.
+    With `labels`, the values are places among them. A logical one is 0 or 1, which as levels are
+    called `truths`. With a `basis`, they are its argument, so that no columns are made before they
+    are counted.
     """
 
     values: Floats
@@ -24,6 +28,7 @@ class Quantity:
     labels: tuple[str, ...] = ()
     logical: bool = False
     basis: Basis | None = None
+    truths: tuple[str, ...] = TRUTHS
 
     @property
     def numbers(self) -> Floats:
@@ -43,7 +48,9 @@ class Quantity:
         if self.labels:
             return self
         if self.logical:
-            return Quantity(self.values, self.by_row, ("FALSE", "TRUE"))
+            if not np.isin(np.nan_to_num(self.values), (0, 1)).all():
+                raise FormulaError("a logical value must be true or false.")
+            return Quantity(self.values, self.by_row, self.truths)
         distinct, places = np.unique(self.numbers, return_inverse=True)
         # As in R, numbers that agree to 15 digits are one level.
         texts = [f"{value + 0:.15g}" for value in distinct.tolist()]
@@ -51,9 +58,17 @@ class Quantity:
         merged = np.array([level[text] for text in texts], dtype=float)[places]
         return Quantity(np.where(np.isnan(self.values), np.nan, merged), self.by_row, tuple(level))
 
+    def own_spelling(self, label: str) -> str:
+        """To a logical value, TRUE, true and 1 are one level."""
+        truth = truth_of(label) if self.logical else None
+        return label if truth is None else self.truths[truth]
+
     def places_among(self, labels: tuple[str, ...]) -> Floats:
         """NaN for a label that is not there."""
-        own, place = self.as_factor(), {label: at for at, label in enumerate(labels)}
+        own, place = (
+            self.as_factor(),
+            {self.own_spelling(label): at for at, label in enumerate(labels)},
+        )
         places = np.array([*(place.get(label, np.nan) for label in own.labels), np.nan])
         return places[np.nan_to_num(own.values, nan=-1).astype(int)]
 
@@ -89,6 +104,15 @@ def _comparable(left: Quantity, right: Quantity) -> list[Quantity]:
     """A label that no row can have is most likely mistyped."""
     if not (left.labels or right.labels):
         return [left, right]
+    for column, constant in ((left, right), (right, left)):
+        if column.by_row and column.logical:
+            if not constant.by_row:
+                for label in set(map(column.own_spelling, constant.texts())) - set(column.truths):
+                    raise no_such_level(label, column.truths)
+            truths = np.array([truth_of(label) for label in constant.labels], dtype=float)
+            values = np.append(truths, np.nan)[np.nan_to_num(constant.values, nan=-1).astype(int)]
+            sides = [column, Quantity(values, constant.by_row)]
+            return sides if column is left else sides[::-1]
     for column, constant in ((left, right), (right, left)):
         if column.by_row and not column.labels:
             raise FormulaError("it compares a number with a label. Leave out the quotes.")

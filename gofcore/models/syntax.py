@@ -7,6 +7,7 @@ from functools import cached_property
 
 from gofcore.errors import InputError
 from gofcore.limits import MAX_FORMULA_CHAIN, MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
+from gofcore.reading.spellings import normalise
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # How tightly each operator binds, as in R.
@@ -15,9 +16,11 @@ _BINARY |= {"%in%": 7, "%%": 7, "%/%": 7, ":": 8, "**": 10}
 _UNARY = {"!": 3, "-": 9, "+": 9}
 _TIGHTEST = 11
 _CONSTANTS = {"pi": "pi", "Inf": "Inf", "T": "True", "F": "False"}
+_TERM_SIGNS = ("+", "-", "*", "/", ":", "**", "%in%")
 _TOKEN = re.compile(
-    r"""\s*(?:`(?P<quoted>[^`]+)`|(?P<label>"[^"]*"|'[^']*')"""
+    r"""\s*(?:`(?P<quoted>(?:[^`]|``)+)`|(?P<label>"[^"]*"|'[^']*')"""
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)L?(?![\w.])"
+    r"|(?:(?:base|stats|splines|survival)::)(?P<function>[\w.]+)"
     r"|(?P<sign>\*\*|[<>=!]=|%in%|%/?%|[-+*/:^(),<>=\[\]&|!])"
     r"|(?P<name>[^\x00-\x2d/:-@\[-^`{-\x7f\s]+))"
 )
@@ -25,6 +28,16 @@ _TOKEN = re.compile(
 
 class FormulaError(Exception):
     """Why a formula cannot be used, and the cure. `refusal` adds which formula it is."""
+
+
+class UnknownNameError(FormulaError):
+    def __init__(self, name: str, columns: Sequence[str]) -> None:
+        super().__init__(
+            f"{clipped(name)!r} is not among the sample's covariates "
+            f"({clipped(', '.join(columns), 200) or 'none'}). List it under `covariates`; put "
+            "a name with spaces or signs in backticks, and a label in quotes."
+        )
+        self.name = name
 
 
 def clipped(text: str, most: int = 80) -> str:
@@ -38,19 +51,21 @@ def refusal(formula: str, reason: object) -> InputError:
 
 
 def quoted(column: str) -> str:
-    """A column's name as a formula must spell it."""
-    return column if re.fullmatch(r"[^\W\d][\w.]*", column) else f"`{column}`"
+    """A column's name as a formula must spell it. A backtick within backticks is doubled."""
+    return column if re.fullmatch(r"[^\W\d][\w.]*", column) else f"`{column.replace('`', '``')}`"
 
 
 @dataclass(frozen=True)
 class Expression:
     """`kind` is column, number, label, dot, list, call, keyword, unary or binary. `word` is the
-    name, the value or the operator, and `parts` are the arguments."""
+    name, the value or the operator, and `parts` are the arguments. A constant such as pi may have a
+    `namesake`: a covariate that is spelt so, but for its letter case."""
 
     kind: str
     word: str = ""
     parts: tuple["Expression", ...] = ()
     bracketed: bool = field(default=False, compare=False)
+    namesake: str = field(default="", compare=False)
 
     @cached_property
     def depth(self) -> int:
@@ -64,6 +79,11 @@ class Expression:
     @property
     def covariates(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(each.word for each in self.walk() if each.kind == "column"))
+
+    def with_namesakes(self) -> "Expression":
+        if self.namesake:
+            return Expression("column", self.namesake, bracketed=self.bracketed)
+        return replace(self, parts=tuple(part.with_namesakes() for part in self.parts))
 
     @property
     def _binding(self) -> int:
@@ -101,14 +121,27 @@ def tokens(formula: str) -> Iterator[tuple[str, str]]:
             letter = formula[at:].lstrip()[0]
             if letter == "~":
                 raise FormulaError("give only the side after the ~.")
+            if letter == "$":
+                raise FormulaError("'$' is not allowed. Name the covariate alone, as in age.")
             problem = "is never closed" if letter in "`'\"" else "is not allowed"
             raise FormulaError(f"{letter!r} {problem}.")
         kind, at = str(token.lastgroup), token.end()
-        yield kind, "**" if (kind, token[kind]) == ("sign", "^") else token[kind]
+        if kind == "quoted":
+            yield kind, token[kind].replace("``", "`")
+        elif kind == "function":
+            yield "name", token[kind]
+        elif formula.startswith("::", at):
+            raise FormulaError(f"leave out {clipped(token[kind])}::, and name the function alone.")
+        else:
+            yield kind, "**" if (kind, token[kind]) == ("sign", "^") else token[kind]
 
 
 def matching_columns(name: str, columns: Sequence[str]) -> list[str]:
-    return [name] if name in columns else [c for c in columns if c.lower() == name.lower()]
+    """Those spelt most nearly so: a name finds its column as loosely as in reading."""
+    for form in (str, str.lower, normalise):
+        if matches := [column for column in columns if form(column) == form(name)]:
+            break
+    return matches
 
 
 class _Parser:
@@ -185,24 +218,39 @@ class _Parser:
         return tuple(found)
 
     def named(self, name: str, is_bare: bool) -> Expression:
-        if len(matches := matching_columns(name, self.columns)) == 1:
-            return Expression("column", matches[0])
-        if is_bare and (name in _CONSTANTS or name.title() in ("True", "False")):
-            return Expression("number", _CONSTANTS.get(name, name.title()))
+        matches = matching_columns(name, self.columns)
+        column = matches[0] if len(matches) == 1 else ""
+        is_constant = name in _CONSTANTS or name.title() in ("True", "False")
+        if is_bare and is_constant and name != column:
+            return Expression("number", _CONSTANTS.get(name, name.title()), namesake=column)
+        if matches == [column]:
+            return Expression("column", column)
         if is_bare and name == ".":
             return Expression("dot", ".")
-        raise FormulaError(
-            f"{clipped(name)!r} is not among the sample's covariates "
-            f"({clipped(', '.join(self.columns), 200) or 'none'}). List it under `covariates`; put "
-            "a name with spaces or signs in backticks, and a label in quotes."
-        )
+        if matches:
+            listed = clipped(" or ".join(map(quoted, matches)), 200)
+            raise FormulaError(f"{clipped(name)!r} may be {listed}. Spell it as one of them.")
+        raise UnknownNameError(name, self.columns)
 
 
-def parse(formula: str, columns: Sequence[str]) -> Expression:
+def _with_terms_of_namesakes(node: Expression) -> Expression:
+    """A term needs a covariate, so pi alone, or log(pi), can only mean the covariate PI."""
+    if node.kind in ("binary", "unary") and node.word in _TERM_SIGNS:
+        return replace(node, parts=tuple(map(_with_terms_of_namesakes, node.parts)))
+    is_list = node.kind == "list" or (node.kind, node.word) == ("call", "c")
+    if node.covariates or is_list or not any(each.namesake for each in node.walk()):
+        return node
+    if node.kind == "call" and (first := node.parts[0].with_namesakes()).covariates:
+        return replace(node, parts=(first, *node.parts[1:]))  # the others are its settings
+    return node.with_namesakes()
+
+
+def parse(formula: str, columns: Sequence[str], prefer_columns: bool = False) -> Expression:
+    """With `prefer_columns`, a constant always gives way to its namesake, as in release 0.3.0."""
     if len(formula) > MAX_FORMULA_LENGTH:
         raise FormulaError(f"it is longer than the limit of {MAX_FORMULA_LENGTH:,} characters.")
     parser = _Parser(formula, columns)
     tree = parser.expression()
     if parser.ahead[-1][0] != "end":
         raise parser.unexpected("a '('" if parser.accept(")") else "a sign such as +")
-    return tree
+    return tree.with_namesakes() if prefer_columns else _with_terms_of_namesakes(tree)

@@ -77,7 +77,7 @@ def _ifelse(test: Quantity, yes: Quantity, no: Quantity) -> Quantity:
 
     if not (yes.labels or no.labels):
         return elementwise(choose, test, yes, no, logical=yes.logical and no.logical)
-    if any(side.by_row and not side.labels for side in (yes, no)):
+    if any(side.by_row and not (side.labels or side.logical) for side in (yes, no)):
         raise FormulaError("it mixes labels with a column of numbers. Choose one kind.")
     labels = tuple(sorted(in_common(yes, no)[0]))
     sides = (Quantity(side.places_among(labels), side.by_row) for side in (yes, no))
@@ -225,7 +225,7 @@ def _with_reference(count: Floats, x: Quantity, reference: Given = None) -> Map:
         return as_factor
     if len(reference.values) != 1 or reference.by_row:
         raise FormulaError('give one level, as in reference="placebo".')
-    (first,), own = reference.texts(), as_factor(x)
+    (first,), own = map(x.own_spelling, reference.texts()), as_factor(x)
     if first not in own.labels or own.labels.index(first) not in own.values:
         present = tuple(own.labels[int(place)] for place in np.unique(own.values))
         raise AbsentReferenceError(no_such_level(first, present))

@@ -10,7 +10,7 @@ import numpy as np
 from gofcore.errors import InputError
 from gofcore.limit_rows import LimitRows
 from gofcore.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
-from gofcore.observations import Observations, by_cause, linear_terms, redundant_columns
+from gofcore.observations import Observations, by_cause, linear_columns, redundant_columns
 from gofcore.progress import working_on
 from gofcore.provenance import Provenance
 from gofcore.reading import intervals
@@ -30,6 +30,8 @@ from gofcore.reading.suspects import check_unused, exposure_columns
 from gofcore.reading.table import Table
 from gofcore.reading.timeline import read_timeline
 from gofcore.records import Floats, Ints, Mask
+
+_OUTCOME_ROLES = ("time", "event", "censored", "cause", "lower", "upper")
 
 
 def _read_counts(table: Table, numbers: NumberReader) -> Floats:
@@ -74,6 +76,31 @@ def _require_distinct(names: list[str], source: str) -> None:
         )
 
 
+def _levels_note(name: str, labels: list[str]) -> str:
+    if len(labels) > MAX_COEFFICIENTS + 1:
+        return f"{name!r} has {len(labels):,} levels, too many for a coefficient each."
+    return f"Unless a formula says otherwise, {labels[0]!r} is the reference level of {name!r}."
+
+
+def _column_names(levels: dict[str, list[str]]) -> list[str]:
+    return [name if at is None else f"{name}[{at}]" for name, at in linear_columns(levels)]
+
+
+def _require_variation(levels: dict[str, list[str]], variables: Floats, source: str) -> None:
+    """Of the covariates that make one column each. One with more levels may be meant as strata,
+    so the model judges it."""
+    single = {name: labels for name, labels in levels.items() if len(labels) <= 2}
+    matrix = variables if single == levels else variables[:, [name in single for name in levels]]
+    names = _column_names(single)
+    if names and (redundant := redundant_columns(matrix)).any():
+        culprits = ", ".join(repr(name) for name, bad in zip(names, redundant, strict=True) if bad)
+        raise InputError(
+            f"{source}: the covariate(s) {culprits} are constant, or collinear with those "
+            f"before them in: {', '.join(names)}. Remove them from `covariates`; the intercept "
+            "is always included."
+        )
+
+
 def _variables(
     table: Table, covariates: list[Floats | tuple[list[str], Ints]], rows: Ints
 ) -> tuple[dict[str, list[str]], Floats]:
@@ -84,23 +111,11 @@ def _variables(
         if isinstance(values, tuple):
             present, out[:] = np.unique(values[1][rows], return_inverse=True)
             labels = levels[column.name] = [values[0][at] for at in present]
-            table.notes.append(f"The reference level of {column.name!r} is {labels[0]!r}.")
+            table.notes.append(_levels_note(column.name, labels))
         else:
             levels[column.name], out[:] = [], values[rows]
-    names, matrix = linear_terms(levels, variables)
-    _require_distinct(list(names), table.source)
-    if len(names) > MAX_COEFFICIENTS:
-        raise InputError(
-            f"{table.source}: the covariates need {len(names)} coefficients, above the limit of "
-            f"{MAX_COEFFICIENTS}. Use fewer, or merge levels."
-        )
-    if names and (redundant := redundant_columns(matrix)).any():
-        culprits = ", ".join(repr(name) for name, bad in zip(names, redundant, strict=True) if bad)
-        raise InputError(
-            f"{table.source}: the covariate(s) {culprits} are constant, or collinear with those "
-            f"before them in: {', '.join(names)}. Remove them from `covariates`; the intercept "
-            "is always included."
-        )
+    _require_distinct(_column_names(levels), table.source)
+    _require_variation(levels, variables, table.source)
     return levels, variables
 
 
@@ -142,6 +157,11 @@ def _check_options_apply(table: Table, options: Options) -> None:
     if "cause" in table.roles and options.censoring == "left":
         raise InputError(
             f"{table.source}: competing causes censor on the right. Unset `censoring`."
+        )
+    if len(table.covariates) > MAX_COEFFICIENTS:
+        raise InputError(
+            f"{table.source}: {len(table.covariates):,} covariates are above the limit of "
+            f"{MAX_COEFFICIENTS} coefficients. Use fewer."
         )
     covariates = {normalise(column.name) for column in table.covariates}
     _require_distinct([column.name for column in table.covariates], table.source)
@@ -232,7 +252,7 @@ def assemble(table: Table, options: Options) -> Observations:
     levels = [read_levels(table, column) for column in table.by]
 
     valid = _valid_rows(table, options, count, weight)
-    group_labels, group = group_rows(table, levels, valid)
+    group_labels, group = group_rows(table, levels, valid, len(causes.labels) if causes else 1)
     if flags is not None and timeline.day is None and not causes:
         check_for_non_detects(table, flags, ends, count, group, valid)
     rows, count = rows.take(valid), count[valid]
@@ -311,7 +331,12 @@ def assemble(table: Table, options: Options) -> Observations:
         rounding=recording.rounding,
         window_edges=options.window_edges,
         exposure_columns=exposure_columns(table, timeline.numbers),
+        outcome_columns=tuple(c.name for role, c in table.roles.items() if role in _OUTCOME_ROLES),
         date_origins=table.date_origins,
+        date_format=timeline.calendar.pattern or timeline.calendar.order,
+        decimal=timeline.numbers.mark,
+        duration_units=table.duration_units,
+        level_codes=table.level_codes,
         readings=tuple(table.readings),
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
@@ -323,6 +348,7 @@ def assemble(table: Table, options: Options) -> Observations:
         **by_row,
         variables=matrix,
         levels=factors,
+        logical=tuple(table.logical),
         group_labels=by_cause(group_labels, causes.labels) if causes else group_labels,
         cause_labels=causes.labels if causes else (),
         limit_rows=limit_rows,

@@ -12,6 +12,8 @@ from gofcore.reading.options import DAY, SECONDS_IN
 from gofcore.records import Floats, Ints, Mask, Texts
 
 TEXT = np.dtypes.StringDType()
+_TRUTHS = {"false": 0, "f": 0, "0": 0, "true": 1, "t": 1, "1": 1}
+_ARROW = ("polars", "pyarrow")
 _FEW_CODES = 4  # which are found faster by comparing whole columns
 
 
@@ -35,6 +37,7 @@ class Column:
     zone_is_lost: bool = False  # the cells are in UTC, but were not meant so
     parts: Mapping[str, "Column"] = field(default_factory=dict)
     censoring: str | None = None
+    logical: bool = False  # the floats are 0 and 1, for false and true
 
     @property
     def is_text(self) -> bool:
@@ -121,8 +124,52 @@ def _seconds(cells: Texts) -> Floats:
     return whole / second + (spans - whole) / second
 
 
+def truth_of(label: str) -> int | None:
+    """1 or 0, if the label is a spelling of true or false."""
+    return _TRUTHS.get(label.casefold())
+
+
+def _library(value: Any) -> str:
+    """Found with no import, as Polars need not be installed."""
+    return next(
+        (name for kind in type(value).__mro__ if (name := kind.__module__.split(".")[0]) in _ARROW),
+        "",
+    )
+
+
+def columns_of(frame: Any) -> list[tuple[str, Any]] | None:
+    """The names and columns of a table of pandas, Polars or Arrow. None for anything else."""
+    library = _library(frame)
+    if library == "polars" and hasattr(frame, "collect"):
+        frame = frame.collect()
+    if library == "polars" and hasattr(frame, "get_columns"):
+        return [(series.name, series) for series in frame.get_columns()]
+    if library == "pyarrow" and hasattr(frame, "column_names"):
+        return list(zip(frame.column_names, frame.columns, strict=True))
+    if hasattr(frame, "columns") and hasattr(frame, "items"):
+        return [(str(name), series) for name, series in frame.items()]
+    return None
+
+
+def from_arrow(values: Any) -> Any:
+    """A column of Polars or Arrow as one of pandas, with its type. Any other stays as it is."""
+    if _library(values) == "polars" and hasattr(values, "dtype"):
+        if str(values.dtype) in ("Object", "Int128", "UInt128"):  # which Arrow lacks
+            return np.fromiter(values, object)
+        values = values.to_arrow()
+    if _library(values) != "pyarrow" or not hasattr(values, "null_count"):
+        return values
+    if is_coded := hasattr(values.type, "index_type"):
+        values = values.cast(values.type.value_type)
+    if values.type.num_fields:  # lists or records, which are no column
+        return np.empty((len(values), 0))
+    series = values.to_pandas(date_as_object=False, integer_object_nulls=True)
+    return series.astype("category") if is_coded else series
+
+
 def as_column(name: str, values: Any, source: str) -> Column:
     """Any one-dimensional array-like as a column."""
+    values = from_arrow(values)
     dtype = getattr(values, "dtype", None)
     if getattr(dtype, "tz", None) is not None:
         zoned = getattr(values, "dt", values)
@@ -147,7 +194,7 @@ def as_column(name: str, values: Any, source: str) -> Column:
         floats = cells.astype(float)
         # Long identifiers would merge as floats.
         if kind in "bf" or np.abs(floats).max(initial=0) < 2**53:
-            return Column(name, floats, categorical)
+            return Column(name, floats, categorical, logical=kind == "b")
     return Column(name, np.array(list(map(cell_text, cells.tolist())), dtype=TEXT), categorical)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gofcore.limits import MAX_GROUPS
+from gofcore.limits import MAX_COEFFICIENTS, MAX_GROUPS
 from gofcore.reading.columns import Column
 from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import words
@@ -81,7 +81,7 @@ def rare_level_warnings(
 ) -> Iterator[str]:
     """Each group is fitted on its own, so a level is counted within it."""
     for (name, labels), values in zip(levels.items(), variables.T, strict=True):
-        if len(labels) < 2:
+        if not 2 <= len(labels) <= MAX_COEFFICIENTS:  # more can only be strata
             continue
         subjects = np.bincount(group * len(labels) + values.astype(int), count)
         rare = np.flatnonzero((subjects > 0) & (subjects <= _FEW_SUBJECTS))

@@ -4,20 +4,21 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.limits import MAX_COEFFICIENTS, MAX_GROUPS
+from gofcore.limits import MAX_COEFFICIENTS, MAX_GROUPS, MAX_GROUPS_BY_CAUSES
 from gofcore.reading.calendars import Calendar
-from gofcore.reading.columns import Column, cell_text
+from gofcore.reading.columns import TEXT, Column, cell_text, truth_of
 from gofcore.reading.date_covariates import holds_dates, read_trend
 from gofcore.reading.false_levels import MISSING_LABELS, missing_marks, without_stray_marks
 from gofcore.reading.misshapen import warn_of_labelled_numbers
 from gofcore.reading.numbers import NumberReader
 from gofcore.reading.options import SECONDS_IN
 from gofcore.reading.patterns import regex
-from gofcore.reading.spellings import EITHER_WAY
+from gofcore.reading.spellings import EITHER_WAY, MISSING
 from gofcore.reading.table import Table
 from gofcore.records import Floats, Ints, Mask
 
@@ -29,7 +30,7 @@ _BEYOND_ASCII = regex(r"[^\0-\x7f]+")
 _PAIRS_COMPARED = 10**6
 
 
-def _label(text: str) -> str:
+def tidy_label(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)  # é has two spellings
     text = " ".join(text.split())
@@ -37,10 +38,10 @@ def _label(text: str) -> str:
     return whole[1] if whole and not _THOUSANDS.fullmatch(text) else text  # 10,000 is not 10
 
 
-def _texts(column: Column) -> tuple[list[str], Ints]:
+def label_texts(column: Column) -> tuple[list[str], Ints]:
     texts, index = column.distinct()
     if column.labels and column.categorical:
-        names = {cell_text(value): _label(label) for value, label in column.labels.items()}
+        names = {cell_text(value): tidy_label(label) for value, label in column.labels.items()}
         chosen = [names.get(text, text) for text in texts]
         uses = Counter(chosen)
         texts = [
@@ -49,7 +50,7 @@ def _texts(column: Column) -> tuple[list[str], Ints]:
             else name
             for name, text in zip(chosen, texts, strict=True)
         ]
-    return list(map(_label, texts)), index
+    return list(map(tidy_label, texts)), index
 
 
 def _natural_order(label: str) -> tuple[int, float, str]:
@@ -95,7 +96,7 @@ def _number_or_label(label: str) -> object:
 
 
 def _levels(table: Table, column: Column) -> tuple[list[str], Ints]:
-    texts, index = _texts(column)
+    texts, index = label_texts(column)
     present = set(texts)
     labels = sorted(present - missing_marks(table, column, present), key=_natural_order)
     place = {label: at for at, label in enumerate(labels)}
@@ -124,7 +125,7 @@ def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     labels, level = _levels(table, column)
     _warn(table, column, _twins(labels, lambda label: label.replace(" ", "")), "a space")
     _warn(table, column, _twins(labels, _number_or_label), "how a number is written")
-    if len(labels) <= MAX_GROUPS:  # more are refused
+    if len(labels) <= MAX_GROUPS:  # more are codes, and not typed by hand
         unspaced = {label.replace(" ", ""): label for label in labels}
         unwarned = list({label.casefold(): label for label in unspaced.values()}.values())
         twins = _twins(unwarned, without_stray_marks)
@@ -141,7 +142,7 @@ def read_clusters(table: Table, column: Column) -> Ints:
 
 
 def group_rows(
-    table: Table, levels: Sequence[tuple[list[str], Ints]], rows: Mask
+    table: Table, levels: Sequence[tuple[list[str], Ints]], rows: Mask, causes: int = 1
 ) -> tuple[tuple[str, ...], Ints]:
     """Labels of the combinations of `levels` that occur in `rows`, and those rows' groups."""
     if not levels:
@@ -156,6 +157,12 @@ def group_rows(
             f"{table.source}: `by` gives {len(first):,} groups, above the limit of "
             f"{MAX_GROUPS:,}. For a continuous variable, use `covariates`."
         )
+    if len(first) * causes > MAX_GROUPS_BY_CAUSES:
+        raise InputError(
+            f"{table.source}: {len(first):,} groups × {causes} causes are {len(first) * causes:,} "
+            f"tests, above the limit of {MAX_GROUPS_BY_CAUSES:,}. Merge causes or groups, or "
+            "split the file."
+        )
     examples = np.flatnonzero(rows)[first]
     names = tuple(" / ".join(labels[level[row]] for labels, level in levels) for row in examples)
     if len(set(names)) < len(names):
@@ -167,6 +174,37 @@ def group_rows(
     return names, group
 
 
+def _with_truths_alike(column: Column) -> Column:
+    """TRUE and true are one value, in a column that holds nothing but the two truths."""
+    texts, index = column.distinct()
+    words = sorted(set(texts) - MISSING_LABELS)
+    if len(words) == 2 or {word.casefold() for word in words} != {"false", "true"}:
+        return column
+    spelling = {word: ("TRUE" if truth_of(word) else "FALSE") for word in words}
+    return replace(column, cells=np.array([spelling.get(t, t) for t in texts], TEXT)[index])
+
+
+def _read_factor(table: Table, column: Column, is_declared: bool) -> tuple[list[str], Ints]:
+    if not is_declared and column.cells[0].casefold() in ("true", "false", *MISSING):
+        column = _with_truths_alike(column)
+    labels, level = read_levels(table, column)
+    if len(labels) > MAX_COEFFICIENTS and len(labels) == (level >= 0).sum():
+        raise InputError(
+            f"{table.source}, column {column.name!r} is read as categories and has "
+            f"{len(labels):,} levels, one for each row: above the limit of {MAX_COEFFICIENTS} for "
+            "a term, and of no use as strata. Merge levels, or write it as plain numbers."
+        )
+    if column.labels and column.categorical:
+        codes = zip(column.distinct()[0], label_texts(column)[0], strict=True)
+        table.level_codes[column.name] = {code: label for code, label in codes if label in labels}
+    truths = list(map(truth_of, labels)) if len(labels) == 2 and not is_declared else []
+    if truths == [1, 0]:  # TRUE sorts before false
+        labels, level, truths = labels[::-1], np.where(level < 0, level, 1 - level), [0, 1]
+    if truths == [0, 1]:
+        table.logical.append(column.name)
+    return labels, level
+
+
 def read_covariate(
     table: Table, column: Column, numbers: NumberReader, calendar: Calendar, categorical: bool
 ) -> Floats | tuple[list[str], Ints]:
@@ -176,16 +214,12 @@ def read_covariate(
     values, unreadable = numbers.parse(column)
     textual = unreadable.sum() > np.isfinite(values).sum()
     if categorical or column.categorical or textual:
-        labels, level = read_levels(table, column)
-        if len(labels) > MAX_COEFFICIENTS:
-            raise InputError(
-                f"{table.source}, column {column.name!r} is read as categories and has "
-                f"{len(labels):,} levels, above the limit of {MAX_COEFFICIENTS}. Merge levels, "
-                "or write it as plain numbers."
-            )
-        return labels, level
+        return _read_factor(table, column, categorical or column.categorical)
+    if column.logical:
+        table.logical.append(column.name)
     if column.clock:
         values = values / SECONDS_IN[column.clock]
+        table.duration_units[column.name] = column.clock
         table.notes.append(f"The covariate {column.name!r} is in {column.clock}.")
     else:
         values = numbers.read(column, "Write a number, or list the column under `categorical`.")

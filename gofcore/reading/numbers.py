@@ -29,6 +29,20 @@ _CELLS_JUDGED, _FIRST_CELLS = 5000, 500
 _TYPOGRAPHY = {0xFEE0 + code: chr(code) for code in range(33, 127)} | {0x2212: "-", 0x221E: "inf"}
 
 
+def number_in(cell: str, mark: str, is_sure_of_mark: bool) -> float | None:
+    """NaN if the cell is missing, and None if it is no number with this decimal mark."""
+    if cell.casefold() in MISSING:
+        return np.nan
+    cell = cell.translate(_TYPOGRAPHY)
+    other = _OTHER_MARK[mark]
+    if _GROUPED[mark].fullmatch(cell) and (is_sure_of_mark or not EITHER_WAY.fullmatch(cell)):
+        cell = re.sub(rf"[{other} '\xa0\u202f]", "", cell)
+    if other in cell:
+        return None
+    cell = cell.replace(",", ".")
+    return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
 class NumberReader:
     """Reads a table's numeric columns with one decimal mark, settled from all of them."""
 
@@ -79,18 +93,6 @@ class NumberReader:
                 "`decimal` (--decimal): '.' or ','."
             )
 
-    def _value(self, cell: str) -> float | None:
-        if cell.casefold() in MISSING:
-            return np.nan
-        cell = cell.translate(_TYPOGRAPHY)
-        other = _OTHER_MARK[self.mark]
-        if _GROUPED[self.mark].fullmatch(cell) and (self.told or not EITHER_WAY.fullmatch(cell)):
-            cell = re.sub(rf"[{other} '\xa0\u202f]", "", cell)
-        if other in cell:
-            return None
-        cell = cell.replace(",", ".")
-        return float(cell) if _PLAIN.fullmatch(cell) else None
-
     def parse(self, column: Column) -> tuple[Floats, Mask]:
         """The values, NaN where missing or unreadable, and which cells are unreadable."""
         cells, unreadable = column.cells, np.zeros(len(column.cells), dtype=bool)
@@ -107,7 +109,7 @@ class NumberReader:
         except ValueError:
             odd[:] = True
         texts = cells[odd].tolist()
-        readings = {text: self._value(text) for text in set(texts)}
+        readings = {text: number_in(text, self.mark, self.told) for text in set(texts)}
         values[odd] = np.array([readings[text] for text in texts], dtype=float)
         unreadable[odd] = [readings[text] is None for text in texts]
         return values, unreadable

@@ -11,7 +11,7 @@ from gofcore.errors import InputError
 from gofcore.limits import require_row_limit
 from gofcore.observations import Observations
 from gofcore.reading.assemble import assemble
-from gofcore.reading.columns import Column, as_column, shared_column
+from gofcore.reading.columns import Column, as_column, columns_of, shared_column
 from gofcore.reading.files.formats import read_file
 from gofcore.reading.files.frames import read_frame
 from gofcore.reading.options import ROLES, Options, explaining_unknown_keywords, split_keywords
@@ -33,15 +33,17 @@ def _named_column(default_name: str, values: Any) -> Column:
     if hasattr(values, "__len__") and getattr(values, "ndim", None) != 0:
         require_row_limit(ARRAYS_SOURCE, len(values))
     name = getattr(values, "name", None)
-    return as_column(name if isinstance(name, str) else default_name, values, ARRAYS_SOURCE)
+    return as_column(
+        name if isinstance(name, str) and name else default_name, values, ARRAYS_SOURCE
+    )
 
 
 def _named_columns(stem: str, values: Any) -> list[Column]:
     """A mapping, a data frame, a matrix or one array, as columns."""
     if values is None:
         return []
-    if isinstance(values, Mapping) or hasattr(values, "columns"):
-        return [as_column(str(name), column, ARRAYS_SOURCE) for name, column in values.items()]
+    if (named := values.items() if isinstance(values, Mapping) else columns_of(values)) is not None:
+        return [as_column(str(name), column, ARRAYS_SOURCE) for name, column in named]
     if np.ndim(values) == 2:
         columns = np.asarray(values).T
         return [
@@ -209,13 +211,13 @@ def read_sample(
     delimiter: str | None = None,
     encoding: str | None = None,
 ) -> Sample:
-    """Read a text table, a workbook, a pandas DataFrame, or an R, Stata, SAS, SPSS or Parquet file.
+    """Read a text table, a workbook, a data frame, or an R, Stata, SAS, SPSS or Parquet file.
 
     Each role, from `time` to `weight`, names a column, and `covariates` and `by` one or several.
     Unless a time column is named, the columns that bear the roles' names are used.
 
     Args:
-        source: A file's path, or a pandas DataFrame.
+        source: A file's path, or a table of pandas, Polars or Arrow.
         time: The time or value. Cells may read <0.5, >100, 12+ or ND.
         event: True where the event was seen.
         censored: True, or any positive code, where the row is censored.
@@ -260,10 +262,12 @@ def read_sample(
     )
     if isinstance(source, str | os.PathLike):
         table, index = read_file(Path(source), request, options), None
-    elif hasattr(source, "iloc") and hasattr(source, "columns"):
-        table, index = read_frame(source, request, "The data frame"), source.index
+    elif (columns := columns_of(source)) is not None:
+        table = read_frame(columns, request, "The data frame")
+        index = source.index if hasattr(source, "iloc") else None
     else:
         raise InputError(
-            f"Give a file's path or a pandas DataFrame, not a {type(source).__name__}."
+            "Give a file's path or a pandas DataFrame, or a table of Polars or Arrow, not a "
+            f"{type(source).__name__}."
         )
     return Sample.__new__(Sample)._read(table, options, index)

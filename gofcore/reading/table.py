@@ -62,6 +62,9 @@ class Table:
     faults: list[Fault] = field(default_factory=list)
     gaps: dict[str, str] = field(default_factory=dict)
     date_origins: dict[str, str] = field(default_factory=dict)
+    duration_units: dict[str, str] = field(default_factory=dict)
+    level_codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    logical: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.row_numbers)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -10,12 +11,17 @@ from gofcore.arithmetic import cosine_waves
 from gofcore.contract.aspects import FORM, TIME, Aspect
 from gofcore.contract.loadings import WAVES, Loadings
 from gofcore.contract.row_laws import RowLaws
+from gofcore.limits import LARGE_ROWS, MAX_COEFFICIENTS
+from gofcore.observations import Observations
 from gofcore.records import Floats, Ints
 from gofcore.subjects import new_subjects
 
 Ranking: TypeAlias = Callable[[Floats, Floats], Floats]
 
 _MOST_CONTRASTS = 4  # levels of a factor; each pair of factors has the square as many features
+_LEAST_CONTRASTED = 0.2  # share of the mass; if those levels hold less, all levels are pooled
+_MOST_FORMS, _POOLS = MAX_COEFFICIENTS + 1, 20  # beyond so many levels, `form` compares pools
+_LOTS = 2**20  # small enough for sums of lots to be exact
 _TALLY_BITS = 20  # a sign, an exponent and 11 binary digits: values 0.05% apart are told apart
 _FULLEST_TALLY = 2e-3  # share of the mass; no tallied rank is off by more than half of this
 
@@ -66,31 +72,66 @@ class _Number:
 
 @dataclass(frozen=True)
 class _Factor:
+    """`level` counts from the commonest. `form` compares so many `pools` of levels."""
+
     level: Ints
     shares: Floats
+    pools: int
+
+    def _pooled(self, rows: Ints | slice, pools: int) -> tuple[Ints, Floats]:
+        """The levels are dealt out in turn, which makes pools of like size."""
+        pool = np.arange(len(self.shares)) % pools
+        return pool[self.level[rows]], np.bincount(pool, self.shares)[:, None]
 
     def form(self, rows: Ints | slice) -> Floats:
-        shares = self.shares[:, None]
-        return ((self.level[rows] == np.arange(len(shares))[:, None]) - shares) / np.sqrt(shares)
+        pool, shares = self._pooled(rows, self.pools)
+        return ((pool == np.arange(len(shares))[:, None]) - shares) / np.sqrt(shares)
 
     def contrasts(self, rows: Ints | slice) -> Floats:
-        """Indicators of the commonest levels. Of two levels, either says all."""
-        common = np.argsort(-self.shares, kind="stable")
-        common = common[: 1 if len(common) == 2 else _MOST_CONTRASTS, None]
-        return (self.level[rows] == common) - self.shares[common]
+        """Indicators of the commonest levels, or of pools. Of two levels, either says all."""
+        are_small = self.shares[:_MOST_CONTRASTS].sum() < _LEAST_CONTRASTED - 1e-9
+        pool, shares = self._pooled(rows, _MOST_CONTRASTS if are_small else len(self.shares))
+        shares = shares[: 1 if len(shares) == 2 else _MOST_CONTRASTS]
+        return (pool == np.arange(len(shares))[:, None]) - shares
 
     def take(self, rows: Ints | slice) -> "_Factor":
-        return _Factor(self.level[rows], self.shares)
+        return _Factor(self.level[rows], self.shares, self.pools)
 
     def rarity(self, share: Floats) -> Floats:
-        return 1 / (len(self.shares) * self.shares[self.level])
+        pool, shares = self._pooled(slice(None), self.pools)
+        return 1 / (len(shares) * shares[pool, 0])
 
 
-def _coded(values: Floats, is_factor: bool, mass: Floats, ranks: Ranking) -> _Number | _Factor:
-    if not is_factor:
-        return _Number(ranks(values, mass))
+def _lots(level: Ints, sample: Observations) -> Floats:
+    """A hash of each level's rows, to order equally common levels. It is as good as random, and
+    depends neither on their names, nor on the order of the rows, nor on any unit."""
+    numbers = compress(sample.variables.T, [not sample.is_factor(name) for name in sample.levels])
+    of_rows = np.ones(len(level), dtype=np.int64)
+    for seed, values in enumerate([sample.low, sample.high, *numbers]):
+        distinct, rank = np.unique(values, return_inverse=True)
+        odd = 2 * np.random.default_rng(seed).integers(_LOTS // 2, size=len(distinct)) + 1
+        of_rows = of_rows * odd[rank] % _LOTS
+    return np.bincount(level, of_rows * (sample.count % _LOTS) % _LOTS) % _LOTS
+
+
+def _factor(name: str, values: Floats, laws: RowLaws) -> _Factor:
     level = np.unique(values, return_inverse=True)[1]
-    return _Factor(level, np.bincount(level, mass / mass.sum()).astype(float))
+    shares = np.bincount(level, laws.mass / laws.mass.sum()).astype(float)
+    sizes = (shares / shares.max()).round(9)  # so that the order of a sum makes no difference
+    # Among few levels, the order changes only which null draws are made: not worth long sorts.
+    is_worth_it = len(sizes) > _MOST_CONTRASTS or len(values) <= LARGE_ROWS
+    needs_lots = is_worth_it and len(np.unique(sizes)) < len(sizes)
+    order = np.lexsort([_lots(level, laws.sample), -sizes] if needs_lots else [-sizes])
+    pools = len(order) if len(order) <= _MOST_FORMS else _POOLS
+    if name in (laws.sample.stratified_by or ()):  # its form is absorbed, whichever the pools
+        pools = min(pools, _MOST_CONTRASTS)
+    return _Factor(np.argsort(order)[level], shares[order], pools)
+
+
+def _coded(name: str, values: Floats, laws: RowLaws, ranks: Ranking) -> _Number | _Factor:
+    if laws.sample.is_factor(name):
+        return _factor(name, values, laws)
+    return _Number(ranks(values, laws.mass))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +146,8 @@ class CheckDesign:
         sample, used = laws.sample, {name for aspect in laws.aspects for name in aspect.covariates}
         mass = laws.mass * new_subjects(sample)
         covariates = {
-            name: _coded(column.copy(), bool(labels), mass, ranks)  # a copy sorts quicker
-            for (name, labels), column in zip(
-                sample.levels.items(), sample.variables.T, strict=True
-            )
+            name: _coded(name, column.copy(), sample, mass, ranks)  # a copy sorts quicker
+            for name, column in zip(sample.levels, sample.variables.T, strict=True)
             if name in used
         }
         return cls(sorted(laws.aspects, key=lambda aspect: aspect.kind == TIME), covariates)

@@ -1,4 +1,4 @@
-"""Tables that are stored by column: those of pandas, and of the binary formats."""
+"""Tables that are stored by column: data frames, and those of the binary formats."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -104,10 +104,12 @@ def read_columns(frame: Frame, request: Request, source: str) -> Table:
     return table
 
 
-def read_frame(frame: Any, request: Request, source: str) -> Table:
-    header = [str(name) for name in frame.columns]
-
+def read_frame(columns: Sequence[tuple[str, Any]], request: Request, source: str) -> Table:
     def column(index: int, rows: Ints | slice) -> Column:
-        return as_column(header[index], frame.iloc[rows, index], source)
+        name, values = columns[index]
+        if not isinstance(rows, slice):
+            values = values.gather(rows) if hasattr(values, "gather") else values.take(rows)
+        return as_column(name, values, source)
 
-    return read_columns(Frame(header, len(frame), column), request, source)
+    header, n_rows = [name for name, _ in columns], len(columns[0][1]) if columns else 0
+    return read_columns(Frame(header, n_rows, column), request, source)

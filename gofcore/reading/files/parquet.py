@@ -18,12 +18,9 @@ def read_parquet(content: bytes, request: Request, source: str) -> Table:
         name = header[index]
         values = file.read([name], use_threads=False).column(0)
         values = values if isinstance(rows, slice) else values.take(rows)
-        if pyarrow.types.is_nested(values.type):
-            raise InputError(f"{source}: {name!r} must be one column of values, with one per row.")
         if pyarrow.types.is_float32(values.type):  # 0.1 is meant, not 0.10000000149
             values = values.cast(pyarrow.string()).cast(pyarrow.float64())
-        series = values.to_pandas(date_as_object=False, integer_object_nulls=True)
-        return as_column(name, series, source)
+        return as_column(name, values, source)
 
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(content))

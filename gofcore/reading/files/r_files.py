@@ -172,7 +172,7 @@ def _column(name: str, vector: _Object, source: str) -> Column:
         unit = "".join(vector.texts("units"))
         unit = _DIFFTIME_UNITS.get(unit, unit)
         return Column(name, values * SECONDS_IN[unit], clock=unit)
-    return _coded(Column(name, values), vector)
+    return _coded(Column(name, values, logical=kind is RObjectType.LGL), vector)
 
 
 def _checked_column(name: str, vector: _Object, n_rows: int, source: str) -> Column:
