@@ -280,6 +280,8 @@ def test_new_rows_are_read_as_the_file_was(tmp_path):
         frame[:3], sample.levels, sample.levels, sample.date_origins, sample.provenance
     )[0]
     np.testing.assert_array_equal(again, sample.variables[np.argsort(sample.position)][:3])
+    with pytest.raises(InputError, match=r"Write 1\.5 or 1500"):
+        variables_from({"z": "1.500"}, sample.levels, ["z"], None, sample.provenance)
 
 
 def test_labelled_values_go_by_code_or_label_and_durations_keep_their_unit(tmp_path):

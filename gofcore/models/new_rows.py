@@ -15,6 +15,7 @@ from gofcore.reading.date_covariates import years_since
 from gofcore.reading.labels import label_texts
 from gofcore.reading.numbers import number_in
 from gofcore.reading.options import SECONDS_IN
+from gofcore.reading.spellings import EITHER_WAY
 from gofcore.records import Floats
 
 _LAST_YEAR = 3000  # a number of years that leads beyond it is a calendar year or a timestamp
@@ -107,6 +108,11 @@ def _numbers(column: Column, unit: str | None, decimal: str) -> Floats:
         return column.plain
 
     def read(text: str) -> float:
+        if decimal == "," and "." in text and EITHER_WAY.fullmatch(text):
+            raise InputError(
+                f"The data have decimal commas, so {text!r} for {column.name!r} can be read in two "
+                f"ways. Write {float(text):g} or {text.replace('.', '')}."
+            )
         readings = (number_in(text, decimal, decimal == ","), _number(text), truth_of(text))
         if (value := next((each for each in readings if each is not None), None)) is None:
             raise InputError(f"The covariate {column.name!r} must be a number, not {text!r:.80}.")
