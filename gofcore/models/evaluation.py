@@ -142,7 +142,8 @@ class Evaluator:
         )
         fitted = self.strata_labels.setdefault(call, labels)
         known = tuple(dict.fromkeys(fitted + labels))
-        return Quantity(Quantity(index.ravel(), True, labels).places_among(known), True, known)
+        own = Quantity(index.ravel().astype(float), True, labels)
+        return Quantity(own.places_among(known), True, known)
 
     def _with_days_as_years(self, node: Expression) -> tuple[Expression, ...]:
         """The parts. A day in quotes that is compared with a date gets that covariate's unit."""

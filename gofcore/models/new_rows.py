@@ -146,7 +146,8 @@ def variables_from(
             continue
         column = _column(name, given[name])
         if date_origins and name in date_origins:
-            values[:] = _years(column, date_origins[name], provenance and provenance.date_format)
+            date_format = provenance.date_format if provenance else None
+            values[:] = _years(column, date_origins[name], date_format)
         elif labels:
             codes = provenance.level_codes.get(name, {}) if provenance else {}
             values[:] = _places(column, labels, codes)

@@ -81,7 +81,7 @@ class _Factor:
     def _pooled(self, rows: Ints | slice, pools: int) -> tuple[Ints, Floats]:
         """The levels are dealt out in turn, which makes pools of like size."""
         pool = np.arange(len(self.shares)) % pools
-        return pool[self.level[rows]], np.bincount(pool, self.shares)[:, None]
+        return pool[self.level[rows]], np.bincount(pool, self.shares)[:, None].astype(float)
 
     def form(self, rows: Ints | slice) -> Floats:
         pool, shares = self._pooled(rows, self.pools)
@@ -102,7 +102,7 @@ class _Factor:
         return 1 / (len(shares) * shares[pool, 0])
 
 
-def _lots(level: Ints, sample: Observations) -> Floats:
+def _lots(level: Ints, sample: Observations) -> Ints:
     """A hash of each level's rows, to order equally common levels. It is as good as random, and
     depends neither on their names, nor on the order of the rows, nor on any unit."""
     numbers = compress(sample.variables.T, [not sample.is_factor(name) for name in sample.levels])
