@@ -111,6 +111,11 @@ def test_a_logical_column_keeps_its_names_and_a_share_of_it_its_prediction():
         cox(sample, "C(flag)").survival(1, {"flag": 0.5})
 
 
+def test_true_finds_its_level_beside_a_third():
+    levels = {"smokes": ["False", "True", "unknown"]}
+    assert variables_from({"smokes": [True, False]}, levels, levels)[0].tolist() == [[1], [0]]
+
+
 def test_a_sample_of_release_3_reads_formulas_as_it_did():
     old = as_release_3_stored(read(ROWS.rename(columns={"z": "PI"}), "x", "PI", "flag"))
     assert cox(old, "x:flag").loglik == pytest.approx(by_hand(ROWS.x * ROWS.flag))

@@ -66,7 +66,8 @@ def _places(column: Column, labels: list[str], codes: Mapping[str, str]) -> Floa
     def find(text: str) -> int:
         if (label := text if text in place else text.removesuffix(" 00:00:00")) in place:
             return place[label]
-        if (truth := truth_of(text)) is not None and set(map(truth_of, labels)) == {0, 1}:
+        truth = truth_of(text)
+        if truth is not None and (column.logical or set(map(truth_of, labels)) == {0, 1}):
             alike = [label for label in labels if truth_of(label) == truth]
         elif (number := _number(text)) is not None:
             alike = [
