@@ -152,6 +152,19 @@ def test_no_check_depends_on_the_names_of_strata(levels):
         assert result.p_any == pytest.approx(results[0].p_any)
 
 
+def test_splitting_follow_up_leaves_the_levels_that_are_compared():
+    rows = ROWS.assign(site=np.arange(120) % 10, entry=0.0)
+    late = rows[rows.time > 0.5]
+    early = rows.assign(time=rows.time.clip(upper=0.5), event=rows.event * (rows.time <= 0.5))
+    whole, pieces = (
+        gof_test(read(each, "x", "site", entry="entry"), Model("cox", formula="x + strata(site)"))
+        .checks["interaction(x,site)"]
+        .p_value
+        for each in (rows, pd.concat([early, late.assign(entry=0.5)]))
+    )
+    assert pieces == pytest.approx(whole)
+
+
 @pytest.mark.parametrize(
     "model",
     [

@@ -102,36 +102,45 @@ class _Factor:
         return 1 / (len(shares) * shares[pool, 0])
 
 
+def _hashes(size: int, seed: int) -> Ints:
+    return np.random.default_rng(seed).integers(_LOTS, size=size)
+
+
 def _lots(level: Ints, sample: Observations) -> Ints:
     """A hash of each level's rows, to order equally common levels. It is as good as random, and
-    depends neither on their names, nor on the order of the rows, nor on any unit."""
+    depends on no name, unit or order of rows. Where follow-up is split, exit and entry cancel."""
+    events = np.unique(sample.high[sample.event])
+    of_time = np.append(0, _hashes(len(events), 0))
+    ends = np.where(sample.event, sample.high, sample.low), sample.window_low
+    at_exit, at_entry = (of_time[np.searchsorted(events, each, "right")] for each in ends)
+    of_rows = (at_exit - at_entry) * (sample.count % _LOTS).astype(int) % _LOTS
     numbers = compress(sample.variables.T, [not sample.is_factor(name) for name in sample.levels])
-    of_rows = np.ones(len(level), dtype=np.int64)
-    for seed, values in enumerate([sample.low, sample.high, *numbers]):
+    for seed, values in enumerate(numbers, start=1):
         distinct, rank = np.unique(values, return_inverse=True)
-        odd = 2 * np.random.default_rng(seed).integers(_LOTS // 2, size=len(distinct)) + 1
-        of_rows = of_rows * odd[rank] % _LOTS
-    return np.bincount(level, of_rows * (sample.count % _LOTS) % _LOTS) % _LOTS
+        of_rows = of_rows * (_hashes(len(distinct), seed) | 1)[rank] % _LOTS
+    return np.bincount(level, of_rows) % _LOTS
 
 
-def _factor(name: str, values: Floats, laws: RowLaws) -> _Factor:
+def _factor(name: str, values: Floats, sample: Observations, mass: Floats) -> _Factor:
     level = np.unique(values, return_inverse=True)[1]
-    shares = np.bincount(level, laws.mass / laws.mass.sum()).astype(float)
+    shares = np.bincount(level, mass / mass.sum()).astype(float)
     sizes = (shares / shares.max()).round(9)  # so that the order of a sum makes no difference
     # Among few levels, the order changes only which null draws are made: not worth long sorts.
     is_worth_it = len(sizes) > _MOST_CONTRASTS or len(values) <= LARGE_ROWS
     needs_lots = is_worth_it and len(np.unique(sizes)) < len(sizes)
-    order = np.lexsort([_lots(level, laws.sample), -sizes] if needs_lots else [-sizes])
+    order = np.lexsort([_lots(level, sample), -sizes] if needs_lots else [-sizes])
     pools = len(order) if len(order) <= _MOST_FORMS else _POOLS
-    if name in (laws.sample.stratified_by or ()):  # its form is absorbed, whichever the pools
+    if name in (sample.stratified_by or ()):  # its form is absorbed, whichever the pools
         pools = min(pools, _MOST_CONTRASTS)
     return _Factor(np.argsort(order)[level], shares[order], pools)
 
 
-def _coded(name: str, values: Floats, laws: RowLaws, ranks: Ranking) -> _Number | _Factor:
-    if laws.sample.is_factor(name):
-        return _factor(name, values, laws)
-    return _Number(ranks(values, laws.mass))
+def _coded(
+    name: str, values: Floats, sample: Observations, mass: Floats, ranks: Ranking
+) -> _Number | _Factor:
+    if sample.is_factor(name):
+        return _factor(name, values, sample, mass)
+    return _Number(ranks(values, mass))
 
 
 @dataclass(frozen=True, eq=False)
