@@ -174,10 +174,6 @@ class Observations:
         have, as with many strata, these are just the `variables`."""
         return self._coded[1]
 
-    @property
-    def group_word(self) -> str:
-        return "cause" if self.cause_labels or self.own_cause is not None else "group"
-
     def describe(self) -> str:
         """One line on what was read."""
         left, right = self.n_left_censored, self.n_censored

@@ -357,3 +357,29 @@ def test_groups_times_causes_have_a_limit():
     assert lots(10).group_labels[:2] == ("0, 1", "0, 2")
     with pytest.raises(InputError, match="11,000 tests, above the limit of 10,000"):
         lots(11)
+
+
+@pytest.mark.parametrize("family", ["cox", "weibull"])
+@pytest.mark.parametrize("kind", ["pandas", "lazy", "arrow"])
+def test_a_table_of_predictions_shows_the_covariates(kind, family):
+    rows = typed_frame()
+    found = fit(read(rows, "day", "wait", "arm"), family)
+    table = found.predict("survival", 1, TABLES[kind](rows[:2].rename(columns=str.upper)))
+    assert table[["Day", "wait"]].equals(rows[:2][["Day", "wait"]])
+    assert table.estimate.tolist() == pytest.approx(found.survival(1, rows[:2]))
+
+
+def test_a_fit_predicts_for_the_codes_of_labelled_values(tmp_path):
+    ROWS.to_stata(path := tmp_path / "a.dta", value_labels={"site": {1: "n", 2: "e", 3: "w"}})
+    found = fit(read(path, "site"), "weibull")
+    assert found.survival(1, {"site": 3}) == found.survival(1, {"site": "w"})
+
+
+def test_the_size_of_a_misfit_does_not_depend_on_the_numbers_of_levels():
+    rows, model = cohort(240), Model("weibull", formula="x + C(site)")
+    number = np.arange(240) % 6
+    first, second = (
+        gof_test(read(rows.assign(site=site), "x", "site"), model, advice=False).sizes["site"]
+        for site in (number, np.array([3, 0, 5, 1, 4, 2])[number])
+    )
+    assert first.value == pytest.approx(second.value)

@@ -249,7 +249,6 @@ def test_with_no_terms_the_checks_ask_for_those_left_out():
         ({"fixed": {"age": 1}}, "offset"),
         ({"options": {"ties": "exact"}}, "efron"),
         ({"options": {"knots": 2}}, "It has: ties"),
-        ({"formula": "age * strata(sex)"}, "cross its covariate"),
         ({"formula": "age + strata(sex, 2)"}, "only columns"),
         ({"family": "weibull", "formula": "age + strata(sex)"}, "`ancillary`.*`by`"),
     ],

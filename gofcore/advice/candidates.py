@@ -82,7 +82,9 @@ def _for_form(fit: Fit, sample: Observations, column: str) -> Iterator[Changes]:
 def _for_interaction(fit: Fit, sample: Observations, *columns: str) -> Iterator[Changes]:
     terms, names, as_entered = terms_of(fit.formula, sample), list(map(quoted, columns)), []
     for column, name in zip(columns, names, strict=True):
-        as_entered.append([*_alone(column, terms, sample), name][0])
+        is_stratum = any(column in strata_in(t, sample) for t in terms)
+        strata = [f"strata({name})"] if is_stratum and has_form(column, sample) else []
+        as_entered.append([*_alone(column, terms, sample), *strata, name][0])
         if not any(column in columns_in(t, sample) | strata_in(t, sample) for t in terms):
             terms.append(name)
     for pair in dict.fromkeys([":".join(as_entered), ":".join(names)]):
@@ -204,7 +206,7 @@ def _changes(fit: Fit, sample: Observations, failed: Aspect, bold: bool) -> Iter
 
 def candidates(fit: Fit, sample: Observations, failed: Aspect, bold: bool) -> list[Model]:
     models = []
-    with suppress(InputError):  # a column whose name no formula can spell
+    with suppress(InputError):  # a column with no name, which no formula can spell
         for changes in _changes(fit, sample, failed, bold):
             with suppress(InputError):
                 models.append(replace(fit.model, **changes))

@@ -35,7 +35,7 @@ from gofcore.formatting import shortened
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.model import COX, OPEN_LAW, Model, model_label
-from gofcore.models.new_rows import variables_from
+from gofcore.models.new_rows import columns_given, variables_from
 from gofcore.observations import Observations
 from gofcore.predictions.predicted_laws import PredictedLaws
 from gofcore.predictions.tabulated import PredictedCurves
@@ -49,11 +49,12 @@ if TYPE_CHECKING:
 
 def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
     """A covariate that never varied in the fitted rows need not be given, but if so must agree."""
-    offered = set(covariates.keys()) if hasattr(covariates, "keys") else set()
-    idle = [each for each in model.unfitted if offered.issuperset(each.uses)]
+    sample = model.sample
+    given = columns_given(covariates, sample.levels)
+    idle = [each for each in model.unfitted if given.keys() >= set(each.uses)]
     uses = {name for predictor in (*model.acting, *idle) for name in predictor.uses}
     variables, several = variables_from(
-        covariates, model.sample.levels, uses, model.sample.date_origins
+        given, sample.levels, uses, sample.date_origins, sample.provenance
     )
     for predictor in idle:
         predictor.on(variables)
@@ -61,8 +62,8 @@ def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
 
 
 def _new_cox_rows(laws: CoxLaws, covariates: Any) -> tuple[Floats, bool]:
-    uses = laws.likelihood.predictor.uses
-    return variables_from(covariates, laws.sample.levels, uses, laws.sample.date_origins)
+    sample, uses = laws.sample, laws.likelihood.predictor.uses
+    return variables_from(covariates, sample.levels, uses, sample.date_origins, sample.provenance)
 
 
 def _one_for_each(variables: Floats, windows: int) -> Floats:
@@ -431,8 +432,7 @@ class Fit:
         notes = (note for answer in answers for note in answer.notes)
         if outside := next((note for note in notes if isinstance(note, OutsideWindowsNote)), None):
             warnings.warn(str(outside), stacklevel=2)
-        names = [] if covariates is None else list(self._fitted_rows.levels)
-        shown = {name: covariates[name] for name in names if name in covariates}
+        shown = columns_given(covariates, self._fitted_rows.levels)
         return answer_frame(shown, questions, answers, self.answer_warnings, windows is not None)
 
 

@@ -55,7 +55,8 @@ class Query:
     def row(self, sample: Observations) -> Floats:
         """Its covariates as the sample holds them, with 0 for those that it leaves out."""
         values = self.values_for(sample.levels)
-        return variables_from(values, sample.levels, values, sample.date_origins)[0][0]
+        origins, provenance = sample.date_origins, sample.provenance
+        return variables_from(values, sample.levels, values, origins, provenance)[0][0]
 
 
 def _subjects(covariates: Any) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ from gofcore.arithmetic import CHUNK_ROWS, even_lots
 from gofcore.contract.aspects import LAW
 from gofcore.contract.loadings import Loadings, Residuals
 from gofcore.contract.row_laws import RowDistributions, RowLaws, RowsWithoutLaw
+from gofcore.limits import MAX_COEFFICIENTS
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints
 from gofcore.statistic.curves import SCORES, RowCurves
@@ -156,13 +157,16 @@ def panels_of(laws: RowLaws, time: TimeCells) -> Iterator[Panel]:
     if laws.distributions is not None:
         whole, fine = _open_ended(np.empty(0)), np.eye(len(time.edges) - 1)
         yield Panel(LAW, None, laws.mass, whole, stretches(1), fine)
-    for (covariate, labels), values in zip(sample.levels.items(), sample.variables.T, strict=True):
+    for covariate, values in zip(sample.levels, sample.variables.T, strict=True):
         if (name := names.get(covariate)) is None:
             continue
-        if not labels:
+        if not sample.is_factor(covariate):
             edges = _open_ended(_cuts(values, subjects))
             # The last stretch is the whole range, which says nothing of the covariate.
             yield Panel(name, covariate, values, edges, stretches(len(edges) - 1)[:-1], time.coarse)
-        for first in range(0, len(labels), COVARIATE_CELLS):  # a few levels at a time
-            edges = np.arange(first - 1.0, min(first + COVARIATE_CELLS, len(labels)))
+            continue
+        if len(codes := np.unique(values)) > MAX_COEFFICIENTS + 1:  # as for matched pairs
+            continue
+        for first in range(0, len(codes), COVARIATE_CELLS):  # a few levels at a time
+            edges = np.append(-np.inf, codes)[first : first + COVARIATE_CELLS + 1]
             yield Panel(name, covariate, values, edges, np.eye(len(edges) - 1), time.coarse)

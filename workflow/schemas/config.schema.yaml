@@ -54,7 +54,8 @@ $defs:
       at: {type: [number, array, "null"], items: {type: number}}
       covariates:
         type: [object, "null"]
-        additionalProperties: {type: [string, number, array], items: {type: [string, number]}}
+        additionalProperties:
+          {type: [string, number, boolean, array], items: {type: [string, number, boolean]}}
       given: {type: [array, "null"], items: {anyOf: [{type: [number, "null"]}, {const: None}]}}
       level: {$ref: "#/$defs/alpha"}
   bootstrap:
