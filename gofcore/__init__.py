@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from gofcore.errors import ArtifactError, InputError
     from gofcore.families.base import Family
     from gofcore.families.own import make_family
-    from gofcore.fitted.fit_record import Fit
+    from gofcore.fitted.public import Fit
     from gofcore.inference.outcome import Check
     from gofcore.models.coefficients import Coefficient
     from gofcore.models.model import Model
@@ -48,15 +48,9 @@ __all__ = [
 
 # Names load on first use, so that each workflow job imports only its own stage.
 _HOMES = (
-    *("errors", "families.own", "reading.sample", "models.model"),
-    *(
-        "fitted.fit_record",
-        "inference.outcome",
-        "result",
-        "api",
-        "simulation.conformance",
-        "pipeline.stored",
-    ),
+    *("errors", "confidence", "families.own", "observations", "reading.sample", "models.model"),
+    *("models.coefficients", "inference.outcome", "answers.question", "advice.advice_record"),
+    *("fitted.public", "result", "api", "simulation.conformance", "pipeline.stored"),
 )
 
 

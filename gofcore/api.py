@@ -7,7 +7,8 @@ from gofcore.errors import InputError
 from gofcore.families.base import Family
 from gofcore.fitted.adoption import prediction_fits
 from gofcore.fitted.by_group import fits_of
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
+from gofcore.fitted.public import Fit
 from gofcore.independence.dependence import dependence_on_limits
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import gram_for
@@ -16,8 +17,9 @@ from gofcore.limits import require_whole_number
 from gofcore.models.model import Model
 from gofcore.observations import Observations
 from gofcore.progress import report_share, working_on
-from gofcore.result import GroupResults, Result, gather_results
-from gofcore.text.size_words import require_tolerance
+from gofcore.result import GroupResults, Result
+from gofcore.result_record import gather_results
+from gofcore.verdicts import require_tolerance
 
 
 def _model_or_family(model: Any, family: Any) -> Any:
@@ -43,13 +45,13 @@ def fit(
     >>> round(fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential").params["rate"], 9)
     0.25
     """
-    fits = fits_of(sample, _model_or_family(model, family), fixed)
+    fits = list(map(Fit.of, fits_of(sample, _model_or_family(model, family), fixed)))
     return dict(zip(sample.group_labels, fits, strict=True)) if sample.group_labels else fits[0]
 
 
 def judge_fits(
     sample: Observations,
-    fits: Sequence[Fit],
+    fits: Sequence[FitRecord],
     kernels: Sequence[tuple[str, float | None]],
     settings: Settings,
     *,
@@ -63,7 +65,7 @@ def judge_fits(
     require_whole_number("threads", threads, 1, 1024)
     labels: Sequence[str | None] = sample.group_labels or [None]
     groups = {label: fitted.sample or sample for label, fitted in zip(labels, fits, strict=True)}
-    dependences, results = list(map(dependence_on_limits, fits)), []
+    dependences, results = list(map(dependence_on_limits, fits)), list[Result]()
     asked = {
         "tolerance": tolerance,
         "wants_advice": advice,
@@ -78,7 +80,7 @@ def judge_fits(
             outcomes = [
                 calibrate(gram, settings, threads=threads, progress=report_share) for gram in grams
             ]
-        results += gather_results(groups, fits, outcomes, dependences, **asked)
+        results += map(Result.of, gather_results(groups, fits, outcomes, dependences, **asked))
     return results
 
 

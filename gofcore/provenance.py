@@ -5,9 +5,6 @@ from dataclasses import dataclass, field
 
 from gofcore.records import Ints, Texts, array
 
-SEVERAL_CODES_MARK = "count as censored"
-EDGE_MARK = "events fall in the same unit as a truncation limit"
-TIE_MARK = "A rejection may come from rounding alone"
 _SPAN = r"(time|years?|yrs?|months?|weeks?|days?|hours?|hrs)"
 _EXPOSURE = (
     rf"(total|tot|n|num|midyear)?({_SPAN}(of)?)?("
@@ -16,16 +13,6 @@ _EXPOSURE = (
     rf"(person\w*|pop|population)?atrisk|followup|effort"
     rf"){_SPAN}?"
 )
-
-
-def is_tie_warning(text: str) -> bool:
-    """Whether this warns of times that tie with each other, or with their limits."""
-    return TIE_MARK in text or EDGE_MARK in text
-
-
-def has_other_causes(warnings: tuple[str, ...]) -> bool:
-    """Whether several codes were read as censored, as when one of competing events was picked."""
-    return any(SEVERAL_CODES_MARK in text for text in warnings)
 
 
 def looks_like_exposure(name: str) -> bool:

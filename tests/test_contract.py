@@ -20,7 +20,8 @@ from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.trends import locate_trends
 from gofcore.pipeline.codec import Node
 from gofcore.statistic.gram import Gram, build_gram
-from gofcore.text.check_words import aspect_of, meaning
+from gofcore.text.check_words import meaning
+from gofcore.verdicts import aspect_of
 
 
 class DenseCox:

@@ -14,7 +14,7 @@ from gofcore import InputError, Model, Sample
 from gofcore.contract.loadings import Loadings
 from gofcore.cox.drift import coefficient_path
 from gofcore.cox.follow_up import TieSteps
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.public import Fit
 from gofcore.pipeline.codec import Node
 from gofcore.statistic.check_statistics import RowFeatures
 

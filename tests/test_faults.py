@@ -12,7 +12,7 @@ from datasets import ROOT, columns
 from projects import Project
 
 import gofcore
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.public import Fit
 from gofcore.inference.calibration import Outcome, Settings, calibrate
 from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations

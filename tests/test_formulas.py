@@ -10,7 +10,7 @@ from datasets import ROOT
 
 import gofcore
 from gofcore import InputError, Model, Sample, fit
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.public import Fit
 from gofcore.models import formulas
 from gofcore.models.binding import bind
 from gofcore.models.formulas import formula_blueprint

@@ -7,7 +7,7 @@ import re
 from datasets import ROOT
 
 LAYERS = [
-    ["errors", "records", "formatting", "progress"],
+    ["errors", "records", "formatting", "progress", "notes"],
     [
         "limits",
         "arithmetic",
@@ -28,6 +28,8 @@ LAYERS = [
     ["cox"],
     ["fitted"],
     ["independence"],
+    ["verdicts"],
+    ["result_record"],
     ["simulation", "text"],
     ["plots"],
     ["advice"],

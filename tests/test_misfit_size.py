@@ -18,7 +18,8 @@ from gofcore.inference.misfit_size import measure_misfit
 from gofcore.pipeline.codec import Node
 from gofcore.statistic.curves import RowCurves
 from gofcore.statistic.gram import build_gram
-from gofcore.text.size_words import adequacy, describe_box, describe_size, size_cell
+from gofcore.text.size_words import describe_box, describe_size, size_cell
+from gofcore.verdicts import adequacy
 
 
 def quantiles(values, mass, cells):

@@ -9,6 +9,7 @@ import pytest
 from datasets import columns
 
 import gofcore
+from gofcore.advice.for_results import advice_for
 from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.trends import locate_trends
 from gofcore.pipeline.bundle import SCHEMA
@@ -18,7 +19,6 @@ from gofcore.report.findings import Finding, labelled
 from gofcore.report.model_methods import model_sentences
 from gofcore.report.study_page import study_page
 from gofcore.report.terminal import next_steps, results_table
-from gofcore.result import advice_for
 from gofcore.statistic.gram import build_gram
 
 QUICK = {"calibration": "leverage", "draws": 199}

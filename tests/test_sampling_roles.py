@@ -6,7 +6,7 @@ import pytest
 
 import gofcore
 from gofcore import InputError, Sample
-from gofcore.provenance import is_tie_warning
+from gofcore.notes import TIES, code_of_note
 
 INF = np.inf
 
@@ -42,8 +42,8 @@ def test_differences_are_put_on_the_dithered_scale(roles, expected):
 
 def test_the_tie_warning_is_recognisable_and_names_differences():
     (warning,) = Sample(time=[1, 2, 3] * 20).warnings
-    assert is_tie_warning(warning) and "rounding: difference" in warning
-    assert not is_tie_warning("3 invalid row(s) were left out.")
+    assert code_of_note(warning) == TIES and "rounding: difference" in warning
+    assert not code_of_note("3 invalid row(s) were left out.")
 
 
 def test_clusters_and_weights_do_not_depend_on_the_order_of_rows():

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gofcore
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.public import Fit
 from gofcore.observations import Observations
 from gofcore.pipeline.codec import Node
 

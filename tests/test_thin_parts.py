@@ -8,7 +8,7 @@ from datasets import SHARED, shared_sample, table
 
 import gofcore
 from gofcore import Model
-from gofcore.estimation.doubts import is_thin_warning
+from gofcore.notes import FEW_WITNESSES, code_of_note
 
 REFERENCES = [
     row
@@ -20,7 +20,7 @@ REFERENCES = [
 def thin(sample, model):
     fit = gofcore.fit(sample, model)
     assert fit.status == "ok", fit.message
-    return " ".join(filter(is_thin_warning, fit.warnings))
+    return " ".join(text for text in fit.warnings if code_of_note(text) == FEW_WITNESSES)
 
 
 @pytest.mark.parametrize("late", [4, 12])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gofcore.confidence import Estimate
 from gofcore.families.files import require_allowed
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.inference.outcome import Outcome
 from gofcore.models.model import Model, plain
 from gofcore.records import transient
@@ -16,7 +16,7 @@ class Tested(NamedTuple):
     """A model of the user's list, in one group."""
 
     label: str
-    fit: Fit
+    fit: FitRecord
     outcome: Outcome
     rejected: bool
     group: str | None = None

@@ -14,7 +14,7 @@ import numpy as np
 from gofcore.contract.aspects import FORM, INTERACTION, LAW, Aspect
 from gofcore.errors import InputError
 from gofcore.families.effects import EFFECTS
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.models.model import Model
 from gofcore.models.syntax import quoted
 from gofcore.models.term_lists import (
@@ -63,7 +63,7 @@ def _forms(column: str, sample: Observations, has_spline: bool) -> list[str]:
     return [*forms, f"{name} + I({name}^2)", *splines]
 
 
-def _for_form(fit: Fit, sample: Observations, column: str) -> Iterator[Changes]:
+def _for_form(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
     terms, name = terms_of(fit.formula, sample), quoted(column)
     alone = _alone(column, terms, sample)
     crossed = [split_outside(term, "*:") for term in terms]
@@ -79,7 +79,7 @@ def _for_form(fit: Fit, sample: Observations, column: str) -> Iterator[Changes]:
             yield {"formula": formula_of(kept)}
 
 
-def _for_interaction(fit: Fit, sample: Observations, *columns: str) -> Iterator[Changes]:
+def _for_interaction(fit: FitRecord, sample: Observations, *columns: str) -> Iterator[Changes]:
     terms, names, as_entered = terms_of(fit.formula, sample), list(map(quoted, columns)), []
     for column, name in zip(columns, names, strict=True):
         is_stratum = any(column in strata_in(t, sample) for t in terms)
@@ -104,7 +104,7 @@ def _shape_parameters(model: Model, sample: Observations) -> list[str]:
     return [name for name in names if name not in model.fixed]
 
 
-def _for_spread(fit: Fit, sample: Observations, column: str) -> Iterator[Changes]:
+def _for_spread(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
     model, own = fit.model, Changes()
     if fit.family in _WITH_SPREAD and not fit.ancillary:
         own = {"family": _WITH_SPREAD[fit.family], "fixed": {}}
@@ -115,14 +115,14 @@ def _for_spread(fit: Fit, sample: Observations, column: str) -> Iterator[Changes
             yield own | {"ancillary": fit.ancillary | {name: formula_of([*terms, term])}}
 
 
-def _other_effects(fit: Fit) -> Iterator[Changes]:
+def _other_effects(fit: FitRecord) -> Iterator[Changes]:
     twins = fit.law.response.same_as_shift
     for effect in EFFECTS:
         if effect != fit.effect and not (effect in twins and fit.effect in twins):
             yield {"effect": effect}
 
 
-def _beyond_proportional(fit: Fit, sample: Observations, column: str) -> Iterator[Changes]:
+def _beyond_proportional(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
     """For a Cox model: strata, and else a spline whose slope in log time depends on the column."""
     terms = terms_of(fit.formula, sample)
     if has_few_values(column, sample):
@@ -139,7 +139,7 @@ def _beyond_proportional(fit: Fit, sample: Observations, column: str) -> Iterato
         }
 
 
-def _laws(fit: Fit, sample: Observations) -> list[tuple[str, dict[str, Any]]]:
+def _laws(fit: FitRecord, sample: Observations) -> list[tuple[str, dict[str, Any]]]:
     lifetimes = ["weibull", "lognormal", "loglogistic", "gamma", "gompertz", "gengamma"]
     laws: list[tuple[str, dict[str, Any]]] = []
     if fit.discrete:
@@ -158,7 +158,7 @@ def _laws(fit: Fit, sample: Observations) -> list[tuple[str, dict[str, Any]]]:
     return [*((name, {}) for name in names), *laws]
 
 
-def _for_law(fit: Fit, sample: Observations, bold: bool) -> Iterator[Changes]:
+def _for_law(fit: FitRecord, sample: Observations, bold: bool) -> Iterator[Changes]:
     if fit.fixed and not bold:
         yield {"fixed": {}}
     has_effect = bool(fit.coefficients) or "offset(" in (fit.formula or "")
@@ -186,7 +186,7 @@ def _for_law(fit: Fit, sample: Observations, bold: bool) -> Iterator[Changes]:
         }
 
 
-def _changes(fit: Fit, sample: Observations, failed: Aspect, bold: bool) -> Iterator[Changes]:
+def _changes(fit: FitRecord, sample: Observations, failed: Aspect, bold: bool) -> Iterator[Changes]:
     kind, columns, _ = failed
     if kind == LAW:
         yield from _for_law(fit, sample, bold)
@@ -195,7 +195,7 @@ def _changes(fit: Fit, sample: Observations, failed: Aspect, bold: bool) -> Iter
     elif kind == FORM and (forms := list(_for_form(fit, sample, *columns))):
         yield from () if bold else forms
     # What is left is time(x), and form(x) of levels that have their terms already.
-    elif fit.is_partial:
+    elif not fit.has_distribution:
         yield from _beyond_proportional(fit, sample, *columns) if bold else ()
     elif bold:
         yield from _for_law(fit, sample, bold)
@@ -204,7 +204,7 @@ def _changes(fit: Fit, sample: Observations, failed: Aspect, bold: bool) -> Iter
         yield from _for_spread(fit, sample, *columns)
 
 
-def candidates(fit: Fit, sample: Observations, failed: Aspect, bold: bool) -> list[Model]:
+def candidates(fit: FitRecord, sample: Observations, failed: Aspect, bold: bool) -> list[Model]:
     models = []
     with suppress(InputError):  # a column with no name, which no formula can spell
         for changes in _changes(fit, sample, failed, bold):

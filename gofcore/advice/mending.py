@@ -12,8 +12,7 @@ from typing import Any
 from gofcore.advice.candidates import candidates
 from gofcore.contract.aspects import LAW
 from gofcore.errors import InputError
-from gofcore.estimation.doubts import is_thin_warning
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.fitted.fitting import fit_family
 from gofcore.inference.calibration import Settings, calibrate
 from gofcore.inference.choice import automatic_choice, gram_for, is_irregular, large_sample_choice
@@ -22,9 +21,10 @@ from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.inference.outcome import Outcome
 from gofcore.models.model import TIES, Model
 from gofcore.models.term_lists import strata_in, terms_of
+from gofcore.notes import FEW_WITNESSES, code_of_note
 from gofcore.observations import Observations
-from gofcore.text.check_words import aspect_of, ranked_checks
 from gofcore.thinning import thinned
+from gofcore.verdicts import aspect_of, ranked_checks
 
 # The bound on the work. Beyond four changes, a reader no longer knows the model for their own.
 MOST_STEPS, MOST_MODELS, _MOST_CHECKS = 4, 100, 3
@@ -40,7 +40,7 @@ class Attempt:
     """One model in each group. `check` is the one that its last change was to mend. It `is_rough`
     if a quick calibration stood in for the one that the user would get."""
 
-    fits: Mapping[str | None, Fit]
+    fits: Mapping[str | None, FitRecord]
     outcomes: Mapping[str | None, Outcome]
     check: str = LAW
     is_rough: bool = False
@@ -63,7 +63,7 @@ class Attempt:
         return min(self.outcomes, key=lambda group: self.outcomes[group].p_any or 0.0)
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> FitRecord:
         return self.fits[self.worst_group] if self.outcomes else next(iter(self.fits.values()))
 
     @property
@@ -78,14 +78,14 @@ class Attempt:
 
     @property
     def is_thin(self) -> bool:
-        return any(is_thin_warning(text) for fit in self.fits.values() for text in fit.warnings)
+        return any(FEW_WITNESSES in map(code_of_note, fit.warnings) for fit in self.fits.values())
 
     @property
     def basis(self) -> Any:
         """AICs compare only where this is equal: never a partial likelihood's with a full one's."""
         fit, sample = self.fit, self.fit.sample
         assert sample is not None
-        if not fit.is_partial:
+        if fit.has_distribution:
             return frozenset(self.fits), fit.discrete
         strata = {
             name for term in terms_of(fit.formula, sample) for name in strata_in(term, sample)
@@ -185,7 +185,7 @@ class Mender:
 
         def rank(attempt: Attempt) -> tuple[bool, float]:
             if attempt.basis[1:] != now.basis[1:]:
-                return not attempt.fit.is_partial, 0.0  # strata first, and else as proposed
+                return attempt.fit.has_distribution, 0.0  # strata first, and else as proposed
             doubted = (len(f.warnings) > len(now.fits[g].warnings) for g, f in attempt.fits.items())
             return any(doubted), attempt.cost
 

@@ -11,24 +11,16 @@ from gofcore.advice.shapes import READINGS, read_misfit
 from gofcore.confidence import Estimate
 from gofcore.contract.aspects import LAW, TIME, Aspect
 from gofcore.errors import InputError
-from gofcore.fitted.fit_record import why_no_law
 from gofcore.formatting import format_p_is, shortened
 from gofcore.inference.calibration import Settings
 from gofcore.inference.multiplier_bootstrap import Progress
 from gofcore.models.term_lists import formula_of, without_column
 from gofcore.observations import Observations
 from gofcore.reading.sample import ARRAYS_SOURCE
-from gofcore.text.check_words import (
-    aspect_of,
-    changing_covariates,
-    describe_failure,
-    has_checks,
-    meaning,
-    understated_failures,
-)
+from gofcore.text.check_words import describe_failure, meaning
 from gofcore.text.group_words import group_name, group_word
 from gofcore.text.size_words import size_cell
-from gofcore.text.wording import is_predictions
+from gofcore.verdicts import aspect_of, changing_covariates, has_checks, understated_failures
 
 __all__ = ["OPTIMISM", "Advice", "Tested", "advise", "advise_groups", "in_view_of"]
 
@@ -155,7 +147,7 @@ def _apart(lead: Attempt, steps: Sequence[Attempt], sample: Observations) -> dic
         each.covariates[0] for each in (aspect_of(c, sample) for c in checks) if each.kind == TIME
     ]
     column = next((name for name in timed if has_few_values(name, sample)), None)
-    if column is None or sample.is_group or lead.fit.is_partial:
+    if column is None or sample.is_group or not lead.fit.has_distribution:
         return {}
     if sample.source == ARRAYS_SOURCE:  # its columns have no names that could be pasted
         return {"by": column}
@@ -184,7 +176,7 @@ def _listed(tested: Sequence[Tested]) -> dict[str, Attempt]:
     """Each model in the groups where it was tested."""
     by_label: dict[str, list[Tested]] = {}
     for each in tested:
-        if each.outcome.status == "ok" and not is_predictions(each.fit):
+        if each.outcome.status == "ok" and each.fit.is_estimated:
             by_label.setdefault(each.label, []).append(each)
     return {
         label: Attempt({t.group: t.fit for t in own}, {t.group: t.outcome for t in own})
@@ -214,7 +206,7 @@ def _advise_once(samples: Samples, tested: Sequence[Tested], mender: Mender) -> 
         more["is_understated"] = bool(_understated(lead, mender.alpha))
         return Advice(label, tuple(said), proposal, reading=reading, **more)
 
-    if not lead.fit.is_partial and (reason := why_no_law(lead.fit)):
+    if reason := lead.fit.why_not_restored:
         return advice([], f"No other model was tried. {reason}")
     serving = {
         name: each
@@ -226,7 +218,8 @@ def _advise_once(samples: Samples, tested: Sequence[Tested], mender: Mender) -> 
         name = min(serving, key=lambda n: (serving[n].fit.family == "mixture", serving[n].cost))
         where = _in_groups(lead, "any")
         proposal = f"Turn to {name}, which is tested here too, and is not rejected{where}."
-        is_read = (lead.outcome.worst_check or LAW) == LAW and not why_no_law(serving[name].fit)
+        is_drawn = serving[name].fit.has_distribution and not serving[name].fit.why_not_restored
+        is_read = (lead.outcome.worst_check or LAW) == LAW and is_drawn
         return advice([serving[name]] * is_read, proposal, listed=name)
     steps, fitted = mender.mend(lead, {group: samples[group] for group in lead.fits})
     apart = _apart(lead, steps, sample)

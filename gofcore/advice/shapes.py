@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_expit
 
 from gofcore.estimation.doubts import HANDFUL
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.observations import Observations
 from gofcore.plots.common_axis import fitted_position, residual_sample
 from gofcore.records import Floats
@@ -31,7 +31,7 @@ def _event_quantiles(sample: Observations, shares: Floats) -> Floats:
     return np.quantile(times, shares, weights=rows.mass, method="inverted_cdf")
 
 
-def _read_ends(worse: Fit, better: Fit, edges: Floats, events: int) -> str:
+def _read_ends(worse: FitRecord, better: FitRecord, edges: Floats, events: int) -> str:
     """An end is named only if the two laws differ there by more than chance, and about as much as
     anywhere."""
     ours, theirs = (np.diff(log_expit(-fitted_position(fit, edges))) for fit in (better, worse))
@@ -51,7 +51,7 @@ def _read_ends(worse: Fit, better: Fit, edges: Floats, events: int) -> str:
     return "other"
 
 
-def _has_two_waves(fit: Fit, times: Floats, events: int) -> bool:
+def _has_two_waves(fit: FitRecord, times: Floats, events: int) -> bool:
     """Two peaks of the density with a clear valley between. One that falls from the very first
     time is an early excess instead."""
     cdf = np.exp(log_expit(fitted_position(fit, times)))
@@ -64,7 +64,7 @@ def _has_two_waves(fit: Fit, times: Floats, events: int) -> bool:
 
 
 @np.errstate(all="ignore")
-def read_misfit(worse: Fit, better: Fit) -> str:
+def read_misfit(worse: FitRecord, better: FitRecord) -> str:
     """A key of READINGS."""
     if worse.fixed and not better.fixed and better.label == worse.label:
         return "fixed"

@@ -4,14 +4,11 @@ import numpy as np
 
 from gofcore.answers.time_law import TimeLaw, log_between
 from gofcore.estimation.parametric_laws import ParametricLaws
+from gofcore.notes import OUTSIDE_WINDOWS, Note
 from gofcore.observations import Observations
 from gofcore.records import Floats
 
 MUCH_OF_THE_LAW = 0.25  # with more outside, an answer is hardly about the data's subjects at all
-
-
-class OutsideWindowsNote(str):
-    """The one note that `predict` also raises as a warning."""
 
 
 def _windows(sample: Observations) -> tuple[float, float]:
@@ -35,11 +32,12 @@ def outside_windows_note(law: TimeLaw, share: float, sample: Observations) -> st
     low, high = _windows(sample)
     ends = (low + law.family.support.discrete if low > law.family.support.low else -np.inf), high
     given = ", ".join(f"{end + sample.shift:.6g}" if np.isfinite(end) else "None" for end in ends)
-    return OutsideWindowsNote(
+    text = (
         f"{'Over 99%' if share > 0.99 else f'{share:.0%}'} of the fitted law lies outside all "
         "truncation windows, where no data could fall, and its quantiles, means and survival count "
         f"that part too. For the law within the windows, ask with `given` = ({given})."
     )
+    return Note(text, OUTSIDE_WINDOWS)
 
 
 def unseen_part(laws: ParametricLaws) -> str:

@@ -23,10 +23,9 @@ from gofcore.reading.sample import read_sample
 from gofcore.report.answer_records import answer_records
 from gofcore.report.findings import Finding
 from gofcore.report.terminal import answer_lines, next_steps, results_table
-from gofcore.result import ALPHA
 from gofcore.statistic.curves import SCORES
 from gofcore.statistic.kernels import KERNELS, bandwidth_for
-from gofcore.text.size_words import require_tolerance
+from gofcore.verdicts import ALPHA, require_tolerance
 
 __all__ = ["DEFAULT_FAMILIES", "add_arguments", "run"]
 

@@ -27,8 +27,9 @@ from gofcore.contract.loadings import (
     off_basis,
 )
 from gofcore.cox.partial_likelihood import PartialLikelihood
+from gofcore.models.predictor import Predictor
 from gofcore.observations import RowEnds
-from gofcore.records import Floats
+from gofcore.records import Floats, Ints, Mask
 from gofcore.subjects import joined_follow_up
 
 _NOTABLE_CONSTANT = 0.05  # any less is under 1% of the first wave's mean square
@@ -53,6 +54,22 @@ class CoxLaws:
         self.likelihood, self.point, self.n_free = likelihood, point, len(point)
         self.sample, self.units, self.rows = likelihood.sample, likelihood.units, likelihood.rows
         self.mass, self.sums = self.units.mass, likelihood.sums_at(point)
+
+    @property
+    def predictors(self) -> tuple[Predictor, ...]:
+        return (self.likelihood.predictor,)
+
+    def estimated_columns(self, predictor: Predictor) -> Mask:
+        return self.likelihood.kept
+
+    def term_columns(self, rows: Ints) -> Floats:
+        return np.column_stack(
+            [self.likelihood.predictor.columns[rows], self.likelihood.offset[rows]]
+        )
+
+    @property
+    def strata(self) -> Ints | None:
+        return self.rows.stratum if self.rows.stratum.any() else None
 
     def by_subject(self) -> "CoxLaws":
         if (joined := joined_follow_up(self.sample)) is None:

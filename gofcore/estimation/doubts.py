@@ -9,6 +9,7 @@ from gofcore.estimation.row_terms import RowTerms, locate_ends
 from gofcore.families.base import Family
 from gofcore.models.binding import BoundModel
 from gofcore.models.syntax import quoted
+from gofcore.notes import FEW_WITNESSES, Note
 from gofcore.observations import Observations, RowEnds
 from gofcore.provenance import looks_like_exposure
 from gofcore.records import Floats
@@ -18,7 +19,6 @@ from gofcore.records import Floats
 _NONE_BY_CHANCE, _NONE_BY_THRESHOLD = 7.0, 3.0
 _CROWDED = 0.7  # of the fullest unit: data that were cut begin abruptly, and others thin out
 HANDFUL = 5  # so few events leave a rate uncertain by a factor of seven, from end to end
-_FEW_MARK = "Do not read it as a finding"
 # So many true minima lean so far to the right about twice in 100, and more of them less often.
 _FEWEST_FOR_SKEW, _RIGHT_SKEW = 20, 0.3
 
@@ -127,15 +127,14 @@ def thin_parts(model: BoundModel, point: Floats) -> tuple[str, ...]:
         return ()
     free = {model.base.parameters[at].name for at in model.free}
     return tuple(
-        f"{each.part} rests on {round(each.number)} {each.witnesses}. {_FEW_MARK}, or predict "
-        "from it: try a simpler family."
+        Note(
+            f"{each.part} rests on {round(each.number)} {each.witnesses}. Do not read it as a "
+            "finding, or predict from it: try a simpler family.",
+            FEW_WITNESSES,
+        )
         for each in backing(_without_effect(model, point), model.theta(point)[: model.size])
         if free.intersection(each.parameters) and round(each.number) <= HANDFUL
     )
-
-
-def is_thin_warning(text: str) -> bool:
-    return _FEW_MARK in text
 
 
 def doubts_at(model: BoundModel, point: Floats) -> tuple[str, ...]:

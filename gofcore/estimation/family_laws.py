@@ -19,6 +19,7 @@ from gofcore.estimation.row_terms import RowTerms, locate_ends
 from gofcore.estimation.stencil import stencil
 from gofcore.estimation.tilts import tilt_scores
 from gofcore.families.base import Family, Theta, take_rows
+from gofcore.models.predictor import Predictor
 from gofcore.observations import Observations, RowEnds
 from gofcore.records import Floats, Ints, Mask
 from gofcore.units import Units
@@ -107,6 +108,28 @@ class FamilyLaws(ABC):
     @property
     def extremeness(self) -> Floats:
         return np.zeros(len(self.mass))
+
+    @property
+    def predictors(self) -> tuple[Predictor, ...]:
+        """In the order of the coefficients, and then any that have only an offset."""
+        return ()
+
+    def estimated_columns(self, predictor: Predictor) -> Mask:
+        return np.ones(len(predictor.coefficients), bool)
+
+    def term_columns(self, rows: Ints) -> Floats:
+        """Rows × all that makes their distributions differ, but for any `strata`."""
+        columns = [np.empty((len(rows), 0))]
+        for each in self.predictors:
+            columns.append(each.columns[rows])
+            if each.offset:
+                columns.append(each.offset.values[rows])
+        return np.column_stack(columns)
+
+    @property
+    def strata(self) -> Ints | None:
+        """Each row's, if some rows have a baseline of their own."""
+        return None
 
     def by_subject(self) -> Self:
         return self

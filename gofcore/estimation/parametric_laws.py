@@ -20,6 +20,7 @@ from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.likelihood import Likelihood
 from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import Theta, take_rows
+from gofcore.models.predictor import Predictor
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints, Mask
 from gofcore.subjects import joined_follow_up
@@ -40,6 +41,10 @@ class ParametricLaws(FamilyLaws):
         part.likelihood = self.likelihood.take(rows, part.sample, part.mass)
         part.model = part.likelihood.model
         return part
+
+    @property
+    def predictors(self) -> tuple[Predictor, ...]:
+        return self.model.acting
 
     def by_subject(self) -> Self:
         if (joined := joined_follow_up(self.sample)) is None:

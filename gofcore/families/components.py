@@ -10,13 +10,7 @@ import numpy as np
 from scipy.special import log_expit
 
 from gofcore.errors import InputError
-from gofcore.families.base import (
-    Extent,
-    Family,
-    Parameter,
-    Support,
-    Theta,
-)
+from gofcore.families.base import Extent, Family, Parameter, Support, Theta
 from gofcore.observations import Observations
 from gofcore.records import Floats
 

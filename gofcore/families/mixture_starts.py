@@ -6,9 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gofcore.families import placing
-from gofcore.families.base import (
-    Extent,
-)
+from gofcore.families.base import Extent
 from gofcore.families.components import Components, logits
 from gofcore.records import Floats
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
+from gofcore.notes import OTHER_CAUSES, code_of_note
 from gofcore.observations import Observations, groups_of
 from gofcore.predictions.event_ratio import hazard_ratio
 from gofcore.predictions.incidences import cause_specific_curves
 from gofcore.predictions.predicted_laws import PredictedLaws
 from gofcore.predictions.tabulated import PREDICTIONS, PredictedCurves
-from gofcore.provenance import has_other_causes
 from gofcore.reading.incidence_curves import ONE_CURVE, read_incidences
 from gofcore.reading.predictions import read_predictions, require_survival_curves
 from gofcore.reading.row_order import RowLabels, order_doubt
@@ -128,10 +128,10 @@ def _remarks(sample: Observations, curves: PredictedCurves, seen: Observations) 
 @np.errstate(all="ignore")
 def adopt_predictions(
     sample: Observations, survival: Floats, times: Floats, source: str, doubts: tuple[str, ...]
-) -> Fit:
+) -> FitRecord:
     """`survival` has a row for each row of the sample as the user gave them."""
     curves = PredictedCurves(source, times - sample.shift, survival[sample.position])
-    blank = Fit(PREDICTIONS, "ok", theta=np.zeros(1), sample=sample, predicted=curves)
+    blank = FitRecord(PREDICTIONS, "ok", theta=np.zeros(1), sample=sample, predicted=curves)
     if message := _impossible(sample, curves):
         return replace(blank, status="outside_support", message=message)
     laws = PredictedLaws(curves, sample) if sample.n else None
@@ -150,7 +150,7 @@ def adopt_predictions(
 
 def prediction_fits(
     sample: Observations, survival: Any, times: Any = None, labels: RowLabels | None = None
-) -> list[Fit]:
+) -> list[FitRecord]:
     """Each group's share of the predictions, in place of its fit. A stored sample has no `labels`
     of its rows, so they can be given."""
     groups = groups_of(sample)
@@ -166,7 +166,7 @@ def prediction_fits(
         curves = [given[0].survival]
     found = [text for each in given for text in each.doubts]
     found += [order_doubt(sample, own, each.survival, each.labels) or "" for each in given]
-    if has_other_causes(sample.warnings):
+    if OTHER_CAUSES in map(code_of_note, sample.warnings):
         found.append(ONE_CURVE)
     doubts = tuple(dict.fromkeys(filter(None, found)))
     # The groups run through the causes in turn.

@@ -8,24 +8,16 @@ import numpy as np
 
 from gofcore.answers.question import Answer
 from gofcore.errors import InputError
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.predicting import PredictingFit
 from gofcore.fitted.queries import Query
-from gofcore.models.predictor import Predictor
 from gofcore.records import Floats, Mask, array
-
-
-def predictors_of(fit: Fit) -> tuple[Predictor, ...]:
-    """In the order of its coefficients, and then any that have only an offset."""
-    if fit.is_partial:
-        return (fit.cox_laws.likelihood.predictor,)
-    return fit.likelihood.model.acting
 
 
 def _no_answer(reason: str) -> Answer:
     return Answer(math.nan, math.nan, math.nan, notes=(reason,))
 
 
-def ask(fit: Fit, query: Query) -> Answer:
+def ask(fit: PredictingFit, query: Query) -> Answer:
     if fit.status != "ok":
         return _no_answer("There is no fit, and so no answer.")
     values = query.values_for(fit.sample.levels if fit.sample else ())
@@ -33,7 +25,7 @@ def ask(fit: Fit, query: Query) -> Answer:
         (answer,) = fit.answers([query.question], values, query.level)
     except InputError as error:
         return _no_answer(str(error))
-    used = {name for predictor in predictors_of(fit) for name in predictor.uses}
+    used = {name for predictor in fit.laws.predictors for name in predictor.uses}
     if unused := ", ".join(name for name in values if name not in used):
         return answer.noting(f"This fit does not use {unused}.")
     return answer

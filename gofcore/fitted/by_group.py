@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.fitted.fitting import fit_family
 from gofcore.models.from_lifelines import is_from_lifelines, restate
 from gofcore.models.model import Model, as_model
@@ -22,11 +22,11 @@ _NOT_ROBUST = (
 
 
 @working_on("fitting")
-def model_fits(sample: Observations, model: Model) -> list[Fit]:
+def model_fits(sample: Observations, model: Model) -> list[FitRecord]:
     return [fit_family(group, model) for group in groups_of(sample).values()]
 
 
-def _compared(fit: Fit, given: float | None, cause: str) -> Fit:
+def _compared(fit: FitRecord, given: float | None, cause: str) -> FitRecord:
     """With a warning if this is not the fit whose log-likelihood was `given`."""
     if fit.loglik is None or given is None or np.isclose(fit.loglik, given, 1e-8, _SAME_FIT):
         return fit
@@ -38,7 +38,9 @@ def _compared(fit: Fit, given: float | None, cause: str) -> Fit:
     return replace(fit, warnings=(*fit.warnings, warning))
 
 
-def _fit_again(group: Observations, given: Fit, fixed: Mapping[str, float] | None) -> Fit:
+def _fit_again(
+    group: Observations, given: FitRecord, fixed: Mapping[str, float] | None
+) -> FitRecord:
     if given.predicted:
         raise InputError("Predictions belong to their own rows. Use gofcore.check_predictions.")
     fit = fit_family(group, as_model(given.model, fixed))
@@ -47,7 +49,7 @@ def _fit_again(group: Observations, given: Fit, fixed: Mapping[str, float] | Non
 
 def _lifelines_fits(
     sample: Observations, fitter: Any, fixed: Mapping[str, float] | None
-) -> list[Fit]:
+) -> list[FitRecord]:
     groups_of(sample)  # which refuses what is no sample
     model, loglik, is_penalised, is_robust = restate(fitter, sample)
     cause = "it had other rows, weights or terms, or stopped short of the maximum"
@@ -58,13 +60,15 @@ def _lifelines_fits(
     return fits if fixed else [_compared(fit, loglik, cause) for fit in fits]
 
 
-def fits_of(sample: Observations, model: Any, fixed: Mapping[str, float] | None) -> list[Fit]:
+def fits_of(sample: Observations, model: Any, fixed: Mapping[str, float] | None) -> list[FitRecord]:
     """From anything that stands for a model: a name, a family, a Model, what `fit` returned, or
     a fitted model of lifelines."""
     if is_from_lifelines(model):
         return _lifelines_fits(sample, model, fixed)
     by_label = model if isinstance(model, Mapping) else {}
-    if not isinstance(model, Fit) and not any(isinstance(f, Fit) for f in by_label.values()):
+    if not isinstance(model, FitRecord) and not any(
+        isinstance(f, FitRecord) for f in by_label.values()
+    ):
         return model_fits(sample, as_model(model, fixed))
     groups = groups_of(sample)
     if by_label and set(by_label) != set(groups):

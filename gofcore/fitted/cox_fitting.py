@@ -12,7 +12,7 @@ from gofcore.cox.partial_likelihood import PartialLikelihood
 from gofcore.estimation.newton import Ascent, ascend
 from gofcore.estimation.obstacles import one_sided_level
 from gofcore.families.effects import EFFECTS
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.models.syntax import clipped
 from gofcore.observations import Observations
 
@@ -40,7 +40,7 @@ def _runaways(likelihood: PartialLikelihood, ascent: Ascent) -> str:
     )
 
 
-def _without_peak(blank: Fit, likelihood: PartialLikelihood, ascent: Ascent) -> Fit:
+def _without_peak(blank: FitRecord, likelihood: PartialLikelihood, ascent: Ascent) -> FitRecord:
     if not (moves := clipped(_runaways(likelihood, ascent), 400) if ascent.last.finite else ""):
         message = (
             "The search for the partial likelihood's maximum did not reach a point that it could "
@@ -87,7 +87,7 @@ def _negative_times(laws: CoxLaws) -> list[str]:
     ]
 
 
-def _describe_peak(blank: Fit, laws: CoxLaws) -> Fit:
+def _describe_peak(blank: FitRecord, laws: CoxLaws) -> FitRecord:
     likelihood, covariance = laws.likelihood, laws.inverse_information
     parameters = float(laws.n_free)
     if laws.units.is_dependent:
@@ -114,7 +114,7 @@ def _describe_peak(blank: Fit, laws: CoxLaws) -> Fit:
     return fit
 
 
-def fit_cox(blank: Fit, sample: Observations) -> Fit:
+def fit_cox(blank: FitRecord, sample: Observations) -> FitRecord:
     """`blank` has the model, and no numbers."""
     blank = replace(blank, effect="ph", ratio_name=EFFECTS["ph"].ratio)
     if message := why_no_partial_likelihood(sample):

@@ -10,8 +10,7 @@ import numpy as np
 
 from gofcore.confidence import normal_point
 from gofcore.errors import InputError
-from gofcore.fitted.asking import predictors_of
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.models.predictor import Predictor
 from gofcore.observations import Observations
 from gofcore.records import Floats, Mask
@@ -128,20 +127,18 @@ def _numbers_in_terms(sample: Observations, predictor: Predictor) -> Iterator[st
 
 
 @np.errstate(all="ignore")
-def curved_effects(fit: Fit) -> list[CurvedEffect]:
+def curved_effects(fit: FitRecord) -> list[CurvedEffect]:
     """For each parameter and covariate, all the terms that hold that covariate."""
     if fit.status != "ok" or not fit.coefficients or not (fit.formula or fit.ancillary):
         return []
-    sample, names = fit.laws.sample, list(fit.coefficients)
-    beta, covariance = np.array([*fit.coefficients.values()]), fit.covariance.loc[names, names]
+    sample, beta = fit.laws.sample, np.array([*fit.coefficients.values()])
+    covariance = fit.covariance_matrix()[-len(beta) :, -len(beta) :]
     effects, start = [], 0
-    for predictor in predictors_of(fit):
-        fitted = np.ones(len(predictor.coefficients), bool)
-        if fit.is_partial:
-            fitted = fit.cox_laws.likelihood.kept
+    for predictor in fit.laws.predictors:
+        fitted = fit.laws.estimated_columns(predictor)
         own = slice(start, start := start + int(fitted.sum()))
         effects += [
-            _effect(sample, predictor, name, fitted, beta[own], covariance.to_numpy()[own, own])
+            _effect(sample, predictor, name, fitted, beta[own], covariance[own, own])
             for name in _numbers_in_terms(sample, predictor)
         ]
     return [effect for effect in effects if effect]

@@ -5,10 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gofcore.blocks import Block, wrapped
 from gofcore.families.effects import EFFECTS
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import (
     aligned,
     digits_apart,
@@ -20,9 +21,6 @@ from gofcore.formatting import (
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.expansion import expand
 from gofcore.models.syntax import FormulaError
-
-if TYPE_CHECKING:  # a fit shows itself by these
-    from gofcore.fitted.fit_record import Fit
 
 TERMS_SHOWN = 12
 PSEUDO_LIKELIHOOD = "With sampling weights, the log-likelihood is that of a pseudo-likelihood."
@@ -57,7 +55,7 @@ def _with_error(value: float, error: float | None) -> str:
     return f"{format_number(value, 5)} {spread}"
 
 
-def parameter_rows(fit: "Fit") -> list[EstimateRow]:
+def parameter_rows(fit: FitRecord) -> list[EstimateRow]:
     intervals = fit.intervals()
     return [
         EstimateRow(
@@ -69,7 +67,7 @@ def parameter_rows(fit: "Fit") -> list[EstimateRow]:
     ]
 
 
-def curved_terms(fit: "Fit") -> dict[str, list[str]]:
+def curved_terms(fit: FitRecord) -> dict[str, list[str]]:
     """The terms that are a basis, each with the names of its coefficients."""
     terms: dict[str, list[str]] = {}
     for name, each in zip(fit.coefficients, fit.coefficient_terms, strict=False):
@@ -79,14 +77,14 @@ def curved_terms(fit: "Fit") -> dict[str, list[str]]:
     return terms
 
 
-def _covariates_of(term: Coefficient, fit: "Fit") -> Sequence[str]:
+def _covariates_of(term: Coefficient, fit: FitRecord) -> Sequence[str]:
     """Release 0.2.0 stored a term's name alone."""
     if not (fit.old_dialect and fit.sample):
         return term.covariates
     return [n for n in fit.sample.levels if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", term.term)]
 
 
-def ancillary_covariates(fit: "Fit") -> set[str]:
+def ancillary_covariates(fit: FitRecord) -> set[str]:
     """Those that act on a parameter, by a term or by an offset."""
     terms = [term for term in fit.coefficient_terms if term.parameter]
     names = {name for term in terms for name in _covariates_of(term, fit)}
@@ -98,7 +96,7 @@ def ancillary_covariates(fit: "Fit") -> set[str]:
     return names
 
 
-def without_constant_ratio(fit: "Fit") -> set[str]:
+def without_constant_ratio(fit: FitRecord) -> set[str]:
     """The coefficients of `ancillary`, and those of `formula` whose covariate is there too. For
     such a covariate exp(β) holds at one point only, which may depend on the unit of time."""
     elsewhere = ancillary_covariates(fit)
@@ -109,7 +107,7 @@ def without_constant_ratio(fit: "Fit") -> set[str]:
     }
 
 
-def ratio_notes(fit: "Fit") -> list[str]:
+def ratio_notes(fit: FitRecord) -> list[str]:
     """Why a ratio is left out, and of whom those that are given hold."""
     terms = [term for term in fit.coefficient_terms if not term.parameter]
     if not (fit.ratio_name and fit.coefficients and terms):
@@ -139,7 +137,7 @@ def ratio_notes(fit: "Fit") -> list[str]:
     return notes
 
 
-def _tied_columns(fit: "Fit") -> set[str]:
+def _tied_columns(fit: FitRecord) -> set[str]:
     """Columns that cannot change alone: those of a basis, and such as x beside I(x^2)."""
     numbers = {
         name: (each.parameter, each.covariates)
@@ -151,12 +149,16 @@ def _tied_columns(fit: "Fit") -> set[str]:
     return tied.union(*curved_terms(fit).values())
 
 
-def with_ratio(fit: "Fit") -> set[str]:
+def with_ratio(fit: FitRecord) -> set[str]:
     """The coefficients whose exp(β) is printed."""
-    return fit.ratios().keys() - _tied_columns(fit) - without_constant_ratio(fit)
+    if not fit.ratio_name:
+        return set()
+    return fit.coefficients.keys() - _tied_columns(fit) - without_constant_ratio(fit)
 
 
-def coefficient_rows(fit: "Fit", most: int | None = None, bases: bool = False) -> list[EstimateRow]:
+def coefficient_rows(
+    fit: FitRecord, most: int | None = None, bases: bool = False
+) -> list[EstimateRow]:
     """In the formula's order. Of more than `most`, those farthest from 0 in standard errors.
     The columns of a basis are left out, unless `bases`."""
     intervals, ratios = fit.intervals(), with_ratio(fit)
@@ -176,15 +178,15 @@ def coefficient_rows(fit: "Fit", most: int | None = None, bases: bool = False) -
     ]
 
 
-def format_parameters(fit: "Fit") -> list[str]:
+def format_parameters(fit: FitRecord) -> list[str]:
     return [f"{row.name} = {row.value}" for row in parameter_rows(fit)]
 
 
-def format_intervals(fit: "Fit") -> str:
+def format_intervals(fit: FitRecord) -> str:
     return ", ".join(f"{row.name} {row.interval}" for row in parameter_rows(fit) if row.interval)
 
 
-def knot_lines(fit: "Fit") -> list[str]:
+def knot_lines(fit: FitRecord) -> list[str]:
     """A line for each spline of the formulas."""
     lines = []
     for name, (low, *inner, high) in fit.knots.items():
@@ -197,23 +199,27 @@ def knot_lines(fit: "Fit") -> list[str]:
     return lines
 
 
-def caveats(fit: "Fit") -> list[str]:
+def caveats(fit: FitRecord) -> list[str]:
     weighted = fit.sample is not None and fit.sample.weight is not None and fit.aic is not None
     by_design = fit.robust and fit.estimate_covariance is not None  # not so in release 0.2.0
     applying = {
         ROBUST_ERRORS: fit.robust,
         DESIGN_AIC: by_design,
         PSEUDO_LIKELIHOOD: weighted,
-        PARTIAL_AIC: fit.is_partial and fit.aic is not None,
+        PARTIAL_AIC: not fit.has_distribution and fit.aic is not None,
     }
     return [text for text, applies in applying.items() if applies]
 
 
-def format_aic(fit: "Fit", decimals: int) -> str:
-    return "" if fit.aic is None else f"{fit.aic:.{decimals}f}{' (partial)' * fit.is_partial}"
+def format_aic(fit: FitRecord, decimals: int) -> str:
+    return (
+        ""
+        if fit.aic is None
+        else f"{fit.aic:.{decimals}f}{' (partial)' * (not fit.has_distribution)}"
+    )
 
 
-def coefficient_block(fit: "Fit", most: int) -> Block:
+def coefficient_block(fit: FitRecord, most: int) -> Block:
     rows = coefficient_rows(fit, most)
     table = {
         "term": [shortened(row.name, 40) for row in rows],
@@ -230,19 +236,19 @@ def coefficient_block(fit: "Fit", most: int) -> Block:
     return Block("effects", [*more, *knot_lines(fit), *wrapped(*ratio_notes(fit))], table)
 
 
-def coefficient_lines(fit: "Fit", most: int) -> list[str]:
+def coefficient_lines(fit: FitRecord, most: int) -> list[str]:
     block = coefficient_block(fit, most)
     return [*aligned(block.table), *block.lines]
 
 
-def likelihood_line(fit: "Fit") -> str:
-    kind = "partial " * fit.is_partial
+def likelihood_line(fit: FitRecord) -> str:
+    kind = "partial " * (not fit.has_distribution)
     return (
         "" if fit.aic is None else f"{kind}log-likelihood {fit.loglik:.3f}, {kind}AIC {fit.aic:.3f}"
     )
 
 
-def fit_blocks(fit: "Fit") -> list[Block]:
+def fit_blocks(fit: FitRecord) -> list[Block]:
     """A fit on its own, from its stored numbers."""
     rows = parameter_rows(fit)
     table = {

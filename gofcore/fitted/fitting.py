@@ -24,7 +24,7 @@ from gofcore.estimation.walls import likelihood_of
 from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
 from gofcore.fitted.cox_fitting import fit_cox
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.model import Model, as_model, plain
 from gofcore.observations import Observations
@@ -42,9 +42,9 @@ _AT_MEANS = (
 @np.errstate(all="ignore")
 def fit_family(
     sample: Observations, name: str | Model, fixed: Mapping[str, float] | None = None
-) -> Fit:
+) -> FitRecord:
     model = as_model(name, fixed)
-    blank = Fit(
+    blank = FitRecord(
         model.name,
         "failed",
         fixed=dict(model.fixed),
@@ -107,7 +107,7 @@ def fit_family(
     return fit
 
 
-def _estimate(blank: Fit, bound: BoundModel) -> tuple[Fit, Likelihood]:
+def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihood]:
     twin = CentredTwin.of(bound)
     same_twin = twin if twin and twin.is_same_model() else None
     likelihood, hints = likelihood_of(same_twin.centred if same_twin else bound), bound.base.hints
@@ -151,7 +151,7 @@ def _ratio_name(model: BoundModel) -> str | None:
     return EFFECTS[model.effect].ratio if model.effect else None
 
 
-def _evaluate_simple_null(blank: Fit, likelihood: Likelihood) -> Fit:
+def _evaluate_simple_null(blank: FitRecord, likelihood: Likelihood) -> FitRecord:
     theta = np.array(list(likelihood.model.held.values()))
     if (flaw := likelihood.family.hints.flaw) and (reason := flaw(theta)):
         return replace(blank, message=f"With the values in `fixed`, {reason}")
@@ -182,8 +182,8 @@ def _can_be_written(model: BoundModel, working: Floats, errors: Floats) -> bool:
 
 
 def _describe_peak(
-    blank: Fit, likelihood: Likelihood, ascent: Ascent, twin: CentredTwin | None
-) -> Fit:
+    blank: FitRecord, likelihood: Likelihood, ascent: Ascent, twin: CentredTwin | None
+) -> FitRecord:
     """With a `twin`, the likelihood is that of its centred model."""
     model, point, size = likelihood.model, ascent.point, likelihood.model.size
     ellipsoid = Ellipsoid.at(likelihood, point, ascent.last)

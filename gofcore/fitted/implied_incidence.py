@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_expit
 
 from gofcore.cox.baseline import StratumBaseline, subject_curves
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.nonparametric.aalen_johansen import accumulate
 from gofcore.observations import RowEnds
 from gofcore.records import Floats, Ints
@@ -21,17 +21,17 @@ def _levelling_off(baseline: StratumBaseline, risks: Floats, grid: Floats) -> Fl
     return baseline.cumulative_hazards(risks, grid.clip(max=baseline.end))
 
 
-def _cumulative_hazards(fit: Fit, rows: Ints, grid: Floats) -> Floats:
+def _cumulative_hazards(fit: FitRecord, rows: Ints, grid: Floats) -> Floats:
     """Rows × times."""
     laws = fit.laws
-    if fit.is_partial:
+    if not fit.has_distribution:
         return subject_curves(fit.cox_laws, laws.sample.variables[rows]).read(_levelling_off, grid)
     never = np.full(len(rows), np.inf)
     censored_at = (RowEnds(np.full(len(rows), time), never, -never, never) for time in grid)
     return -log_expit(-np.transpose([laws.positions(ends, rows).low for ends in censored_at]))
 
 
-def _mean_rises(fit: Fit, grid: Floats) -> Floats:
+def _mean_rises(fit: FitRecord, grid: Floats) -> Floats:
     """Of the cumulative hazard in each step, over the rows that are at risk in its middle."""
     sample, middles = fit.laws.sample, (grid[1:] + grid[:-1]) / 2
     by_exit = np.argsort(sample.low)
@@ -43,7 +43,7 @@ def _mean_rises(fit: Fit, grid: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def implied_incidences(fits: Sequence[Fit], grid: Floats) -> Floats:
+def implied_incidences(fits: Sequence[FitRecord], grid: Floats) -> Floats:
     """Causes × the times of `grid`, for those who are free of every event at its first. They are
     of the same subjects as Aalen and Johansen's estimate: at each time, those at risk."""
     rises = np.array([_mean_rises(fit, grid) for fit in fits])

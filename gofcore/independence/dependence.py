@@ -5,16 +5,13 @@ Formula: docs/method.md, "Independence of the truncation".
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
-from gofcore.contract.row_laws import RowLaws
-from gofcore.cox.cox_laws import CoxLaws
 from gofcore.errors import InputError
-from gofcore.estimation.parametric_laws import ParametricLaws
-from gofcore.fitted.fit_record import Fit
+from gofcore.estimation.family_laws import FamilyLaws
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import format_p_is
 from gofcore.independence.limit_test import (
     LimitTest,
@@ -23,6 +20,7 @@ from gofcore.independence.limit_test import (
     limit_test,
     most_columns,
 )
+from gofcore.notes import SHARED_VALUE, code_of_note
 from gofcore.observations import Observations, RowEnds, redundant_columns
 from gofcore.records import Floats, Ints
 from gofcore.risk_sets import recorded_times
@@ -77,30 +75,16 @@ def _part(sample: Observations) -> tuple[Ints, Units]:
     return rows, Units(part.mass / chance, subjects, part.cluster)
 
 
-def _terms(laws: RowLaws, rows: Ints) -> Floats:
-    """Rows × all that makes the model's laws differ, but for a Cox model's strata."""
-    if isinstance(laws, CoxLaws):
-        likelihood = laws.likelihood
-        return np.column_stack([likelihood.predictor.columns[rows], likelihood.offset[rows]])
-    if not isinstance(laws, ParametricLaws):
-        risk = laws.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
-        return np.log(-np.log1p(-risk))
-    columns = [np.empty((len(rows), 0))]
-    for each in laws.model.acting:
-        columns += [each.columns[rows], *([each.offset.values[rows]] if each.offset else [])]
-    return np.column_stack(columns)
-
-
-def _strata(laws: RowLaws) -> Ints | None:
+def _strata(laws: FamilyLaws) -> Ints | None:
     """A Cox model's own; or else the levels of a factor that has few events for each."""
-    if isinstance(laws, CoxLaws) and laws.rows.stratum.any():
-        return laws.rows.stratum
+    if laws.strata is not None:
+        return laws.strata
     sample = laws.sample
     sizes = [len(labels) for labels in sample.levels.values()]
     if not sizes or max(sizes) <= max(_FEW_STRATA, sample.n_events / _EVENTS_IN_STRATUM):
         return None
     level = sample.variables[:, np.argmax(sizes)].astype(int)
-    terms = _terms(laws, np.arange(len(level)))
+    terms = laws.term_columns(np.arange(len(level)))
     is_in_model = redundant_columns(np.column_stack([terms, level]))[-1]
     return level if is_in_model else None
 
@@ -135,8 +119,8 @@ def _test(
 def _is_a_date(sample: Observations, limit: str) -> bool:
     """A limit given once for all rows can vary only by being counted from their origins."""
     roles = ("trunc_upper",) if limit == "upper" else ("trunc_lower", "entry")
-    shared = tuple(f"All rows share the {role} " for role in roles)
-    return any(text.startswith(shared) for text in sample.readings)
+    shared = {SHARED_VALUE.format(role=role) for role in roles}
+    return not shared.isdisjoint(map(code_of_note, sample.readings))
 
 
 def _warning(sample: Observations, p_value: float, limit: str, direction: int, alone: bool) -> str:
@@ -191,11 +175,11 @@ def dependence_given(
     return Dependence(p_value, statistic, limit, direction, warning, message)
 
 
-def dependence_on_limits(fit: Fit) -> Dependence | None:
+def dependence_on_limits(fit: FitRecord) -> Dependence | None:
     """None if the fit has no laws, or no limit varies. It takes only its terms from the model, so
     all families get the same answer."""
     try:
         laws = fit.laws.by_subject()
     except InputError:
         return None
-    return dependence_given(laws.sample, partial(_terms, laws), _strata(laws))
+    return dependence_given(laws.sample, laws.term_columns, _strata(laws))

@@ -9,11 +9,7 @@ import numpy as np
 
 from gofcore.contract.aspects import LAW
 from gofcore.errors import InputError, require_choice
-from gofcore.inference.choice import (
-    automatic_choice,
-    is_irregular,
-    large_sample_choice,
-)
+from gofcore.inference.choice import automatic_choice, is_irregular, large_sample_choice
 from gofcore.inference.comparisons import Comparison
 from gofcore.inference.misfit_size import measure_misfit
 from gofcore.inference.multiplier_bootstrap import Progress

@@ -11,6 +11,9 @@ from typing import Any, NamedTuple, TypeVar, Union, get_args, get_origin, get_ty
 
 import numpy as np
 
+from gofcore.notes import Note, code_of_note
+
+CODES = "_codes"  # ends the name of the attribute that has the codes of some notes
 Record = TypeVar("Record")
 
 
@@ -73,6 +76,8 @@ class Node:
                 self.variables[name] = Variable(value, **item.metadata)
             elif isinstance(value, dict | tuple):
                 self.attributes[name] = json.dumps(value, default=asdict)
+                if any(isinstance(each, Note) for each in value):
+                    self.attributes[name + CODES] = json.dumps(list(map(code_of_note, value)))
             else:
                 self.attributes[name] = int(value) if isinstance(value, bool) else value
         return self
@@ -96,6 +101,8 @@ class Node:
                 value = self.attributes[name]
                 if origin in (dict, tuple):
                     value = _from_json(hint, value)
+                if codes := self.attributes.get(name + CODES):
+                    value = tuple(map(Note, value, json.loads(codes)))
                 value = bool(value) if origin is bool else value
             values[item.name] = value
         return kind(**values)

@@ -4,7 +4,7 @@ from typing import Any
 
 from gofcore.advice.next_step import Advice, in_view_of
 from gofcore.fitted.asking import AnswerSheet
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.independence.dependence import Dependence
 from gofcore.inference.calibration import Outcome
 from gofcore.inference.misfit import Misfit
@@ -15,7 +15,7 @@ from gofcore.pipeline.artifacts import read_input
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
 from gofcore.report.findings import Finding
-from gofcore.result import gather_results
+from gofcore.result_record import gather_results
 
 
 def dependences_in(fits: list[Node]) -> list[Dependence | None]:
@@ -38,7 +38,7 @@ def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Findi
     groups, findings = sample.groups(), []
     for family in dataset["families"]:
         fit_nodes = read_input(job, paths.FIT.format(dataset=name, family=family))
-        fits = [node.record(Fit) for node in fit_nodes]
+        fits = [node.record(FitRecord) for node in fit_nodes]
         answers: list[Any] = [()] * len(fits)
         if (path := paths.ANSWERS.format(dataset=name, family=family)) in job.inputs:
             answers = [node.record(AnswerSheet).answers() for node in read_input(job, path)]

@@ -7,20 +7,28 @@ from dataclasses import asdict
 
 import numpy as np
 
+from gofcore import notes
 from gofcore.families.registry import find_family
 from gofcore.models.coefficients import Coefficient
-from gofcore.pipeline.codec import Node, Variable
+from gofcore.pipeline.codec import CODES, Node, Variable
+
+_WORDING_OF_VERSION_3 = {
+    "A rejection may come from rounding alone": notes.TIES,
+    "events fall in the same unit as a truncation limit": notes.TIES,
+    "count as censored": notes.OTHER_CAUSES,
+    "Do not read it as a finding": notes.FEW_WITNESSES,
+}
 
 
 def _factors_of_version_1(node: Node) -> None:
     """Version 1 kept only the indicators, and named each reference level in a note."""
     matrix = node.variables["covariates"].values
     names = json.loads(node.attributes["covariate_names"])
-    notes = json.loads(node.attributes["notes"])
+    stored_notes = json.loads(node.attributes["notes"])
     quoted = r"""('.*'|".*")"""
     references = {
         ast.literal_eval(found[1]): ast.literal_eval(found[2])
-        for note in notes
+        for note in stored_notes
         if (found := re.fullmatch(rf"The reference level of {quoted} is {quoted}\.", note))
     }
     levels: dict[str, list[str]] = {}
@@ -90,8 +98,17 @@ def _from_version_2(stage: str, node: Node) -> None:
         node.attributes["refits"] = node.attributes["draws"]
 
 
+def _code_by_wording(text: str) -> str:
+    if shared := re.match(r"All rows share the (\w+) ", text):
+        return notes.SHARED_VALUE.format(role=shared[1])
+    return next((code for words, code in _WORDING_OF_VERSION_3.items() if words in text), "")
+
+
 def _from_version_3(stage: str, node: Node) -> None:
-    """Its samples held values of id columns, which nothing is to pass on."""
+    """Its notes had no codes, and its samples held values of id columns."""
+    for name in {"warnings", "readings"} & node.attributes.keys():
+        codes = map(_code_by_wording, json.loads(node.attributes[name]))
+        node.attributes[name + CODES] = json.dumps(list(codes))
     for name in ("row_labels_places", "row_labels_columns"):
         node.attributes.pop(name, None)
 

@@ -9,24 +9,29 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import ArtifactError
-from gofcore.fitted.fit_record import Fit, why_no_law
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.inference.calibration import Outcome
 from gofcore.observations import Observations
 from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import origin_of, read_artifact
 from gofcore.pipeline.collect import dependences_in
-from gofcore.result import Result, gather_results
+from gofcore.result import Result
+from gofcore.result_record import ResultRecord, gather_results
 from gofcore.statistic.gram import build_gram
-from gofcore.text.size_words import require_tolerance
+from gofcore.verdicts import require_tolerance
 
 
 @np.errstate(all="ignore")
-def _reproduces(result: Result) -> bool:
+def _reproduces(result: ResultRecord) -> bool:
     """Version 1 did not record its inputs, so the stored numbers must vouch for themselves."""
     fit, sample = result.fit, result.sample
     if result.status != "ok":
         return True
-    if fit.status != "ok" or why_no_law(fit) or tuple(fit.coefficients) != sample.covariate_names:
+    if (
+        fit.status != "ok"
+        or fit.why_not_restored
+        or tuple(fit.coefficients) != sample.covariate_names
+    ):
         return False
     if not np.isclose(fit.likelihood.values(fit.point[None])[0], fit.loglik or 0.0, 1e-7):
         return False
@@ -73,7 +78,7 @@ def _read_test(
     sample: Path,
     groups: dict[str | None, Observations],
     wishes: dict[str, Any],
-) -> list[Result]:
+) -> list[ResultRecord]:
     """Nothing, if the three files do not belong together."""
     fits, outcomes = read_artifact(fit), read_artifact(test)
     if not len(fits) == len(outcomes) == len(groups):
@@ -81,7 +86,7 @@ def _read_test(
     ingested, fitted, tested = map(origin_of, (sample, fit, test))
     results = gather_results(
         groups,
-        [node.record(Fit) for node in fits],
+        [node.record(FitRecord) for node in fits],
         [node.record(Outcome) for node in outcomes],
         dependences_in(fits),
         asked_calibration=tested.settings.get("calibration", "auto"),
@@ -105,7 +110,7 @@ def load_results(folder: str | os.PathLike[str]) -> list[Result]:
             f"{folder} has no sample.nc. Give one dataset's folder, such as "
             f"{inside or 'results/lung'}, after a run."
         )
-    groups, results = read_artifact(sample)[0].record(Observations).groups(), []
+    groups, results = read_artifact(sample)[0].record(Observations).groups(), list[Result]()
     wishes = _wishes(folder)
     for test in sorted(folder.rglob("bootstrap.nc")):
         fits = [path / "fit.nc" for path in test.parents[:2] if (path / "fit.nc").is_file()]
@@ -114,5 +119,5 @@ def load_results(folder: str | os.PathLike[str]) -> list[Result]:
             warnings.warn(
                 f"{test} is left out: it is left over from other data or settings.", stacklevel=2
             )
-        results += found
+        results += map(Result.of, found)
     return results

@@ -8,7 +8,7 @@ from scipy.special import expit
 from gofcore.contract.axis import PROBABILITY, log_mass
 from gofcore.estimation.family_laws import FamilyLaws
 from gofcore.estimation.row_terms import axis_ends
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import shortened
 from gofcore.inference.misfit import Misfit
 from gofcore.observations import Observations, RowEnds
@@ -47,7 +47,7 @@ def _moved_counts(laws: FamilyLaws) -> Observations:
 
 
 @np.errstate(all="ignore")
-def residual_sample(sample: Observations, fit: Fit) -> Observations:
+def residual_sample(sample: Observations, fit: FitRecord) -> Observations:
     """Each row's times, moved to what they would be at the centre of the covariates."""
     laws = fit.laws_on(sample)
     if laws.all_alike:
@@ -56,7 +56,7 @@ def residual_sample(sample: Observations, fit: Fit) -> Observations:
     return replace(moved, provenance=replace(moved.provenance, time_label=label))
 
 
-def _moved_rows(laws: FamilyLaws, fit: Fit) -> Observations:
+def _moved_rows(laws: FamilyLaws, fit: FitRecord) -> Observations:
     family, sample = laws.family, laws.sample
     times, by_shift = RowEnds.of(sample), fit.effect == "aft" and laws.shift_columns is not None
     if by_shift and not fit.discrete:  # much the quicker
@@ -93,7 +93,7 @@ def time_grid(sample: Observations, horizon: float = -np.inf, cut: float = np.in
 
 
 @np.errstate(all="ignore")
-def fitted_position(fit: Fit, time: Floats) -> Floats:
+def fitted_position(fit: FitRecord, time: Floats) -> Floats:
     """The logit of the fitted cdf, at the centre of the covariates."""
     family = fit.laws.family
     time = np.floor(time) if fit.discrete else time
@@ -102,7 +102,7 @@ def fitted_position(fit: Fit, time: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def window_positions(fit: Fit, given: tuple[float, float]) -> tuple[Floats, Floats]:
+def window_positions(fit: FitRecord, given: tuple[float, float]) -> tuple[Floats, Floats]:
     family = fit.laws.family
     low, high = (np.ceil(given[0]) - 1, np.floor(given[1])) if fit.discrete else given
     start, end = axis_ends(family, np.array([low]), np.array([high]))
@@ -110,7 +110,7 @@ def window_positions(fit: Fit, given: tuple[float, float]) -> tuple[Floats, Floa
 
 
 @np.errstate(all="ignore")
-def fitted_cdf(fit: Fit, time: Floats, given: tuple[float, float]) -> Floats:
+def fitted_cdf(fit: FitRecord, time: Floats, given: tuple[float, float]) -> Floats:
     """The fitted cdf, given an event within `given`."""
     start, end = window_positions(fit, given)
     position = np.clip(fitted_position(fit, time), start, end)
@@ -118,12 +118,12 @@ def fitted_cdf(fit: Fit, time: Floats, given: tuple[float, float]) -> Floats:
 
 
 @np.errstate(all="ignore")
-def on_misfit_axis(fit: Fit, misfit: Misfit) -> tuple[Observations, Misfit]:
+def on_misfit_axis(fit: FitRecord, misfit: Misfit) -> tuple[Observations, Misfit]:
     """Rows with laws of their own share no clock, so each one's times become its own cdf."""
     if (laws := fit.laws).all_alike:
         return laws.sample, misfit
     sample, at = laws.sample, laws.positions()
-    label = "predicted probability" if fit.predicted else "each row's fitted probability"
+    label = "each row's fitted probability" if fit.is_estimated else "predicted probability"
     label = label if sample.own_cause is None else f"each row's {ONE_CAUSE_CDF}"
     provenance = replace(sample.provenance, time_label=label, shift=0.0)
     ends = {name: expit(position) for name, position in at._asdict().items()}

@@ -4,16 +4,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gofcore.cox.drift import coefficient_path
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.inference.outcome import Outcome
 from gofcore.plots.panels import title
 from gofcore.plots.style import BAND_COLOUR, line_style, literal
-from gofcore.text.check_words import changing_covariates, understated_failures
+from gofcore.verdicts import changing_covariates, understated_failures
 
 
-def drifting(fit: Fit, outcome: Outcome, alpha: float) -> list[str]:
+def drifting(fit: FitRecord, outcome: Outcome, alpha: float) -> list[str]:
     """Of a rejected Cox model, the coefficients whose `time` check fails, the worst first."""
-    if not fit.is_partial or outcome.p_any is None or outcome.p_any > alpha:
+    if fit.has_distribution or outcome.p_any is None or outcome.p_any > alpha:
         return []
     failed = understated_failures(outcome, fit.cox_laws.sample, alpha)
     return [
@@ -24,7 +24,7 @@ def drifting(fit: Fit, outcome: Outcome, alpha: float) -> list[str]:
     ]
 
 
-def draw_drift(axes: Axes, fit: Fit, name: str, style: int) -> None:
+def draw_drift(axes: Axes, fit: FitRecord, name: str, style: int) -> None:
     time, value, low, high = coefficient_path(fit.cox_laws, name)
     axes.fill_between(time, low, high, color=BAND_COLOUR, linewidth=0, label="95% band")
     axes.axhline(0, color="black", linewidth=0.6)

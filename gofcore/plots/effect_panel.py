@@ -6,7 +6,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from gofcore.fitted.effect_curves import CurvedEffect
 from gofcore.fitted.estimate_text import ancillary_covariates
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.plots.panels import title
 from gofcore.plots.style import line_style, literal
 
@@ -14,7 +14,7 @@ _RUG_MARKS = 100
 _LARGEST_LOG_RATIO = 30.0  # a band beyond it would leave the axis without numbers
 
 
-def draw_effect(axes: Axes, fit: Fit, effect: CurvedEffect, style: int) -> None:
+def draw_effect(axes: Axes, fit: FitRecord, effect: CurvedEffect, style: int) -> None:
     """As a ratio where the model has one, over marks at the covariate's quantiles."""
     acts_twice = effect.covariate in ancillary_covariates(fit)
     is_ratio = effect.parameter is None and bool(fit.ratio_name) and not acts_twice

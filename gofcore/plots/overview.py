@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gofcore.contract.aspects import FORM, Aspect
 from gofcore.fitted.effect_curves import curved_effects
-from gofcore.fitted.fit_record import Fit, why_no_law
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import format_p
 from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.outcome import Outcome
@@ -31,7 +31,6 @@ from gofcore.plots.style import lay_out, shared_legend, styled
 from gofcore.plots.trend_panels import draw_trend, most_astray
 from gofcore.statistic.gram import Gram, build_gram
 from gofcore.text.model_names import short_labels
-from gofcore.text.wording import is_predictions
 
 _ACROSS = 3
 # A title, and what draws the panel.
@@ -39,11 +38,11 @@ Panel = tuple[str, Callable[[Axes], None]]
 
 
 def _law_rows(
-    sample: Observations, fit: Fit, outcome: Outcome, gram: Gram, alpha: float, details: bool
+    sample: Observations, fit: FitRecord, outcome: Outcome, gram: Gram, alpha: float, details: bool
 ) -> tuple[list[Panel], list[Panel]]:
     """The first row of panels, and the last."""
     name, fitted, last = short_labels([fit])[0], fit.status == "ok", list[Panel]()
-    if fitted and is_predictions(fit):
+    if fitted and not fit.is_estimated:
         first: list[Panel] = [("Calibration", partial(draw_calibration, result=outcome))]
     else:
         evidence = Evidence.adjusted(sample, fit) if fitted else Evidence.of(sample)
@@ -62,7 +61,7 @@ def _law_rows(
 
 
 def _covariate_panels(
-    sample: Observations, fit: Fit, outcome: Outcome, gram: Gram, alpha: float, details: bool
+    sample: Observations, fit: FitRecord, outcome: Outcome, gram: Gram, alpha: float, details: bool
 ) -> Iterator[Panel]:
     if outcome.status == "ok" and (trends := locate_trends(gram, outcome.seed)):
         models = [(short_labels([fit])[0], trends, 0)]
@@ -82,12 +81,12 @@ def _in_rows(panels: list[Panel]) -> list[list[Panel]]:
 
 
 def _rows(
-    sample: Observations, fit: Fit, outcome: Outcome, alpha: float, details: bool
+    sample: Observations, fit: FitRecord, outcome: Outcome, alpha: float, details: bool
 ) -> list[list[Panel]]:
     if not sample.n:
         return [[("", partial(draw_message, message=outcome.message))]]
     data: Panel = "Data", lambda axes: draw_fits(axes, Evidence.of(sample), [])
-    if not fit.is_partial and (reason := why_no_law(fit)):
+    if reason := fit.why_not_restored:
         message = f"The fitted law is not drawn. {reason}"
         stored: list[Panel] = [data, ("", partial(draw_message, message=message))]
         if outcome.status == "ok":
@@ -96,7 +95,7 @@ def _rows(
         return [stored]
     gram = build_gram(sample, fit, outcome.kernel, outcome.score, outcome.bandwidth)
     panels = list(_covariate_panels(sample, fit, outcome, gram, alpha, details))
-    if fit.is_partial:
+    if not fit.has_distribution:
         why: Panel = "", partial(draw_message, message=outcome.message)
         return _in_rows([data, *panels, *[why] * (outcome.status != "ok")])
     first, last = _law_rows(sample, fit, outcome, gram, alpha, details)
@@ -104,7 +103,7 @@ def _rows(
 
 
 def plot_test(
-    sample: Observations, fit: Fit, outcome: Outcome, alpha: float, details: bool = False
+    sample: Observations, fit: FitRecord, outcome: Outcome, alpha: float, details: bool = False
 ) -> Figure:
     import matplotlib.pyplot as plt
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, NullLocator
 
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import format_p_is, shortened
 from gofcore.inference.chisquare import weighted_chisquare_sf
 from gofcore.inference.misfit import Misfit
@@ -27,7 +27,7 @@ from gofcore.plots.common_axis import (
 )
 from gofcore.plots.style import BAND_COLOUR, line_style, literal
 from gofcore.records import Floats, Ints
-from gofcore.text.check_words import has_checks
+from gofcore.verdicts import has_checks
 
 BAND_LABEL = "95% confidence band"
 _GREY, _BEYOND_COLOUR = "#555555", "#FFF6E0"
@@ -37,7 +37,7 @@ class FittedLine(NamedTuple):
     """A fitted model, with its name and the index of its line style."""
 
     name: str
-    fit: Fit
+    fit: FitRecord
     style: int
 
     def draw(self, axes: Axes, x: Floats, y: Floats) -> None:
@@ -62,7 +62,7 @@ class Evidence(NamedTuple):
     cut: float
 
     @classmethod
-    def adjusted(cls, sample: Observations, fit: Fit) -> "Evidence":
+    def adjusted(cls, sample: Observations, fit: FitRecord) -> "Evidence":
         """Of a regression's adjusted times, as far as real times reach."""
         return cls.of(residual_sample(sample, fit), finite_ends(sample).max())
 
@@ -172,7 +172,7 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> N
     _fit_height(axes)
 
 
-def draw_misfit(axes: Axes, fit: Fit, misfit: Misfit, alpha: float, style: int) -> None:
+def draw_misfit(axes: Axes, fit: FitRecord, misfit: Misfit, alpha: float, style: int) -> None:
     sample, misfit = on_misfit_axis(fit, misfit)
     time, band = misfit.time + sample.shift, misfit.band(alpha)
     label = f"band of chance ({100 * (1 - alpha):g}%, simultaneous)"

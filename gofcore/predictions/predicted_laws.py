@@ -62,6 +62,10 @@ class PredictedLaws(FamilyLaws):
         names = varying_covariates(self.sample)
         return [RISK_ASPECT if name == _RISK else Aspect(FORM, (name,)) for name in names]
 
+    def term_columns(self, rows: Ints) -> Floats:
+        risk = self.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
+        return np.log(-np.log1p(-risk))
+
     def shares(self, aspects: Sequence[Aspect]) -> Floats:
         """The law, the risk and all covariates together get equal shares."""
         if RISK_ASPECT not in aspects:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.provenance import SEVERAL_CODES_MARK
+from gofcore.notes import OTHER_CAUSES, Note
 from gofcore.reading.columns import Column, cell_text
 from gofcore.reading.patterns import regex
 from gofcore.reading.spellings import MISSING, is_non_detect, normalise, squeezed, words
@@ -193,10 +193,10 @@ def _stated_events(
         if wanted and (wanted <= coding.found or (wanted | coding.found) == {"0", "1"}):
             others = coding.found - wanted
             if len(others) > 1 and any(_meaning(code, "event") is not False for code in others):
-                coding.table.warnings.append(
-                    f"Several codes of {column.name!r} {SEVERAL_CODES_MARK}: "
-                    f"{coding.listing(others)}."
+                text = (
+                    f"Several codes of {column.name!r} count as censored: {coding.listing(others)}."
                 )
+                coding.table.warnings.append(Note(text, OTHER_CAUSES))
             return coding, wanted
     raise InputError(
         f"{where} does not hold the event_value {event_value!r}. Found: "

@@ -10,13 +10,7 @@ import numpy as np
 from gofcore.reading.columns import TEXT, Column
 from gofcore.reading.dates import is_date, is_duration
 from gofcore.reading.patterns import regex
-from gofcore.reading.spellings import (
-    MISSING,
-    NUMBER_LIKE,
-    OPEN_ENDS,
-    is_non_detect,
-    squeezed,
-)
+from gofcore.reading.spellings import MISSING, NUMBER_LIKE, OPEN_ENDS, is_non_detect, squeezed
 from gofcore.records import Mask
 
 _SIGNS = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofcore.errors import InputError
-from gofcore.provenance import EDGE_MARK, TIE_MARK
+from gofcore.notes import TIES, Note
 from gofcore.reading.elapsed import is_a_day
 from gofcore.reading.intervals import Intervals
 from gofcore.reading.options import Options
@@ -20,6 +20,7 @@ _NOTABLE_EDGE_EFFECT = 1.0
 # Against a span of 5√n days, half a day is about a tenth of a standard error.
 _LONG_DAYS, _LONG_DAYS_PER_ROOT_N = 50, 5
 _GROUPS_NAMED = 5
+_MAY_REJECT = "A rejection may come from rounding alone"
 # Dilutions are written to two digits, as 0.12 for 1/8, which moves a step by up to a twelfth.
 _DILUTION_FACTORS, _STEP_TOLERANCE = (2, 3, 4, 5, 10), 0.1
 _DILUTION_CURE = (
@@ -89,14 +90,16 @@ def tie_warning(rows: Intervals, count: Floats, group: Ints, labels: tuple[str, 
     distinct = len(np.unique(rows.low[own]))
     ties = f"The {count[own].sum():,.0f} event times{where} take only {distinct:,} distinct values"
     if factor := _dilution_factor(rows.low[own], fewest=3):
-        return [
-            f"{ties}, which look like {factor}-fold dilutions. {TIE_MARK}: {_DILUTION_CURE} Only "
-            "for values that were rounded to a fixed unit, set `resolution` instead."
-        ]
-    return [
-        f"{ties}, so they look rounded. {TIE_MARK}: set `resolution` to the unit of record, and "
+        text = (
+            f"{ties}, which look like {factor}-fold dilutions. {_MAY_REJECT}: {_DILUTION_CURE} "
+            "Only for values that were rounded to a fixed unit, set `resolution` instead."
+        )
+        return [Note(text, TIES)]
+    text = (
+        f"{ties}, so they look rounded. {_MAY_REJECT}: set `resolution` to the unit of record, and "
         "`rounding: difference` if each time is the difference of two dates."
-    ]
+    )
+    return [Note(text, TIES)]
 
 
 def _dilution_warning(rows: Intervals, count: Floats) -> list[str]:
@@ -105,10 +108,11 @@ def _dilution_warning(rows: Intervals, count: Floats) -> list[str]:
     factor = _dilution_factor(times, fewest=4)
     if not factor or not _ties_are_notable(times, count[rows.exact]):
         return []
-    return [
+    text = (
         f"The values look like {factor}-fold dilutions, whose steps no one `resolution` describes. "
-        f"{TIE_MARK}: remove it, and {_DILUTION_CURE}"
-    ]
+        f"{_MAY_REJECT}: remove it, and {_DILUTION_CURE}"
+    )
+    return [Note(text, TIES)]
 
 
 def _edge_warning(rows: Intervals, count: Floats, rounding: str) -> list[str]:
@@ -119,11 +123,13 @@ def _edge_warning(rows: Intervals, count: Floats, rounding: str) -> list[str]:
     edge_events = count[on_edge].sum()
     if edge_events < 3 or edge_events < _NOTABLE_EDGE_EFFECT * np.sqrt(count[rows.event].sum()):
         return []
-    return [
-        f"{edge_events:,.0f} {EDGE_MARK}, and subjects were "
-        "taken to be observable for that whole unit. If the limits were themselves rounded, a "
-        "rejection may come from that alone: set `window_edges` to middle, or to whole to confirm."
-    ]
+    text = (
+        f"{edge_events:,.0f} events fall in the same unit as a truncation limit, and subjects "
+        "were taken to be observable for that whole unit. If the limits were themselves rounded, "
+        "a rejection may come from that alone: set `window_edges` to middle, or to whole to "
+        "confirm."
+    )
+    return [Note(text, TIES)]
 
 
 def _a_day_can_matter(rows: Intervals, count: Floats, group: Ints, day: float, zero: float) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gofcore.errors import InputError
+from gofcore.notes import SHARED_VALUE, Note
 from gofcore.reading.calendars import Calendar, settle_calendar, warn_of_placeholders
 from gofcore.reading.columns import Column
 from gofcore.reading.date_covariates import holds_dates
@@ -68,7 +69,8 @@ def read_timeline(table: Table, options: Options) -> Timeline:
         columns[role] = replace(column, cells=values)
     for role, column in table.roles.items():
         if column.shared:
-            table.state(f"All rows share the {role} {column.text_of(column.cells[0])}.")
+            text = f"All rows share the {role} {column.text_of(column.cells[0])}."
+            table.state(Note(text, SHARED_VALUE.format(role=role)))
     origin = columns.pop("origin", None)
     _check_kinds(table, columns, origin)
     names = [table.roles[role].name for role in TIME_ROLES if role in columns]

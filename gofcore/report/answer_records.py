@@ -6,9 +6,9 @@ from typing import Any
 
 from gofcore.fitted.queries import Query
 from gofcore.report.findings import Finding
-from gofcore.result import Result
+from gofcore.result_record import ResultRecord
 from gofcore.text.model_names import full_label
-from gofcore.text.wording import verdict
+from gofcore.verdicts import verdict
 
 ANSWER_FIELDS = (
     *("dataset", "group", "family", "verdict", "quantity", "at", "covariates", "given", "level"),
@@ -16,7 +16,7 @@ ANSWER_FIELDS = (
 )
 
 
-def warnings_of_model(result: Result) -> list[str]:
+def warnings_of_model(result: ResultRecord) -> list[str]:
     """Those that bear on its answers, less the reading's. The test's own bear on p-values only."""
     if result.dependence and result.dependence.warning:
         return [*result.fit.warnings, result.dependence.warning]

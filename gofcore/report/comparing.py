@@ -11,7 +11,7 @@ from gofcore.formatting import digits_apart, format_beside_one, format_number, s
 from gofcore.report.answer_records import warnings_of_model
 from gofcore.report.findings import Finding, named_remarks
 from gofcore.text.group_words import group_name
-from gofcore.text.wording import verdict
+from gofcore.verdicts import verdict
 
 QUESTIONS_SHOWN = 12
 _NO_TEST_CAN_VOUCH = (

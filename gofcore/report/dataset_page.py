@@ -9,8 +9,8 @@ from gofcore.advice.pasting import CONFIG, by_lines, by_opening, for_whom
 from gofcore.blocks import Block
 from gofcore.fitted.estimate_text import caveats, ratio_notes
 from gofcore.fitted.queries import Query
+from gofcore.notes import TIES, code_of_note
 from gofcore.observations import Observations
-from gofcore.provenance import is_tie_warning
 from gofcore.report.comparing import answer_warnings, compare_answers, horizon
 from gofcore.report.figures import group_pictures
 from gofcore.report.findings import (
@@ -25,19 +25,14 @@ from gofcore.report.findings import (
 from gofcore.report.html import inline_svg, render
 from gofcore.report.incidence_figure import incidence_pictures
 from gofcore.report.methods import methods_paragraph
-from gofcore.result import Result, minds_ties
-from gofcore.text.check_words import (
-    describe_refits,
-    describe_worst,
-    has_checks,
-    meaning,
-    ranked_checks,
-)
+from gofcore.result_record import ResultRecord
+from gofcore.text.check_words import describe_refits, describe_worst, meaning
 from gofcore.text.group_words import group_name, group_word
 from gofcore.text.period_words import period_block, to_show_by_period
 from gofcore.text.printed import describe_independence
-from gofcore.text.size_words import adequacy, describe_box, describe_size
-from gofcore.text.wording import describe_predictions, is_predictions
+from gofcore.text.size_words import describe_box, describe_size
+from gofcore.text.wording import describe_predictions
+from gofcore.verdicts import adequacy, has_checks, ranked_checks
 
 # Together these keep a page under 3 MB.
 _PICTURE_BYTES = 2_000_000
@@ -80,21 +75,19 @@ def _check_table(primary: list[Finding]) -> dict[str, Any] | None:
         return None
     least: dict[str, float] = {}
     words: dict[str, str] = {}
-    for result in sorted((f.result for f in checked), key=lambda r: is_predictions(r.fit)):
+    for result in sorted((f.result for f in checked), key=lambda r: not r.fit.is_estimated):
         for name, p in ranked_checks(result):
             least[name] = min(least.get(name, 1.0), p)
             said = meaning(name, result.sample, result.fit)
             # The models share a row, which must allow for all that it can mean in any of them.
-            if name not in words or (
-                not is_predictions(result.fit) and len(said) > len(words[name])
-            ):
+            if name not in words or (result.fit.is_estimated and len(said) > len(words[name])):
                 words[name] = said
     meanings = {name: words[name] for name in sorted(least, key=least.__getitem__)}
     listed = dict(islice(meanings.items(), _CHECKS_LISTED))
     return {"models": checked, "meanings": listed, "others": len(meanings) - len(listed)}
 
 
-def _on_predictions(result: Result, alpha: float) -> str:
+def _on_predictions(result: ResultRecord, alpha: float) -> str:
     failed = [describe_worst(result, result.sample, result.fit)] if result.rejected(alpha) else []
     return " ".join([*failed, *describe_predictions(result.fit)])
 
@@ -137,7 +130,7 @@ def _section(
         "predictions": {
             f.name: _on_predictions(f.result, alpha)
             for f in primary
-            if is_predictions(f.result.fit) and f.result.fit.status == "ok"
+            if not f.result.fit.is_estimated and f.result.fit.status == "ok"
         },
         "warnings": named_warnings([(f.name, f.result) for f in findings], sample.warnings),
         "failed_refits": {f.name: describe_refits(f.result) for f in primary},
@@ -206,7 +199,7 @@ def dataset_page(
         read_warnings=[
             text
             for text in sample.warnings
-            if not is_tie_warning(text) or any(minds_ties(f.result.fit) for f in findings)
+            if code_of_note(text) != TIES or not all(f.result.fit.allows_for_ties for f in findings)
         ],
         dropped=_dropped(sample),
         incidences={"pictures": incidences},

@@ -33,7 +33,6 @@ from gofcore.plots.style import (
 )
 from gofcore.plots.trend_panels import draw_trend, most_astray
 from gofcore.report.findings import Finding, with_kernel
-from gofcore.text.wording import is_predictions
 
 _TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
 _EFFECTS_DRAWN = 12
@@ -61,7 +60,7 @@ def finished(figure: Figure, *, beside: bool = False) -> bytes:
 
 
 def _predictions(findings: list[Finding]) -> list[Finding]:
-    return [f for f in findings if is_predictions(f.result.fit) and f.result.fit.status == "ok"]
+    return [f for f in findings if not f.result.fit.is_estimated and f.result.fit.status == "ok"]
 
 
 def _views(findings: list[Finding]) -> list[_View]:
@@ -70,7 +69,7 @@ def _views(findings: list[Finding]) -> list[_View]:
         FittedLine(f.name, f.result.fit, at)
         for at, f in enumerate(findings)
         if f.result.fit.status == "ok"
-        if not (is_predictions(f.result.fit) or f.result.fit.is_partial)
+        if f.result.fit.is_estimated and f.result.fit.has_distribution
     ]
     if not curves and _predictions(findings):
         return []

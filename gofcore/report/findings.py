@@ -10,16 +10,16 @@ from gofcore.formatting import shortened
 from gofcore.inference.misfit import Misfit
 from gofcore.inference.trends import Trends
 from gofcore.models.model import model_label
-from gofcore.result import Result
+from gofcore.result_record import ResultRecord
 from gofcore.text.model_names import distinct, short_labels
-from gofcore.text.wording import verdict
+from gofcore.verdicts import verdict
 
 
 class Finding(NamedTuple):
     """`name` is that of the model's folder, until `labelled` makes it one to read."""
 
     name: str
-    result: Result
+    result: ResultRecord
     misfit: Misfit | None
     trends: Trends | None = None
     answers: tuple[Answer, ...] = ()
@@ -68,7 +68,7 @@ def with_kernel(findings: list[Finding], kernel: str | None = None) -> list[Find
 
 
 def named_remarks(
-    named: Sequence[tuple[str, Result]], of: Callable[[Result], Iterable[str]]
+    named: Sequence[tuple[str, ResultRecord]], of: Callable[[ResultRecord], Iterable[str]]
 ) -> list[str]:
     """Each remark once, after the names of the models that have it, unless all of them do."""
     owners: dict[str, dict[str, None]] = {}
@@ -84,7 +84,9 @@ def named_remarks(
     ]
 
 
-def named_warnings(named: Sequence[tuple[str, Result]], known: Sequence[str] = ()) -> list[str]:
+def named_warnings(
+    named: Sequence[tuple[str, ResultRecord]], known: Sequence[str] = ()
+) -> list[str]:
     return named_remarks(named, lambda result: (w for w in result.warnings if w not in known))
 
 

@@ -20,7 +20,8 @@ from gofcore.formatting import format_p
 from gofcore.report.comparing import shared_notes
 from gofcore.text.model_names import full_label
 from gofcore.text.size_words import size_cell
-from gofcore.text.wording import event_ratio_cell, verdict
+from gofcore.text.wording import event_ratio_cell
+from gofcore.verdicts import verdict
 
 
 def inline_svg(svg: bytes) -> str:

@@ -48,7 +48,7 @@ def _picture(sample: Observations, by_cause: list[list[Finding]], name: str) -> 
         f"It is that of subjects who have had no event by {start:.4g}": start > 0,
         "The models' hazards are averaged over those at risk": bool(sample.levels and models),
         "A Cox model's free baseline follows the estimate closely, whether or not it fits": any(
-            line.fit.is_partial for line, _ in models
+            not line.fit.has_distribution for line, _ in models
         ),
         "A model is drawn only if it has a fit to every cause": len(whole) < len(by_cause[0]),
         f"These are the first {MOST_LINES} models": len(whole) > MOST_LINES,

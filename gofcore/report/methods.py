@@ -9,7 +9,7 @@ from gofcore import __version__
 from gofcore.observations import Observations
 from gofcore.report.findings import Finding
 from gofcore.report.model_methods import model_names, model_sentences, series
-from gofcore.result import Result
+from gofcore.result_record import ResultRecord
 from gofcore.text.wording import BINNED_NOTE
 
 
@@ -44,7 +44,7 @@ def _data_sentences(sample: Observations) -> list[str]:
     return sentences
 
 
-def _follow_up_sentences(results: list[Result]) -> list[str]:
+def _follow_up_sentences(results: list[ResultRecord]) -> list[str]:
     sized = (
         "The size of the misfit is the largest share of all events that a model misplaces in one "
         "stretch of time and of any one covariate, and is given with a 95% confidence interval."
@@ -64,15 +64,15 @@ def methods_paragraph(sample: Observations, findings: list[Finding], alpha: floa
     )
     versions = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
     opening = "We tested the fit of the predictions"
-    if fitted := [r for r in results if not r.fit.predicted]:
-        kinds = dict.fromkeys("partial" if r.fit.is_partial else "conditional" for r in fitted)
+    if fitted := [r for r in results if r.fit.is_estimated]:
+        kinds = dict.fromkeys(r.fit.kind.likelihood for r in fitted)
         opening = (
             f"We fitted each model ({model_names(fitted)}) by maximum {' or '.join(kinds)} "
             "likelihood and tested its fit"
         )
-    has_law = not all(r.fit.is_partial for r in results)
+    has_law = any(r.fit.has_distribution for r in results)
     by_rows = [r for r in results if r.status == "ok" and not r.binned]
-    has_draws = any(not r.fit.is_partial or r.calibration != "model" for r in by_rows)
+    has_draws = any(r.fit.has_distribution or r.calibration != "model" for r in by_rows)
     drawing = (
         f"Bootstraps used {first.draws:,} draws of {first.multipliers.title()} multipliers with "
         f"seed {first.seed}."

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from gofcore.contract.aspects import FORM, INTERACTION, TIME
 from gofcore.families.effects import EFFECTS
 from gofcore.fitted.estimate_text import knot_lines
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import shortened
 from gofcore.models.model import TIES
-from gofcore.result import Result
-from gofcore.text.check_words import aspect_of
-from gofcore.text.wording import CALIBRATION_WORDS, is_predictions
+from gofcore.result_record import ResultRecord
+from gofcore.text.wording import CALIBRATION_WORDS
+from gofcore.verdicts import aspect_of
 
 _SPLINES_NAMED = 3
 _CHECK_WORDS = {
@@ -25,21 +25,21 @@ def series(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def model_names(results: list[Result]) -> str:
-    fitted = [r for r in results if not is_predictions(r.fit)]
+def model_names(results: list[ResultRecord]) -> str:
+    fitted = [r for r in results if r.fit.is_estimated]
     return series(
         r.fit.label + "".join(f" with {key} fixed at {v:g}" for key, v in r.fit.fixed.items())
         for r in fitted or results
     )
 
 
-def _effect_words(fit: Fit) -> str:
+def _effect_words(fit: FitRecord) -> str:
     if fit.effect == "aft" and fit.ratio_name != EFFECTS["aft"].ratio:
         return "the log of the mean" if fit.ratio_name else "a shift of location"
     return EFFECTS[str(fit.effect)].words
 
 
-def _entry_sentences(results: list[Result]) -> list[str]:
+def _entry_sentences(results: list[ResultRecord]) -> list[str]:
     """Which covariates have coefficients, and through which effects."""
     entered: dict[str, set[str]] = {}
     fits = []
@@ -60,10 +60,10 @@ def _entry_sentences(results: list[Result]) -> list[str]:
     return [f"Covariates ({terms}) entered{manner} through {series(map(_effect_words, fits))}."]
 
 
-def _check_sentences(results: list[Result]) -> list[str]:
+def _check_sentences(results: list[ResultRecord]) -> list[str]:
     """Of the checks that were made: a fit absorbs some, and one covariate has no pair."""
     checked: dict[str, dict[str, None]] = {kind: {} for kind in _CHECK_WORDS}
-    for result in (each for each in results if not is_predictions(each.fit)):
+    for result in (each for each in results if each.fit.is_estimated):
         for check in result.check_p_values:
             if (aspect := aspect_of(check, result.sample)).kind in checked:
                 checked[aspect.kind] |= dict.fromkeys(aspect.covariates)
@@ -74,17 +74,21 @@ def _check_sentences(results: list[Result]) -> list[str]:
     ]
     if not made:
         return []
-    opening = "We" if all(r.fit.is_partial for r in results) else "Besides any fitted law, we"
+    opening = (
+        "We" if all(not r.fit.has_distribution for r in results) else "Besides any fitted law, we"
+    )
     return [
         f"{opening} checked {series(made)}; a regression's verdict rests on the smallest of these "
         "p-values, calibrated jointly over all checks."
     ]
 
 
-def _covariate_sentences(results: list[Result]) -> list[str]:
+def _covariate_sentences(results: list[ResultRecord]) -> list[str]:
     fits = [r.fit for r in results if r.fit.coefficients]
     sentences = _entry_sentences(results)
-    if rules := [fit.options.get("ties", TIES[0]).title() for fit in fits if fit.is_partial]:
+    if rules := [
+        fit.options.get("ties", TIES[0]).title() for fit in fits if not fit.has_distribution
+    ]:
         sentences.append(f"Cox models treated ties by the rule of {series(rules)}.")
     if names := [name for fit in fits for name in fit.ancillary]:
         sentences.append(f"Terms for {series(names)} were added on the unbounded scale.")
@@ -97,13 +101,13 @@ def _covariate_sentences(results: list[Result]) -> list[str]:
     return sentences + _check_sentences(results)
 
 
-def model_sentences(results: list[Result]) -> list[str]:
+def model_sentences(results: list[ResultRecord]) -> list[str]:
     """How covariates entered, and where the errors and the p-values come from."""
     sentences = _covariate_sentences(results)
     if any(r.fit.robust for r in results):
         sentences.append("Standard errors are robust (sandwich) estimates.")
         sentences.append("The AIC is design-based (Lumley and Scott, 2015).")
-    if any(is_predictions(r.fit) for r in results):
+    if any(not r.fit.is_estimated for r in results):
         sentences.append("Outside predictions were tested as given, with nothing fitted to them.")
     tested = [r for r in results if r.status == "ok"] or results
     words = series(CALIBRATION_WORDS[r.calibration] for r in tested)

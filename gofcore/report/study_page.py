@@ -6,13 +6,7 @@ import numpy as np
 from matplotlib.ticker import NullLocator
 
 from gofcore.plots.panels import title
-from gofcore.plots.style import (
-    line_style,
-    panel_grid,
-    shared_legend,
-    styled,
-    to_svg,
-)
+from gofcore.plots.style import line_style, panel_grid, shared_legend, styled, to_svg
 from gofcore.report.html import inline_svg, render
 
 Rows = list[dict[str, Any]]

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
+from gofcore.advice.for_results import advice_for
 from gofcore.advice.pasting import FLAGS, advice_lines, for_whom
 from gofcore.blocks import wrapped
 from gofcore.fitted.estimate_text import (
@@ -17,26 +18,22 @@ from gofcore.formatting import aligned, format_p, shortened
 from gofcore.observations import Observations
 from gofcore.report.comparing import QUESTIONS_SHOWN, answer_warnings, compare_answers, shared_notes
 from gofcore.report.findings import Finding, by_group, named_remarks, named_warnings, with_kernel
-from gofcore.result import ALPHA, Result, advice_for
-from gofcore.text.check_words import (
-    describe_refits,
-    describe_worst,
-    format_checks,
-    has_checks,
-)
+from gofcore.result_record import ResultRecord
+from gofcore.text.check_words import describe_refits, describe_worst, format_checks
 from gofcore.text.group_words import group_name, group_word
 from gofcore.text.model_names import short_labels
 from gofcore.text.period_words import period_block, to_show_by_period
 from gofcore.text.printed import describe_independence, size_sentences
-from gofcore.text.wording import BINNED_NOTE, describe_predictions, is_predictions
+from gofcore.text.wording import BINNED_NOTE, describe_predictions
+from gofcore.verdicts import ALPHA, has_checks
 
 _DETAILED, _SIZES_SHOWN, _TERMS_SHOWN, _CHECKS_SHOWN = 12, 30, 8, 3
 _ROWS_LISTED = 10  # more are only counted, in the sample's warning
 _WIDTH = 96
-Named = list[tuple[str, Result]]
+Named = list[tuple[str, ResultRecord]]
 
 
-def _where(name: str, result: Result) -> str:
+def _where(name: str, result: ResultRecord) -> str:
     return name if result.group is None else f"{name} in {group_name(result.sample, result.group)}"
 
 
@@ -94,7 +91,7 @@ def _details(named: Named) -> list[str]:
     lines, simple = [], []
     for name, result in fitted[:_DETAILED]:
         intervals = format_intervals(result.fit)
-        predicted = is_predictions(result.fit)
+        predicted = not result.fit.is_estimated
         if not (has_checks(result) or result.fit.coefficients or predicted):
             simple += [f"  {_where(name, result)}: {intervals}"] * bool(intervals)
             continue
@@ -124,12 +121,12 @@ def _sizes(named: Named) -> list[str]:
     return ["", "How much the misfit matters", *lines] if lines else []
 
 
-def _primary(results: list[Result]) -> Named:
+def _primary(results: Sequence[ResultRecord]) -> Named:
     named = zip(short_labels([result.fit for result in results]), results, strict=True)
     return [(name, r) for name, r in named if r.kernel == results[0].kernel]
 
 
-def next_steps(results: list[Result]) -> list[str]:
+def next_steps(results: Sequence[ResultRecord]) -> list[str]:
     """This fits other models, so it is printed after all else."""
     lines, searched = [], False
     for advice in advice_for(_primary(results)):
@@ -167,7 +164,7 @@ def answer_lines(findings: list[Finding], queries: Sequence[Query]) -> list[str]
     return lines
 
 
-def results_table(sample: Observations, results: list[Result]) -> str:
+def results_table(sample: Observations, results: Sequence[ResultRecord]) -> str:
     named = list(zip(short_labels([result.fit for result in results]), results, strict=True))
     primary = _primary(results)
     return "\n".join(

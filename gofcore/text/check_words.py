@@ -1,16 +1,13 @@
 """The checks of a regression, in words."""
 
-from collections import Counter
-from collections.abc import Iterable
-
-from gofcore.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect, aspects_by_name
-from gofcore.fitted.fit_record import Fit
+from gofcore.contract.aspects import FORM, INTERACTION, LAW, TIME, aspects_by_name
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import format_p, format_p_is, shortened
 from gofcore.inference.outcome import Outcome
 from gofcore.models.term_lists import values_of
 from gofcore.observations import Observations
 from gofcore.predictions.predicted_laws import RISK_ASPECT, levels_with_risk
-from gofcore.text.wording import is_predictions
+from gofcore.verdicts import aspect_of, ranked_checks
 
 _MEANINGS = {
     LAW: "the law has the wrong shape",
@@ -26,18 +23,13 @@ _OF_PREDICTIONS = {
 }
 
 
-def aspect_of(check: str, sample: Observations) -> Aspect:
-    """What a model's check of this name looks at."""
-    return aspects_by_name(tuple(sample.levels))[check]
-
-
 def has_form(column: str, sample: Observations) -> bool:
     """Whether it is a number with more than two values."""
     return not sample.levels[column] and len(values_of(column, sample)) > 2
 
 
-def meaning(check: str, sample: Observations, fit: Fit) -> str:
-    if not is_predictions(fit):
+def meaning(check: str, sample: Observations, fit: FitRecord) -> str:
+    if fit.is_estimated:
         aspect = aspect_of(check, sample)
         if aspect.kind == FORM and not has_form(aspect.covariates[0], sample):
             return _OF_LEVELS.format(*aspect.covariates)
@@ -55,43 +47,13 @@ def describe_failure(check: str, outcome: Outcome, what: str) -> str:
     return f"The check {check} fails ({format_p_is(outcome.check_p_values[check])}): {what}."
 
 
-def has_checks(outcome: Outcome) -> bool:
-    return any(name != LAW for name in outcome.check_p_values)
-
-
-def ranked_checks(outcome: Outcome) -> list[tuple[str, float]]:
-    """The most extreme first."""
-    return sorted(
-        outcome.check_p_values.items(), key=lambda item: (item[0] != outcome.worst_check, item[1])
-    )
-
-
-def understated_failures(outcome: Outcome, sample: Observations, alpha: float) -> list[Aspect]:
-    """Of a rejected model, the failed checks whose flaw the size understates, the worst first. An
-    effect that changes with time misplaces few events, and a box has no second covariate. A check
-    fails if it is the worst, or by Bonferroni's rule among those of its kind."""
-    aspects = aspects_by_name(tuple(sample.levels))  # the risk of predictions is not among them
-    checks = [(name, aspects[name], p) for name, p in ranked_checks(outcome) if name in aspects]
-    of_kind = Counter(aspect.kind for _, aspect, _ in checks)
-    return [
-        aspect
-        for name, aspect, p in checks
-        if aspect.kind in (TIME, INTERACTION)
-        if name == outcome.worst_check or p * of_kind[aspect.kind] <= alpha
-    ]
-
-
-def changing_covariates(failed: Iterable[Aspect]) -> list[str]:
-    return [aspect.covariates[0] for aspect in failed if aspect.kind == TIME]
-
-
 def format_checks(outcome: Outcome, most: int) -> str:
     ranked = ranked_checks(outcome)
     shown = ", ".join(f"{shortened(name, 40)} {format_p(p)}" for name, p in ranked[:most])
     return shown + (f" and {len(ranked) - most} more" if len(ranked) > most else "")
 
 
-def describe_worst(outcome: Outcome, sample: Observations, fit: Fit) -> str:
+def describe_worst(outcome: Outcome, sample: Observations, fit: FitRecord) -> str:
     check = outcome.worst_check or LAW
     return describe_failure(check, outcome, meaning(check, sample, fit))
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import shortened
 from gofcore.models.model import model_label
 from gofcore.models.term_lists import split_outside
@@ -11,7 +11,7 @@ from gofcore.models.term_lists import split_outside
 _SHORT_FORMULA = 24
 
 
-def full_label(fit: Fit) -> str:
+def full_label(fit: FitRecord) -> str:
     held = ", ".join(f"{name} = {value:g}" for name, value in fit.fixed.items())
     return fit.label + (f" with {held}" if held else "")
 
@@ -25,10 +25,10 @@ def distinct(labels: Sequence[str]) -> list[str]:
     return numbered
 
 
-def short_labels(fits: Sequence[Fit]) -> list[str]:
+def short_labels(fits: Sequence[FitRecord]) -> list[str]:
     """In a long formula, "…" stands for the terms that all the models share."""
 
-    def terms(fit: Fit) -> list[str]:
+    def terms(fit: FitRecord) -> list[str]:
         if fit.formula is None:
             return list(fit.sample.levels) if fit.sample else []
         return split_outside(fit.formula, "+")[::2]
@@ -40,7 +40,7 @@ def short_labels(fits: Sequence[Fit]) -> list[str]:
         if formula and len(formula) > _SHORT_FORMULA and shared:
             formula = " + ".join(["…", *(term for term in terms(fit) if term not in shared)])
         label = model_label(fit.family, formula, fit.effect, fit.ancillary, fit.options)
-        if fit.predicted and len({each.predicted.source for each in fits if each.predicted}) > 1:
-            label = f"{label} ({fit.predicted.source})"
+        if fit.source and len({each.source for each in fits if each.source}) > 1:
+            label = f"{label} ({fit.source})"
         labels.append(shortened(label + full_label(fit).removeprefix(fit.label)))
     return labels

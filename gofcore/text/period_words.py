@@ -7,19 +7,15 @@ from typing import Any
 from gofcore.blocks import Block
 from gofcore.confidence import normal_point
 from gofcore.contract.aspects import LAW, TIME, Aspect
-from gofcore.cox.follow_up import why_no_partial_likelihood
-from gofcore.cox.partial_likelihood import PartialLikelihood
 from gofcore.cox.periods import PeriodCoefficients, coefficients_by_period, even_cuts
 from gofcore.fitted.estimate_text import format_ratio, with_ratio
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import format_number, shortened
-from gofcore.models.model import COX, Model
-from gofcore.text.check_words import changing_covariates
 from gofcore.text.size_words import looks_small
+from gofcore.verdicts import changing_covariates
 
 _MOST_PERIODS, _EVENTS_PER_PERIOD = 3, 30
 _MOST_COEFFICIENTS = 8
-_ALWAYS_PROPORTIONAL = ("weibull", "exponential")  # under aft too
 _AT_NAMED_TIMES = (
     "To see how the effect of {} runs over time, ask for the survival at named times, at the "
     "values that you want to compare, under a model that is not rejected."
@@ -36,20 +32,7 @@ def to_show_by_period(result: Any, alpha: float = 0.05) -> list[str]:
     return changing
 
 
-def _cox_version(fit: Fit) -> PartialLikelihood | None:
-    """The Cox model with the fit's terms, if the fit claims that hazards are proportional."""
-    if fit.is_partial:
-        return fit.cox_laws.likelihood
-    by_time_ratio = fit.effect == "aft" and "offset(" not in (fit.formula or "")
-    is_proportional = fit.effect == "ph" or (by_time_ratio and fit.family in _ALWAYS_PROPORTIONAL)
-    if not is_proportional or fit.family == "cure" or fit.ancillary or fit.discrete:
-        return None
-    if fit.sample is None or fit.old_dialect or why_no_partial_likelihood(fit.sample):
-        return None
-    return PartialLikelihood(Model(COX, formula=fit.formula), fit.sample)
-
-
-def fit_periods(fit: Fit, covariates: Sequence[str]) -> PeriodCoefficients | None:
+def fit_periods(fit: FitRecord, covariates: Sequence[str]) -> PeriodCoefficients | None:
     """For the terms that hold one of these covariates alone, and have a ratio."""
     has_ratio = with_ratio(fit)
     terms = [
@@ -58,7 +41,7 @@ def fit_periods(fit: Fit, covariates: Sequence[str]) -> PeriodCoefficients | Non
         for name, term in zip(fit.coefficients, fit.coefficient_terms, strict=False)
         if term.covariates == (covariate,) and name in has_ratio
     ]
-    if not terms or not (likelihood := _cox_version(fit)):
+    if not terms or not (likelihood := fit.kind.partial_likelihood(fit)):
         return None
     named = dict(zip(likelihood.coefficients, likelihood.names, strict=True))
     names = [named[term] for term in terms if term in named]
@@ -76,7 +59,7 @@ def _period_labels(found: PeriodCoefficients) -> list[str]:
     return [f"up to {cuts[0]}", *between, f"above {cuts[-1]}"]
 
 
-def period_block(fit: Fit, covariates: Sequence[str]) -> Block:
+def period_block(fit: FitRecord, covariates: Sequence[str]) -> Block:
     """For the covariates whose check of time fails. Its lines are sentences, not yet wrapped."""
     if not covariates:
         return Block("by period")
@@ -95,7 +78,9 @@ def period_block(fit: Fit, covariates: Sequence[str]) -> Block:
         "events": [f"{events:,.0f}" for events in found.events] * len(shown),
         "hazard ratio (95% CI)": ratios,
     }
-    source = "this model, fitted again" if fit.is_partial else "a Cox model with the same terms,"
+    source = (
+        "a Cox model with the same terms," if fit.has_distribution else "this model, fitted again"
+    )
     lines = [
         f"These come from {source} with a coefficient for each period. The periods part the "
         "events about evenly, ties allowing, and a ratio may change within one too."

@@ -13,16 +13,12 @@ from gofcore.fitted.estimate_text import (
     likelihood_line,
 )
 from gofcore.formatting import format_p, format_p_is, shortened
-from gofcore.text.check_words import (
-    describe_refits,
-    describe_worst,
-    format_checks,
-    has_checks,
-)
+from gofcore.text.check_words import describe_refits, describe_worst, format_checks
 from gofcore.text.group_words import group_name, group_word
 from gofcore.text.period_words import period_block, to_show_by_period
 from gofcore.text.size_words import describe_box, describe_size, size_cell
-from gofcore.text.wording import describe_predictions, is_predictions, verdict
+from gofcore.text.wording import describe_predictions
+from gofcore.verdicts import has_checks, verdict
 
 _CHECKS_SHOWN = 3
 
@@ -77,7 +73,7 @@ def _test_blocks(result: Any) -> list[Block]:
         over_all = format_p(result.p_any) + f" over all {number} checks" * (number > 1)
         blocks.append(Block("checks", [format_checks(result, _CHECKS_SHOWN)]))
         blocks.append(Block("p_any", [f"{over_all}{holm}; this one decides"]))
-    subject = "model" if several or is_predictions(result.fit) else "family"
+    subject = "model" if several or not result.fit.is_estimated else "family"
     caution = f"A small p-value speaks against the {subject}; a large one does not prove it right."
     return [*blocks, Block("", [caution])]
 
@@ -99,7 +95,7 @@ def result_blocks(result: Any, *, by_period: bool = False) -> list[Block]:
         Block("note", [*wrapped(note), *caveats(fit), describe_refits(result)]),
         Block("", [f"warning: {warning}" for warning in result.warnings]),
     ]
-    if is_predictions(fit) and fit.status == "ok":
+    if not fit.is_estimated and fit.status == "ok":
         failed = [describe_worst(result, sample, fit)] if result.rejected() else []
         blocks.append(Block("in words", wrapped(*failed, *describe_predictions(fit))))
     return blocks

@@ -2,50 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from numbers import Real
-from typing import Any, Literal
 
 from gofcore.confidence import Estimate
 from gofcore.contract.aspects import TIME, Aspect
-from gofcore.errors import InputError
 from gofcore.formatting import digits_apart, format_number, shortened
 from gofcore.inference.outcome import Box
 from gofcore.observations import Observations
+from gofcore.verdicts import adequacy
 
 # Without a tolerance, a misfit surely below this is worded as slight. It decides no verdict.
 _SLIGHT = 0.1
 _ROUNDING = 1e-8  # all that is left where the fit absorbs every gap, as along a Cox model's strata
 _FILE_DIGITS = 6  # a cut is a value in the file, and most files have no more digits
-
-
-def require_tolerance(tolerance: Any) -> None:
-    if tolerance is None:
-        return
-    if (
-        isinstance(tolerance, bool)
-        or not isinstance(tolerance, Real)
-        or not 0 < float(tolerance) < 1
-    ):
-        raise InputError(
-            "tolerance is the share of the events that a model may misplace. It must lie between "
-            f"0 and 1, as 0.05 for 5% does, not {shortened(repr(tolerance))}."
-        )
-
-
-def adequacy(
-    size: Estimate | None, tolerance: float | None, understated: Sequence[Aspect] = ()
-) -> Literal["adequate", "inadequate", "unclear"] | None:
-    """None without a tolerance or a size. No size clears a model with a flaw that is `understated`.
-
-    >>> [adequacy(Estimate(0.03, 0.02, 0.04), tolerance) for tolerance in (0.05, 0.03, 0.01)]
-    ['adequate', 'unclear', 'inadequate']
-    """
-    require_tolerance(tolerance)
-    if size is None or tolerance is None:
-        return None
-    if size.high < tolerance:
-        return "unclear" if understated else "adequate"
-    return "inadequate" if size.low > tolerance else "unclear"
 
 
 def _percents(size: Estimate, tolerance: float | None = None) -> list[str]:

@@ -1,9 +1,8 @@
 """Results in plain words. "Not rejected" must never read as "correct"."""
 
 from gofcore.confidence import Estimate
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.formatting import format_beside_one
-from gofcore.inference.calibration import Outcome
 from gofcore.inference.nulls import NULLS
 from gofcore.limits import LARGE_ROWS
 
@@ -12,25 +11,6 @@ BINNED_NOTE = (
     f"Above {LARGE_ROWS:,} rows, a multiplier bootstrap was not drawn: its p-values come from its "
     "normal limit."
 )
-_STATUS_WORDS = {
-    "no_mle": "no fit exists",
-    "outside_support": "data outside its range",
-    "not_testable": "cannot be tested",
-    "failed": "computation failed",
-}
-
-
-def is_predictions(fit: Fit) -> bool:
-    """Whether these are outside predictions, of which nothing was fitted here."""
-    return fit.predicted is not None
-
-
-def verdict(outcome: Outcome, p_holm: float | None, alpha: float) -> str:
-    """With groups, the adjusted p-value decides."""
-    p = outcome.p_any if p_holm is None else p_holm
-    if p is None:
-        return _STATUS_WORDS[outcome.status]
-    return "rejected" if p <= alpha else "not rejected"
 
 
 HELD_OUT = "The p-values hold only if these rows were held out from training and tuning."
@@ -48,7 +28,7 @@ def event_ratio_cell(ratio: Estimate) -> str:
     return "{} ({} to {})".format(*_event_ratios(ratio))
 
 
-def describe_predictions(fit: Fit) -> list[str]:
+def describe_predictions(fit: FitRecord) -> list[str]:
     if (ratio := fit.observed_to_expected) is None:
         return [HELD_OUT]
     if ratio.low <= 1 <= ratio.high:

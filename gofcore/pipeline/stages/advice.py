@@ -1,11 +1,11 @@
 """A dataset's sample, fits and tests → advice.nc"""
 
+from gofcore.advice.for_results import search_advice
 from gofcore.pipeline.artifacts import write_artifact
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.collect import collect
 from gofcore.pipeline.job import Job
 from gofcore.report.findings import labelled
-from gofcore.result import search_advice
 
 
 def run(job: Job, threads: int) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from gofcore.fitted.asking import AnswerSheet, ask
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.predicting import PredictingFit
 from gofcore.fitted.queries import queries_from, require_askable
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
@@ -16,7 +16,7 @@ def run(job: Job, threads: int) -> str:
     queries, nodes = queries_from(job.settings["questions"]), []
     require_askable(queries, sample)
     for group, node in zip(sample.groups().values(), input_named(job, "fit.nc"), strict=True):
-        fit = replace(node.record(Fit), sample=group)
+        fit = replace(node.record(PredictingFit), sample=group)
         if fit.status == "ok":
             _ = fit.laws  # if a family's file has changed, the job fails and stores no note
         nodes.append(Node().add(AnswerSheet.of([ask(fit, query) for query in queries])))

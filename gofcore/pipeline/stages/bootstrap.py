@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.inference.calibration import Outcome, Settings, calibrate
 from gofcore.inference.misfit import locate_misfit
 from gofcore.inference.trends import locate_trends
@@ -27,7 +27,7 @@ def run(job: Job, threads: int) -> str:
     sample = input_named(job, "sample.nc")[0].record(Observations)
     groups = sample.groups().values()
     for gram_node, fit_node, group in zip(grams, input_named(job, "fit.nc"), groups, strict=True):
-        gram, fit = gram_node.record(Gram), fit_node.record(Fit)
+        gram, fit = gram_node.record(Gram), fit_node.record(FitRecord)
         if gram.status == "ok":
             gram = replace(gram, laws=fit.laws_on(group).by_subject())
         outcome = calibrate(gram, settings, threads=threads)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gofcore.fitted.adoption import prediction_fits
 from gofcore.fitted.by_group import model_fits
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.independence.dependence import dependence_on_limits
 from gofcore.models.model import Model
 from gofcore.observations import Observations
@@ -16,12 +16,12 @@ from gofcore.pipeline.job import Job
 from gofcore.pipeline.job_log import lines_by_group, listed, status_line
 
 
-def _node(fit: Fit) -> Node:
+def _node(fit: FitRecord) -> Node:
     """The record, with its estimates also as labelled arrays for users of xarray."""
     node = Node().add(fit)
     if dependence := dependence_on_limits(fit):
         node.add(dependence, "independence_")
-    if fit.predicted:
+    if not fit.is_estimated:
         return node
     for dimension, name, values, errors in (
         ("parameter", "estimate", fit.params, fit.standard_errors),
@@ -39,10 +39,9 @@ def _node(fit: Fit) -> Node:
     return node
 
 
-def _log_line(fit: Fit) -> str:
-    if fit.status == "ok" and fit.predicted:
-        return status_line(fit.status, f"curves at {len(fit.predicted.times):,} time(s)")
-    return status_line(fit.status, fit.message, listed(fit.params), listed(fit.coefficients))
+def _log_line(fit: FitRecord) -> str:
+    estimates = listed(fit.params), listed(fit.coefficients)
+    return status_line(fit.status, fit.message, fit.source, *estimates)
 
 
 def run(job: Job, threads: int) -> str:

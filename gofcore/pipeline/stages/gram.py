@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofcore.fitted.fit_record import Fit
+from gofcore.fitted.fit_record import FitRecord
 from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable
@@ -25,7 +25,7 @@ def _node(gram: Gram) -> Node:
 
 def run(job: Job, threads: int) -> str:
     sample = input_named(job, "sample.nc")[0].record(Observations)
-    fits = [node.record(Fit) for node in input_named(job, "fit.nc")]
+    fits = [node.record(FitRecord) for node in input_named(job, "fit.nc")]
     grams = [
         build_gram(group, fit, **job.settings)
         for group, fit in zip(sample.groups().values(), fits, strict=True)
