@@ -10,11 +10,11 @@ from measuring import print_row
 
 import gofcore
 from gofcore import Model
-from gofcore.advice.next_step import Tested, advise_groups
-from gofcore.advice.pasting import as_python
-from gofcore.estimation.row_terms import RowTerms
-from gofcore.observations import RowEnds
-from gofcore.text.size_words import size_cell
+from gofcore.core.observations import RowEnds
+from gofcore.diagnostics.advice.next_step import Tested, advise_groups
+from gofcore.fitting.parametric.row_terms import RowTerms
+from gofcore.report.text.pasting import as_python
+from gofcore.report.text.size_words import size_cell
 
 ALPHA, SEED, DRAWS = 0.05, 2100, 199
 WEIBULL_PH = Model("weibull", effect="ph")

@@ -14,10 +14,10 @@ from measuring import command, isolated, medians, print_row, seconds, use_one_th
 from samples import columns
 
 import gofcore
-from gofcore.inference.multiplier_bootstrap import multiplier_draws
-from gofcore.inference.multipliers import MultiplierStream
+from gofcore.bootstrap.multiplier_bootstrap import multiplier_draws
+from gofcore.bootstrap.multipliers import MultiplierStream
+from gofcore.gram.build import build_gram
 from gofcore.pipeline.job import Job
-from gofcore.statistic.gram import build_gram
 
 LUNG = Path(__file__).parents[1] / "data" / "lung.csv"
 

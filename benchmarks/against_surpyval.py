@@ -17,8 +17,8 @@ from surpyval.diagnostics.registry import Context, family_for
 from surpyval.diagnostics.univariate import bootstrap
 
 import gofcore
-from gofcore.simulation.designs import Design
-from gofcore.simulation.laws import law_from
+from gofcore.pipeline.simulation.designs import Design
+from gofcore.pipeline.simulation.distributions import law_from
 
 LUNG = Path(__file__).parents[1] / "data" / "lung.csv"
 ALPHA, TRIALS, REGRESSION_TRIALS = 0.05, 200, 150

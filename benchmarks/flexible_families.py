@@ -7,8 +7,8 @@ import numpy as np
 from measuring import isolated, medians, print_row, seconds, use_one_thread
 
 import gofcore
-from gofcore.simulation.designs import Design
-from gofcore.simulation.laws import law_from
+from gofcore.pipeline.simulation.designs import Design
+from gofcore.pipeline.simulation.distributions import law_from
 
 TRUTH = {"family": "cure", "params": {"cured": 0.3, "shape": 1.5, "scale": 1}}
 DESIGN = {"follow_up": {"family": "uniform", "params": {"low": 1, "high": 6}}}

@@ -10,7 +10,11 @@ from measuring import print_row
 from scipy.special import ndtr
 
 import gofcore
-from gofcore.independence.dependence import CLEAR_P, dependence_given, dependence_on_limits
+from gofcore.diagnostics.independence.dependence import (
+    CLEAR_P,
+    dependence_given,
+    dependence_on_limits,
+)
 
 ALPHA, SIZE = 0.05, 400
 LAWS = {

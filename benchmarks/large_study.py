@@ -10,8 +10,9 @@ import numpy as np
 from measuring import isolated, print_row, use_one_thread
 
 import gofcore
-from gofcore.inference.calibration import Settings, calibrate
-from gofcore.statistic import binned, gram
+from gofcore.bootstrap.calibration import Settings, calibrate
+from gofcore.gram import binned
+from gofcore.gram import build as gram
 
 # The level is tried on a fifth of the usual part, which can only make it harder to hold.
 FORCED_ROWS, FORCED_PART, LEVEL_TRIALS = 15_000, 2000, 400

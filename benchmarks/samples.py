@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gofcore.simulation.designs import Design
-from gofcore.simulation.laws import law_from
+from gofcore.pipeline.simulation.designs import Design
+from gofcore.pipeline.simulation.distributions import law_from
 
 TRUTH = {"family": "weibull", "params": {"shape": 1.5, "scale": 1}}
 

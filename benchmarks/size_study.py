@@ -12,17 +12,17 @@ from measuring import isolated, medians, print_row, seconds, use_one_thread
 from samples import DESIGNS, TRUTH
 
 import gofcore
-from gofcore.estimation.likelihood import Likelihood
-from gofcore.estimation.newton import ascend
-from gofcore.estimation.parametric_laws import ParametricLaws
-from gofcore.inference.calibration import Settings, calibrate
-from gofcore.inference.choice import gram_for
-from gofcore.inference.misfit_size import measure_misfit
+from gofcore.bootstrap.calibration import Settings, calibrate
+from gofcore.bootstrap.choice import gram_for
+from gofcore.bootstrap.misfit_size import measure_misfit
+from gofcore.fitting.newton import ascend
+from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
+from gofcore.fitting.parametric.likelihood import Likelihood
+from gofcore.fitting.predictions.fitted_predictions import PredictedLaws
+from gofcore.fitting.predictions.tabulated import PredictedCurves
 from gofcore.models.binding import bind
-from gofcore.predictions.predicted_laws import PredictedLaws
-from gofcore.predictions.tabulated import PredictedCurves
-from gofcore.simulation.designs import Design
-from gofcore.simulation.laws import law_from
+from gofcore.pipeline.simulation.designs import Design
+from gofcore.pipeline.simulation.distributions import law_from
 
 WEIBULL = gofcore.Model("weibull")
 HUGE = 400_000  # rows, for a wrong model's true size

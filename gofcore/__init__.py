@@ -4,22 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gofcore.advice.next_step import Advice
     from gofcore.answers.question import Answer
     from gofcore.api import check_predictions, fit, gof_test
-    from gofcore.confidence import Estimate
-    from gofcore.errors import ArtifactError, InputError
+    from gofcore.bootstrap.outcome import Check
+    from gofcore.core.confidence import Estimate
+    from gofcore.core.errors import ArtifactError, InputError
+    from gofcore.core.observations import Observations
+    from gofcore.diagnostics.advice.next_step import Advice
     from gofcore.families.base import Family
     from gofcore.families.own import make_family
-    from gofcore.fitted.public import Fit
-    from gofcore.inference.outcome import Check
+    from gofcore.fitted import Fit
+    from gofcore.ingest.sample import Sample, read_sample
     from gofcore.models.coefficients import Coefficient
     from gofcore.models.model import Model
-    from gofcore.observations import Observations
+    from gofcore.pipeline.simulation.conformance import check_family
     from gofcore.pipeline.stored import load_results
-    from gofcore.reading.sample import Sample, read_sample
     from gofcore.result import GroupResults, Result
-    from gofcore.simulation.conformance import check_family
 
 __version__ = "0.3.0"
 __all__ = [
@@ -48,9 +48,19 @@ __all__ = [
 
 # Names load on first use, so that each workflow job imports only its own stage.
 _HOMES = (
-    *("errors", "confidence", "families.own", "observations", "reading.sample", "models.model"),
-    *("models.coefficients", "inference.outcome", "answers.question", "advice.advice_record"),
-    *("fitted.public", "result", "api", "simulation.conformance", "pipeline.stored"),
+    "core.errors",
+    "core.confidence",
+    "core.observations",
+    "families.own",
+    "ingest.sample",
+    "models.model",
+    "models.coefficients",
+    "bootstrap.outcome",
+    "answers.question",
+    "diagnostics.advice.advice_record",
+    "api",
+    "pipeline.simulation.conformance",
+    "pipeline.stored",
 )
 
 

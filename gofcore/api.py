@@ -3,23 +3,23 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gofcore.errors import InputError
+from gofcore.bootstrap.calibration import Settings, calibrate
+from gofcore.bootstrap.choice import gram_for
+from gofcore.bootstrap.multiplier_bootstrap import default_threads
+from gofcore.core.errors import InputError
+from gofcore.core.limits import require_whole_number
+from gofcore.core.observations import Observations
+from gofcore.core.progress import report_share, working_on
+from gofcore.diagnostics.independence.dependence import dependence_on_limits
+from gofcore.diagnostics.result_record import gather_results
+from gofcore.diagnostics.verdicts import require_tolerance
 from gofcore.families.base import Family
-from gofcore.fitted.adoption import prediction_fits
-from gofcore.fitted.by_group import fits_of
-from gofcore.fitted.fit_record import FitRecord
-from gofcore.fitted.public import Fit
-from gofcore.independence.dependence import dependence_on_limits
-from gofcore.inference.calibration import Settings, calibrate
-from gofcore.inference.choice import gram_for
-from gofcore.inference.multiplier_bootstrap import default_threads
-from gofcore.limits import require_whole_number
+from gofcore.fitted import Fit
+from gofcore.fitting.by_group import fits_of
+from gofcore.fitting.predictions.adoption import prediction_fits
+from gofcore.fitting.record import FitRecord
 from gofcore.models.model import Model
-from gofcore.observations import Observations
-from gofcore.progress import report_share, working_on
 from gofcore.result import GroupResults, Result
-from gofcore.result_record import gather_results
-from gofcore.verdicts import require_tolerance
 
 
 def _model_or_family(model: Any, family: Any) -> Any:

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
-from gofcore.advice.for_results import advice_for
-from gofcore.advice.next_step import Advice
-from gofcore.advice.pasting import PYTHON, advice_lines, for_whom
-from gofcore.blocks import WIDTH, Block, as_html, as_text
-from gofcore.fitted.public import Fit
-from gofcore.formatting import shortened
-from gofcore.result_record import ResultRecord
-from gofcore.text.group_words import group_word
-from gofcore.text.period_words import to_show_by_period
-from gofcore.text.printed import group_table, result_blocks, result_heading
-from gofcore.verdicts import ALPHA
+from gofcore.core.formatting import shortened
+from gofcore.diagnostics.advice.for_results import advice_for
+from gofcore.diagnostics.advice.next_step import Advice
+from gofcore.diagnostics.result_record import ResultRecord
+from gofcore.diagnostics.verdicts import ALPHA
+from gofcore.fitted import Fit
+from gofcore.report.blocks import WIDTH, Block, as_html, as_text
+from gofcore.report.text.group_words import group_word
+from gofcore.report.text.pasting import PYTHON, advice_lines, for_whom
+from gofcore.report.text.period_words import to_show_by_period
+from gofcore.report.text.printed import group_table, result_blocks, result_heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +65,7 @@ class Result(ResultRecord):
         """The fit over the nonparametric estimate, the misfit, the null distribution, and the
         residuals along the three covariates where they stray most. `details` adds the other
         covariates, the probability plot and the hazard."""
-        from gofcore.plots.overview import plot_test
+        from gofcore.report.plots.overview import plot_test
 
         return plot_test(self.sample, self.fit, self, alpha, details)
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from gofcore.answers.histories import Turnover, last_seen
 from gofcore.answers.question import Answer, Question
-from gofcore.observations import Observations
-from gofcore.records import Floats
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 
 # If more of a curve than this lies where the data cannot show it, an answer rests on the model.
 NOTABLE_SHARE = 0.05

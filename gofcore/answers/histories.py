@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.observations import Observations
-from gofcore.records import Floats
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 
 ONE_CAUSE = (
     "This is read from one cause's hazard alone, as if no other cause existed. It is no "

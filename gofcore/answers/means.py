@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_expit
 
-from gofcore.answers.time_law import TimeLaw
-from gofcore.contract.axis import PROBABILITY
-from gofcore.records import Floats
+from gofcore.core.records import Floats
+from gofcore.fitting.parametric.time_distribution import TimeLaw
+from gofcore.models.contract.axis import PROBABILITY
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 # Panels end at these logits on either side of the median, and at some evenly spaced times, which

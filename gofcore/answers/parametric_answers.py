@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy.special import expit
 
-from gofcore.answers import reach
 from gofcore.answers.extrapolation import (
     NOTABLE_SHARE,
     CovariateRanges,
@@ -17,11 +16,12 @@ from gofcore.answers.means import MeanRule
 from gofcore.answers.profile import Profile, SubjectLaw
 from gofcore.answers.question import Answer, Question
 from gofcore.answers.targets import target_of, with_pilots
-from gofcore.answers.time_law import TimeLaw, log_between
-from gofcore.errors import InputError
-from gofcore.estimation.parametric_laws import ParametricLaws
-from gofcore.estimation.uncertainty import Ellipsoid
-from gofcore.records import Floats
+from gofcore.core.errors import InputError
+from gofcore.core.records import Floats
+from gofcore.fitting.parametric import outside_windows as reach
+from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
+from gofcore.fitting.parametric.time_distribution import TimeLaw, log_between
+from gofcore.fitting.parametric.uncertainty import Ellipsoid
 
 _OVERFLOW = "At these covariates the fitted times are too extreme to be computed."
 _LARGEST_TIME = 1e200

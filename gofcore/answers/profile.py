@@ -13,11 +13,11 @@ import numpy as np
 
 from gofcore.answers.region_edge import greatest_on_edge
 from gofcore.answers.targets import Function, Target
-from gofcore.estimation.likelihood import Derivatives, Likelihood
-from gofcore.estimation.newton import ascend
-from gofcore.estimation.stencil import rough_stencil
-from gofcore.estimation.uncertainty import Ellipsoid
-from gofcore.records import Floats
+from gofcore.core.records import Floats
+from gofcore.fitting.newton import ascend
+from gofcore.fitting.parametric.likelihood import Derivatives, Likelihood
+from gofcore.fitting.parametric.stencil import rough_stencil
+from gofcore.fitting.parametric.uncertainty import Ellipsoid
 
 _SLACK = 0.3  # standard errors: less makes a stiff ridge, and more lets the peak slip from its aim
 _LEAST_SLACK = 0.02

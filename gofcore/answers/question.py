@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gofcore.errors import InputError, require_choice
+from gofcore.core.errors import InputError, require_choice
 
 QUANTITIES = ("survival", "hazard", "quantile", "mean")
 _NEEDS = {"survival": "a time", "hazard": "a time", "quantile": "a probability, such as 0.5"}

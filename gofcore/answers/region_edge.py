@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.estimation.uncertainty import Ellipsoid
-from gofcore.records import Floats
+from gofcore.core.records import Floats
+from gofcore.fitting.parametric.uncertainty import Ellipsoid
 
 _RADII = 2.0 ** np.arange(-1, 14)  # in standard errors
 _CLIFF = 1e3  # stands for the infinite deviance beyond the end of the support

@@ -12,9 +12,9 @@ from scipy.special import expit
 
 from gofcore.answers.means import MeanRule, panel_ends
 from gofcore.answers.question import Question
-from gofcore.answers.time_law import TimeLaw
+from gofcore.core.records import Floats
 from gofcore.families.base import Parameter
-from gofcore.records import Floats
+from gofcore.fitting.parametric.time_distribution import TimeLaw
 
 # From the working values of some laws, as parameters × laws, to one number for each.
 Function: TypeAlias = Callable[[Floats], Floats]

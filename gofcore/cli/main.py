@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from gofcore import __version__
 from gofcore.cli import one_file, project
 from gofcore.cli.printing import print_any
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
 
 
 def _parser() -> argparse.ArgumentParser:

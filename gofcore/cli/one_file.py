@@ -7,25 +7,25 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from gofcore.answers.asking import ask
+from gofcore.answers.queries import Query, require_askable
 from gofcore.api import judge_fits
+from gofcore.bootstrap.calibration import CALIBRATIONS, Settings
+from gofcore.bootstrap.multipliers import MULTIPLIERS
 from gofcore.cli.model_flags import DEFAULT_FAMILIES, add_model_arguments, models_from
 from gofcore.cli.question_flags import add_question_flag, queries_of
 from gofcore.cli.reading_flags import add_reading_flags, reading_keywords
-from gofcore.errors import InputError
-from gofcore.fitted.adoption import prediction_fits
-from gofcore.fitted.asking import ask
-from gofcore.fitted.by_group import model_fits
-from gofcore.fitted.queries import Query, require_askable
-from gofcore.inference.calibration import CALIBRATIONS, Settings
-from gofcore.inference.multipliers import MULTIPLIERS
-from gofcore.progress import working_on
-from gofcore.reading.sample import read_sample
+from gofcore.core.errors import InputError
+from gofcore.core.progress import working_on
+from gofcore.diagnostics.verdicts import ALPHA, require_tolerance
+from gofcore.fitting.by_group import model_fits
+from gofcore.fitting.predictions.adoption import prediction_fits
+from gofcore.gram.curves import SCORES
+from gofcore.gram.kernels import KERNELS, bandwidth_for
+from gofcore.ingest.sample import read_sample
 from gofcore.report.answer_records import answer_records
 from gofcore.report.findings import Finding
 from gofcore.report.terminal import answer_lines, next_steps, results_table
-from gofcore.statistic.curves import SCORES
-from gofcore.statistic.kernels import KERNELS, bandwidth_for
-from gofcore.verdicts import ALPHA, require_tolerance
 
 __all__ = ["DEFAULT_FAMILIES", "add_arguments", "run"]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gofcore.cli.printing import print_any
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
 from gofcore.pipeline.bundle import BUNDLE, SNAKEFILE
 
 _STARTER_FILES = ("config/config.yaml", "config/README.md", "data/README.md")

@@ -4,8 +4,8 @@ import argparse
 import shlex
 from typing import Any
 
-from gofcore.errors import InputError
-from gofcore.fitted.queries import Query, queries_from
+from gofcore.answers.queries import Query, queries_from
+from gofcore.core.errors import InputError
 
 _EXAMPLES = "'quantile 0.1 temp=130' or '{quantity: mean, at: 365, given: [30, null]}'"
 

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from gofcore.reading.options import OPTIONS, ROLES, Declaration
+from gofcore.ingest.options import OPTIONS, ROLES, Declaration
 
 
 def _shift(text: str) -> float | str:

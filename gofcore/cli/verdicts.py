@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from gofcore.formatting import format_p
+from gofcore.core.formatting import format_p
 from gofcore.pipeline import paths
 
 _MOST_ROWS = 60

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, SupportsIndex, TypeAlias
 import numpy as np
 from scipy.special import expit
 
-from gofcore.errors import InputError
-from gofcore.observations import Observations
-from gofcore.records import Floats
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 
 _MOST_SOLVER_STEPS = 150
 # Working values of the parameters: a number each, or an array to broadcast against y.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc, betaincc, betaln, expit, log_expit
 
-from gofcore.records import Floats
+from gofcore.core.records import Floats
 
 _UNDERFLOW = 1e-280
 _ROUNDS = 1e-5  # below this, 1 − x has lost too many digits of x

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.special import log_expit
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families.base import Extent, Family, Parameter, Support, Theta
-from gofcore.observations import Observations
-from gofcore.records import Floats
 
 
 def log_shares(logits: Sequence[Any]) -> list[Any]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import betaln, gammaln, log_expit
 
+from gofcore.core.records import Floats
 from gofcore.families.base import (
     Family,
     Hints,
@@ -20,7 +21,6 @@ from gofcore.families.beta_tails import log_beta_cdf
 from gofcore.families.effects import absorbing
 from gofcore.families.gamma import log_lower_gamma, log_upper_gamma
 from gofcore.families.whole_numbers import discrete_family
-from gofcore.records import Floats
 
 
 def _of_counts(family: Family) -> Family:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_expit
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families.base import Absorb, Backing, Family, Limit, Parameter, Theta
 from gofcore.families.effects import with_effect
 from gofcore.families.parts import block_diagonal, hints_through, log_add
-from gofcore.observations import Observations
-from gofcore.records import Floats
 
 _CURED = Parameter("cured", 0.0, 1.0)
 _STARTING_LOGITS = (-1.5, 0.0, 2.0)

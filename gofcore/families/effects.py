@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_expit, log_ndtr
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.records import Floats
 from gofcore.families.base import Family, LawFunction, Parameter, Theta
 from gofcore.families.location_scale import NORMAL, log_cdf_from_log_hazard, log_hazard_from_logit
-from gofcore.records import Floats
 
 EFFECT = Parameter("effect")
 

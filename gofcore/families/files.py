@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
 from gofcore.families.project_modules import ProjectModules
 
 _MARK = ".py:"

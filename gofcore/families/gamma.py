@@ -20,6 +20,7 @@ from scipy.special import (
     log_ndtr,
 )
 
+from gofcore.core.records import Floats
 from gofcore.families.base import (
     Extent,
     Family,
@@ -31,7 +32,6 @@ from gofcore.families.base import (
     positive,
 )
 from gofcore.families.location_scale import LOG_ROOT_TWO_PI, NORMAL
-from gofcore.records import Floats
 
 # Below this |Q| SciPy's incomplete gamma loses its tails, and a saddlepoint formula is exact
 # to about 1e-9.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from gofcore.core.records import Floats
 from gofcore.families.base import Family, Hints, Limit, Parameter, Response, Theta, positive
 from gofcore.families.beta_tails import log_beta_cdf
 from gofcore.families.gamma import GENGAMMA, near_exponential_limits, stirling_error
 from gofcore.families.location_scale import LOG_ROOT_TWO_PI
-from gofcore.records import Floats
 
 
 def _standardised(y: Floats, theta: Theta) -> tuple[Floats, Floats, Floats, Floats]:

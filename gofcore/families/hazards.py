@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import exprel
 
+from gofcore.core.records import Floats
 from gofcore.families.base import (
     Extent,
     Family,
@@ -14,7 +15,6 @@ from gofcore.families.base import (
     positive,
 )
 from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
-from gofcore.records import Floats
 
 # hazard(t) = rate
 EXPONENTIAL = Family(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_expit, log_ndtr, ndtri_exp
 
+from gofcore.core.records import Floats
 from gofcore.families.base import (
     HALF_LINE,
     REAL_LINE,
@@ -17,7 +18,6 @@ from gofcore.families.base import (
     Theta,
     positive,
 )
-from gofcore.records import Floats
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.records import Floats
 from gofcore.families.base import Extent, Family, Parameter, Response, Theta
 from gofcore.families.effects import on_whole_law
-from gofcore.records import Floats
 
 _STEPS = 2.0 ** np.arange(-60, 61, 2)
 _SHARES = np.linspace(0, 1, 7)

@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families import mixture_starts
 from gofcore.families.base import (
     Backing,
@@ -26,8 +28,6 @@ from gofcore.families.cure import cure
 from gofcore.families.effects import EFFECT, can_shift, on_whole_law, with_effect
 from gofcore.families.parts import block_diagonal, log_add
 from gofcore.families.whole_numbers import least_reaching
-from gofcore.observations import Observations
-from gofcore.records import Floats
 
 _QUARTILES = np.log([1 / 3, 1.0, 3.0])
 # A component has collapsed if it is this much narrower than the widest; or if it is narrow, and

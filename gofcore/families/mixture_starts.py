@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gofcore.core.records import Floats
 from gofcore.families import placing
 from gofcore.families.base import Extent
 from gofcore.families.components import Components, logits
-from gofcore.records import Floats
 
 _MOST_ORDERS = 6
 

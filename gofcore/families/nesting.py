@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
 from gofcore.families.placing import brief
 
 # A mixture's fit also fits each mixture of a component fewer, so the work multiplies with each.

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.records import Floats
 from gofcore.families.base import Family, Hints, LawFunction, Parameter, Theta
 from gofcore.families.location_scale import log_cdf_from_log_hazard
 from gofcore.families.measured import measured_directions, measured_response
 from gofcore.families.placing import is_number
-from gofcore.records import Floats
 
 _STEP = 1e-3  # in log time
 _QUARTILES = np.log([1 / 3, 1.0, 3.0])

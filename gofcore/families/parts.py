@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gofcore.core.records import Floats
 from gofcore.families.base import Absorb, Family, Hints, LawFunction, Response, Theta
 from gofcore.families.effects import with_effect
-from gofcore.records import Floats
 
 
 def block_diagonal(*blocks: Sequence[Sequence[float]]) -> list[list[float]]:

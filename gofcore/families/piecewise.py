@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families import placing
 from gofcore.families.base import Family, Hints, Response, Support, Theta, positive
 from gofcore.families.effects import on_whole_law, through_parameters
 from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
-from gofcore.observations import Observations
-from gofcore.records import Floats
 
 _ROUNDING = 1e-13  # of a log time: an event on a cut belongs to the piece before it
 

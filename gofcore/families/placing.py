@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families.base import Family, Hints, Parameter, Response, UnfittableError
-from gofcore.observations import Observations
-from gofcore.records import Floats
 
 _MOST = 20
 _LONGEST_QUOTE = 100

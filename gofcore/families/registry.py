@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
 from gofcore.families import (
     counts,
     cure,
@@ -26,7 +27,6 @@ from gofcore.families.files import load_reference, split_reference
 from gofcore.families.parts import holding
 from gofcore.families.placing import brief, is_number
 from gofcore.families.scipy_shapes import shape_names
-from gofcore.observations import Observations
 
 # Continuous laws on a fixed support, which need nothing but their parameters.
 FAMILIES = {
@@ -212,7 +212,7 @@ def find_family(
 
 
 def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
-    from gofcore.families.scipy_laws import named_law  # scipy.stats is slow to import
+    from gofcore.families.scipy_continuous import named_law  # scipy.stats is slow to import
 
     bare = name.removeprefix(_SCIPY_PREFIX).removeprefix("stats.")
     if (law := named_law(bare)) is None:
@@ -225,6 +225,6 @@ def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
 
 @lru_cache(maxsize=64)
 def _from_scipy(law: Any, name: str, fixed: tuple[tuple[str, float], ...]) -> Family:
-    from gofcore.families.scipy_laws import scipy_family
+    from gofcore.families.scipy_continuous import scipy_family
 
     return scipy_family(law, name, dict(fixed))

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.stats
 from scipy.special import zeta
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.records import Floats
 from gofcore.families.base import Family, Hints, LawFunction, Parameter, Response, Support, Theta
 from gofcore.families.effects import on_whole_law, through_parameters
 from gofcore.families.measured import measured_directions
 from gofcore.families.scipy_shapes import call, natural, shape_parameters, trial_shapes
 from gofcore.families.whole_numbers import discrete_family
-from gofcore.records import Floats
 
 # The parameter whose working value moves with the log mean, and its sign.
 _LOG_MEAN = {type(scipy.stats.poisson): ("mu", 1.0), type(scipy.stats.nbinom): ("p", -1.0)}

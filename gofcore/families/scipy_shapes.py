@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.records import Floats
 from gofcore.families.base import Parameter
-from gofcore.records import Floats
 
 _TRIAL_WORKING_VALUES = (0.4, -0.7, 1.6)
 # SciPy lists these as whole numbers, and computes the law for any value.

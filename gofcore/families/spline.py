@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families import placing
 from gofcore.families.base import (
     Backing,
@@ -19,8 +21,6 @@ from gofcore.families.base import (
 )
 from gofcore.families.effects import absorbing
 from gofcore.families.location_scale import LOGISTIC, MINIMUM_EXTREME, NORMAL, StandardLaw
-from gofcore.observations import Observations
-from gofcore.records import Floats
 
 _SCALES = {"hazard": MINIMUM_EXTREME, "odds": LOGISTIC, "normal": NORMAL}
 _MOST_STEPS = 60

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel, gammaln
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families.base import (
     REAL_LINE,
     Extent,
@@ -26,8 +28,6 @@ from gofcore.families.base import (
 from gofcore.families.effects import absorbing
 from gofcore.families.location_scale import GUMBEL, log_cdf_from_log_hazard, log_hazard_from_logit
 from gofcore.families.placing import brief, is_number
-from gofcore.observations import Observations
-from gofcore.records import Floats
 
 REGULAR_POWER = 2.0
 _SHARP = 1.02  # a search may creep towards a power of 1 without passing it

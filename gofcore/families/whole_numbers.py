@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofcore.core.records import Floats
 from gofcore.families.base import Family, Hints, LawFunction, Parameter, Support, Theta, take_rows
-from gofcore.records import Floats
 
 _LARGEST = 2.0**53
 

@@ -7,19 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
+from gofcore.core.limits import MAX_COEFFICIENTS
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families.base import Family, Theta
 from gofcore.families.differences import dithered
 from gofcore.families.effects import can_shift, with_effect
 from gofcore.families.parts import edge_held
-from gofcore.limits import MAX_COEFFICIENTS
 from gofcore.models.coefficients import Coefficient, distinct_names, places_by_term
-from gofcore.models.formulas import Blueprint, formula_blueprint, linear_blueprint, read_by
+from gofcore.models.formula.design_matrix import (
+    Blueprint,
+    formula_blueprint,
+    linear_blueprint,
+    read_by,
+)
+from gofcore.models.formula.syntax import refusal
 from gofcore.models.model import Model
 from gofcore.models.predictor import Predictor, make_predictor
-from gofcore.models.syntax import refusal
-from gofcore.observations import Observations
-from gofcore.records import Floats
 
 
 @dataclass(frozen=True)
@@ -189,7 +194,7 @@ def blueprint_of(
     if formula is None:
         return linear_blueprint(sample.levels)
     if old_dialect:
-        from gofcore.models.old_dialect import old_blueprint  # slow to import
+        from gofcore.models.formula.old_dialect import old_blueprint  # slow to import
 
         found = old_blueprint(formula, sample)
     else:

@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gofcore.errors import InputError
-from gofcore.models.formulas import formula_blueprint
-from gofcore.models.from_formulaic import Translation, column_of, require_numbers
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations, redundant_columns
+from gofcore.core.records import Floats
+from gofcore.ingest.columns import cell_text
+from gofcore.ingest.parsing.flags import code_of
+from gofcore.models.formula.design_matrix import formula_blueprint
+from gofcore.models.formula.from_formulaic import Translation, column_of, require_numbers
+from gofcore.models.formula.syntax import FormulaError, clipped, quoted
 from gofcore.models.model import COX, Model
-from gofcore.models.syntax import FormulaError, clipped, quoted
-from gofcore.observations import Observations, redundant_columns
-from gofcore.reading.columns import cell_text
-from gofcore.reading.flags import code_of
-from gofcore.records import Floats
 
 # Each fitter's family, and our name for each of its parameters that can have terms. None is the
 # one that the effect acts on.

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
-from gofcore.errors import InputError, require_choice
+from gofcore.core.errors import InputError, require_choice
+from gofcore.core.observations import Observations
 from gofcore.families.base import Family
 from gofcore.families.effects import EFFECTS
 from gofcore.families.files import allow_files
 from gofcore.families.registry import comparable, find_family, frozen_values
-from gofcore.models.syntax import clipped
-from gofcore.observations import Observations
+from gofcore.models.formula.syntax import clipped
 
 COX, TIES = "cox", ("efron", "breslow")  # the first is the default
 OPEN_LAW = "A Cox model leaves the law of the times open."

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import InputError
-from gofcore.models.syntax import clipped, matching_columns
-from gofcore.provenance import Provenance
-from gofcore.reading.calendars import Calendar
-from gofcore.reading.columns import Column, as_column, columns_of, from_arrow, truth_of
-from gofcore.reading.date_covariates import years_since
-from gofcore.reading.labels import label_texts
-from gofcore.reading.numbers import number_in
-from gofcore.reading.options import SECONDS_IN
-from gofcore.reading.spellings import EITHER_WAY
-from gofcore.records import Floats
+from gofcore.core.errors import InputError
+from gofcore.core.provenance import Provenance
+from gofcore.core.records import Floats
+from gofcore.ingest.columns import Column, as_column, columns_of, from_arrow, truth_of
+from gofcore.ingest.options import SECONDS_IN
+from gofcore.ingest.parsing.calendars import Calendar
+from gofcore.ingest.parsing.date_covariates import years_since
+from gofcore.ingest.parsing.labels import label_texts
+from gofcore.ingest.parsing.numbers import number_in
+from gofcore.ingest.parsing.spellings import EITHER_WAY
+from gofcore.models.formula.syntax import clipped, matching_columns
 
 _LAST_YEAR = 3000  # a number of years that leads beyond it is a calendar year or a timestamp
 

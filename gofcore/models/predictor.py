@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.arithmetic import chunks
-from gofcore.errors import InputError
+from gofcore.core.arithmetic import chunks
+from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations, redundant_columns
+from gofcore.core.records import Floats, Mask
 from gofcore.models.coefficients import Coefficient
-from gofcore.models.formulas import Blueprint
-from gofcore.models.syntax import clipped, refusal
-from gofcore.observations import Observations, redundant_columns
-from gofcore.records import Floats, Mask
+from gofcore.models.formula.design_matrix import Blueprint
+from gofcore.models.formula.syntax import clipped, refusal
 
 # Ten times the share of a column's spread below which it counts as collinear.
 _SAME = 1e-6

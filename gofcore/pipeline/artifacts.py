@@ -11,7 +11,7 @@ import netCDF4
 import numpy as np
 
 from gofcore import __version__
-from gofcore.errors import ArtifactError
+from gofcore.core.errors import ArtifactError
 from gofcore.pipeline.atomic import replacing
 from gofcore.pipeline.codec import Node, Variable
 from gofcore.pipeline.job import Job

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar, Union, get_args, get_origin, get_ty
 
 import numpy as np
 
-from gofcore.notes import Note, code_of_note
+from gofcore.core.notes import Note, code_of_note
 
 CODES = "_codes"  # ends the name of the attribute that has the codes of some notes
 Record = TypeVar("Record")

@@ -2,20 +2,20 @@
 
 from typing import Any
 
-from gofcore.advice.next_step import Advice, in_view_of
-from gofcore.fitted.asking import AnswerSheet
-from gofcore.fitted.fit_record import FitRecord
-from gofcore.independence.dependence import Dependence
-from gofcore.inference.calibration import Outcome
-from gofcore.inference.misfit import Misfit
-from gofcore.inference.trends import Trends
-from gofcore.observations import Observations
+from gofcore.answers.asking import AnswerSheet
+from gofcore.bootstrap.calibration import Outcome
+from gofcore.bootstrap.misfit import Misfit
+from gofcore.bootstrap.trends import Trends
+from gofcore.core.observations import Observations
+from gofcore.diagnostics.advice.next_step import Advice, in_view_of
+from gofcore.diagnostics.independence.dependence import Dependence
+from gofcore.diagnostics.result_record import gather_results
+from gofcore.fitting.record import FitRecord
 from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import read_input
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
 from gofcore.report.findings import Finding
-from gofcore.result_record import gather_results
 
 
 def dependences_in(fits: list[Node]) -> list[Dependence | None]:

@@ -12,16 +12,16 @@ from typing import Any
 import jsonschema
 import yaml
 
-from gofcore.errors import InputError
+from gofcore.answers.queries import Query, queries_from, require_covariates
+from gofcore.core.errors import InputError
 from gofcore.families.files import allow_files
 from gofcore.families.placing import brief
-from gofcore.fitted.queries import Query, queries_from, require_covariates
 from gofcore.models.entries import MODEL_KEYS, expand_sets
 from gofcore.models.model import Model
 from gofcore.pipeline.config_types import with_types
 from gofcore.pipeline.paths import RESERVED_NAMES
-from gofcore.simulation.designs import Design
-from gofcore.simulation.laws import law_from
+from gofcore.pipeline.simulation.designs import Design
+from gofcore.pipeline.simulation.distributions import law_from
 
 _LONGEST_NAME, _MOST_NAME_BYTES = 100, 255
 _LONGEST_LABEL = 50

@@ -15,7 +15,7 @@ from typing import Any
 
 import yaml
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
 
 DEFAULT_CONFIG = "config/config.yaml"
 _TAG = "tag:yaml.org,2002:"

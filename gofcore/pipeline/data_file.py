@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gofcore.errors import InputError
-from gofcore.reading.sample import Sample, read_sample
+from gofcore.core.errors import InputError
+from gofcore.ingest.sample import Sample, read_sample
 
 
 def read_data_file(reading: dict[str, Any]) -> Sample:

@@ -15,8 +15,8 @@ from snakemake.io import ancient, local
 from snakemake.logging import logger
 from snakemake_interface_common.exceptions import WorkflowError
 
-from gofcore.errors import InputError
-from gofcore.pipeline import demands, paths
+from gofcore.core.errors import InputError
+from gofcore.pipeline import paths, resources
 from gofcore.pipeline.atomic import remove
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
@@ -192,14 +192,14 @@ class Driver:
         """As a param, it gives an outdated file the status "params changed" in `--summary`."""
         return lambda wildcards: self._job(output, wildcards).fingerprint
 
-    def _demand(self, stage: str, wildcards: Any) -> demands.Demand:
+    def _demand(self, stage: str, wildcards: Any) -> resources.Demand:
         if stage == "simulate":
-            return demands.chunk_demand(self.plan.studies[wildcards.study], int(wildcards.size))
+            return resources.chunk_demand(self.plan.studies[wildcards.study], int(wildcards.size))
         if stage == "settings":
-            return demands.LEAST
+            return resources.LEAST
         if stage == "overview":
-            return demands.overview_demand(list(self.plan.datasets.values()))
-        return demands.dataset_demand(stage, self.plan.datasets[wildcards.dataset])
+            return resources.overview_demand(list(self.plan.datasets.values()))
+        return resources.dataset_demand(stage, self.plan.datasets[wildcards.dataset])
 
     def threads(self, stage: str) -> Callable[..., int]:
         return lambda wildcards: self._demand(stage, wildcards).threads

@@ -14,7 +14,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
 from gofcore.families.files import allow_files, expect_files
 from gofcore.pipeline import paths
 from gofcore.pipeline.job import Job, stage_module

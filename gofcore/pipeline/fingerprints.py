@@ -7,7 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from importlib.resources import files
 from pathlib import Path
 
-from gofcore.errors import InputError
+from gofcore.core.errors import InputError
 from gofcore.pipeline import migrations
 from gofcore.pipeline.imports import Package, Reach
 from gofcore.pipeline.job import stage_module

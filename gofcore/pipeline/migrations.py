@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from gofcore import notes
+from gofcore.core import notes
 from gofcore.families.registry import find_family
 from gofcore.models.coefficients import Coefficient
 from gofcore.pipeline.codec import CODES, Node, Variable

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from gofcore.families.files import code_files
+from gofcore.gram.kernels import bandwidth_for
 from gofcore.pipeline import paths
 from gofcore.pipeline.fingerprints import code_hash, file_hash
 from gofcore.pipeline.job import Job
-from gofcore.statistic.kernels import bandwidth_for
 
 # What a job makes besides its output.
 _COMPANIONS = {"report": [paths.FIGURES], "tabulate": [paths.STUDY_REPORT, paths.STUDY_CURVES]}

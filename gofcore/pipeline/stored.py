@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.errors import ArtifactError
-from gofcore.fitted.fit_record import FitRecord
-from gofcore.inference.calibration import Outcome
-from gofcore.observations import Observations
+from gofcore.bootstrap.calibration import Outcome
+from gofcore.core.errors import ArtifactError
+from gofcore.core.observations import Observations
+from gofcore.diagnostics.result_record import ResultRecord, gather_results
+from gofcore.diagnostics.verdicts import require_tolerance
+from gofcore.fitting.record import FitRecord
+from gofcore.gram.build import build_gram
 from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import origin_of, read_artifact
 from gofcore.pipeline.collect import dependences_in
 from gofcore.result import Result
-from gofcore.result_record import ResultRecord, gather_results
-from gofcore.statistic.gram import build_gram
-from gofcore.verdicts import require_tolerance
 
 
 @np.errstate(all="ignore")

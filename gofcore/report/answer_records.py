@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from gofcore.fitted.queries import Query
+from gofcore.answers.queries import Query
+from gofcore.diagnostics.result_record import ResultRecord
+from gofcore.diagnostics.verdicts import verdict
 from gofcore.report.findings import Finding
-from gofcore.result_record import ResultRecord
-from gofcore.text.model_names import full_label
-from gofcore.verdicts import verdict
+from gofcore.report.text.model_names import full_label
 
 ANSWER_FIELDS = (
     *("dataset", "group", "family", "verdict", "quantity", "at", "covariates", "given", "level"),

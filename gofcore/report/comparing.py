@@ -5,13 +5,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gofcore.answers.queries import USUAL_LEVEL, Query
 from gofcore.answers.question import Answer
-from gofcore.fitted.queries import USUAL_LEVEL, Query
-from gofcore.formatting import digits_apart, format_beside_one, format_number, shortened
+from gofcore.core.formatting import digits_apart, format_beside_one, format_number, shortened
+from gofcore.diagnostics.verdicts import verdict
 from gofcore.report.answer_records import warnings_of_model
 from gofcore.report.findings import Finding, named_remarks
-from gofcore.text.group_words import group_name
-from gofcore.verdicts import verdict
+from gofcore.report.text.group_words import group_name
 
 QUESTIONS_SHOWN = 12
 _NO_TEST_CAN_VOUCH = (
@@ -141,7 +141,7 @@ def _disagreement(rows: list[AnswerRow], kind: str, is_share: bool) -> str:
 
 
 def _direct_rows(findings: list[Finding], query: Query) -> list[AnswerRow]:
-    from gofcore.fitted.model_free import direct_answer  # slow to import
+    from gofcore.answers.model_free import direct_answer  # slow to import
 
     result = next((f.result for f in findings if f.result.fit.discrete), findings[0].result)
     if not (direct := direct_answer(result.sample, query, result.fit.discrete)):

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-from gofcore.advice.next_step import OPTIMISM, Advice
-from gofcore.advice.pasting import CONFIG, by_lines, by_opening, for_whom
-from gofcore.blocks import Block
-from gofcore.fitted.estimate_text import caveats, ratio_notes
-from gofcore.fitted.queries import Query
-from gofcore.notes import TIES, code_of_note
-from gofcore.observations import Observations
+from gofcore.answers.queries import Query
+from gofcore.core.notes import TIES, code_of_note
+from gofcore.core.observations import Observations
+from gofcore.diagnostics.advice.next_step import OPTIMISM, Advice
+from gofcore.diagnostics.result_record import ResultRecord
+from gofcore.diagnostics.verdicts import adequacy, has_checks, ranked_checks
+from gofcore.report.blocks import Block
 from gofcore.report.comparing import answer_warnings, compare_answers, horizon
 from gofcore.report.figures import group_pictures
 from gofcore.report.findings import (
@@ -25,14 +25,14 @@ from gofcore.report.findings import (
 from gofcore.report.html import inline_svg, render
 from gofcore.report.incidence_figure import incidence_pictures
 from gofcore.report.methods import methods_paragraph
-from gofcore.result_record import ResultRecord
-from gofcore.text.check_words import describe_refits, describe_worst, meaning
-from gofcore.text.group_words import group_name, group_word
-from gofcore.text.period_words import period_block, to_show_by_period
-from gofcore.text.printed import describe_independence
-from gofcore.text.size_words import describe_box, describe_size
-from gofcore.text.wording import describe_predictions
-from gofcore.verdicts import adequacy, has_checks, ranked_checks
+from gofcore.report.text.check_words import describe_refits, describe_worst, meaning
+from gofcore.report.text.estimates import caveats, ratio_notes
+from gofcore.report.text.group_words import group_name, group_word
+from gofcore.report.text.pasting import CONFIG, by_lines, by_opening, for_whom
+from gofcore.report.text.period_words import period_block, to_show_by_period
+from gofcore.report.text.printed import describe_independence
+from gofcore.report.text.size_words import describe_box, describe_size
+from gofcore.report.text.wording import describe_predictions
 
 # Together these keep a page under 3 MB.
 _PICTURE_BYTES = 2_000_000

@@ -7,13 +7,13 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gofcore.fitted.effect_curves import curved_effects
-from gofcore.plots.calibration_panel import draw_calibration
-from gofcore.plots.common_axis import time_grid
-from gofcore.plots.drift_panel import draw_drift, drifting
-from gofcore.plots.effect_panel import draw_effect
-from gofcore.plots.law_panels import draw_hazards, draw_paper
-from gofcore.plots.panels import (
+from gofcore.diagnostics.effect_curves import curved_effects
+from gofcore.report.findings import Finding, with_kernel
+from gofcore.report.plots.calibration_panel import draw_calibration
+from gofcore.report.plots.common_axis import time_grid
+from gofcore.report.plots.distribution_panels import draw_hazards, draw_paper
+from gofcore.report.plots.effect_panel import draw_effect
+from gofcore.report.plots.panels import (
     Evidence,
     FittedLine,
     draw_fits,
@@ -22,7 +22,7 @@ from gofcore.plots.panels import (
     title,
     title_with_p,
 )
-from gofcore.plots.style import (
+from gofcore.report.plots.style import (
     MOST_LINES,
     WIDTH,
     lay_out,
@@ -31,8 +31,8 @@ from gofcore.plots.style import (
     styled,
     to_svg,
 )
-from gofcore.plots.trend_panels import draw_trend, most_astray
-from gofcore.report.findings import Finding, with_kernel
+from gofcore.report.plots.time_varying_panel import draw_drift, drifting
+from gofcore.report.plots.trend_panels import draw_trend, most_astray
 
 _TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
 _EFFECTS_DRAWN = 12

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from gofcore.answers.question import Answer
-from gofcore.formatting import shortened
-from gofcore.inference.misfit import Misfit
-from gofcore.inference.trends import Trends
+from gofcore.bootstrap.misfit import Misfit
+from gofcore.bootstrap.trends import Trends
+from gofcore.core.formatting import shortened
+from gofcore.diagnostics.result_record import ResultRecord
+from gofcore.diagnostics.verdicts import verdict
 from gofcore.models.model import model_label
-from gofcore.result_record import ResultRecord
-from gofcore.text.model_names import distinct, short_labels
-from gofcore.verdicts import verdict
+from gofcore.report.text.model_names import distinct, short_labels
 
 
 class Finding(NamedTuple):

@@ -9,19 +9,19 @@ from urllib.parse import quote
 import jinja2
 
 from gofcore import __version__
-from gofcore.fitted.estimate_text import (
+from gofcore.core.formatting import format_p
+from gofcore.diagnostics.verdicts import verdict
+from gofcore.report.comparing import shared_notes
+from gofcore.report.text.estimates import (
     coefficient_rows,
     curved_terms,
     format_aic,
     knot_lines,
     parameter_rows,
 )
-from gofcore.formatting import format_p
-from gofcore.report.comparing import shared_notes
-from gofcore.text.model_names import full_label
-from gofcore.text.size_words import size_cell
-from gofcore.text.wording import event_ratio_cell
-from gofcore.verdicts import verdict
+from gofcore.report.text.model_names import full_label
+from gofcore.report.text.size_words import size_cell
+from gofcore.report.text.wording import event_ratio_cell
 
 
 def inline_svg(svg: bytes) -> str:

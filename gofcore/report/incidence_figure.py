@@ -5,16 +5,16 @@ from itertools import islice
 
 import numpy as np
 
-from gofcore.fitted.implied_incidence import implied_incidences
-from gofcore.formatting import shortened
-from gofcore.nonparametric.aalen_johansen import aalen_johansen
-from gofcore.observations import Observations
-from gofcore.plots.incidence_panel import draw_incidence
-from gofcore.plots.panels import FittedLine, title
-from gofcore.plots.style import MOST_LINES, panel_grid, styled
+from gofcore.answers.implied_incidence import implied_incidences
+from gofcore.core.formatting import shortened
+from gofcore.core.observations import Observations
+from gofcore.fitting.nonparametric.aalen_johansen import aalen_johansen
 from gofcore.report.figures import Picture, finished
 from gofcore.report.findings import Finding, by_group, with_kernel
-from gofcore.text.group_words import by_value
+from gofcore.report.plots.incidence_panel import draw_incidence
+from gofcore.report.plots.panels import FittedLine, title
+from gofcore.report.plots.style import MOST_LINES, panel_grid, styled
+from gofcore.report.text.group_words import by_value
 
 _STEPS = 200  # of time; finer ones do not show
 _GROUPS_DRAWN, _CAUSES_DRAWN = 6, 12

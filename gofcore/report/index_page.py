@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gofcore.observations import Observations
+from gofcore.core.observations import Observations
 from gofcore.report.findings import Finding, by_group, labelled, names_by_verdict
 from gofcore.report.html import render
-from gofcore.text.group_words import group_name, group_word
+from gofcore.report.text.group_words import group_name, group_word
 
 _GROUPS_LISTED = 8
 

@@ -6,11 +6,11 @@ from importlib.metadata import version
 import numpy as np
 
 from gofcore import __version__
-from gofcore.observations import Observations
+from gofcore.core.observations import Observations
+from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.report.findings import Finding
 from gofcore.report.model_methods import model_names, model_sentences, series
-from gofcore.result_record import ResultRecord
-from gofcore.text.wording import BINNED_NOTE
+from gofcore.report.text.wording import BINNED_NOTE
 
 
 def _rounding_sentences(sample: Observations) -> list[str]:

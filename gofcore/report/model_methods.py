@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable
 
-from gofcore.contract.aspects import FORM, INTERACTION, TIME
+from gofcore.core.formatting import shortened
+from gofcore.diagnostics.result_record import ResultRecord
+from gofcore.diagnostics.verdicts import aspect_of
 from gofcore.families.effects import EFFECTS
-from gofcore.fitted.estimate_text import knot_lines
-from gofcore.fitted.fit_record import FitRecord
-from gofcore.formatting import shortened
+from gofcore.fitting.record import FitRecord
+from gofcore.models.contract.aspects import FORM, INTERACTION, TIME
 from gofcore.models.model import TIES
-from gofcore.result_record import ResultRecord
-from gofcore.text.wording import CALIBRATION_WORDS
-from gofcore.verdicts import aspect_of
+from gofcore.report.text.estimates import knot_lines
+from gofcore.report.text.wording import CALIBRATION_WORDS
 
 _SPLINES_NAMED = 3
 _CHECK_WORDS = {

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import NullLocator
 
-from gofcore.plots.panels import title
-from gofcore.plots.style import line_style, panel_grid, shared_legend, styled, to_svg
 from gofcore.report.html import inline_svg, render
+from gofcore.report.plots.panels import title
+from gofcore.report.plots.style import line_style, panel_grid, shared_legend, styled, to_svg
 
 Rows = list[dict[str, Any]]
 _MARKERS = "osD^vP"

@@ -3,29 +3,29 @@
 import textwrap
 from collections.abc import Sequence
 
-from gofcore.advice.for_results import advice_for
-from gofcore.advice.pasting import FLAGS, advice_lines, for_whom
-from gofcore.blocks import wrapped
-from gofcore.fitted.estimate_text import (
+from gofcore.answers.queries import Query
+from gofcore.core.formatting import aligned, format_p, shortened
+from gofcore.core.observations import Observations
+from gofcore.diagnostics.advice.for_results import advice_for
+from gofcore.diagnostics.result_record import ResultRecord
+from gofcore.diagnostics.verdicts import ALPHA, has_checks
+from gofcore.report.blocks import wrapped
+from gofcore.report.comparing import QUESTIONS_SHOWN, answer_warnings, compare_answers, shared_notes
+from gofcore.report.findings import Finding, by_group, named_remarks, named_warnings, with_kernel
+from gofcore.report.text.check_words import describe_refits, describe_worst, format_checks
+from gofcore.report.text.estimates import (
     caveats,
     coefficient_lines,
     format_aic,
     format_intervals,
     format_parameters,
 )
-from gofcore.fitted.queries import Query
-from gofcore.formatting import aligned, format_p, shortened
-from gofcore.observations import Observations
-from gofcore.report.comparing import QUESTIONS_SHOWN, answer_warnings, compare_answers, shared_notes
-from gofcore.report.findings import Finding, by_group, named_remarks, named_warnings, with_kernel
-from gofcore.result_record import ResultRecord
-from gofcore.text.check_words import describe_refits, describe_worst, format_checks
-from gofcore.text.group_words import group_name, group_word
-from gofcore.text.model_names import short_labels
-from gofcore.text.period_words import period_block, to_show_by_period
-from gofcore.text.printed import describe_independence, size_sentences
-from gofcore.text.wording import BINNED_NOTE, describe_predictions
-from gofcore.verdicts import ALPHA, has_checks
+from gofcore.report.text.group_words import group_name, group_word
+from gofcore.report.text.model_names import short_labels
+from gofcore.report.text.pasting import FLAGS, advice_lines, for_whom
+from gofcore.report.text.period_words import period_block, to_show_by_period
+from gofcore.report.text.printed import describe_independence, size_sentences
+from gofcore.report.text.wording import BINNED_NOTE, describe_predictions
 
 _DETAILED, _SIZES_SHOWN, _TERMS_SHOWN, _CHECKS_SHOWN = 12, 30, 8, 3
 _ROWS_LISTED = 10  # more are only counted, in the sample's warning

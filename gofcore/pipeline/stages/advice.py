@@ -1,6 +1,6 @@
 """A dataset's sample, fits and tests → advice.nc"""
 
-from gofcore.advice.for_results import search_advice
+from gofcore.diagnostics.advice.for_results import search_advice
 from gofcore.pipeline.artifacts import write_artifact
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.collect import collect

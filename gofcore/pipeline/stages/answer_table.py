@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gofcore.fitted.queries import queries_from
+from gofcore.answers.queries import queries_from
 from gofcore.pipeline.atomic import write_text
 from gofcore.pipeline.collect import collect
 from gofcore.pipeline.job import Job

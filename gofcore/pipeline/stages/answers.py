@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from gofcore.fitted.asking import AnswerSheet, ask
-from gofcore.fitted.predicting import PredictingFit
-from gofcore.fitted.queries import queries_from, require_askable
-from gofcore.observations import Observations
+from gofcore.answers.asking import AnswerSheet, ask
+from gofcore.answers.predicting import PredictingFit
+from gofcore.answers.queries import queries_from, require_askable
+from gofcore.core.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job

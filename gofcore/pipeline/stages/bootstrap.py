@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from gofcore.fitted.fit_record import FitRecord
-from gofcore.inference.calibration import Outcome, Settings, calibrate
-from gofcore.inference.misfit import locate_misfit
-from gofcore.inference.trends import locate_trends
-from gofcore.observations import Observations
+from gofcore.bootstrap.calibration import Outcome, Settings, calibrate
+from gofcore.bootstrap.misfit import locate_misfit
+from gofcore.bootstrap.trends import locate_trends
+from gofcore.core.observations import Observations
+from gofcore.fitting.record import FitRecord
+from gofcore.gram.build import Gram
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
 from gofcore.pipeline.job_log import lines_by_group, listed, status_line
-from gofcore.statistic.gram import Gram
 
 
 def _log_line(outcome: Outcome) -> str:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gofcore.fitted.adoption import prediction_fits
-from gofcore.fitted.by_group import model_fits
-from gofcore.fitted.fit_record import FitRecord
-from gofcore.independence.dependence import dependence_on_limits
+from gofcore.core.observations import Observations
+from gofcore.diagnostics.independence.dependence import dependence_on_limits
+from gofcore.fitting.by_group import model_fits
+from gofcore.fitting.predictions.adoption import prediction_fits
+from gofcore.fitting.record import FitRecord
 from gofcore.models.model import Model
-from gofcore.observations import Observations
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
 from gofcore.pipeline.data_file import read_data_file

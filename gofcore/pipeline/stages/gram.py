@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gofcore.fitted.fit_record import FitRecord
-from gofcore.observations import Observations
+from gofcore.core.observations import Observations
+from gofcore.fitting.record import FitRecord
+from gofcore.gram.build import Gram, build_gram
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable
 from gofcore.pipeline.job import Job
 from gofcore.pipeline.job_log import lines_by_group, status_line
-from gofcore.statistic.gram import Gram, build_gram
 
 DENSE_ROWS = 500
 

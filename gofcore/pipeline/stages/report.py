@@ -2,7 +2,7 @@
 
 import json
 
-from gofcore.fitted.queries import queries_from
+from gofcore.answers.queries import queries_from
 from gofcore.pipeline import paths
 from gofcore.pipeline.atomic import replacing, write_text
 from gofcore.pipeline.collect import collect, stored_advice

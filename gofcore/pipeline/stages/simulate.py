@@ -3,7 +3,7 @@
 from gofcore.pipeline.artifacts import write_artifact
 from gofcore.pipeline.codec import Node, labels
 from gofcore.pipeline.job import Job
-from gofcore.simulation.trials import Experiment, run_trials
+from gofcore.pipeline.simulation.trials import Experiment, run_trials
 
 
 def run(job: Job, threads: int) -> str:

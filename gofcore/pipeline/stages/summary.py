@@ -1,10 +1,10 @@
 """All datasets' artifacts → summary.csv"""
 
+from gofcore.diagnostics.result_record import RECORD_FIELDS
 from gofcore.pipeline.atomic import write_text
 from gofcore.pipeline.collect import collect
 from gofcore.pipeline.job import Job
 from gofcore.report.safe_csv import csv_text
-from gofcore.result_record import RECORD_FIELDS
 
 
 def run(job: Job, threads: int) -> str:

@@ -4,10 +4,10 @@ from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import read_input
 from gofcore.pipeline.atomic import replacing, write_text
 from gofcore.pipeline.job import Job
+from gofcore.pipeline.simulation.rejection_rates import rejection_rates
+from gofcore.pipeline.simulation.trials import Experiment, Trials
 from gofcore.report.safe_csv import csv_text
 from gofcore.report.study_page import study_page
-from gofcore.simulation.rejection_rates import rejection_rates
-from gofcore.simulation.trials import Experiment, Trials
 
 
 def run(job: Job, threads: int) -> str:

@@ -1,1 +1,0 @@
-"""The next step after a rejection. It searches, and fits."""

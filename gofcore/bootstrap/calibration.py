@@ -1,0 +1,154 @@
+"""From the Gram matrix to the p-values.
+
+Formula: docs/method.md, "Calibrations".
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gofcore.bootstrap.choice import automatic_choice, is_irregular, large_sample_choice
+from gofcore.bootstrap.comparisons import Comparison
+from gofcore.bootstrap.misfit_size import measure_misfit
+from gofcore.bootstrap.multiplier_bootstrap import Progress
+from gofcore.bootstrap.multipliers import MULTIPLIERS
+from gofcore.bootstrap.nulls import (
+    ALWAYS_DRAWN,
+    MOST_FAILURES,
+    NOTABLE_FAILURES,
+    NULLS,
+    Calibrated,
+    PendingTest,
+)
+from gofcore.bootstrap.outcome import Outcome
+from gofcore.core.errors import InputError, require_choice
+from gofcore.core.limits import MAX_DRAWS, MAX_SEED, require_whole_number
+from gofcore.gram.build import Gram
+from gofcore.models.contract.aspects import LAW
+
+__all__ = ["CALIBRATIONS", "Outcome", "Settings", "calibrate"]
+
+CALIBRATIONS = ("auto", *NULLS)
+
+
+@dataclass(frozen=True)
+class Settings:
+    calibration: str = "auto"
+    multipliers: str = "mammen"
+    draws: int = 999
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_choice("calibration", self.calibration, CALIBRATIONS)
+        require_choice("multipliers", self.multipliers, MULTIPLIERS)
+        require_whole_number("draws", self.draws, 1, MAX_DRAWS)
+        require_whole_number("seed", self.seed, 0, MAX_SEED)
+
+
+def _choose_calibration(gram: Gram, asked: str) -> tuple[str, tuple[str, ...]]:
+    if asked == "auto":
+        return automatic_choice(gram), ()
+    if obstacle := NULLS[asked].obstacle(gram):
+        raise InputError(
+            f"Calibration {asked!r} does not exist for these {gram.design} data with the "
+            f"{gram.score} score: {obstacle}. Use 'auto' or 'leverage'."
+        )
+    if asked == "model" and large_sample_choice(gram) != asked:
+        return asked, (
+            "The truncation windows are too narrow for the model's null law to resolve, so this "
+            "p-value is too large. Use calibration 'auto'.",
+        )
+    return asked, ()
+
+
+def _with_law(test: PendingTest, outcome: Outcome, law: Comparison) -> Outcome:
+    statistic, p_value = float(law.statistic * test.unit), float(law.p_value)
+    return replace(
+        outcome,
+        statistic=statistic,
+        p_value=p_value,
+        p_multiplier=float(test.by_plain_multipliers.p_value),
+        part_p_values=law.part_p_values,
+        null_draws=law.null_draws * test.unit,
+        p_any=p_value,
+        check_p_values={LAW: p_value},
+        check_statistics={LAW: statistic},
+        worst_check=LAW,
+    )
+
+
+def _conclude(test: PendingTest, found: Calibrated) -> Outcome:
+    outcome, checks = replace(test.outcome, **found.fields), test.gram.checks
+    if found.law:
+        outcome = _with_law(test, outcome, found.law)
+    if checks is None or found.every is None or found.grades is None:
+        return outcome
+    parts, subjects = len(test.shares), round(test.gram.units.mass.sum())
+    p_values = zip(checks.names, found.every.part_p_values[parts:], strict=True)
+    statistics = zip(checks.names, (checks.observed / subjects).tolist(), strict=True)
+    return replace(
+        outcome,
+        p_any=found.every.p_value,
+        check_p_values=outcome.check_p_values | dict(p_values),
+        check_statistics=outcome.check_statistics | dict(statistics),
+        worst_check=[*[LAW] * parts, *checks.names][int(np.argmin(found.grades))],
+    )
+
+
+def _judge_refits(blank: Outcome, outcome: Outcome) -> Outcome:
+    failed = outcome.failed_refits
+    count = f"{failed:,} of {outcome.refits:,} refits found no maximum"
+    if failed > MOST_FAILURES * outcome.refits:
+        message = (
+            f"{count}: samples like this one rarely pin the model down. Try a simpler model, or "
+            "hold a parameter with `fixed`."
+        )
+        return replace(blank, status="not_testable", message=message, failed_refits=failed)
+    if failed > NOTABLE_FAILURES * outcome.refits:
+        warning = f"{count}. The p-value rests on the others, and is rough."
+        return replace(outcome, warnings=(*outcome.warnings, warning))
+    return outcome
+
+
+@np.errstate(all="ignore")
+def calibrate(
+    gram: Gram,
+    settings: Settings,
+    *,
+    threads: int = 1,
+    route: str | None = None,
+    progress: Progress | None = None,
+    with_size: bool = True,
+) -> Outcome:
+    calibration, warnings = _choose_calibration(gram, settings.calibration)
+    # A large sample has the limit of "leverage" only where that is its default.
+    if calibration in ALWAYS_DRAWN or (calibration == "leverage" and gram.has_model):
+        gram = gram.by_rows()
+    blank = Outcome(
+        gram.status,
+        gram.message,
+        gram.kernel,
+        gram.bandwidth,
+        gram.score,
+        calibration,
+        settings.multipliers,
+        int(settings.draws),
+        int(settings.seed),
+        warnings=gram.warnings + warnings,
+        binned=gram.binned is not None,
+    )
+    if gram.status != "ok":
+        return blank
+    if calibration != "refit" and is_irregular(gram):
+        message = (
+            "The large-sample theory does not hold at the fitted law, so only calibration 'refit' "
+            "is valid"
+        )
+        if obstacle := NULLS["refit"].obstacle(gram):
+            message += f", and {obstacle}"
+        return replace(blank, status="not_testable", message=f"{message}.")
+    test = PendingTest(gram, blank, threads, route, progress, settings.calibration == "auto")
+    outcome = _judge_refits(blank, _conclude(test, NULLS[calibration].run(test)))
+    if not with_size or outcome.status != "ok" or gram.laws is None:
+        return outcome
+    return replace(outcome, sizing=measure_misfit(gram.laws, None if gram.binned else gram.basis))

@@ -1,0 +1,83 @@
+"""Statistics against their null law, one at a time or by the smallest of several p-values.
+
+Formula: docs/method.md, "Calibrations".
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from gofcore.bootstrap.null_distribution import WeightedChiSquare
+from gofcore.core.records import Floats
+
+_TIE = 1 - 1e-9  # a draw that equals the statistic but for rounding counts as reaching it
+_TRUSTED_POINTS = 25  # a chance that rests on fewer points is off by over a fifth
+_TRUSTED_DRAWS = 4  # the top ranks, which are too coarse to compare between checks
+
+
+@dataclass(frozen=True)
+class Comparison:
+    statistic: float
+    p_value: float
+    null_draws: Floats
+    part_p_values: tuple[float, ...] = ()
+
+
+def _ranked(values: Floats) -> Floats:
+    """Each column's p-value per part among all columns."""
+    p_values = np.empty_like(values)
+    for part, row in zip(p_values, values, strict=True):
+        order = np.argsort(row)
+        part[order] = (len(row) - np.searchsorted(row[order], row[order] * _TIE)) / len(row)
+    return p_values
+
+
+def against_draws(observed: Floats, draws: Floats, shares: Floats) -> Comparison:
+    total = draws.shape[1] + 1
+    if len(shares) == 1:
+        reached = np.count_nonzero(draws >= observed[0] * _TIE)
+        return Comparison(float(observed[0]), (1 + reached) / total, draws[0])
+    # Ranking the data among the draws keeps all of them exchangeable.
+    p_values = _ranked(np.column_stack([observed, draws]))
+    smallest = (p_values / shares[:, None]).min(axis=0)
+    reached = np.count_nonzero(smallest * _TIE <= smallest[0])
+    return Comparison(
+        float(smallest[0]), reached / total, smallest[1:], tuple(p_values[:, 0].tolist())
+    )
+
+
+def any_against_draws(observed: Floats, draws: Floats, shares: Floats) -> tuple[Comparison, Floats]:
+    """As `against_draws`, for more parts than ranks can tell apart: each has a draw that ranks
+    first. So the top ranks are graded by how far out they lie. Also gives the data's grades."""
+    values = np.column_stack([observed, draws])
+    # The cube root of a weighted χ² is close to normal, which gives each value a log tail.
+    p_values, roots = _ranked(values), np.cbrt(values)
+    spread = np.maximum(roots.std(axis=1, keepdims=True), 1e-300)
+    tail = log_ndtr((roots.mean(axis=1, keepdims=True) - roots) / spread)
+    # Beyond the first trusted rank, carry its p-value on by the ratio of those tails.
+    rank = min(_TRUSTED_DRAWS, values.shape[1] - 1)
+    anchor = np.partition(tail, rank, axis=1)[:, rank, None]
+    graded = np.where(
+        tail < anchor, np.log((rank + 1) / values.shape[1]) + tail - anchor, np.log(p_values)
+    )
+    smallest = (graded - np.log(shares)[:, None]).min(axis=0)
+    p_value = max(np.mean(smallest <= smallest[0] + 1e-9), p_values[:, 0].min())
+    parts = tuple(p_values[:, 0].tolist())
+    return Comparison(float(smallest[0]), float(p_value), smallest[1:], parts), graded[:, 0]
+
+
+def against_laws(
+    observed: Floats, laws: Sequence[WeightedChiSquare], joint: Floats, shares: Floats
+) -> Comparison:
+    """Each part has its exact p-value; the points `joint` show how the parts move together."""
+    p_values = [law.sf(value) for law, value in zip(laws, observed, strict=True)]
+    statistic = float(np.min(p_values / shares))
+    null = np.sort((_ranked(joint) / shares[:, None]).min(axis=0))
+    trusted = min(max(_TRUSTED_POINTS, 4 * len(shares)), len(null) - 1)
+    reached = np.searchsorted(null * _TIE, max(statistic, null[trusted]), side="right")
+    # The truth lies between the likeliest part's chance and Bonferroni's bound, and the bound
+    # takes over where too few points lie.
+    p_value = np.clip(reached / len(null), statistic * shares.max(), min(statistic, 1.0))
+    return Comparison(statistic, float(p_value), null, tuple(p_values))

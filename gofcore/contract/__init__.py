@@ -1,1 +1,0 @@
-"""All that passes between a model and the test."""

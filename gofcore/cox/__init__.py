@@ -1,1 +1,0 @@
-"""Cox models: the partial likelihood, and the checks and answers that follow from it."""

@@ -1,0 +1,1 @@
+"""What follows from a test: verdicts, assumptions and advice, as records."""

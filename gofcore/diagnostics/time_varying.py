@@ -1,0 +1,49 @@
+"""Each coefficient over time, for a picture. Formula: docs/method.md, "Cox models"."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.core.confidence import normal_point
+from gofcore.core.records import Floats
+from gofcore.fitting.cox.fitted_cox import CoxLaws
+
+_WAVES = 3  # with the constant, as many degrees of freedom as R's plot of cox.zph has
+_POINTS = 100  # a panel shows no finer detail
+_UNSEEN = 1e-9  # share of the information on a coefficient that rounding leaves to a wave
+
+
+class CoefficientPath(NamedTuple):
+    """At event times on the user's clock, with a pointwise band."""
+
+    time: Floats
+    value: Floats
+    low: Floats
+    high: Floats
+
+
+@np.errstate(all="ignore")
+def coefficient_path(laws: CoxLaws, name: str, level: float = 0.95) -> CoefficientPath:
+    """One Newton step from the fit, towards the model in which this coefficient alone is a smooth
+    function of the rank of time. Like smoothed Schoenfeld residuals, it is rough far from flat."""
+    likelihood, sums, terms = laws.likelihood, laws.sums, laws.n_free
+    at, waves = likelihood.names.index(name), laws.waves[:_WAVES]
+    column = likelihood.columns[:, at]
+    column = column / (spread := column.std())
+    information = sums.covariance(likelihood.whitened, column[None], waves).matrix
+    inverse = np.linalg.pinv(information, _UNSEEN, hermitian=True)
+    changing = column * laws.residuals().tilts[:_WAVES] - sums.centring(column, waves)
+    scores = np.column_stack([laws.scores(), changing.T])
+    step, covariance = inverse @ (laws.mass @ scores), inverse
+    if laws.units.is_dependent:
+        influence = laws.units.summed(scores) @ inverse
+        covariance = influence.T @ influence
+
+    times, slots = np.unique(laws.rows.slot_time, return_index=True)
+    shown = np.unique(np.linspace(0, len(times) - 1, _POINTS).round().astype(int))
+    in_time = waves[:, slots[shown]]
+    reading = np.empty((len(shown), len(step)))
+    reading[:, :terms], reading[:, terms:] = likelihood.whitening[at], in_time.T / spread
+    value = laws.point[at] + reading @ step
+    reach = normal_point(level) * np.sqrt(np.vecdot(reading @ covariance, reading))
+    return CoefficientPath(times[shown] + laws.sample.shift, value, value - reach, value + reach)

@@ -1,1 +1,0 @@
-"""The record of a fit, and the ways to one."""

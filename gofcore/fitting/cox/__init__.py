@@ -1,0 +1,1 @@
+"""Cox models, by their partial likelihood."""

@@ -1,0 +1,139 @@
+"""Fit a Cox model, and say plainly when there is no fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofcore.core.observations import Observations
+from gofcore.families.effects import EFFECTS
+from gofcore.fitting.cox.coarse_times import coarse_time_warnings
+from gofcore.fitting.cox.fitted_cox import CoxLaws
+from gofcore.fitting.cox.follow_up import why_no_partial_likelihood
+from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
+from gofcore.fitting.newton import Ascent, ascend
+from gofcore.fitting.parametric.no_mle import one_sided_level
+from gofcore.fitting.record import FitRecord
+from gofcore.models.contract.aspects import varying_covariates
+from gofcore.models.formula.syntax import clipped
+
+_NO_COVARIATES = (
+    "A Cox model leaves the law open, so with no covariate that varies it has nothing to fit or "
+    "to check. Give `covariates`, or test a family such as weibull or spline."
+)
+_NO_MAXIMUM = "The partial likelihood has no maximum: "
+# A direction has run off if this share of its first curvature is left. A term has run with it if
+# that sets its rows apart by this much in the log hazard.
+_FLATTENED, _RAN_OFF = 1e-4, 3.0
+
+
+def _runaways(likelihood: PartialLikelihood, ascent: Ascent) -> str:
+    curvatures, axes = np.linalg.eigh(-ascent.last.hessian)
+    at_first = np.diag(axes.T @ -likelihood.derivatives(ascent.start).hessian @ axes)
+    flat = axes[:, curvatures / at_first <= max(_FLATTENED, (curvatures / at_first).min())]
+    moves = (
+        likelihood.whitening @ flat @ flat.T @ np.linalg.solve(likelihood.whitening, ascent.point)
+    )
+    reach = np.abs(moves) * np.ptp(likelihood.columns, axis=0)
+    return " and ".join(
+        f"the coefficient of {likelihood.names[at]} {'grows' if moves[at] > 0 else 'falls'}"
+        for at in np.flatnonzero(reach > max(_RAN_OFF, reach.max() / 10))
+    )
+
+
+def _without_peak(blank: FitRecord, likelihood: PartialLikelihood, ascent: Ascent) -> FitRecord:
+    if not (moves := clipped(_runaways(likelihood, ascent), 400) if ascent.last.finite else ""):
+        message = (
+            "The search for the partial likelihood's maximum did not reach a point that it could "
+            "verify. Check the covariates and any offset for extreme values."
+        )
+        return replace(blank, message=message)
+    if level := one_sided_level(likelihood.sample, (likelihood.predictor,), -np.inf):
+        reason = (
+            f"{level}, so it keeps rising as {moves}. Merge those rows with another level, leave "
+            "them out, or put that covariate in strata()."
+        )
+    else:
+        reason = (
+            f"it keeps rising as {moves} without end, since no event goes against that order of "
+            "risk. Take the term out of the formula, merge its levels, or put it in strata()."
+        )
+    return replace(blank, status="no_mle", message=_NO_MAXIMUM + reason)
+
+
+def _events_at_entry(laws: CoxLaws) -> str:
+    rows = laws.rows
+    at_entry = rows.event & (rows.entry == rows.exit)
+    if not at_entry.any():
+        return ""
+    return (
+        f"{laws.sample.count[at_entry].sum():,.0f} event(s) fall at the very time of entry. They "
+        "are counted, and at risk then; R's coxph would leave them out."
+    )
+
+
+def _negative_times(laws: CoxLaws) -> list[str]:
+    """With an entry before 0 too, the clock is plainly meant to run there."""
+    sample, times = laws.sample, laws.rows.exit + laws.sample.shift
+    negative = (times < 0) & (sample.window_low == -np.inf)
+    if not negative.any():
+        return []
+    first, where = np.argmax(negative), ""
+    if sample.row_number is not None:
+        where = f" in {sample.row_word} {sample.row_number[first]}"
+    return [
+        f"{sample.count[negative].sum():,.0f} time(s) are negative, such as {times[first]:g}"
+        f"{where}. A Cox model uses only their order, so they count as the earliest. Check for "
+        "codes of missing values and for the origin of time."
+    ]
+
+
+def _describe_peak(blank: FitRecord, laws: CoxLaws) -> FitRecord:
+    likelihood, covariance = laws.likelihood, laws.inverse_information
+    parameters = float(laws.n_free)
+    if laws.units.is_dependent:
+        independent = laws.units.summed(laws.scores())
+        stretch = independent.T @ independent @ covariance
+        parameters, covariance = float(np.trace(stretch)), covariance @ stretch
+    covariance = likelihood.whitening @ covariance @ likelihood.whitening.T
+    errors, unit = np.sqrt(np.diag(covariance)), likelihood.weight_unit
+    fit = replace(
+        blank,
+        status="ok",
+        message=_events_at_entry(laws),
+        warnings=(*blank.warnings, *_negative_times(laws), *coarse_time_warnings(laws)),
+        coefficients=dict(zip(likelihood.names, laws.point.tolist(), strict=True)),
+        coefficient_errors=dict(zip(likelihood.names, errors.tolist(), strict=True)),
+        estimate_covariance=covariance,
+        # The weights' unit is also within the log of each risk set's sum.
+        loglik=float(unit * (laws.sums.loglik - laws.rows.slot_events.sum() * np.log(unit))),
+        aic=2 * parameters - 2 * laws.sums.loglik,
+        robust=laws.units.is_dependent,
+        theta=np.empty(0),
+    )
+    vars(fit)["laws"] = laws
+    return fit
+
+
+def fit_cox(blank: FitRecord, sample: Observations) -> FitRecord:
+    """`blank` has the model, and no numbers."""
+    blank = replace(blank, effect="ph", ratio_name=EFFECTS["ph"].ratio)
+    if message := why_no_partial_likelihood(sample):
+        return replace(blank, status="not_testable", message=message)
+    if not sample.n_events:
+        reason = "there are no events. Check `event` and `event_value`, or follow up longer."
+        return replace(blank, status="no_mle", message=_NO_MAXIMUM + reason)
+    likelihood = PartialLikelihood(blank.model, sample)
+    if not varying_covariates(sample):
+        return replace(blank, status="not_testable", message=_NO_COVARIATES)
+    blank = replace(
+        blank,
+        coefficient_terms=likelihood.coefficients,
+        knots=likelihood.predictor.knots,
+        warnings=tuple(dict.fromkeys(likelihood.warnings)),
+    )
+    point = np.zeros(len(likelihood.names))
+    if len(point) or not np.isfinite(likelihood.values(point[None])[0]):
+        if (ascent := ascend(likelihood, point)).ending != "peak":
+            return _without_peak(blank, likelihood, ascent)
+        point = ascent.point
+    return _describe_peak(blank, CoxLaws(likelihood, point))

@@ -1,0 +1,173 @@
+"""What a Cox fit hands to the test: `RowLaws` with no distributions.
+
+Formula: docs/method.md, "Cox models".
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gofcore.core.arithmetic import cosine_waves
+from gofcore.core.observations import RowEnds
+from gofcore.core.records import Floats, Ints, Mask
+from gofcore.core.subjects import joined_follow_up
+from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
+from gofcore.models.contract.aspects import (
+    TIME,
+    Aspect,
+    regression_aspects,
+    regression_shares,
+    varying_covariates,
+)
+from gofcore.models.contract.loadings import (
+    WAVES,
+    FeatureCovariance,
+    LoadingsOf,
+    Projected,
+    Residuals,
+    off_basis,
+)
+from gofcore.models.predictor import Predictor
+
+_NOTABLE_CONSTANT = 0.05  # any less is under 1% of the first wave's mean square
+_MOST_LEVERAGE = 0.75  # it is approximate, and so must be kept from 1
+
+
+@dataclass(frozen=True, eq=False)
+class TimedResiduals(Residuals):
+    """With the functions of time that the tilts count events by: tilts × slots."""
+
+    in_time: Floats
+
+
+class CoxLaws:
+    """The baseline's scores are projected off by centring within each risk set. That absorbs the
+    form and the time of a covariate whose values are strata, and leaves its interactions."""
+
+    is_regular, effect_delays, distributions = True, False, None
+
+    @np.errstate(all="ignore")
+    def __init__(self, likelihood: PartialLikelihood, point: Floats) -> None:
+        self.likelihood, self.point, self.n_free = likelihood, point, len(point)
+        self.sample, self.units, self.rows = likelihood.sample, likelihood.units, likelihood.rows
+        self.mass, self.sums = self.units.mass, likelihood.sums_at(point)
+
+    @property
+    def predictors(self) -> tuple[Predictor, ...]:
+        return (self.likelihood.predictor,)
+
+    def estimated_columns(self, predictor: Predictor) -> Mask:
+        return self.likelihood.kept
+
+    def term_columns(self, rows: Ints) -> Floats:
+        return np.column_stack(
+            [self.likelihood.predictor.columns[rows], self.likelihood.offset[rows]]
+        )
+
+    @property
+    def strata(self) -> Ints | None:
+        return self.rows.stratum if self.rows.stratum.any() else None
+
+    def by_subject(self) -> "CoxLaws":
+        if (joined := joined_follow_up(self.sample)) is None:
+            return self
+        return CoxLaws(self.likelihood.take(*joined), self.point)
+
+    @cached_property
+    def aspects(self) -> Sequence[Aspect]:
+        aspects = regression_aspects(varying_covariates(self.sample))
+        if np.ptp(self.rows.slot_time) == 0:
+            return [aspect for aspect in aspects if aspect.kind != TIME]
+        return aspects
+
+    def shares(self, aspects: Sequence[Aspect]) -> Floats:
+        return regression_shares(aspects)
+
+    @cached_property
+    def _scores(self) -> Floats:
+        return self.sums.score_residuals(self.likelihood.whitened).T
+
+    def scores(self) -> Floats:
+        return self._scores
+
+    @cached_property
+    def inverse_information(self) -> Floats:
+        """Along the likelihood's `whitened` columns, as the scores are."""
+        return np.linalg.inv(self.sums.covariance(self.likelihood.whitened).matrix).astype(float)
+
+    @cached_property
+    def waves(self) -> Floats:
+        """Heavy ties leave the cosines a constant part, which would check the form, not time."""
+        waves = cosine_waves(np.cos(np.pi * self.rows.event_ranks()), WAVES)
+        constant = np.average(waves, axis=1, weights=self.rows.slot_events)
+        if np.abs(constant / np.arange(1, WAVES + 1)).max() > _NOTABLE_CONSTANT:
+            return waves - constant[:, None]
+        return waves
+
+    def _timed(self, in_time: Floats, units: Floats) -> TimedResiduals:
+        tilts = np.array([self.sums.residual(each) for each in in_time])
+        return TimedResiduals(self.sums.martingale, tilts, units, in_time)
+
+    @cached_property
+    def _residuals(self) -> TimedResiduals:
+        return self._timed(self.waves, 1 / np.arange(1, WAVES + 1))
+
+    def residuals(self, positions: RowEnds | None = None) -> Residuals:
+        return self._residuals
+
+    def cell_residuals(self, cells: int) -> tuple[Residuals, Floats, Floats]:
+        """For up to so many stretches of time with equal numbers of events: residuals whose tilts
+        are a subject's observed less expected events in each; the observed ones, stretches × rows;
+        and the edges on the sample's clock. A stretch includes its upper edge."""
+        rows = self.rows
+        cell = np.unique((rows.event_ranks() * cells).astype(int), return_inverse=True)[1]
+        inside = cell == np.arange(cell.max() + 1)[:, None]
+        first = max(rows.entry.min(), min(rows.exit.min(), 0.0))
+        edges = np.array([first, *(rows.slot_time[own].max() for own in inside)])
+        in_time = inside.astype(float)
+        return self._timed(in_time, np.ones(len(inside))), rows.at_event(in_time), edges
+
+    def off_nuisance(self, loadings: LoadingsOf, residuals: Residuals, basis: Floats) -> Projected:
+        assert isinstance(residuals, TimedResiduals), "only its own residuals can be centred"
+        whole = loadings(slice(None))
+        features = whole.features(residuals)
+        before = np.einsum("fi,fi,i->f", features, features, self.mass)
+        always, start = np.ones((1, self.rows.n_slots)), 0
+        tilts = residuals.in_time * residuals.tilt_units[:, None]
+        for blocks, in_time in ((whole.on_effect, always), (whole.on_tilts, tilts)):
+            for loading in itertools.chain(*blocks):
+                features[start : start + len(in_time)] -= self.sums.centring(loading, in_time)
+                start += len(in_time)
+        found = off_basis(lambda rows: features[:, rows], basis, self.mass)._replace(before=before)
+        if self.sample.weight is None or residuals is not self._residuals:
+            return found
+        gain = self._gain_of_heavy_rows(self.sample.weight)
+        return found._replace(of_rows=lambda rows: found.of_rows(rows) * gain[rows])
+
+    def _gain_of_heavy_rows(self, weight: Floats) -> Floats:
+        """A subject who stands for many pulls the fit towards itself by its share of the
+        information, which its score does not show if it has no event. For the checks, this
+        restores what the weight beyond the least one takes from its residuals."""
+        expected, columns = self.sums.expected(), self.likelihood.whitened
+        events = self.mass @ expected
+        centred = columns - (columns @ (self.mass * expected) / events)[:, None]
+        distance = (centred * (self.inverse_information @ centred)).sum(axis=0)
+        leverage = self.units.scale * expected * (1 / events + distance)
+        return 1 / (1 - np.minimum(leverage * (1 - weight.min() / weight), _MOST_LEVERAGE))
+
+    def null_covariance(self, loadings: LoadingsOf) -> FeatureCovariance:
+        terms, own = self.n_free, self._residuals
+        on_effect, on_tilts = loadings(slice(None))
+        joint, before = self.sums.covariance(
+            itertools.chain(self.likelihood.whitened, *on_effect),
+            np.vstack([np.empty((0, len(self.mass))), *on_tilts]),
+            own.in_time * own.tilt_units[:, None],
+        )
+        across = joint[:terms, terms:]
+        explained = across.T @ np.linalg.solve(joint[:terms, :terms], across)
+        # As in least squares, fitted risks leave the risk sets less spread than the true ones do.
+        freedom = self.sample.n_events / max(self.sample.n_events - terms, 1)
+        return FeatureCovariance((joint[terms:, terms:] - explained) * freedom, before[terms:])

@@ -1,0 +1,100 @@
+"""Who is at risk at which event time, in which stratum. Formula: docs/method.md, "Cox models"."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats, Ints, Mask
+from gofcore.core.risk_sets import Spells
+
+# Efron's steps through tied events, by how many of them remain, are taken in blocks that grow by
+# 1%. Two points for each are exact for the first 200 steps, and right to 1e-10 for any count.
+_BLOCK_STARTS = np.unique(np.floor(1.01 ** np.arange(4000)))
+
+
+def why_no_partial_likelihood(sample: Observations) -> str:
+    if sample.has_event_times:
+        return ""
+    if np.isfinite(sample.window_high).any():
+        reason = "have an upper truncation limit"
+    else:
+        reason = "have events that are known only to an interval, or to lie below a limit"
+    return (
+        f"These data {reason}, so a Cox model has no partial likelihood. The family `spline` with "
+        "`effect` ph has proportional hazards and a flexible baseline under any design."
+    )
+
+
+class TieSteps(NamedTuple):
+    """At each step through a slot's events, a share of the tied ones is `gone` from the risk set,
+    and this `mass` of events happens."""
+
+    slot: Ints
+    gone: Floats
+    mass: Floats
+
+    @classmethod
+    def of(cls, subjects: Floats, mass: Floats) -> "TieSteps":
+        """Breslow's rule is that for one subject in each slot."""
+        blocks = np.searchsorted(_BLOCK_STARTS, subjects, "right")
+        slot = np.repeat(np.arange(len(subjects)), blocks)
+        block, tied = np.arange(len(slot)) - (np.cumsum(blocks) - blocks)[slot], subjects[slot]
+        first = _BLOCK_STARTS[block]
+        size = np.minimum(_BLOCK_STARTS[block + 1], tied + 1) - first
+        middle, spread = first + (size - 1) / 2, np.sqrt((size**2 - 1) / 12)
+        gone = 1 - np.array([middle - spread, middle + spread]) / tied
+        return cls(np.tile(slot, 2), gone.ravel(), np.tile(mass[slot] * size / tied / 2, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """A slot is a time with events in one stratum; slots are sorted by stratum, then by time. A
+    row is at risk in the slots from `start` to before `stop`, and has its event in the last."""
+
+    entry: Floats
+    exit: Floats
+    event: Mask
+    mass: Floats
+    stratum: Ints
+    start: Ints
+    stop: Ints
+    slot_time: Floats
+    slot_stratum: Ints
+    slot_events: Floats
+    steps: TieSteps
+
+    @classmethod
+    def of(cls, sample: Observations, mass: Floats, stratum: Ints, ties: str) -> "FollowUp":
+        (times, entry, first_at_risk, exit_), event = Spells.of(sample), sample.event
+        origin = stratum * len(times)
+        slots = np.unique((origin + exit_)[event])
+        start = np.searchsorted(slots, origin + first_at_risk)
+        stop = np.searchsorted(slots, origin + exit_, "right")
+        events, subjects = (
+            np.bincount(stop[event] - 1, each[event]).astype(float) for each in (mass, sample.count)
+        )
+        steps = TieSteps.of(subjects if ties == "efron" else np.ones(len(slots)), events)
+        slot_stratum, slot_place = np.divmod(slots, len(times))
+        rows = times[entry], times[exit_], event, mass, stratum, start, stop
+        return cls(*rows, times[slot_place], slot_stratum, events, steps)
+
+    @property
+    def n_slots(self) -> int:
+        return len(self.slot_time)
+
+    @property
+    def is_compared(self) -> Mask:
+        """The rows that are at risk at some event."""
+        return self.stop > self.start
+
+    def at_event(self, by_slot: Floats) -> Floats:
+        """For each row, the value at its event, or 0 if it has none."""
+        return by_slot[..., self.stop - 1] * self.event
+
+    def event_ranks(self) -> Floats:
+        """Each slot's mid-rank in (0, 1) among the events of all strata."""
+        place = np.unique(self.slot_time, return_inverse=True)[1]
+        events = np.bincount(place, self.slot_events)
+        return ((np.cumsum(events) - events / 2) / events.sum())[place]

@@ -1,0 +1,218 @@
+"""The contract, as far as it follows from a log-likelihood with one known law for each row.
+
+Formula: docs/method.md, "Models".
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gofcore.core.observations import Observations, RowEnds
+from gofcore.core.records import Floats, Ints, Mask
+from gofcore.core.units import Units
+from gofcore.families.base import Family, Theta, take_rows
+from gofcore.fitting.parametric.likelihood import displaced, row_slopes
+from gofcore.fitting.parametric.row_terms import RowTerms, locate_ends
+from gofcore.fitting.parametric.smooth_alternatives import tilt_scores
+from gofcore.fitting.parametric.stencil import stencil
+from gofcore.models.contract.aspects import Aspect
+from gofcore.models.contract.fitted_model import Quantity, Refitted, RowDistributions
+from gofcore.models.contract.loadings import LoadingsOf, Projected, Residuals, off_basis, tilt_units
+from gofcore.models.predictor import Predictor
+
+
+def _log_density_or_cure(family: Family, y: Floats, theta: Theta) -> Floats:
+    """A defective law's mass at infinity counts as one more outcome."""
+    never = y == np.inf
+    if not never.any():
+        return family.log_density(y, theta)
+    far = np.full_like(y, 600 if family.log_axis else 1e150)  # close to the end of floating point
+    return np.where(never, family.log_sf(far, theta), family.log_density(y, theta))
+
+
+_QUANTITIES: dict[Quantity, Callable[[Family, Floats, Theta], Floats]] = {
+    "density": _log_density_or_cure,
+    "hazard": lambda family, y, theta: family.log_density(y, theta) - family.log_sf(y, theta),
+    "logit": Family.logit,
+    "arcsine": lambda family, y, theta: 2 * np.arctan(np.tanh(family.logit(y, theta) / 4)),
+}
+
+
+class FamilyLaws(ABC):
+    """Row i's law is that of `family` at row i of `theta`, whose last entry is the effect if the
+    rows have one. `spread` is the data's, on the family's axis. The public methods are those of
+    `RowDistributions`, which explains them."""
+
+    _OF_THE_WHOLE: tuple[str, ...] = ()  # a subclass's attributes that `take` hands on as they are
+
+    def __init__(
+        self, sample: Observations, mass: Floats, family: Family, theta: Theta, spread: float
+    ) -> None:
+        self.sample, self.mass = sample, mass
+        self.family, self.theta, self.spread = family, theta, spread
+
+    @property
+    @abstractmethod
+    def aspects(self) -> Sequence[Aspect]: ...
+
+    @abstractmethod
+    def shares(self, aspects: Sequence[Aspect]) -> Floats: ...
+
+    @abstractmethod
+    def scores(self) -> Floats: ...
+
+    @abstractmethod
+    def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]: ...
+
+    @property
+    @abstractmethod
+    def effect_scores(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def effect_move(self) -> Floats:
+        """The change of `theta` along which `effect_scores` are derivatives: parameters × 1."""
+
+    @abstractmethod
+    def _fit_again(self, drawn: RowEnds, parents: Ints) -> tuple[Mask, Theta, Floats]:
+        """Which samples have a maximum; for those, `theta` by sample and subject, and the length
+        of their own `effect_move` as a multiple of ours."""
+
+    # With nothing fitted:
+
+    @property
+    def n_free(self) -> int:
+        return 0
+
+    @property
+    def is_regular(self) -> bool:
+        return True
+
+    @property
+    def effect_delays(self) -> bool:
+        return False
+
+    @property
+    def channels(self) -> Floats:
+        """The change of `theta` along each direction that was fitted: parameters × channels."""
+        return np.empty((len(self.theta), 0))
+
+    @property
+    def shift_columns(self) -> Floats | None:
+        return np.empty((len(self.mass), 0))
+
+    @property
+    def extremeness(self) -> Floats:
+        return np.zeros(len(self.mass))
+
+    @property
+    def predictors(self) -> tuple[Predictor, ...]:
+        """In the order of the coefficients, and then any that have only an offset."""
+        return ()
+
+    def estimated_columns(self, predictor: Predictor) -> Mask:
+        return np.ones(len(predictor.coefficients), bool)
+
+    def term_columns(self, rows: Ints) -> Floats:
+        """Rows × all that makes their distributions differ, but for any `strata`."""
+        columns = [np.empty((len(rows), 0))]
+        for each in self.predictors:
+            columns.append(each.columns[rows])
+            if each.offset:
+                columns.append(each.offset.values[rows])
+        return np.column_stack(columns)
+
+    @property
+    def strata(self) -> Ints | None:
+        """Each row's, if some rows have a baseline of their own."""
+        return None
+
+    def by_subject(self) -> Self:
+        return self
+
+    # The same for all:
+
+    @property
+    def distributions(self) -> RowDistributions:
+        return self
+
+    @cached_property
+    def units(self) -> Units:
+        return replace(self.sample.units, mass=self.mass)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.family.support.low, self.family.support.high
+
+    @property
+    def all_alike(self) -> bool:
+        return all(len(value) == 1 for value in self.theta)
+
+    @cached_property
+    def typical(self) -> Floats:
+        """The parameters of a row with the mean value of every term."""
+        share = self.mass / self.mass.sum()
+        return np.array([share @ value if len(value) > 1 else value[0] for value in self.theta])
+
+    def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
+        part = object.__new__(type(self))
+        kept = (*self._OF_THE_WHOLE, "family", "spread", "aspects", "typical")
+        vars(part).update({name: getattr(self, name) for name in kept})
+        part.sample = replace(self.sample.take(rows), count=self.sample.count[rows] * gain)
+        part.mass, part.theta = self.mass[rows] * gain, take_rows(self.theta, rows)
+        return part
+
+    def positions(
+        self, ends: RowEnds | None = None, parents: Ints | slice = slice(None)
+    ) -> RowEnds:
+        ends = RowEnds.of(self.sample) if ends is None else ends
+        return locate_ends(self.family, ends, take_rows(self.theta, parents))
+
+    def times(self, position: Floats, parents: Ints | None = None) -> Floats:
+        theta = self.typical if parents is None else take_rows(self.theta, parents)
+        return self.family.to_time(self.family.invert(position, theta))
+
+    def slopes(self, ends: RowEnds, theta: Theta, moves: Floats) -> Floats:
+        """The derivatives of any rows' log-likelihoods: rows × columns of `moves`."""
+        return row_slopes(RowTerms(self.family, ends, self.spread), theta, moves)
+
+    def typical_slopes(self, quantity: Quantity, position: Floats) -> Floats:
+        rule = stencil(self.channels.shape[1], curvature=False)
+        y = self.family.invert(position, self.typical)[None]
+        nearby = displaced(self.typical, rule.points @ self.channels.T)
+        values = _QUANTITIES[quantity](self.family, y, nearby)
+        return rule.gradient @ (values[1:] - values[0])
+
+    def tilts_at(self, positions: RowEnds) -> Floats:
+        return tilt_scores(positions)
+
+    def residuals(self, positions: RowEnds | None = None) -> Residuals:
+        tilts = tilt_scores(self.positions() if positions is None else positions)
+        share = self.mass / self.mass.sum()
+        return Residuals(self.effect_scores, tilts, tilt_units(float(share @ tilts[0] ** 2)))
+
+    def off_nuisance(self, loadings: LoadingsOf, residuals: Residuals, basis: Floats) -> Projected:
+        return off_basis(
+            lambda rows: loadings(rows).features(residuals.take(rows)), basis, self.mass
+        )
+
+    def null_covariance(self, loadings: LoadingsOf) -> None:
+        return None
+
+    def refitted(self, drawn: RowEnds, parents: Ints, *, with_residuals: bool) -> Refitted | None:
+        found, theta, effect_lengths = self._fit_again(drawn, parents)
+        if not (samples := int(found.sum())):
+            return None
+        times = RowEnds(*(values[found].ravel() for values in drawn))
+        positions = locate_ends(self.family, times, theta)
+        if not with_residuals:
+            return Refitted(samples, times, positions, None)
+        # Each sample's residuals are in its own units, as the data's were in theirs.
+        effect = self.slopes(times, theta, self.effect_move).reshape(samples, -1).T * effect_lengths
+        tilts = tilt_scores(positions).reshape(-1, samples, len(parents)).transpose(0, 2, 1)
+        tilts[0] /= np.sqrt(np.mean(tilts[0] ** 2, axis=0))
+        return Refitted(samples, times, positions, Residuals(effect, tilts, tilt_units(1.0)))

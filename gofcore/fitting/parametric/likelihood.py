@@ -1,0 +1,229 @@
+"""The sample's log-likelihood and its derivatives, for any model and design.
+
+Formula: docs/method.md, "Fit".
+"""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gofcore.core.arithmetic import chunks
+from gofcore.core.observations import Observations, RowEnds
+from gofcore.core.records import Floats, Ints, Mask
+from gofcore.families.base import Extent, Family, Theta
+from gofcore.fitting.parametric.row_terms import RowTerms
+from gofcore.fitting.parametric.stencil import STEP, rough_stencil, stencil
+from gofcore.models.binding import BoundModel
+
+_FAR = 10.0
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """The log-likelihood at `point`, differentiated along the columns of `directions`."""
+
+    point: Floats
+    value: float
+    gradient: Floats
+    hessian: Floats
+    directions: Floats
+    rounding: float
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.value) and np.isfinite(self.hessian).all())
+
+    @property
+    def curvature_rounding(self) -> float:
+        return 10 * self.rounding / STEP**2
+
+
+def _far_ends(low: Floats, high: Floats) -> Mask:
+    """Of the lower ends and then the upper ones: those that stand for an open end, as 9999 does.
+    They lie far outside the span in which the rows are known to differ."""
+    first, last = high.min(), low.max()
+    if not first < last:
+        return np.zeros(2 * len(low), bool)
+    margin = _FAR * (last - first)
+    return np.append(low < first - margin, high > last + margin)
+
+
+def data_extent(sample: Observations, family: Family) -> Extent:
+    """Of the finite observed ends, on the family's axis."""
+    y = family.to_axis(np.concatenate([sample.low, sample.high]))
+    finite = np.isfinite(y) & ~_far_ends(sample.low, sample.high)
+    if not finite.any():
+        return Extent(0.0, 1.0, 0.0, 0.0)
+    y, weights = y[finite], np.tile(sample.mass, 2)[finite]
+    centre = float(weights @ y / weights.sum())
+    reach = float(np.ptp(y))
+    if reach == 0:
+        return Extent(centre, 1.0 if family.log_axis else abs(centre) or 1.0, centre, centre)
+    spread = reach * float(np.sqrt(weights @ ((y - centre) / reach) ** 2 / weights.sum()))
+    return Extent(centre, spread, float(y.max()), float(y.min()))
+
+
+def _triangle(columns: Any) -> Any:
+    """R of the QR decomposition, but for signs."""
+    products = columns.T @ columns
+    size = np.sqrt(np.diag(products))
+    if np.linalg.eigvalsh(products / size / size[:, None])[0] > 1e-6:
+        return np.linalg.cholesky(products).T  # many times quicker
+    return np.linalg.qr(columns, mode="r")
+
+
+def whitening_of(columns: Floats, mass: Floats) -> Floats:
+    """The triangle that takes centred columns to uncorrelated ones of unit variance."""
+    return np.linalg.inv(_triangle(columns * np.sqrt(mass / mass.sum())[:, None]))
+
+
+def displaced(theta: Theta, moves: Floats) -> Theta:
+    """Each parameter as laws × rows, or laws × 1, after each of the moves: laws × parameters."""
+    return [value + move[:, None] for value, move in zip(theta, moves.T, strict=True)]
+
+
+class Likelihood:
+    """A function of the model's point.
+
+    Derivatives are taken along channels: one for each free parameter, and one for each
+    predictor, as all its coefficients act through one parameter.
+    """
+
+    def __init__(self, model: BoundModel) -> None:
+        self.model, self.sample, self.family = model, model.sample, model.base
+        self.extent = data_extent(self.sample, self.family)
+        # Sampling weights have no unit: with a mean of 1, curvatures mean what they do without.
+        self.weight_unit = float(self.sample.mass.sum() / self.sample.count.sum())
+        self.mass = self.sample.mass / self.weight_unit
+        # Coefficients are searched along uncorrelated combinations of unit variance.
+        self.whitenings = [whitening_of(p.columns, self.mass) for p in model.predictors]
+        self.whitened = [
+            p.columns @ whitening
+            for p, whitening in zip(model.predictors, self.whitenings, strict=True)
+        ]
+        # Where each predictor's coefficients stand among the derivatives.
+        lost = len(model.held)
+        self.spans = [slice(span.start - lost, span.stop - lost) for span in model.spans]
+
+    def take(self, rows: Ints | slice, sample: Observations, mass: Floats) -> "Likelihood":
+        """Of these rows, which are `sample` and have `mass`, along the same directions."""
+        part = copy.copy(self)
+        vars(part).pop("_chunks", None)
+        part.sample, part.mass = sample, mass
+        part.model = replace(self.model.take(rows), sample=sample)
+        part.whitened = [columns[rows] for columns in self.whitened]
+        return part
+
+    @cached_property
+    def _chunks(self) -> list[tuple[slice, RowTerms]]:
+        ends, family = RowEnds.of(self.sample), self.model.family
+        return [
+            (rows, RowTerms(family, ends.take(rows), self.extent.spread))
+            for rows in chunks(len(self.mass))
+        ]
+
+    def effect_step(self, point: Floats) -> float:
+        """A change of the effect that alters the law by a moderate amount."""
+        return (
+            self.family.hints.width(point[: self.model.size]) if self.model.effect == "aft" else 1
+        )
+
+    def channels(self, point: Floats) -> Floats:
+        """Each channel's change of the rows' parameters: parameters × channels."""
+        model, free = self.model, len(self.model.free)
+        own = np.array(self.family.hints.directions(point[: model.size], self.extent), dtype=float)
+        channels = np.zeros((len(model.family.parameters), free + len(model.predictors)))
+        channels[: model.size, :free] = own[:, model.free]
+        channels[list(model.held), :free] = 0.0
+        for at, predictor in enumerate(model.predictors, start=free):
+            if (index := predictor.parameter) == model.size:
+                channels[index, at] = self.effect_step(point)
+            elif np.isfinite(own).all() and np.diag(own).all():
+                channels[index, at] = 1 / np.linalg.norm(np.linalg.inv(own)[:, index])
+        return channels
+
+    def directions(self, channels: Floats) -> Floats:
+        """The change of the point for a unit step in each derivative's direction."""
+        model, free = self.model, len(self.model.free)
+        directions = np.zeros((model.size + len(model.coefficient_names), model.n_free))
+        directions[: model.size, :free] = channels[: model.size, :free]
+        for at, predictor in enumerate(model.predictors):
+            step = channels[predictor.parameter, free + at]
+            directions[model.spans[at], self.spans[at]] = self.whitenings[at] * step
+        return directions
+
+    def _thetas(self, points: Floats) -> Iterator[tuple[slice, RowTerms, Theta]]:
+        for rows, terms in self._chunks:
+            yield rows, terms, self.model.theta(points, rows=rows)
+
+    def values(self, points: Floats) -> Floats:
+        """The log-likelihood at each row of `points`; −inf where it cannot be evaluated."""
+        total = sum(
+            terms(theta)[0] @ self.mass[rows] for rows, terms, theta in self._thetas(points)
+        )
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def spread_over_columns(self, slopes: Floats, rows: Any = slice(None)) -> Floats:
+        """From derivatives along the channels to those along the directions."""
+        free = len(self.model.free)
+        parts = (slopes[:, at, None] * x[rows] for at, x in enumerate(self.whitened, start=free))
+        return np.hstack([slopes[:, :free], *parts])
+
+    def slopes(self, point: Floats, channels: Floats) -> Floats:
+        """Each row's derivatives along the channels: rows × channels."""
+        parts = [row_slopes(terms, theta, channels) for _, terms, theta in self._thetas(point)]
+        return np.vstack(parts)
+
+    def scores(self, point: Floats) -> Floats:
+        """Each row's derivatives along the directions: rows × free parameters."""
+        return self.spread_over_columns(self.slopes(point, self.channels(point)))
+
+    def derivatives(self, point: Floats, *, rough: bool = False) -> Derivatives:
+        free, total, channels = len(self.model.free), self.model.n_free, self.channels(point)
+        rule = (
+            rough_stencil(channels.shape[1])
+            if rough
+            else stencil(channels.shape[1], curvature=True)
+        )
+        moves = rule.points @ channels.T
+        value = squared_size = 0.0
+        gradient, hessian = np.zeros(total), np.zeros((total, total))
+        for rows, terms, theta in self._thetas(point):
+            laws, mass = displaced(theta, moves), self.mass[rows]
+            if self.spans:
+                values, size = terms(laws)
+                changes = values[1:] - values[0]
+                here, summed = values[0] @ mass, changes @ mass
+            else:
+                here, summed, size = terms.summed(laws, mass)
+            value += here
+            squared_size += np.square(size * mass).sum()
+            gradient[:free] += rule.gradient[:free] @ summed
+            hessian[:free, :free] += rule.hessian[:free, :free] @ summed
+            for at, span in enumerate(self.spans):
+                x = self.whitened[at][rows]
+                second = rule.hessian[free + at] @ changes * mass
+                gradient[span] += (rule.gradient[free + at] @ changes * mass) @ x
+                hessian[:free, span] += second[:free] @ x
+                for earlier in range(at + 1):
+                    other = self.whitened[earlier][rows]
+                    hessian[self.spans[earlier], span] += (other.T * second[free + earlier]) @ x
+        if self.spans:
+            hessian = np.triu(hessian) + np.triu(hessian, 1).T
+        rounding = float(2.2e-16 * (np.sqrt(squared_size) + abs(value)))
+        return Derivatives(
+            point, float(value), gradient, hessian, self.directions(channels), rounding
+        )
+
+
+def row_slopes(terms: RowTerms, theta: Theta, channels: Floats) -> Floats:
+    """Each row's derivative along each channel: rows × channels."""
+    if not channels.shape[1]:
+        return np.empty((terms.rows, 0))
+    rule = stencil(channels.shape[1], curvature=False)
+    values = terms(displaced(theta, rule.points @ channels.T))[0]
+    return (rule.gradient @ (values[1:] - values[0])).T

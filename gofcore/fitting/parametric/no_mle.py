@@ -1,0 +1,156 @@
+"""Why a model has no fit to a sample, and what to do about it."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from gofcore.core.limits import MAX_COEFFICIENTS
+from gofcore.core.observations import Observations, redundant_columns
+from gofcore.core.records import Floats, Mask
+from gofcore.families.base import Family
+from gofcore.fitting.newton import Ascent, flaw_at
+from gofcore.fitting.parametric.centring import origin_advice
+from gofcore.fitting.parametric.likelihood import Likelihood
+from gofcore.fitting.parametric.submodels import Rival
+from gofcore.models.predictor import Predictor
+
+_PARTS_NAMED = 3
+# In directions, each of which alters the law by a moderate amount: a search that got stuck within
+# the first distance broke down, and a parameter that went beyond the second ran away.
+_NEAR_START, _RAN_AWAY = 5, 3
+
+
+def support_problem(sample: Observations, family: Family) -> str:
+    bottom, top, includes_edge, discrete = family.support
+    if discrete and sample.exact.any():
+        return (
+            f"{family.name} is a law of whole numbers, but {sample.count[sample.exact].sum():,.0f} "
+            f"value(s) are not, for example {sample.low[sample.exact][0]:g}."
+        )
+    outside = (sample.high <= bottom) | (sample.low >= top)
+    if includes_edge:
+        outside &= ~(sample.exact & ((sample.low == bottom) | (sample.low == top)))
+    if not outside.any():
+        return ""
+    if discrete:
+        example = np.where(sample.high <= bottom, sample.high, sample.low + 1)[outside][0]
+        span = f"from {bottom + 1:g} " + ("up" if top == np.inf else f"to {top:g}")
+        return (
+            f"{family.name} gives whole numbers {span}, but {sample.count[outside].sum():,.0f} "
+            f"value(s) lie outside, for example {example:g}. If counts have another origin, set "
+            "`shift`."
+        )
+    example = np.where(sample.high <= bottom, sample.high, sample.low)[outside][0]
+    if includes_edge and top == np.inf and (threshold := bottom + sample.shift) > 0:
+        return (
+            f"{round(sample.count[outside].sum()):,} value(s) lie below {threshold:.10g}, where "
+            f"the {family.name} law begins, for example {example + sample.shift:g}. To leave them "
+            f"out, give {threshold:.10g} as `trunc_lower` and set `invalid_rows` to drop "
+            f"(--trunc-lower {threshold:.10g} --invalid-rows drop)."
+        )
+    return (
+        f"{round(sample.count[outside].sum()):,} event(s) lie at or beyond the edge of the "
+        f"{family.name} support ({bottom:g}, {top:g}), for example at {example:g}. If times are "
+        "rounded, set `resolution`; if they have another origin, set `shift`; or choose a "
+        "family on the real line, such as normal."
+    )
+
+
+def _parts(sample: Observations, predictor: Predictor) -> Iterator[tuple[str, Mask]]:
+    """Sets of rows that a term may single out, with their names: a covariate's levels, a pair's
+    cells, and the two sides of a comparison."""
+    by_covariate = []
+    for (name, labels), column in zip(sample.levels.items(), sample.variables.T, strict=True):
+        if name in predictor.uses and len(values := np.unique(column)) <= MAX_COEFFICIENTS:
+            shown = [repr(labels[int(v)]) if labels else f"{v:g}" for v in values]
+            named = zip(shown, values, strict=True)
+            by_covariate.append([(f"{name} is {text}", column == v) for text, v in named])
+    yield from itertools.chain(*by_covariate)
+    for first, second in itertools.combinations(by_covariate, 2):
+        if len(first) * len(second) <= 2 * len(predictor.names) + 2:  # else they are not crossed
+            for (one, rows), (other, others) in itertools.product(first, second):
+                yield f"{one} and {other}", rows & others
+    for name, column in zip(predictor.names, predictor.columns.T, strict=True):
+        if len(values := np.unique(column)) == 2:
+            yield f"{name} is at its lower value", column == values[0]
+            yield f"{name} is at its higher value", column == values[1]
+
+
+def one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bottom: float) -> str:
+    """If some rows have an effect of their own, and all only bound their times from one side."""
+    sides = {
+        "has an event": ~sample.exact & (sample.high >= sample.window_high),
+        "has a value known to be above the lowest possible": ~sample.exact
+        & (sample.low <= np.maximum(sample.window_low, bottom)),
+    }
+    for (lacks, is_open), predictor in itertools.product(sides.items(), predictors):
+        found, covered = [], np.zeros(len(is_open), dtype=bool)
+        for name, rows in _parts(sample, predictor):
+            is_new = (rows & ~covered).any() and is_open[rows].all()
+            if is_new and redundant_columns(np.column_stack([predictor.columns, rows]))[-1]:
+                found.append(name)
+                covered |= rows
+        if found:
+            more = f" (and in {len(found) - _PARTS_NAMED} more)" * (len(found) > _PARTS_NAMED)
+            return f"no subject {lacks} where {', or where '.join(found[:_PARTS_NAMED])}{more}"
+    return ""
+
+
+def _distances(likelihood: Likelihood, ascent: Ascent) -> Floats:
+    """How far each estimate went, in the directions of either end, as they can differ vastly."""
+    ends = ascent.last, likelihood.derivatives(ascent.start)
+    reach = np.minimum(*(np.abs(end.directions).sum(axis=1) for end in ends))
+    return np.nan_to_num(np.abs(ascent.point - ascent.start) / reach)
+
+
+def _runaways(likelihood: Likelihood, ascent: Ascent) -> str:
+    names = [parameter.name for parameter in likelihood.family.parameters]
+    names += [f"the coefficient of {name}" for name in likelihood.model.coefficient_names]
+    moves = zip(names, ascent.point - ascent.start, _distances(likelihood, ascent), strict=True)
+    return " and ".join(
+        f"{name} {'grows' if change > 0 else 'falls'}"
+        for name, change, distance in moves
+        if distance > _RAN_AWAY
+    )
+
+
+def why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) -> str:
+    """The reason and a cure, or nothing if the search merely broke down near its start."""
+    sample, family = likelihood.sample, likelihood.family
+    lead = f"The {family.name} likelihood has no maximum inside the family: "
+    if sample.n_events == 0:
+        return lead + "there are no events. Check `event` and `event_value`, or follow up longer."
+    earliest = np.maximum(sample.window_low, family.support[0])
+    if (~sample.exact & (sample.low <= earliest)).all():
+        return lead + (
+            "every row is left-censored: a non-detect, or an event before the first inspection. "
+            "Such data only bound the values from above. A fit needs some detected values, from "
+            "a lower detection limit or an earlier inspection."
+        )
+    if sample.low.max() <= sample.high.min():
+        return lead + (
+            "one single time agrees with every row, so the spread cannot be estimated. Hold the "
+            "shape with `fixed`, try the exponential, or set `resolution` if times are rounded."
+        )
+    if level := one_sided_level(sample, likelihood.model.predictors, family.support.low):
+        moves = _runaways(likelihood, ascent) or "their effect runs to infinity"
+        return (
+            f"{lead}{level}, so it keeps rising as {moves}. Merge those rows with another level, "
+            "leave them out, or take the term out of the formula."
+        )
+    if rival and rival.wins:
+        return lead + f"it is highest in the limit, {rival.limit.words}. Test that model instead."
+    if np.isfinite(ascent.value):
+        theta = ascent.point[: likelihood.model.size]
+        if flaw := family.hints.at_wall(theta) or flaw_at(likelihood, ascent.point):
+            return lead + flaw
+    if not ascent.last.finite:
+        return ""
+    if ascent.ending == "stuck" and _distances(likelihood, ascent).max() < _NEAR_START:
+        return ""
+    cause = "it is level along a ridge, so the data cannot tell the parameters apart"
+    if moves := _runaways(likelihood, ascent):
+        cause = f"it keeps rising towards the family's edge, as {moves}"
+    cure = "Hold a parameter with `fixed`, or try a simpler model or another family."
+    return f"{lead}{cause}. {cure}{origin_advice(likelihood.model)}"

@@ -1,0 +1,47 @@
+"""The part of a fitted law that lies outside all truncation windows."""
+
+import numpy as np
+
+from gofcore.core.notes import OUTSIDE_WINDOWS, Note
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
+from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
+from gofcore.fitting.parametric.time_distribution import TimeLaw, log_between
+
+MUCH_OF_THE_LAW = 0.25  # with more outside, an answer is hardly about the data's subjects at all
+
+
+def _windows(sample: Observations) -> tuple[float, float]:
+    return float(sample.window_low.min()), float(sample.window_high.max())
+
+
+def share_outside_windows(law: TimeLaw, theta: Floats, sample: Observations) -> float:
+    """`sample` has the rows as the law reads them, where a window of counts is open below."""
+    low, high = _windows(sample)
+    start, end = law.window(theta)
+    seen_start, seen_end = TimeLaw(law.family, (low + law.family.support.discrete, high)).window(
+        theta
+    )
+    seen = log_between(np.maximum(start, seen_start), np.minimum(end, seen_end))
+    return float(-np.expm1(seen - log_between(start, end))[0, 0])
+
+
+def outside_windows_note(law: TimeLaw, share: float, sample: Observations) -> str:
+    if not share > MUCH_OF_THE_LAW:
+        return ""
+    low, high = _windows(sample)
+    ends = (low + law.family.support.discrete if low > law.family.support.low else -np.inf), high
+    given = ", ".join(f"{end + sample.shift:.6g}" if np.isfinite(end) else "None" for end in ends)
+    text = (
+        f"{'Over 99%' if share > 0.99 else f'{share:.0%}'} of the fitted law lies outside all "
+        "truncation windows, where no data could fall, and its quantiles, means and survival count "
+        f"that part too. For the law within the windows, ask with `given` = ({given})."
+    )
+    return Note(text, OUTSIDE_WINDOWS)
+
+
+def unseen_part(laws: ParametricLaws) -> str:
+    """A note for the fit, if much of a typical subject's law lies outside all windows."""
+    law = TimeLaw(laws.model.timed)
+    share = share_outside_windows(law, laws.typical[:, None], laws.sample)
+    return outside_windows_note(law, share, laws.sample)

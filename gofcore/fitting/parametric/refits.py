@@ -1,0 +1,135 @@
+"""Fit many samples at once, each drawn from the fitted model and started there.
+
+A stack of 999 samples takes a fourteenth of the time of as many calls of `newton.ascend`, which
+earns it a loop of its own around the same step. Formula: docs/method.md, "Refits".
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.core.observations import RowEnds
+from gofcore.core.records import Floats, Ints, Mask
+from gofcore.families.base import Theta, take_rows
+from gofcore.fitting.newton import newton_step
+from gofcore.fitting.parametric.boundaries import likelihood_of
+from gofcore.fitting.parametric.centring import CentredTwin, ascent_from_twin
+from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
+from gofcore.fitting.parametric.likelihood import displaced
+from gofcore.fitting.parametric.row_terms import RowTerms
+from gofcore.fitting.parametric.search import SAME_HEIGHT
+from gofcore.fitting.parametric.stencil import rough_stencil
+
+# A draw's peak lies a few standard errors from the fit, which takes 2 to 5 steps. One that needs
+# more steps, or goes more directions away, than these is on its way to the family's edge.
+_MOST_STEPS, _FARTHEST = 40, 30.0
+_LONGEST_STEP = 1.5  # in directions: beyond that, the quadratic says little of the likelihood
+_LEAST_CURVATURE = 1e-4  # the rough stencil cannot tell less from none
+# The step that is still taken after these leaves about their square.
+_SHORT_STEP, _SMALL_GAIN = 0.02, 2e-3
+_ROUNDING, _VANISHED_STEP = 1e-9, 1e-7  # of a log-likelihood; of a step that was halved in vain
+
+
+class Refits(NamedTuple):
+    """For the samples that have a maximum: their points, and each parameter by sample and row."""
+
+    found: Mask
+    points: Floats
+    theta: Theta
+
+
+class _Stack:
+    """Samples of the same subjects, as functions of their steps from the fit."""
+
+    def __init__(self, laws: ParametricLaws, parents: Ints) -> None:
+        likelihood, free = laws.likelihood, len(laws.likelihood.model.free)
+        self.laws, self.size = laws, len(parents)
+        self.start = take_rows(laws.theta, parents)
+        # Each channel's place among the free parameters, and its columns.
+        self.blocks = [(slice(at, at + 1), np.ones((self.size, 1))) for at in range(free)]
+        self.blocks += zip(likelihood.spans, (x[parents] for x in likelihood.whitened), strict=True)
+        self.rule = rough_stencil(len(self.blocks))
+
+    def theta(self, steps: Floats) -> Theta:
+        values = [np.tile(value, (len(steps), self.size // len(value))) for value in self.start]
+        for channel, (span, columns) in zip(self.laws.channels.T, self.blocks, strict=True):
+            amount = steps[:, span] @ columns.T
+            for at in np.flatnonzero(channel):
+                values[at] += channel[at] * amount
+        return [value.ravel() for value in values]
+
+    def derivatives(self, terms: RowTerms, steps: Floats) -> tuple[Floats, Floats, Floats]:
+        rule, (samples, free) = self.rule, steps.shape
+        values = terms(displaced(self.theta(steps), rule.points @ self.laws.channels.T))[0]
+        changes = values[1:] - values[0]
+        gradient, hessian = np.empty((samples, free)), np.empty((samples, free, free))
+        for a, (span, x) in enumerate(self.blocks):
+            gradient[:, span] = (rule.gradient[a] @ changes).reshape(samples, -1) @ x
+            for b, (other_span, other) in enumerate(self.blocks[: a + 1]):
+                second = (rule.hessian[a, b] @ changes).reshape(samples, -1)
+                if other.shape[1] == 1:
+                    block = (second @ (x * other))[:, :, None]
+                else:
+                    block = x.T @ (second[:, :, None] * other)
+                hessian[:, span, other_span] = block
+                hessian[:, other_span, span] = block.transpose(0, 2, 1)
+        return values[0].reshape(samples, -1).sum(axis=1), gradient, hessian
+
+
+def _climb(stack: _Stack, ends: RowEnds) -> tuple[Mask, Floats]:
+    """Newton's method with step halving: which samples reach a peak, and their steps to it."""
+    laws, samples = stack.laws, len(ends.low)
+    steps, last_move = np.zeros((2, samples, laws.n_free))
+    best, found = np.full(samples, -np.inf), np.full(samples, not laws.n_free)
+    active, terms = np.flatnonzero(~found), None
+    for _ in range(_MOST_STEPS):
+        if not len(active):
+            break
+        if terms is None or terms.rows != len(active) * stack.size:
+            flat = RowEnds(*(values[active].ravel() for values in ends))
+            terms = RowTerms(laws.family, flat, laws.likelihood.extent.spread)
+        value, gradient, hessian = stack.derivatives(terms, steps[active])
+        rose = (value >= best[active] - _ROUNDING) & np.isfinite(value + hessian.sum(axis=(1, 2)))
+        fell, climbing = active[~rose], active[rose]
+        last_move[fell] /= 2
+        steps[fell] -= last_move[fell]
+
+        move, gain, curvature = newton_step(gradient[rose], hessian[rose], _LEAST_CURVATURE / 100)
+        length, curved = np.linalg.norm(move, axis=1), curvature > _LEAST_CURVATURE
+        last_move[climbing] = move * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
+        steps[climbing] += last_move[climbing]
+        best[climbing] = value[rose]
+
+        found[climbing] = curved & (length < _SHORT_STEP) & (gain < _SMALL_GAIN)
+        lost = np.abs(steps[active]).max(axis=1) > _FARTHEST
+        lost[rose] |= ~curved & (gain < SAME_HEIGHT)
+        lost[~rose] |= np.abs(last_move[fell]).max(axis=1) < _VANISHED_STEP
+        active = active[~(found[active] | lost)]
+    return found, steps
+
+
+def _from_twin(twin: CentredTwin, parents: Ints, ends: RowEnds) -> Floats | None:
+    """One sample's peak, by the slow search that the data's own fit had."""
+    subjects = twin.stated.take(parents)
+    drawn = replace(subjects.sample, **ends._asdict(), count=np.ones(len(parents)))
+    stated = replace(subjects, sample=drawn)
+    own_twin = CentredTwin(stated, stated.centred_at(twin.centred.centre))
+    peak = ascent_from_twin(likelihood_of(stated), own_twin)
+    return peak[0].point if peak else None
+
+
+def refit(laws: ParametricLaws, parents: Ints, ends: RowEnds) -> Refits:
+    """`ends` are samples × subjects."""
+    model = laws.likelihood.model
+    found, steps = _climb(_Stack(laws, parents), ends)
+    points = laws.point + steps @ laws.likelihood.directions(laws.channels).T
+    if not found.all() and (twin := CentredTwin.of(model)):  # a far origin bends the ridge
+        for sample in np.flatnonzero(~found):
+            if (point := _from_twin(twin, parents, ends.take(sample))) is not None:
+                found[sample], points[sample] = True, point
+    if flaw := model.base.hints.flaw:  # the data's own fit was held to this too
+        found[found] = [not flaw(model.theta(point)[: model.size]) for point in points[found]]
+    shape = found.sum(), len(parents)
+    theta = model.theta(points[found], rows=parents)
+    return Refits(found, points[found], [np.broadcast_to(v, shape).ravel() for v in theta])

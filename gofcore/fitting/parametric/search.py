@@ -1,0 +1,199 @@
+"""The search for the maximum: starting values from the data, and second opinions.
+
+Formula: docs/method.md, "Fit".
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gofcore.core.observations import redundant_columns
+from gofcore.core.records import Floats
+from gofcore.fitting.newton import Ascent, ascend, flaw_at, step_from
+from gofcore.fitting.parametric.boundaries import likelihood_of
+from gofcore.fitting.parametric.likelihood import Likelihood
+from gofcore.models.binding import BoundModel
+
+# A pilot on so many rows lands within a few hundredths of a direction from the peak. It pays for
+# itself once the sample is four times its size.
+_PILOT_ROWS, _LARGE_ROWS = 4000, 16_000
+_NEAR = 0.3  # in directions: a Newton step this short needs no check that it rose
+_RESTARTS = 3  # one for each further guess of `_starting_points`
+# A rough point near a limit is searched from if it comes this close to the peak: so much, so much
+# more for each coefficient, and for each event.
+_RIVAL, _PER_COEFFICIENT, _PER_EVENT = 1.5, 3.0, 0.01
+# A peak with a standard error above this many directions is very flat.
+FLAT_ERROR = 3.0
+# At a kinked peak the score is within this many standard errors of 0, as it jumps by one row's
+# worth; and two errors away the log-likelihood has fallen by this much, where a parabola gives 2.
+_KINK_SCORE, _KINK_FALL = 0.5, 0.3
+SAME_HEIGHT = 1e-6  # of log-likelihoods: two searches for one peak end this close
+
+
+def largest_error(ascent: Ascent) -> float:
+    return float(np.linalg.eigvalsh(-ascent.last.hessian)[0] ** -0.5)
+
+
+def _as_points(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
+    """With held parameters in place, and no effect of the covariates."""
+    model = likelihood.model
+    points = np.zeros((len(thetas), model.size + len(model.coefficient_names)))
+    if not len(thetas):
+        return points
+    points[:, : model.size] = thetas
+    for index, value in model.held.items():
+        points[:, index] = value
+    return points
+
+
+def _best_first(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
+    points = _as_points(likelihood, thetas)
+    return points[np.argsort(-likelihood.values(points), kind="stable")] if len(points) else points
+
+
+def _tells_parts_apart(model: BoundModel) -> bool:
+    return bool(model.held) or any(p.parameter < model.size for p in model.acting)
+
+
+def _starting_points(likelihood: Likelihood) -> Floats:
+    """Laws near the data, and later or wider ones as censoring may call for; the best first."""
+    centre, spread, top, _ = likelihood.extent
+    guesses = [(centre, spread), (centre + spread, 2 * spread), (top, spread), (top, 8 * spread)]
+    hints = likelihood.family.hints
+    usual = [theta for guess in guesses for theta in hints.starts(*guess)]
+    further = hints.further_starts(likelihood.extent)
+    if hints.relabelled and _tells_parts_apart(likelihood.model):
+        further = [*further, *(hints.relabelled(theta, -1) for theta in further)]
+    if len(likelihood.sample.low) >= _LARGE_ROWS:  # the pilot has tried the others
+        return _best_first(likelihood, [*further, *usual])[:1]
+    best_usual = _best_first(likelihood, usual)[: 1 if len(further) else _RESTARTS + 1]
+    return np.vstack([_best_first(likelihood, further), best_usual])
+
+
+def pilot_estimate(likelihood: Likelihood) -> Floats | None:
+    """In a large sample, a fit to every k-th row leaves only the last steps to all rows."""
+    sample = likelihood.sample
+    if len(sample.low) < _LARGE_ROWS:
+        return None
+    stride = len(sample.low) // _PILOT_ROWS
+    part = likelihood.model.take(slice(stride // 2, None, stride))
+    if any(redundant_columns(predictor.columns).any() for predictor in part.predictors):
+        return None
+    pilot = maximise(likelihood_of(part))
+    return pilot.point if pilot.ending == "peak" else None
+
+
+def _approach(likelihood: Likelihood, point: Floats) -> Floats:
+    """Two cheap Newton steps from near the peak, after which one exact step verifies it."""
+    for _ in range(2):
+        here = likelihood.derivatives(point, rough=True)
+        if not here.finite:
+            break
+        step = step_from(here)
+        if step.least_curvature <= 0 or np.linalg.norm(step.move) > _NEAR:
+            break
+        point = point + here.directions @ step.move
+    return point
+
+
+def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
+    """A density with a kink, such as Laplace's, peaks where no Hessian exists.
+
+    Search without derivatives, then verify by the score test and by a fall on every side.
+    """
+    from scipy.optimize import minimize  # slow to import, and rarely needed
+
+    directions, count = ascent.last.directions, likelihood.mass
+    size = directions.shape[1]
+    simplex = np.vstack([np.zeros(size), 0.05 * np.eye(size)])
+    found = minimize(
+        lambda step: -likelihood.values((ascent.point + directions @ step)[None])[0],
+        simplex[0],
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "xatol": 1e-9, "fatol": 1e-11, "maxfev": 1500},
+    )
+    point = ascent.point + directions @ found.x
+    scores, here = likelihood.scores(point), likelihood.derivatives(point)
+    information = (scores.T * count) @ scores
+    if not (found.success and here.finite and np.isfinite(information).all()):
+        return ascent
+    curvatures, axes = np.linalg.eigh(information)
+    if curvatures[0] < FLAT_ERROR**-2:
+        return ascent
+    errors = axes / np.sqrt(curvatures)
+    sides = point + np.vstack([2 * errors.T, -2 * errors.T]) @ here.directions.T
+    falls = here.value - likelihood.values(sides)
+    if np.linalg.norm(errors.T @ here.gradient) > _KINK_SCORE or not (falls > _KINK_FALL).all():
+        return ascent
+    return Ascent("peak", ascent.start, point, here.value, replace(here, hessian=-information))
+
+
+def _better(likelihood: Likelihood, best: Ascent, other: Ascent) -> Ascent:
+    if likelihood.family.hints.unbounded:
+        sound = [a.ending == "peak" and not flaw_at(likelihood, a.point) for a in (best, other)]
+        if sound[0] != sound[1]:
+            return best if sound[0] else other
+    margin = SAME_HEIGHT + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
+    prefer_peak = other.ending == "peak" and best.ending != "peak"
+    return other if other.value > best.value + (-margin if prefer_peak else margin) else best
+
+
+def _around_best(likelihood: Likelihood, points: Floats) -> Floats:
+    """The highest of a chain of points, and some on the way to each of its neighbours."""
+    at = int(likelihood.values(points).argmax())
+    shares = np.array([[0.0], [0.25], [0.5]])
+    beside = points[[max(at - 1, 0), min(at + 1, len(points) - 1)]]
+    return np.vstack([points[at] + shares * (other - points[at]) for other in beside])[1:]
+
+
+def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
+    """Laws near the family's limits, which a valley can hide from every usual start."""
+    model, sample = likelihood.model, likelihood.sample
+    near_limits = likelihood.family.hints.near_limits
+    if near_limits is None or best.ending != "peak":
+        return np.empty((0, len(best.point)))
+    shifted = model.effect == "aft" and any(p.parameter == model.size for p in model.acting)
+    shift = model.theta(best.point)[-1] if shifted else 0.0
+    low, high = (likelihood.family.to_axis(ends) - shift for ends in (sample.low, sample.high))
+    points = _as_points(
+        likelihood, near_limits(likelihood.extent._replace(top=low.max(), bottom=high.min()))
+    )
+    if shifted and model.predictors and model.predictors[0].parameter == model.size:
+        points[:, model.spans[0]] = best.point[model.spans[0]]
+    points = _around_best(likelihood, points)
+    values = likelihood.values(points)
+    slack = _RIVAL + _PER_COEFFICIENT * len(model.coefficient_names) + _PER_EVENT * sample.n_events
+    return points[[values.argmax()] if values.max() > best.value - slack else []]
+
+
+def _in_order(likelihood: Likelihood, best: Ascent) -> Ascent:
+    model, relabelled = likelihood.model, likelihood.family.hints.relabelled
+    if not relabelled or _tells_parts_apart(model):
+        return best
+    point = np.concatenate([relabelled(best.point[: model.size], 1), best.point[model.size :]])
+    if best.ending != "peak" or np.allclose(point, best.point):
+        return best
+    again = ascend(likelihood, point)
+    return again if again.ending == "peak" else best
+
+
+def maximise(likelihood: Likelihood) -> Ascent:
+    """The highest ending. Anything but a clear peak of a regular family gets further starts."""
+    pilot = pilot_estimate(likelihood)
+    if (
+        pilot is not None
+        and (best := ascend(likelihood, _approach(likelihood, pilot))).ending == "peak"
+    ):
+        return best
+    first, *others = _starting_points(likelihood)
+    best, one_peak = ascend(likelihood, first), not likelihood.family.hints.may_have_several_peaks
+    for start in others:
+        if best.ending == "peak" and one_peak and largest_error(best) < FLAT_ERROR:
+            break
+        best = _better(likelihood, best, ascend(likelihood, start))
+    for start in _rival_starts(likelihood, best):
+        best = _better(likelihood, best, ascend(likelihood, start))
+    if likelihood.family.hints.may_have_kinks and best.ending != "peak" and best.last.finite:
+        return _polish_kinked(likelihood, best)
+    return _in_order(likelihood, best)

@@ -1,0 +1,73 @@
+"""The covariance of a fit's estimates, and what its parameters cost in the AIC.
+
+Formula: docs/method.md, "Fit".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gofcore.core.records import Floats
+from gofcore.fitting.parametric.likelihood import Derivatives, Likelihood
+
+_NUDGE = 1e-5  # of a direction: central differences then keep about ten digits
+_KINKED = 5.0  # differences across a kink give many times the curvature that the scores imply
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """The spread of the estimate about `point`.
+
+    The rows of `axes` are changes of the point by one standard error, by the observed
+    information. With clusters or weights, `stretch` takes them to those of the sandwich.
+    """
+
+    point: Floats
+    axes: Floats
+    nudges: Floats
+    stretch: Floats | None
+
+    @classmethod
+    def at(cls, likelihood: Likelihood, point: Floats, peak: Derivatives) -> "Ellipsoid":
+        curvatures, turn = np.linalg.eigh(-peak.hessian)
+        errors = turn / np.sqrt(curvatures)
+        stretch: Any = None
+        if (units := likelihood.sample.units).is_dependent:
+            independent = replace(units, mass=likelihood.mass).summed(likelihood.scores(point))
+            stretch = np.linalg.qr(independent @ errors, mode="r")
+        return cls(point, (peak.directions @ errors).T, _NUDGE * np.sqrt(curvatures), stretch)
+
+    @classmethod
+    def of_estimate(cls, likelihood: Likelihood, point: Floats) -> "Ellipsoid":
+        """For a fit that no longer has its search. A peak at a kink has no Hessian, and the
+        scores' information stands in, as it did in the search."""
+        peak, scores = likelihood.derivatives(point), likelihood.scores(point)
+        information = (scores.T * likelihood.mass) @ scores
+        is_smooth = peak.finite and np.linalg.eigvalsh(peak.hessian)[-1] < 0
+        if is_smooth and likelihood.family.hints.may_have_kinks:
+            is_smooth = (np.diag(-peak.hessian) < _KINKED * np.diag(information)).all()
+        return cls.at(likelihood, point, peak if is_smooth else replace(peak, hessian=-information))
+
+    @property
+    def effective_parameters(self) -> float:
+        """The trace of the covariance times the information (Lumley and Scott, 2015)."""
+        return len(self.axes) if self.stretch is None else float(np.square(self.stretch).sum())
+
+    def spread_of(self, function: Callable[[Floats], Floats]) -> Floats:
+        """By the delta method, a matrix R such that R'R is the covariance of the function."""
+        slopes = np.array(
+            [
+                (function(self.point + nudge * axis) - function(self.point - nudge * axis))
+                / (2 * nudge)
+                for axis, nudge in zip(self.axes, self.nudges, strict=True)
+            ]
+        )
+        return slopes if self.stretch is None else self.stretch @ slopes
+
+
+def stated_covariance(likelihood: Likelihood, point: Floats) -> Floats:
+    model = likelihood.model
+    spread = Ellipsoid.of_estimate(likelihood, point).spread_of(model.stated_point)
+    return spread[:, model.estimated].T @ spread[:, model.estimated]

@@ -1,0 +1,1 @@
+"""Curves from outside, in place of a fitted model."""

@@ -1,0 +1,98 @@
+"""What outside predictions hand to the test: one known law for each row, and nothing fitted.
+
+Formula: docs/predictions.md, "How the curves are read".
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gofcore.core.arithmetic import chunks
+from gofcore.core.observations import Observations, RowEnds
+from gofcore.core.records import Floats, Ints, Mask
+from gofcore.families.base import Theta, take_rows
+from gofcore.families.differences import dithered
+from gofcore.families.effects import with_effect
+from gofcore.fitting.parametric.fitted_family import FamilyLaws
+from gofcore.fitting.parametric.likelihood import data_extent
+from gofcore.fitting.predictions.cutting import cut_at
+from gofcore.fitting.predictions.tabulated import PredictedCurves, interpolated
+from gofcore.models.contract.aspects import FORM, LAW, Aspect, regression_shares, varying_covariates
+
+_RISK = "predicted risk"
+RISK_ASPECT = Aspect(FORM, (_RISK,), title="risk")
+
+
+def levels_with_risk(levels: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    """The predicted risk is the first covariate. One of the user's by that name gets a prime."""
+    return {_RISK: []} | {name + "'" * (name == _RISK): each for name, each in levels.items()}
+
+
+class PredictedLaws(FamilyLaws):
+    """`sample` has the rows that say anything before their curves end, cut there. The effect is
+    the log of a factor on the predicted hazard. `timed` is the law of the time itself."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, curves: PredictedCurves, whole: Observations) -> None:
+        times, hazards = curves.hazards()
+        risk = np.trapezoid(-np.expm1(-hazards), times, axis=1) / np.ptp(times)
+        # In order of risk, the middle of the table is a typical row's curve.
+        order = np.argsort(risk, kind="stable")
+        place = np.argsort(order).astype(float)
+        self.timed = with_effect(interpolated(times, hazards[order]), "ph")
+        recorded = dithered(self.timed, whole.dither) if whole.dither else self.timed
+        with_risk = replace(
+            whole.plain(),
+            # Rounded, so that equal curves tie whatever the order of the sum.
+            variables=np.column_stack([risk.round(12), whole.variables]),
+            levels=levels_with_risk(whole.levels),
+        )
+        sample, kept = cut_at(curves.ends(times), with_risk, recorded, place, float(times[0]))
+        if sample.is_followed_up:
+            sample = replace(sample, default_score="hazard")
+        mass = sample.mass / (sample.mass.sum() / sample.count.sum())
+        spread = data_extent(sample, recorded).spread
+        super().__init__(sample, mass, recorded, [place[kept], np.zeros(1)], spread)
+
+    @cached_property
+    def aspects(self) -> Sequence[Aspect]:
+        """Only forms: predictions make no claim about effects over time, or about interactions."""
+        names = varying_covariates(self.sample)
+        return [RISK_ASPECT if name == _RISK else Aspect(FORM, (name,)) for name in names]
+
+    def term_columns(self, rows: Ints) -> Floats:
+        risk = self.sample.variables[rows, :1].clip(1e-12, 1 - 1e-12)
+        return np.log(-np.log1p(-risk))
+
+    def shares(self, aspects: Sequence[Aspect]) -> Floats:
+        """The law, the risk and all covariates together get equal shares."""
+        if RISK_ASPECT not in aspects:
+            return regression_shares(aspects)
+        is_whole = np.array([aspect in (Aspect(LAW), RISK_ASPECT) for aspect in aspects])
+        shares = np.where(is_whole, 1.0, 1 / max(int((~is_whole).sum()), 1))
+        return shares / shares.sum()
+
+    @property
+    def effect_move(self) -> Floats:
+        return np.array([[0.0], [1.0]])
+
+    def effect_scores_of(self, ends: RowEnds, parents: Ints | slice) -> Floats:
+        return self.slopes(ends, take_rows(self.theta, parents), self.effect_move)[:, 0]
+
+    @cached_property
+    def effect_scores(self) -> Floats:
+        ends, parts = RowEnds.of(self.sample), chunks(len(self.mass))
+        return np.concatenate([self.effect_scores_of(ends.take(rows), rows) for rows in parts])
+
+    def scores(self) -> Floats:
+        return np.empty((len(self.mass), 0))
+
+    def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]:
+        return np.empty((len(ends.low), 0)), self.effect_scores_of(ends, parents)
+
+    def _fit_again(self, drawn: RowEnds, parents: Ints) -> tuple[Mask, Theta, Floats]:
+        samples, (place, effect) = len(drawn.low), self.theta
+        theta = [np.tile(np.take(place, parents), samples), effect]
+        return np.ones(samples, dtype=bool), theta, np.ones(samples)

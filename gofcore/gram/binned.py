@@ -1,0 +1,153 @@
+"""What the test of a large sample keeps: sums by bin over all rows, and the null laws of a part.
+
+Formula: docs/method.md, "Large samples".
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.core.arithmetic import chunks
+from gofcore.core.records import Floats, Ints, array
+from gofcore.gram import testability
+from gofcore.gram.check_statistics import CheckStatistics, RowFeatures
+from gofcore.gram.covariance import ModelCovariance, curve_profile
+from gofcore.gram.curves import SCORES
+from gofcore.gram.factored import factor, part_statistics
+from gofcore.gram.grid import Bins, tile
+from gofcore.gram.kernels import Kernel
+from gofcore.gram.null_model import NullModel, null_model_and_checks
+from gofcore.gram.own_covariance import own_covariance
+from gofcore.gram.resolution import Grid, PlacedRows, lay_grid
+from gofcore.gram.survey import Part, Survey
+from gofcore.gram.sweep import Sweep, plan_sweep
+from gofcore.gram.weights import integrate_square
+from gofcore.models.contract.fitted_model import RowDistributions
+from gofcore.models.contract.loadings import orthonormal
+
+# So many rows give a variance to about 2%, which moves a p-value less than 999 draws do. Each
+# feature adds some, as the rows that are rare in one covariate are not those of the next.
+PART_ROWS, ROWS_PER_FEATURE = 10_000, 40
+_SWEEP_ROWS = 1 << 17  # each sweep sorts the part's knots again, so it takes several times as many
+
+
+@dataclass(frozen=True, eq=False)
+class BinnedGram:
+    """`plain` and `adjusted` are the normal limits of the multiplier bootstrap, without and with
+    the gain for leverage. The latter is there only if the model implies no covariance."""
+
+    n: int
+    log_unit: float
+    plain: NullModel
+    adjusted: NullModel | None
+    nodes: Floats = array("logit of the fitted cdf where the bin starts", "bin")
+    smooth_forms: Floats = array(
+        "smooth kernel as a quadratic form in bin averages", "smooth_part", "bin", "other_bin"
+    )
+    excess: Floats = array("average over the bin of all rows' summed curve", "bin")
+    rows: Ints = array("index of a row that stands for others in the null laws", "part_row")
+    gain: Floats = array("factor on that row's count", "part_row")
+
+
+class BinnedTest(NamedTuple):
+    binned: BinnedGram
+    observed: Floats
+    model: NullModel | None
+    checks: CheckStatistics | None
+    censored: bool
+
+
+def _summed_curve(laws: RowDistributions, score: str, knots: Floats) -> Floats:
+    """All rows' summed curve in each cell between `knots`, which no curve reaches beyond: at the
+    left end, at the right end, and its average. The scores sum to zero at the fit, so projection
+    would leave it as it is."""
+    scale, total = SCORES[score].scale, np.zeros((3, len(knots), 1))
+    for some in chunks(len(laws.mass), _SWEEP_ROWS):
+        curves = PlacedRows.of(laws.take(some), score).curves
+        sweep = plan_sweep(curves, scale, knots)
+        left, right = sweep.values(laws.mass[some][curves.row, None])
+        cells = tile(sweep, knots, scale)
+        last_cell = np.append(cells.first_cell[1:], len(right)) - 1
+        total += [left[cells.first_cell], right[last_cell], cells.average(left, right)]
+    return total
+
+
+def _integral(weights: Floats, left: Floats, right: Floats, average: Floats) -> Floats:
+    """Exact where the curve is straight in each cell. Elsewhere it strays from its chord as a
+    Brownian bridge does, whose mean square is twice the square of its mean."""
+    stray = average - (left + right) / 2
+    straight = integrate_square(weights, left + stray, right + stray)
+    return straight + integrate_square(weights, stray, stray)
+
+
+class _Laid(NamedTuple):
+    part: Part
+    rows: PlacedRows
+    basis: Floats
+    grid: Grid
+
+
+def _lay(survey: Survey, size: int, score: str, kernel: Kernel, has_model: bool) -> _Laid | None:
+    part = survey.part(size)
+    laws = survey.laws.take(*part)
+    rows, scores = PlacedRows.of(laws, score), laws.scores()
+    if testability.overflows(rows.curves, scores):
+        return None
+    basis = orthonormal(scores, laws.mass)
+    if testability.is_saturated(rows.curves, laws.mass, basis, rows.score):
+        return None
+
+    def own(rows: PlacedRows, sweep: Sweep, bins: Bins) -> ModelCovariance:
+        profile = curve_profile(sweep, rows.curves, laws.mass, rows.score)
+        return ModelCovariance(*own_covariance(rows, basis, bins.nodes), profile)
+
+    grid = lay_grid(rows, kernel, for_model=True, instead=None if has_model else own)
+    return _Laid(part, rows, basis, grid) if grid.resolved else None
+
+
+def _limits(
+    laid: _Laid, cell_weights: Floats | None, features: RowFeatures | None, has_model: bool
+) -> tuple[NullModel, NullModel, CheckStatistics | None]:
+    """The plain bootstrap's limit; and the model's or else the adjusted one, with the checks."""
+    _, rows, basis, grid = laid
+    nodes, bins = grid.bins.nodes, slice(len(grid.bins.nodes))
+    if has_model:
+        model, checks = null_model_and_checks(rows, grid, cell_weights, features)
+        between, within = own_covariance(rows, basis, nodes)
+        return replace(model, covariance=between, within=within), model, checks
+    plain = NullModel.on_grid(grid, cell_weights)
+    joint, within = own_covariance(rows, basis, nodes, features, leverage=True)
+    checks = features.under_rows(basis) if features else None
+    adjusted = replace(plain, covariance=joint[bins, bins], within=within)
+    return plain, adjusted, checks and replace(checks, covariance=joint)
+
+
+def binned_test(
+    laws: RowDistributions, score: str, kernel: Kernel, has_model: bool
+) -> BinnedTest | None:
+    """None if it takes all rows to test this sample, or to say why it cannot be tested."""
+    if (survey := Survey.of(laws, score)) is None:
+        return None
+    size = PART_ROWS + ROWS_PER_FEATURE * len(survey.sums)
+    laid = _lay(survey, size, score, kernel, has_model)
+    # Narrow windows need finer bins. Their statistic varies less, so its mean needs more rows.
+    if laid and (finer := laid.grid.size // kernel.bins) > 1:
+        laid = _lay(survey, size * finer, score, kernel, has_model)
+    if laid is None:
+        return None
+    part, rows, basis, grid = laid
+    features = survey.features(part, rows)
+    del survey
+    factored, n = factor(rows, kernel, grid, basis), round(laws.mass.sum())
+    left, right, average = _summed_curve(laws, score, grid.sweep.knots)
+    weights, excess = factored.cell_weights, grid.bins.average(average, average)
+    integral = None if weights is None else _integral(weights, left, right, average)
+    observed = part_statistics(factored.smooth_forms, n, integral, excess)[:, 0]
+    if not np.isfinite(observed).all():
+        return None
+    plain, deciding, checks = _limits(laid, weights, features, has_model)
+    model, adjusted = (deciding, None) if has_model else (None, deciding)
+    nodes, forms = factored.nodes, factored.smooth_forms
+    binned = BinnedGram(n, factored.log_unit, plain, adjusted, nodes, forms, excess[:, 0], *part)
+    return BinnedTest(binned, observed, model, checks, rows.censored)

@@ -1,0 +1,254 @@
+"""The null covariance of the summed curve's bin averages, taken from the fitted model.
+
+The work is done on hat functions over the nodes. The sum of the first j + 1 hats, integrated
+against the curve's increments, is its average over bin j. Likelihood scores are expanded in
+the same hats, so C − B I⁻¹ B' is a projection and stays positive semi-definite.
+Formula: docs/method.md, "Calibrations".
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.core.records import Floats, Ints
+from gofcore.gram.curves import RowCurves, Score
+from gofcore.gram.grid import Bins, accrued_variance
+from gofcore.gram.sweep import Sweep
+from gofcore.models.contract.axis import Scale
+from gofcore.models.contract.fitted_model import RowDistributions
+
+_CHUNK_VALUES = 1 << 15  # pieces × bins at a time, which stay in the cache
+_LEAST_INFORMATION = 1e-13  # an eigenvalue of the scores' correlations that is only rounding
+
+
+@dataclass(frozen=True)
+class ModelCovariance:
+    """`within` is the variance that each bin's average misses; `profile` is proportional,
+    within a bin, to the curve's variance at the left and right end of each cell."""
+
+    between: Floats
+    within: Floats
+    profile: tuple[Floats, Floats]
+
+
+def _accrued(sweep: Sweep, curves: RowCurves, mass: Floats) -> tuple[Floats, Floats]:
+    """The gains of A, the variance that all rows have accrued: at each knot, and in each cell."""
+    at_knots, in_cells = accrued_variance(sweep, curves, mass[:, None])
+    return at_knots[:, 0], in_cells[:, 0]
+
+
+def _bin_moments(bins: Bins, offsets: Floats, at_knots: Floats, in_cells: Floats) -> list[Floats]:
+    """∫ xᵏ dA in each bin for k = 0…3, where x runs from 0 to 1 along the bin."""
+    start = offsets - bins.of_cell
+    middle, variance = start + bins.share / 2, bins.share**2 / 12
+    square = middle**2 + variance
+    return [
+        bins.total(at_knots + in_cells),
+        bins.total(at_knots * start + in_cells * middle),
+        bins.total(at_knots * start**2 + in_cells * square),
+        bins.total(at_knots * start**2 * start + in_cells * middle * (square + 2 * variance)),
+    ]
+
+
+def _hat_products(moments: list[Floats]) -> Floats:
+    """∫ hat_j hat_k dA."""
+    mass, first, second = moments[:3]
+    diagonal = mass - 2 * first + second
+    diagonal[1:] += second[:-1]
+    beside = (first - second)[:-1]
+    return np.diag(diagonal) + np.diag(beside, 1) + np.diag(beside, -1)
+
+
+def _gauss_rule(moments: list[Floats]) -> tuple[Floats, Floats]:
+    """Two points and weights per bin that integrate cubics exactly against A."""
+    mass = moments[0]
+    mean, square, cube = (np.where(mass > 0, power / mass, 0.0) for power in moments[1:])
+    deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
+    skew = np.where(deviation > 1e-4, (cube - 3 * mean * square + 2 * mean**3) / deviation**3, 0.0)
+    standard = skew / 2 + np.hypot(1, skew / 2) * np.array([[-1.0], [1.0]])
+    return np.clip(mean + deviation * standard, 0, 1), np.maximum(mass, 0.0) / (1 + standard**2)
+
+
+def _node_scores(
+    laws: RowDistributions, score: Score, nodes: Floats, moments: list[Floats]
+) -> Floats:
+    """Hats × channels: the derivatives of the score's tilted quantity, in least squares."""
+    shares, weights = _gauss_rule(moments)
+    positions = np.full(shares.shape, nodes[-1])
+    positions[:, :-1] = score.scale.between(nodes[:-1], nodes[1:], shares[:, :-1])
+    slopes = laws.typical_slopes(score.tilted, positions.ravel())
+    slopes = np.where(np.isfinite(slopes), slopes, 0.0).reshape(-1, *shares.shape)
+    if score.centred:  # a constant is no score, but costs digits
+        slopes -= (slopes * weights).sum(axis=(1, 2), keepdims=True) / weights.sum()
+    target = (slopes * weights * (1 - shares)).sum(axis=1)
+    target[:, 1:] += (slopes * weights * shares).sum(axis=1)[:, :-1]
+    products = _hat_products(moments)
+    # A hat over no variance would make the products singular.
+    ridge = 1e-9 * np.abs(np.diag(products)) + 1e-14 * weights.sum()
+    return np.linalg.solve(products + np.diag(ridge), target.T)
+
+
+class _Exposure(NamedTuple):
+    """Some pieces × a band of bins: the share of the piece's variance in each bin, and the middle
+    and the length of the stretch of that bin which it covers. `variance` and the shift's
+    `columns` are by piece."""
+
+    hats: slice
+    share: Floats
+    centre: Floats
+    covered: Floats
+    variance: Floats
+    columns: Floats
+
+
+def _on_hats(amount: Floats, to_right: Floats) -> Floats:
+    """Pieces × hats, from each bin's amount and the part of it that goes to the later hat."""
+    values = np.zeros((len(amount), amount.shape[1] + 1))
+    values[:, 1:] = to_right
+    values[:, :-1] += amount - to_right
+    return values
+
+
+def _exposures(
+    sweep: Sweep,
+    curves: RowCurves,
+    scale: Scale,
+    bins: Bins,
+    offsets: Floats,
+    mass: Floats,
+    columns: Floats,
+) -> Iterator[_Exposure]:
+    pieces, variance = _distinct_pieces(sweep, curves, mass, alike=not columns.shape[1])
+    log_width = scale.log_length(curves.start[pieces], curves.end[pieces])
+    # In bins from the first node. A step counts as a very short ramp inside the last bin or before.
+    last_bin = len(bins.nodes) - 2
+    start = np.minimum(offsets[sweep.start_knot[pieces]], last_bin + 1 - 1e-12)
+    end = np.maximum(offsets[sweep.end_knot[pieces]], start + 1e-12)
+    size = max(_CHUNK_VALUES // (last_bin + 1), 256)
+    for at in range(0, len(pieces), size):
+        some = slice(at, at + size)
+        low, high = int(start[some].min()), min(int(end[some].max()), last_bin) + 1
+        band = np.arange(low, high, dtype=float)
+        opens = np.clip(start[some, None] - band, 0, 1)
+        covered: Floats = np.clip(end[some, None] - band, 0, 1) - opens
+        share = covered * np.exp(
+            np.clip(bins.log_length[low:high] - log_width[some, None], -600, 30)
+        )
+        share /= share.sum(axis=1, keepdims=True)
+        centre: Floats = opens + covered / 2
+        own = columns[curves.row[pieces[some]]]
+        yield _Exposure(slice(low, high + 1), share, centre, covered, variance[some], own)
+
+
+def _distinct_pieces(
+    sweep: Sweep, curves: RowCurves, mass: Floats, alike: bool
+) -> tuple[Ints, Floats]:
+    """The pieces that accrue variance, in order along the axis, and how much. One, if `alike`
+    rows all have the same."""
+    pieces = np.flatnonzero(curves.variance > 0)
+    variance = mass[curves.row[pieces]] * curves.variance[pieces]
+    start, end = sweep.start_knot[pieces], sweep.end_knot[pieces]
+    if alike and np.ptp(start) == 0 and np.ptp(end) == 0:
+        return pieces[:1], variance.sum(keepdims=True)
+    order = np.argsort(start + end)
+    return pieces[order], variance[order]
+
+
+def _profile(at_knots: Floats, in_cells: Floats, score: Score) -> tuple[Floats, Floats]:
+    """The variance so far; for a curve that returns to zero, times that which is still to come."""
+    right = np.cumsum(np.maximum(at_knots + in_cells, 0.0))
+    left = np.maximum(right - in_cells, 0.0)
+    if not score.centred:
+        return left, right
+    to_come = np.cumsum(np.maximum(in_cells, 0.0)[::-1])[::-1]
+    return left * to_come, right * np.append(to_come[1:], 0.0)
+
+
+def curve_profile(
+    sweep: Sweep, curves: RowCurves, mass: Floats, score: Score
+) -> tuple[Floats, Floats]:
+    return _profile(*_accrued(sweep, curves, mass), score)
+
+
+class _Joint:
+    """The covariance of the hats and then of the coefficients' scores, as it is summed up.
+
+    A coefficient's score is its column times the shift's score, which is straight between the
+    nodes. `slopes` has each channel's score at the nodes, the shift's last.
+    """
+
+    def __init__(self, hat_products: Floats, slopes: Floats, coefficients: int) -> None:
+        self.hats, self.slopes, self.coefficients = len(hat_products), slopes, coefficients
+        self.matrix = np.zeros((self.hats + coefficients,) * 2)
+        self.matrix[: self.hats, : self.hats] = hat_products
+        # About its average in a bin, the curve varies by ∫ x(1 − x) dA: two neighbours' product.
+        self.within = np.append(np.diag(hat_products, 1), 0.0)
+
+    def add_coefficients(self, exposure: _Exposure) -> None:
+        """∫ hat · score dA and ∫ score · score dA, over these pieces."""
+        band, share, centre, covered, variance, x = exposure
+        shift = self.slopes[band, -1]
+        change = np.diff(shift)
+        in_bin = share * (shift[:-1] + change * centre)
+        with_hats = _on_hats(in_bin, in_bin * centre + share * change * covered**2 / 12)
+        cross = with_hats.T @ (x * variance[:, None])
+        self.matrix[band, self.hats :] += cross
+        self.matrix[self.hats :, band] += cross.T
+        self.matrix[self.hats :, self.hats :] += (x.T * (with_hats @ shift * variance)) @ x
+
+    def subtract_window_means(self, exposure: _Exposure) -> None:
+        """A window holds exactly one event, so its covariance is E[hh'] − E[h]E[h]'."""
+        band, share, centre, covered, variance, x = exposure
+        self.within[band][:-1] -= variance @ (share**2 * (centre * (1 - centre) - covered / 6))
+        means = _on_hats(share, share * centre)
+        if self.coefficients:
+            means = np.hstack([means, x * (means @ self.slopes[band, -1])[:, None]])
+        means *= np.sqrt(variance[:, None])
+        entries = np.r_[band, self.hats : len(self.matrix)]
+        self.matrix[np.ix_(entries, entries)] -= means.T @ means
+
+    def hats_off_scores(self) -> Floats:
+        """C − B I⁻¹ B'. The law's own parameters have scores that are sums of hats."""
+        own = self.slopes.shape[1] - bool(self.coefficients)
+        scores = np.zeros((len(self.matrix), own + self.coefficients))
+        scores[: self.hats, :own] = self.slopes[:, :own]
+        scores[self.hats :, own:] = np.eye(self.coefficients)
+        return project_off(self.matrix, scores)[: self.hats, : self.hats]
+
+
+def model_covariance(
+    laws: RowDistributions, score: Score, curves: RowCurves, sweep: Sweep, bins: Bins
+) -> ModelCovariance:
+    """If the rows' laws differ by more than a shift, `between` is not yet projected."""
+    accrued, offsets = _accrued(sweep, curves, laws.mass), bins.offsets()
+    moments = _bin_moments(bins, offsets, *accrued)
+    columns, slopes = laws.shift_columns, np.zeros((len(bins.nodes), 0))
+    if columns is None:
+        columns = np.empty((len(laws.mass), 0))
+    elif laws.n_free:
+        slopes = _node_scores(laws, score, bins.nodes, moments)
+
+    joint = _Joint(_hat_products(moments), slopes, columns.shape[1])
+    if joint.coefficients or score.centred:
+        for exposure in _exposures(sweep, curves, score.scale, bins, offsets, laws.mass, columns):
+            if joint.coefficients:
+                joint.add_coefficients(exposure)
+            if score.centred:
+                joint.subtract_window_means(exposure)
+
+    between = joint.hats_off_scores().cumsum(axis=0).cumsum(axis=1)  # from hats to bin averages
+    return ModelCovariance(between, np.maximum(joint.within, 0.0), _profile(*accrued, score))
+
+
+def project_off(covariance: Floats, scores: Floats) -> Floats:
+    """What is left of some variables' covariance, given those combinations of them that are the
+    columns of `scores`."""
+    cross = covariance @ scores
+    information = scores.T @ cross
+    size = np.sqrt(np.maximum(np.diag(information), 1e-300))
+    values, axes = np.linalg.eigh(information / size / size[:, None])
+    kept = values > _LEAST_INFORMATION
+    explained = cross / size @ (axes[:, kept] / np.sqrt(values[kept]))
+    return covariance - explained @ explained.T

@@ -1,0 +1,185 @@
+"""Each check's loadings, as functions of the covariates. Formula: docs/method.md, "Checks"."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import TypeAlias
+
+import numpy as np
+
+from gofcore.core.arithmetic import cosine_waves
+from gofcore.core.limits import LARGE_ROWS, MAX_COEFFICIENTS
+from gofcore.core.observations import Observations
+from gofcore.core.records import Floats, Ints
+from gofcore.core.subjects import new_subjects
+from gofcore.models.contract.aspects import FORM, TIME, Aspect
+from gofcore.models.contract.fitted_model import RowLaws
+from gofcore.models.contract.loadings import WAVES, Loadings
+
+Ranking: TypeAlias = Callable[[Floats, Floats], Floats]
+
+_MOST_CONTRASTS = 4  # levels of a factor; each pair of factors has the square as many features
+_LEAST_CONTRASTED = 0.2  # share of the mass; if those levels hold less, all levels are pooled
+_MOST_FORMS, _POOLS = MAX_COEFFICIENTS + 1, 20  # beyond so many levels, `form` compares pools
+_LOTS = 2**20  # small enough for sums of lots to be exact
+_TALLY_BITS = 20  # a sign, an exponent and 11 binary digits: values 0.05% apart are told apart
+_FULLEST_TALLY = 2e-3  # share of the mass; no tallied rank is off by more than half of this
+
+
+def mid_ranks(values: Floats, mass: Floats) -> Floats:
+    """The share of the mass below each value, with half of that at it."""
+    order = np.argsort(values)
+    first = np.flatnonzero(np.diff(values[order], prepend=-np.inf))
+    below = np.append(0.0, mass[order].cumsum())[np.append(first, len(values))]
+    middles, ranks = (below[1:] + below[:-1]) / (2 * below[-1]), np.empty(len(values))
+    tied = len(first) < len(values)
+    ranks[order] = middles.repeat(np.diff(first, append=len(values))) if tied else middles
+    return ranks
+
+
+def tallied_ranks(values: Floats, mass: Floats) -> Floats:
+    """`mid_ranks` in a tenth of the time, with no sort: values tie if their distances from the
+    middle agree in their leading digits. If too many do, as with real ties, these are exact."""
+    middle = np.median(values[:: len(values) // 1000 + 1])
+    bits = (values - middle).astype(np.float32).view(np.int32) >> (32 - _TALLY_BITS)
+    zero = 1 << (_TALLY_BITS - 1)
+    place = (bits ^ ((bits >> 31) & (zero - 1))) + zero  # negative floats run backwards as integers
+    shares = np.bincount(place, mass) / mass.sum()
+    if shares.max() > _FULLEST_TALLY:
+        return mid_ranks(values, mass)
+    return (shares.cumsum() - shares / 2).take(place)
+
+
+@dataclass(frozen=True)
+class _Number:
+    rank: Floats
+
+    def form(self, rows: Ints | slice) -> Floats:
+        waves = cosine_waves(np.cos(np.pi * self.rank[rows]), WAVES)
+        waves /= np.arange(1.0, WAVES + 1)[:, None]
+        return waves
+
+    def contrasts(self, rows: Ints | slice) -> Floats:
+        return self.rank[None, rows] - 0.5
+
+    def take(self, rows: Ints | slice) -> "_Number":
+        return _Number(self.rank[rows])
+
+    def rarity(self, share: Floats) -> Floats:
+        square = (self.rank - 0.5) ** 2
+        return square / float(share @ square)
+
+
+@dataclass(frozen=True)
+class _Factor:
+    """`level` counts from the commonest. `form` compares so many `pools` of levels."""
+
+    level: Ints
+    shares: Floats
+    pools: int
+
+    def _pooled(self, rows: Ints | slice, pools: int) -> tuple[Ints, Floats]:
+        """The levels are dealt out in turn, which makes pools of like size."""
+        pool = np.arange(len(self.shares)) % pools
+        return pool[self.level[rows]], np.bincount(pool, self.shares)[:, None].astype(float)
+
+    def form(self, rows: Ints | slice) -> Floats:
+        pool, shares = self._pooled(rows, self.pools)
+        return ((pool == np.arange(len(shares))[:, None]) - shares) / np.sqrt(shares)
+
+    def contrasts(self, rows: Ints | slice) -> Floats:
+        """Indicators of the commonest levels, or of pools. Of two levels, either says all."""
+        are_small = self.shares[:_MOST_CONTRASTS].sum() < _LEAST_CONTRASTED - 1e-9
+        pool, shares = self._pooled(rows, _MOST_CONTRASTS if are_small else len(self.shares))
+        shares = shares[: 1 if len(shares) == 2 else _MOST_CONTRASTS]
+        return (pool == np.arange(len(shares))[:, None]) - shares
+
+    def take(self, rows: Ints | slice) -> "_Factor":
+        return _Factor(self.level[rows], self.shares, self.pools)
+
+    def rarity(self, share: Floats) -> Floats:
+        pool, shares = self._pooled(slice(None), self.pools)
+        return 1 / (len(shares) * shares[pool, 0])
+
+
+def _hashes(size: int, seed: int) -> Ints:
+    return np.random.default_rng(seed).integers(_LOTS, size=size)
+
+
+def _lots(level: Ints, sample: Observations) -> Ints:
+    """A hash of each level's rows, to order equally common levels. It is as good as random, and
+    depends on no name, unit or order of rows. Where follow-up is split, exit and entry cancel."""
+    events = np.unique(sample.high[sample.event])
+    of_time = np.append(0, _hashes(len(events), 0))
+    ends = np.where(sample.event, sample.high, sample.low), sample.window_low
+    at_exit, at_entry = (of_time[np.searchsorted(events, each, "right")] for each in ends)
+    of_rows = (at_exit - at_entry) * (sample.count % _LOTS).astype(int) % _LOTS
+    numbers = compress(sample.variables.T, [not sample.is_factor(name) for name in sample.levels])
+    for seed, values in enumerate(numbers, start=1):
+        distinct, rank = np.unique(values, return_inverse=True)
+        of_rows = of_rows * (_hashes(len(distinct), seed) | 1)[rank] % _LOTS
+    return np.bincount(level, of_rows) % _LOTS
+
+
+def _factor(name: str, values: Floats, sample: Observations, mass: Floats) -> _Factor:
+    level = np.unique(values, return_inverse=True)[1]
+    shares = np.bincount(level, mass / mass.sum()).astype(float)
+    sizes = (shares / shares.max()).round(9)  # so that the order of a sum makes no difference
+    # Among few levels, the order changes only which null draws are made: not worth long sorts.
+    is_worth_it = len(sizes) > _MOST_CONTRASTS or len(values) <= LARGE_ROWS
+    needs_lots = is_worth_it and len(np.unique(sizes)) < len(sizes)
+    order = np.lexsort([_lots(level, sample), -sizes] if needs_lots else [-sizes])
+    pools = len(order) if len(order) <= _MOST_FORMS else _POOLS
+    if name in (sample.stratified_by or ()):  # its form is absorbed, whichever the pools
+        pools = min(pools, _MOST_CONTRASTS)
+    return _Factor(np.argsort(order)[level], shares[order], pools)
+
+
+def _coded(
+    name: str, values: Floats, sample: Observations, mass: Floats, ranks: Ranking
+) -> _Number | _Factor:
+    if sample.is_factor(name):
+        return _factor(name, values, sample, mass)
+    return _Number(ranks(values, mass))
+
+
+@dataclass(frozen=True, eq=False)
+class CheckDesign:
+    """Each of `aspects` has one block of loadings, in this order: those in time come last."""
+
+    aspects: Sequence[Aspect]
+    covariates: Mapping[str, _Number | _Factor]
+
+    @classmethod
+    def of(cls, laws: RowLaws, ranks: Ranking = mid_ranks) -> "CheckDesign":
+        sample, used = laws.sample, {name for aspect in laws.aspects for name in aspect.covariates}
+        mass = laws.mass * new_subjects(sample)
+        covariates = {
+            name: _coded(name, column.copy(), sample, mass, ranks)  # a copy sorts quicker
+            for name, column in zip(sample.levels, sample.variables.T, strict=True)
+            if name in used
+        }
+        return cls(sorted(laws.aspects, key=lambda aspect: aspect.kind == TIME), covariates)
+
+    def take(self, rows: Ints | slice) -> "CheckDesign":
+        """These rows, with the ranks and shares that they have in the whole."""
+        return CheckDesign(self.aspects, {k: v.take(rows) for k, v in self.covariates.items()})
+
+    def loadings(self, rows: Ints | slice) -> Loadings:
+        contrasts = {name: each.contrasts(rows) for name, each in self.covariates.items()}
+        on_effect, on_tilts = [], []
+        for kind, names, _ in self.aspects:
+            if kind == FORM:
+                on_effect.append(self.covariates[names[0]].form(rows))
+            elif kind == TIME:
+                on_tilts.append(contrasts[names[0]])
+            else:
+                products = contrasts[names[0]][:, None] * contrasts[names[1]]
+                on_effect.append(products.reshape(-1, products.shape[-1]))
+        return Loadings(on_effect, on_tilts)
+
+    def rarity(self, mass: Floats) -> Floats:
+        """How much each row weighs in the features, against a typical row's 1."""
+        share = mass / mass.sum()
+        rarities = (each.rarity(share) for each in self.covariates.values())
+        return sum(rarities, np.zeros(len(mass))) / len(self.covariates)

@@ -1,1 +1,0 @@
-"""From the Gram matrix to p-values and the place of the misfit."""

@@ -1,0 +1,115 @@
+"""Tables that are stored by column: data frames, and those of the binary formats."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gofcore.core.errors import InputError
+from gofcore.core.limits import require_row_limit
+from gofcore.core.records import Ints, Mask
+from gofcore.ingest.columns import Column, as_column
+from gofcore.ingest.request import Request
+from gofcore.ingest.table import Table, sampled_rows
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`column` converts one column at the given rows, so that no other can get in its way."""
+
+    header: Sequence[str]
+    n_rows: int
+    column: Callable[[int, Ints | slice], Column]
+
+    def readable(self, indices: Sequence[int], rows: Ints) -> Iterator[Column]:
+        for index in indices:
+            try:
+                yield self.column(index, rows)
+            except Exception:  # whatever its library raises, a column with no role does not matter
+                continue
+
+
+def choose_sheet(
+    headers: Mapping[str, Sequence[str]], request: Request, source: str, sheet: str | None
+) -> str:
+    """The named table of a file, or the only one that has the wanted columns."""
+    if not headers:
+        raise InputError(f"{source} holds no table. It needs a header and one row per subject.")
+    if sheet is not None:
+        if sheet not in headers:
+            raise InputError(
+                f"{source} has no sheet {sheet!r} with data. It has: {', '.join(headers)}."
+            )
+        return sheet
+    fitting = [name for name, header in headers.items() if request.is_met_by(header)]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{source} has several tables with these columns: {', '.join(fitting)}. Choose one "
+            "with `sheet` (--sheet)."
+        )
+    return fitting[0] if fitting else max(headers, key=lambda name: request.matches(headers[name]))
+
+
+def without_declared_missing(
+    column: Column, values: Sequence[Any], ranges: Sequence[tuple[Any, Any]]
+) -> Column:
+    """SPSS lets a study declare codes, such as 999, to be missing."""
+    cells = column.cells
+    declared = np.zeros(len(cells), dtype=bool)
+    for least, most in [*ranges, *((value, value) for value in values)]:
+        declared |= (cells >= least) & (cells <= most)
+    return with_missing(column, declared)
+
+
+def with_missing(column: Column, declared: Mask) -> Column:
+    if not declared.any():
+        return column
+    cells = column.cells.copy()
+    cells[declared] = "" if column.is_text else np.nan
+    if column.declared_missing is not None:
+        declared = declared | column.declared_missing
+    return replace(column, cells=cells, declared_missing=declared)
+
+
+def with_labels(column: Column, labels: Mapping[float, str]) -> Column:
+    """A column whose every value has a label is a factor."""
+    coded = bool(labels) and bool(np.isin(column.cells[~column.empty], list(labels)).all())
+    return replace(column, labels=labels, categorical=coded)
+
+
+def _filled_rows(frame: Frame, columns: Mapping[int, Column], unused: Sequence[int]) -> Mask:
+    filled = np.any([~column.empty for column in columns.values()], axis=0)
+    if any(c.declared_missing is not None or c.parts for c in columns.values()):
+        return np.ones_like(filled)
+    if len(doubtful := np.flatnonzero(~filled)):
+        others = [~column.empty for column in frame.readable(unused, doubtful)]
+        filled[doubtful] = len(others) < len(unused) or np.any(others, axis=0)
+    return filled
+
+
+def read_columns(frame: Frame, request: Request, source: str) -> Table:
+    require_row_limit(source, frame.n_rows)
+    selection = request.locate(frame.header, source)
+    columns = {index: frame.column(index, slice(None)) for index in selection.indices}
+    filled = _filled_rows(frame, columns, selection.unused)
+    places = np.flatnonzero(filled)
+    if len(places) < frame.n_rows:
+        columns = {index: column.take(places) for index, column in columns.items()}
+    table = selection.table(source, "row", places + 1, columns.__getitem__)
+    table.unused = list(frame.readable(selection.unused, places[sampled_rows(0, len(places))]))
+    table.filled = filled
+    if len(places) < frame.n_rows:
+        table.notes.append(f"Skipped {frame.n_rows - len(places):,} empty row(s).")
+    return table
+
+
+def read_frame(columns: Sequence[tuple[str, Any]], request: Request, source: str) -> Table:
+    def column(index: int, rows: Ints | slice) -> Column:
+        name, values = columns[index]
+        if not isinstance(rows, slice):
+            values = values.gather(rows) if hasattr(values, "gather") else values.take(rows)
+        return as_column(name, values, source)
+
+    header, n_rows = [name for name, _ in columns], len(columns[0][1]) if columns else 0
+    return read_columns(Frame(header, n_rows, column), request, source)

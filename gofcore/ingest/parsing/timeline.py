@@ -1,0 +1,242 @@
+"""The columns of times and limits as numbers on one scale, counted from `origin`."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gofcore.core.errors import InputError
+from gofcore.core.notes import SHARED_VALUE, Note
+from gofcore.core.records import Floats, Ints
+from gofcore.core.ties import with_ties_merged
+from gofcore.ingest.columns import Column
+from gofcore.ingest.options import DAY, LIMIT_ROLES, SECONDS_IN, TIME_ROLES, Options
+from gofcore.ingest.parsing.calendars import Calendar, settle_calendar, warn_of_placeholders
+from gofcore.ingest.parsing.date_covariates import holds_dates
+from gofcore.ingest.parsing.elapsed import since_origin
+from gofcore.ingest.parsing.marks import Marks, split_marks
+from gofcore.ingest.parsing.numbers import NumberReader
+from gofcore.ingest.parsing.spellings import normalise
+from gofcore.ingest.table import Table
+
+_MARKED_ROLES = ("time", "lower", "upper", "detection_limit")
+_SCALED_ROLES = (*TIME_ROLES, *LIMIT_ROLES, "detection_limit", "origin")
+_EXCEL_1970 = 25569
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`day` is a day's length if times come from dates or durations, and `whole_dates` says that
+    none has a time of day."""
+
+    values: dict[str, Floats]
+    marks: dict[str, Marks]
+    numbers: NumberReader
+    label: str
+    unit: str | None = None
+    day: float | None = None
+    whole_dates: bool = False
+    origin: Column | None = None
+    calendar: Calendar = field(default_factory=Calendar)
+
+    def place(self, column: Column, rows: Ints) -> Floats | None:
+        """Another column, given at these rows, on the same scale if it can be."""
+        dated = self.origin is not None and self.origin.clock == "date"
+        if not (kind := self.calendar.kind_of(column, dated)):
+            values = self.numbers.parse(column)[0]
+            return values if self.origin is None or dated else values - self.origin.cells[rows]
+        if self.day is None or (kind == "date" and not dated):
+            return None
+        seconds = self.calendar.read(column, kind)[0].cells
+        if self.origin is not None and kind == "date":
+            seconds = seconds - self.origin.cells[rows]
+        return seconds / DAY * self.day
+
+
+def read_timeline(table: Table, options: Options) -> Timeline:
+    columns, marks = {}, {}
+    for role in _SCALED_ROLES:
+        if role in table.roles:
+            columns[role], marks[role] = split_marks(table.roles[role], role in _MARKED_ROLES)
+    calendar = _read_clocks(table, columns, options)
+    plain = {role: column for role, column in columns.items() if not column.clock}
+    amounts = [table.roles[role] for role in ("count", "weight") if role in table.roles]
+    numbers = NumberReader(table, [*plain.values(), *amounts], options)
+    for role, column in plain.items():
+        if role == "detection_limit":  # it need not be there for a measured value
+            values = numbers.parse(column)[0]
+        else:
+            values = numbers.read(column, is_time=role in TIME_ROLES)
+        columns[role] = replace(column, cells=values)
+    for role, column in table.roles.items():
+        if column.shared:
+            text = f"All rows share the {role} {column.text_of(column.cells[0])}."
+            table.state(Note(text, SHARED_VALUE.format(role=role)))
+    origin = columns.pop("origin", None)
+    _check_kinds(table, columns, origin)
+    names = [table.roles[role].name for role in TIME_ROLES if role in columns]
+    cells = {role: column.cells for role, column in columns.items()}
+    timeline = Timeline(cells, marks, numbers, names[0] if len(names) == 1 else "time")
+    if origin is not None:
+        reason = f"the origin {origin.name!r} is missing"
+        table.flag(~np.isfinite(origin.cells), reason, "Give it.", table.roles["origin"])
+    if any(column.clock for column in columns.values()):
+        timeline = _from_clocks(table, columns, origin, options, timeline)
+    else:
+        if options.unit is not None:
+            table.warnings.append(
+                "`unit` has no effect on times that are plain numbers: they are taken to be in "
+                f"{options.unit} already."
+            )
+            timeline = replace(timeline, unit=options.unit)
+        if origin is not None:
+            timeline = replace(timeline, values=_from_numbers(table, cells, origin))
+    times = {role: values for role, values in timeline.values.items() if role in TIME_ROLES}
+    limits = {role: values for role, values in timeline.values.items() if role not in times}
+    timeline = replace(timeline, values=with_ties_merged(times, limits))
+    for role in {"time", "inspection", "upper"} & set(columns) if origin is not None else ():
+        table.flag(
+            timeline.values[role] < 0,
+            f"{columns[role].name!r} is before the origin",
+            "Check both. If times can truly be negative, give them as numbers, with no `origin`.",
+            table.roles[role],
+            table.roles["origin"],
+        )
+    return replace(timeline, origin=origin, calendar=calendar)
+
+
+def _read_clocks(table: Table, columns: dict[str, Column], options: Options) -> Calendar:
+    """Put the columns of dates and durations into seconds."""
+    calendar = Calendar.stated(options.date_format)
+    kinds = {
+        role: calendar.kind_of(column, "origin" in columns) for role, column in columns.items()
+    }
+    dates = [columns[role] for role, kind in kinds.items() if kind == "date"]
+    if dates and "origin" not in columns:
+        row = int(np.argmax(~dates[0].empty))
+        raise InputError(
+            f"{table.where(row, dates[0])} ({dates[0].show(row)}) is a date. Name the column, or "
+            "the date, from which times count as `origin` (--origin), or give durations."
+        )
+    for role in () if "origin" in columns else set(TIME_ROLES) & set(columns):
+        values = columns[role].plain
+        if (
+            not kinds[role]
+            and values is not None
+            and values[0] > 18e6
+            and len(values) > 2
+            and calendar.kind_of(columns[role], True)
+        ):
+            table.warnings.append(
+                f"{columns[role].name!r} was read as numbers, but looks like dates written as "
+                "yyyymmdd. If so, name the date from which times count as `origin`."
+            )
+    factors = set(map(normalise, options.categorical or ()))
+    dates += [
+        c for c in table.covariates if normalise(c.name) not in factors and holds_dates(c, calendar)
+    ]
+    if dates:
+        calendar = settle_calendar(table, dates, options.date_format)
+    for role, kind in kinds.items():
+        if not kind:
+            continue
+        given = table.roles[role]
+        columns[role], unreadable = calendar.read(columns[role], kind)
+        cure = "Write it like the others."
+        if kind == "date":
+            cure = "Write a whole date, such as 2026-03-12, or set `date_format` (--date-format)."
+            if role in (*TIME_ROLES, "origin"):
+                warn_of_placeholders(table, given, columns[role].cells)
+        if given.shared and unreadable.any():
+            raise InputError(f"{table.where(0, given)}: {given.show(0)} is no {kind}. {cure}")
+        reason = f"{given.name!r} is not a {kind}"
+        table.flag(
+            unreadable, reason, cure, given, dropping="allowed" if role in TIME_ROLES else "offered"
+        )
+    return calendar
+
+
+def _check_kinds(table: Table, columns: dict[str, Column], origin: Column | None) -> None:
+    if origin is None:
+        return
+    dates = [column for column in columns.values() if column.clock == "date"]
+    if dates and origin.clock != "date":
+        raise InputError(
+            f"{table.source}: {dates[0].name!r} holds dates, but the origin {origin.name!r} does "
+            "not. Give dates in both: format a spreadsheet's day numbers as dates, or set "
+            "`date_format` (--date-format)."
+        )
+    if origin.clock == "date" and not dates:
+        raise InputError(
+            f"{table.source}: the origin {origin.name!r} holds dates, but no time or limit does. "
+            "If the times are durations already, remove `origin`. If they are a spreadsheet's "
+            "day numbers, format them as dates; for other forms, set `date_format`."
+        )
+    if origin.clock != "date" and any(
+        bool(column.clock) != bool(origin.clock) and not column.empty.all()
+        for column in columns.values()
+    ):
+        raise InputError(
+            f"{table.source}: the origin {origin.name!r} is written otherwise than the times and "
+            "limits. Give dates, clock times or plain numbers in all of them."
+        )
+
+
+def _from_numbers(table: Table, cells: dict[str, Floats], origin: Column) -> dict[str, Floats]:
+    table.state(f"Times and limits were counted from {origin.name!r}.")
+    size = np.abs(origin.cells[np.isfinite(origin.cells)]).max(initial=1)
+    digits = 14 - int(np.log10(size))  # so that equal differences stay equal
+    return {role: np.round(values - origin.cells, digits) for role, values in cells.items()}
+
+
+def _from_clocks(
+    table: Table,
+    columns: dict[str, Column],
+    origin: Column | None,
+    options: Options,
+    timeline: Timeline,
+) -> Timeline:
+    times = [column for role, column in columns.items() if role in TIME_ROLES]
+    own_units = [column.clock for column in times if column.clock in SECONDS_IN]
+    dated = origin is not None and origin.clock == "date"
+    if not (own_units or dated or options.unit):
+        raise InputError(
+            f"{table.source}: a limit is a duration, but {times[0].name!r} holds plain numbers. "
+            "Say what they count with `unit` (--unit)."
+        )
+    unit = options.unit or (own_units[0] if own_units else "days")
+    length = SECONDS_IN[unit]
+    for role, column in columns.items():
+        if not column.clock:
+            _note_plain_numbers(table, column, unit, origin if dated else None)
+            columns[role] = replace(column, cells=column.cells * length)
+    whole = set(own_units) <= {"days"} and all(
+        columns[role].is_whole_days() for role in TIME_ROLES if role in columns
+    )
+    if origin is not None and dated:
+        seconds = since_origin(table, columns, origin, options, whole, length)
+        start = origin.text_of(origin.cells[0]) if origin.shared else origin.name
+        label = f"{unit} from {start}"
+        table.state(f"Dates were counted in {unit} from {start!r}.")
+    else:
+        zero = 0.0 if origin is None else origin.cells
+        seconds = {role: column.cells - zero for role, column in columns.items()}
+        label = f"{timeline.label} ({unit})"
+        table.state(f"Durations were counted in {unit}.")
+    values = {role: value / length for role, value in seconds.items()}
+    return replace(
+        timeline, values=values, label=label, unit=unit, day=DAY / length, whole_dates=whole
+    )
+
+
+def _note_plain_numbers(table: Table, column: Column, unit: str, origin: Column | None) -> None:
+    known = np.isfinite(column.cells)
+    if not known.any():
+        return
+    table.notes.append(f"The plain numbers of {column.name!r} were taken as durations in {unit}.")
+    if origin is not None:
+        years_on = (column.cells - _EXCEL_1970 - origin.cells / DAY)[known] / 365.25
+        if (column.cells[known] > _EXCEL_1970).all() and (np.abs(years_on) < 30).all():
+            table.warnings.append(
+                f"{column.name!r} looks like a spreadsheet's day numbers, but was taken as "
+                "durations. If it holds dates, format it as dates."
+            )

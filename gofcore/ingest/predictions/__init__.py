@@ -1,0 +1,1 @@
+"""Predicted curves, as other packages return them or as files hold them."""

@@ -1,0 +1,1 @@
+"""Signs that a table was not meant as it was read."""

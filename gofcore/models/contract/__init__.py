@@ -1,0 +1,1 @@
+"""All that passes between a fitted model and the test."""

@@ -1,0 +1,1 @@
+"""R's formulas: from their text to their columns."""

@@ -1,0 +1,1 @@
+"""Designs, trials and rejection rates."""

@@ -1,1 +1,0 @@
-"""Outside predictions in place of a fit."""

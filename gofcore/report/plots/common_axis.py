@@ -1,0 +1,133 @@
+"""The data and the fitted law on one time axis, ready to compare."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from gofcore.bootstrap.misfit import Misfit
+from gofcore.core.formatting import shortened
+from gofcore.core.observations import Observations, RowEnds
+from gofcore.core.records import Floats
+from gofcore.fitting.parametric.fitted_family import FamilyLaws
+from gofcore.fitting.parametric.row_terms import axis_ends
+from gofcore.fitting.record import FitRecord
+from gofcore.models.contract.axis import PROBABILITY, log_mass
+
+POINTS_SHOWN = 400
+ONE_CAUSE_CDF = "1 − exp(−H) of this cause"  # with others competing, it is no probability
+
+
+def _within_reach(sample: Observations) -> Observations:
+    """Under a law with a plateau, a row can be moved beyond all times. It outlasts the others."""
+    if not (beyond := sample.low == np.inf).any() and np.isfinite(sample.high[sample.event]).all():
+        return sample
+    ends = np.concatenate([sample.low, sample.high])
+    last = ends[np.isfinite(ends)].max(initial=0.0)
+    low, event = np.where(beyond, last, sample.low), sample.event & np.isfinite(sample.high)
+    return replace(sample, low=low, event=event).take(sample.window_low < np.inf)
+
+
+def _moved_counts(laws: FamilyLaws) -> Observations:
+    """A count holds a stretch of probability. A random point of it has the typical law's odds."""
+    sample, at = laws.sample, laws.positions()
+    lot = np.random.default_rng(0).random(len(sample.low))
+    point = PROBABILITY.between(at.low, at.high, lot)
+    low, count, window_low, window_high = (
+        np.ceil(laws.times(position)) for position in (at.low, point, *at[2:])
+    )
+    return replace(
+        sample.plain(),
+        low=np.where(sample.event, count, np.fmax(low - 1, window_low)),
+        high=np.where(sample.event, count, np.inf),
+        window_low=np.where(at.window_low > -np.inf, window_low, -np.inf),
+        window_high=np.where(at.window_high < np.inf, window_high, np.inf),
+        default_score="conditional",
+    )
+
+
+@np.errstate(all="ignore")
+def residual_sample(sample: Observations, fit: FitRecord) -> Observations:
+    """Each row's times, moved to what they would be at the centre of the covariates."""
+    laws = fit.laws_on(sample)
+    if laws.all_alike:
+        return sample
+    moved, label = _moved_rows(laws, fit), f"{shortened(sample.time_label, 48)}, adjusted"
+    return replace(moved, provenance=replace(moved.provenance, time_label=label))
+
+
+def _moved_rows(laws: FamilyLaws, fit: FitRecord) -> Observations:
+    family, sample = laws.family, laws.sample
+    times, by_shift = RowEnds.of(sample), fit.effect == "aft" and laws.shift_columns is not None
+    if by_shift and not fit.discrete:  # much the quicker
+        shifts = laws.theta[-1] - laws.typical[-1]
+        moved = [family.to_time(family.to_axis(time) - shifts) for time in times]
+    elif fit.discrete:
+        return _moved_counts(laws)
+    else:
+        moved = list(map(laws.times, laws.positions()))
+    ends = {
+        name: np.where(np.isfinite(family.to_axis(time)), new, time)
+        for name, time, new in zip(RowEnds._fields, times, moved, strict=True)
+    }
+    return _within_reach(replace(sample.plain(), **ends))  # type: ignore[arg-type]
+
+
+def finite_ends(sample: Observations) -> Floats:
+    ends = np.concatenate([sample.low, sample.high])
+    return ends[np.isfinite(ends)]
+
+
+def time_grid(sample: Observations, horizon: float = -np.inf, cut: float = np.inf) -> Floats:
+    """Times over the data's range up to `cut`, and on to the `horizon`: geometric if most of the
+    data would otherwise crowd at the left."""
+    ends = finite_ends(sample)
+    ends = ends.clip(max=cut) if cut > ends.min() else ends
+    first, last = ends.min(), max(ends.max(), horizon)
+    lowest = ends[ends > 0].min(initial=np.inf)
+    is_crowded = (last > 1e3 * lowest and np.median(ends) < last / 50) or ends.max() < last / 20
+    if first >= 0 and sample.shift == 0 and is_crowded and lowest < last:
+        return np.geomspace(lowest, last, POINTS_SHOWN)
+    start = max(sample.window_low.min(), first - (last - first) / 20, 0 if first >= 0 else -np.inf)
+    return np.linspace(start, last, POINTS_SHOWN)
+
+
+@np.errstate(all="ignore")
+def fitted_position(fit: FitRecord, time: Floats) -> Floats:
+    """The logit of the fitted cdf, at the centre of the covariates."""
+    family = fit.laws.family
+    time = np.floor(time) if fit.discrete else time
+    y = np.where(time >= family.support.high, np.inf, family.to_axis(time))
+    return family.locate(np.where(time <= family.support.low, -np.inf, y), fit.laws.typical)
+
+
+@np.errstate(all="ignore")
+def window_positions(fit: FitRecord, given: tuple[float, float]) -> tuple[Floats, Floats]:
+    family = fit.laws.family
+    low, high = (np.ceil(given[0]) - 1, np.floor(given[1])) if fit.discrete else given
+    start, end = axis_ends(family, np.array([low]), np.array([high]))
+    return family.locate(start, fit.laws.typical), family.locate(end, fit.laws.typical)
+
+
+@np.errstate(all="ignore")
+def fitted_cdf(fit: FitRecord, time: Floats, given: tuple[float, float]) -> Floats:
+    """The fitted cdf, given an event within `given`."""
+    start, end = window_positions(fit, given)
+    position = np.clip(fitted_position(fit, time), start, end)
+    return np.nan_to_num(np.exp(log_mass(start, position) - log_mass(start, end)))
+
+
+@np.errstate(all="ignore")
+def on_misfit_axis(fit: FitRecord, misfit: Misfit) -> tuple[Observations, Misfit]:
+    """Rows with laws of their own share no clock, so each one's times become its own cdf."""
+    if (laws := fit.laws).all_alike:
+        return laws.sample, misfit
+    sample, at = laws.sample, laws.positions()
+    label = "each row's fitted probability" if fit.is_estimated else "predicted probability"
+    label = label if sample.own_cause is None else f"each row's {ONE_CAUSE_CDF}"
+    provenance = replace(sample.provenance, time_label=label, shift=0.0)
+    ends = {name: expit(position) for name, position in at._asdict().items()}
+    ends["high"] = np.where(sample.event, ends["high"], np.inf)
+    bare = {"levels": {}, "variables": sample.variables[:, :0], "provenance": provenance}
+    moved = replace(sample.plain(), **ends, **bare)  # type: ignore[arg-type]
+    return moved, replace(misfit, time=expit(fitted_position(fit, misfit.time)))

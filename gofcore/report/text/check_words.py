@@ -1,0 +1,71 @@
+"""The checks of a regression, in words."""
+
+from gofcore.bootstrap.outcome import Outcome
+from gofcore.core.formatting import format_p, format_p_is, shortened
+from gofcore.core.observations import Observations
+from gofcore.diagnostics.verdicts import aspect_of, ranked_checks
+from gofcore.fitting.predictions.fitted_predictions import RISK_ASPECT, levels_with_risk
+from gofcore.fitting.record import FitRecord
+from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, TIME, aspects_by_name
+from gofcore.models.formula.term_lists import values_of
+
+_MEANINGS = {
+    LAW: "the law has the wrong shape",
+    FORM: "the effect of {} has the wrong form, or is missing",
+    TIME: "the effect of {} changes with time, or the spread changes with it",
+    INTERACTION: "the effect of {} depends on {}",
+}
+_OF_LEVELS = "the model misses how the levels of {} differ"  # they have no form to get wrong
+_OF_LEFT_OUT = "the effect of {} is missing or changes with time, or the spread changes with it"
+_OF_PREDICTIONS = {
+    LAW: "the predicted curves are too high, too low or of the wrong shape",
+    FORM: "the predictions are too high for some values of {}, and too low for others",
+}
+
+
+def has_form(column: str, sample: Observations) -> bool:
+    """Whether it is a number with more than two values."""
+    return not sample.levels[column] and len(values_of(column, sample)) > 2
+
+
+def meaning(check: str, sample: Observations, fit: FitRecord) -> str:
+    if fit.is_estimated:
+        aspect = aspect_of(check, sample)
+        if aspect.kind == FORM and not has_form(aspect.covariates[0], sample):
+            return _OF_LEVELS.format(*aspect.covariates)
+        used = {name for term in fit.coefficient_terms for name in term.covariates}
+        if aspect.kind == TIME and aspect.covariates[0] not in used:
+            return _OF_LEFT_OUT.format(*aspect.covariates)
+        return _MEANINGS[aspect.kind].format(*aspect.covariates)
+    if check == RISK_ASPECT.name:
+        return "the predicted risks are too extreme or too timid"
+    aspect = aspects_by_name(tuple(levels_with_risk(sample.levels)))[check]
+    return _OF_PREDICTIONS[aspect.kind].format(*aspect.covariates)
+
+
+def describe_failure(check: str, outcome: Outcome, what: str) -> str:
+    return f"The check {check} fails ({format_p_is(outcome.check_p_values[check])}): {what}."
+
+
+def format_checks(outcome: Outcome, most: int) -> str:
+    ranked = ranked_checks(outcome)
+    shown = ", ".join(f"{shortened(name, 40)} {format_p(p)}" for name, p in ranked[:most])
+    return shown + (f" and {len(ranked) - most} more" if len(ranked) > most else "")
+
+
+def describe_worst(outcome: Outcome, sample: Observations, fit: FitRecord) -> str:
+    check = outcome.worst_check or LAW
+    return describe_failure(check, outcome, meaning(check, sample, fit))
+
+
+def describe_refits(outcome: Outcome) -> str:
+    if outcome.status != "ok":
+        return ""
+    said = []
+    if 0 < outcome.refits < outcome.draws:
+        said.append(f"the answer was plain after {outcome.refits:,} refits, so p-values are coarse")
+    if outcome.failed_refits:
+        said.append(
+            f"{outcome.failed_refits:,} of {outcome.refits:,} refits failed, and are left out"
+        )
+    return "; ".join(said)

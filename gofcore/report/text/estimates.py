@@ -1,0 +1,265 @@
+"""A fit's estimates with their errors, intervals and ratios, as the cells of a table."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from gofcore.core.formatting import (
+    aligned,
+    digits_apart,
+    format_beside_one,
+    format_number,
+    format_span,
+    shortened,
+)
+from gofcore.families.effects import EFFECTS
+from gofcore.fitting.record import FitRecord
+from gofcore.models.coefficients import Coefficient
+from gofcore.models.formula.expansion import expand
+from gofcore.models.formula.syntax import FormulaError
+from gofcore.report.blocks import Block, wrapped
+
+TERMS_SHOWN = 12
+PSEUDO_LIKELIHOOD = "With sampling weights, the log-likelihood is that of a pseudo-likelihood."
+DESIGN_AIC = "The AIC is design-based: it prices each parameter by its robust variance."
+PARTIAL_AIC = (
+    "A Cox model's AIC is partial: compare it only with Cox models of the same strata and ties."
+)
+# Logs of a ratio: beyond the first it is too large to read, and within the second it reads as 1.
+_LARGEST_LOG_RATIO, _LEAST_LOG_RATIO = 30.0, 1e-5
+ROBUST_ERRORS = "Standard errors and intervals are robust: they come from the sandwich estimate."
+
+
+class EstimateRow(NamedTuple):
+    name: str
+    value: str
+    interval: str
+    ratio: str = ""
+
+
+def format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
+    """For one unit more of the term, or for a step that suits a term such as 1/kelvin."""
+    farthest, step = max(map(abs, interval)), 1.0
+    if farthest > _LARGEST_LOG_RATIO or 0 < farthest < _LEAST_LOG_RATIO:
+        step = 10.0 ** -math.floor(math.log10(farthest))
+    value, low, high = (math.exp(step * log) for log in (coefficient, *interval))
+    per = "" if step == 1 else f" per {step:g}"
+    return f"{format_beside_one(value, digits_apart(low, high))} ({format_span(low, high)}){per}"
+
+
+def _with_error(value: float, error: float | None) -> str:
+    spread = "(fixed)" if error is None else f"± {format_number(error, 2)}"
+    return f"{format_number(value, 5)} {spread}"
+
+
+def parameter_rows(fit: FitRecord) -> list[EstimateRow]:
+    intervals = fit.intervals()
+    return [
+        EstimateRow(
+            name,
+            _with_error(value, fit.standard_errors.get(name)),
+            format_span(*intervals[name]) if name in intervals else "",
+        )
+        for name, value in fit.params.items()
+    ]
+
+
+def curved_terms(fit: FitRecord) -> dict[str, list[str]]:
+    """The terms that are a basis, each with the names of its coefficients."""
+    terms: dict[str, list[str]] = {}
+    for name, each in zip(fit.coefficients, fit.coefficient_terms, strict=False):
+        if each.is_basis:
+            term = f"{each.parameter}({each.term})" if each.parameter else each.term
+            terms.setdefault(term, []).append(name)
+    return terms
+
+
+def _covariates_of(term: Coefficient, fit: FitRecord) -> Sequence[str]:
+    """Release 0.2.0 stored a term's name alone."""
+    if not (fit.old_dialect and fit.sample):
+        return term.covariates
+    return [n for n in fit.sample.levels if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", term.term)]
+
+
+def ancillary_covariates(fit: FitRecord) -> set[str]:
+    """Those that act on a parameter, by a term or by an offset."""
+    terms = [term for term in fit.coefficient_terms if term.parameter]
+    names = {name for term in terms for name in _covariates_of(term, fit)}
+    columns = list(fit.sample.levels) if fit.sample else []
+    for formula in fit.ancillary.values():
+        with suppress(FormulaError):  # as for a formula in the dialect of release 0.2.0
+            offsets = expand(formula, columns).specials
+            names.update(name for offset in offsets for name in offset.covariates)
+    return names
+
+
+def without_constant_ratio(fit: FitRecord) -> set[str]:
+    """The coefficients of `ancillary`, and those of `formula` whose covariate is there too. For
+    such a covariate exp(β) holds at one point only, which may depend on the unit of time."""
+    elsewhere = ancillary_covariates(fit)
+    return {
+        name
+        for name, term in zip(fit.coefficients, fit.coefficient_terms, strict=False)
+        if term.parameter or elsewhere.intersection(_covariates_of(term, fit))
+    }
+
+
+def ratio_notes(fit: FitRecord) -> list[str]:
+    """Why a ratio is left out, and of whom those that are given hold."""
+    terms = [term for term in fit.coefficient_terms if not term.parameter]
+    if not (fit.ratio_name and fit.coefficients and terms):
+        return []
+    notes, elsewhere = [], ancillary_covariates(fit)
+    in_formula = dict.fromkeys(name for term in terms for name in _covariates_of(term, fit))
+    if twice := [name for name in in_formula if name in elsewhere]:
+        notes.append(
+            f"No {fit.ratio_name} is given for {shortened(', '.join(twice), 120)}: where a "
+            "covariate also acts on another parameter, no one ratio holds throughout. Ask instead "
+            "for the survival or the hazard at named times, or for quantiles, at the values that "
+            "you want to compare."
+        )
+    shown, named = with_ratio(fit), zip(fit.coefficients, fit.coefficient_terms, strict=False)
+    if any(len(term.column) > 1 and name in shown for name, term in named):
+        notes.append(
+            "For a product such as a:b, the number is the factor by which b changes the "
+            f"{fit.ratio_name} of a. That of a alone holds where b is 0, or at its reference level."
+        )
+    if fit.family == "cure" and fit.effect != "aft":
+        notes.append(f"Each {fit.ratio_name} is among those who are not cured.")
+    if fit.ratio_name == EFFECTS["aft"].ratio:
+        if fit.family == "weibull3":
+            notes.append("Each time ratio is of the time past the threshold.")
+        elif fit.sample and fit.sample.shift:
+            notes.append(f"Each time ratio is of the time less the shift, {fit.sample.shift:.7g}.")
+    return notes
+
+
+def _tied_columns(fit: FitRecord) -> set[str]:
+    """Columns that cannot change alone: those of a basis, and such as x beside I(x^2)."""
+    numbers = {
+        name: (each.parameter, each.covariates)
+        for name, each in zip(fit.coefficients, fit.coefficient_terms, strict=False)
+        if len(each.covariates) == 1 and (each.is_basis or all(at is None for _, at in each.column))
+    }
+    columns = Counter(numbers.values())
+    tied = {name for name, covariate in numbers.items() if columns[covariate] > 1}
+    return tied.union(*curved_terms(fit).values())
+
+
+def with_ratio(fit: FitRecord) -> set[str]:
+    """The coefficients whose exp(β) is printed."""
+    if not fit.ratio_name:
+        return set()
+    return fit.coefficients.keys() - _tied_columns(fit) - without_constant_ratio(fit)
+
+
+def coefficient_rows(
+    fit: FitRecord, most: int | None = None, bases: bool = False
+) -> list[EstimateRow]:
+    """In the formula's order. Of more than `most`, those farthest from 0 in standard errors.
+    The columns of a basis are left out, unless `bases`."""
+    intervals, ratios = fit.intervals(), with_ratio(fit)
+    folded = set() if bases else set().union(*curved_terms(fit).values())
+    errors = {name: error for name, error in fit.coefficient_errors.items() if name not in folded}
+    clearest = sorted(errors, key=lambda name: -abs(fit.coefficients[name]) / (errors[name] or 1))
+    kept = set(clearest[:most])
+    return [
+        EstimateRow(
+            name,
+            _with_error(value, errors[name]),
+            format_span(*intervals[name]),
+            format_ratio(value, intervals[name]) if name in ratios else "",
+        )
+        for name, value in fit.coefficients.items()
+        if name in kept
+    ]
+
+
+def format_parameters(fit: FitRecord) -> list[str]:
+    return [f"{row.name} = {row.value}" for row in parameter_rows(fit)]
+
+
+def format_intervals(fit: FitRecord) -> str:
+    return ", ".join(f"{row.name} {row.interval}" for row in parameter_rows(fit) if row.interval)
+
+
+def knot_lines(fit: FitRecord) -> list[str]:
+    """A line for each spline of the formulas."""
+    lines = []
+    for name, (low, *inner, high) in fit.knots.items():
+        digits = max(5, 2 + digits_apart(low, high))
+        shown = ", ".join(f"{knot:.{digits}g}" for knot in inner)
+        lines.append(
+            f"{shortened(name, 40)} has {f'knots at {shown}' if inner else 'no inner knots'}, "
+            f"and boundary knots at {low:.{digits}g} and {high:.{digits}g}"
+        )
+    return lines
+
+
+def caveats(fit: FitRecord) -> list[str]:
+    weighted = fit.sample is not None and fit.sample.weight is not None and fit.aic is not None
+    by_design = fit.robust and fit.estimate_covariance is not None  # not so in release 0.2.0
+    applying = {
+        ROBUST_ERRORS: fit.robust,
+        DESIGN_AIC: by_design,
+        PSEUDO_LIKELIHOOD: weighted,
+        PARTIAL_AIC: not fit.has_distribution and fit.aic is not None,
+    }
+    return [text for text, applies in applying.items() if applies]
+
+
+def format_aic(fit: FitRecord, decimals: int) -> str:
+    return (
+        ""
+        if fit.aic is None
+        else f"{fit.aic:.{decimals}f}{' (partial)' * (not fit.has_distribution)}"
+    )
+
+
+def coefficient_block(fit: FitRecord, most: int) -> Block:
+    rows = coefficient_rows(fit, most)
+    table = {
+        "term": [shortened(row.name, 40) for row in rows],
+        f"β ± {'robust ' * fit.robust}s.e.": [row.value for row in rows],
+        "95% CI": [row.interval for row in rows],
+        f"{fit.ratio_name} (95% CI)": [row.ratio for row in rows],
+    }
+    curves = curved_terms(fit)
+    others = len(fit.coefficients) - len(rows) - sum(map(len, curves.values()))
+    more = [f"and {others} more, nearer to 0 in standard errors"] * bool(others)
+    more += [
+        f"{shortened(term, 40)} is a curve, drawn by plot() and in the report" for term in curves
+    ]
+    return Block("effects", [*more, *knot_lines(fit), *wrapped(*ratio_notes(fit))], table)
+
+
+def coefficient_lines(fit: FitRecord, most: int) -> list[str]:
+    block = coefficient_block(fit, most)
+    return [*aligned(block.table), *block.lines]
+
+
+def likelihood_line(fit: FitRecord) -> str:
+    kind = "partial " * (not fit.has_distribution)
+    return (
+        "" if fit.aic is None else f"{kind}log-likelihood {fit.loglik:.3f}, {kind}AIC {fit.aic:.3f}"
+    )
+
+
+def fit_blocks(fit: FitRecord) -> list[Block]:
+    """A fit on its own, from its stored numbers."""
+    rows = parameter_rows(fit)
+    table = {
+        "parameter": [row.name for row in rows],
+        "estimate ± s.e.": [row.value for row in rows],
+        "95% CI": [row.interval for row in rows],
+    }
+    return [
+        Block("data", [fit.sample.describe() if fit.sample else ""]),
+        Block("fit", [likelihood_line(fit)], table),
+        coefficient_block(fit, TERMS_SHOWN),
+        Block("note" if fit.status == "ok" else "no fit", wrapped(fit.message, *caveats(fit))),
+        Block("", [f"warning: {warning}" for warning in fit.warnings]),
+    ]

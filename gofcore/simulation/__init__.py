@@ -1,1 +1,0 @@
-"""Level and power studies."""
