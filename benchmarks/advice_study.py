@@ -117,10 +117,10 @@ def held_out(results, fresh):
     """The log-likelihood of new rows under the fits as they stand."""
     total = 0.0
     for result, rows in zip(results, fresh.groups().values(), strict=True):
-        bound, ends = result.fit.laws.model, RowEnds.of(rows)
+        bound, ends = result.fit.fitted.model, RowEnds.of(rows)
         if result.fit.discrete:
             ends = ends._replace(low=rows.low - 1)
-        theta = [value[None] for value in bound.theta_at(result.fit.point, rows.variables)]
+        theta = [value[None] for value in bound.theta_at(result.fit.unconstrained, rows.variables)]
         total += RowTerms(bound.family, ends, spread=0.0)(theta)[0][0] @ rows.count
     return total
 

@@ -88,7 +88,7 @@ def pooled_rates(observed, draws):
     return np.append(rejected.mean(axis=0), rejected.any(axis=1).mean())
 
 
-def laws():
+def fitted():
     ours = "gofcore", "`adaptive`"
     times = "gofcore's test", "one SurPyval refit"
     print_row("design", "truth", *ours, *STATISTICS, "any of the three", *times, header=True)
@@ -153,6 +153,6 @@ def quietly(part):
 
 if __name__ == "__main__":
     use_one_thread()
-    for part in (timing, laws, regressions):
+    for part in (timing, fitted, regressions):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             isolated(quietly, part)

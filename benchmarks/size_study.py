@@ -15,10 +15,10 @@ import gofcore
 from gofcore.bootstrap.calibration import Settings, calibrate
 from gofcore.bootstrap.choice import gram_for
 from gofcore.bootstrap.misfit_size import measure_misfit
-from gofcore.fitting.newton import ascend
-from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
+from gofcore.fitting.newton import newton_search
+from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.likelihood import Likelihood
-from gofcore.fitting.predictions.fitted_predictions import PredictedLaws
+from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.fitting.predictions.tabulated import PredictedCurves
 from gofcore.models.binding import bind
 from gofcore.pipeline.simulation.designs import Design
@@ -47,22 +47,22 @@ def weibull_laws(sample, near):
     """From the laws `near` the answer, Newton's steps find the fit in half the time."""
     if near is not None:
         likelihood = Likelihood(bind(WEIBULL, sample))
-        if (ascent := ascend(likelihood, near.point)).ending == "peak":
-            return ParametricLaws(likelihood, ascent.point)
+        if (search := newton_search(likelihood, near.point)).ending == "peak":
+            return FittedParametric(likelihood, search.point)
     fit = gofcore.fit(sample, WEIBULL)
-    return fit.laws if fit.status == "ok" else None
+    return fit.fitted if fit.status == "ok" else None
 
 
 def predicted_laws(factor, extremity, sample, near):
     """The true curves, but for a factor on the hazard and one on its logarithm."""
     risk = factor * np.exp(-1.5 * 0.4 * extremity * sample.variables)
     survival = np.exp(-np.minimum(risk * TIMES**1.5, 700))
-    return PredictedLaws(PredictedCurves("", TIMES, survival), sample)
+    return FittedPredictions(PredictedCurves("", TIMES, survival), sample)
 
 
-def cox_laws(sample, near):
+def fitted_cox(sample, near):
     fit = gofcore.fit(sample, "cox")
-    return fit.laws if fit.status == "ok" else None
+    return fit.fitted if fit.status == "ok" else None
 
 
 def one_sample(design, truth):
@@ -88,7 +88,7 @@ ONE_SAMPLE = DESIGNS | {
 }
 CASES = {name: partial(one_sample, design) for name, design in ONE_SAMPLE.items()}
 CASES |= {"LTRC, two covariates": with_covariates, "LTRC, predictions": predicted}
-CASES |= {"LTRC, Cox": partial(with_covariates, laws_of=cox_laws)}
+CASES |= {"LTRC, Cox": partial(with_covariates, laws_of=fitted_cox)}
 
 
 def fitted(case, truth, n, trials, seed, near=None):
@@ -97,8 +97,8 @@ def fitted(case, truth, n, trials, seed, near=None):
     design, law = Design.of(design), law_from(law)
     for trial in trials:
         rng = np.random.default_rng([trial, seed, n, *f"{case}{truth}".encode()])
-        if laws := laws_of(gofcore.Sample(**design.observe(law, rng, n)[0]), near):
-            yield laws
+        if fitted := laws_of(gofcore.Sample(**design.observe(law, rng, n)[0]), near):
+            yield fitted
 
 
 @np.errstate(all="ignore")
@@ -134,7 +134,7 @@ def cost_of(n, covariates):
         sample = gofcore.Sample(**roles)
         gram = gram_for(sample, gofcore.fit(sample, "weibull"), ["auto"], "cvm", "auto", None)
         calibrate(gram, Settings(), with_size=False)
-        latest.update(laws=gram.laws, basis=gram.basis)
+        latest.update(fitted=gram.fitted, basis=gram.basis)
 
     def size():
         measure_misfit(**latest)

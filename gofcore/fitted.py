@@ -48,10 +48,16 @@ class Fit(PredictingFit):
         only with those of the same rows, strata and ties, and never with a full likelihood's."""
         return self.kind.likelihood == "partial"
 
+    # The names that earlier releases had.
+    laws = property(lambda self: self.fitted)
+    cox_laws = FitRecord.fitted_cox
+    laws_on = FitRecord.fitted_on
+    point = FitRecord.unconstrained
+
     def shifts(self, sample: Observations) -> Floats:
         """Each row's effect, counted from that of the law at `theta`."""
-        laws = self.laws_on(sample)
-        effect = laws.theta[-1] if laws.sample.levels else 0.0
+        fitted = self.fitted_on(sample)
+        effect = fitted.theta[-1] if fitted.sample.levels else 0.0
         return effect + np.zeros(len(sample.low))
 
     @np.errstate(over="ignore")

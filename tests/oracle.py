@@ -135,12 +135,12 @@ class Oracle:
         if score == "status":
             time = np.where(event, self.times[1], self.times[0]) + 0 * s
 
-        def tilted(point):
+        def perturbed(point):
             cdf = np.clip(self.cdf(time, point), 1e-300, 1 - 1e-16)
             first = np.log(cdf) if score == "status" else self.log_density(time, point)
             return first if score == "conditional" else first - np.log1p(-cdf)
 
-        slopes, increments = self.derivative(tilted), np.diag(mass.sum(axis=0))
+        slopes, increments = self.derivative(perturbed), np.diag(mass.sum(axis=0))
         if score == "conditional":
             slopes = slopes - np.einsum("ik,ikp->ip", mass, slopes)[:, None]
             increments = increments - mass.T @ mass

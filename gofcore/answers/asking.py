@@ -25,7 +25,7 @@ def ask(fit: PredictingFit, query: Query) -> Answer:
         (answer,) = fit.answers([query.question], values, query.level)
     except InputError as error:
         return _no_answer(str(error))
-    used = {name for predictor in fit.laws.predictors for name in predictor.uses}
+    used = {name for predictor in fit.fitted.predictors for name in predictor.uses}
     if unused := ", ".join(name for name in values if name not in used):
         return answer.noting(f"This fit does not use {unused}.")
     return answer

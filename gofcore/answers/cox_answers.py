@@ -17,7 +17,7 @@ from gofcore.answers.question import Answer, Question
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
 from gofcore.fitting.cox.baseline import PLATEAU_TOLERANCE, SubjectCurve, subject_curves
-from gofcore.fitting.cox.fitted_cox import CoxLaws
+from gofcore.fitting.cox.fitted_cox import FittedCox
 
 _SPLINE = "fit the family `spline` with `effect` ph"
 NO_HAZARD = (
@@ -117,11 +117,11 @@ def _unwatched(law: _Windowed, time: float, shift: float) -> str:
 
 
 def _answer(curve: SubjectCurve, row: Floats, asked: Question, z: float, data: DataRange) -> Answer:
-    shift, end = curve.baseline.laws.sample.shift, curve.baseline.end
+    shift, end = curve.baseline.fitted.sample.shift, curve.baseline.end
     question, quantity = asked.on_clock(shift), asked.quantity
     at, low, high = curve.baseline.snapped(np.array([question.at, *question.given])).tolist()
     law, time = _Windowed(curve, (low, high), z), min(at, high)
-    its = "this stratum's" if len(curve.baseline.laws.likelihood.strata) > 1 else "the"
+    its = "this stratum's" if len(curve.baseline.fitted.likelihood.strata) > 1 else "the"
     ended = f"{its} follow-up ends at {end + shift:g}"
     if quantity == "hazard":
         raise InputError(NO_HAZARD)
@@ -161,13 +161,13 @@ def _answer(curve: SubjectCurve, row: Floats, asked: Question, z: float, data: D
 
 @np.errstate(all="ignore")
 def cox_answers(
-    laws: CoxLaws, questions: Iterable[Sequence[Question]], variables: Floats, z: float
+    fitted: FittedCox, questions: Iterable[Sequence[Question]], variables: Floats, z: float
 ) -> list[Answer]:
     """For each row of `variables`, the answers to its questions. `z` is the critical value."""
-    sample, curves, answers = laws.sample, subject_curves(laws, variables), []
-    covariates = CovariateRanges.of(sample, laws.likelihood.predictor.uses)
+    sample, curves, answers = fitted.sample, subject_curves(fitted, variables), []
+    covariates = CovariateRanges.of(sample, fitted.likelihood.predictor.uses)
     ranges = {
-        each.stratum: DataRange(sample.take(laws.rows.stratum == each.stratum), covariates)
+        each.stratum: DataRange(sample.take(fitted.rows.stratum == each.stratum), covariates)
         for each in curves.baselines
     }
     for curve, row, own in zip(curves, variables, questions, strict=True):

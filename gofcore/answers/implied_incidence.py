@@ -23,23 +23,25 @@ def _levelling_off(baseline: StratumBaseline, risks: Floats, grid: Floats) -> Fl
 
 def _cumulative_hazards(fit: FitRecord, rows: Ints, grid: Floats) -> Floats:
     """Rows × times."""
-    laws = fit.laws
+    fitted = fit.fitted
     if not fit.has_distribution:
-        return subject_curves(fit.cox_laws, laws.sample.variables[rows]).read(_levelling_off, grid)
+        return subject_curves(fit.fitted_cox, fitted.sample.variables[rows]).read(
+            _levelling_off, grid
+        )
     never = np.full(len(rows), np.inf)
     censored_at = (RowEnds(np.full(len(rows), time), never, -never, never) for time in grid)
-    return -log_expit(-np.transpose([laws.positions(ends, rows).low for ends in censored_at]))
+    return -log_expit(-np.transpose([fitted.positions(ends, rows).low for ends in censored_at]))
 
 
 def _mean_rises(fit: FitRecord, grid: Floats) -> Floats:
     """Of the cumulative hazard in each step, over the rows that are at risk in its middle."""
-    sample, middles = fit.laws.sample, (grid[1:] + grid[:-1]) / 2
+    sample, middles = fit.fitted.sample, (grid[1:] + grid[:-1]) / 2
     by_exit = np.argsort(sample.low)
     rows = by_exit[np.linspace(0, len(by_exit) - 1, min(len(by_exit), _MOST_ROWS)).astype(int)]
     exits = np.where(sample.event, sample.high, sample.low)[rows, None]
     at_risk = (sample.window_low[rows, None] < middles) & (middles <= exits)
     rises = np.where(at_risk, np.diff(_cumulative_hazards(fit, rows, grid)), 0.0)
-    return np.nan_to_num(sample.mass[rows] @ rises / (sample.mass[rows] @ at_risk))
+    return np.nan_to_num(sample.case_weight[rows] @ rises / (sample.case_weight[rows] @ at_risk))
 
 
 @np.errstate(all="ignore")

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from gofcore.core.records import Floats
-from gofcore.fitting.parametric.time_distribution import TimeLaw
+from gofcore.fitting.parametric.time_distribution import TimeDistribution
 from gofcore.models.contract.axis import PROBABILITY
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -25,7 +25,7 @@ _MOST_SUMMED = 300  # counts in a panel; over more, Gauss's rule errs by under 0
 _LEAST_POWER = 1 + 1e-6  # a tail like 1/t, as Cauchy's, has no mean whatever the rounding says
 
 
-def panel_ends(law: TimeLaw, near: Floats) -> Floats:
+def panel_ends(law: TimeDistribution, near: Floats) -> Floats:
     """The law's distinct finite quantiles, from far out in one tail to far out in the other."""
     depths = _DEPTHS[_DEPTHS <= _DEEPEST_COUNT] if law.family.support.discrete else _DEPTHS
     start, end = law.window(near)
@@ -72,14 +72,14 @@ def _counting_rule(ends: Floats, anchor: float, width: float) -> tuple[Floats, F
 class MeanRule:
     """`tails` are the two outermost panel ends on each side that is open, the inner one first."""
 
-    law: TimeLaw
+    law: TimeDistribution
     anchor: float
     nodes: Floats
     weights: Floats
     tails: tuple[Floats, ...]
 
     @classmethod
-    def near(cls, law: TimeLaw, limit: float, near: Floats) -> "MeanRule":
+    def near(cls, law: TimeDistribution, limit: float, near: Floats) -> "MeanRule":
         bottom, top = law.bounds[0], min(law.bounds[1], limit)
         quantiles = panel_ends(law, near)
         ends = np.concatenate([quantiles, [bottom, top]]).clip(max=top)
@@ -97,19 +97,19 @@ class MeanRule:
             tails.append(quantiles[-2:])
         return cls(law, float(median), *rule(ends, median, width), tuple(tails))
 
-    def _beyond(self, tail: Floats, laws: Floats) -> Floats:
+    def _beyond(self, tail: Floats, thetas: Floats) -> Floats:
         """The area past the last panel, if the tail goes on as the same power of time."""
         reach = np.abs(tail - self.anchor)
         if len(tail) < 2 or not reach.all():
-            return np.zeros(laws.shape[1])
+            return np.zeros(thetas.shape[1])
         side = np.sign(tail[-1] - self.anchor)
-        inner, outer = log_expit(-side * self.law.logits(tail, laws)).T
+        inner, outer = log_expit(-side * self.law.logits(tail, thetas)).T
         power = (inner - outer) / np.log(reach[1] / reach[0])
         area = np.where(power > _LEAST_POWER, reach[1] * np.exp(outer) / (power - 1), np.inf)
         return side * np.where(outer > -np.inf, area, 0.0)
 
-    def means(self, laws: Floats) -> Floats:
+    def means(self, thetas: Floats) -> Floats:
         side = np.sign(self.nodes - self.anchor)
-        outer_share = expit(-side * self.law.logits(self.nodes, laws))
+        outer_share = expit(-side * self.law.logits(self.nodes, thetas))
         means = self.anchor + np.nan_to_num(outer_share) @ (side * self.weights)
-        return means + sum(self._beyond(tail, laws) for tail in self.tails)
+        return means + sum(self._beyond(tail, thetas) for tail in self.tails)

@@ -14,7 +14,7 @@ from gofcore.answers.question import Answer
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.core.ties import snapped
-from gofcore.fitting.nonparametric.bands import NORMAL_POINT, confidence_band
+from gofcore.fitting.nonparametric.bands import CRITICAL_VALUE, confidence_band
 from gofcore.fitting.nonparametric.cdfs import has_risk_sets, nonparametric_estimate, risk_sets
 
 _FEWEST_SUBJECTS = 10  # with the very covariates of a query; fewer say next to nothing
@@ -143,7 +143,7 @@ class _Steps(NamedTuple):
 
 def _mean_error(sample: Observations, steps: _Steps, limit: float) -> float:
     """The infinitesimal jackknife of the area under a product-limit estimate."""
-    time, entry, exit_, events, at_risk, _ = risk_sets(sample, sample.mass)
+    time, entry, exit_, events, at_risk, _ = risk_sets(sample, sample.case_weight)
     area = np.interp(time, steps.time, steps.areas(steps.cdf, limit), left=0.0, right=0.0)
     per_event = np.where(at_risk > events * (1 + _ROUNDING), area / (at_risk - events), 0.0)
     expected = np.append(0.0, np.cumsum(np.nan_to_num(per_event * events / at_risk)))
@@ -173,7 +173,7 @@ def _mean(sample: Observations, steps: _Steps, limit: float, least: float) -> _R
         for cdf in (steps.cdf, steps.high, steps.low)
     )
     if has_risk_sets(sample):
-        reach = NORMAL_POINT * _mean_error(sample, steps, limit)
+        reach = CRITICAL_VALUE * _mean_error(sample, steps, limit)
         low, high = value - reach, min(value + reach, limit)
     return _Reading(value, value, low, high) if low < high else _Reading(value, value)
 

@@ -19,20 +19,22 @@ from gofcore.answers.targets import target_of, with_pilots
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
 from gofcore.fitting.parametric import outside_windows as reach
-from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
-from gofcore.fitting.parametric.time_distribution import TimeLaw, log_between
+from gofcore.fitting.parametric.fitted_parametric import FittedParametric
+from gofcore.fitting.parametric.time_distribution import TimeDistribution, log_between
 from gofcore.fitting.parametric.uncertainty import Ellipsoid
 
 _OVERFLOW = "At these covariates the fitted times are too extreme to be computed."
 _LARGEST_TIME = 1e200
 
 
-def _subjects(laws: ParametricLaws, variables: Floats) -> list[SubjectLaw]:
-    points = laws.point + np.vstack([0 * laws.point, np.eye(len(laws.point))])
+def _subjects(fitted: FittedParametric, variables: Floats) -> list[SubjectLaw]:
+    points = fitted.unconstrained + np.vstack(
+        [0 * fitted.unconstrained, np.eye(len(fitted.unconstrained))]
+    )
     shape = len(points), len(variables)
-    theta = np.array([np.broadcast_to(v, shape) for v in laws.model.theta_at(points, variables)])
+    theta = np.array([np.broadcast_to(v, shape) for v in fitted.model.theta_at(points, variables)])
     return [
-        SubjectLaw(laws.point, own[:, 0], own[:, 1:] - own[:, :1])
+        SubjectLaw(fitted.unconstrained, own[:, 0], own[:, 1:] - own[:, :1])
         for own in theta.transpose(2, 0, 1)
     ]
 
@@ -56,16 +58,16 @@ def _open_ends(question: Question, values: Floats, unbounded: Floats) -> Iterato
             yield f"The interval is open: the data give it no {side} limit."
 
 
-def _overflows(law: TimeLaw, theta: Floats) -> bool:
+def _overflows(law: TimeDistribution, theta: Floats) -> bool:
     """Whether floating point cannot hold the times of those who have the event."""
-    whole, ends = TimeLaw(law.family), np.array([1 / _LARGEST_TIME, _LARGEST_TIME, np.inf])
+    whole, ends = TimeDistribution(law.family), np.array([1 / _LARGEST_TIME, _LARGEST_TIME, np.inf])
     if not law.family.log_axis:
         ends[0] = -_LARGEST_TIME
     early, late, ever = expit(whole.positions(ends, theta)[0])
     return not (early < ever / 2 < late)
 
 
-def _has_slight_tail(mean: float, law: TimeLaw, theta: Floats, data: DataRange) -> bool:
+def _has_slight_tail(mean: float, law: TimeDistribution, theta: Floats, data: DataRange) -> bool:
     """A tail matters by its share of the subjects, or of their time since the law's start."""
     first, last = data.span
     if not expit(-law.logits(np.array([last]), theta)[0, 0]) < NOTABLE_SHARE:
@@ -76,7 +78,7 @@ def _has_slight_tail(mean: float, law: TimeLaw, theta: Floats, data: DataRange) 
 
 
 def _curve_point(
-    question: Question, estimate: float, law: TimeLaw, theta: Floats, data: DataRange
+    question: Question, estimate: float, law: TimeDistribution, theta: Floats, data: DataRange
 ) -> CurvePoint:
     if question.quantity == "quantile":
         return CurvePoint(estimate, 1 - question.at, law.bounds)
@@ -90,16 +92,16 @@ def _curve_point(
 
 
 def _answer(
-    laws: ParametricLaws,
+    fitted: FittedParametric,
     subject: SubjectLaw,
     row: Floats,
     asked: Question,
     profile: Profile | None,
     data: DataRange,
 ) -> Answer:
-    sample, theta = laws.sample, subject.at(laws.point)
+    sample, theta = fitted.sample, subject.at(fitted.unconstrained)
     question = asked.on_clock(sample.shift)
-    law = TimeLaw(laws.model.timed, question.given)
+    law = TimeDistribution(fitted.model.timed, question.given)
     if not (law.bounds[0] < law.bounds[1] and log_between(*law.window(theta)) > -np.inf):
         raise InputError(
             f"The fitted law has no time between {asked.given[0]:g} and {asked.given[1]:g}. Check "
@@ -111,7 +113,7 @@ def _answer(
     is_mixture = law.family.hints.relabelled is not None
     if is_mixture and question.quantity != "hazard" and point.time > data.span[1]:
         target = with_pilots(target, law, data.span)
-    if laws.model.acting and _overflows(law, theta):
+    if fitted.model.acting and _overflows(law, theta):
         values, notes = target.natural(np.array([estimate, -np.inf, np.inf])), [_OVERFLOW]
         if question.quantity == "mean":
             values[0] = min(law.quantiles(np.array([0.5]), theta)[0, 0], question.at)
@@ -122,7 +124,7 @@ def _answer(
 
     counted = law
     if question.quantity == "hazard":  # it is of those still at risk, whatever came before
-        counted = TimeLaw(law.family, (question.at, question.given[1]))
+        counted = TimeDistribution(law.family, (question.at, question.given[1]))
     if (outside := reach.share_outside_windows(counted, theta, sample)) > NOTABLE_SHARE:
         point = point._replace(unobserved="part of the law lies outside all truncation windows")
     if question.quantity in ("quantile", "mean"):
@@ -135,15 +137,15 @@ def _answer(
 
 @np.errstate(all="ignore")
 def parametric_answers(
-    laws: ParametricLaws, questions: Iterable[Sequence[Question]], variables: Floats, z: float
+    fitted: FittedParametric, questions: Iterable[Sequence[Question]], variables: Floats, z: float
 ) -> list[Answer]:
     """For each row of `variables`, the answers to its questions. `z` is the critical value."""
-    likelihood, answers = laws.likelihood, []
-    ellipsoid = Ellipsoid.of_estimate(likelihood, laws.point) if laws.n_free else None
-    peak = float(likelihood.values(laws.point[None])[0])
-    used = {name for predictor in laws.model.acting for name in predictor.uses}
-    data = DataRange(laws.sample, CovariateRanges.of(laws.sample, used))
-    for subject, row, own in zip(_subjects(laws, variables), variables, questions, strict=True):
+    likelihood, answers = fitted.likelihood, []
+    ellipsoid = Ellipsoid.of_estimate(likelihood, fitted.unconstrained) if fitted.n_free else None
+    peak = float(likelihood.values(fitted.unconstrained[None])[0])
+    used = {name for predictor in fitted.model.acting for name in predictor.uses}
+    data = DataRange(fitted.sample, CovariateRanges.of(fitted.sample, used))
+    for subject, row, own in zip(_subjects(fitted, variables), variables, questions, strict=True):
         profile = Profile(likelihood, ellipsoid, subject, peak, z) if ellipsoid else None
-        answers += [_answer(laws, subject, row, question, profile, data) for question in own]
+        answers += [_answer(fitted, subject, row, question, profile, data) for question in own]
     return answers

@@ -13,7 +13,7 @@ from gofcore.answers.cox_answers import NO_HAZARD, cox_answers
 from gofcore.answers.histories import notes_on_meaning
 from gofcore.answers.parametric_answers import parametric_answers
 from gofcore.answers.question import Answer, Question, questions_from, windows_by_subject
-from gofcore.core.confidence import normal_point
+from gofcore.core.confidence import critical_value
 from gofcore.core.errors import InputError
 from gofcore.core.notes import OUTSIDE_WINDOWS, code_of_note
 from gofcore.core.observations import Observations
@@ -21,9 +21,9 @@ from gofcore.core.progress import working_on
 from gofcore.core.records import Floats
 from gofcore.families.files import lending_files
 from gofcore.fitting.cox.baseline import StratumBaseline, subject_curves
-from gofcore.fitting.cox.fitted_cox import CoxLaws
-from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
-from gofcore.fitting.parametric.time_distribution import TimeLaw
+from gofcore.fitting.cox.fitted_cox import FittedCox
+from gofcore.fitting.parametric.fitted_parametric import FittedParametric
+from gofcore.fitting.parametric.time_distribution import TimeDistribution
 from gofcore.fitting.record import FitRecord
 from gofcore.models.binding import BoundModel
 from gofcore.models.new_rows import columns_given, variables_from
@@ -46,8 +46,8 @@ def _new_rows(model: BoundModel, covariates: Any) -> tuple[Floats, bool]:
     return variables, several
 
 
-def _new_cox_rows(laws: CoxLaws, covariates: Any) -> tuple[Floats, bool]:
-    sample, uses = laws.sample, laws.likelihood.predictor.uses
+def _new_cox_rows(fitted: FittedCox, covariates: Any) -> tuple[Floats, bool]:
+    sample, uses = fitted.sample, fitted.likelihood.predictor.uses
     return variables_from(covariates, sample.levels, uses, sample.date_origins, sample.provenance)
 
 
@@ -67,20 +67,26 @@ def _shaped(found: Floats, values: Floats, several: bool) -> Floats:
 
 
 class PredictingFit(FitRecord):
-    def _own_laws(self) -> ParametricLaws:
+    def _own_fitted(self) -> FittedParametric:
         """To predict, a stored fit may run the file of its family."""
         with lending_files(self.family_settings):
-            return self.parametric_laws
+            return self.fitted_parametric
 
     @np.errstate(all="ignore")
     def _evaluate(
-        self, method: Callable[[TimeLaw, Floats, Floats], Floats], values: Floats, covariates: Any
+        self,
+        method: Callable[[TimeDistribution, Floats, Floats], Floats],
+        values: Floats,
+        covariates: Any,
     ) -> Floats:
-        model = self._own_laws().model
+        model = self._own_fitted().model
         variables, several = _new_rows(model, covariates)
-        theta = [np.broadcast_to(v, len(variables)) for v in model.theta_at(self.point, variables)]
+        theta = [
+            np.broadcast_to(v, len(variables))
+            for v in model.theta_at(self.unconstrained, variables)
+        ]
         return _shaped(
-            method(TimeLaw(model.timed), values.ravel(), np.array(theta)), values, several
+            method(TimeDistribution(model.timed), values.ravel(), np.array(theta)), values, several
         )
 
     @np.errstate(all="ignore")
@@ -90,13 +96,13 @@ class PredictingFit(FitRecord):
         values: Floats,
         covariates: Any,
     ) -> Floats:
-        variables, several = _new_cox_rows(self.cox_laws, covariates)
-        found = subject_curves(self.cox_laws, variables).read(method, values.ravel())
+        variables, several = _new_cox_rows(self.fitted_cox, covariates)
+        found = subject_curves(self.fitted_cox, variables).read(method, values.ravel())
         return _shaped(found, values, several)
 
     @property
     def _fitted_rows(self) -> Observations:
-        return (self.cox_laws if not self.has_distribution else self._own_laws()).sample
+        return (self.fitted_cox if not self.has_distribution else self._own_fitted()).sample
 
     def _on_clock(self, times: ArrayLike) -> Floats:
         return np.asarray(times, dtype=float) - self._fitted_rows.shift
@@ -106,7 +112,9 @@ class PredictingFit(FitRecord):
         if not self.has_distribution:
             steps = StratumBaseline.cumulative_hazards
             return self._read_curves(steps, self._on_clock(times), covariates)
-        return -log_expit(-self._evaluate(TimeLaw.positions, self._on_clock(times), covariates))
+        return -log_expit(
+            -self._evaluate(TimeDistribution.positions, self._on_clock(times), covariates)
+        )
 
     def survival(self, times: ArrayLike, covariates: Any = None) -> Floats:
         """P(X > t). `covariates` map names to values; with several rows, it is rows × times.
@@ -120,7 +128,9 @@ class PredictingFit(FitRecord):
         an end of the support it is the limit, which may be 0 or infinite."""
         if not self.has_distribution:
             raise InputError(NO_HAZARD)
-        log_hazards = self._evaluate(TimeLaw.log_hazards, self._on_clock(times), covariates)
+        log_hazards = self._evaluate(
+            TimeDistribution.log_hazards, self._on_clock(times), covariates
+        )
         return expit(log_hazards) if self.discrete else np.exp(log_hazards)
 
     def quantile(self, probabilities: ArrayLike, covariates: Any = None) -> Floats:
@@ -132,12 +142,12 @@ class PredictingFit(FitRecord):
         shift = self._fitted_rows.shift
         if not self.has_distribution:
             return self._read_curves(StratumBaseline.quantiles, shares, covariates) + shift
-        return self._evaluate(TimeLaw.quantiles, shares, covariates) + shift
+        return self._evaluate(TimeDistribution.quantiles, shares, covariates) + shift
 
     def _subjects(self, covariates: Any) -> Floats:
         if not self.has_distribution:
-            return _new_cox_rows(self.cox_laws, covariates)[0]
-        return _new_rows(self._own_laws().model, covariates)[0]
+            return _new_cox_rows(self.fitted_cox, covariates)[0]
+        return _new_rows(self._own_fitted().model, covariates)[0]
 
     @working_on("finding the intervals")
     def _answer_each(
@@ -145,9 +155,11 @@ class PredictingFit(FitRecord):
     ) -> list[Answer]:
         """Each subject has its own questions."""
         if not self.has_distribution:
-            found = cox_answers(self.cox_laws, questions, variables, normal_point(level))
+            found = cox_answers(self.fitted_cox, questions, variables, critical_value(level))
         else:
-            found = parametric_answers(self._own_laws(), questions, variables, normal_point(level))
+            found = parametric_answers(
+                self._own_fitted(), questions, variables, critical_value(level)
+            )
         notes = tuple(notes_on_meaning(self._fitted_rows))
         return [
             answer if asked.quantity == "hazard" else answer.noting(*notes)

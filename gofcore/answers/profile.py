@@ -14,7 +14,7 @@ import numpy as np
 from gofcore.answers.region_edge import greatest_on_edge
 from gofcore.answers.targets import Function, Target
 from gofcore.core.records import Floats
-from gofcore.fitting.newton import ascend
+from gofcore.fitting.newton import newton_search
 from gofcore.fitting.parametric.likelihood import Derivatives, Likelihood
 from gofcore.fitting.parametric.stencil import rough_stencil
 from gofcore.fitting.parametric.uncertainty import Ellipsoid
@@ -65,10 +65,10 @@ class _Pulled:
 
     def _function_derivatives(self, here: Derivatives) -> tuple[float, Floats, Floats]:
         """Found along the few channels of the subject's law, and spread over all directions."""
-        channels = self.likelihood.channels(here.point)
-        shares = np.linalg.lstsq(channels, self.subject.slopes @ here.directions)[0]
-        rule = rough_stencil(channels.shape[1])
-        values = self.function(self.subject.at(here.point) + channels @ rule.points.T)
+        predictor_steps = self.likelihood.predictor_steps(here.point)
+        shares = np.linalg.lstsq(predictor_steps, self.subject.slopes @ here.directions)[0]
+        rule = rough_stencil(predictor_steps.shape[1])
+        values = self.function(self.subject.at(here.point) + predictor_steps @ rule.points.T)
         changes = values[1:] - values[0]
         return (
             values[0],
@@ -93,7 +93,7 @@ class _Pulled:
 def _signed(near: Callable[[Floats], Function], sign: float) -> Callable[[Floats], Function]:
     def turned(centre: Floats) -> Function:
         function = near(centre)
-        return lambda laws: sign * function(laws)
+        return lambda thetas: sign * function(thetas)
 
     return turned
 
@@ -122,7 +122,7 @@ class Profile:
         about = replace(self.ellipsoid, point=point)
         plain, robust = (
             float(np.linalg.norm(each.spread_of(lambda at: function(self.subject.at(at)))))
-            for each in (replace(about, stretch=None), about)
+            for each in (replace(about, sandwich_correction=None), about)
         )
         return plain, self.z * (robust / plain if 0 < plain < np.inf else 1.0)
 
@@ -148,8 +148,8 @@ class Profile:
             slack = looseness * min(1 / rate, max(wanted - first.value, error))
             aim = wanted + z * rate * slack**2
             pulled = _Pulled(self.likelihood, self.subject, function, aim, slack)
-            ascent = ascend(pulled, origin, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
-            point, is_sure = ascent.point, has_kinks or ascent.ending in ("peak", "level")
+            search = newton_search(pulled, origin, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
+            point, is_sure = search.point, has_kinks or search.ending in ("maximum", "level")
             function = near(self.subject.at(point))
             last, here = here, self._visit(function, point)
             if not np.isfinite(here.value):
@@ -214,7 +214,7 @@ class Profile:
         if not cured:
             return start
         start[cured] = _LOGIT_OF_NONE
-        point = ascend(self.likelihood, start).point
+        point = newton_search(self.likelihood, start).point
         function = target.near(self.subject.at(point))
         is_inside = self._visit(function, point).root < self._errors(function, point)[1]
         return point if is_inside else self.subject.point

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.answers.question import Question, questions_from
-from gofcore.core.confidence import normal_point
+from gofcore.core.confidence import critical_value
 from gofcore.core.errors import InputError, require_choice
 from gofcore.core.limits import MAX_ANSWERS
 from gofcore.core.observations import Observations
@@ -79,7 +79,7 @@ def _expanded(entry: Any, number: int) -> Iterator[Query]:
         require_choice("key", key, _KEYS)
     if not isinstance(level := entry.get("level", USUAL_LEVEL), float | int):
         raise InputError(f"`level` must be a number such as 0.95, not {level!r:.80}.")
-    normal_point(level)
+    critical_value(level)
     if isinstance(given := entry.get("given"), list):  # as Python and the notes spell an open end
         given = [None if end == "None" else end for end in given]
     if not (questions := questions_from(entry["quantity"], entry.get("at"), given)):

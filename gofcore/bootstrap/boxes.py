@@ -18,7 +18,7 @@ from gofcore.core.records import Floats, Ints
 from gofcore.core.subjects import new_subjects
 from gofcore.gram.curves import SCORES, RowCurves
 from gofcore.models.contract.aspects import LAW
-from gofcore.models.contract.fitted_model import RowDistributions, RowLaws, RowsWithoutLaw
+from gofcore.models.contract.fitted_model import FittedModel, RowDistributions, SemiparametricModel
 from gofcore.models.contract.loadings import Loadings, Residuals
 
 # Finer cells add more noise than misfit. The law's cells are halves of a covariate's in time.
@@ -33,9 +33,9 @@ def _even_part(rows: int) -> Ints | slice:
     return ((index + even_lots(index)) * (rows / _CUTTING_ROWS)).astype(int)
 
 
-def _closing(order: Ints, mass: Floats, cells: int) -> Ints:
+def _closing(order: Ints, case_weight: Floats, cells: int) -> Ints:
     """The entries that, in this order, close each but the last of so many cells of equal mass."""
-    below = mass[order].cumsum()
+    below = case_weight[order].cumsum()
     shares = np.arange(1, cells) / cells - 1e-9  # rounding must not move a cut that is met exactly
     return order[np.searchsorted(below, shares * below[-1])]
 
@@ -69,33 +69,37 @@ class TimeCells(NamedTuple):
     own: Residuals | None = None
 
     @classmethod
-    def of(cls, laws: RowLaws) -> "TimeCells":
-        if laws.distributions is None:
-            own, observed, edges = cast(RowsWithoutLaw, laws).cell_residuals(TIME_CELLS)
+    def of(cls, fitted: FittedModel) -> "TimeCells":
+        if fitted.distributions is None:
+            own, observed, edges = cast(SemiparametricModel, fitted).cell_residuals(TIME_CELLS)
             edges, as_they_are = _open_ended(edges[1:-1]), np.eye(len(observed))
-            return cls(edges, True, as_they_are, _looked_up(own.tilts, observed), own)
-        cells = _cells_on_axis(laws.distributions)
-        if len(laws.mass) > CHUNK_ROWS:
+            return cls(edges, True, as_they_are, _looked_up(own.alternatives, observed), own)
+        cells = _cells_on_axis(fitted.distributions)
+        if len(fitted.case_weight) > CHUNK_ROWS:
             return cells
         return cells._replace(of_rows=_looked_up(*cells.of_rows(slice(None))))
 
 
-def _cells_on_axis(laws: RowDistributions) -> TimeCells:
+def _cells_on_axis(fitted: RowDistributions) -> TimeCells:
     """By the design's own score, whichever the test used, as its curves count events. Each cut is
     where some event's interval ends, so no cut splits a count or the gap between two readouts."""
-    sample, ends, score = laws.sample, RowEnds.of(laws.sample), SCORES[laws.sample.default_score]
+    sample, ends, score = (
+        fitted.sample,
+        RowEnds.of(fitted.sample),
+        SCORES[fitted.sample.default_score],
+    )
     events = np.flatnonzero(sample.event)
     events = events[_even_part(len(events))]
-    position = laws.positions(ends.take(events), events).high
-    closing = _closing(np.argsort(position), laws.mass[events], 2 * TIME_CELLS)
+    position = fitted.positions(ends.take(events), events).high
+    closing = _closing(np.argsort(position), fitted.case_weight[events], 2 * TIME_CELLS)
     inner = closing[np.isfinite(position[closing])]
     cuts, first = np.unique(position[inner], return_index=True)
-    edges = _open_ended(sample.high[events[inner[first]]] if laws.all_alike else cuts)
+    edges = _open_ended(sample.high[events[inner[first]]] if fitted.all_alike else cuts)
     coarse_cell = np.searchsorted(np.unique(position[closing[1::2]]), np.append(cuts, np.inf))
 
     def of_rows(rows: Ints | slice) -> tuple[Floats, Floats]:
         times = ends.take(rows)
-        at, size = laws.positions(times, rows), len(times.low)
+        at, size = fitted.positions(times, rows), len(times.low)
         # A centred curve spreads each subject's event over its interval, even one yet to come.
         start, rise = (at.low, np.ones(size)) if score.centred else (at.high, sample.event[rows])
         seen = RowCurves(np.arange(size), start, at.high, rise.astype(float), np.zeros(size))
@@ -103,7 +107,7 @@ def _cells_on_axis(laws: RowDistributions) -> TimeCells:
         return gaps, seen.in_cells(cuts, score.scale, size)
 
     coarse = 1.0 * (coarse_cell == np.unique(coarse_cell)[:, None])
-    return TimeCells(edges if laws.all_alike else expit(edges), laws.all_alike, coarse, of_rows)
+    return TimeCells(edges if fitted.all_alike else expit(edges), fitted.all_alike, coarse, of_rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,21 +132,23 @@ class Panel:
         return Loadings([], [self.members(rows)])
 
 
-def _cuts(values: Floats, mass: Floats) -> Floats:
+def _cuts(values: Floats, case_weight: Floats) -> Floats:
     part = _even_part(len(values))
     if np.ptp(values[part]) > 0:
-        values, mass = values[part], mass[part]
+        values, case_weight = values[part], case_weight[part]
     order = np.argsort(values)
     distinct = values[order[np.diff(values[order], append=np.inf) > 0]]
     if len(distinct) <= COVARIATE_CELLS:
         return distinct[:-1]
-    return np.unique(np.minimum(values[_closing(order, mass, COVARIATE_CELLS)], distinct[-2]))
+    return np.unique(
+        np.minimum(values[_closing(order, case_weight, COVARIATE_CELLS)], distinct[-2])
+    )
 
 
-def _size_names(laws: RowLaws) -> dict[str, str]:
+def _size_names(fitted: FittedModel) -> dict[str, str]:
     """By covariate: its own name, or its check's title, with a prime if that is taken."""
     names: dict[str, str] = {}
-    for aspect in laws.aspects:
+    for aspect in fitted.aspects:
         if len(aspect.covariates) == 1 and aspect.covariates[0] not in names:
             name = aspect.title or aspect.covariates[0]
             while name == LAW or name in names.values():
@@ -151,12 +157,12 @@ def _size_names(laws: RowLaws) -> dict[str, str]:
     return names
 
 
-def panels_of(laws: RowLaws, time: TimeCells) -> Iterator[Panel]:
-    sample, names = laws.sample, _size_names(laws)
-    subjects = laws.mass * new_subjects(sample) if names else laws.mass
-    if laws.distributions is not None:
+def panels_of(fitted: FittedModel, time: TimeCells) -> Iterator[Panel]:
+    sample, names = fitted.sample, _size_names(fitted)
+    subjects = fitted.case_weight * new_subjects(sample) if names else fitted.case_weight
+    if fitted.distributions is not None:
         whole, fine = _open_ended(np.empty(0)), np.eye(len(time.edges) - 1)
-        yield Panel(LAW, None, laws.mass, whole, stretches(1), fine)
+        yield Panel(LAW, None, fitted.case_weight, whole, stretches(1), fine)
     for covariate, values in zip(sample.levels, sample.variables.T, strict=True):
         if (name := names.get(covariate)) is None:
             continue

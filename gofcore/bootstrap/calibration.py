@@ -83,7 +83,7 @@ def _conclude(test: PendingTest, found: Calibrated) -> Outcome:
         outcome = _with_law(test, outcome, found.law)
     if checks is None or found.every is None or found.grades is None:
         return outcome
-    parts, subjects = len(test.shares), round(test.gram.units.mass.sum())
+    parts, subjects = len(test.shares), round(test.gram.units.case_weight.sum())
     p_values = zip(checks.names, found.every.part_p_values[parts:], strict=True)
     statistics = zip(checks.names, (checks.observed / subjects).tolist(), strict=True)
     return replace(
@@ -149,6 +149,6 @@ def calibrate(
         return replace(blank, status="not_testable", message=f"{message}.")
     test = PendingTest(gram, blank, threads, route, progress, settings.calibration == "auto")
     outcome = _judge_refits(blank, _conclude(test, NULLS[calibration].run(test)))
-    if not with_size or outcome.status != "ok" or gram.laws is None:
+    if not with_size or outcome.status != "ok" or gram.fitted is None:
         return outcome
-    return replace(outcome, sizing=measure_misfit(gram.laws, None if gram.binned else gram.basis))
+    return replace(outcome, sizing=measure_misfit(gram.fitted, None if gram.binned else gram.basis))

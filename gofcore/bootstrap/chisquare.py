@@ -39,13 +39,16 @@ def weighted_chisquare_sf(weights: Floats, x: float) -> float:
     upper = x > weights.sum()
     centre = _saddle(weights, x, upper)
     # The integrand's peak there has this width, in which the contour is measured.
-    tilted = 2 * weights / (1 - 2 * centre * weights)
-    width = (0.5 * tilted @ tilted + centre**-2) ** -0.5
+    perturbed = 2 * weights / (1 - 2 * centre * weights)
+    width = (0.5 * perturbed @ perturbed + centre**-2) ** -0.5
     # The contour's upper half, until exp(−t·x) has fallen by e⁻⁶⁰. The lower is its mirror image.
     u = np.arange(0, np.arccosh(1 + 60 / (_BEND * x * width)) + _STEP, _STEP)
     offset = width * (_BEND * (np.cosh(u) - 1) + 1j * np.sinh(u))
     # Σ log(1 − 2λt), relative to the saddle, in real arithmetic, which is quicker.
-    real, imaginary = 1 - offset.real[:, None] * tilted, -offset.imag[:, None] * tilted
+    real, imaginary = (
+        1 - offset.real[:, None] * perturbed,
+        -offset.imag[:, None] * perturbed,
+    )
     logs = 0.5 * np.log(real**2 + imaginary**2).sum(axis=1)
     logs = logs + 1j * np.arctan2(imaginary, real).sum(axis=1)
     velocity = width * (_BEND * np.sinh(u) + 1j * np.cosh(u))

@@ -20,23 +20,23 @@ _FEW_AT_READOUTS, _FEW_READOUTS = 100, 12  # where those end at no more than so 
 
 def is_irregular(gram: Gram) -> bool:
     """Whether any row's fitted law is one for which the large-sample theory fails."""
-    return gram.laws is not None and not gram.laws.is_regular
+    return gram.fitted is not None and not gram.fitted.is_regular
 
 
 def _is_small(gram: Gram, has_checks: bool) -> bool:
     """Whether the cheaper calibrations reject too often in samples like this one."""
-    if gram.laws is None or gram.laws.sample.n > _MOST_SUBJECTS:
+    if gram.fitted is None or gram.fitted.sample.n > _MOST_SUBJECTS:
         return False
     if SCORES[gram.score].has_heavy_tails:
         return True
-    sample, events = gram.laws.sample, gram.laws.sample.n_events
+    sample, events = gram.fitted.sample, gram.fitted.sample.n_events
     if gram.censored:
         few_readouts = len(np.unique(sample.high[sample.event])) <= _FEW_READOUTS
         if events < (_FEW_AT_READOUTS if few_readouts and not gram.has_model else _FEW_CENSORED):
             return True
     if sample.is_inspected_once:
         events = min(events, sample.n_censored)
-    return has_checks and events < _FEW_IN_REGRESSION + 2 * gram.laws.n_free**2
+    return has_checks and events < _FEW_IN_REGRESSION + 2 * gram.fitted.n_free**2
 
 
 def _refits(gram: Gram, asked: str, has_checks: bool) -> bool:

@@ -68,11 +68,11 @@ def any_against_draws(observed: Floats, draws: Floats, shares: Floats) -> tuple[
     return Comparison(float(smallest[0]), float(p_value), smallest[1:], parts), graded[:, 0]
 
 
-def against_laws(
-    observed: Floats, laws: Sequence[WeightedChiSquare], joint: Floats, shares: Floats
+def against_distributions(
+    observed: Floats, distributions: Sequence[WeightedChiSquare], joint: Floats, shares: Floats
 ) -> Comparison:
     """Each part has its exact p-value; the points `joint` show how the parts move together."""
-    p_values = [law.sf(value) for law, value in zip(laws, observed, strict=True)]
+    p_values = [law.sf(value) for law, value in zip(distributions, observed, strict=True)]
     statistic = float(np.min(p_values / shares))
     null = np.sort((_ranked(joint) / shares[:, None]).min(axis=0))
     trusted = min(max(_TRUSTED_POINTS, 4 * len(shares)), len(null) - 1)

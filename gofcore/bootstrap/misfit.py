@@ -9,7 +9,7 @@ import numpy as np
 
 from gofcore.bootstrap.multiplier_bootstrap import curve_draws
 from gofcore.bootstrap.multipliers import stream_for
-from gofcore.bootstrap.null_distribution import ModelLaw
+from gofcore.bootstrap.null_distribution import NullDistribution
 from gofcore.core.records import Floats, array
 from gofcore.gram.binned import BinnedGram
 from gofcore.gram.build import Gram
@@ -40,7 +40,7 @@ class Misfit:
 def _own_curves(forms: FactoredGram | BinnedGram, seed: int, threads: int) -> Floats:
     """Null curves under leverage-adjusted multipliers: bins × draws."""
     if isinstance(forms, BinnedGram):
-        return ModelLaw(forms, forms.adjusted or forms.plain).curves()
+        return NullDistribution(forms, forms.adjusted or forms.plain).curves()
     return curve_draws(forms, stream_for(forms.units, "mammen", seed), BAND_DRAWS, threads)
 
 
@@ -53,7 +53,7 @@ def locate_misfit(gram: Gram, fit: Fitted, seed: int, threads: int = 1) -> Misfi
     else:
         excess = forms.bins.average(*forms.summed_curves(forms.count[:, None]))[:, 0]
     if gram.model is not None and gram.model.resolved:
-        null = ModelLaw(forms, gram.model).curves()
+        null = NullDistribution(forms, gram.model).curves()
         deviation = np.sqrt(np.mean(null**2, axis=1))
         spread = np.maximum(deviation, _LEAST_SPREAD * deviation.max())
     else:
@@ -64,9 +64,9 @@ def locate_misfit(gram: Gram, fit: Fitted, seed: int, threads: int = 1) -> Misfi
     shown = np.isfinite(middles)
     extremes = np.abs(null[shown] / spread[shown, None]).max(axis=0)
     # The curve sets out from zero at the first node.
-    laws = (gram.laws or fit.laws).distributions
-    assert laws is not None
-    time = laws.times(np.append(nodes[0], middles))
+    fitted = (gram.fitted or fit.fitted).distributions
+    assert fitted is not None
+    time = fitted.times(np.append(nodes[0], middles))
     excess, spread = np.append(0.0, excess), np.append(spread[0], spread)
     shown = np.isfinite(time) & np.append(True, shown)
     return Misfit(time[shown], excess[shown], spread[shown], extremes) if shown.any() else None

@@ -24,7 +24,7 @@ from gofcore.core.arithmetic import chunks
 from gofcore.core.records import Floats, Ints
 from gofcore.core.units import Units, leverage_gain
 from gofcore.gram.curves import SCORES
-from gofcore.models.contract.fitted_model import RowLaws
+from gofcore.models.contract.fitted_model import FittedModel
 from gofcore.models.contract.loadings import orthonormal
 
 _TAIL = 0.025  # each end's chance to miss, as in any two-sided 95% interval
@@ -45,19 +45,21 @@ class _Sums(NamedTuple):
     squares: Floats
 
 
-def _sum_cells(mass: Floats, time: TimeCells, panels: Sequence[Panel]) -> _Sums:
+def _sum_cells(case_weight: Floats, time: TimeCells, panels: Sequence[Panel]) -> _Sums:
     bounds = np.cumsum([0, *(len(panel.edges) - 1 for panel in panels)])
-    totals, squares = np.zeros((2, bounds[-1], len(time.edges) - 1)), np.empty(len(mass))
-    for rows in chunks(len(mass)):
+    totals, squares = np.zeros((2, bounds[-1], len(time.edges) - 1)), np.empty(len(case_weight))
+    for rows in chunks(len(case_weight)):
         gaps, observed = time.of_rows(rows)
         squares[rows] = np.einsum("ki,ki->i", gaps, gaps)
         coarse = None
         for panel, cells in zip(panels, map(slice, bounds, bounds[1:]), strict=True):
             if panel.covariate is None:
-                totals[:, cells] += np.array([[gaps @ mass[rows]], [observed @ mass[rows]]])
+                totals[:, cells] += np.array(
+                    [[gaps @ case_weight[rows]], [observed @ case_weight[rows]]]
+                )
                 continue
             if coarse is None:
-                coarse = np.vstack([time.coarse @ gaps, time.coarse @ observed]) * mass[rows]
+                coarse = np.vstack([time.coarse @ gaps, time.coarse @ observed]) * case_weight[rows]
             found = (panel.members(rows) @ coarse.T).reshape(-1, 2, len(time.coarse))
             totals[:, cells, : len(time.coarse)] += found.transpose(1, 0, 2)
     own = [
@@ -72,7 +74,7 @@ def _part(units: Units, squares: Floats, most: int) -> tuple[Ints, Floats]:
     grows with the unit's variance, so that rare events and heavy weights are not missed."""
     if len(units.counts) <= most:
         return np.arange(len(squares)), np.ones(len(squares))
-    variance = squares * units.mass * units.scale
+    variance = squares * units.case_weight * units.scale
     if units.cluster is not None:
         rows_in_cluster = np.bincount(units.cluster).astype(float)
         variance = rows_in_cluster * np.bincount(units.cluster, variance)
@@ -85,19 +87,19 @@ def _part(units: Units, squares: Floats, most: int) -> tuple[Ints, Floats]:
 
 
 def _covariances(
-    laws: RowLaws, basis: Floats | None, time: TimeCells, squares: Floats
+    fitted: FittedModel, basis: Floats | None, time: TimeCells, squares: Floats
 ) -> Callable[[Panel, Floats], Floats]:
     """From a panel and its cells' gaps as shares of the events, to the covariance of their sums.
     It is the rows' own, as the model is not assumed to hold."""
-    rows, chance = _part(laws.units, squares, _PART_UNITS + _UNITS_PER_SCORE * laws.n_free)
+    rows, chance = _part(fitted.units, squares, _PART_UNITS + _UNITS_PER_SCORE * fitted.n_free)
     is_whole = len(rows) == len(squares)
-    if basis is None and laws.distributions and not is_whole:
-        nuisance = laws.distributions.take(rows).scores()
+    if basis is None and fitted.distributions and not is_whole:
+        nuisance = fitted.distributions.take(rows).scores()
     else:
-        basis = orthonormal(laws.scores(), laws.mass) if basis is None else basis
+        basis = orthonormal(fitted.scores(), fitted.case_weight) if basis is None else basis
         nuisance = basis[rows]
-    units, event = laws.units.take(rows), laws.sample.event[rows]
-    gaps, weight = time.of_rows(rows)[0], units.mass / chance
+    units, event = fitted.units.take(rows), fitted.sample.event[rows]
+    gaps, weight = time.of_rows(rows)[0], units.case_weight / chance
     if not is_whole:
         # An open law cannot be projected off in a part. One level for each cell stands in for it.
         levels = [] if time.own is None else [gaps.T]
@@ -110,7 +112,7 @@ def _covariances(
 
     def covariance(panel: Panel, shares: Floats) -> Floats:
         if time.own is not None and is_whole:
-            features = laws.off_nuisance(panel.loadings, time.own, nuisance).of_rows(slice(None))
+            features = fitted.off_nuisance(panel.loadings, time.own, nuisance).of_rows(slice(None))
         else:
             features = panel.members(rows)[:, None] * (panel.merging @ gaps)
             features = features.reshape(-1, len(rows))
@@ -159,17 +161,19 @@ def _ends(edges: Floats, inside: Floats) -> tuple[float, float]:
     return float(edges[cells[0]]), float(edges[cells[-1] + 1])
 
 
-def _weight_unit(laws: RowLaws) -> float:
+def _weight_unit(fitted: FittedModel) -> float:
     """Events are reported under the file's own weights, so that they can be counted there."""
-    return float(laws.sample.mass.sum() / laws.mass.sum())
+    return float(fitted.sample.case_weight.sum() / fitted.case_weight.sum())
 
 
-def _worst_box(laws: RowLaws, time: TimeCells, panel: Panel, gaps: Floats, seen: Floats) -> Box:
+def _worst_box(
+    fitted: FittedModel, time: TimeCells, panel: Panel, gaps: Floats, seen: Floats
+) -> Box:
     sizes = np.abs(_in_boxes(panel, gaps))
     span, stretch = np.argwhere(sizes >= _TIE * sizes.max())[0]
     in_span, in_time = panel.spans[span], stretches(len(panel.merging))[stretch]
     start, end = _ends(time.edges, in_time @ panel.merging)
-    sample, values = laws.sample, _ends(panel.edges, in_span)
+    sample, values = fitted.sample, _ends(panel.edges, in_span)
     labels, level = sample.levels[panel.covariate] if panel.covariate else [], None
     if labels:
         level = labels[int(values[1])]
@@ -182,8 +186,8 @@ def _worst_box(laws: RowLaws, time: TimeCells, panel: Panel, gaps: Floats, seen:
     has_intervals = SCORES[sample.default_score].centred and not sample.exact.all()
     return Box(
         part=panel.name,
-        observed=observed * _weight_unit(laws),
-        expected=max(observed - gap, 0.0) * _weight_unit(laws),
+        observed=observed * _weight_unit(fitted),
+        expected=max(observed - gap, 0.0) * _weight_unit(fitted),
         times=(start + sample.shift, end + sample.shift) if time.are_times else None,
         probabilities=None if time.are_times else (start, end),
         covariate=panel.covariate,
@@ -208,18 +212,18 @@ def _interval(panels: Sequence[_Measured]) -> tuple[float, float, float]:
 
 
 @np.errstate(all="ignore")
-def measure_misfit(laws: RowLaws, basis: Floats | None = None) -> Sizing | None:
+def measure_misfit(fitted: FittedModel, basis: Floats | None = None) -> Sizing | None:
     """None if there are no events to take a share of, or the expected ones overflow. `basis` is
     the scores', orthonormal under the mass, for a caller that has it."""
-    if not (events := float(laws.mass.sum(where=laws.sample.event))):
+    if not (events := float(fitted.case_weight.sum(where=fitted.sample.event))):
         return None
-    time = TimeCells.of(laws)
-    panels = list(panels_of(laws, time))
-    sums = _sum_cells(laws.mass, time, panels)
+    time = TimeCells.of(fitted)
+    panels = list(panels_of(fitted, time))
+    sums = _sum_cells(fitted.case_weight, time, panels)
     if not panels or not np.isfinite(sums.squares.sum()):
         return None
-    covariance_of = _covariances(laws, basis, time, sums.squares)
-    reach = stdtrit(max(laws.units.n - 1, 1), 1 - _TAIL)  # 1.96, unless the units are few
+    covariance_of = _covariances(fitted, basis, time, sums.squares)
+    reach = stdtrit(max(fitted.units.n - 1, 1), 1 - _TAIL)  # 1.96, unless the units are few
 
     by_name: dict[str, list[_Measured]] = {}
     measured = []
@@ -238,6 +242,6 @@ def measure_misfit(laws: RowLaws, basis: Floats | None = None) -> Sizing | None:
     return Sizing(
         overall,
         {name: list(_interval(each)) for name, each in by_name.items()},
-        events * _weight_unit(laws),
-        _worst_box(laws, time, panels[worst], sums.gaps[worst], sums.observed[worst]),
+        events * _weight_unit(fitted),
+        _worst_box(fitted, time, panels[worst], sums.gaps[worst], sums.observed[worst]),
     )

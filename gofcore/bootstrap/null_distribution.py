@@ -35,7 +35,7 @@ class WeightedChiSquare:
 
 
 @dataclass(frozen=True)
-class ModelLaw:
+class NullDistribution:
     gram: FactoredGram | BinnedGram
     model: NullModel
 
@@ -45,17 +45,19 @@ class ModelLaw:
 
     @cached_property
     def parts(self) -> list[WeightedChiSquare]:
-        model, n, laws = self.model, self.gram.n, []
+        model, n, distributions = self.model, self.gram.n, []
         if model.bin_weights is not None:
             # Averaging lowers every eigenvalue by half the variance within a bin. Putting that
             # half back, and the other half into a constant, is right to fourth order.
             root = np.sqrt(model.bin_weights / n)
             half = root**2 * model.within / 2
             matrix = model.covariance * root * root[:, None] + np.diag(half)
-            laws.append(WeightedChiSquare(np.linalg.eigvalsh(matrix), float(half.sum())))
+            distributions.append(WeightedChiSquare(np.linalg.eigvalsh(matrix), float(half.sum())))
         for form in self.gram.smooth_forms:
-            laws.append(WeightedChiSquare(np.linalg.eigvalsh(self.root @ form @ self.root) / n))
-        return laws
+            distributions.append(
+                WeightedChiSquare(np.linalg.eigvalsh(self.root @ form @ self.root) / n)
+            )
+        return distributions
 
     def curves(self) -> Floats:
         """Bin averages of null curves at the fixed points: bins × points."""
@@ -72,20 +74,20 @@ class ModelLaw:
 
     def with_checks(self, checks: CheckStatistics) -> tuple[list[WeightedChiSquare], Floats]:
         """`parts` and `joint_values`, each followed by those of the checks."""
-        laws, values, averages = check_laws(checks)
-        return [*self.parts, *laws], np.vstack([self._values(averages), values])
+        distributions, values, averages = check_distributions(checks)
+        return [*self.parts, *distributions], np.vstack([self._values(averages), values])
 
 
-def check_laws(checks: CheckStatistics) -> tuple[list[WeightedChiSquare], Floats, Floats]:
+def check_distributions(checks: CheckStatistics) -> tuple[list[WeightedChiSquare], Floats, Floats]:
     """Each check's null law; their statistics at the fixed points; and the law's bin averages at
     the same points, if the covariance has any."""
     covariance = checks.covariance
     assert covariance is not None
-    bins, laws = len(covariance) - len(checks.owner), []
+    bins, distributions = len(covariance) - len(checks.owner), []
     for index in range(len(checks.names)):
         own = bins + np.flatnonzero(checks.owner == index)
         block: Floats = covariance[np.ix_(own, own)]
-        laws.append(WeightedChiSquare(np.linalg.eigvalsh(block).astype(float)))
+        distributions.append(WeightedChiSquare(np.linalg.eigvalsh(block).astype(float)))
     # Cholesky's root is as smooth and much quicker; the ridge makes it exist.
     variances = np.diag(covariance)
     ridge = np.diag(1e-7 * np.abs(variances) + 1e-11 * variances.max())
@@ -94,4 +96,4 @@ def check_laws(checks: CheckStatistics) -> tuple[list[WeightedChiSquare], Floats
     except np.linalg.LinAlgError:
         root = symmetric_root(covariance)
     points = root @ _normal_points(len(root))
-    return laws, checks.statistics(points[bins:]), points[:bins]
+    return distributions, checks.statistics(points[bins:]), points[:bins]

@@ -10,10 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from gofcore.bootstrap.comparisons import Comparison, against_draws, against_laws, any_against_draws
+from gofcore.bootstrap.comparisons import (
+    Comparison,
+    against_distributions,
+    against_draws,
+    any_against_draws,
+)
 from gofcore.bootstrap.multiplier_bootstrap import Progress, check_draws, multiplier_draws
 from gofcore.bootstrap.multipliers import MultiplierStream, stream_for
-from gofcore.bootstrap.null_distribution import ModelLaw, check_laws
+from gofcore.bootstrap.null_distribution import NullDistribution, check_distributions
 from gofcore.bootstrap.outcome import Outcome
 from gofcore.bootstrap.parametric_bootstrap import refit_blocks
 from gofcore.bootstrap.stopping import LEAST_PLAIN_P, bar_after
@@ -78,9 +83,11 @@ class PendingTest:
         """The paper's test of the law, which is reported beside any other."""
         if (binned := self.gram.binned) is None:
             return against_draws(self.observed, self.plain_draws, self.shares)
-        limit = ModelLaw(binned, binned.plain)
+        limit = NullDistribution(binned, binned.plain)
         if len(self.shares) > 1:
-            return against_laws(self.observed, limit.parts, limit.joint_values(), self.shares)
+            return against_distributions(
+                self.observed, limit.parts, limit.joint_values(), self.shares
+            )
         (part,), (statistic,), (values,) = limit.parts, self.observed, limit.joint_values()
         # The values lack what varies within the bins, which is twice the offset on average.
         return Comparison(float(statistic), part.sf(statistic), values + 2 * part.offset)
@@ -116,7 +123,7 @@ def _from_draws(test: PendingTest, draws: Floats) -> Calibrated:
 def _by_multipliers(test: PendingTest, leverage: bool) -> Calibrated:
     if binned := test.gram.binned:
         assert leverage and binned.adjusted, "this Gram has no rows to draw from"
-        return _by_limit(test, ModelLaw(binned, binned.adjusted))
+        return _by_limit(test, NullDistribution(binned, binned.adjusted))
     draws = test.law_draws(leverage=True) if leverage else test.plain_draws
     if test.gram.checks:
         others = check_draws(test.gram, test.stream, test.outcome.draws, leverage)
@@ -147,9 +154,11 @@ def _by_refits(test: PendingTest) -> Calibrated:
     return replace(_from_draws(test, draws), fields=fields)
 
 
-def _law_by_model(test: PendingTest, null: ModelLaw) -> Calibrated:
+def _law_by_model(test: PendingTest, null: NullDistribution) -> Calibrated:
     if len(test.shares) > 1:
-        return Calibrated(against_laws(test.observed, null.parts, null.joint_values(), test.shares))
+        return Calibrated(
+            against_distributions(test.observed, null.parts, null.joint_values(), test.shares)
+        )
     (part,), drawn = null.parts, test.by_plain_multipliers
     fields = {
         "null_weights": part.weights[part.weights > 0][::-1] * test.unit,
@@ -162,17 +171,19 @@ def _by_model(test: PendingTest) -> Calibrated:
     if (forms := test.gram.forms) is None:
         return _by_limit(test, None)
     assert test.gram.model is not None, "this Gram was built for refits alone"
-    return _by_limit(test, ModelLaw(forms, test.gram.model))
+    return _by_limit(test, NullDistribution(forms, test.gram.model))
 
 
-def _by_limit(test: PendingTest, null: ModelLaw | None) -> Calibrated:
+def _by_limit(test: PendingTest, null: NullDistribution | None) -> Calibrated:
     gram = test.gram
     found = _law_by_model(test, null) if null else Calibrated(None)
     if gram.checks is None:
         return found
-    laws, joint = null.with_checks(gram.checks) if null else check_laws(gram.checks)[:2]
+    distributions, joint = (
+        null.with_checks(gram.checks) if null else check_distributions(gram.checks)[:2]
+    )
     observed, shares = test.with_checks()
-    every = against_laws(observed, laws, joint, shares)
+    every = against_distributions(observed, distributions, joint, shares)
     return replace(found, every=every, grades=np.log(every.part_p_values))
 
 
@@ -193,7 +204,7 @@ def _model_obstacle(gram: Gram) -> str:
 def _refit_obstacle(gram: Gram) -> str:
     if not gram.has_law:
         return "the model has no law to draw new samples from"
-    if gram.status == "ok" and round(gram.units.mass.sum()) > MOST_REFIT_SUBJECTS:
+    if gram.status == "ok" and round(gram.units.case_weight.sum()) > MOST_REFIT_SUBJECTS:
         return f"it draws each subject, and there are more than {MOST_REFIT_SUBJECTS:,}"
     return _dependence(gram)
 

@@ -35,15 +35,15 @@ def _statistics(gram: Gram, fits: Refitted, parents: Ints) -> Floats:
 def refit_blocks(gram: Gram, draws: int, seed: int) -> Iterator[tuple[int, Floats]]:
     """For each block, the draws made so far; and the kernel's parts and then the checks, × those
     of its draws that could be fitted."""
-    laws = gram.provider.distributions
-    assert laws is not None
-    redrawer = Redrawer(laws)
+    fitted = gram.provider.distributions
+    assert fitted is not None
+    redrawer = Redrawer(fitted)
     parents = redrawer.parents
     width = min(max(_BLOCK_ROWS // len(parents), 1), _MOST_BLOCK_DRAWS)
     nothing = np.empty((len(gram.shares) + (len(gram.checks.names) if gram.checks else 0), 0))
     for first in range(0, draws, width):
         block = redrawer.draw(np.random.default_rng([first, seed]), width)
         drawn = block.take(slice(draws - first))
-        fits = laws.refitted(drawn, parents, with_residuals=gram.checks is not None)
+        fits = fitted.refitted(drawn, parents, with_residuals=gram.checks is not None)
         values = _statistics(gram, fits, parents) if fits else nothing
         yield min(first + width, draws), values[:, np.isfinite(values).all(axis=0)]

@@ -94,14 +94,14 @@ def _with_unseen_units(edges: Floats, widths: Floats) -> Floats:
 class Redrawer:
     """A row with a count is that many subjects; `parents` gives each subject's row."""
 
-    def __init__(self, laws: RowDistributions) -> None:
-        sample = laws.sample
-        self.laws = laws
+    def __init__(self, fitted: RowDistributions) -> None:
+        sample = fitted.sample
+        self.fitted = fitted
         self.parents: Ints = np.repeat(np.arange(len(sample.count)), sample.count.astype(int))
         self.seen = seen = RowEnds.of(sample).take(self.parents)
-        self.at = laws.positions().take(self.parents)
+        self.at = fitted.positions().take(self.parents)
         self.exact = seen.low == seen.high
-        origin = np.maximum(seen.window_low, laws.support[0])
+        origin = np.maximum(seen.window_low, fitted.support[0])
         self.open_below = ~self.exact & (seen.low <= origin)
         self.open_above = ~self.exact & (seen.high >= seen.window_high)
         self.closed = ~(self.exact | self.open_below | self.open_above)
@@ -113,7 +113,7 @@ class Redrawer:
         """Those of the cells in which all events are recorded, if there are such."""
         if self.exact.any() or not self.closed.any():
             return None
-        sample, seen = self.laws.sample, self.seen
+        sample, seen = self.fitted.sample, self.seen
         edges = shared_edges(sample, np.unique(self.parents[~self.open_above]))
         if edges is None:
             return None
@@ -183,7 +183,7 @@ class Redrawer:
         seen, size = self.seen, len(self.parents)
         share = rng.random((samples, size))
         position = PROBABILITY.between(self.at.window_low, self.at.window_high, share)
-        time = self.laws.times(position.ravel(), np.tile(self.parents, samples)).reshape(-1, size)
+        time = self.fitted.times(position.ravel(), np.tile(self.parents, samples)).reshape(-1, size)
         time = np.clip(time, seen.window_low, seen.window_high)
         if self.edges is not None or (self.exact.any() and not self.closed.any()):
             low, high = self._by_limits(time, rng)

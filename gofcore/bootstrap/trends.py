@@ -13,11 +13,11 @@ from gofcore.core.arithmetic import chunks, symmetric_root
 from gofcore.core.limits import LARGE_ROWS
 from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, array
-from gofcore.core.risk_sets import mass_below
+from gofcore.core.risk_sets import weight_below
 from gofcore.core.units import leverage_gain
 from gofcore.gram.build import Gram
 from gofcore.gram.check_statistics import ABSORBED
-from gofcore.models.contract.fitted_model import RowLaws
+from gofcore.models.contract.fitted_model import FittedModel
 from gofcore.models.contract.loadings import Loadings, LoadingsOf, orthonormal
 
 _POINTS = 40  # along a covariate; a panel shows no finer detail
@@ -56,43 +56,47 @@ def _cuts(values: Floats) -> Floats:
     return np.unique(np.quantile(values, np.linspace(0, 1, _POINTS), method="inverted_cdf"))
 
 
-def _up_to(cuts: Floats, values: Floats, mass: Floats) -> LoadingsOf:
+def _up_to(cuts: Floats, values: Floats, case_weight: Floats) -> LoadingsOf:
     """Centred, as the checks' are: an error in all rows alike is the law's, and no trend."""
-    shares = mass_below(values, mass, np.nextafter(cuts, np.inf))[:, None] / mass.sum()
+    shares = (
+        weight_below(values, case_weight, np.nextafter(cuts, np.inf))[:, None] / case_weight.sum()
+    )
     return lambda rows: Loadings([(values[rows] <= cuts[:, None]) - shares])
 
 
-def _band_rows(gram: Gram) -> tuple[RowLaws, Floats, Floats | None]:
+def _band_rows(gram: Gram) -> tuple[FittedModel, Floats, Floats | None]:
     """The rows that give the bands, and their basis. If they are only a part, also the residuals
     for the effect of all rows."""
     if gram.binned is None or (whole := gram.provider.distributions) is None:
         return gram.provider, gram.basis, None
-    part, pieces = whole.take(gram.binned.rows, gram.binned.gain), chunks(len(whole.mass))
+    part, pieces = whole.take(gram.binned.rows, gram.binned.gain), chunks(len(whole.case_weight))
     effect = [whole.scores_of(RowEnds.of(whole.sample).take(some), some)[1] for some in pieces]
-    return part, orthonormal(part.scores(), part.mass), np.concatenate(effect)
+    return part, orthonormal(part.scores(), part.case_weight), np.concatenate(effect)
 
 
 @np.errstate(all="ignore")
 def locate_trends(gram: Gram, seed: int) -> Trends | None:
-    if (laws := gram.laws) is None or gram.checks is None:
+    if (fitted := gram.fitted) is None or gram.checks is None:
         return None
-    sample, mass, (part, basis, effect) = laws.sample, laws.mass, _band_rows(gram)
+    sample, case_weight, (part, basis, effect) = fitted.sample, fitted.case_weight, _band_rows(gram)
     units, residuals = part.units, part.residuals()
     effect = residuals.effect if effect is None else effect
     # To a root mean square of 1, and positive for late events.
-    scale = (1 if laws.effect_delays else -1) / np.sqrt(mass @ effect**2 / mass.sum())
+    scale = (1 if fitted.effect_delays else -1) / np.sqrt(
+        case_weight @ effect**2 / case_weight.sum()
+    )
     gain = leverage_gain(units, basis)
     normals = np.random.default_rng(seed).standard_normal((_POINTS, BAND_DRAWS))
-    scaled, pieces, found = mass * effect * scale, chunks(len(mass), LARGE_ROWS), {}
+    scaled, pieces, found = case_weight * effect * scale, chunks(len(case_weight), LARGE_ROWS), {}
     for at, (name, values) in enumerate(zip(sample.levels, sample.variables.T, strict=True)):
         cuts = _cuts(values)
-        up_to = in_part = _up_to(cuts, values, mass)
-        if part is not laws:
-            in_part = _up_to(cuts, part.sample.variables[:, at], part.mass)
+        up_to = in_part = _up_to(cuts, values, case_weight)
+        if part is not fitted:
+            in_part = _up_to(cuts, part.sample.variables[:, at], part.case_weight)
         projected = part.off_nuisance(in_part, residuals, basis)
         by_unit = units.summed(projected.of_rows(slice(None)).T, gain * scale)
         covariance = by_unit.T @ by_unit
-        if np.linalg.eigvalsh(covariance)[-1] > ABSORBED * mass.sum():
+        if np.linalg.eigvalsh(covariance)[-1] > ABSORBED * case_weight.sum():
             total = sum(up_to(some).on_effect[0] @ scaled[some] for some in pieces)
             null = symmetric_root(covariance) @ normals[: len(cuts)]
             found[name] = cuts, total, np.abs(null).max(axis=0)

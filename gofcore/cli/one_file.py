@@ -107,7 +107,7 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
     if arguments.json:
         yield _as_json(Path(arguments.file).stem, findings, queries)
         return
-    results = [finding.result for finding in findings]
-    yield "\n".join([results_table(sample, results), *answer_lines(findings, queries)])
-    if lines := next_steps(results):
+    tested = [finding.result for finding in findings]
+    yield "\n".join([results_table(sample, tested), *answer_lines(findings, queries)])
+    if lines := next_steps(tested):
         yield "\n".join(lines)

@@ -32,8 +32,8 @@ def _rows(dataset: dict[str, Any], records: list[dict[str, str]]) -> Iterator[li
 
 def verdict_table(folder: Path) -> str:
     """Of the project in `folder`, whose summary and index must be current."""
-    receipt = (folder / paths.job_file(paths.INDEX)).read_text(encoding="utf-8")
-    listing = json.loads(receipt)["settings"]
+    manifest = (folder / paths.manifest_of(paths.INDEX)).read_text(encoding="utf-8")
+    listing = json.loads(manifest)["settings"]
     csv.field_size_limit(2**31 - 1)
     with (folder / paths.SUMMARY).open(encoding="utf-8", newline="") as file:
         blocks = groupby(csv.DictReader(file), lambda record: record["dataset"])

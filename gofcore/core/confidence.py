@@ -15,7 +15,7 @@ class Estimate(NamedTuple):
     high: float
 
 
-def normal_point(level: float) -> float:
+def critical_value(level: float) -> float:
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
     return float(ndtri((1 + level) / 2))

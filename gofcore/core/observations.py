@@ -83,14 +83,16 @@ class Observations:
         return self.low == self.high
 
     @cached_property
-    def mass(self) -> Floats:
+    def case_weight(self) -> Floats:
         """What each row's log-likelihood is multiplied by."""
         return self.count if self.weight is None else self.count * self.weight
+
+    mass = property(lambda self: self.case_weight)  # its name in earlier releases
 
     @cached_property
     def units(self) -> Units:
         cluster = None if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
-        return Units(self.mass, None if self.weight is None else self.count, cluster)
+        return Units(self.case_weight, None if self.weight is None else self.count, cluster)
 
     @property
     def n_clusters(self) -> int | None:

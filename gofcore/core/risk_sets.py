@@ -15,9 +15,9 @@ from gofcore.core.ties import ranked_times
 SHARE_BEFORE = {"nearest": 0.5, "down": 0.0, "up": 1.0, "difference": 0.0}
 
 
-def mass_below(values: Floats, mass: Floats, limits: Floats) -> Floats:
+def weight_below(values: Floats, case_weight: Floats, limits: Floats) -> Floats:
     order = np.argsort(values)
-    return np.append(0.0, mass[order].cumsum())[np.searchsorted(values[order], limits)]
+    return np.append(0.0, case_weight[order].cumsum())[np.searchsorted(values[order], limits)]
 
 
 def recorded_times(sample: Observations) -> tuple[Floats, Floats]:
@@ -74,16 +74,16 @@ class RiskSets(NamedTuple):
     remaining: Floats
 
     @classmethod
-    def of(cls, spells: Spells, event: Mask, mass: Floats) -> "RiskSets":
+    def of(cls, spells: Spells, event: Mask, case_weight: Floats) -> "RiskSets":
         exits, last = np.unique(spells.exit, return_inverse=True)
         first = np.searchsorted(exits, spells.first)
 
         def so_far(places: Ints) -> Floats:
-            return np.bincount(places, mass, len(exits) + 1).cumsum()[:-1]
+            return np.bincount(places, case_weight, len(exits) + 1).cumsum()[:-1]
 
         at_risk = so_far(first) - so_far(last + 1)
         remaining = so_far(np.searchsorted(exits, spells.entry)) - so_far(last)
-        events = np.bincount(last, mass * event).astype(float)
+        events = np.bincount(last, case_weight * event).astype(float)
         return cls(spells.times[exits], first, last, events, at_risk, remaining)
 
     def product_limit(self, times: slice | Mask) -> Floats:

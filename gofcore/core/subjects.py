@@ -89,12 +89,14 @@ class Joined(NamedTuple):
     sample: Observations
 
 
-def _joined(sample: Observations, cluster: Ints) -> Joined | None:
-    """A row is joined to a censored one of its cluster that it continues, if nothing else differs.
-    None if no row is."""
+def joined_follow_up(sample: Observations) -> Joined | None:
+    """The rows as they were before follow-up was split, or None if it was not. A row is joined to
+    a censored one of its cluster that it continues, if nothing else differs."""
+    if (cluster := sample.cluster) is None:
+        return None
     if sample.window_low.min() == sample.window_low.max() or np.isfinite(sample.window_high).any():
         return None
-    kind = _kinds([cluster, sample.count, sample.mass, *sample.variables.T])
+    kind = _kinds([cluster, sample.count, sample.case_weight, *sample.variables.T])
     at_entry, at_exit = _meetings(sample, kind)
     censored = np.flatnonzero(~sample.event & (at_entry != at_exit))
     keys = _numbered(at_exit[censored]), _numbered(at_entry)
@@ -116,11 +118,11 @@ def _needs_no_clusters(sample: Observations) -> bool:
     return not (sample.event[continued].any() if sample.weight is None else len(continued))
 
 
-def joined_follow_up(sample: Observations) -> Joined | None:
-    """The rows as they were before follow-up was split, or None if nothing changes."""
+def as_independent_subjects(sample: Observations) -> Joined | None:
+    """As `joined_follow_up`, and without clusters that are only single subjects."""
     if sample.cluster is None:
         return None
-    joined = _joined(sample, sample.cluster)
+    joined = joined_follow_up(sample)
     rows, whole = joined or Joined(np.arange(len(sample.low)), sample.plain())
     return Joined(rows, replace(whole, cluster=None)) if _needs_no_clusters(whole) else joined
 
@@ -136,6 +138,6 @@ def new_subjects(sample: Observations) -> Floats | float:
         return 1.0
     at_entry, at_exit = _meetings(sample, kind)
     is_continuable = ~sample.event & (at_entry != at_exit)
-    entering = np.bincount(at_entry, sample.mass)[at_entry]
-    censored = np.bincount(at_exit, sample.mass * is_continuable, 2 * len(kind))[at_entry]
+    entering = np.bincount(at_entry, sample.case_weight)[at_entry]
+    censored = np.bincount(at_exit, sample.case_weight * is_continuable, 2 * len(kind))[at_entry]
     return np.maximum(1 - censored / entering, 0.0)

@@ -18,11 +18,11 @@ _LEAST_LEFT = 0.5
 class Units:
     """How rows add up to what varies independently. Get one from `Observations.units`.
 
-    `mass` is each row's count times its sampling weight. `subjects` is the count alone, and None
-    without weights. `cluster` numbers the clusters from 0 with no gaps, and is None without them.
+    `case_weight` is each row's count times its sampling weight. `subjects` is the count alone, or
+    None without weights. `cluster` numbers the clusters from 0 with no gaps, or is None.
     """
 
-    mass: Floats
+    case_weight: Floats
     subjects: Floats | None = None
     cluster: Ints | None = None
 
@@ -40,7 +40,7 @@ class Units:
         """How many units each row of `summed` stands for: 1 cluster, or a row's subjects."""
         if self.cluster is not None:
             return np.ones(self.cluster.max(initial=-1) + 1)
-        return self.mass if self.subjects is None else self.subjects
+        return self.case_weight if self.subjects is None else self.subjects
 
     @property
     def n(self) -> int:
@@ -49,12 +49,12 @@ class Units:
     @property
     def scale(self) -> Floats:
         """What a row's multiplier is scaled by, to stand for all that the row weighs."""
-        return self.mass if self.cluster is not None else self.mass / self.counts
+        return self.case_weight if self.cluster is not None else self.case_weight / self.counts
 
     def take(self, rows: Ints) -> "Units":
         cluster = self.cluster
         return Units(
-            self.mass[rows],
+            self.case_weight[rows],
             None if self.subjects is None else self.subjects[rows],
             None if cluster is None else np.unique(cluster[rows], return_inverse=True)[1],
         )
@@ -75,8 +75,8 @@ class Units:
         the mass. A cluster's is that of its mean row, times its mass."""
         if self.cluster is None:
             return np.einsum("ij,ij->i", basis, basis) * self.scale
-        size = np.bincount(self.cluster, self.mass)
-        squares = (np.bincount(self.cluster, self.mass * column) ** 2 for column in basis.T)
+        size = np.bincount(self.cluster, self.case_weight)
+        squares = (np.bincount(self.cluster, self.case_weight * column) ** 2 for column in basis.T)
         return (sum(squares, 0.0 * size) / size)[self.cluster]
 
 

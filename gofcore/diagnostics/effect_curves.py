@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.core.confidence import normal_point
+from gofcore.core.confidence import critical_value
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Mask
@@ -44,9 +44,9 @@ def _typical_row(sample: Observations) -> Floats:
     """Each number's median and each factor's commonest level, which are values that occur."""
     return np.array(
         [
-            np.bincount(column.astype(int), sample.mass).argmax()
+            np.bincount(column.astype(int), sample.case_weight).argmax()
             if labels
-            else np.quantile(column, 0.5, weights=sample.mass, method="inverted_cdf")
+            else np.quantile(column, 0.5, weights=sample.case_weight, method="inverted_cdf")
             for labels, column in zip(sample.levels.values(), sample.variables.T, strict=True)
         ],
         dtype=float,
@@ -105,7 +105,7 @@ def _effect(
         columns = columns[:, fitted]
         is_bent |= _is_bent(columns, along)
         value, variance = columns @ beta + offset, ((columns @ covariance) * columns).sum(axis=1)
-        reach = normal_point(0.95) * np.sqrt(variance.clip(min=0))
+        reach = critical_value(0.95) * np.sqrt(variance.clip(min=0))
         curves.append(EffectCurve(label, value, value - reach, value + reach))
     held = {
         each: labels[int(value)] if labels else f"{value:g}"
@@ -131,11 +131,11 @@ def curved_effects(fit: FitRecord) -> list[CurvedEffect]:
     """For each parameter and covariate, all the terms that hold that covariate."""
     if fit.status != "ok" or not fit.coefficients or not (fit.formula or fit.ancillary):
         return []
-    sample, beta = fit.laws.sample, np.array([*fit.coefficients.values()])
+    sample, beta = fit.fitted.sample, np.array([*fit.coefficients.values()])
     covariance = fit.covariance_matrix()[-len(beta) :, -len(beta) :]
     effects, start = [], 0
-    for predictor in fit.laws.predictors:
-        fitted = fit.laws.estimated_columns(predictor)
+    for predictor in fit.fitted.predictors:
+        fitted = fit.fitted.estimated_columns(predictor)
         own = slice(start, start := start + int(fitted.sum()))
         effects += [
             _effect(sample, predictor, name, fitted, beta[own], covariance[own, own])

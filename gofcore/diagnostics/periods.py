@@ -8,9 +8,9 @@ import numpy as np
 
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.fitting.cox.fitted_cox import CoxLaws
+from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
-from gofcore.fitting.newton import ascend
+from gofcore.fitting.newton import newton_search
 from gofcore.models.model import COX, Model
 
 _ON_CUT = 1e-9  # of the span of the event times: an event this near a cut is at the cut
@@ -60,7 +60,7 @@ class PeriodCoefficients(NamedTuple):
 def _last_events(likelihood: PartialLikelihood, cuts: Floats) -> Floats:
     """The last event time up to each cut. It parts the risk sets as the cut does, and unlike the
     cut cannot differ from a row's time by rounding alone."""
-    times = np.unique(likelihood.rows.slot_time)
+    times = np.unique(likelihood.rows.event_times)
     reach = cuts - likelihood.sample.shift + _ON_CUT * np.ptp(times)
     return np.append(-np.inf, times)[np.searchsorted(times, reach, "right")]
 
@@ -68,15 +68,15 @@ def _last_events(likelihood: PartialLikelihood, cuts: Floats) -> Floats:
 def even_cuts(likelihood: PartialLikelihood, periods: int) -> Floats:
     """Round times that part the events about evenly. Ties may leave fewer periods."""
     rows, sample = likelihood.rows, likelihood.sample
-    shares, times = np.arange(1, periods) / periods, rows.slot_time + sample.shift
-    exact = np.quantile(times, [0, *shares, 1], weights=rows.slot_events, method="inverted_cdf")
+    shares, times = np.arange(1, periods) / periods, rows.event_times + sample.shift
+    exact = np.quantile(times, [0, *shares, 1], weights=rows.event_weight, method="inverted_cdf")
     cuts = []
     for before, cut, after in zip(exact, exact[1:], exact[2:], strict=False):
         room = min(cut - before, after - cut) / 10
         roundings = (float(f"{cut:.{digits}g}") for digits in range(1, 13))
         cuts.append(next((each for each in roundings if abs(each - cut) <= room), cut))
     ends, first = np.unique(_last_events(likelihood, np.array(cuts)), return_index=True)
-    return np.array(cuts)[first[(ends > rows.entry.min()) & (ends < rows.slot_time.max())]]
+    return np.array(cuts)[first[(ends > rows.entry.min()) & (ends < rows.event_times.max())]]
 
 
 def _split_sample(likelihood: PartialLikelihood, split: SplitRows, columns: Floats) -> Observations:
@@ -100,16 +100,16 @@ def _split_sample(likelihood: PartialLikelihood, split: SplitRows, columns: Floa
     )
 
 
-def _covariance(laws: CoxLaws, whole: PartialLikelihood, parent: Ints) -> Floats:
-    covariance = laws.inverse_information
+def _covariance(fitted: FittedCox, whole: PartialLikelihood, parent: Ints) -> Floats:
+    covariance = fitted.inverse_information
     if whole.units.is_dependent:  # a subject's rows count as one
         scores = np.column_stack(
-            [np.bincount(parent, each).astype(float) for each in laws.scores().T]
+            [np.bincount(parent, each).astype(float) for each in fitted.scores().T]
         )
         influence = whole.units.summed(scores) @ covariance
-        influence *= whole.weight_unit / laws.likelihood.weight_unit
+        influence *= whole.weight_unit / fitted.likelihood.weight_unit
         covariance = influence.T @ influence
-    return laws.likelihood.whitening @ covariance @ laws.likelihood.whitening.T
+    return fitted.likelihood.whitening @ covariance @ fitted.likelihood.whitening.T
 
 
 @np.errstate(all="ignore")
@@ -130,9 +130,9 @@ def coefficients_by_period(
     )
     if len(likelihood.names) < columns.shape[1]:
         return None
-    if (ascent := ascend(likelihood, np.zeros(columns.shape[1]))).ending != "peak":
+    if (search := newton_search(likelihood, np.zeros(columns.shape[1]))).ending != "maximum":
         return None
-    errors = np.sqrt(np.diag(_covariance(CoxLaws(likelihood, ascent.point), whole, split.parent)))
-    value, error = (each[: len(within)].reshape(-1, periods) for each in (ascent.point, errors))
+    errors = np.sqrt(np.diag(_covariance(FittedCox(likelihood, search.point), whole, split.parent)))
+    value, error = (each[: len(within)].reshape(-1, periods) for each in (search.point, errors))
     events = np.bincount(split.period, sample.count * split.event, periods).astype(float)
     return PeriodCoefficients(names, cuts, events, value, error)

@@ -9,6 +9,7 @@ from gofcore.bootstrap.outcome import Check, Outcome
 from gofcore.core.confidence import Estimate
 from gofcore.core.notes import TIES, code_of_note
 from gofcore.core.observations import Observations
+from gofcore.core.subjects import joined_follow_up
 from gofcore.diagnostics.independence.dependence import Dependence
 from gofcore.diagnostics.verdicts import ALPHA, adequacy, understated_failures, verdict
 from gofcore.fitting.record import FitRecord
@@ -74,7 +75,9 @@ class ResultRecord(Outcome):
 
     @property
     def n(self) -> int:
-        return self.sample.n
+        """The rows that were tested, in which a subject's split follow-up counts once."""
+        joined = joined_follow_up(self.sample)
+        return joined.sample.n if joined else self.sample.n
 
     def record(self, dataset: str | None = None) -> dict[str, Any]:
         """The fields of `gofcore test --json` and of summary.csv."""

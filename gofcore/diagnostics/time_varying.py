@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.core.confidence import normal_point
+from gofcore.core.confidence import critical_value
 from gofcore.core.records import Floats
-from gofcore.fitting.cox.fitted_cox import CoxLaws
+from gofcore.fitting.cox.fitted_cox import FittedCox
 
 _WAVES = 3  # with the constant, as many degrees of freedom as R's plot of cox.zph has
 _POINTS = 100  # a panel shows no finer detail
@@ -23,27 +23,27 @@ class CoefficientPath(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def coefficient_path(laws: CoxLaws, name: str, level: float = 0.95) -> CoefficientPath:
+def coefficient_path(fitted: FittedCox, name: str, level: float = 0.95) -> CoefficientPath:
     """One Newton step from the fit, towards the model in which this coefficient alone is a smooth
     function of the rank of time. Like smoothed Schoenfeld residuals, it is rough far from flat."""
-    likelihood, sums, terms = laws.likelihood, laws.sums, laws.n_free
-    at, waves = likelihood.names.index(name), laws.waves[:_WAVES]
+    likelihood, sums, terms = fitted.likelihood, fitted.sums, fitted.n_free
+    at, waves = likelihood.names.index(name), fitted.waves[:_WAVES]
     column = likelihood.columns[:, at]
     column = column / (spread := column.std())
     information = sums.covariance(likelihood.whitened, column[None], waves).matrix
     inverse = np.linalg.pinv(information, _UNSEEN, hermitian=True)
-    changing = column * laws.residuals().tilts[:_WAVES] - sums.centring(column, waves)
-    scores = np.column_stack([laws.scores(), changing.T])
-    step, covariance = inverse @ (laws.mass @ scores), inverse
-    if laws.units.is_dependent:
-        influence = laws.units.summed(scores) @ inverse
+    changing = column * fitted.residuals().alternatives[:_WAVES] - sums.centring(column, waves)
+    scores = np.column_stack([fitted.scores(), changing.T])
+    step, covariance = inverse @ (fitted.case_weight @ scores), inverse
+    if fitted.units.is_dependent:
+        influence = fitted.units.summed(scores) @ inverse
         covariance = influence.T @ influence
 
-    times, slots = np.unique(laws.rows.slot_time, return_index=True)
+    times, time_indices = np.unique(fitted.rows.event_times, return_index=True)
     shown = np.unique(np.linspace(0, len(times) - 1, _POINTS).round().astype(int))
-    in_time = waves[:, slots[shown]]
+    in_time = waves[:, time_indices[shown]]
     reading = np.empty((len(shown), len(step)))
     reading[:, :terms], reading[:, terms:] = likelihood.whitening[at], in_time.T / spread
-    value = laws.point[at] + reading @ step
-    reach = normal_point(level) * np.sqrt(np.vecdot(reading @ covariance, reading))
-    return CoefficientPath(times[shown] + laws.sample.shift, value, value - reach, value + reach)
+    value = fitted.unconstrained[at] + reading @ step
+    reach = critical_value(level) * np.sqrt(np.vecdot(reading @ covariance, reading))
+    return CoefficientPath(times[shown] + fitted.sample.shift, value, value - reach, value + reach)

@@ -16,7 +16,7 @@ from gofcore.core.records import Floats
 _MOST_SOLVER_STEPS = 150
 # Working values of the parameters: a number each, or an array to broadcast against y.
 Theta: TypeAlias = Any
-LawFunction: TypeAlias = Callable[[Floats, Theta], Floats]
+DistributionFunction: TypeAlias = Callable[[Floats, Theta], Floats]
 # From working values and the size of an effect, to the working values of the law after it.
 Absorb: TypeAlias = Callable[[Theta, Any], Sequence[Any]]
 
@@ -188,10 +188,10 @@ class Family:
 
     name: str
     parameters: tuple[Parameter, ...]
-    log_density: LawFunction
-    log_cdf: LawFunction
-    log_sf: LawFunction
-    quantile: LawFunction | None
+    log_density: DistributionFunction
+    log_cdf: DistributionFunction
+    log_sf: DistributionFunction
+    quantile: DistributionFunction | None
     hints: Hints
     response: Response = field(default_factory=Response)
     support: Support = HALF_LINE

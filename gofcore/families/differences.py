@@ -9,7 +9,7 @@ import numpy as np
 
 from gofcore.core.arithmetic import log_difference
 from gofcore.core.records import Floats
-from gofcore.families.base import Family, LawFunction, Support, Theta
+from gofcore.families.base import DistributionFunction, Family, Support, Theta
 from gofcore.families.whole_numbers import once_per_value
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -31,7 +31,7 @@ def dithered(base: Family, unit: float) -> Family:
         end = base.to_time(y)
         return np.maximum(end - unit, bottom), np.minimum(end, top), end
 
-    def log_mean(tail: LawFunction, y: Floats, theta: Theta) -> Floats:
+    def log_mean(tail: DistributionFunction, y: Floats, theta: Theta) -> Floats:
         start, end, uncut = span(y)
         axes = (-1,) + (1,) * max(np.ndim(values) for values in (y, *theta))
         points, power = _POINTS.reshape(axes), np.where(start == bottom, _EDGE_POWER, 1.0)

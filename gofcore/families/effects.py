@@ -9,7 +9,7 @@ from scipy.special import log_expit, log_ndtr
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.families.base import Family, LawFunction, Parameter, Theta
+from gofcore.families.base import DistributionFunction, Family, Parameter, Theta
 from gofcore.families.location_scale import NORMAL, log_cdf_from_log_hazard, log_hazard_from_logit
 
 EFFECT = Parameter("effect")
@@ -128,7 +128,7 @@ def through_parameters(family: Family, effect: str) -> Family:
     """For an effect that the family absorbs."""
     absorb = family.response.absorbs[effect]
 
-    def moved(function: LawFunction) -> LawFunction:
+    def moved(function: DistributionFunction) -> DistributionFunction:
         return lambda y, theta: function(y, absorb(theta[:-1], theta[-1]))
 
     return replace(

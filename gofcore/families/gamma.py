@@ -22,10 +22,10 @@ from scipy.special import (
 
 from gofcore.core.records import Floats
 from gofcore.families.base import (
+    DistributionFunction,
     Extent,
     Family,
     Hints,
-    LawFunction,
     Parameter,
     Response,
     Theta,
@@ -130,7 +130,7 @@ def _quantile(position: Floats, q: Floats) -> Floats:
 
 def _law(
     prentice: Callable[[Theta], tuple[Theta, Theta, Theta]],
-) -> tuple[LawFunction, LawFunction, LawFunction, LawFunction]:
+) -> tuple[DistributionFunction, DistributionFunction, DistributionFunction, DistributionFunction]:
     """Log density, log cdf, log sf and quantile, from a map to (mu, sigma, Q)."""
 
     def log_density(y: Floats, theta: Theta) -> Floats:

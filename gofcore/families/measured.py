@@ -35,8 +35,8 @@ def measured_directions(
         y = (start + _SHARES * (end - start or extent.spread))[None]
 
         def changes(moves: Floats) -> Floats:
-            laws = theta + np.vstack([np.zeros(size), moves])
-            values = np.log(-log_sf(y, list(laws.T[:, :, None])))
+            thetas = theta + np.vstack([np.zeros(size), moves])
+            values = np.log(-log_sf(y, list(thetas.T[:, :, None])))
             return np.where(np.isfinite(values[0]), values[1:] - values[0], 0.0)
 
         own = np.empty(size)
@@ -55,11 +55,11 @@ def _log_hazard(family: Family, y: Floats, theta: Theta) -> Floats:
     return np.log(-family.log_sf(y, theta))
 
 
-def _slope(family: Family, y: Floats, laws: Floats, at: int) -> Floats:
+def _slope(family: Family, y: Floats, thetas: Floats, at: int) -> Floats:
     """Of the log cumulative hazard, by one parameter."""
-    step = _NUDGE * np.eye(len(laws))[at, :, None]
+    step = _NUDGE * np.eye(len(thetas))[at, :, None]
     near, far = (
-        _log_hazard(family, y, laws + move) - _log_hazard(family, y, laws - move)
+        _log_hazard(family, y, thetas + move) - _log_hazard(family, y, thetas - move)
         for move in (step, 2 * step)
     )
     return (8 * near - far) / (12 * _NUDGE)
@@ -68,10 +68,10 @@ def _slope(family: Family, y: Floats, laws: Floats, at: int) -> Floats:
 def _straight_move(family: Family, effect: str, theta: Theta, by: Any) -> list[Floats]:
     """The parameters, moved in the direction that best mimics a small effect at some quantiles."""
     *values, by = np.broadcast_arrays(*theta, by)
-    laws = np.array(values, dtype=float).reshape(len(values), -1).repeat(len(_POSITIONS), axis=1)
-    y = family.invert(np.tile(_POSITIONS, by.size), list(laws))
+    thetas = np.array(values, dtype=float).reshape(len(values), -1).repeat(len(_POSITIONS), axis=1)
+    y = family.invert(np.tile(_POSITIONS, by.size), list(thetas))
     affected = on_whole_law(family, effect)
-    slopes = [_slope(affected, y, np.vstack([laws, 0 * y]), at) for at in range(len(laws) + 1)]
+    slopes = [_slope(affected, y, np.vstack([thetas, 0 * y]), at) for at in range(len(thetas) + 1)]
     by_law = np.nan_to_num(slopes, posinf=0, neginf=0).T.reshape(by.size, len(_POSITIONS), -1)
     move = (np.linalg.pinv(by_law[..., :-1]) @ by_law[..., -1:])[..., 0].round(_DIGITS)
     return [value + by * own.reshape(by.shape) for value, own in zip(values, move.T, strict=True)]

@@ -15,10 +15,10 @@ from gofcore.core.records import Floats
 from gofcore.families import mixture_starts
 from gofcore.families.base import (
     Backing,
+    DistributionFunction,
     Extent,
     Family,
     Hints,
-    LawFunction,
     Limit,
     Response,
     Theta,
@@ -37,7 +37,9 @@ _LEAST_MARGIN = 7.0
 
 
 class _Mixture(Components):
-    def _summed(self, parts: Sequence[Family], function: str, before: float) -> LawFunction:
+    def _summed(
+        self, parts: Sequence[Family], function: str, before: float
+    ) -> DistributionFunction:
         """Parameters beyond the mixture's own, as an effect is, go to every component but those
         that are given in full, such as a share of zeros."""
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.families.base import Family, Hints, LawFunction, Parameter, Theta
+from gofcore.families.base import DistributionFunction, Family, Hints, Parameter, Theta
 from gofcore.families.location_scale import log_cdf_from_log_hazard
 from gofcore.families.measured import measured_directions, measured_response
 from gofcore.families.placing import is_number
@@ -41,7 +41,7 @@ def _parameters(
     return parameters
 
 
-def _on_axis(name: str, function: Any, parameters: tuple[Parameter, ...]) -> LawFunction:
+def _on_axis(name: str, function: Any, parameters: tuple[Parameter, ...]) -> DistributionFunction:
     names = [parameter.name for parameter in parameters]
     try:
         inspect.signature(function).bind(1.0, **dict.fromkeys(names))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.core.records import Floats
-from gofcore.families.base import Absorb, Family, Hints, LawFunction, Response, Theta
+from gofcore.families.base import Absorb, DistributionFunction, Family, Hints, Response, Theta
 from gofcore.families.effects import with_effect
 
 
@@ -81,7 +81,7 @@ def holding(family: Family, fixed: Mapping[str, float]) -> Family:
         return values
 
     def reduced(whole: Family) -> Family:
-        def of_free(function: LawFunction) -> LawFunction:
+        def of_free(function: DistributionFunction) -> DistributionFunction:
             return lambda y, theta: function(y, inner(theta))
 
         return replace(

@@ -13,10 +13,10 @@ from scipy.special import expit
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
 from gofcore.families.base import (
+    DistributionFunction,
     Extent,
     Family,
     Hints,
-    LawFunction,
     Parameter,
     Response,
     Support,
@@ -78,7 +78,7 @@ class _Continuous:
     def lacks(self, method: str) -> bool:
         return getattr(type(self.law), method) is getattr(scipy.stats.rv_continuous, method)
 
-    def log_of(self, method: str) -> LawFunction:
+    def log_of(self, method: str) -> DistributionFunction:
         # SciPy's generic logcdf and logsf find the median again for each value.
         by_hand = method != "pdf" and self.lacks("_ppf") and self.lacks(f"_log{method}")
 

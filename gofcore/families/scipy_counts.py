@@ -11,7 +11,15 @@ from scipy.special import zeta
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.families.base import Family, Hints, LawFunction, Parameter, Response, Support, Theta
+from gofcore.families.base import (
+    DistributionFunction,
+    Family,
+    Hints,
+    Parameter,
+    Response,
+    Support,
+    Theta,
+)
 from gofcore.families.effects import on_whole_law, through_parameters
 from gofcore.families.measured import measured_directions
 from gofcore.families.scipy_shapes import call, natural, shape_parameters, trial_shapes
@@ -63,7 +71,7 @@ def discrete_scipy_family(law: Any, name: str, fixed: Mapping[str, float]) -> Fa
         )
     low, high = map(float, supports.pop())
 
-    def method(called: str) -> LawFunction:
+    def method(called: str) -> DistributionFunction:
         return lambda k, theta: call(law, called, k - loc, *natural(shapes, theta))
 
     def zipf_sf(k: Floats, theta: Theta) -> Floats:

@@ -5,12 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from gofcore.core.records import Floats
-from gofcore.families.base import Family, Hints, LawFunction, Parameter, Support, Theta, take_rows
+from gofcore.families.base import (
+    DistributionFunction,
+    Family,
+    Hints,
+    Parameter,
+    Support,
+    Theta,
+    take_rows,
+)
 
 _LARGEST = 2.0**53
 
 
-def once_per_value(function: LawFunction) -> LawFunction:
+def once_per_value(function: DistributionFunction) -> DistributionFunction:
     """Whole numbers repeat, and rows that share a law need each only once."""
 
     def evaluate(y: Floats, theta: Theta) -> Floats:
@@ -28,7 +36,7 @@ def once_per_value(function: LawFunction) -> LawFunction:
     return evaluate
 
 
-def least_reaching(family: Family) -> LawFunction:
+def least_reaching(family: Family) -> DistributionFunction:
     """The quantile function: the least count whose logit reaches the position."""
 
     def quantile(position: Floats, theta: Theta) -> Floats:
@@ -56,15 +64,15 @@ def least_reaching(family: Family) -> LawFunction:
 def discrete_family(
     name: str,
     parameters: tuple[Parameter, ...],
-    log_mass: LawFunction,
-    log_cdf: LawFunction,
-    log_sf: LawFunction,
+    log_mass: DistributionFunction,
+    log_cdf: DistributionFunction,
+    log_sf: DistributionFunction,
     hints: Hints,
     support: Support,
 ) -> Family:
     """The three functions need to hold only at whole numbers within the support."""
 
-    def everywhere(function: LawFunction, before: float) -> LawFunction:
+    def everywhere(function: DistributionFunction, before: float) -> DistributionFunction:
         def evaluate(y: Floats, theta: Theta) -> Floats:
             values = function(np.maximum(np.floor(y), support.low + 1), theta)
             return np.where(y < support.low + 1, before, values)

@@ -8,15 +8,15 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.families.files import named_files
-from gofcore.fitting.cox.fitted_cox import CoxLaws
+from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.cox.follow_up import why_no_partial_likelihood
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
 from gofcore.fitting.parametric.boundaries import likelihood_of
-from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
-from gofcore.fitting.predictions.fitted_predictions import PredictedLaws
+from gofcore.fitting.parametric.fitted_parametric import FittedParametric
+from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.models.binding import bind
-from gofcore.models.contract.fitted_model import RowLaws
-from gofcore.models.model import COX, OPEN_LAW, Model
+from gofcore.models.contract.fitted_model import FittedModel
+from gofcore.models.model import COX, OPEN_BASELINE, Model
 
 if TYPE_CHECKING:
     from gofcore.fitting.record import FitRecord
@@ -30,31 +30,31 @@ class FitKind(NamedTuple):
 
     likelihood: str
     has_distribution: bool
-    restore: Callable[["FitRecord", Observations], RowLaws]
+    restore: Callable[["FitRecord", Observations], FittedModel]
     partial_likelihood: Callable[["FitRecord"], PartialLikelihood | None]
     why_no_parameters: str = ""
 
 
-def _restore_parametric(fit: "FitRecord", sample: Observations) -> ParametricLaws:
+def _restore_parametric(fit: "FitRecord", sample: Observations) -> FittedParametric:
     model = bind(fit.model, sample, old_dialect=fit.old_dialect)
     if fit.covariate_centre is not None and len(fit.covariate_centre) == len(model.centre):
         model = model.centred_at(fit.covariate_centre)
     likelihood = likelihood_of(model)
     if files := named_files(fit.family_settings):
-        fits = model.size + len(model.coefficient_names) == len(fit.point)
-        value = likelihood.values(fit.point[None])[0] if fits else np.nan
+        fits = model.size + len(model.coefficient_names) == len(fit.unconstrained)
+        value = likelihood.values(fit.unconstrained[None])[0] if fits else np.nan
         if not np.isclose(value * likelihood.weight_unit, fit.loglik or 0.0, 1e-9, 1e-6):
             raise InputError(f"{', '.join(files)} changed since this fit was made. Fit again.")
-    return ParametricLaws(likelihood, fit.point)
+    return FittedParametric(likelihood, fit.unconstrained)
 
 
-def _restore_cox(fit: "FitRecord", sample: Observations) -> CoxLaws:
-    return CoxLaws(PartialLikelihood(fit.model, sample), fit.point)
+def _restore_cox(fit: "FitRecord", sample: Observations) -> FittedCox:
+    return FittedCox(PartialLikelihood(fit.model, sample), fit.unconstrained)
 
 
-def _restore_predictions(fit: "FitRecord", sample: Observations) -> PredictedLaws:
+def _restore_predictions(fit: "FitRecord", sample: Observations) -> FittedPredictions:
     assert fit.predicted is not None
-    return PredictedLaws(fit.predicted, sample)
+    return FittedPredictions(fit.predicted, sample)
 
 
 def _as_cox_model(fit: "FitRecord") -> PartialLikelihood | None:
@@ -68,7 +68,7 @@ def _as_cox_model(fit: "FitRecord") -> PartialLikelihood | None:
 
 
 _PARAMETRIC = FitKind("conditional", True, _restore_parametric, _as_cox_model)
-_COX = FitKind("partial", False, _restore_cox, lambda fit: fit.cox_laws.likelihood, OPEN_LAW)
+_COX = FitKind("partial", False, _restore_cox, lambda fit: fit.fitted_cox.likelihood, OPEN_BASELINE)
 _PREDICTIONS = FitKind(
     "",
     True,

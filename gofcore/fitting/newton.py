@@ -47,10 +47,10 @@ class Surface(Protocol):
 
 
 @dataclass(frozen=True)
-class Ascent:
+class SearchResult:
     """Where a search ended. `last` holds the derivatives at, or a last step before, `point`."""
 
-    ending: Literal["peak", "level", "rising", "stuck"]
+    ending: Literal["maximum", "level", "rising", "stuck"]
     start: Floats
     point: Floats
     value: float
@@ -116,9 +116,9 @@ def _advance(likelihood: Surface, here: Derivatives, step: Floats) -> tuple[Deri
     return here, float(shares is _EXPAND)
 
 
-def ascend(
+def newton_search(
     likelihood: Surface, start: Floats, *, enough_gain: float = 0.0, most_steps: int = _MAX_STEPS
-) -> Ascent:
+) -> SearchResult:
     """A peak counts only when the Hessian is negative definite and Newton's step has vanished.
 
     On the way to the edge of a family the gains vanish too, but the steps stay long. A caller that
@@ -126,7 +126,7 @@ def ascend(
     """
     here = likelihood.derivatives(start)
     if not here.finite:
-        return Ascent("stuck", start, start, -np.inf, here)
+        return SearchResult("stuck", start, start, -np.inf, here)
     radius = _FIRST_RADIUS
     for count in range(1, most_steps + 1):
         if count % _PATIENCE == 0 and flaw_at(likelihood, here.point):
@@ -139,12 +139,12 @@ def ascend(
             or length < _STEP_TOLERANCE + here.curvature_rounding / least_curvature / 100
         ):
             peak = here.point + here.directions @ step
-            return Ascent("peak", start, peak, float(here.value + gain), here)
+            return SearchResult("maximum", start, peak, float(here.value + gain), here)
         if not curved and gain < _NEGLIGIBLE_GAIN + 100 * here.rounding:
-            return Ascent("level", start, here.point, here.value, here)
+            return SearchResult("level", start, here.point, here.value, here)
         taken = min(length, radius)
         here, share = _advance(likelihood, here, step * (taken / length))
         if share == 0 and taken < _STEP_TOLERANCE:
-            return Ascent("stuck" if curved else "level", start, here.point, here.value, here)
+            return SearchResult("stuck" if curved else "level", start, here.point, here.value, here)
         radius = max(radius, 2 * taken) if share == 1 else taken * max(2 * share, _BACKTRACK[-1])
-    return Ascent("rising", start, here.point, here.value, here)
+    return SearchResult("rising", start, here.point, here.value, here)

@@ -6,17 +6,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from gofcore.core.confidence import Estimate, normal_point
+from gofcore.core.confidence import Estimate, critical_value
 from gofcore.core.errors import InputError
 from gofcore.core.notes import TIES, code_of_note
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Status, array, transient
 from gofcore.families.base import Family, Parameter
 from gofcore.families.files import named_files, require_allowed
-from gofcore.fitting.cox.fitted_cox import CoxLaws
+from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.kinds import FitKind, kind_of
-from gofcore.fitting.parametric.fitted_family import FamilyLaws
-from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
+from gofcore.fitting.parametric.fitted_family import FittedFamily
+from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.fitting.parametric.uncertainty import stated_covariance
 from gofcore.fitting.predictions.tabulated import PredictedCurves
@@ -74,7 +74,7 @@ class FitRecord:
     stated: Model | None = transient()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "laws"}
+        return {name: value for name, value in vars(self).items() if name != "fitted"}
 
     @property
     def family_settings(self) -> dict[str, Any]:
@@ -131,7 +131,7 @@ class FitRecord:
 
     @property
     def law(self) -> Family:
-        return self.laws.family if self.predicted else self.model.law(self.sample)
+        return self.fitted.family if self.predicted else self.model.law(self.sample)
 
     @property
     def observed_to_expected(self) -> Estimate | None:
@@ -139,7 +139,7 @@ class FitRecord:
         return Estimate(*self.ratio_of_events) if self.ratio_of_events else None
 
     @property
-    def point(self) -> Floats:
+    def unconstrained(self) -> Floats:
         """The estimate as the likelihood takes it."""
         assert self.theta is not None
         if self.centred_coefficients is not None:
@@ -151,39 +151,39 @@ class FitRecord:
             raise InputError(f"There is no fitted {self.family} law. {self.message}")
 
     @np.errstate(all="ignore")
-    def laws_on(self, sample: Observations) -> FamilyLaws:
+    def fitted_on(self, sample: Observations) -> FittedFamily:
         """`sample` is the one that was fitted, which a stored fit does not hold. Without
-        `has_distribution`, the result has only what all `RowLaws` have."""
-        if sample is self.sample and "laws" in vars(self):
-            return self.laws
+        `has_distribution`, the result has only what all `FittedModel` have."""
+        if sample is self.sample and "fitted" in vars(self):
+            return self.fitted
         self.require_numbers()
-        return cast(FamilyLaws, self.kind.restore(self, sample))
+        return cast(FittedFamily, self.kind.restore(self, sample))
 
     @cached_property
-    def laws(self) -> FamilyLaws:
+    def fitted(self) -> FittedFamily:
         if self.sample is None:
             raise InputError("This fit has lost its sample. Read it with gofcore.load_results.")
-        return self.laws_on(self.sample)
+        return self.fitted_on(self.sample)
 
     @property
-    def cox_laws(self) -> CoxLaws:
-        laws: object = self.laws
-        assert isinstance(laws, CoxLaws)
-        return laws
+    def fitted_cox(self) -> FittedCox:
+        fitted: object = self.fitted
+        assert isinstance(fitted, FittedCox)
+        return fitted
 
     @property
-    def parametric_laws(self) -> ParametricLaws:
+    def fitted_parametric(self) -> FittedParametric:
         if reason := self.kind.why_no_parameters:
             raise InputError(reason)
-        return cast(ParametricLaws, self.laws)
+        return cast(FittedParametric, self.fitted)
 
     @property
     def likelihood(self) -> Likelihood:
-        return self.parametric_laws.likelihood
+        return self.fitted_parametric.likelihood
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Wald intervals for all that was estimated, made on its unbounded scale."""
-        z, found = normal_point(level), {}
+        z, found = critical_value(level), {}
         for name, error in self.standard_errors.items():
             found[name] = Parameter(name, *self.ranges[name]).interval(self.params[name], z * error)
         for name, value in self.coefficients.items():
@@ -198,14 +198,16 @@ class FitRecord:
             return self.estimate_covariance
         if not (self.standard_errors or self.coefficients):
             return np.empty((0, 0))
-        return stated_covariance(self.likelihood, self.point)  # as release 0.2.0 stored none
+        return stated_covariance(
+            self.likelihood, self.unconstrained
+        )  # as release 0.2.0 stored none
 
     @property
     def why_not_restored(self) -> str:
         """Empty, unless a stored fit's family file may not be run, is gone or has changed."""
         if self.status == "ok" and named_files(self.family_settings):
             try:
-                _ = self.law, self.laws
+                _ = self.law, self.fitted
             except InputError as error:
                 return str(error)
         return ""

@@ -58,15 +58,15 @@ class BinnedTest(NamedTuple):
     censored: bool
 
 
-def _summed_curve(laws: RowDistributions, score: str, knots: Floats) -> Floats:
+def _summed_curve(fitted: RowDistributions, score: str, knots: Floats) -> Floats:
     """All rows' summed curve in each cell between `knots`, which no curve reaches beyond: at the
     left end, at the right end, and its average. The scores sum to zero at the fit, so projection
     would leave it as it is."""
     scale, total = SCORES[score].scale, np.zeros((3, len(knots), 1))
-    for some in chunks(len(laws.mass), _SWEEP_ROWS):
-        curves = PlacedRows.of(laws.take(some), score).curves
+    for some in chunks(len(fitted.case_weight), _SWEEP_ROWS):
+        curves = PlacedRows.of(fitted.take(some), score).curves
         sweep = plan_sweep(curves, scale, knots)
-        left, right = sweep.values(laws.mass[some][curves.row, None])
+        left, right = sweep.values(fitted.case_weight[some][curves.row, None])
         cells = tile(sweep, knots, scale)
         last_cell = np.append(cells.first_cell[1:], len(right)) - 1
         total += [left[cells.first_cell], right[last_cell], cells.average(left, right)]
@@ -90,16 +90,16 @@ class _Laid(NamedTuple):
 
 def _lay(survey: Survey, size: int, score: str, kernel: Kernel, has_model: bool) -> _Laid | None:
     part = survey.part(size)
-    laws = survey.laws.take(*part)
-    rows, scores = PlacedRows.of(laws, score), laws.scores()
+    fitted = survey.fitted.take(*part)
+    rows, scores = PlacedRows.of(fitted, score), fitted.scores()
     if testability.overflows(rows.curves, scores):
         return None
-    basis = orthonormal(scores, laws.mass)
-    if testability.is_saturated(rows.curves, laws.mass, basis, rows.score):
+    basis = orthonormal(scores, fitted.case_weight)
+    if testability.is_saturated(rows.curves, fitted.case_weight, basis, rows.score):
         return None
 
     def own(rows: PlacedRows, sweep: Sweep, bins: Bins) -> ModelCovariance:
-        profile = curve_profile(sweep, rows.curves, laws.mass, rows.score)
+        profile = curve_profile(sweep, rows.curves, fitted.case_weight, rows.score)
         return ModelCovariance(*own_covariance(rows, basis, bins.nodes), profile)
 
     grid = lay_grid(rows, kernel, for_model=True, instead=None if has_model else own)
@@ -124,10 +124,10 @@ def _limits(
 
 
 def binned_test(
-    laws: RowDistributions, score: str, kernel: Kernel, has_model: bool
+    fitted: RowDistributions, score: str, kernel: Kernel, has_model: bool
 ) -> BinnedTest | None:
     """None if it takes all rows to test this sample, or to say why it cannot be tested."""
-    if (survey := Survey.of(laws, score)) is None:
+    if (survey := Survey.of(fitted, score)) is None:
         return None
     size = PART_ROWS + ROWS_PER_FEATURE * len(survey.sums)
     laid = _lay(survey, size, score, kernel, has_model)
@@ -139,8 +139,8 @@ def binned_test(
     part, rows, basis, grid = laid
     features = survey.features(part, rows)
     del survey
-    factored, n = factor(rows, kernel, grid, basis), round(laws.mass.sum())
-    left, right, average = _summed_curve(laws, score, grid.sweep.knots)
+    factored, n = factor(rows, kernel, grid, basis), round(fitted.case_weight.sum())
+    left, right, average = _summed_curve(fitted, score, grid.sweep.knots)
     weights, excess = factored.cell_weights, grid.bins.average(average, average)
     integral = None if weights is None else _integral(weights, left, right, average)
     observed = part_statistics(factored.smooth_forms, n, integral, excess)[:, 0]

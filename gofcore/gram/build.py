@@ -21,7 +21,7 @@ from gofcore.gram.factored import FactoredGram, factor
 from gofcore.gram.kernels import Kernel, find_kernel
 from gofcore.gram.null_model import NullModel, null_model_and_checks
 from gofcore.gram.resolution import PlacedRows, lay_grid
-from gofcore.models.contract.fitted_model import Fitted, RowDistributions, RowLaws
+from gofcore.models.contract.fitted_model import Fitted, FittedModel, RowDistributions
 from gofcore.models.contract.loadings import orthonormal
 
 
@@ -48,7 +48,7 @@ class Gram:
     )
     checks: CheckStatistics | None = None
     censored: bool = False
-    laws: RowLaws | None = transient()
+    fitted: FittedModel | None = transient()
 
     @property
     def has_law(self) -> bool:
@@ -60,9 +60,9 @@ class Gram:
         return self.factored or self.binned
 
     @property
-    def provider(self) -> RowLaws:
-        assert self.laws is not None, "a stored Gram needs its fit's laws for this"
-        return self.laws
+    def provider(self) -> FittedModel:
+        assert self.fitted is not None, "a stored Gram needs its fit's laws for this"
+        return self.fitted
 
     @property
     def units(self) -> Units:
@@ -72,7 +72,7 @@ class Gram:
     def basis(self) -> Floats:
         if self.factored:
             return self.factored.basis
-        return orthonormal(self.provider.scores(), self.provider.mass)
+        return orthonormal(self.provider.scores(), self.provider.case_weight)
 
     @cached_property
     def row_features(self) -> RowFeatures:
@@ -81,13 +81,13 @@ class Gram:
     @np.errstate(all="ignore")
     def by_rows(self) -> "Gram":
         """With the `factored` form that drawing needs, however large the sample."""
-        if self.binned is None or (laws := self.provider.distributions) is None:
+        if self.binned is None or (fitted := self.provider.distributions) is None:
             return self
         draft = replace(self, binned=None, model=None, observed=None, checks=None)
-        return _with_law(draft, laws, find_kernel(self.kernel, self.bandwidth), lambda _: True)
+        return _with_law(draft, fitted, find_kernel(self.kernel, self.bandwidth), lambda _: True)
 
     def refused(self, status: Status, message: str) -> "Gram":
-        return replace(self, status=status, message=message, warnings=(), laws=None)
+        return replace(self, status=status, message=message, warnings=(), fitted=None)
 
 
 @np.errstate(all="ignore")
@@ -105,8 +105,8 @@ def build_gram(
     covariance. The statistics are the same either way. `by_rows` spares a large sample the bins,
     if it is to be drawn from."""
     definition = find_kernel(kernel, bandwidth)
-    laws = fit.laws_on(sample).by_subject() if fit.status == "ok" else None
-    rows = laws.sample if laws else sample
+    fitted = fit.fitted_on(sample).by_subject() if fit.status == "ok" else None
+    rows = fitted.sample if fitted else sample
     score = choose_score(rows, score)
     draft = Gram(
         kernel,
@@ -118,29 +118,29 @@ def build_gram(
         bandwidth=definition.smooth[0].bandwidth if definition.takes_bandwidth else None,
         shares=(rows.is_inspected_once and definition.status_shares) or definition.shares,
     )
-    if laws is None:
+    if fitted is None:
         return draft
-    if shortage := testability.too_few_units(laws):
+    if shortage := testability.too_few_units(fitted):
         return draft.refused("not_testable", shortage)
-    draft = replace(draft, warnings=tuple(testability.roughness(laws)), laws=laws)
-    if laws.distributions is None:
-        return _with_checks_alone(replace(draft, shares=()), laws)
+    draft = replace(draft, warnings=tuple(testability.roughness(fitted)), fitted=fitted)
+    if fitted.distributions is None:
+        return _with_checks_alone(replace(draft, shares=()), fitted)
     # A cluster's rows lie all over the sample, and an irregular law needs refits.
-    may_bin = not by_rows and len(laws.mass) > LARGE_ROWS and rows.cluster is None
-    if may_bin and laws.is_regular:
-        found = binned_test(laws.distributions, score, definition, draft.has_model)
+    may_bin = not by_rows and len(fitted.case_weight) > LARGE_ROWS and rows.cluster is None
+    if may_bin and fitted.is_regular:
+        found = binned_test(fitted.distributions, score, definition, draft.has_model)
         if found is not None:
             return replace(draft, **found._asdict())
-    return _with_law(draft, laws.distributions, definition, needs_model)
+    return _with_law(draft, fitted.distributions, definition, needs_model)
 
 
-def _with_checks_alone(draft: Gram, laws: RowLaws) -> Gram:
-    if not laws.aspects:
+def _with_checks_alone(draft: Gram, fitted: FittedModel) -> Gram:
+    if not fitted.aspects:
         return draft.refused("not_testable", testability.NO_CHECKS)
-    features = RowFeatures.of(laws)
-    if not (np.isfinite(laws.scores()).all() and np.isfinite(features.sums).all()):
+    features = RowFeatures.of(fitted)
+    if not (np.isfinite(fitted.scores()).all() and np.isfinite(features.sums).all()):
         return draft.refused("failed", testability.OVERFLOW)
-    covariance = None if laws.units.is_dependent else laws.null_covariance(features.loadings)
+    covariance = None if fitted.units.is_dependent else fitted.null_covariance(features.loadings)
     checks = features.under_model(covariance) if covariance else features.under_rows(draft.basis)
     if checks is None:
         return draft.refused("not_testable", testability.NO_CHECKS)
@@ -148,13 +148,13 @@ def _with_checks_alone(draft: Gram, laws: RowLaws) -> Gram:
 
 
 def _with_law(
-    draft: Gram, laws: RowDistributions, kernel: Kernel, needs_model: Callable[[Gram], bool]
+    draft: Gram, fitted: RowDistributions, kernel: Kernel, needs_model: Callable[[Gram], bool]
 ) -> Gram:
-    rows, scores = PlacedRows.of(laws, draft.score), laws.scores()
+    rows, scores = PlacedRows.of(fitted, draft.score), fitted.scores()
     if testability.overflows(rows.curves, scores):
         return draft.refused("failed", testability.OVERFLOW)
-    basis = orthonormal(scores, laws.mass)
-    if testability.is_saturated(rows.curves, laws.mass, basis, rows.score):
+    basis = orthonormal(scores, fitted.case_weight)
+    if testability.is_saturated(rows.curves, fitted.case_weight, basis, rows.score):
         return draft.refused("not_testable", testability.SATURATED)
     draft = replace(draft, censored=rows.censored)
     with_model = draft.has_model and needs_model(draft)
@@ -162,11 +162,11 @@ def _with_law(
     # A smooth kernel lives on the bins, so they must not depend on whether the model is needed.
     grid = lay_grid(rows, kernel, for_model=draft.has_model if kernel.smooth else with_model)
     factored = factor(rows, kernel, grid, basis)
-    observed = factored.quadratic_forms(laws.mass[:, None])[:, 0]
+    observed = factored.quadratic_forms(fitted.case_weight[:, None])[:, 0]
     if not np.isfinite(observed).all():
         return draft.refused("failed", testability.OVERFLOW)
 
-    features = RowFeatures.of(laws, rows.positions) if laws.aspects else None
+    features = RowFeatures.of(fitted, rows.positions) if fitted.aspects else None
     if with_model:
         model, checks = null_model_and_checks(rows, grid, factored.cell_weights, features)
     else:

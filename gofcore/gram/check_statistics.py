@@ -12,7 +12,7 @@ from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, array
 from gofcore.gram.features import CheckDesign, mid_ranks, tallied_ranks
 from gofcore.models.contract.aspects import LAW, Aspect, check_names
-from gofcore.models.contract.fitted_model import RowLaws
+from gofcore.models.contract.fitted_model import FittedModel
 from gofcore.models.contract.loadings import FeatureCovariance, Loadings, Projected, Residuals
 
 ABSORBED = 1e-9  # share of a variance that projection leaves by rounding alone
@@ -44,16 +44,18 @@ class RowFeatures:
     """The features of the sample's own rows. If these stand for a larger sample, `whole_sums` are
     its `sums`."""
 
-    laws: RowLaws
+    fitted: FittedModel
     design: CheckDesign
     residuals: Residuals
     whole_sums: Floats | None = None
 
     @classmethod
-    def of(cls, laws: RowLaws, positions: RowEnds | None = None) -> "RowFeatures":
-        is_quick = laws.distributions is None and len(laws.mass) > LARGE_ROWS  # it is never binned
-        design = CheckDesign.of(laws, tallied_ranks if is_quick else mid_ranks)
-        return cls(laws, design, laws.residuals(positions))
+    def of(cls, fitted: FittedModel, positions: RowEnds | None = None) -> "RowFeatures":
+        is_quick = (
+            fitted.distributions is None and len(fitted.case_weight) > LARGE_ROWS
+        )  # it is never binned
+        design = CheckDesign.of(fitted, tallied_ranks if is_quick else mid_ranks)
+        return cls(fitted, design, fitted.residuals(positions))
 
     def loadings(self, rows: Ints | slice) -> Loadings:
         return self.design.loadings(rows)
@@ -61,9 +63,9 @@ class RowFeatures:
     @cached_property
     def owner(self) -> Ints:
         """Each feature's place among the design's aspects."""
-        on_effect, on_tilts = self.loadings(slice(1))
-        tilts = len(self.residuals.tilts)
-        sizes = [*map(len, on_effect), *(len(block) * tilts for block in on_tilts)]
+        on_effect, on_alternatives = self.loadings(slice(1))
+        alternatives = len(self.residuals.alternatives)
+        sizes = [*map(len, on_effect), *(len(block) * alternatives for block in on_alternatives)]
         return np.repeat(np.arange(len(sizes)), sizes)
 
     @cached_property
@@ -71,15 +73,17 @@ class RowFeatures:
         """The scores sum to zero at the fit, so projection leaves these as they are."""
         if self.whole_sums is not None:
             return self.whole_sums
-        mass, own = self.laws.mass, self.residuals
+        case_weight, own = self.fitted.case_weight, self.residuals
         sample = Residuals(
-            (own.effect * mass)[:, None], (own.tilts * mass)[..., None], own.tilt_units
+            (own.effect * case_weight)[:, None],
+            (own.alternatives * case_weight)[..., None],
+            own.alternative_units,
         )
-        parts = [self.loadings(rows).sums(sample.take(rows)) for rows in chunks(len(mass))]
+        parts = [self.loadings(rows).sums(sample.take(rows)) for rows in chunks(len(case_weight))]
         return np.sum(parts, axis=(0, 2))
 
     def projected(self, basis: Floats) -> Projected:
-        return self.laws.off_nuisance(self.loadings, self.residuals, basis)
+        return self.fitted.off_nuisance(self.loadings, self.residuals, basis)
 
     def under_rows(self, basis: Floats) -> CheckStatistics | None:
         """The checks that vary off the nuisance, as the rows themselves show."""
@@ -97,10 +101,10 @@ class RowFeatures:
         kept = np.bincount(self.owner, after) > ABSORBED * np.bincount(self.owner, before)
         if not (aspects := list(compress(self.design.aspects, kept))):
             return None
-        law = [] if self.laws.distributions is None else [Aspect(LAW)]
-        shares = self.laws.shares([*law, *aspects]).tolist()
+        law = [] if self.fitted.distributions is None else [Aspect(LAW)]
+        shares = self.fitted.shares([*law, *aspects]).tolist()
         return CheckStatistics(
-            names=check_names(aspects, self.laws.sample),
+            names=check_names(aspects, self.fitted.sample),
             owner=np.where(kept, np.cumsum(kept) - 1, -1)[self.owner],
             observed=np.bincount(self.owner, self.sums**2)[kept].astype(float),
             covariance=covariance,

@@ -33,9 +33,9 @@ class ModelCovariance:
     profile: tuple[Floats, Floats]
 
 
-def _accrued(sweep: Sweep, curves: RowCurves, mass: Floats) -> tuple[Floats, Floats]:
+def _accrued(sweep: Sweep, curves: RowCurves, case_weight: Floats) -> tuple[Floats, Floats]:
     """The gains of A, the variance that all rows have accrued: at each knot, and in each cell."""
-    at_knots, in_cells = accrued_variance(sweep, curves, mass[:, None])
+    at_knots, in_cells = accrued_variance(sweep, curves, case_weight[:, None])
     return at_knots[:, 0], in_cells[:, 0]
 
 
@@ -54,8 +54,8 @@ def _bin_moments(bins: Bins, offsets: Floats, at_knots: Floats, in_cells: Floats
 
 def _hat_products(moments: list[Floats]) -> Floats:
     """∫ hat_j hat_k dA."""
-    mass, first, second = moments[:3]
-    diagonal = mass - 2 * first + second
+    case_weight, first, second = moments[:3]
+    diagonal = case_weight - 2 * first + second
     diagonal[1:] += second[:-1]
     beside = (first - second)[:-1]
     return np.diag(diagonal) + np.diag(beside, 1) + np.diag(beside, -1)
@@ -63,22 +63,26 @@ def _hat_products(moments: list[Floats]) -> Floats:
 
 def _gauss_rule(moments: list[Floats]) -> tuple[Floats, Floats]:
     """Two points and weights per bin that integrate cubics exactly against A."""
-    mass = moments[0]
-    mean, square, cube = (np.where(mass > 0, power / mass, 0.0) for power in moments[1:])
+    case_weight = moments[0]
+    mean, square, cube = (
+        np.where(case_weight > 0, power / case_weight, 0.0) for power in moments[1:]
+    )
     deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
     skew = np.where(deviation > 1e-4, (cube - 3 * mean * square + 2 * mean**3) / deviation**3, 0.0)
     standard = skew / 2 + np.hypot(1, skew / 2) * np.array([[-1.0], [1.0]])
-    return np.clip(mean + deviation * standard, 0, 1), np.maximum(mass, 0.0) / (1 + standard**2)
+    return np.clip(mean + deviation * standard, 0, 1), np.maximum(case_weight, 0.0) / (
+        1 + standard**2
+    )
 
 
 def _node_scores(
-    laws: RowDistributions, score: Score, nodes: Floats, moments: list[Floats]
+    fitted: RowDistributions, score: Score, nodes: Floats, moments: list[Floats]
 ) -> Floats:
     """Hats × channels: the derivatives of the score's tilted quantity, in least squares."""
     shares, weights = _gauss_rule(moments)
     positions = np.full(shares.shape, nodes[-1])
     positions[:, :-1] = score.scale.between(nodes[:-1], nodes[1:], shares[:, :-1])
-    slopes = laws.typical_slopes(score.tilted, positions.ravel())
+    slopes = fitted.typical_slopes(score.perturbed, positions.ravel())
     slopes = np.where(np.isfinite(slopes), slopes, 0.0).reshape(-1, *shares.shape)
     if score.centred:  # a constant is no score, but costs digits
         slopes -= (slopes * weights).sum(axis=(1, 2), keepdims=True) / weights.sum()
@@ -117,10 +121,10 @@ def _exposures(
     scale: Scale,
     bins: Bins,
     offsets: Floats,
-    mass: Floats,
+    case_weight: Floats,
     columns: Floats,
 ) -> Iterator[_Exposure]:
-    pieces, variance = _distinct_pieces(sweep, curves, mass, alike=not columns.shape[1])
+    pieces, variance = _distinct_pieces(sweep, curves, case_weight, alike=not columns.shape[1])
     log_width = scale.log_length(curves.start[pieces], curves.end[pieces])
     # In bins from the first node. A step counts as a very short ramp inside the last bin or before.
     last_bin = len(bins.nodes) - 2
@@ -143,12 +147,12 @@ def _exposures(
 
 
 def _distinct_pieces(
-    sweep: Sweep, curves: RowCurves, mass: Floats, alike: bool
+    sweep: Sweep, curves: RowCurves, case_weight: Floats, alike: bool
 ) -> tuple[Ints, Floats]:
     """The pieces that accrue variance, in order along the axis, and how much. One, if `alike`
     rows all have the same."""
     pieces = np.flatnonzero(curves.variance > 0)
-    variance = mass[curves.row[pieces]] * curves.variance[pieces]
+    variance = case_weight[curves.row[pieces]] * curves.variance[pieces]
     start, end = sweep.start_knot[pieces], sweep.end_knot[pieces]
     if alike and np.ptp(start) == 0 and np.ptp(end) == 0:
         return pieces[:1], variance.sum(keepdims=True)
@@ -167,9 +171,9 @@ def _profile(at_knots: Floats, in_cells: Floats, score: Score) -> tuple[Floats, 
 
 
 def curve_profile(
-    sweep: Sweep, curves: RowCurves, mass: Floats, score: Score
+    sweep: Sweep, curves: RowCurves, case_weight: Floats, score: Score
 ) -> tuple[Floats, Floats]:
-    return _profile(*_accrued(sweep, curves, mass), score)
+    return _profile(*_accrued(sweep, curves, case_weight), score)
 
 
 class _Joint:
@@ -219,20 +223,22 @@ class _Joint:
 
 
 def model_covariance(
-    laws: RowDistributions, score: Score, curves: RowCurves, sweep: Sweep, bins: Bins
+    fitted: RowDistributions, score: Score, curves: RowCurves, sweep: Sweep, bins: Bins
 ) -> ModelCovariance:
     """If the rows' laws differ by more than a shift, `between` is not yet projected."""
-    accrued, offsets = _accrued(sweep, curves, laws.mass), bins.offsets()
+    accrued, offsets = _accrued(sweep, curves, fitted.case_weight), bins.offsets()
     moments = _bin_moments(bins, offsets, *accrued)
-    columns, slopes = laws.shift_columns, np.zeros((len(bins.nodes), 0))
+    columns, slopes = fitted.shift_columns, np.zeros((len(bins.nodes), 0))
     if columns is None:
-        columns = np.empty((len(laws.mass), 0))
-    elif laws.n_free:
-        slopes = _node_scores(laws, score, bins.nodes, moments)
+        columns = np.empty((len(fitted.case_weight), 0))
+    elif fitted.n_free:
+        slopes = _node_scores(fitted, score, bins.nodes, moments)
 
     joint = _Joint(_hat_products(moments), slopes, columns.shape[1])
     if joint.coefficients or score.centred:
-        for exposure in _exposures(sweep, curves, score.scale, bins, offsets, laws.mass, columns):
+        for exposure in _exposures(
+            sweep, curves, score.scale, bins, offsets, fitted.case_weight, columns
+        ):
             if joint.coefficients:
                 joint.add_coefficients(exposure)
             if score.centred:

@@ -77,14 +77,14 @@ class RowCurves:
 class Score:
     """`curves` takes the rows' ends in time, and as logits of each row's own fitted cdf.
 
-    `tilted` is the quantity whose parameter derivative the curves' increments multiply to give
+    `perturbed` is the quantity whose parameter derivative the curves' increments multiply to give
     the likelihood score. `centred` curves return to zero at the end of their window.
     `possible_rows` exist for samples that have a model covariance.
     """
 
     scale: Scale
     curves: Callable[[RowEnds, RowEnds], RowCurves]
-    tilted: Quantity
+    perturbed: Quantity
     possible_rows: Callable[[RowDistributions, RowEnds, Budget], PossibleRows]
     centred: bool
     needs: str
@@ -162,7 +162,7 @@ SCORES = {
     ),
     "status": _STATUS,
     "standardized": replace(
-        _STATUS, curves=_standardized_curves, tilted="arcsine", has_heavy_tails=True
+        _STATUS, curves=_standardized_curves, perturbed="arcsine", has_heavy_tails=True
     ),
 }
 

@@ -110,10 +110,10 @@ class FactoredGram:
 def factor(rows: PlacedRows, kernel: Kernel, grid: Grid, basis: Floats) -> FactoredGram:
     """Each part of the kernel as weights on the grid: the indicator part's on its cells, and each
     smooth part's on its bins."""
-    units, nodes = rows.laws.units, grid.bins.nodes
+    units, nodes = rows.fitted.units, grid.bins.nodes
     weights = grid.uniform if kernel.weight is UNIFORM else None
     if kernel.weight and weights is None:
-        weights = kernel.weight.cells(grid.sweep, rows.curves, rows.score, rows.laws.sample.n)
+        weights = kernel.weight.cells(grid.sweep, rows.curves, rows.score, rows.fitted.sample.n)
     smooth_forms = np.empty((0, len(nodes), len(nodes)))
     if kernel.smooth:
         clock = grid.information.clock(nodes, rows.score.scale)
@@ -122,7 +122,7 @@ def factor(rows: PlacedRows, kernel: Kernel, grid: Grid, basis: Floats) -> Facto
         score=rows.score_name,
         curves=rows.curves,
         log_unit=weights.log_unit if weights else 0.0,
-        count=units.mass,
+        count=units.case_weight,
         basis=basis,
         extra_knots=grid.extra_knots,
         nodes=nodes,

@@ -13,7 +13,7 @@ from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints
 from gofcore.core.subjects import new_subjects
 from gofcore.models.contract.aspects import FORM, TIME, Aspect
-from gofcore.models.contract.fitted_model import RowLaws
+from gofcore.models.contract.fitted_model import FittedModel
 from gofcore.models.contract.loadings import WAVES, Loadings
 
 Ranking: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -26,27 +26,27 @@ _TALLY_BITS = 20  # a sign, an exponent and 11 binary digits: values 0.05% apart
 _FULLEST_TALLY = 2e-3  # share of the mass; no tallied rank is off by more than half of this
 
 
-def mid_ranks(values: Floats, mass: Floats) -> Floats:
+def mid_ranks(values: Floats, case_weight: Floats) -> Floats:
     """The share of the mass below each value, with half of that at it."""
     order = np.argsort(values)
     first = np.flatnonzero(np.diff(values[order], prepend=-np.inf))
-    below = np.append(0.0, mass[order].cumsum())[np.append(first, len(values))]
+    below = np.append(0.0, case_weight[order].cumsum())[np.append(first, len(values))]
     middles, ranks = (below[1:] + below[:-1]) / (2 * below[-1]), np.empty(len(values))
     tied = len(first) < len(values)
     ranks[order] = middles.repeat(np.diff(first, append=len(values))) if tied else middles
     return ranks
 
 
-def tallied_ranks(values: Floats, mass: Floats) -> Floats:
+def tallied_ranks(values: Floats, case_weight: Floats) -> Floats:
     """`mid_ranks` in a tenth of the time, with no sort: values tie if their distances from the
     middle agree in their leading digits. If too many do, as with real ties, these are exact."""
     middle = np.median(values[:: len(values) // 1000 + 1])
     bits = (values - middle).astype(np.float32).view(np.int32) >> (32 - _TALLY_BITS)
     zero = 1 << (_TALLY_BITS - 1)
     place = (bits ^ ((bits >> 31) & (zero - 1))) + zero  # negative floats run backwards as integers
-    shares = np.bincount(place, mass) / mass.sum()
+    shares = np.bincount(place, case_weight) / case_weight.sum()
     if shares.max() > _FULLEST_TALLY:
-        return mid_ranks(values, mass)
+        return mid_ranks(values, case_weight)
     return (shares.cumsum() - shares / 2).take(place)
 
 
@@ -121,9 +121,9 @@ def _lots(level: Ints, sample: Observations) -> Ints:
     return np.bincount(level, of_rows) % _LOTS
 
 
-def _factor(name: str, values: Floats, sample: Observations, mass: Floats) -> _Factor:
+def _factor(name: str, values: Floats, sample: Observations, case_weight: Floats) -> _Factor:
     level = np.unique(values, return_inverse=True)[1]
-    shares = np.bincount(level, mass / mass.sum()).astype(float)
+    shares = np.bincount(level, case_weight / case_weight.sum()).astype(float)
     sizes = (shares / shares.max()).round(9)  # so that the order of a sum makes no difference
     # Among few levels, the order changes only which null draws are made: not worth long sorts.
     is_worth_it = len(sizes) > _MOST_CONTRASTS or len(values) <= LARGE_ROWS
@@ -136,11 +136,11 @@ def _factor(name: str, values: Floats, sample: Observations, mass: Floats) -> _F
 
 
 def _coded(
-    name: str, values: Floats, sample: Observations, mass: Floats, ranks: Ranking
+    name: str, values: Floats, sample: Observations, case_weight: Floats, ranks: Ranking
 ) -> _Number | _Factor:
     if sample.is_factor(name):
-        return _factor(name, values, sample, mass)
-    return _Number(ranks(values, mass))
+        return _factor(name, values, sample, case_weight)
+    return _Number(ranks(values, case_weight))
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,15 +151,18 @@ class CheckDesign:
     covariates: Mapping[str, _Number | _Factor]
 
     @classmethod
-    def of(cls, laws: RowLaws, ranks: Ranking = mid_ranks) -> "CheckDesign":
-        sample, used = laws.sample, {name for aspect in laws.aspects for name in aspect.covariates}
-        mass = laws.mass * new_subjects(sample)
+    def of(cls, fitted: FittedModel, ranks: Ranking = mid_ranks) -> "CheckDesign":
+        sample, used = (
+            fitted.sample,
+            {name for aspect in fitted.aspects for name in aspect.covariates},
+        )
+        case_weight = fitted.case_weight * new_subjects(sample)
         covariates = {
-            name: _coded(name, column.copy(), sample, mass, ranks)  # a copy sorts quicker
+            name: _coded(name, column.copy(), sample, case_weight, ranks)  # a copy sorts quicker
             for name, column in zip(sample.levels, sample.variables.T, strict=True)
             if name in used
         }
-        return cls(sorted(laws.aspects, key=lambda aspect: aspect.kind == TIME), covariates)
+        return cls(sorted(fitted.aspects, key=lambda aspect: aspect.kind == TIME), covariates)
 
     def take(self, rows: Ints | slice) -> "CheckDesign":
         """These rows, with the ranks and shares that they have in the whole."""
@@ -167,19 +170,19 @@ class CheckDesign:
 
     def loadings(self, rows: Ints | slice) -> Loadings:
         contrasts = {name: each.contrasts(rows) for name, each in self.covariates.items()}
-        on_effect, on_tilts = [], []
+        on_effect, on_alternatives = [], []
         for kind, names, _ in self.aspects:
             if kind == FORM:
                 on_effect.append(self.covariates[names[0]].form(rows))
             elif kind == TIME:
-                on_tilts.append(contrasts[names[0]])
+                on_alternatives.append(contrasts[names[0]])
             else:
                 products = contrasts[names[0]][:, None] * contrasts[names[1]]
                 on_effect.append(products.reshape(-1, products.shape[-1]))
-        return Loadings(on_effect, on_tilts)
+        return Loadings(on_effect, on_alternatives)
 
-    def rarity(self, mass: Floats) -> Floats:
+    def rarity(self, case_weight: Floats) -> Floats:
         """How much each row weighs in the features, against a typical row's 1."""
-        share = mass / mass.sum()
+        share = case_weight / case_weight.sum()
         rarities = (each.rarity(share) for each in self.covariates.values())
-        return sum(rarities, np.zeros(len(mass))) / len(self.covariates)
+        return sum(rarities, np.zeros(len(case_weight))) / len(self.covariates)

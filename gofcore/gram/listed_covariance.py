@@ -29,7 +29,7 @@ class ListedCovariance(NamedTuple):
 
 
 def listed_covariance(
-    laws: RowDistributions,
+    fitted: RowDistributions,
     score: Score,
     positions: RowEnds,
     nodes: Floats,
@@ -37,19 +37,23 @@ def listed_covariance(
     size: int,
 ) -> ListedCovariance:
     """From about `size` outcomes, of which rows with rare covariates get the more."""
-    importance = 1 + laws.extremeness + (features.design.rarity(laws.mass) if features else 0.0)
-    possible = score.possible_rows(laws, positions, Budget(size, importance))
+    importance = (
+        1 + fitted.extremeness + (features.design.rarity(fitted.case_weight) if features else 0.0)
+    )
+    possible = score.possible_rows(fitted, positions, Budget(size, importance))
     possible = possible.take(np.flatnonzero(possible.weight > 0))
     kept = len(nodes) + (len(features.owner) if features else 0)
-    joint, within = np.zeros((kept + laws.n_free,) * 2), np.zeros(len(nodes))
+    joint, within = np.zeros((kept + fitted.n_free,) * 2), np.zeros(len(nodes))
     for some in chunks(len(possible.weight)):
         parents, weight, times, at = possible.take(some)
         curves = score.curves(times, at)
         binned = BinnedCurves(curves, nodes, score.scale)
-        scores, effect = laws.scores_of(times, parents)
+        scores, effect = fitted.scores_of(times, parents)
         values = [binned.averages(curves.row, np.ones(len(curves.row)), len(parents)).T]
         if features:
-            residuals = replace(features.residuals, effect=effect, tilts=laws.tilts_at(at))
+            residuals = replace(
+                features.residuals, effect=effect, alternatives=fitted.alternatives_at(at)
+            )
             values.append(features.loadings(parents).features(residuals))
         stacked = np.vstack([*values, scores.T])
         stacked *= np.sqrt(weight)

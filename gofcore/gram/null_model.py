@@ -38,14 +38,14 @@ class NullModel:
 def null_model_and_checks(
     rows: PlacedRows, grid: Grid, cell_weights: Floats | None, features: RowFeatures | None
 ) -> tuple[NullModel, CheckStatistics | None]:
-    laws, nodes, model = rows.laws, grid.bins.nodes, NullModel.on_grid(grid, cell_weights)
+    fitted, nodes, model = rows.fitted, grid.bins.nodes, NullModel.on_grid(grid, cell_weights)
     checks, bins = None, len(nodes)
     # Where the rows' laws differ by more than a shift, only a list of outcomes has their scores.
-    needs_projecting = laws.shift_columns is None and not rows.censored
+    needs_projecting = fitted.shift_columns is None and not rows.censored
     if needs_projecting or features:
-        for_checks = int(np.clip(_LISTED_PER_ROW * len(laws.mass), *_LISTED_FOR_CHECKS))
+        for_checks = int(np.clip(_LISTED_PER_ROW * len(fitted.case_weight), *_LISTED_FOR_CHECKS))
         size = _LISTED_FOR_LAW if needs_projecting else for_checks
-        listed = listed_covariance(laws, rows.score, rows.positions, nodes, features, size)
+        listed = listed_covariance(fitted, rows.score, rows.positions, nodes, features, size)
         if needs_projecting:
             model = replace(model, covariance=listed.projected[:bins, :bins])
         if features:

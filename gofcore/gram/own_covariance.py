@@ -22,8 +22,8 @@ def _averages_off_basis(
     rows: PlacedRows, binned: BinnedCurves, basis: Floats
 ) -> Callable[[slice], Floats]:
     """As `off_basis`, which would make every row's averages twice."""
-    score, times, row = rows.score, RowEnds.of(rows.laws.sample), rows.curves.row
-    weighted, together = basis * rows.laws.mass[:, None], np.zeros_like(row)
+    score, times, row = rows.score, RowEnds.of(rows.fitted.sample), rows.curves.row
+    weighted, together = basis * rows.fitted.case_weight[:, None], np.zeros_like(row)
     sums = [binned.averages(together, column[row], 1)[0] for column in weighted.T]
     coefficients = np.reshape(sums, (-1, binned.size))
 
@@ -47,8 +47,11 @@ def own_covariance(
 ) -> tuple[Floats, Floats]:
     """Of the bin averages and then the features, off the scores; and the variance that each bin's
     average misses. The rows must not be clustered."""
-    units, curves = rows.laws.units, rows.curves
-    binned, root = BinnedCurves(curves, nodes, rows.score.scale), np.sqrt(units.mass * units.scale)
+    units, curves = rows.fitted.units, rows.curves
+    binned, root = (
+        BinnedCurves(curves, nodes, rows.score.scale),
+        np.sqrt(units.case_weight * units.scale),
+    )
     of_law, of_checks = (
         root * leverage_gain(units, basis, of_checks=which) if leverage else root
         for which in (False, True)

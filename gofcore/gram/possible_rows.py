@@ -54,12 +54,14 @@ class Budget(NamedTuple):
         return rows, np.sin(angle / 2) ** 2, weight * np.pi / 2 * np.sin(angle)
 
 
-def events_while_at_risk(laws: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
+def events_while_at_risk(fitted: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
     """An event at its own entry time is the jump of a martingale; its weight is the hazard."""
     gained = np.exp(CUMULATIVE_HAZARD.log_length(at.window_low, at.low))
-    rows, share, weight = budget.allot(laws.mass * np.where(at.low > at.window_low, gained, 0.0))
+    rows, share, weight = budget.allot(
+        fitted.case_weight * np.where(at.low > at.window_low, gained, 0.0)
+    )
     position = CUMULATIVE_HAZARD.between(at.window_low[rows], at.low[rows], share)
-    time, open_end = laws.times(position, rows), np.full(len(rows), np.inf)
+    time, open_end = fitted.times(position, rows), np.full(len(rows), np.inf)
     return PossibleRows(
         rows,
         weight,
@@ -68,15 +70,23 @@ def events_while_at_risk(laws: RowDistributions, at: RowEnds, budget: Budget) ->
     )
 
 
-def either_status(laws: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
+def either_status(fitted: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
     """Both answers at each inspection, or in a long sample at a weighted choice of them."""
-    sample = laws.sample
-    rows = np.arange(len(laws.mass)).repeat(2)
-    mass = laws.mass[rows]
+    sample = fitted.sample
+    rows = np.arange(len(fitted.case_weight)).repeat(2)
+    case_weight = fitted.case_weight[rows]
     if len(rows) > budget.size:
-        chosen = np.unique(budget.allot(laws.mass)[0])
-        expected = laws.mass * budget.importance * budget.size / (laws.mass @ budget.importance)
-        rows, mass = chosen.repeat(2), (laws.mass / np.minimum(expected, 1))[chosen].repeat(2)
+        chosen = np.unique(budget.allot(fitted.case_weight)[0])
+        expected = (
+            fitted.case_weight
+            * budget.importance
+            * budget.size
+            / (fitted.case_weight @ budget.importance)
+        )
+        rows, case_weight = (
+            chosen.repeat(2),
+            (fitted.case_weight / np.minimum(expected, 1))[chosen].repeat(2),
+        )
     happened, open_end = np.arange(len(rows)) % 2 == 0, np.full(len(rows), np.inf)
 
     def both(ends: RowEnds | Observations) -> RowEnds:
@@ -85,7 +95,9 @@ def either_status(laws: RowDistributions, at: RowEnds, budget: Budget) -> Possib
         return RowEnds(low, high, -open_end, open_end)
 
     positions = both(at)
-    return PossibleRows(rows, mass * np.exp(log_mass(*positions[:2])), both(sample), positions)
+    return PossibleRows(
+        rows, case_weight * np.exp(log_mass(*positions[:2])), both(sample), positions
+    )
 
 
 def shared_edges(sample: Observations, rows: Ints | slice = slice(None)) -> Floats | None:
@@ -127,30 +139,30 @@ def has_listable_outcomes(sample: Observations) -> bool:
     return all(len(edges) * len(_distinct_rows(each)[0]) <= _MOST_CELL_OUTCOMES for each in parts)
 
 
-def _cells(laws: RowDistributions) -> PossibleRows:
+def _cells(fitted: RowDistributions) -> PossibleRows:
     """Every cell of the shared partition, for each kind of row, weighted by its expected count."""
-    sample, edges = laws.sample, shared_edges(laws.sample)
+    sample, edges = fitted.sample, shared_edges(fitted.sample)
     assert edges is not None
     first, kind = _distinct_rows(sample)
     rows = first.repeat(len(edges) + 1)
     window_low, window_high = sample.window_low[rows], sample.window_high[rows]
     low = np.maximum(np.tile(np.append(-np.inf, edges), len(first)), window_low)
     high = np.minimum(np.tile(np.append(edges, np.inf), len(first)), window_high)
-    earliest, latest = laws.support
+    earliest, latest = fitted.support
     real = (low < high) & (high > earliest) & (low < latest)
     times, rows = RowEnds(low, high, window_low, window_high).take(real), rows[real]
-    at = laws.positions(times, rows)
+    at = fitted.positions(times, rows)
     chance = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
-    return PossibleRows(rows, np.bincount(kind, laws.mass)[kind[rows]] * chance, times, at)
+    return PossibleRows(rows, np.bincount(kind, fitted.case_weight)[kind[rows]] * chance, times, at)
 
 
-def events_in_windows(laws: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
-    if not laws.sample.exact.all():
-        return _cells(laws)
-    rows, share, weight = budget.allot(laws.mass)
+def events_in_windows(fitted: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
+    if not fitted.sample.exact.all():
+        return _cells(fitted)
+    rows, share, weight = budget.allot(fitted.case_weight)
     windows = at.window_low[rows], at.window_high[rows]
     position = PROBABILITY.between(*windows, share)
-    time = laws.times(position, rows)
+    time = fitted.times(position, rows)
     low = np.minimum(time, _NEVER)  # a defective law's mass at infinity is one more outcome
-    times = RowEnds(low, time, laws.sample.window_low[rows], laws.sample.window_high[rows])
+    times = RowEnds(low, time, fitted.sample.window_low[rows], fitted.sample.window_high[rows])
     return PossibleRows(rows, weight, times, RowEnds(position, position, *windows))

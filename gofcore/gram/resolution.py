@@ -29,15 +29,17 @@ _REFINE_ABOVE, _UNRESOLVED_ABOVE = 0.15, 0.4
 class PlacedRows:
     """The sample's rows on the probability axis, and their curves under one score."""
 
-    laws: RowDistributions
+    fitted: RowDistributions
     score_name: str
     positions: RowEnds
     curves: RowCurves
 
     @classmethod
-    def of(cls, laws: RowDistributions, score: str) -> "PlacedRows":
-        positions = laws.positions()
-        return cls(laws, score, positions, SCORES[score].curves(RowEnds.of(laws.sample), positions))
+    def of(cls, fitted: RowDistributions, score: str) -> "PlacedRows":
+        positions = fitted.positions()
+        return cls(
+            fitted, score, positions, SCORES[score].curves(RowEnds.of(fitted.sample), positions)
+        )
 
     @property
     def score(self) -> Score:
@@ -46,7 +48,7 @@ class PlacedRows:
     @property
     def censored(self) -> bool:
         """Whether some curves spread an event over an interval."""
-        return self.score.centred and not self.laws.sample.exact.all()
+        return self.score.centred and not self.fitted.sample.exact.all()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +68,12 @@ class Grid:
 
 
 def _covariance(rows: PlacedRows, sweep: Sweep, bins: Bins) -> ModelCovariance:
-    laws, score, curves = rows.laws, rows.score, rows.curves
+    fitted, score, curves = rows.fitted, rows.score, rows.curves
     if not rows.censored:
-        return model_covariance(laws, score, curves, sweep, bins)
+        return model_covariance(fitted, score, curves, sweep, bins)
     # Censored rows have a covariance only as the cells of one partition, which are all listed.
-    listed = listed_covariance(laws, score, rows.positions, bins.nodes, None, size=0)
-    profile = curve_profile(sweep, curves, laws.mass, score)
+    listed = listed_covariance(fitted, score, rows.positions, bins.nodes, None, size=0)
+    profile = curve_profile(sweep, curves, fitted.case_weight, score)
     return ModelCovariance(listed.projected, listed.within, profile)
 
 
@@ -93,8 +95,10 @@ def lay_grid(
 ) -> Grid:
     """`instead` gives another covariance than the model's for the bins to resolve."""
     score, curves, size = rows.score, rows.curves, kernel.bins
-    information = locate_information(curves, rows.laws.mass, score, rows.censored)
-    kinks = kernel.weight.knots(curves, score, rows.laws.sample.n) if kernel.weight else np.empty(0)
+    information = locate_information(curves, rows.fitted.case_weight, score, rows.censored)
+    kinks = (
+        kernel.weight.knots(curves, score, rows.fitted.sample.n) if kernel.weight else np.empty(0)
+    )
     outer = information.outer_nodes(score.scale) if rows.censored and for_model else np.empty(0)
     while True:
         nodes = np.union1d(information.nodes(size), outer)

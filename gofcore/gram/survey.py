@@ -17,7 +17,7 @@ from gofcore.gram.features import CheckDesign, tallied_ranks
 from gofcore.gram.resolution import PlacedRows
 from gofcore.models.contract.axis import TAIL_DEPTH
 from gofcore.models.contract.fitted_model import RowDistributions
-from gofcore.models.contract.loadings import tilt_units
+from gofcore.models.contract.loadings import alternative_units
 
 _SLABS = 2 * int(TAIL_DEPTH) + 1  # of the axis, one logit wide; the outermost take all beyond
 _SLAB_SHARE = 0.15  # of the part: about a hundred rows for each slab that has any
@@ -34,7 +34,7 @@ class Part(NamedTuple):
 def _variances(rows: PlacedRows) -> Floats:
     """Roughly, in proportion: the variance that the model gives each row's curve, and the square
     of the curve that it shows."""
-    curves, at, size = rows.curves, rows.positions, len(rows.laws.mass)
+    curves, at, size = rows.curves, rows.positions, len(rows.fitted.case_weight)
     if not rows.score.centred:
         return np.array(
             [np.bincount(curves.row, by, size) for by in (curves.variance, curves.rise**2)]
@@ -49,21 +49,21 @@ def _variances(rows: PlacedRows) -> Floats:
 def _slabs(rows: PlacedRows) -> Floats:
     """Where on the axis each row was last seen, counted from 0."""
     at = rows.positions
-    seen = np.where(rows.laws.sample.event, at.high, at.low)
+    seen = np.where(rows.fitted.sample.event, at.high, at.low)
     return np.round(np.clip(seen, -TAIL_DEPTH, TAIL_DEPTH) + TAIL_DEPTH)
 
 
-def _importance(laws: RowDistributions, design: CheckDesign | None, variances: Floats) -> Floats:
+def _importance(fitted: RowDistributions, design: CheckDesign | None, variances: Floats) -> Floats:
     """Shares of the part. A third follows the rows' weight in any variance, and a third each of
     `variances`, which favours rare events. Rare covariates raise all three."""
-    share = np.ones(len(laws.mass))
-    weight = laws.mass * laws.units.scale
+    share = np.ones(len(fitted.case_weight))
+    weight = fitted.case_weight * fitted.units.scale
     for variance in variances:
         if (total := weight @ variance) > 0:
             share += variance * (weight.sum() / total)
     share *= weight
     if design:
-        share *= 1 + laws.extremeness + design.rarity(laws.mass)
+        share *= 1 + fitted.extremeness + design.rarity(fitted.case_weight)
     return share / share.sum()
 
 
@@ -72,7 +72,7 @@ class Survey:
     """`share` is each row's of a part. The `outermost` rows' curves start first and end last.
     `sums` are the features' over all rows, in the `units` of the tilts."""
 
-    laws: RowDistributions
+    fitted: RowDistributions
     share: Floats
     outermost: list[int]
     design: CheckDesign | None
@@ -80,36 +80,39 @@ class Survey:
     units: Floats
 
     @classmethod
-    def of(cls, laws: RowDistributions, score: str) -> "Survey | None":
+    def of(cls, fitted: RowDistributions, score: str) -> "Survey | None":
         """None if some row overflows."""
-        size = len(laws.mass)
-        design = CheckDesign.of(laws, tallied_ranks) if laws.aspects else None
+        size = len(fitted.case_weight)
+        design = CheckDesign.of(fitted, tallied_ranks) if fitted.aspects else None
         variances, slab = np.empty((2, size)), np.empty(size, np.uint8)
         starts, ends, sums, spread = [], [], np.zeros(0), 0.0
         for some in chunks(size, 4 * CHUNK_ROWS):
-            rows = PlacedRows.of(laws.take(some), score)
-            curves, mass = rows.curves, rows.laws.mass
+            rows = PlacedRows.of(fitted.take(some), score)
+            curves, case_weight = rows.curves, rows.fitted.case_weight
             variances[:, some], slab[some] = _variances(rows), _slabs(rows)
             if len(curves.row):
                 starts.append((curves.start.min(), some.start + curves.row[curves.start.argmin()]))
                 ends.append((curves.end.max(), some.start + curves.row[curves.end.argmax()]))
             if design:
-                own = rows.laws.residuals(rows.positions)
-                unscaled = replace(own, tilt_units=np.ones_like(own.tilt_units))
-                found = RowFeatures(rows.laws, design.take(some), unscaled).sums
-                sums, spread = found + (sums if len(sums) else 0), spread + mass @ own.tilts[0] ** 2
+                own = rows.fitted.residuals(rows.positions)
+                unscaled = replace(own, alternative_units=np.ones_like(own.alternative_units))
+                found = RowFeatures(rows.fitted, design.take(some), unscaled).sums
+                sums, spread = (
+                    found + (sums if len(sums) else 0),
+                    spread + case_weight @ own.alternatives[0] ** 2,
+                )
             if testability.overflows(curves, sums):
                 return None
         if not starts:
             return None
-        units = tilt_units(spread / laws.mass.sum())
-        if design and (in_time := sum(map(len, design.loadings(slice(1)).on_tilts))):
+        units = alternative_units(spread / fitted.case_weight.sum())
+        if design and (in_time := sum(map(len, design.loadings(slice(1)).on_alternatives))):
             sums[-in_time * len(units) :] *= np.tile(units, in_time)
         # Each slab gets the same share, so that the few rows far out in a tail are all taken.
         in_slab = np.bincount(slab, minlength=_SLABS)
-        share = _importance(laws, design, variances) * (1 - _SLAB_SHARE)
+        share = _importance(fitted, design, variances) * (1 - _SLAB_SHARE)
         share += (_SLAB_SHARE / np.count_nonzero(in_slab) / in_slab)[slab]
-        return cls(laws, share, [min(starts)[1], max(ends)[1]], design, sums, units)
+        return cls(fitted, share, [min(starts)[1], max(ends)[1]], design, sums, units)
 
     def part(self, size: int) -> Part:
         """About so many rows, evenly along the sorted sample, and the same ones every time."""
@@ -125,7 +128,7 @@ class Survey:
         marks = np.arange(np.ceil(running[-1]))
         marks = (marks + even_lots(marks.astype(int))) * (running[-1] / max(len(marks), 1))
         drawn, times = np.unique(np.searchsorted(running, marks), return_counts=True)
-        gain, count = times / chance[drawn], self.laws.sample.count
+        gain, count = times / chance[drawn], self.fitted.sample.count
         gain *= (count.sum() - count[certain].sum()) / (count[drawn] @ gain)
         rows = np.append(certain, drawn)
         order = np.argsort(rows)
@@ -135,5 +138,5 @@ class Survey:
         """Those of the part's `rows`, with the sums of the whole sample."""
         if self.design is None:
             return None
-        residuals = replace(rows.laws.residuals(rows.positions), tilt_units=self.units)
-        return RowFeatures(rows.laws, self.design.take(part.rows), residuals, self.sums)
+        residuals = replace(rows.fitted.residuals(rows.positions), alternative_units=self.units)
+        return RowFeatures(rows.fitted, self.design.take(part.rows), residuals, self.sums)

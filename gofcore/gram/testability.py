@@ -7,7 +7,7 @@ import numpy as np
 from gofcore.core.records import Floats
 from gofcore.gram.curves import RowCurves, Score
 from gofcore.gram.sweep import plan_sweep
-from gofcore.models.contract.fitted_model import RowLaws
+from gofcore.models.contract.fitted_model import FittedModel
 
 # Subjects needed beyond the parameters. A group needs more, as a test with no power would
 # still weaken the other groups' tests through Holm's adjustment.
@@ -28,21 +28,21 @@ SATURATED = (
 NO_CHECKS = "This model leaves the law open, and its covariates leave nothing to check."
 
 
-def too_few_units(laws: RowLaws) -> str:
-    needed = laws.n_free + (_SPARE_IN_GROUP if laws.sample.is_group else _SPARE_SUBJECTS)
-    if laws.units.n >= needed:
+def too_few_units(fitted: FittedModel) -> str:
+    needed = fitted.n_free + (_SPARE_IN_GROUP if fitted.sample.is_group else _SPARE_SUBJECTS)
+    if fitted.units.n >= needed:
         return ""
     return (
-        f"{laws.units.n} {laws.units.word}(s) are too few: a test with {laws.n_free} fitted "
+        f"{fitted.units.n} {fitted.units.word}(s) are too few: a test with {fitted.n_free} fitted "
         f"parameter(s) needs at least {needed}."
     )
 
 
-def roughness(laws: RowLaws) -> Iterator[str]:
-    events, clusters = laws.sample.n_events, laws.sample.n_clusters
-    if events < laws.n_free + _FEW_EVENTS:
+def roughness(fitted: FittedModel) -> Iterator[str]:
+    events, clusters = fitted.sample.n_events, fitted.sample.n_clusters
+    if events < fitted.n_free + _FEW_EVENTS:
         yield f"With only {events} event(s), the p-value is rough and the test has little power."
-    if clusters is not None and clusters < laws.n_free + _FEW_CLUSTERS:
+    if clusters is not None and clusters < fitted.n_free + _FEW_CLUSTERS:
         yield (
             f"With only {clusters} clusters, the p-value is rough and the standard errors tend to "
             "be too small."
@@ -53,7 +53,7 @@ def overflows(curves: RowCurves, scores: Floats) -> bool:
     return not (np.isfinite(scores).all() and np.abs(curves.rise).max(initial=0.0) < _LARGEST_RISE)
 
 
-def is_saturated(curves: RowCurves, mass: Floats, basis: Floats, score: Score) -> bool:
+def is_saturated(curves: RowCurves, case_weight: Floats, basis: Floats, score: Score) -> bool:
     """Whether the likelihood scores span every curve, so that K⊥ is zero."""
     if not curves.variance.any():
         return True
@@ -61,8 +61,11 @@ def is_saturated(curves: RowCurves, mass: Floats, basis: Floats, score: Score) -
     if len(np.unique(curves.end[:1000])) > 2 * basis.shape[1] + 4:
         return False
     # Two patternless sets of multipliers stand for all.
-    probes = np.sin(np.arange(1.0, len(mass) + 1)[:, None] * [1.0, 2.0]) * np.sqrt(mass)[:, None]
-    projected = probes - (mass[:, None] * basis) @ (basis.T @ probes)
+    probes = (
+        np.sin(np.arange(1.0, len(case_weight) + 1)[:, None] * [1.0, 2.0])
+        * np.sqrt(case_weight)[:, None]
+    )
+    projected = probes - (case_weight[:, None] * basis) @ (basis.T @ probes)
     sweep = plan_sweep(curves, score.scale, np.empty(0))
     before, after = (np.abs(sweep.values(w[curves.row])).max() for w in (probes, projected))
     return bool(after <= _SPANNED * before)

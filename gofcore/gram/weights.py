@@ -47,26 +47,29 @@ def _cells(sweep: Sweep, score: Score) -> tuple[Floats, Floats, Floats]:
     knots = sweep.knots
     ends = np.append(knots[1:], np.inf)
     if score.scale.decay is None:
-        mass, decay = np.append(sweep.log_length[:-1], log_expit(-knots[-1])), np.zeros(len(knots))
+        case_weight, decay = (
+            np.append(sweep.log_length[:-1], log_expit(-knots[-1])),
+            np.zeros(len(knots)),
+        )
     else:
-        mass, decay = log_mass(knots, ends), score.scale.decay(sweep.log_length)
-        mass[-1] = log_expit(-knots[-1])
+        case_weight, decay = log_mass(knots, ends), score.scale.decay(sweep.log_length)
+        case_weight[-1] = log_expit(-knots[-1])
     if score.centred:
         in_a_window = np.zeros(len(knots), dtype=bool)
         for level in sweep.levels[1:]:
             in_a_window[level.cells] = True
-        mass[~in_a_window] = -np.inf
-    return ends, mass, decay
+        case_weight[~in_a_window] = -np.inf
+    return ends, case_weight, decay
 
 
 def _uniform(sweep: Sweep, curves: RowCurves, score: Score, n: int) -> CellWeights:
-    _, mass, decay = _cells(sweep, score)
-    values, shape, log_unit = np.empty((len(mass), 3)), _FLAT, float(mass.max())
-    for part in _blocks(len(mass)):
+    _, case_weight, decay = _cells(sweep, score)
+    values, shape, log_unit = np.empty((len(case_weight), 3)), _FLAT, float(case_weight.max())
+    for part in _blocks(len(case_weight)):
         if score.scale.decay is not None:
             first, second = decay_moments(decay[part])
             shape = np.column_stack([1 - 2 * first + second, first - second, second])
-        values[part] = np.exp(mass[part] - log_unit)[:, None] * shape
+        values[part] = np.exp(case_weight[part] - log_unit)[:, None] * shape
     return CellWeights(values, log_unit)
 
 
@@ -95,12 +98,12 @@ def _tail_knots(curves: RowCurves, score: Score, n: int) -> Floats:
 
 def _tail_heavy(sweep: Sweep, curves: RowCurves, score: Score, n: int) -> CellWeights:
     """1 / (s (1 − s)) with floors, by Gauss's rule on cells at most half a logit wide."""
-    ends, mass, decay = _cells(sweep, score)
+    ends, case_weight, decay = _cells(sweep, score)
     floor_cdf, floor_sf = _floors(curves, score, n)
     x = (_GAUSS_POINTS[:, None] + 1) / 2
     basis = np.hstack([(1 - x) ** 2, x * (1 - x), x**2]) * _GAUSS_WEIGHTS[:, None] / 2
-    values = np.empty((len(mass), 3))
-    for part in _blocks(len(mass)):
+    values = np.empty((len(case_weight), 3))
+    for part in _blocks(len(case_weight)):
         # Work relative to the cell's largest s and 1 − s.
         top_cdf, top_sf = log_expit(ends[part]), log_expit(-sweep.knots[part])
         unit_cdf, unit_sf = np.maximum(top_cdf, floor_cdf), np.maximum(top_sf, floor_sf)
@@ -108,11 +111,13 @@ def _tail_heavy(sweep: Sweep, curves: RowCurves, score: Score, n: int) -> CellWe
         if score.scale.decay is not None:
             rate, total = -decay[part], exprel(-decay[part])
             passed, density = x * exprel(rate * x) / total, np.exp(rate * x) / total
-        cdf = np.exp(top_cdf - unit_cdf) - (1 - passed) * np.exp(mass[part] - unit_cdf)
-        sf = np.exp(top_sf - unit_sf) - passed * np.exp(mass[part] - unit_sf)
+        cdf = np.exp(top_cdf - unit_cdf) - (1 - passed) * np.exp(case_weight[part] - unit_cdf)
+        sf = np.exp(top_sf - unit_sf) - passed * np.exp(case_weight[part] - unit_sf)
         cdf = np.maximum(cdf, np.exp(floor_cdf - unit_cdf))
         sf = np.maximum(sf, np.exp(floor_sf - unit_sf))
-        values[part] = (np.exp(mass[part] - unit_cdf - unit_sf) * density / (cdf * sf)).T @ basis
+        values[part] = (
+            np.exp(case_weight[part] - unit_cdf - unit_sf) * density / (cdf * sf)
+        ).T @ basis
     return CellWeights(values, 0.0)
 
 

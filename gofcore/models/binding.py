@@ -272,7 +272,7 @@ def bind(model: Model, sample: Observations, *, old_dialect: bool = False) -> Bo
             centred = predictor.parameter not in held
         else:
             centred = bool(acting) and _absorbs_effect(base, str(effect), held, varying)
-        predictors.append(predictor.centred(sample.mass) if centred else predictor)
+        predictors.append(predictor.centred(sample.case_weight) if centred else predictor)
     if base.hints.edge_parameters or not acting:
         base = edge_held(base, model.fixed.keys() - model.ancillary.keys())
     timed = with_effect(base, effect) if effect else base

@@ -161,7 +161,7 @@ def _require_same_roles(fitter: Any, sample: Observations) -> None:
         raise lacks("that column as `cluster`", column, "clusters")
     weights = np.asarray(getattr(fitter, "weights", 1.0))
     is_written_out = weights.sum() == sample.n + sample.n_uninformative
-    if (weights != 1).any() and (sample.mass == 1).all() and not is_written_out:
+    if (weights != 1).any() and (sample.case_weight == 1).all() and not is_written_out:
         roles = "them as `count` if they are numbers of subjects, and otherwise as `weight`"
         raise lacks(roles, getattr(fitter, "weights_col", None), "weights")
     spells = getattr(fitter, "start_stop_and_events", {"start": None})

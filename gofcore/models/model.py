@@ -13,7 +13,7 @@ from gofcore.families.registry import comparable, find_family, frozen_values
 from gofcore.models.formula.syntax import clipped
 
 COX, TIES = "cox", ("efron", "breslow")  # the first is the default
-OPEN_LAW = "A Cox model leaves the law of the times open."
+OPEN_BASELINE = "A Cox model leaves the law of the times open."
 
 
 def _formula_text(setting: str, formula: object) -> str:
@@ -134,7 +134,7 @@ class Model:
 
     def law(self, sample: Observations | None = None) -> Family:
         if self.is_cox:
-            raise InputError(OPEN_LAW)
+            raise InputError(OPEN_BASELINE)
         return find_family(self.family, self.fixed, self.options, sample)
 
     @property

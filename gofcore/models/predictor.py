@@ -49,10 +49,10 @@ class Predictor:
         """Of its columns, for messages. A model's coefficients have names of their own."""
         return tuple(each.column_name for each in self.coefficients)
 
-    def centred(self, mass: Floats) -> "Predictor":
-        mean, offset = mass @ self.columns / mass.sum(), self.offset
+    def centred(self, case_weight: Floats) -> "Predictor":
+        mean, offset = case_weight @ self.columns / case_weight.sum(), self.offset
         if offset:
-            middle = float(mass @ offset.values / mass.sum())
+            middle = float(case_weight @ offset.values / case_weight.sum())
             offset = replace(offset, values=offset.values - middle, centre=middle)
         return replace(self, columns=self.columns - mean, centre=mean, offset=offset)
 
@@ -109,7 +109,7 @@ def require_estimable(names: Sequence[str], fitted: Floats, new: Floats, kept: M
 
 
 def _nearly_collinear(
-    coefficients: Sequence[Coefficient], columns: Floats, mass: Floats
+    coefficients: Sequence[Coefficient], columns: Floats, case_weight: Floats
 ) -> Iterator[str]:
     """Of each covariate's first term as a number. A power or a product may well follow it."""
     first: dict[tuple[str, ...], int] = {}
@@ -119,11 +119,14 @@ def _nearly_collinear(
     if len(places := list(first.values())) < 2:
         return
     names = np.array([coefficients[at].column_name for at in places])
-    centre, spread = (mass @ columns / mass.sum())[places], np.ptp(columns, axis=0)[places]
+    centre, spread = (
+        (case_weight @ columns / case_weight.sum())[places],
+        np.ptp(columns, axis=0)[places],
+    )
     products = np.zeros((len(places), len(places)))
-    for rows in chunks(len(mass)):
+    for rows in chunks(len(case_weight)):
         standardised = (columns[rows][:, places] - centre) / spread
-        products += (standardised.T * mass[rows]) @ standardised
+        products += (standardised.T * case_weight[rows]) @ standardised
     correlation = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
     if not np.isfinite(correlation).all():
         return
@@ -180,7 +183,7 @@ def make_predictor(
 
     coefficients = tuple(compress(blueprint.coefficients, kept))
     columns = columns if kept.all() else columns[:, kept]
-    warnings += _nearly_collinear(coefficients, columns, sample.mass)
+    warnings += _nearly_collinear(coefficients, columns, sample.case_weight)
     return Predictor(
         parameter,
         coefficients,

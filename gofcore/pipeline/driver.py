@@ -192,23 +192,25 @@ class Driver:
         """As a param, it gives an outdated file the status "params changed" in `--summary`."""
         return lambda wildcards: self._job(output, wildcards).fingerprint
 
-    def _demand(self, stage: str, wildcards: Any) -> resources.Demand:
+    def _resources(self, stage: str, wildcards: Any) -> resources.Resources:
         if stage == "simulate":
-            return resources.chunk_demand(self.plan.studies[wildcards.study], int(wildcards.size))
+            return resources.chunk_resources(
+                self.plan.studies[wildcards.study], int(wildcards.size)
+            )
         if stage == "settings":
             return resources.LEAST
         if stage == "overview":
-            return resources.overview_demand(list(self.plan.datasets.values()))
-        return resources.dataset_demand(stage, self.plan.datasets[wildcards.dataset])
+            return resources.overview_resources(list(self.plan.datasets.values()))
+        return resources.dataset_resources(stage, self.plan.datasets[wildcards.dataset])
 
     def threads(self, stage: str) -> Callable[..., int]:
-        return lambda wildcards: self._demand(stage, wildcards).threads
+        return lambda wildcards: self._resources(stage, wildcards).threads
 
     def memory(self, stage: str) -> Callable[..., int]:
-        return lambda wildcards, attempt: self._demand(stage, wildcards).mem_mb * attempt
+        return lambda wildcards, attempt: self._resources(stage, wildcards).mem_mb * attempt
 
     def runtime(self, stage: str) -> Callable[..., int]:
-        return lambda wildcards, attempt: self._demand(stage, wildcards).runtime * attempt
+        return lambda wildcards, attempt: self._resources(stage, wildcards).runtime * attempt
 
     def group_if_short(self, stage: str, name: str) -> Callable[..., str | None]:
         """On a cluster, a group's connected jobs are submitted as one."""
@@ -217,7 +219,7 @@ class Driver:
             # The size of a file that a rule makes is not known when the groups are formed.
             if stage != "simulate" and self._is_made(self.plan.datasets[wildcards.dataset]["path"]):
                 return None
-            return name if self._demand(stage, wildcards).is_short else None
+            return name if self._resources(stage, wildcards).is_short else None
 
         return group
 

@@ -47,14 +47,14 @@ def perform(task: Task) -> tuple[int, str | None]:
     """The exit status, and why the job failed if it did."""
     job, started, status = task.job, time.perf_counter(), 1
     paths.move_results(task.results)
-    receipt = Path(paths.located(paths.job_file(job.output)))
+    manifest = Path(paths.located(paths.manifest_of(job.output)))
     try:
-        receipt.unlink(missing_ok=True)  # it must never vouch for another job's output
+        manifest.unlink(missing_ok=True)  # it must never vouch for another job's output
         expect_files(job.sources)
         allow_files({"family": [f"{path}:" for path in job.sources]})
         message = import_module(stage_module(job.stage)).run(job, task.threads)
-        receipt.parent.mkdir(parents=True, exist_ok=True)
-        receipt.write_bytes(job.text.encode())  # one cut short matches no job
+        manifest.parent.mkdir(parents=True, exist_ok=True)
+        manifest.write_bytes(job.text.encode())  # one cut short matches no job
         status = 0
     except InputError as error:
         message, status = str(error), 2
@@ -69,13 +69,13 @@ def perform(task: Task) -> tuple[int, str | None]:
     return status, message if status else None
 
 
-def main(job_file: str, fingerprint: str, threads: str, log: str) -> int:
+def main(manifest_file: str, fingerprint: str, threads: str, log: str) -> int:
     os.environ.update(ENVIRONMENT)
-    job = Job(**json.loads(Path(job_file).read_text(encoding="utf-8")))
+    job = Job(**json.loads(Path(manifest_file).read_text(encoding="utf-8")))
     status, failure = (
         perform(Task(job, int(threads), log))
         if job.fingerprint == fingerprint
-        else (2, f"{job_file} holds another job, with the fingerprint {job.fingerprint}.")
+        else (2, f"{manifest_file} holds another job, with the fingerprint {job.fingerprint}.")
     )
     if status:
         print(f"\ngofcore could not make {job.output}:\n{failure}\n", file=sys.stderr)

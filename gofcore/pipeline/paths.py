@@ -4,7 +4,7 @@ import os
 from pathlib import PurePath
 
 RESULTS = "results/"
-RECEIPTS = "results/.jobs/"
+MANIFESTS = "results/.jobs/"
 SETTINGS = "results/{dataset}/settings.json"
 SAMPLE = "results/{dataset}/sample.nc"
 FIT = "results/{dataset}/{family}/fit.nc"
@@ -55,10 +55,10 @@ def tidied(path: str) -> str:
     return short
 
 
-def job_file(output: str) -> str:
+def manifest_of(output: str) -> str:
     """The receipt: the job that last made `output`, with its settings and hashes. That of a folder
     lists its files."""
-    return output.replace(RESULTS, RECEIPTS, 1) + ".json"
+    return output.replace(RESULTS, MANIFESTS, 1) + ".json"
 
 
 def log_file(output: str) -> str:

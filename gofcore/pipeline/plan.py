@@ -196,9 +196,9 @@ class Plan:
     def located(self, path: str) -> str:
         return paths.located(path, self._results)
 
-    def _receipt(self, output: str) -> bytes:
+    def _manifest(self, output: str) -> bytes:
         try:
-            return Path(self.located(paths.job_file(output))).read_bytes()
+            return Path(self.located(paths.manifest_of(output))).read_bytes()
         except OSError:
             return b""
 
@@ -215,10 +215,10 @@ class Plan:
             if digest := file_hash(path):
                 return digest
             # A temporary file is gone once it has been read, but the receipt has its hash.
-            receipt = self.located(paths.job_file(output))
-            stamps[receipt] = _stamp(receipt)
+            manifest = self.located(paths.manifest_of(output))
+            stamps[manifest] = _stamp(manifest)
             try:
-                return json.loads(self._receipt(output))["sources"][path]
+                return json.loads(self._manifest(output))["sources"][path]
             except (ValueError, KeyError):
                 return ""
 
@@ -270,14 +270,14 @@ class Plan:
     def is_outdated(self, job: Job) -> bool:
         """Whether the job's output exists, but is not known to be this job's."""
         exists = os.path.exists(self.located(job.output))
-        return exists and self._receipt(job.output) != job.text.encode()
+        return exists and self._manifest(job.output) != job.text.encode()
 
     def _files_of(self, job: Job) -> Iterator[str]:
         yield job.output
         for companion in _companions(job):
             yield companion
             with suppress(ValueError):  # only a folder has a list of its files
-                names = json.loads(self._receipt(companion))
+                names = json.loads(self._manifest(companion))
                 yield from (f"{companion}/{name}" for name in names)
 
     def lacks_files(self, job: Job) -> bool:
@@ -285,7 +285,7 @@ class Plan:
 
         Snakemake by itself makes a missing file only if a job that is due needs it.
         """
-        if not os.path.isdir(self.located(paths.RECEIPTS)):
+        if not os.path.isdir(self.located(paths.MANIFESTS)):
             return False
         return not all(os.path.exists(self.located(path)) for path in self._files_of(job))
 

@@ -48,14 +48,14 @@ _SHORT_ROWS, _SHORT_ANSWER_MINUTES, _MOST_THREADS = 100_000, 15, 8
 
 
 @dataclass(frozen=True)
-class Demand:
+class Resources:
     threads: int
     mem_mb: int
     runtime: int
     is_short: bool = True
 
 
-LEAST = Demand(1, _BASE_MEGABYTES, _BASE_MINUTES)
+LEAST = Resources(1, _BASE_MEGABYTES, _BASE_MINUTES)
 
 
 def _rows(dataset: dict[str, Any]) -> float:
@@ -99,7 +99,7 @@ def _keeps_rows(stage: str, dataset: dict[str, Any]) -> bool:
     return is_drawn or "cluster" in dataset["columns"] or "cox" in str(dataset["families"])
 
 
-def dataset_demand(stage: str, dataset: dict[str, Any]) -> Demand:
+def dataset_resources(stage: str, dataset: dict[str, Any]) -> Resources:
     rows, keeps_rows = _rows(dataset), _keeps_rows(stage, dataset)
     megabytes, minutes = (_RATES | _RATES_BY_ROWS if keeps_rows else _RATES)[stage]
     drawn = rows if keeps_rows else min(rows, LARGE_ROWS)
@@ -112,7 +112,7 @@ def dataset_demand(stage: str, dataset: dict[str, Any]) -> Demand:
     if is_bootstrap:
         minutes_more += refitted * dataset["bootstrap"]["draws"] / 1e6
     worked = max(rows, drawn) if is_bootstrap else rows
-    return Demand(
+    return Resources(
         threads=min(1 + int(drawn / _SHORT_ROWS), _MOST_THREADS) if is_bootstrap else 1,
         mem_mb=math.ceil(_BASE_MEGABYTES + megabytes_more + megabytes * rows / 1e6),
         runtime=math.ceil(_BASE_MINUTES + minutes_more + minutes * worked / 1e6),
@@ -121,19 +121,19 @@ def dataset_demand(stage: str, dataset: dict[str, Any]) -> Demand:
     )
 
 
-def overview_demand(datasets: list[dict[str, Any]]) -> Demand:
+def overview_resources(datasets: list[dict[str, Any]]) -> Resources:
     """The tables and the index read one dataset at a time, and keep a line for each answer."""
     rows = [_rows(dataset) for dataset in datasets]
     lines = sum(_groups(d) * len(d["families"]) * (1 + d["n_answers"]) for d in datasets)
     megabytes = 300 * max(rows, default=0) / 1e6 + len(rows) / 10 + _ANSWER_MEGABYTES * lines
     minutes = sum(rows) / 1e7 + len(rows) / 200 + _SHOWN_SECONDS * lines / 60
-    return Demand(1, math.ceil(_BASE_MEGABYTES + megabytes), math.ceil(_BASE_MINUTES + minutes))
+    return Resources(1, math.ceil(_BASE_MEGABYTES + megabytes), math.ceil(_BASE_MINUTES + minutes))
 
 
-def chunk_demand(study: dict[str, Any], size: int) -> Demand:
+def chunk_resources(study: dict[str, Any], size: int) -> Resources:
     seconds_per_test = 0.05 + 3e-5 * size * max(study["bootstrap"]["draws"] / 1000, 1)
     if "refit" in study["calibrations"] or "covariates" in study["design"]:
         seconds_per_test += 2e-3 * study["bootstrap"]["draws"]
     tests = study["chunk"] * len(study["kernels"]) * len(study["calibrations"])
     runtime = math.ceil(_BASE_MINUTES + tests * seconds_per_test / 60)
-    return Demand(1, math.ceil(_BASE_MEGABYTES + 3000 * size / 1e6), runtime, runtime < 15)
+    return Resources(1, math.ceil(_BASE_MEGABYTES + 3000 * size / 1e6), runtime, runtime < 15)

@@ -33,7 +33,7 @@ def _reproduces(result: ResultRecord) -> bool:
         or tuple(fit.coefficients) != sample.covariate_names
     ):
         return False
-    if not np.isclose(fit.likelihood.values(fit.point[None])[0], fit.loglik or 0.0, 1e-7):
+    if not np.isclose(fit.likelihood.values(fit.unconstrained[None])[0], fit.loglik or 0.0, 1e-7):
         return False
     gram = build_gram(sample, fit, result.kernel, result.score, result.bandwidth, by_rows=True)
     if gram.factored is None or gram.observed is None or result.part_p_values:
@@ -43,12 +43,12 @@ def _reproduces(result: ResultRecord) -> bool:
     )
 
 
-def _wishes_in_receipt(folder: Path) -> dict[str, Any]:
+def _wishes_in_manifest(folder: Path) -> dict[str, Any]:
     """Release 0.3.0 kept them only in the receipt of the dataset's page."""
     page = paths.REPORT.format(dataset=folder.name)
-    receipt = Path(paths.located(paths.job_file(page), f"{folder.parent}/"))
+    manifest = Path(paths.located(paths.manifest_of(page), f"{folder.parent}/"))
     try:
-        job = json.loads(receipt.read_bytes())
+        job = json.loads(manifest.read_bytes())
         is_its_own = origin_of(folder / "sample.nc").fingerprint in job["inputs"].values()
         if not (is_its_own and (folder / Path(page).name).exists()):
             return {}
@@ -61,7 +61,7 @@ def _wishes_in_receipt(folder: Path) -> dict[str, Any]:
 def _wishes(folder: Path) -> dict[str, Any]:
     """The fields of a `Result` that the config set, and no artifact holds."""
     if not (file := folder / Path(paths.SETTINGS).name).exists():
-        return _wishes_in_receipt(folder.resolve())
+        return _wishes_in_manifest(folder.resolve())
     try:
         settings = json.loads(file.read_bytes())
         require_tolerance(settings["tolerance"])

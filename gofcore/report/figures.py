@@ -31,7 +31,7 @@ from gofcore.report.plots.style import (
     styled,
     to_svg,
 )
-from gofcore.report.plots.time_varying_panel import draw_drift, drifting
+from gofcore.report.plots.time_varying_panel import draw_time_varying, time_varying
 from gofcore.report.plots.trend_panels import draw_trend, most_astray
 
 _TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
@@ -73,12 +73,12 @@ def _views(findings: list[Finding]) -> list[_View]:
     ]
     if not curves and _predictions(findings):
         return []
-    alike = [curve for curve in curves if curve.fit.laws.all_alike]
+    alike = [curve for curve in curves if curve.fit.fitted.all_alike]
     views = [_View(Evidence.of(sample), alike)] if alike or not curves else []
     return views + [
         _View(Evidence.adjusted(sample, curve.fit), [curve])
         for curve in curves
-        if not curve.fit.laws.all_alike
+        if not curve.fit.fitted.all_alike
     ]
 
 
@@ -110,7 +110,7 @@ def _fit_picture(views: list[_View]) -> Picture:
     description = "The fitted curves."
     if any(len(estimate.time) for estimate in estimates):
         subject = "the data"
-        are_raw = [curve.fit.laws.all_alike for view in views for curve in view.curves]
+        are_raw = [curve.fit.fitted.all_alike for view in views for curve in view.curves]
         if not all(are_raw):
             subject = (
                 "the adjusted times: each subject's, moved to the mean covariates, and shown as "
@@ -174,7 +174,7 @@ def _misfit_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
             "are more events than the model expects; where it falls, fewer. A true model's curve "
             f"stays wholly inside the grey band in {100 * (1 - alpha):g}% of samples."
         )
-        if not all(finding.result.fit.laws.all_alike for _, finding, _ in shown):
+        if not all(finding.result.fit.fitted.all_alike for _, finding, _ in shown):
             description += " Where rows have laws of their own, each one's cdf stands for time."
         yield Picture("misfit", "misfit", finished(figure), description)
 
@@ -224,12 +224,12 @@ def _drift_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
         (at, f, name)
         for at, f in enumerate(findings)
         if f.result.rejected(alpha)
-        for name in drifting(f.result.fit, f.result, alpha)
+        for name in time_varying(f.result.fit, f.result, alpha)
     ]
     if shown := paths[:_TRENDS_IN_VIEW]:
         figure, panels = panel_grid(len(shown))
         for axes, (at, finding, name) in zip(panels, shown, strict=True):
-            draw_drift(axes, finding.result.fit, name, at)
+            draw_time_varying(axes, finding.result.fit, name, at)
             axes.set_title(title(finding.name))
         description = (
             "The log hazard ratio over time, for the covariates whose check of time fails. Under "

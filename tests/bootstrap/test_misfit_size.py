@@ -32,7 +32,7 @@ def all_boxes(sample, fit):
     oracle, event = Oracle(sample, fit), sample.event
 
     def in_time(cells):
-        cuts = quantiles(oracle.high[event, 0], sample.mass[event], cells)
+        cuts = quantiles(oracle.high[event, 0], sample.case_weight[event], cells)
         so_far = oracle.curves(np.concatenate([[-1], cuts, [1]]), sample.default_score)
         return [after - before for before, after in itertools.combinations(so_far.T, 2)]
 
@@ -40,7 +40,9 @@ def all_boxes(sample, fit):
     for (name, labels), x in zip(sample.levels.items(), sample.variables.T, strict=True):
         groups = [x == value for value in np.unique(x)]
         if not labels and len(groups) > 2:
-            ends = itertools.combinations([-np.inf, *quantiles(x, sample.mass, 8), np.inf], 2)
+            ends = itertools.combinations(
+                [-np.inf, *quantiles(x, sample.case_weight, 8), np.inf], 2
+            )
             groups = [(a < x) & (x <= b) for a, b in ends if (a, b) != (-np.inf, np.inf)]
         boxes[name] = [group * stretch for group in groups for stretch in in_time(10)]
     scores = oracle.derivative(oracle.row_logliks)
@@ -48,7 +50,7 @@ def all_boxes(sample, fit):
 
 
 def dense_size(sample, boxes, scores):
-    mass = sample.mass / sample.mass.mean()
+    mass = sample.case_weight / sample.case_weight.mean()
     events, root = mass @ sample.event, np.sqrt(mass)[:, None]
     gaps = mass @ boxes / events
     rest = boxes - scores @ np.linalg.lstsq(root * scores, root * boxes)[0]
@@ -68,7 +70,7 @@ def dense_size(sample, boxes, scores):
 
 def assert_as_dense(sample, family):
     fit = gofcore.fit(sample, family)
-    found, (boxes, scores) = measure_misfit(fit.laws), all_boxes(sample, fit)
+    found, (boxes, scores) = measure_misfit(fit.fitted), all_boxes(sample, fit)
     assert list(found.sizes) == list(boxes)
     for name, size in found.sizes.items():
         value, allowance, high = dense_size(sample, boxes[name], scores)
@@ -116,11 +118,11 @@ def test_a_part_of_a_long_sample_with_rare_events_gives_nearly_its_interval(role
     given["covariates"] = {"x": rng.normal(size=9000)}
     extra = {"cluster": np.arange(9000) // 2, "weight": rng.lognormal(size=9000)}
     sample = gofcore.Sample(**given, **{role: extra[role]} if role else {})
-    laws = gofcore.fit(sample, "exponential").laws
-    part = measure_misfit(laws).size
+    fitted = gofcore.fit(sample, "exponential").fitted
+    part = measure_misfit(fitted).size
     monkeypatch.setattr(misfit_size, "_PART_UNITS", 9000)
     monkeypatch.setattr("gofcore.core.arithmetic.CHUNK_ROWS", 9000)
-    whole = measure_misfit(laws).size
+    whole = measure_misfit(fitted).size
     assert sample.n_events < 500 and part.value == pytest.approx(whole.value) and whole.low > 0
     assert np.subtract(part, part.value) == pytest.approx(np.subtract(whole, whole.value), rel=0.06)
 
@@ -130,7 +132,7 @@ def test_counts_stand_for_repeated_rows():
     count = np.random.default_rng(0).integers(1, 6, 80)
     repeated = {role: values.repeat(count) for role, values in given.items()}
     few, many = (
-        measure_misfit(gofcore.fit(gofcore.Sample(**roles), "exponential").laws).size
+        measure_misfit(gofcore.fit(gofcore.Sample(**roles), "exponential").fitted).size
         for roles in (given | {"count": count}, repeated)
     )
     assert few == pytest.approx(many, rel=1e-5) and few.low > 0
@@ -152,7 +154,7 @@ def test_sizes_do_not_depend_on_the_order_of_rows():
     given["cluster"] = np.array([f"c{at}" for at in rng.integers(2500, size=4000)])
     order = rng.permutation(4000)
     first, second = (
-        measure_misfit(gofcore.fit(gofcore.Sample(**roles), "lognormal").laws).size
+        measure_misfit(gofcore.fit(gofcore.Sample(**roles), "lognormal").fitted).size
         for roles in (given, {role: values[order] for role, values in given.items()})
     )
     assert first == pytest.approx(second, rel=1e-9)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import gofcore
 from gofcore import Model, Sample
-from gofcore.core.subjects import joined_follow_up
+from gofcore.core.subjects import as_independent_subjects
 from gofcore.core.ties import merged_ties
 from gofcore.diagnostics.independence.dependence import dependence_on_limits
 from gofcore.fitting.nonparametric.aalen_johansen import aalen_johansen
@@ -72,7 +72,7 @@ def subjects(event=(0, 0, 1, 0, 1), x=(1, 1, 1, 2, 2), **roles):
 
 
 def test_rows_that_continue_each_other_are_one_subject():
-    whole = joined_follow_up(subjects()).sample
+    whole = as_independent_subjects(subjects()).sample
     assert (whole.window_low.tolist(), whole.low.tolist()) == ([0, 0], [4, 5])
     assert whole.cluster is None and whole.event.all()
 
@@ -89,7 +89,7 @@ def test_rows_that_continue_each_other_are_one_subject():
     ids=["switch", "weighted switch", "repeated events", "two at once", "pause"],
 )
 def test_clusters_stay_where_the_model_does_not_say_how_rows_vary(changes, rows, has_clusters):
-    whole = joined_follow_up(subjects(**changes)).sample
+    whole = as_independent_subjects(subjects(**changes)).sample
     assert (len(whole.low), whole.cluster is not None) == (rows, has_clusters)
 
 

@@ -41,7 +41,7 @@ def joined(correlation, n=400, seed=0, limit="entry"):
 @pytest.mark.parametrize("design", TRUNCATED)
 def test_scores_and_information_are_those_of_a_dense_likelihood(design):
     data, rng = sample(design, 40, covariates=True), np.random.default_rng(0)
-    rows, _ = ranked_rows(RowEnds.of(data), data.mass, backwards=design == "upper")
+    rows, _ = ranked_rows(RowEnds.of(data), data.case_weight, backwards=design == "upper")
     cells, mass = np.arange(len(rows.events)), rng.uniform(1, 2, 40)
     hats = np.array([cells / cells[-1], 1 - cells / cells[-1]])
     loadings = np.column_stack([np.ones(40), rng.normal(size=(40, 2))])
@@ -77,9 +77,9 @@ def test_the_steps_are_efron_and_petrosians_estimate(monkeypatch):
     for _ in range(2000):
         chances = 1 / (inside.T @ (1 / (inside @ chances)))
         chances /= chances.sum()
-    rows, _ = ranked_rows(RowEnds.of(data), data.mass, backwards=False)
+    rows, _ = ranked_rows(RowEnds.of(data), data.case_weight, backwards=False)
     flat = HazardTerms(np.ones((60, 1)), np.zeros(1, int), np.ones((1, 1)))
-    found = FreeHazard(rows, data.mass, np.ones((1, 59)), flat).maximum()
+    found = FreeHazard(rows, data.case_weight, np.ones((1, 59)), flat).maximum()
     survival = np.exp(-(found.steps * found.factors[0, 0]).cumsum())
     assert survival == pytest.approx(1 - chances.cumsum()[:-1], abs=1e-5)
 
@@ -217,7 +217,7 @@ def test_a_large_sample_keeps_its_rare_events():
     data = gofcore.Sample(**roles)
     rows, units = dependence._part(data)
     assert data.event[rows].sum() == data.n_events and abs(len(rows) - 5000) < 250
-    assert units.mass.sum() == pytest.approx(20_000, rel=0.05)
+    assert units.case_weight.sum() == pytest.approx(20_000, rel=0.05)
     assert f"on {len(rows):,} of the rows" in checked(roles).message
 
 

@@ -35,9 +35,9 @@ def test_results_follow_the_file_of_their_family(tmp_path, monkeypatch):
     file.write_text(SOURCE.replace("** 2", "** 3"))
     with pytest.raises(gofcore.InputError, match="changed since this fit was made"):
         fitted.fit.survival(1.0)
-    receipt = project.results / ".jobs/a/law/cvm/gram.nc.json"
-    fingerprint = Job(**json.loads(receipt.read_text())).fingerprint
-    command = [sys.executable, "-m", "gofcore.pipeline.execute", receipt, fingerprint, "1", "log"]
+    manifest = project.results / ".jobs/a/law/cvm/gram.nc.json"
+    fingerprint = Job(**json.loads(manifest.read_text())).fingerprint
+    command = [sys.executable, "-m", "gofcore.pipeline.execute", manifest, fingerprint, "1", "log"]
     assert (
         "changed during the run" in subprocess.run(command, capture_output=True, text=True).stderr
     )

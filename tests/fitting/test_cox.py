@@ -83,10 +83,10 @@ def test_linear_bilirubin_fails_its_form_and_its_logarithm_does_not():
     assert logged.checks["form(bili)"].p_value > 0.05 / len(logged.checks)
 
 
-def visit_risk_sets(laws, ties, z_at):
+def visit_risk_sets(fitted, ties, z_at):
     """Each row's centred residuals and their covariance, for features `z_at(time)`."""
-    rows, mass = laws.sample, laws.mass
-    risk, site = np.exp(laws.likelihood.columns @ laws.point), rows.variables[:, 2]
+    rows, mass = fitted.sample, fitted.case_weight
+    risk, site = np.exp(fitted.likelihood.columns @ fitted.unconstrained), rows.variables[:, 2]
     residuals, covariance = np.zeros_like(z_at(1.0)), 0.0
     for time, stratum in {*zip(rows.low[rows.event], site[rows.event], strict=True)}:
         at_risk = (site == stratum) & (rows.window_low < time) & (time <= rows.low)
@@ -105,8 +105,8 @@ def visit_risk_sets(laws, ties, z_at):
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
 def test_checks_equal_a_visit_to_every_risk_set(ties, weight):
     rows = Sample(**tied_roles(), weight=weight)
-    laws = gofcore.fit(rows, cox("x + arm + strata(site)", ties=ties)).laws
-    features, k, events = RowFeatures.of(laws), np.arange(1, 7), rows.mass * rows.event
+    fitted = gofcore.fit(rows, cox("x + arm + strata(site)", ties=ties)).fitted
+    features, k, events = RowFeatures.of(fitted), np.arange(1, 7), rows.case_weight * rows.event
     steady, moving = map(np.vstack, features.loadings(slice(None)))
 
     def cosines(time):
@@ -118,24 +118,26 @@ def test_checks_equal_a_visit_to_every_risk_set(ties, weight):
 
     def z_at(time):
         in_time = [a * b for a in moving for b in cosines(time) - at_events]
-        return np.vstack([laws.likelihood.whitened, steady, in_time])
+        return np.vstack([fitted.likelihood.whitened, steady, in_time])
 
-    residuals, joint = visit_risk_sets(laws, ties, z_at)
-    np.testing.assert_allclose(residuals @ laws.mass, [0, 0, 0, *features.sums], atol=1e-7)
-    np.testing.assert_allclose(laws.scores().T, residuals[:3], atol=1e-10)
+    residuals, joint = visit_risk_sets(fitted, ties, z_at)
+    np.testing.assert_allclose(residuals @ fitted.case_weight, [0, 0, 0, *features.sums], atol=1e-7)
+    np.testing.assert_allclose(fitted.scores().T, residuals[:3], atol=1e-10)
     projected = joint[3:, 3:] - joint[3:, :3] @ np.linalg.solve(joint[:3, :3], joint[:3, 3:])
     projected *= rows.n_events / (rows.n_events - 3)
-    np.testing.assert_allclose(laws.null_covariance(features.loadings).matrix, projected, atol=1e-9)
+    np.testing.assert_allclose(
+        fitted.null_covariance(features.loadings).matrix, projected, atol=1e-9
+    )
     no_basis = np.empty((70, 0))
-    centred = laws.off_nuisance(features.loadings, replace(features.residuals), no_basis)
+    centred = fitted.off_nuisance(features.loadings, replace(features.residuals), no_basis)
     np.testing.assert_allclose(centred.of_rows(slice(None)), residuals[3:], atol=1e-10)
 
-    cells, observed, edges = laws.cell_residuals(4)
+    cells, observed, edges = fitted.cell_residuals(4)
     inside = (edges[:-1, None] < rows.low) & (rows.low <= edges[1:, None])
     np.testing.assert_array_equal(observed, inside * rows.event)
-    boxes = laws.off_nuisance(lambda at: Loadings([], [moving[:1, at]]), cells, no_basis)
+    boxes = fitted.off_nuisance(lambda at: Loadings([], [moving[:1, at]]), cells, no_basis)
     expected, _ = visit_risk_sets(
-        laws, ties, lambda time: np.outer((edges[:-1] < time) & (time <= edges[1:]), moving[0])
+        fitted, ties, lambda time: np.outer((edges[:-1] < time) & (time <= edges[1:]), moving[0])
     )
     np.testing.assert_allclose(boxes.of_rows(slice(None)), expected, atol=1e-10)
 
@@ -143,7 +145,9 @@ def test_checks_equal_a_visit_to_every_risk_set(ties, weight):
 def test_efrons_steps_through_a_large_count_are_those_taken_one_by_one():
     steps, gone = TieSteps.of(np.array([1e5]), np.array([1e5])), np.arange(1e5) / 1e5
     assert len(steps.gone) < 2000
-    assert steps.mass @ (1 - steps.gone) ** -2 == pytest.approx(((1 - gone) ** -2).sum(), rel=1e-9)
+    assert steps.case_weight @ (1 - steps.gone) ** -2 == pytest.approx(
+        ((1 - gone) ** -2).sum(), rel=1e-9
+    )
 
 
 @pytest.mark.parametrize("roles", [{}, {"cluster": np.arange(228) // 2}])
@@ -316,7 +320,7 @@ def test_a_coefficients_path_follows_an_effect_that_fades():
     ratio = np.exp(0.6 * arm)
     time = np.where(spent < 0.5 * ratio, spent / ratio, 0.5 + spent - 0.5 * ratio)
     result = gofcore.gof_test(Sample(time=time, covariates={"arm": arm}), "cox")
-    path = coefficient_path(result.fit.cox_laws, "arm")
+    path = coefficient_path(result.fit.fitted_cox, "arm")
     assert result.rejected() and result.worst_check == "time(arm)"
     assert np.interp([0.15, 1.5], path.time, path.value) == pytest.approx([0.6, 0], abs=0.15)
     assert path.high[-1] < result.fit.coefficients["arm"] < path.low[10]

@@ -26,7 +26,7 @@ def dense_features(data, fit):
     oracle, k = Oracle(data, fit), np.arange(1, 7)
     shift = oracle.derivative(oracle.row_logliks)[:, 0] * fit.params["sigma"]
 
-    def tilted(start, end):
+    def perturbed(start, end):
         def areas(s):
             spread = special.xlogy(s * (1 - s), s) - special.xlogy(s * (1 - s), 1 - s)
             return np.hstack([spread, np.sin(k * np.pi * s) / (k * np.pi)])
@@ -37,14 +37,14 @@ def dense_features(data, fit):
             )
             return np.where(end > start, (areas(end) - areas(start)) / (end - start), point)
 
-    tilts = tilted(oracle.low, oracle.high) - tilted(oracle.a, oracle.b)
-    tilts *= np.append(np.mean(tilts[:, 0] ** 2) ** -0.5, np.sqrt(2) / k)
+    alternatives = perturbed(oracle.low, oracle.high) - perturbed(oracle.a, oracle.b)
+    alternatives *= np.append(np.mean(alternatives[:, 0] ** 2) ** -0.5, np.sqrt(2) / k)
     age, treated = ((stats.rankdata(x)[:, None] - 0.5) / data.n for x in data.covariates.T)
     return {
         "form(age)": shift[:, None] * np.cos(k * np.pi * age) / k,
         "interaction(age,treated)": shift[:, None] * (age - 0.5) * (treated - 0.5),
-        "time(age)": (age - 0.5) * tilts,
-        "time(treated)": (treated - 0.5) * tilts,
+        "time(age)": (age - 0.5) * alternatives,
+        "time(treated)": (treated - 0.5) * alternatives,
     }
 
 
@@ -138,14 +138,14 @@ def test_a_refit_is_the_whole_test_of_its_sample(design, kernel):
     data = sample(design, 100, covariates=True)
     model = Model("weibull", ancillary={"shape": "treated"})
     gram = build_gram(data, gofcore.fit(data, model), kernel)
-    [(_, draws)], redrawer = refit_blocks(gram, 2, seed=3), Redrawer(gram.laws)
+    [(_, draws)], redrawer = refit_blocks(gram, 2, seed=3), Redrawer(gram.fitted)
     drawn = redrawer.draw(np.random.default_rng([0, 3]), 8192 // 100)
-    points = refit(gram.laws, redrawer.parents, drawn.take(slice(2))).points
+    points = refit(gram.fitted, redrawer.parents, drawn.take(slice(2))).points
     for at in range(2):
         new = as_sample(data, drawn.take(at))
         fit = gofcore.fit(new, model)
         again = build_gram(new, fit, kernel)
-        np.testing.assert_allclose(points[at], fit.point, atol=2e-3)
+        np.testing.assert_allclose(points[at], fit.unconstrained, atol=2e-3)
         np.testing.assert_allclose(
             draws[-len(again.checks.names) :, at], again.checks.observed, rtol=0.02, atol=2e-3
         )
@@ -161,7 +161,7 @@ def test_a_refit_is_the_whole_test_of_its_sample(design, kernel):
 def test_redrawn_samples_look_like_the_design_and_follow_the_fit(design):
     data = sample(design, 3000)
     fit = gofcore.fit(data, "weibull")
-    new = as_sample(data, Redrawer(fit.laws).draw(np.random.default_rng(0), 1).take(0))
+    new = as_sample(data, Redrawer(fit.fitted).draw(np.random.default_rng(0), 1).take(0))
     again = gofcore.fit(new, "weibull")
     for name, error in fit.standard_errors.items():
         assert again.params[name] == pytest.approx(fit.params[name], abs=3.5 * error)

@@ -203,7 +203,7 @@ def test_a_bootstrap_that_is_asked_for_is_drawn_even_from_a_stored_gram(forced, 
     direct = gofcore.gof_test(sample, "weibull", calibration=calibration, draws=19)
     stored = Node().add(build_gram(sample, direct.fit)).record(Gram)
     assert stored.binned is not None and stored.factored is None
-    again = calibrate(replace(stored, laws=direct.fit.laws), Settings(calibration, draws=19))
+    again = calibrate(replace(stored, fitted=direct.fit.fitted), Settings(calibration, draws=19))
     assert not direct.binned and not again.binned
     np.testing.assert_allclose(again.null_draws, direct.null_draws, rtol=1e-9)
     assert len(direct.null_draws) == 19 and again.p_value == direct.p_value
@@ -225,9 +225,9 @@ def test_the_part_holds_all_rare_events_and_rare_levels_and_stands_for_the_whole
     time, end = rng.weibull(1.5, 40_000), rng.uniform(0, 0.04, 40_000)
     rare = np.arange(40_000) % 1000 == 0
     sample = gofcore.Sample(time=np.minimum(time, end), event=time <= end, covariates={"z": rare})
-    laws = gofcore.fit(sample, gofcore.Model("weibull", formula="1")).laws
+    fitted = gofcore.fit(sample, gofcore.Model("weibull", formula="1")).fitted
     for score in ("hazard", "conditional"):
-        rows, gain = Survey.of(laws, score).part(3000)
+        rows, gain = Survey.of(fitted, score).part(3000)
         needed = np.flatnonzero(sample.event | (sample.variables[:, 0] == 1))
         assert 100 < len(needed) < 300 and 2700 < len(rows) < 3010
         assert np.isin(needed, rows[gain == 1]).all()

@@ -182,9 +182,9 @@ def test_a_number_used_as_levels_is_checked_as_a_categorical_column(model):
 
 def test_a_number_that_is_also_used_as_one_stays_a_number():
     sample = read(ROWS, "x", "site")
-    assert cox(sample, "x + strata(site)").laws.sample.is_factor("site")
-    assert not cox(sample, "x:site + strata(site)").laws.sample.is_factor("site")
-    assert not cox(sample, "x + strata(site > 1)").laws.sample.is_factor("site")
+    assert cox(sample, "x + strata(site)").fitted.sample.is_factor("site")
+    assert not cox(sample, "x:site + strata(site)").fitted.sample.is_factor("site")
+    assert not cox(sample, "x + strata(site > 1)").fitted.sample.is_factor("site")
 
 
 def test_thousands_of_named_strata_make_no_matrix_of_rows_by_levels():

@@ -1,4 +1,4 @@
-"""The test needs only `RowLaws`: a dense Cox model, with checks but no law, runs through it."""
+"""The test needs only `FittedModel`: a dense Cox model, with checks but no law, runs through it."""
 
 from dataclasses import replace
 
@@ -30,7 +30,12 @@ class DenseCox:
     status, message, is_regular, effect_delays, distributions = "ok", "", True, False, None
 
     def __init__(self, sample):
-        self.sample, self.units, self.mass, self.laws = sample, sample.units, sample.mass, self
+        self.sample, self.units, self.case_weight, self.fitted = (
+            sample,
+            sample.units,
+            sample.case_weight,
+            self,
+        )
         self.x, self.n_free = sample.covariates, sample.covariates.shape[1]
         self.aspects = regression_aspects(varying_covariates(sample))
         events = np.flatnonzero(sample.event)[np.argsort(sample.low[sample.event])]
@@ -53,16 +58,16 @@ class DenseCox:
 
     def processes(self, loadings, waves=None):
         """Features × rows × events, centred within the risk sets."""
-        on_effect, on_tilts = loadings(slice(None))
+        on_effect, on_alternatives = loadings(slice(None))
         still = [a[:, None] + 0 * self.chance for block in on_effect for a in block]
         waves = self.waves / self.k[:, None] if waves is None else waves
-        moving = [np.outer(a, b) for block in on_tilts for a in block for b in waves]
+        moving = [np.outer(a, b) for block in on_alternatives for a in block for b in waves]
         return self.centred(np.array(still + moving))
 
     def by_subject(self):
         return self
 
-    def laws_on(self, sample):
+    def fitted_on(self, sample):
         return self
 
     def shares(self, aspects):
@@ -85,10 +90,10 @@ class DenseCox:
         return residuals, within @ self.jumps.T, np.append(-np.inf, ends)
 
     def off_nuisance(self, loadings, residuals, basis):
-        in_cells = (residuals.tilt_units == 1).all()
-        waves = self.stretches(len(residuals.tilts)) if in_cells else None
+        in_cells = (residuals.alternative_units == 1).all()
+        waves = self.stretches(len(residuals.alternatives)) if in_cells else None
         features = (self.processes(loadings, waves) * self.martingale).sum(axis=2)
-        return off_basis(lambda rows: features[:, rows], basis, self.mass)
+        return off_basis(lambda rows: features[:, rows], basis, self.case_weight)
 
     def null_covariance(self, loadings):
         p, terms = self.n_free, self.centred(self.x.T[:, :, None])
@@ -131,11 +136,11 @@ def test_checks_without_a_law_find_a_curved_effect(asked, roles, chosen):
     trends = locate_trends(gram, 0)
     line = trends.along("x", 0.05)
     assert trends.names == ("x",) and np.abs(line.total).max() > line.band
-    assert locate_misfit(gram, gram.laws, 0) is None
+    assert locate_misfit(gram, gram.fitted, 0) is None
 
     stored = Node().add(gram).record(Gram)
-    assert stored.factored is None and stored.laws is None
-    again = calibrate(replace(stored, laws=gram.laws), Settings(asked))
+    assert stored.factored is None and stored.fitted is None
+    again = calibrate(replace(stored, fitted=gram.fitted), Settings(asked))
     assert (again.p_any, again.checks) == (outcome.p_any, outcome.checks)
 
 
@@ -174,7 +179,7 @@ def test_without_a_law_other_calibrations_are_refused_with_a_reason():
 @pytest.mark.parametrize("roles", [{}, {"cluster": np.arange(200) // 2}])
 def test_without_a_law_the_size_comes_from_the_providers_cells(roles):
     gram = cox_gram(cohort(0, 200, square=0.7, **roles))
-    outcome, cox = calibrate(gram, Settings(draws=9)), gram.laws
+    outcome, cox = calibrate(gram, Settings(draws=9)), gram.fitted
     assert list(outcome.sizes) == ["x", "arm"] and outcome.size.low > 0
     x, box, events = cox.x[:, 0], outcome.worst_box, len(cox.event_times)
     rows = (box.values[0] < x) & (x <= box.values[1])
@@ -199,8 +204,10 @@ def test_any_residuals_in_time_can_be_projected_by_boxes():
     in_cells = np.random.default_rng(0).normal(size=(3, 100))
     halves = 1.0 * np.array([sample.variables[:, 0] < 0, sample.variables[:, 0] >= 0])
     residuals = Residuals(np.zeros(100), in_cells, np.ones(3))
-    found = gram.laws.off_nuisance(lambda at: Loadings([], [halves[:, at]]), residuals, gram.basis)
-    boxes, scores = (halves[:, None] * in_cells).reshape(6, -1).T, gram.laws.scores()
+    found = gram.fitted.off_nuisance(
+        lambda at: Loadings([], [halves[:, at]]), residuals, gram.basis
+    )
+    boxes, scores = (halves[:, None] * in_cells).reshape(6, -1).T, gram.fitted.scores()
     expected = boxes - scores @ np.linalg.lstsq(scores, boxes)[0]
     np.testing.assert_allclose(found.of_rows(slice(None)).T, expected, atol=1e-9)
 

@@ -14,7 +14,7 @@ from gofcore.gram.curves import SCORES
 from gofcore.gram.kernels import KERNELS
 from gofcore.ingest.options import OPTIONS, ROLES, SECONDS_IN
 from gofcore.pipeline.config import load_config
-from gofcore.pipeline.resources import dataset_demand, overview_demand
+from gofcore.pipeline.resources import dataset_resources, overview_resources
 
 SCHEMA = ROOT / "workflow/schemas/config.schema.yaml"
 DATASET = {"path": "x.csv"}
@@ -153,7 +153,7 @@ def test_bad_configs_are_refused(config, message):
 
 def bootstrap_demand(folder, **settings):
     datasets = {"x": {"path": str(folder / "x.csv"), **settings}}
-    return dataset_demand("bootstrap", load(datasets=datasets)["datasets"]["x"])
+    return dataset_resources("bootstrap", load(datasets=datasets)["datasets"]["x"])
 
 
 def test_demands_grow_with_the_input(tmp_path):
@@ -182,7 +182,9 @@ def test_demands_grow_with_answers_groups_and_rows(tmp_path):
         questions = [{"quantity": "survival", "at": list(range(1, times + 1))}]
         datasets = {"x": {"path": str(tmp_path / "x.csv"), "questions": questions, **settings}}
         dataset = load(datasets=datasets)["datasets"]["x"]
-        return overview_demand([dataset]) if stage == "table" else dataset_demand(stage, dataset)
+        return (
+            overview_resources([dataset]) if stage == "table" else dataset_resources(stage, dataset)
+        )
 
     for stage in ("answers", "report", "table"):
         few, many = demand(stage), demand(stage, times=9000)

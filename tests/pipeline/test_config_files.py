@@ -142,8 +142,8 @@ def test_values_of_the_config_flag_are_read_as_in_a_file(project):
     flags = ["advice=false", "tolerance=null", "bandwidth=", f"datasets={{a: {dataset}}}"]
     project.config["tolerance"] = 0.1
     project.run("results/a/sample.nc", "results/b/settings.json", "--config", *flags)
-    receipt = json.loads((project.results / ".jobs/a/sample.nc.json").read_text())
-    assert receipt["settings"]["options"] == {"event_value": True}
+    manifest = json.loads((project.results / ".jobs/a/sample.nc.json").read_text())
+    assert manifest["settings"]["options"] == {"event_value": True}
     asked = json.loads((project.results / "b/settings.json").read_text())
     assert asked == {"advice": False, "tolerance": None}
 

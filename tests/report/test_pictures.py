@@ -128,10 +128,12 @@ def test_adjusted_times_keep_each_rows_probability(model):
     roles["event"] &= np.arange(300) % 4 > roles["covariates"]["treated"]
     roles["time"] = np.where(roles["event"], roles["time"], 5.0)
     fit = gofcore.fit(data := gofcore.Sample(**roles), model)
-    moved, laws = residual_sample(data, fit), fit.laws
-    position = laws.family.logit(np.log(moved.low), laws.typical)
+    moved, fitted = residual_sample(data, fit), fit.fitted
+    position = fitted.family.logit(np.log(moved.low), fitted.typical)
     assert np.isfinite(moved.low).all() and moved.event.sum() > 100
-    np.testing.assert_allclose(position[moved.event], laws.positions().low[moved.event], atol=1e-6)
+    np.testing.assert_allclose(
+        position[moved.event], fitted.positions().low[moved.event], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("design", DESIGNS)

@@ -141,7 +141,7 @@ def _beyond_proportional(fit: FitRecord, sample: Observations, column: str) -> I
 
 def _laws(fit: FitRecord, sample: Observations) -> list[tuple[str, dict[str, Any]]]:
     lifetimes = ["weibull", "lognormal", "loglogistic", "gamma", "gompertz", "gengamma"]
-    laws: list[tuple[str, dict[str, Any]]] = []
+    fitted: list[tuple[str, dict[str, Any]]] = []
     if fit.discrete:
         names, component = ["poisson", "negbin"], "poisson"
     elif not fit.law.log_axis and fit.law.support.low == -np.inf:
@@ -149,13 +149,13 @@ def _laws(fit: FitRecord, sample: Observations) -> list[tuple[str, dict[str, Any
         names += lifetimes * bool((sample.high > 0).all())
     else:
         names, component = lifetimes, "lognormal" if fit.family.startswith("log") else "weibull"
-        laws += [("cure", {"base": base}) for base in lifetimes[:2] if sample.n_censored]
+        fitted += [("cure", {"base": base}) for base in lifetimes[:2] if sample.n_censored]
         scale = _SPLINE_SCALES.get(fit.effect or "", {})
         counts = _KNOTS + _MORE_KNOTS * (fit.family == "spline")
-        laws += [("spline", {"knots": knots} | scale) for knots in counts]
+        fitted += [("spline", {"knots": knots} | scale) for knots in counts]
     # With covariates, a mixture is slow to fit and hard to read.
-    laws += [("mixture", {"components": [component] * 2})] * (not fit.coefficients)
-    return [*((name, {}) for name in names), *laws]
+    fitted += [("mixture", {"components": [component] * 2})] * (not fit.coefficients)
+    return [*((name, {}) for name in names), *fitted]
 
 
 def _for_law(fit: FitRecord, sample: Observations, bold: bool) -> Iterator[Changes]:

@@ -12,7 +12,13 @@ from gofcore.core.formatting import format_p_is, shortened
 from gofcore.core.observations import Observations
 from gofcore.diagnostics.advice.advice_record import Advice, Tested, settings_of
 from gofcore.diagnostics.advice.candidates import has_few_values
-from gofcore.diagnostics.advice.respecify import LEAST_GAIN, MOST_MODELS, Attempt, Mender, Samples
+from gofcore.diagnostics.advice.respecify import (
+    LEAST_GAIN,
+    MOST_MODELS,
+    Attempt,
+    Respecifier,
+    Samples,
+)
 from gofcore.diagnostics.advice.shapes import READINGS, read_misfit
 from gofcore.diagnostics.verdicts import (
     aspect_of,
@@ -197,7 +203,9 @@ def _lead(listed: dict[str, Attempt], rejected: list[str]) -> str:
     return min(comparable, key=lambda label: listed[label].aic)
 
 
-def _advise_once(samples: Samples, tested: Sequence[Tested], mender: Mender) -> Advice | None:
+def _advise_once(
+    samples: Samples, tested: Sequence[Tested], respecifier: Respecifier
+) -> Advice | None:
     listed = _listed(tested)
     rejected = [label for label in listed if any(t.rejected for t in tested if t.label == label)]
     if not rejected:
@@ -208,7 +216,7 @@ def _advise_once(samples: Samples, tested: Sequence[Tested], mender: Mender) -> 
     def advice(steps: Sequence[Attempt], proposal: str, **more: Any) -> Advice:
         said, reading = _findings(lead, steps)
         more |= {"old_misplaced": tuple(_largest_size(lead) or ()), "n_groups": len(lead.fits)}
-        more["is_understated"] = bool(_understated(lead, mender.alpha))
+        more["is_understated"] = bool(_understated(lead, respecifier.alpha))
         return Advice(label, tuple(said), proposal, reading=reading, **more)
 
     if reason := lead.fit.why_not_restored:
@@ -226,20 +234,20 @@ def _advise_once(samples: Samples, tested: Sequence[Tested], mender: Mender) -> 
         is_drawn = serving[name].fit.has_distribution and not serving[name].fit.why_not_restored
         is_read = (lead.outcome.worst_check or LAW) == LAW and is_drawn
         return advice([serving[name]] * is_read, proposal, listed=name)
-    steps, fitted = mender.mend(lead, {group: samples[group] for group in lead.fits})
+    steps, fitted = respecifier.respecify(lead, {group: samples[group] for group in lead.fits})
     apart = _apart(lead, steps, sample)
     if not steps:
-        return advice([], _nothing_found(lead, fitted, sample, mender.alpha), **apart)
+        return advice([], _nothing_found(lead, fitted, sample, respecifier.alpha), **apart)
     found = steps[-1]
     return advice(
         steps,
-        _proposal(lead, found, mender.alpha),
+        _proposal(lead, found, respecifier.alpha),
         settings=settings_of(found.fit.model),
         stated=found.fit.model,
         aic=found.aic,
         p_any=min(found.p_values.values()),
         misplaced=tuple(_largest_size(found) or ()),
-        rejected=bool(found.rejected_in(mender.alpha)),
+        rejected=bool(found.rejected_in(respecifier.alpha)),
         **apart,
     )
 
@@ -263,14 +271,14 @@ def advise_groups(
     if not (like := next((each.outcome for each in tested if each.rejected), None)):
         return ()
     settings = Settings(calibration, like.multipliers, like.draws, like.seed)
-    mender = Mender(like, settings, alpha, threads, progress)
-    shared = _advise_once(samples, tested, mender)
+    respecifier = Respecifier(like, settings, alpha, threads, progress)
+    shared = _advise_once(samples, tested, respecifier)
     found = [shared] if shared else []
     if shared and len(samples) > 1 and not _settles(shared):
         failing = [t for t in tested if t.rejected and t.label == shared.label]
         for each in sorted(failing, key=lambda t: t.outcome.p_any or 0.0)[:_GROUPS_APART]:
             in_group = [t for t in tested if t.group == each.group]
-            if (own := _advise_once(samples, in_group, mender)) and _settles(own):
+            if (own := _advise_once(samples, in_group, respecifier)) and _settles(own):
                 found.append(replace(own, group=each.group))
     if progress:
         progress(MOST_MODELS, MOST_MODELS)

@@ -55,7 +55,7 @@ class Attempt:
         deviance = 0.0
         for fit in self.fits.values():
             assert fit.loglik is not None and fit.sample is not None
-            deviance -= 2 * fit.loglik * fit.sample.n / fit.sample.mass.sum()
+            deviance -= 2 * fit.loglik * fit.sample.n / fit.sample.case_weight.sum()
         return deviance + 2 * (self.aic - deviance)
 
     @property
@@ -115,7 +115,7 @@ def _ranking_rows(samples: Samples, start: Attempt) -> Samples:
     return samples if all(parts.get(group) is samples[group] for group in samples) else parts
 
 
-class Mender:
+class Respecifier:
     """Its searches share one bound on the work. They test as `like` was tested."""
 
     def __init__(
@@ -214,7 +214,7 @@ class Mender:
             return plain or bold
         return bold if bold.basis != plain.basis or bold.cost < plain.cost else plain
 
-    def mend(self, start: Attempt, samples: Samples) -> tuple[list[Attempt], int]:
+    def respecify(self, start: Attempt, samples: Samples) -> tuple[list[Attempt], int]:
         """Each step that was taken, and how many other models were fitted on the way."""
         steps, now, before = list[Attempt](), start, self.fitted
         self.hopeless.clear()

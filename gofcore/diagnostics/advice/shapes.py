@@ -28,7 +28,7 @@ _DEEP_VALLEY, _LEAST_WAVE = 0.8, 0.08
 def _event_quantiles(sample: Observations, shares: Floats) -> Floats:
     rows = sample.take(sample.event)
     times = np.where(np.isfinite(rows.low), (rows.low + rows.high) / 2, rows.high)
-    return np.quantile(times, shares, weights=rows.mass, method="inverted_cdf")
+    return np.quantile(times, shares, weights=rows.case_weight, method="inverted_cdf")
 
 
 def _read_ends(worse: FitRecord, better: FitRecord, edges: Floats, events: int) -> str:
@@ -70,12 +70,12 @@ def read_misfit(worse: FitRecord, better: FitRecord) -> str:
         return "fixed"
     if better.family == "cure" and worse.family != "cure":
         return "plateau"
-    sample = residual_sample(better.laws.sample, better)
+    sample = residual_sample(better.fitted.sample, better)
     if (stretches := min(_MOST_STRETCHES, sample.n_events // (HANDFUL + 1))) < 3:
         return "other"
     edges = _event_quantiles(sample, np.linspace(0, 1, stretches + 1))
     first, last = edges[[0, -1]]
-    start = max(sample.window_low.min(), better.laws.family.support.low)
+    start = max(sample.window_low.min(), better.fitted.family.support.low)
     if last > first and not worse.discrete and worse.family != "mixture":
         bottom = first - (last - first) / 4
         if _has_two_waves(better, np.linspace(max(start, bottom), last, 200), sample.n_events):

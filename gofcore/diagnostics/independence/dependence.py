@@ -24,7 +24,7 @@ from gofcore.diagnostics.independence.limit_test import (
     limit_test,
     most_columns,
 )
-from gofcore.fitting.parametric.fitted_family import FamilyLaws
+from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.record import FitRecord
 
 CLEAR_P = 0.01  # the check runs unasked, so a true assumption should seldom bring a warning
@@ -72,19 +72,19 @@ def _part(sample: Observations) -> tuple[Ints, Units]:
     chance, part = np.minimum(chance[rows], 1), units.take(rows)
     # A row that was drawn by lot varies as one subject, however many it stands for.
     subjects = np.where(chance < 1, 1.0, sample.count[rows])
-    return rows, Units(part.mass / chance, subjects, part.cluster)
+    return rows, Units(part.case_weight / chance, subjects, part.cluster)
 
 
-def _strata(laws: FamilyLaws) -> Ints | None:
+def _strata(fitted: FittedFamily) -> Ints | None:
     """A Cox model's own; or else the levels of a factor that has few events for each."""
-    if laws.strata is not None:
-        return laws.strata
-    sample = laws.sample
+    if fitted.strata is not None:
+        return fitted.strata
+    sample = fitted.sample
     sizes = [len(labels) for labels in sample.levels.values()]
     if not sizes or max(sizes) <= max(_FEW_STRATA, sample.n_events / _EVENTS_IN_STRATUM):
         return None
     level = sample.variables[:, np.argmax(sizes)].astype(int)
-    terms = laws.term_columns(np.arange(len(level)))
+    terms = fitted.term_columns(np.arange(len(level)))
     is_in_model = redundant_columns(np.column_stack([terms, level]))[-1]
     return level if is_in_model else None
 
@@ -179,7 +179,7 @@ def dependence_on_limits(fit: FitRecord) -> Dependence | None:
     """None if the fit has no laws, or no limit varies. It takes only its terms from the model, so
     all families get the same answer."""
     try:
-        laws = fit.laws.by_subject()
+        fitted = fit.fitted.by_subject()
     except InputError:
         return None
-    return dependence_given(laws.sample, laws.term_columns, _strata(laws))
+    return dependence_given(fitted.sample, fitted.term_columns, _strata(fitted))

@@ -64,8 +64,10 @@ class _State(NamedTuple):
 class FreeHazard:
     """`hats` are nodes × cells, and add up to 1 in each cell."""
 
-    def __init__(self, rows: RankedRows, mass: Floats, hats: Floats, nuisance: HazardTerms) -> None:
-        self.rows, self.mass, self.hats, self.nuisance = rows, mass, hats, nuisance
+    def __init__(
+        self, rows: RankedRows, case_weight: Floats, hats: Floats, nuisance: HazardTerms
+    ) -> None:
+        self.rows, self.case_weight, self.hats, self.nuisance = rows, case_weight, hats, nuisance
         self.cells = len(rows.events)
         ended, closed = (np.flatnonzero(end <= self.cells) for end in (rows.stop, rows.leaves))
         self.stretches = [
@@ -82,7 +84,7 @@ class FreeHazard:
         for each in self.stretches:
             exposure = cumulative.take(each.stop, axis=1) - cumulative.take(each.start, axis=1)
             hazards.append(factors[:, each.rows] * exposure)
-            value += self.mass[each.rows] @ each.terms(hazards[-1].sum(axis=0))[0]
+            value += self.case_weight[each.rows] @ each.terms(hazards[-1].sum(axis=0))[0]
         return _State(steps, coefficients, factors, hazards, float(value))
 
     def derivatives(self, state: _State, effects: HazardTerms) -> tuple[Floats, Floats]:
@@ -95,8 +97,10 @@ class FreeHazard:
             slopes[:, each.rows] += hazards * slope
             if each.sign:
                 change = loadings[each.rows] * (hazards.T @ shapes)
-                hessian += (change.T * (self.mass[each.rows] * curvature)) @ change
-        products = np.array([(columns.T * at_node) @ columns for at_node in slopes * self.mass])
+                hessian += (change.T * (self.case_weight[each.rows] * curvature)) @ change
+        products = np.array(
+            [(columns.T * at_node) @ columns for at_node in slopes * self.case_weight]
+        )
         hessian += np.einsum(
             "ki,kj,kij->ij", shapes, shapes, products[:, column_of][..., column_of]
         )
@@ -107,7 +111,7 @@ class FreeHazard:
         gained, lost = np.zeros((2, self.cells))
         for each, hazards in zip(self.stretches, state.hazards, strict=True):
             slope = each.terms(hazards.sum(axis=0))[1]
-            factors = state.factors[:, each.rows] * self.mass[each.rows]
+            factors = state.factors[:, each.rows] * self.case_weight[each.rows]
             if each.sign > 0:
                 gained += self._in_cells(each, factors * (1 + slope))
             lost += self._in_cells(each, factors if each.sign > 0 else -factors * slope)
@@ -120,7 +124,7 @@ class FreeHazard:
 
     def _uphill(self, state: _State) -> _State:
         scores, information = self.derivatives(state, self.nuisance)
-        gradient = self.mass @ scores - self.ridge * state.coefficients
+        gradient = self.case_weight @ scores - self.ridge * state.coefficients
         move = newton_step(gradient, -information - np.diag(self.ridge), _FLATTEST).move
         move /= max(1.0, np.abs(move).max() / _LONGEST_MOVE)
         for halvings in range(_HALVINGS):
@@ -133,7 +137,7 @@ class FreeHazard:
         """From Nelson and Aalen's steps. Newton's method moves the effects, the baseline's broad
         shape among them, and self-consistency its detail."""
         last_seen = np.where(self.rows.stop > self.cells, self.rows.first, self.rows.stop)
-        at_risk = covering(self.rows.enters, last_seen, self.mass, self.cells)
+        at_risk = covering(self.rows.enters, last_seen, self.case_weight, self.cells)
         state = self._state(self.rows.events / at_risk, np.zeros(len(self.ridge)))
         for _ in range(_MOST_ROUNDS):
             before, state = state.value, self._self_consistent(self._uphill(state))

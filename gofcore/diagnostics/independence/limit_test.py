@@ -48,39 +48,39 @@ def most_columns(n_events: float) -> float:
     return max(n_events / _EVENTS_PER_EFFECT, _ALWAYS_ALLOWED)
 
 
-def _mid_ranks(values: Floats, mass: Floats) -> Floats:
+def _mid_ranks(values: Floats, case_weight: Floats) -> Floats:
     """From −1 to 1."""
     rank = ranked_times(values)[1]
-    tied = np.bincount(rank, mass)
+    tied = np.bincount(rank, case_weight)
     return ((2 * tied.cumsum() - tied) / tied.sum() - 1)[rank]
 
 
-def _standardised(columns: Floats, mass: Floats) -> Floats:
+def _standardised(columns: Floats, case_weight: Floats) -> Floats:
     """Uncorrelated, with unit variance, and less those that add nothing."""
     columns = columns[:, ~redundant_columns(columns)]
-    share = mass / mass.sum()
+    share = case_weight / case_weight.sum()
     centred = columns - share @ columns
     return centred @ np.linalg.inv(np.linalg.qr(centred * np.sqrt(share)[:, None], mode="r"))
 
 
-def _explained(values: Floats, standard: Floats, mass: Floats) -> tuple[Floats, float]:
+def _explained(values: Floats, standard: Floats, case_weight: Floats) -> tuple[Floats, float]:
     """The least-squares fit on standardised columns, and its share of the variance."""
-    share = mass / mass.sum()
+    share = case_weight / case_weight.sum()
     centred = values - share @ values
     slopes = (share * centred) @ standard
     return standard @ slopes, float(slopes @ slopes / (share @ centred**2))
 
 
-def _with_bends(terms: Floats, ranks: Floats, mass: Floats) -> tuple[Floats, int]:
+def _with_bends(terms: Floats, ranks: Floats, case_weight: Floats) -> tuple[Floats, int]:
     """Standardised columns, and how many come first as the ones that matter most.
 
     An effect on another scale than the hazard's is curved on this one. It can pass for an effect of
     the limit only along the combination of the terms that predicts the limit, so that gets a cubic.
     """
-    index = np.column_stack([_explained(each, terms, mass)[0] for each in ranks.T])
-    index_ranks = np.column_stack([_mid_ranks(each.round(9), mass) for each in index.T])
-    leading = _standardised(np.hstack([index, index_ranks**2, index_ranks**3]), mass)
-    return _standardised(np.hstack([leading, terms]), mass), leading.shape[1]
+    index = np.column_stack([_explained(each, terms, case_weight)[0] for each in ranks.T])
+    index_ranks = np.column_stack([_mid_ranks(each.round(9), case_weight) for each in index.T])
+    leading = _standardised(np.hstack([index, index_ranks**2, index_ranks**3]), case_weight)
+    return _standardised(np.hstack([leading, terms]), case_weight), leading.shape[1]
 
 
 def _effects(columns: Floats, leading: int, ranks: Floats, n_events: float) -> HazardTerms:
@@ -103,19 +103,19 @@ def _hats(events: Floats) -> Floats:
     return np.array([np.interp(share, _NODES, hat) for hat in np.eye(len(_NODES))])
 
 
-def _testable(limits: dict[str, Floats], terms: Floats, mass: Floats) -> dict[str, Floats]:
+def _testable(limits: dict[str, Floats], terms: Floats, case_weight: Floats) -> dict[str, Floats]:
     """The ranks of the limits that vary apart from the terms, and from each other."""
     found: dict[str, Floats] = {}
     for name, limit in limits.items():
-        ranks = _mid_ranks(limit, mass)
+        ranks = _mid_ranks(limit, case_weight)
         if not np.ptp(ranks):
             continue
-        columns = _with_bends(terms, ranks[:, None], mass)[0]
+        columns = _with_bends(terms, ranks[:, None], case_weight)[0]
         forms = [ranks, limit] if np.isfinite(limit).all() else [ranks]
-        if any(_explained(form, columns, mass)[1] > _EXPLAINED for form in forms):
+        if any(_explained(form, columns, case_weight)[1] > _EXPLAINED for form in forms):
             continue
-        others = _standardised(np.reshape([*found.values()], (-1, len(mass))).T, mass)
-        if _explained(ranks, others, mass)[1] <= _ALIKE**2:
+        others = _standardised(np.reshape([*found.values()], (-1, len(case_weight))).T, case_weight)
+        if _explained(ranks, others, case_weight)[1] <= _ALIKE**2:
             found[name] = ranks
     if not found:
         why = "is all but fixed by the model's terms" if terms.size else "hardly varies"
@@ -134,11 +134,13 @@ def _sandwich(scores: Floats, fitted: Floats, units: Units) -> Floats:
 
 def _relative(units: Units) -> Units:
     """With sampling weights as multiples of their mean."""
-    return replace(units, mass=units.mass / (units.mass.sum() / _subjects(units).sum()))
+    return replace(
+        units, case_weight=units.case_weight / (units.case_weight.sum() / _subjects(units).sum())
+    )
 
 
 def _subjects(units: Units) -> Floats:
-    return units.mass if units.subjects is None else units.subjects
+    return units.case_weight if units.subjects is None else units.subjects
 
 
 def _require_events(n_events: float, units: Units) -> None:
@@ -163,19 +165,21 @@ def limit_test(ends: RowEnds, limits: dict[str, Floats], terms: Floats, units: U
     """`limits` are those that vary, as "lower" and "upper". `terms` are rows × columns."""
     # An upper limit is a late entry, if time runs backwards.
     backwards, units = "lower" not in limits, _relative(units)
-    rows, kept = ranked_rows(ends, units.mass, backwards=backwards)
+    rows, kept = ranked_rows(ends, units.case_weight, backwards=backwards)
     units = units.take(np.flatnonzero(kept))
-    mass, n_events = units.mass, _subjects(units)[rows.stop <= len(rows.events)].sum()
+    case_weight, n_events = units.case_weight, _subjects(units)[rows.stop <= len(rows.events)].sum()
     _require_events(n_events, units)
-    terms = _standardised(terms[kept], mass)
+    terms = _standardised(terms[kept], case_weight)
     if terms.shape[1] > most_columns(n_events):
         raise NotCheckable(f"the model has over one term for every {_EVENTS_PER_EFFECT} events")
-    tested = _testable({name: limit[kept] for name, limit in limits.items()}, terms, mass)
+    tested = _testable({name: limit[kept] for name, limit in limits.items()}, terms, case_weight)
     ranks = np.column_stack([*tested.values()])
-    effects = _effects(*_with_bends(terms, ranks, mass), ranks, n_events)
+    effects = _effects(*_with_bends(terms, ranks, case_weight), ranks, n_events)
     nuisance = effects.first(len(effects.column_of) - len(tested))
-    scores, fitted = FreeHazard(rows, mass, _hats(rows.events), nuisance).efficient_scores(effects)
-    total = mass @ scores if backwards else -mass @ scores
+    scores, fitted = FreeHazard(rows, case_weight, _hats(rows.events), nuisance).efficient_scores(
+        effects
+    )
+    total = case_weight @ scores if backwards else -case_weight @ scores
     return _score_test([*tested], total, _sandwich(scores, fitted, units), units)
 
 
@@ -185,8 +189,10 @@ def entry_test_in_strata(
     """For rows with risk sets. Each stratum has a baseline of its own."""
     units = _relative(sample.units)
     _require_events(sample.n_events, units)
-    mass, terms = units.mass, _standardised(terms, units.mass)
-    ranks = _testable({"lower": entry}, terms, mass)["lower"][:, None]
-    rows = FollowUp.of(sample, mass, stratum, "efron")
-    total, covariance = stratified_score(rows, _with_bends(terms, ranks, mass)[0], ranks, units)
+    case_weight, terms = units.case_weight, _standardised(terms, units.case_weight)
+    ranks = _testable({"lower": entry}, terms, case_weight)["lower"][:, None]
+    rows = FollowUp.of(sample, case_weight, stratum, "efron")
+    total, covariance = stratified_score(
+        rows, _with_bends(terms, ranks, case_weight)[0], ranks, units
+    )
     return _score_test(["lower"], -total, covariance, units)

@@ -30,7 +30,7 @@ class RankedRows(NamedTuple):
     events: Floats
 
 
-def ranked_rows(ends: RowEnds, mass: Floats, *, backwards: bool) -> tuple[RankedRows, Mask]:
+def ranked_rows(ends: RowEnds, case_weight: Floats, *, backwards: bool) -> tuple[RankedRows, Mask]:
     """With the rows that are kept. A tie of an exact time with a limit can be read either way, so
     windows lose their edges, and with them the rows whose event is there."""
     exact = ends.low == ends.high
@@ -44,7 +44,7 @@ def ranked_rows(ends: RowEnds, mass: Floats, *, backwards: bool) -> tuple[Ranked
     bounds = np.minimum(bounds, cells := bounds[2].max(initial=1))
     closed = bounds[2] < cells
     first, stop = bounds[1:3, closed]
-    events = covering(first, stop, mass[kept][closed] / (stop - first), cells)
+    events = covering(first, stop, case_weight[kept][closed] / (stop - first), cells)
     possible = covering(first, stop, np.ones(len(first)), cells) > 0
     renumbered = np.append(0, possible.cumsum())
     renumbered[-1] += 1

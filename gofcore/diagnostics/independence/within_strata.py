@@ -19,7 +19,7 @@ def _fitted_sums(rows: FollowUp, terms: Floats) -> RiskSums:
     coefficients, ridge = np.zeros(len(terms)), _RIDGE * np.eye(len(terms))
     for _ in range(_MOST_STEPS):
         sums = RiskSums(rows, coefficients @ terms)
-        gradient = terms @ (rows.mass * sums.martingale) - _RIDGE * coefficients
+        gradient = terms @ (rows.case_weight * sums.martingale) - _RIDGE * coefficients
         step = np.linalg.solve(sums.covariance(terms).matrix + ridge, gradient)
         if (length := np.abs(step).max(initial=0.0)) < _SHORT_STEP:
             break
@@ -39,8 +39,8 @@ def stratified_score(
     off_terms = np.vstack([-slopes, np.eye(ranks.shape[1])])
     scores = sums.score_residuals(columns).T @ off_terms
     if not units.is_dependent:
-        events = rows.slot_events.sum()
+        events = rows.event_weight.sum()
         freedom = events / max(events - count, 1)  # as for a Cox model's checks
-        return rows.mass @ scores, freedom * off_terms.T @ information @ off_terms
+        return rows.case_weight @ scores, freedom * off_terms.T @ information @ off_terms
     independent = units.summed(scores)
-    return rows.mass @ scores, independent.T @ independent
+    return rows.case_weight @ scores, independent.T @ independent

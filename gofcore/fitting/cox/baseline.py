@@ -12,7 +12,7 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Ints
 from gofcore.core.ties import snapped
-from gofcore.fitting.cox.fitted_cox import CoxLaws
+from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.models.predictor import require_estimable
 
 # A curve this close to a probability has reached it: a plateau's quantile is its first time.
@@ -23,30 +23,30 @@ PLATEAU_TOLERANCE = 1e-12
 class StratumBaseline:
     """The steps of one stratum's cumulative hazard. Times are on the sample's clock."""
 
-    laws: CoxLaws
+    fitted: FittedCox
     stratum: int
 
     @cached_property
-    def slots(self) -> slice:
-        return slice(*np.searchsorted(self.laws.rows.slot_stratum, self.stratum + np.arange(2)))
+    def time_indices(self) -> slice:
+        return slice(*np.searchsorted(self.fitted.rows.time_stratum, self.stratum + np.arange(2)))
 
     @property
     def times(self) -> Floats:
-        return self.laws.rows.slot_time[self.slots]
+        return self.fitted.rows.event_times[self.time_indices]
 
     @cached_property
     def end(self) -> float:
         """Of the follow-up, beyond which the model says nothing."""
-        rows = self.laws.rows
+        rows = self.fitted.rows
         return float(rows.exit[rows.stratum == self.stratum].max())
 
     def snapped(self, times: Floats) -> Floats:
         """A time that only arithmetic parts from a step, or from the end, is at it."""
-        return snapped(times, np.append(self.times, self.end), self.laws.sample.shift)
+        return snapped(times, np.append(self.times, self.end), self.fitted.sample.shift)
 
     @cached_property
     def _cumulative(self) -> Floats:
-        return np.cumsum(self.laws.sums.hazard[self.slots])
+        return np.cumsum(self.fitted.sums.hazard[self.time_indices])
 
     def cumulative_hazards(self, risks: Floats, times: Floats) -> Floats:
         """Subjects × times; NaN beyond the follow-up."""
@@ -64,7 +64,7 @@ class StratumBaseline:
     @cached_property
     def gaps(self) -> tuple[Floats, Floats]:
         """The starts and ends of the stretches after time 0 in which no one is at risk."""
-        rows = self.laws.rows
+        rows = self.fitted.rows
         own = np.flatnonzero(rows.stratum == self.stratum)
         own = own[np.argsort(rows.entry[own])]
         reached = np.append(0.0, np.maximum.accumulate(rows.exit[own])[:-1])
@@ -74,8 +74,8 @@ class StratumBaseline:
     @cached_property
     def slopes(self) -> Floats:
         """Whitened columns × steps."""
-        columns, sums = self.laws.likelihood.whitened, self.laws.sums
-        slopes = [sums.hazard_slope(column)[self.slots] for column in columns]
+        columns, sums = self.fitted.likelihood.whitened, self.fitted.sums
+        slopes = [sums.hazard_slope(column)[self.time_indices] for column in columns]
         return np.reshape(slopes, (len(columns), len(self.times)))
 
 
@@ -89,21 +89,21 @@ class SubjectCurve:
 
     @cached_property
     def jumps(self) -> Floats:
-        return self.risk * self.baseline.laws.sums.hazard[self.baseline.slots]
+        return self.risk * self.baseline.fitted.sums.hazard[self.baseline.time_indices]
 
     def error(self, by_jump: Floats) -> float:
         """The standard error of a quantity with these derivatives along the jumps."""
-        laws, slots = self.baseline.laws, self.baseline.slots
+        fitted, time_indices = self.baseline.fitted, self.baseline.time_indices
         by_baseline = self.risk * by_jump
         slope = self.terms * (by_jump @ self.jumps) + self.baseline.slopes @ by_baseline
-        through_terms = laws.inverse_information @ slope
-        if not laws.units.is_dependent:
-            own = by_baseline**2 @ laws.sums.hazard_variance[slots]
+        through_terms = fitted.inverse_information @ slope
+        if not fitted.units.is_dependent:
+            own = by_baseline**2 @ fitted.sums.hazard_variance[time_indices]
             return float(np.sqrt(own + slope @ through_terms))
-        in_time = np.zeros(laws.rows.n_slots)
-        in_time[slots] = by_baseline
-        influence = laws.sums.hazard_influence(in_time) + laws.scores() @ through_terms
-        return float(np.linalg.norm(laws.units.summed(influence)))
+        in_time = np.zeros(fitted.rows.n_event_times)
+        in_time[time_indices] = by_baseline
+        influence = fitted.sums.hazard_influence(in_time) + fitted.scores() @ through_terms
+        return float(np.linalg.norm(fitted.units.summed(influence)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +131,9 @@ class CoxSubjects:
         return found
 
 
-def _baseline_of(laws: CoxLaws, values: Floats, columns: Floats) -> StratumBaseline:
+def _baseline_of(fitted: FittedCox, values: Floats, columns: Floats) -> StratumBaseline:
     """For new rows with these `values` in strata(), and these of the predictor's `columns`."""
-    likelihood, rows = laws.likelihood, laws.rows
+    likelihood, rows = fitted.likelihood, fitted.rows
     if not len(found := np.flatnonzero((likelihood.strata == values).all(axis=1))):
         raise InputError(
             "There is no prediction at these covariates: no fitted row is in their stratum, and "
@@ -142,19 +142,19 @@ def _baseline_of(laws: CoxLaws, values: Floats, columns: Floats) -> StratumBasel
     if not likelihood.kept.all() and (own := (rows.stratum == found[0]) & rows.is_compared).any():
         predictor = likelihood.predictor
         require_estimable(predictor.names, predictor.columns[own], columns, likelihood.kept)
-    return StratumBaseline(laws, int(found[0]))
+    return StratumBaseline(fitted, int(found[0]))
 
 
-def subject_curves(laws: CoxLaws, variables: Floats) -> CoxSubjects:
+def subject_curves(fitted: FittedCox, variables: Floats) -> CoxSubjects:
     """For each row of the sample's variables."""
-    likelihood = laws.likelihood
+    likelihood = fitted.likelihood
     new = likelihood.predictor.on(variables)
     columns = new.columns[:, likelihood.kept]
-    log_ratios = columns @ laws.point + (new.offset.values if new.offset else 0.0)
+    log_ratios = columns @ fitted.unconstrained + (new.offset.values if new.offset else 0.0)
     strata, places = np.unique(likelihood.strata_at(variables), axis=0, return_inverse=True)
     baselines = [
-        _baseline_of(laws, values, new.columns[places == at]) for at, values in enumerate(strata)
+        _baseline_of(fitted, values, new.columns[places == at]) for at, values in enumerate(strata)
     ]
-    origins = laws.sums.origin[[baseline.stratum for baseline in baselines]]
+    origins = fitted.sums.origin[[baseline.stratum for baseline in baselines]]
     risks = np.exp(log_ratios - origins[places])
     return CoxSubjects(baselines, places, risks, columns @ likelihood.whitening)

@@ -7,10 +7,10 @@ import numpy as np
 from gofcore.core.observations import Observations
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.cox.coarse_times import coarse_time_warnings
-from gofcore.fitting.cox.fitted_cox import CoxLaws
+from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.cox.follow_up import why_no_partial_likelihood
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
-from gofcore.fitting.newton import Ascent, ascend
+from gofcore.fitting.newton import SearchResult, newton_search
 from gofcore.fitting.parametric.no_mle import one_sided_level
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import varying_covariates
@@ -26,12 +26,12 @@ _NO_MAXIMUM = "The partial likelihood has no maximum: "
 _FLATTENED, _RAN_OFF = 1e-4, 3.0
 
 
-def _runaways(likelihood: PartialLikelihood, ascent: Ascent) -> str:
-    curvatures, axes = np.linalg.eigh(-ascent.last.hessian)
-    at_first = np.diag(axes.T @ -likelihood.derivatives(ascent.start).hessian @ axes)
+def _runaways(likelihood: PartialLikelihood, search: SearchResult) -> str:
+    curvatures, axes = np.linalg.eigh(-search.last.hessian)
+    at_first = np.diag(axes.T @ -likelihood.derivatives(search.start).hessian @ axes)
     flat = axes[:, curvatures / at_first <= max(_FLATTENED, (curvatures / at_first).min())]
     moves = (
-        likelihood.whitening @ flat @ flat.T @ np.linalg.solve(likelihood.whitening, ascent.point)
+        likelihood.whitening @ flat @ flat.T @ np.linalg.solve(likelihood.whitening, search.point)
     )
     reach = np.abs(moves) * np.ptp(likelihood.columns, axis=0)
     return " and ".join(
@@ -40,8 +40,10 @@ def _runaways(likelihood: PartialLikelihood, ascent: Ascent) -> str:
     )
 
 
-def _without_peak(blank: FitRecord, likelihood: PartialLikelihood, ascent: Ascent) -> FitRecord:
-    if not (moves := clipped(_runaways(likelihood, ascent), 400) if ascent.last.finite else ""):
+def _without_peak(
+    blank: FitRecord, likelihood: PartialLikelihood, search: SearchResult
+) -> FitRecord:
+    if not (moves := clipped(_runaways(likelihood, search), 400) if search.last.finite else ""):
         message = (
             "The search for the partial likelihood's maximum did not reach a point that it could "
             "verify. Check the covariates and any offset for extreme values."
@@ -60,20 +62,20 @@ def _without_peak(blank: FitRecord, likelihood: PartialLikelihood, ascent: Ascen
     return replace(blank, status="no_mle", message=_NO_MAXIMUM + reason)
 
 
-def _events_at_entry(laws: CoxLaws) -> str:
-    rows = laws.rows
+def _events_at_entry(fitted: FittedCox) -> str:
+    rows = fitted.rows
     at_entry = rows.event & (rows.entry == rows.exit)
     if not at_entry.any():
         return ""
     return (
-        f"{laws.sample.count[at_entry].sum():,.0f} event(s) fall at the very time of entry. They "
+        f"{fitted.sample.count[at_entry].sum():,.0f} event(s) fall at the very time of entry. They "
         "are counted, and at risk then; R's coxph would leave them out."
     )
 
 
-def _negative_times(laws: CoxLaws) -> list[str]:
+def _negative_times(fitted: FittedCox) -> list[str]:
     """With an entry before 0 too, the clock is plainly meant to run there."""
-    sample, times = laws.sample, laws.rows.exit + laws.sample.shift
+    sample, times = fitted.sample, fitted.rows.exit + fitted.sample.shift
     negative = (times < 0) & (sample.window_low == -np.inf)
     if not negative.any():
         return []
@@ -87,11 +89,11 @@ def _negative_times(laws: CoxLaws) -> list[str]:
     ]
 
 
-def _describe_peak(blank: FitRecord, laws: CoxLaws) -> FitRecord:
-    likelihood, covariance = laws.likelihood, laws.inverse_information
-    parameters = float(laws.n_free)
-    if laws.units.is_dependent:
-        independent = laws.units.summed(laws.scores())
+def _describe_peak(blank: FitRecord, fitted: FittedCox) -> FitRecord:
+    likelihood, covariance = fitted.likelihood, fitted.inverse_information
+    parameters = float(fitted.n_free)
+    if fitted.units.is_dependent:
+        independent = fitted.units.summed(fitted.scores())
         stretch = independent.T @ independent @ covariance
         parameters, covariance = float(np.trace(stretch)), covariance @ stretch
     covariance = likelihood.whitening @ covariance @ likelihood.whitening.T
@@ -99,18 +101,18 @@ def _describe_peak(blank: FitRecord, laws: CoxLaws) -> FitRecord:
     fit = replace(
         blank,
         status="ok",
-        message=_events_at_entry(laws),
-        warnings=(*blank.warnings, *_negative_times(laws), *coarse_time_warnings(laws)),
-        coefficients=dict(zip(likelihood.names, laws.point.tolist(), strict=True)),
+        message=_events_at_entry(fitted),
+        warnings=(*blank.warnings, *_negative_times(fitted), *coarse_time_warnings(fitted)),
+        coefficients=dict(zip(likelihood.names, fitted.unconstrained.tolist(), strict=True)),
         coefficient_errors=dict(zip(likelihood.names, errors.tolist(), strict=True)),
         estimate_covariance=covariance,
         # The weights' unit is also within the log of each risk set's sum.
-        loglik=float(unit * (laws.sums.loglik - laws.rows.slot_events.sum() * np.log(unit))),
-        aic=2 * parameters - 2 * laws.sums.loglik,
-        robust=laws.units.is_dependent,
+        loglik=float(unit * (fitted.sums.loglik - fitted.rows.event_weight.sum() * np.log(unit))),
+        aic=2 * parameters - 2 * fitted.sums.loglik,
+        robust=fitted.units.is_dependent,
         theta=np.empty(0),
     )
-    vars(fit)["laws"] = laws
+    vars(fit)["fitted"] = fitted
     return fit
 
 
@@ -133,7 +135,7 @@ def fit_cox(blank: FitRecord, sample: Observations) -> FitRecord:
     )
     point = np.zeros(len(likelihood.names))
     if len(point) or not np.isfinite(likelihood.values(point[None])[0]):
-        if (ascent := ascend(likelihood, point)).ending != "peak":
-            return _without_peak(blank, likelihood, ascent)
-        point = ascent.point
-    return _describe_peak(blank, CoxLaws(likelihood, point))
+        if (search := newton_search(likelihood, point)).ending != "maximum":
+            return _without_peak(blank, likelihood, search)
+        point = search.point
+    return _describe_peak(blank, FittedCox(likelihood, point))

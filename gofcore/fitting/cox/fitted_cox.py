@@ -1,4 +1,4 @@
-"""What a Cox fit hands to the test: `RowLaws` with no distributions.
+"""What a Cox fit hands to the test: `FittedModel` with no distributions.
 
 Formula: docs/method.md, "Cox models".
 """
@@ -13,7 +13,7 @@ import numpy as np
 from gofcore.core.arithmetic import cosine_waves
 from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.core.subjects import joined_follow_up
+from gofcore.core.subjects import as_independent_subjects
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
 from gofcore.models.contract.aspects import (
     TIME,
@@ -43,7 +43,7 @@ class TimedResiduals(Residuals):
     in_time: Floats
 
 
-class CoxLaws:
+class FittedCox:
     """The baseline's scores are projected off by centring within each risk set. That absorbs the
     form and the time of a covariate whose values are strata, and leaves its interactions."""
 
@@ -51,9 +51,9 @@ class CoxLaws:
 
     @np.errstate(all="ignore")
     def __init__(self, likelihood: PartialLikelihood, point: Floats) -> None:
-        self.likelihood, self.point, self.n_free = likelihood, point, len(point)
+        self.likelihood, self.unconstrained, self.n_free = likelihood, point, len(point)
         self.sample, self.units, self.rows = likelihood.sample, likelihood.units, likelihood.rows
-        self.mass, self.sums = self.units.mass, likelihood.sums_at(point)
+        self.case_weight, self.sums = self.units.case_weight, likelihood.sums_at(point)
 
     @property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -71,15 +71,15 @@ class CoxLaws:
     def strata(self) -> Ints | None:
         return self.rows.stratum if self.rows.stratum.any() else None
 
-    def by_subject(self) -> "CoxLaws":
-        if (joined := joined_follow_up(self.sample)) is None:
+    def by_subject(self) -> "FittedCox":
+        if (joined := as_independent_subjects(self.sample)) is None:
             return self
-        return CoxLaws(self.likelihood.take(*joined), self.point)
+        return FittedCox(self.likelihood.take(*joined), self.unconstrained)
 
     @cached_property
     def aspects(self) -> Sequence[Aspect]:
         aspects = regression_aspects(varying_covariates(self.sample))
-        if np.ptp(self.rows.slot_time) == 0:
+        if np.ptp(self.rows.event_times) == 0:
             return [aspect for aspect in aspects if aspect.kind != TIME]
         return aspects
 
@@ -102,14 +102,14 @@ class CoxLaws:
     def waves(self) -> Floats:
         """Heavy ties leave the cosines a constant part, which would check the form, not time."""
         waves = cosine_waves(np.cos(np.pi * self.rows.event_ranks()), WAVES)
-        constant = np.average(waves, axis=1, weights=self.rows.slot_events)
+        constant = np.average(waves, axis=1, weights=self.rows.event_weight)
         if np.abs(constant / np.arange(1, WAVES + 1)).max() > _NOTABLE_CONSTANT:
             return waves - constant[:, None]
         return waves
 
     def _timed(self, in_time: Floats, units: Floats) -> TimedResiduals:
-        tilts = np.array([self.sums.residual(each) for each in in_time])
-        return TimedResiduals(self.sums.martingale, tilts, units, in_time)
+        alternatives = np.array([self.sums.residual(each) for each in in_time])
+        return TimedResiduals(self.sums.martingale, alternatives, units, in_time)
 
     @cached_property
     def _residuals(self) -> TimedResiduals:
@@ -126,7 +126,7 @@ class CoxLaws:
         cell = np.unique((rows.event_ranks() * cells).astype(int), return_inverse=True)[1]
         inside = cell == np.arange(cell.max() + 1)[:, None]
         first = max(rows.entry.min(), min(rows.exit.min(), 0.0))
-        edges = np.array([first, *(rows.slot_time[own].max() for own in inside)])
+        edges = np.array([first, *(rows.event_times[own].max() for own in inside)])
         in_time = inside.astype(float)
         return self._timed(in_time, np.ones(len(inside))), rows.at_event(in_time), edges
 
@@ -134,14 +134,16 @@ class CoxLaws:
         assert isinstance(residuals, TimedResiduals), "only its own residuals can be centred"
         whole = loadings(slice(None))
         features = whole.features(residuals)
-        before = np.einsum("fi,fi,i->f", features, features, self.mass)
-        always, start = np.ones((1, self.rows.n_slots)), 0
-        tilts = residuals.in_time * residuals.tilt_units[:, None]
-        for blocks, in_time in ((whole.on_effect, always), (whole.on_tilts, tilts)):
+        before = np.einsum("fi,fi,i->f", features, features, self.case_weight)
+        always, start = np.ones((1, self.rows.n_event_times)), 0
+        alternatives = residuals.in_time * residuals.alternative_units[:, None]
+        for blocks, in_time in ((whole.on_effect, always), (whole.on_alternatives, alternatives)):
             for loading in itertools.chain(*blocks):
                 features[start : start + len(in_time)] -= self.sums.centring(loading, in_time)
                 start += len(in_time)
-        found = off_basis(lambda rows: features[:, rows], basis, self.mass)._replace(before=before)
+        found = off_basis(lambda rows: features[:, rows], basis, self.case_weight)._replace(
+            before=before
+        )
         if self.sample.weight is None or residuals is not self._residuals:
             return found
         gain = self._gain_of_heavy_rows(self.sample.weight)
@@ -152,19 +154,19 @@ class CoxLaws:
         information, which its score does not show if it has no event. For the checks, this
         restores what the weight beyond the least one takes from its residuals."""
         expected, columns = self.sums.expected(), self.likelihood.whitened
-        events = self.mass @ expected
-        centred = columns - (columns @ (self.mass * expected) / events)[:, None]
+        events = self.case_weight @ expected
+        centred = columns - (columns @ (self.case_weight * expected) / events)[:, None]
         distance = (centred * (self.inverse_information @ centred)).sum(axis=0)
         leverage = self.units.scale * expected * (1 / events + distance)
         return 1 / (1 - np.minimum(leverage * (1 - weight.min() / weight), _MOST_LEVERAGE))
 
     def null_covariance(self, loadings: LoadingsOf) -> FeatureCovariance:
         terms, own = self.n_free, self._residuals
-        on_effect, on_tilts = loadings(slice(None))
+        on_effect, on_alternatives = loadings(slice(None))
         joint, before = self.sums.covariance(
             itertools.chain(self.likelihood.whitened, *on_effect),
-            np.vstack([np.empty((0, len(self.mass))), *on_tilts]),
-            own.in_time * own.tilt_units[:, None],
+            np.vstack([np.empty((0, len(self.case_weight))), *on_alternatives]),
+            own.in_time * own.alternative_units[:, None],
         )
         across = joint[:terms, terms:]
         explained = across.T @ np.linalg.solve(joint[:terms, :terms], across)

@@ -29,23 +29,30 @@ def why_no_partial_likelihood(sample: Observations) -> str:
 
 class TieSteps(NamedTuple):
     """At each step through a slot's events, a share of the tied ones is `gone` from the risk set,
-    and this `mass` of events happens."""
+    and this `case_weight` of events happens."""
 
-    slot: Ints
+    time_index: Ints
     gone: Floats
-    mass: Floats
+    case_weight: Floats
 
     @classmethod
-    def of(cls, subjects: Floats, mass: Floats) -> "TieSteps":
+    def of(cls, subjects: Floats, case_weight: Floats) -> "TieSteps":
         """Breslow's rule is that for one subject in each slot."""
         blocks = np.searchsorted(_BLOCK_STARTS, subjects, "right")
-        slot = np.repeat(np.arange(len(subjects)), blocks)
-        block, tied = np.arange(len(slot)) - (np.cumsum(blocks) - blocks)[slot], subjects[slot]
+        time_index = np.repeat(np.arange(len(subjects)), blocks)
+        block, tied = (
+            np.arange(len(time_index)) - (np.cumsum(blocks) - blocks)[time_index],
+            subjects[time_index],
+        )
         first = _BLOCK_STARTS[block]
         size = np.minimum(_BLOCK_STARTS[block + 1], tied + 1) - first
         middle, spread = first + (size - 1) / 2, np.sqrt((size**2 - 1) / 12)
         gone = 1 - np.array([middle - spread, middle + spread]) / tied
-        return cls(np.tile(slot, 2), gone.ravel(), np.tile(mass[slot] * size / tied / 2, 2))
+        return cls(
+            np.tile(time_index, 2),
+            gone.ravel(),
+            np.tile(case_weight[time_index] * size / tied / 2, 2),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,45 +63,46 @@ class FollowUp:
     entry: Floats
     exit: Floats
     event: Mask
-    mass: Floats
+    case_weight: Floats
     stratum: Ints
     start: Ints
     stop: Ints
-    slot_time: Floats
-    slot_stratum: Ints
-    slot_events: Floats
+    event_times: Floats
+    time_stratum: Ints
+    event_weight: Floats
     steps: TieSteps
 
     @classmethod
-    def of(cls, sample: Observations, mass: Floats, stratum: Ints, ties: str) -> "FollowUp":
+    def of(cls, sample: Observations, case_weight: Floats, stratum: Ints, ties: str) -> "FollowUp":
         (times, entry, first_at_risk, exit_), event = Spells.of(sample), sample.event
         origin = stratum * len(times)
-        slots = np.unique((origin + exit_)[event])
-        start = np.searchsorted(slots, origin + first_at_risk)
-        stop = np.searchsorted(slots, origin + exit_, "right")
+        time_indices = np.unique((origin + exit_)[event])
+        start = np.searchsorted(time_indices, origin + first_at_risk)
+        stop = np.searchsorted(time_indices, origin + exit_, "right")
         events, subjects = (
-            np.bincount(stop[event] - 1, each[event]).astype(float) for each in (mass, sample.count)
+            np.bincount(stop[event] - 1, each[event]).astype(float)
+            for each in (case_weight, sample.count)
         )
-        steps = TieSteps.of(subjects if ties == "efron" else np.ones(len(slots)), events)
-        slot_stratum, slot_place = np.divmod(slots, len(times))
-        rows = times[entry], times[exit_], event, mass, stratum, start, stop
-        return cls(*rows, times[slot_place], slot_stratum, events, steps)
+        steps = TieSteps.of(subjects if ties == "efron" else np.ones(len(time_indices)), events)
+        time_stratum, time_place = np.divmod(time_indices, len(times))
+        rows = times[entry], times[exit_], event, case_weight, stratum, start, stop
+        return cls(*rows, times[time_place], time_stratum, events, steps)
 
     @property
-    def n_slots(self) -> int:
-        return len(self.slot_time)
+    def n_event_times(self) -> int:
+        return len(self.event_times)
 
     @property
     def is_compared(self) -> Mask:
         """The rows that are at risk at some event."""
         return self.stop > self.start
 
-    def at_event(self, by_slot: Floats) -> Floats:
+    def at_event(self, by_time: Floats) -> Floats:
         """For each row, the value at its event, or 0 if it has none."""
-        return by_slot[..., self.stop - 1] * self.event
+        return by_time[..., self.stop - 1] * self.event
 
     def event_ranks(self) -> Floats:
         """Each slot's mid-rank in (0, 1) among the events of all strata."""
-        place = np.unique(self.slot_time, return_inverse=True)[1]
-        events = np.bincount(place, self.slot_events)
+        place = np.unique(self.event_times, return_inverse=True)[1]
+        events = np.bincount(place, self.event_weight)
         return ((np.cumsum(events) - events / 2) / events.sum())[place]

@@ -45,7 +45,9 @@ class PartialLikelihood:
             stratum = np.unique(codes, return_inverse=True)[1]
         self.strata = values[np.unique(stratum, return_index=True)[1]]
         self._set_rows(read_by(sample, [blueprint]), stratum)
-        self.predictor = predictor = predictor.centred(self.units.mass * self.rows.is_compared)
+        self.predictor = predictor = predictor.centred(
+            self.units.case_weight * self.rows.is_compared
+        )
 
         kept = ~redundant_columns(predictor.columns[self.rows.is_compared])
         self._keep(kept)
@@ -61,9 +63,9 @@ class PartialLikelihood:
         self.names = distinct_names(self.coefficients, ())
 
     def _set_rows(self, sample: Observations, stratum: Ints) -> None:
-        self.sample, self.weight_unit = sample, float(sample.mass.sum() / sample.count.sum())
-        self.units = replace(sample.units, mass=sample.mass / self.weight_unit)
-        self.rows = FollowUp.of(sample, self.units.mass, stratum, self.ties)
+        self.sample, self.weight_unit = sample, float(sample.case_weight.sum() / sample.count.sum())
+        self.units = replace(sample.units, case_weight=sample.case_weight / self.weight_unit)
+        self.rows = FollowUp.of(sample, self.units.case_weight, stratum, self.ties)
 
     def take(self, rows: Ints, sample: Observations) -> "PartialLikelihood":
         """With the same terms and strata, on these rows, which are `sample`."""
@@ -79,7 +81,9 @@ class PartialLikelihood:
         self.offset = predictor.offset.values if predictor.offset else np.zeros(len(is_compared))
         self.kept, self.columns = kept, predictor.columns[:, kept]
         self.columns[~is_compared] = 0.0
-        self.whitening = whitening_of(self.columns, self.units.mass) if kept.any() else np.eye(0)
+        self.whitening = (
+            whitening_of(self.columns, self.units.case_weight) if kept.any() else np.eye(0)
+        )
         self.whitened = self.whitening.T @ self.columns.T
 
     def _seen_in_risk_sets(self) -> Mask:
@@ -108,7 +112,7 @@ class PartialLikelihood:
 
     def derivatives(self, point: Floats) -> Derivatives:
         sums = self.sums_at(point)
-        gradient = self.whitened @ (self.units.mass * sums.martingale)
+        gradient = self.whitened @ (self.units.case_weight * sums.martingale)
         hessian = -sums.covariance(self.whitened).matrix
         return _ExactDerivatives(
             point, sums.loglik, gradient, hessian, self.whitening, sums.rounding

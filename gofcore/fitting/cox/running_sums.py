@@ -33,30 +33,32 @@ class RiskSums:
     its stratum, `origin`, and `hazard` has the baseline's jump in each slot."""
 
     def __init__(self, rows: FollowUp, log_ratio: Floats) -> None:
-        self.rows, mass = rows, rows.mass * rows.is_compared
-        stratum_mass = np.maximum(np.bincount(rows.stratum, mass), 1e-300)
-        self.origin = np.bincount(rows.stratum, mass * log_ratio) / stratum_mass
+        self.rows, case_weight = rows, rows.case_weight * rows.is_compared
+        stratum_weight = np.maximum(np.bincount(rows.stratum, case_weight), 1e-300)
+        self.origin = np.bincount(rows.stratum, case_weight * log_ratio) / stratum_weight
         log_ratio = np.where(rows.is_compared, log_ratio - self.origin[rows.stratum], -np.inf)
         self.risk = np.exp(log_ratio)
-        self._weight, self._events = mass * self.risk, np.flatnonzero(rows.event)
+        self._weight, self._events = case_weight * self.risk, np.flatnonzero(rows.event)
 
-        band, width = _bands(self._weight), rows.n_slots + 1
+        band, width = _bands(self._weight), rows.n_event_times + 1
         self._shape = band.max() + 1, width
         self._starts, self._stops = band * width + rows.start, band * width + rows.stop
         self._enters_late = rows.start.any()
         self._occupied = self._running(np.ones(len(band))) > 0
         self.total = self._over_risk_sets(self._weight)
 
-        slot, gone, step_mass = rows.steps
-        self._has_ties, self._no_ties = gone.any(), np.zeros(rows.n_slots)
-        left = 1 - gone * (self._over_events(self._weight) / self.total)[slot]
-        own = rows.mass[self._events] * log_ratio[self._events]
-        logs = step_mass * (np.log(self.total)[slot] + np.log(left))
+        time_index, gone, step_weight = rows.steps
+        self._has_ties, self._no_ties = gone.any(), np.zeros(rows.n_event_times)
+        left = 1 - gone * (self._over_events(self._weight) / self.total)[time_index]
+        own = rows.case_weight[self._events] * log_ratio[self._events]
+        logs = step_weight * (np.log(self.total)[time_index] + np.log(left))
         self.loglik = float(own.sum() - logs.sum())
-        self.rounding = 1e-15 * float(np.abs(own).sum() + np.abs(logs).sum() + step_mass.sum())
+        self.rounding = 1e-15 * float(np.abs(own).sum() + np.abs(logs).sum() + step_weight.sum())
         # By slot, the sums over its steps of mass · gone^k / left, and of that over left again.
-        self._first: list[Any] = [np.bincount(slot, step_mass * gone**k / left) for k in range(2)]
-        self._second = [np.bincount(slot, step_mass * gone**k / left**2) for k in range(3)]
+        self._first: list[Any] = [
+            np.bincount(time_index, step_weight * gone**k / left) for k in range(2)
+        ]
+        self._second = [np.bincount(time_index, step_weight * gone**k / left**2) for k in range(3)]
         self.hazard = self._first[0] / self.total
 
     def _running(self, values: Floats) -> Floats:
@@ -80,16 +82,16 @@ class RiskSums:
         return self._over_risk_sets(weighted) / self.total, tied
 
     @cached_property
-    def _slots_by_band(self) -> Floats:
+    def _times_by_band(self) -> Floats:
         band = _bands(self.total)
         return (band == np.arange(band.max() + 1)[:, None]) / self.total
 
-    def _accrued(self, by_slot: Floats, spared: Floats) -> Floats:
-        """Each row's share of the risk set times `by_slot`, summed over its time at risk. A tied
+    def _accrued(self, by_time: Floats, spared: Floats) -> Floats:
+        """Each row's share of the risk set times `by_time`, summed over its time at risk. A tied
         event is `spared` some of its last slot."""
         rows, found = self.rows, np.zeros(len(self.risk))
-        for per_risk in self._slots_by_band:
-            running = np.append(0.0, np.cumsum(by_slot * per_risk))
+        for per_risk in self._times_by_band:
+            running = np.append(0.0, np.cumsum(by_time * per_risk))
             found += running[rows.stop] - (running[rows.start] if self._enters_late else 0.0)
         if self._has_ties:
             found -= rows.at_event(spared / self.total)
@@ -112,7 +114,7 @@ class RiskSums:
         centred within each risk set."""
         mean, tied = self._means(loading)
         first, second = self._first, self._second
-        at_events = (first[0] * mean - first[1] * tied) / self.rows.slot_events
+        at_events = (first[0] * mean - first[1] * tied) / self.rows.event_weight
         accruing, spared = (second[k] * mean - second[k + 1] * tied for k in range(2))
         found = np.empty((len(in_time), len(loading)))
         for out, each in zip(found, in_time, strict=True):
@@ -122,7 +124,7 @@ class RiskSums:
 
     def score_residuals(self, loadings: Floats) -> Floats:
         """Loadings × rows."""
-        always, found = np.ones((1, self.rows.n_slots)), loadings * self.martingale
+        always, found = np.ones((1, self.rows.n_event_times)), loadings * self.martingale
         for out, loading in zip(found, loadings, strict=True):
             out -= self.centring(loading, always)[0]
         return found
@@ -139,7 +141,7 @@ class RiskSums:
 
     def hazard_influence(self, in_time: Floats) -> Floats:
         """Each subject's on the sum of the jumps times `in_time`, were the coefficients known."""
-        own = self.rows.at_event(in_time * self.hazard / self.rows.slot_events)
+        own = self.rows.at_event(in_time * self.hazard / self.rows.event_weight)
         return own - self._accrued(*(in_time * each / self.total for each in self._second[:2]))
 
     def _squared_means(self, steady: Sequence[Floats], moving: Floats, waves: Floats) -> Floats:
@@ -156,24 +158,26 @@ class RiskSums:
         size = len(steady) + len(moving) * len(waves)
         products = np.zeros((size, size))
         for means, in_time in ((middles, waves), (spreads, waves[:, ties])):
-            for slots in chunks(means.shape[1], _CACHED_ROWS):
-                still, changing = np.split(means[:, slots], [len(steady)])
-                features = np.vstack([still, *(changing[:, None] * in_time[:, slots])])
+            for time_indices in chunks(means.shape[1], _CACHED_ROWS):
+                still, changing = np.split(means[:, time_indices], [len(steady)])
+                features = np.vstack([still, *(changing[:, None] * in_time[:, time_indices])])
                 products += features @ features.T
         return products
 
     def _mean_squares(self, steady: Sequence[Floats], moving: Floats, waves: Floats) -> Floats:
-        mass, fixed, count = self.rows.mass, len(steady), len(waves)
-        root = np.sqrt(mass * np.maximum(self.rows.event - self.martingale, 0.0))
+        case_weight, fixed, count = self.rows.case_weight, len(steady), len(waves)
+        root = np.sqrt(case_weight * np.maximum(self.rows.event - self.martingale, 0.0))
         # Each row's expected events, counted by each wave, and by each product of two.
         (first, second), (j, k) = np.triu_indices(len(moving)), np.triu_indices(count)
         in_time = [*waves, *(waves[j] * waves[k])]
-        expected = np.reshape([mass * self.expected(each) for each in in_time], (-1, len(mass)))
+        expected = np.reshape(
+            [case_weight * self.expected(each) for each in in_time], (-1, len(case_weight))
+        )
         products, by_pair = (
             np.zeros((fixed + len(moving) * count,) * 2),
             np.zeros((len(first), len(j))),
         )
-        for rows in chunks(len(mass), _CACHED_ROWS):
+        for rows in chunks(len(case_weight), _CACHED_ROWS):
             size, own = len(root[rows]), moving[:, rows]
             still = np.reshape([loading[rows] for loading in steady], (fixed, size))
             changing = (own[:, None] * expected[:count, rows]).reshape(-1, size)
@@ -195,7 +199,7 @@ class RiskSums:
         of each `moving` one times each of the `waves` in time."""
         steady = list(steady)
         if moving is None or waves is None:
-            moving, waves = np.empty((0, len(self.risk))), np.empty((0, self.rows.n_slots))
+            moving, waves = np.empty((0, len(self.risk))), np.empty((0, self.rows.n_event_times))
         squares = self._mean_squares(steady, moving, waves)
         means = self._squared_means(steady, moving, waves)
         return FeatureCovariance(squares - means, np.diag(squares))

@@ -29,10 +29,10 @@ def aalen_johansen(sample: Observations) -> Incidences | None:
         return None
     if not len((of_any := kaplan_meier(sample)).time):
         return None
-    sets = risk_sets(sample, sample.mass)
+    sets = risk_sets(sample, sample.case_weight)
     events = np.array(
         [
-            np.bincount(sets.last, sample.mass * (sample.cause == cause))
+            np.bincount(sets.last, sample.case_weight * (sample.cause == cause))
             for cause in range(len(sample.cause_labels))
         ]
     )

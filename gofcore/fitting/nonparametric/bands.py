@@ -14,7 +14,7 @@ from gofcore.core.records import Floats, Ints
 from gofcore.core.thinning import thinned
 from gofcore.fitting.nonparametric.cdfs import CdfEstimate, has_risk_sets, inspections, risk_sets
 
-NORMAL_POINT = 1.959964
+CRITICAL_VALUE = 1.959964
 # A band is worked out at this many times, and from this many rows; a figure shows no finer detail.
 _POINTS, _MOST_ROWS = 40, 50_000
 _LEAST_STEP = 1e-5  # smaller steps are what an iteration leaves of a mass that tends to zero
@@ -36,7 +36,7 @@ def _spread_evenly(size: int) -> Ints:
 
 def _greenwood(sample: Observations, estimate: CdfEstimate) -> Band:
     """Greenwood's variance, or with clusters or weights the infinitesimal jackknife's."""
-    time, entered, index, events, at_risk, _ = risk_sets(sample, sample.mass)
+    time, entered, index, events, at_risk, _ = risk_sets(sample, sample.case_weight)
     shown = (time >= estimate.time[0]) & (time <= estimate.time[-1])
     own = np.where(shown & (at_risk > events * (1 + 1e-9)), 1 / (at_risk - events), 0.0)
     summed = np.append(0.0, np.cumsum(np.nan_to_num(own * events / at_risk)))
@@ -51,14 +51,14 @@ def _greenwood(sample: Observations, estimate: CdfEstimate) -> Band:
         ratio = np.array(ratios) / summed[points + 1]
         variance = variance * np.interp(np.flatnonzero(shown), points, ratio)
     hazard = -np.log1p(-estimate.cdf)
-    factor = np.exp(NORMAL_POINT * np.sqrt(variance) / hazard)
+    factor = np.exp(CRITICAL_VALUE * np.sqrt(variance) / hazard)
     return Band(-np.expm1(-hazard / factor), -np.expm1(-hazard * factor))
 
 
 def _likelihood_ratio(sample: Observations) -> Band:
     """The values at each time that a monotone fit can be held to at little loss."""
     _, seen, share = inspections(sample)
-    seen = seen * sample.mass.sum() / (sample.mass**2 / sample.count).sum()
+    seen = seen * sample.case_weight.sum() / (sample.case_weight**2 / sample.count).sum()
     values = expit(np.linspace(-9, 9, 721))[:, None]
 
     def loglik(part: slice, least: Floats | float, most: Floats | float) -> Floats:
@@ -69,7 +69,7 @@ def _likelihood_ratio(sample: Observations) -> Band:
         held = np.clip(mean, least, most)
         return (xlogy(mean, held) + xlog1py(1 - mean, -held)) @ pooled.weights
 
-    limit = NORMAL_POINT**2 if sample.n >= _CROWDED * len(seen) else _MONOTONE_POINT
+    limit = CRITICAL_VALUE**2 if sample.n >= _CROWDED * len(seen) else _MONOTONE_POINT
     best, points, ends = loglik(slice(None), 0.0, 1.0), _spread_evenly(len(seen)), []
     for at in points:
         held = loglik(slice(at, at + 1), values, values)
@@ -101,13 +101,13 @@ def _tilted(whole: Observations, estimate: CdfEstimate) -> Band:
     low = np.where(low < high, low, reached(sample.high, 1))
     start = np.minimum(reached(sample.window_low), low)
     scores = shares(low, high) - shares(start, reached(sample.window_high))
-    information = (scores.T * sample.mass) @ scores
+    information = (scores.T * sample.case_weight) @ scores
     # The change of the cdf's logit at each inner edge, by the tilt of each stretch.
     slopes = shares(0 * inner, inner) - shares(inner, 0 * inner + 1)
     influence = scores @ np.linalg.pinv(information, 1e-10, hermitian=True) @ slopes.T
     variance = np.square(sample.units.summed(influence)).sum(axis=0) * sample.n / whole.n
     centre = logit(estimate.cdf)
-    reach = NORMAL_POINT * np.sqrt(np.interp(centre, logit(inner), variance))
+    reach = CRITICAL_VALUE * np.sqrt(np.interp(centre, logit(inner), variance))
     known = (estimate.cdf > _LEAST_STEP) & (estimate.cdf < 1 - _LEAST_STEP)
     return Band(*(np.where(known, expit(centre + sign * reach), np.nan) for sign in (-1, 1)))
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints
-from gofcore.core.risk_sets import RiskSets, Spells, mass_below, recorded_times
+from gofcore.core.risk_sets import RiskSets, Spells, recorded_times, weight_below
 
 _MOST_DISTINCT_ENDS = 3000  # beyond this, ends are merged to the 500 that a figure can show
 _MERGED_ENDS = 500
@@ -41,8 +41,8 @@ def _none(name: str, reason: str) -> CdfEstimate:
     return CdfEstimate(name, remark=remark)
 
 
-def risk_sets(sample: Observations, mass: Floats) -> RiskSets:
-    return RiskSets.of(Spells.of(sample), sample.event, mass)
+def risk_sets(sample: Observations, case_weight: Floats) -> RiskSets:
+    return RiskSets.of(Spells.of(sample), sample.event, case_weight)
 
 
 def numbers_at_risk(sample: Observations, times: Floats) -> Floats:
@@ -52,7 +52,7 @@ def numbers_at_risk(sample: Observations, times: Floats) -> Floats:
     entry, exit_, count = sample.window_low[seen], sample.low[seen], sample.count[seen]
     # At the very start, count those that enter there.
     after = np.where(times <= sample.window_low.min(), np.nextafter(times, np.inf), times)
-    return mass_below(entry, count, after) - mass_below(exit_, count, times)
+    return weight_below(entry, count, after) - weight_below(exit_, count, times)
 
 
 def kaplan_meier(sample: Observations) -> CdfEstimate:
@@ -61,7 +61,7 @@ def kaplan_meier(sample: Observations) -> CdfEstimate:
     breaks = np.flatnonzero((sets.remaining == 0) | (sets.events == sets.at_risk))
     breaks = breaks[breaks < len(sets.time) - 1] + 1
     if sample.weight is not None:
-        sets = risk_sets(sample, sample.mass)
+        sets = risk_sets(sample, sample.case_weight)
     time, events = sets.time, sets.events
     bounds = np.concatenate([[0], breaks, [len(time)]])
     held = np.add.reduceat(events, bounds[:-1])
@@ -81,8 +81,8 @@ def kaplan_meier(sample: Observations) -> CdfEstimate:
 def inspections(sample: Observations) -> tuple[Floats, Floats, Floats]:
     """The distinct times of inspection, the mass seen at each, and the share with the event."""
     time, index = np.unique(np.where(sample.event, sample.high, sample.low), return_inverse=True)
-    seen = np.bincount(index, sample.mass).astype(float)
-    return time, seen, np.bincount(index, sample.mass * sample.event) / seen
+    seen = np.bincount(index, sample.case_weight).astype(float)
+    return time, seen, np.bincount(index, sample.case_weight * sample.event) / seen
 
 
 def isotonic(sample: Observations) -> CdfEstimate:
@@ -155,15 +155,18 @@ def self_consistent(sample: Observations, name: str) -> CdfEstimate:
         atoms = np.unique(high)
     seen, windows = (
         _Ranges(
-            np.searchsorted(atoms, a), np.searchsorted(atoms, b, "right"), sample.mass, len(atoms)
+            np.searchsorted(atoms, a),
+            np.searchsorted(atoms, b, "right"),
+            sample.case_weight,
+            len(atoms),
         )
         for a, b in ((first, high), (window_low, window_high))
     )
     cumulative = np.linspace(0, 1, len(atoms) + 1)
     affordable = int(_WORK_LIMIT / (len(seen.count) + len(windows.count)))
     for _ in range(min(_MOST_ITERATIONS, affordable)):
-        mass = np.diff(cumulative) * seen.pull(cumulative) / windows.pull(cumulative)
-        previous, cumulative = cumulative, np.append(0.0, mass.cumsum() / mass.sum())
+        probability = np.diff(cumulative) * seen.pull(cumulative) / windows.pull(cumulative)
+        previous, cumulative = cumulative, np.append(0.0, probability.cumsum() / probability.sum())
         if (change := np.abs(cumulative - previous).max()) < _TOLERANCE:
             break
     windowed = len(windows.count) > 1 and not sample.exact.all()

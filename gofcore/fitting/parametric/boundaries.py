@@ -12,21 +12,21 @@ _SHRINK, _MOST_SHRINKS = 4.0, 7
 
 
 class _Walled(Likelihood):
-    def channels(self, point: Floats) -> Floats:
+    def predictor_steps(self, point: Floats) -> Floats:
         """Shortened until differences along them keep well clear of the wall."""
-        channels = super().channels(point)
-        near = np.arange(channels.shape[1])
+        predictor_steps = super().predictor_steps(point)
+        near = np.arange(predictor_steps.shape[1])
         for _ in range(_MOST_SHRINKS):
             if not len(near):
                 break
-            moves = _CLEARANCE * np.vstack([channels.T[near], -channels.T[near]])
+            moves = _CLEARANCE * np.vstack([predictor_steps.T[near], -predictor_steps.T[near]])
             total = sum(
                 terms(displaced(theta, moves))[0].sum(axis=1)
                 for _, terms, theta in self._thetas(point)
             )
             near = near[~np.isfinite(total).reshape(2, -1).all(axis=0)]
-            channels[:, near] /= _SHRINK
-        return channels
+            predictor_steps[:, near] /= _SHRINK
+        return predictor_steps
 
 
 def likelihood_of(model: BoundModel) -> Likelihood:

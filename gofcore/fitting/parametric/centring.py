@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofcore.core.records import Floats
-from gofcore.fitting.newton import Ascent, ascend
+from gofcore.fitting.newton import SearchResult, newton_search
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.fitting.parametric.search import SAME_HEIGHT, largest_error, maximise
@@ -39,19 +39,21 @@ def _row_parameters(model: BoundModel, point: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class CentredTwin:
+class CentredParameterisation:
     """`centred` is `stated` with the effect's terms, its first predictor, at their means."""
 
     stated: BoundModel
     centred: BoundModel
 
     @classmethod
-    def of(cls, model: BoundModel) -> "CentredTwin | None":
+    def of(cls, model: BoundModel) -> "CentredParameterisation | None":
         terms = _uncentred_terms(model)
         if terms is None or model.held or model.effect not in model.base.response.absorbs:
             return None
         centre = model.centre.copy()
-        centre[: len(terms.names)] = np.average(terms.columns, axis=0, weights=model.sample.mass)
+        centre[: len(terms.names)] = np.average(
+            terms.columns, axis=0, weights=model.sample.case_weight
+        )
         return cls(model, model.centred_at(centre)) if centre[: len(terms.names)].any() else None
 
     def _absorbed(self, point: Floats) -> Floats:
@@ -101,23 +103,27 @@ class CentredTwin:
         return bool(np.abs(gaps).max() < _SAME)
 
 
-def ascent_from_twin(likelihood: Likelihood, twin: CentredTwin) -> tuple[Ascent, float] | None:
+def search_from_centred(
+    likelihood: Likelihood, twin: CentredParameterisation
+) -> tuple[SearchResult, float] | None:
     """The peak that the twin's leads to, and the twin's largest error, which measures flatness
     free of the ridge that a far origin makes."""
     easy = maximise(likelihood_of(twin.centred))
-    if easy.ending != "peak":
+    if easy.ending != "maximum":
         return None
-    ascent = ascend(likelihood, twin.as_stated(easy.point))
-    return (ascent, largest_error(easy)) if ascent.ending == "peak" else None
+    search = newton_search(likelihood, twin.as_stated(easy.point))
+    return (search, largest_error(easy)) if search.ending == "maximum" else None
 
 
-def maximise_with_twin(likelihood: Likelihood, twin: CentredTwin | None) -> tuple[Ascent, float]:
+def maximise_with_centring(
+    likelihood: Likelihood, twin: CentredParameterisation | None
+) -> tuple[SearchResult, float]:
     """The highest ending, and its largest error."""
-    ascent, twin_error = maximise(likelihood), np.inf
-    other = twin and ascent_from_twin(likelihood, twin)
-    if other and other[0].value > ascent.value - SAME_HEIGHT:
-        ascent, twin_error = other
-    return ascent, min(largest_error(ascent), twin_error) if ascent.ending == "peak" else np.inf
+    search, twin_error = maximise(likelihood), np.inf
+    other = twin and search_from_centred(likelihood, twin)
+    if other and other[0].value > search.value - SAME_HEIGHT:
+        search, twin_error = other
+    return search, min(largest_error(search), twin_error) if search.ending == "maximum" else np.inf
 
 
 def origin_advice(model: BoundModel) -> str:

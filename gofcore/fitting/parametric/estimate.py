@@ -10,21 +10,25 @@ from gofcore.core.records import Floats
 from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.cox.estimate import fit_cox
-from gofcore.fitting.newton import Ascent, flaw_at
+from gofcore.fitting.newton import SearchResult, flaw_at
 from gofcore.fitting.parametric.boundaries import likelihood_of
-from gofcore.fitting.parametric.centring import CentredTwin, maximise_with_twin, origin_advice
+from gofcore.fitting.parametric.centring import (
+    CentredParameterisation,
+    maximise_with_centring,
+    origin_advice,
+)
 from gofcore.fitting.parametric.fit_warnings import (
     censored_before_support,
-    doubts_at,
     mirrored_gumbel,
     unused_exposure,
+    warnings_at,
 )
-from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
+from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.fitting.parametric.no_mle import support_problem, why_no_maximum
 from gofcore.fitting.parametric.outside_windows import unseen_part
 from gofcore.fitting.parametric.search import FLAT_ERROR
-from gofcore.fitting.parametric.submodels import closest_rival
+from gofcore.fitting.parametric.submodels import closest_submodel
 from gofcore.fitting.parametric.uncertainty import Ellipsoid
 from gofcore.fitting.record import FitRecord
 from gofcore.models.binding import BoundModel, bind
@@ -98,25 +102,25 @@ def fit_family(
     else:
         fit = _evaluate_simple_null(blank, likelihood := likelihood_of(bound))
     if fit.status == "ok":
-        laws = ParametricLaws(likelihood, fit.point)
-        message = f"{fit.message} {unseen_part(laws)}".strip()
-        doubts = doubts_at(laws.model, fit.point)
-        doubts += mirrored_gumbel(laws) if model.family == "gumbel" else ()
+        fitted = FittedParametric(likelihood, fit.unconstrained)
+        message = f"{fit.message} {unseen_part(fitted)}".strip()
+        doubts = warnings_at(fitted.model, fit.unconstrained)
+        doubts += mirrored_gumbel(fitted) if model.family == "gumbel" else ()
         fit = replace(fit, message=message, warnings=fit.warnings + doubts)
-        vars(fit)["laws"] = laws
+        vars(fit)["fitted"] = fitted
     return fit
 
 
 def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihood]:
-    twin = CentredTwin.of(bound)
+    twin = CentredParameterisation.of(bound)
     same_twin = twin if twin and twin.is_same_model() else None
     likelihood, hints = likelihood_of(same_twin.centred if same_twin else bound), bound.base.hints
-    ascent, error = maximise_with_twin(likelihood, None if same_twin else twin)
+    search, error = maximise_with_centring(likelihood, None if same_twin else twin)
     assert blank.sample is not None
-    rival = closest_rival(blank.model, blank.sample, likelihood.model, ascent.value)
-    is_sound = ascent.ending == "peak" and not flaw_at(likelihood, ascent.point)
+    rival = closest_submodel(blank.model, blank.sample, likelihood.model, search.value)
+    is_sound = search.ending == "maximum" and not flaw_at(likelihood, search.point)
     if not is_sound or (rival and rival.wins):
-        if message := why_no_maximum(likelihood, ascent, rival):
+        if message := why_no_maximum(likelihood, search, rival):
             return replace(blank, status="no_mle", message=message), likelihood
         message = (
             f"The search for the {blank.family} maximum did not reach a point that it could "
@@ -142,7 +146,7 @@ def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihoo
     blank = replace(
         blank, message=" ".join([blank.message, *notes]).strip(), warnings=tuple(warnings)
     )
-    return _describe_peak(blank, likelihood, ascent, same_twin), likelihood
+    return _describe_peak(blank, likelihood, search, same_twin), likelihood
 
 
 def _ratio_name(model: BoundModel) -> str | None:
@@ -182,11 +186,14 @@ def _can_be_written(model: BoundModel, working: Floats, errors: Floats) -> bool:
 
 
 def _describe_peak(
-    blank: FitRecord, likelihood: Likelihood, ascent: Ascent, twin: CentredTwin | None
+    blank: FitRecord,
+    likelihood: Likelihood,
+    search: SearchResult,
+    twin: CentredParameterisation | None,
 ) -> FitRecord:
     """With a `twin`, the likelihood is that of its centred model."""
-    model, point, size = likelihood.model, ascent.point, likelihood.model.size
-    ellipsoid = Ellipsoid.at(likelihood, point, ascent.last)
+    model, point, size = likelihood.model, search.point, likelihood.model.size
+    ellipsoid = Ellipsoid.at(likelihood, point, search.last)
 
     def at_zero(point: Floats) -> Floats:
         return (
@@ -217,9 +224,9 @@ def _describe_peak(
         coefficients=dict(zip(names, working[size:].tolist(), strict=True)),
         coefficient_errors=dict(zip(names, errors[size:].tolist(), strict=True)),
         estimate_covariance=estimated.T @ estimated,
-        loglik=ascent.value * likelihood.weight_unit,
-        aic=2 * ellipsoid.effective_parameters - 2 * ascent.value,
-        robust=ellipsoid.stretch is not None,
+        loglik=search.value * likelihood.weight_unit,
+        aic=2 * ellipsoid.effective_parameters - 2 * search.value,
+        robust=ellipsoid.sandwich_correction is not None,
         theta=point[:size],
         covariate_centre=model.centre,
         centred_coefficients=point[size:] if twin else None,

@@ -9,7 +9,7 @@ from gofcore.core.observations import Observations, RowEnds
 from gofcore.core.provenance import looks_like_exposure
 from gofcore.core.records import Floats
 from gofcore.families.base import Family
-from gofcore.fitting.parametric.fitted_family import FamilyLaws
+from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.row_terms import RowTerms, locate_ends
 from gofcore.models.binding import BoundModel
 from gofcore.models.formula.syntax import quoted
@@ -55,15 +55,15 @@ def unused_exposure(model: BoundModel) -> tuple[str, ...]:
     )
 
 
-def mirrored_gumbel(laws: FamilyLaws) -> tuple[str, ...]:
+def mirrored_gumbel(fitted: FittedFamily) -> tuple[str, ...]:
     """Most tools for extremes mean the law of maxima by that name. Ours has a skewness of −1.14,
     and only a lower limit or censoring on the left could make its sample's positive."""
-    sample = laws.sample
+    sample = fitted.sample
     is_cut_below = np.isfinite(sample.window_low).any() or (sample.low == -np.inf).any()
     if is_cut_below or sample.event.sum() < _FEWEST_FOR_SKEW:
         return ()
-    at_centre = laws.times(laws.positions().high[sample.event])
-    weights = laws.mass[sample.event]
+    at_centre = fitted.times(fitted.positions().high[sample.event])
+    weights = fitted.case_weight[sample.event]
     deviations = at_centre - np.average(at_centre, weights=weights)
     variance, third_moment = (np.average(deviations**k, weights=weights) for k in (2, 3))
     if not third_moment > _RIGHT_SKEW * variance**1.5:
@@ -77,8 +77,8 @@ def mirrored_gumbel(laws: FamilyLaws) -> tuple[str, ...]:
 def _expected_below(model: BoundModel, point: Floats, limit: float) -> float:
     sample = model.sample
     below = RowEnds.of(sample)._replace(low=sample.window_low, high=np.full(len(sample.low), limit))
-    laws = [value[None] for value in model.theta(point)]
-    log_chances = RowTerms(model.family, below, spread=0.0)(laws)[0][0]
+    fitted = [value[None] for value in model.theta(point)]
+    log_chances = RowTerms(model.family, below, spread=0.0)(fitted)[0][0]
     return float(sample.count @ np.nan_to_num(np.exp(log_chances)))
 
 
@@ -137,6 +137,6 @@ def thin_parts(model: BoundModel, point: Floats) -> tuple[str, ...]:
     )
 
 
-def doubts_at(model: BoundModel, point: Floats) -> tuple[str, ...]:
+def warnings_at(model: BoundModel, point: Floats) -> tuple[str, ...]:
     """All the doubts that need the estimate."""
     return _cut_below(model, point) + thin_parts(model, point)

@@ -17,11 +17,17 @@ from gofcore.core.units import Units
 from gofcore.families.base import Family, Theta, take_rows
 from gofcore.fitting.parametric.likelihood import displaced, row_slopes
 from gofcore.fitting.parametric.row_terms import RowTerms, locate_ends
-from gofcore.fitting.parametric.smooth_alternatives import tilt_scores
+from gofcore.fitting.parametric.smooth_alternatives import alternative_scores
 from gofcore.fitting.parametric.stencil import stencil
 from gofcore.models.contract.aspects import Aspect
 from gofcore.models.contract.fitted_model import Quantity, Refitted, RowDistributions
-from gofcore.models.contract.loadings import LoadingsOf, Projected, Residuals, off_basis, tilt_units
+from gofcore.models.contract.loadings import (
+    LoadingsOf,
+    Projected,
+    Residuals,
+    alternative_units,
+    off_basis,
+)
 from gofcore.models.predictor import Predictor
 
 
@@ -42,7 +48,7 @@ _QUANTITIES: dict[Quantity, Callable[[Family, Floats, Theta], Floats]] = {
 }
 
 
-class FamilyLaws(ABC):
+class FittedFamily(ABC):
     """Row i's law is that of `family` at row i of `theta`, whose last entry is the effect if the
     rows have one. `spread` is the data's, on the family's axis. The public methods are those of
     `RowDistributions`, which explains them."""
@@ -50,9 +56,9 @@ class FamilyLaws(ABC):
     _OF_THE_WHOLE: tuple[str, ...] = ()  # a subclass's attributes that `take` hands on as they are
 
     def __init__(
-        self, sample: Observations, mass: Floats, family: Family, theta: Theta, spread: float
+        self, sample: Observations, case_weight: Floats, family: Family, theta: Theta, spread: float
     ) -> None:
-        self.sample, self.mass = sample, mass
+        self.sample, self.case_weight = sample, case_weight
         self.family, self.theta, self.spread = family, theta, spread
 
     @property
@@ -97,17 +103,17 @@ class FamilyLaws(ABC):
         return False
 
     @property
-    def channels(self) -> Floats:
+    def predictor_steps(self) -> Floats:
         """The change of `theta` along each direction that was fitted: parameters × channels."""
         return np.empty((len(self.theta), 0))
 
     @property
     def shift_columns(self) -> Floats | None:
-        return np.empty((len(self.mass), 0))
+        return np.empty((len(self.case_weight), 0))
 
     @property
     def extremeness(self) -> Floats:
-        return np.zeros(len(self.mass))
+        return np.zeros(len(self.case_weight))
 
     @property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -142,7 +148,7 @@ class FamilyLaws(ABC):
 
     @cached_property
     def units(self) -> Units:
-        return replace(self.sample.units, mass=self.mass)
+        return replace(self.sample.units, case_weight=self.case_weight)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -155,7 +161,7 @@ class FamilyLaws(ABC):
     @cached_property
     def typical(self) -> Floats:
         """The parameters of a row with the mean value of every term."""
-        share = self.mass / self.mass.sum()
+        share = self.case_weight / self.case_weight.sum()
         return np.array([share @ value if len(value) > 1 else value[0] for value in self.theta])
 
     def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
@@ -163,7 +169,7 @@ class FamilyLaws(ABC):
         kept = (*self._OF_THE_WHOLE, "family", "spread", "aspects", "typical")
         vars(part).update({name: getattr(self, name) for name in kept})
         part.sample = replace(self.sample.take(rows), count=self.sample.count[rows] * gain)
-        part.mass, part.theta = self.mass[rows] * gain, take_rows(self.theta, rows)
+        part.case_weight, part.theta = self.case_weight[rows] * gain, take_rows(self.theta, rows)
         return part
 
     def positions(
@@ -181,23 +187,25 @@ class FamilyLaws(ABC):
         return row_slopes(RowTerms(self.family, ends, self.spread), theta, moves)
 
     def typical_slopes(self, quantity: Quantity, position: Floats) -> Floats:
-        rule = stencil(self.channels.shape[1], curvature=False)
+        rule = stencil(self.predictor_steps.shape[1], curvature=False)
         y = self.family.invert(position, self.typical)[None]
-        nearby = displaced(self.typical, rule.points @ self.channels.T)
+        nearby = displaced(self.typical, rule.points @ self.predictor_steps.T)
         values = _QUANTITIES[quantity](self.family, y, nearby)
         return rule.gradient @ (values[1:] - values[0])
 
-    def tilts_at(self, positions: RowEnds) -> Floats:
-        return tilt_scores(positions)
+    def alternatives_at(self, positions: RowEnds) -> Floats:
+        return alternative_scores(positions)
 
     def residuals(self, positions: RowEnds | None = None) -> Residuals:
-        tilts = tilt_scores(self.positions() if positions is None else positions)
-        share = self.mass / self.mass.sum()
-        return Residuals(self.effect_scores, tilts, tilt_units(float(share @ tilts[0] ** 2)))
+        alternatives = alternative_scores(self.positions() if positions is None else positions)
+        share = self.case_weight / self.case_weight.sum()
+        return Residuals(
+            self.effect_scores, alternatives, alternative_units(float(share @ alternatives[0] ** 2))
+        )
 
     def off_nuisance(self, loadings: LoadingsOf, residuals: Residuals, basis: Floats) -> Projected:
         return off_basis(
-            lambda rows: loadings(rows).features(residuals.take(rows)), basis, self.mass
+            lambda rows: loadings(rows).features(residuals.take(rows)), basis, self.case_weight
         )
 
     def null_covariance(self, loadings: LoadingsOf) -> None:
@@ -213,6 +221,10 @@ class FamilyLaws(ABC):
             return Refitted(samples, times, positions, None)
         # Each sample's residuals are in its own units, as the data's were in theirs.
         effect = self.slopes(times, theta, self.effect_move).reshape(samples, -1).T * effect_lengths
-        tilts = tilt_scores(positions).reshape(-1, samples, len(parents)).transpose(0, 2, 1)
-        tilts[0] /= np.sqrt(np.mean(tilts[0] ** 2, axis=0))
-        return Refitted(samples, times, positions, Residuals(effect, tilts, tilt_units(1.0)))
+        alternatives = (
+            alternative_scores(positions).reshape(-1, samples, len(parents)).transpose(0, 2, 1)
+        )
+        alternatives[0] /= np.sqrt(np.mean(alternatives[0] ** 2, axis=0))
+        return Refitted(
+            samples, times, positions, Residuals(effect, alternatives, alternative_units(1.0))
+        )

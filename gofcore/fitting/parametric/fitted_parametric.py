@@ -15,7 +15,7 @@ from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.subjects import joined_follow_up
 from gofcore.families.base import Theta, take_rows
 from gofcore.fitting.parametric.boundaries import likelihood_of
-from gofcore.fitting.parametric.fitted_family import FamilyLaws
+from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.models.contract.aspects import (
     Aspect,
@@ -26,19 +26,21 @@ from gofcore.models.contract.aspects import (
 from gofcore.models.predictor import Predictor
 
 
-class ParametricLaws(FamilyLaws):
+class FittedParametric(FittedFamily):
     """The laws of a model's rows at `point`."""
 
-    _OF_THE_WHOLE = ("point", "channels", "all_channels")
+    _OF_THE_WHOLE = ("unconstrained", "predictor_steps", "all_predictor_steps")
 
     def __init__(self, likelihood: Likelihood, point: Floats) -> None:
-        self.likelihood, self.point, self.model = likelihood, point, likelihood.model
+        self.likelihood, self.unconstrained, self.model = likelihood, point, likelihood.model
         theta, spread = self.model.theta(point), likelihood.extent.spread
-        super().__init__(likelihood.sample, likelihood.mass, self.model.family, theta, spread)
+        super().__init__(
+            likelihood.sample, likelihood.case_weight, self.model.family, theta, spread
+        )
 
     def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
         part = super().take(rows, gain)
-        part.likelihood = self.likelihood.take(rows, part.sample, part.mass)
+        part.likelihood = self.likelihood.take(rows, part.sample, part.case_weight)
         part.model = part.likelihood.model
         return part
 
@@ -50,7 +52,7 @@ class ParametricLaws(FamilyLaws):
         if (joined := joined_follow_up(self.sample)) is None:
             return self
         model = replace(self.model.take(joined.rows), sample=joined.sample)
-        return type(self)(likelihood_of(model), self.point)
+        return type(self)(likelihood_of(model), self.unconstrained)
 
     @property
     def n_free(self) -> int:
@@ -75,44 +77,44 @@ class ParametricLaws(FamilyLaws):
         return regression_shares(aspects)
 
     @cached_property
-    def channels(self) -> Floats:
-        return self.likelihood.channels(self.point)
+    def predictor_steps(self) -> Floats:
+        return self.likelihood.predictor_steps(self.unconstrained)
 
     @property
     def shift_columns(self) -> Floats | None:
         if not self.model.rows_differ_by_shift:
             return None
-        return np.hstack([np.empty((len(self.mass), 0)), *self.likelihood.whitened])
+        return np.hstack([np.empty((len(self.case_weight), 0)), *self.likelihood.whitened])
 
     @property
     def extremeness(self) -> Floats:
         squares = (np.einsum("ij,ij->i", x, x) / x.shape[1] for x in self.likelihood.whitened)
-        return sum(squares, np.zeros(len(self.mass)))
+        return sum(squares, np.zeros(len(self.case_weight)))
 
     @cached_property
-    def effect_channel(self) -> int | None:
-        """The one of `all_channels` in which a covariate would move a row's law."""
+    def effect_predictor(self) -> int | None:
+        """The one of `all_predictor_steps` in which a covariate would move a row's law."""
         model = self.model
         if model.effect is None:
             return None
         in_use = any(predictor.parameter == model.size for predictor in model.predictors)
-        return len(model.free) if in_use else self.channels.shape[1]
+        return len(model.free) if in_use else self.predictor_steps.shape[1]
 
     @cached_property
-    def all_channels(self) -> Floats:
-        """`channels`, and that of the effect even if no term acts through it."""
-        if self.effect_channel != self.channels.shape[1]:
-            return self.channels
-        effect = np.eye(len(self.theta))[-1] * self.likelihood.effect_step(self.point)
-        return np.column_stack([self.channels, effect])
+    def all_predictor_steps(self) -> Floats:
+        """`predictor_steps`, and that of the effect even if no term acts through it."""
+        if self.effect_predictor != self.predictor_steps.shape[1]:
+            return self.predictor_steps
+        effect = np.eye(len(self.theta))[-1] * self.likelihood.effect_step(self.unconstrained)
+        return np.column_stack([self.predictor_steps, effect])
 
     @property
     def effect_move(self) -> Floats:
-        return self.all_channels[:, [self.effect_channel or 0]]
+        return self.all_predictor_steps[:, [self.effect_predictor or 0]]
 
     @cached_property
     def _own_slopes(self) -> Floats:
-        return self.likelihood.slopes(self.point, self.all_channels)
+        return self.likelihood.slopes(self.unconstrained, self.all_predictor_steps)
 
     def scores(self) -> Floats:
         return self.likelihood.spread_over_columns(self._own_slopes)
@@ -120,13 +122,13 @@ class ParametricLaws(FamilyLaws):
     @property
     def effect_scores(self) -> Floats:
         if "_own_slopes" not in vars(self):  # one channel costs a part of what all do
-            return self.likelihood.slopes(self.point, self.effect_move)[:, 0]
-        return self._own_slopes[:, self.effect_channel or 0]
+            return self.likelihood.slopes(self.unconstrained, self.effect_move)[:, 0]
+        return self._own_slopes[:, self.effect_predictor or 0]
 
     def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]:
         """Without covariates there is no effect, and its residuals are empty."""
-        slopes = self.slopes(ends, take_rows(self.theta, parents), self.all_channels)
-        effect = np.empty(0) if self.effect_channel is None else slopes[:, self.effect_channel]
+        slopes = self.slopes(ends, take_rows(self.theta, parents), self.all_predictor_steps)
+        effect = np.empty(0) if self.effect_predictor is None else slopes[:, self.effect_predictor]
         return self.likelihood.spread_over_columns(slopes, parents), effect
 
     def _fit_again(self, drawn: RowEnds, parents: Ints) -> tuple[Mask, Theta, Floats]:
@@ -134,4 +136,4 @@ class ParametricLaws(FamilyLaws):
 
         fits, step = refit(self, parents, drawn), self.likelihood.effect_step
         steps = np.array([step(point) for point in fits.points] if self.model.effect else [])
-        return fits.found, fits.theta, steps / step(self.point)
+        return fits.found, fits.theta, steps / step(self.unconstrained)

@@ -58,7 +58,7 @@ def data_extent(sample: Observations, family: Family) -> Extent:
     finite = np.isfinite(y) & ~_far_ends(sample.low, sample.high)
     if not finite.any():
         return Extent(0.0, 1.0, 0.0, 0.0)
-    y, weights = y[finite], np.tile(sample.mass, 2)[finite]
+    y, weights = y[finite], np.tile(sample.case_weight, 2)[finite]
     centre = float(weights @ y / weights.sum())
     reach = float(np.ptp(y))
     if reach == 0:
@@ -76,9 +76,9 @@ def _triangle(columns: Any) -> Any:
     return np.linalg.qr(columns, mode="r")
 
 
-def whitening_of(columns: Floats, mass: Floats) -> Floats:
+def whitening_of(columns: Floats, case_weight: Floats) -> Floats:
     """The triangle that takes centred columns to uncorrelated ones of unit variance."""
-    return np.linalg.inv(_triangle(columns * np.sqrt(mass / mass.sum())[:, None]))
+    return np.linalg.inv(_triangle(columns * np.sqrt(case_weight / case_weight.sum())[:, None]))
 
 
 def displaced(theta: Theta, moves: Floats) -> Theta:
@@ -97,10 +97,10 @@ class Likelihood:
         self.model, self.sample, self.family = model, model.sample, model.base
         self.extent = data_extent(self.sample, self.family)
         # Sampling weights have no unit: with a mean of 1, curvatures mean what they do without.
-        self.weight_unit = float(self.sample.mass.sum() / self.sample.count.sum())
-        self.mass = self.sample.mass / self.weight_unit
+        self.weight_unit = float(self.sample.case_weight.sum() / self.sample.count.sum())
+        self.case_weight = self.sample.case_weight / self.weight_unit
         # Coefficients are searched along uncorrelated combinations of unit variance.
-        self.whitenings = [whitening_of(p.columns, self.mass) for p in model.predictors]
+        self.whitenings = [whitening_of(p.columns, self.case_weight) for p in model.predictors]
         self.whitened = [
             p.columns @ whitening
             for p, whitening in zip(model.predictors, self.whitenings, strict=True)
@@ -109,11 +109,11 @@ class Likelihood:
         lost = len(model.held)
         self.spans = [slice(span.start - lost, span.stop - lost) for span in model.spans]
 
-    def take(self, rows: Ints | slice, sample: Observations, mass: Floats) -> "Likelihood":
-        """Of these rows, which are `sample` and have `mass`, along the same directions."""
+    def take(self, rows: Ints | slice, sample: Observations, case_weight: Floats) -> "Likelihood":
+        """Of these rows, which are `sample` and have `case_weight`, along the same directions."""
         part = copy.copy(self)
         vars(part).pop("_chunks", None)
-        part.sample, part.mass = sample, mass
+        part.sample, part.case_weight = sample, case_weight
         part.model = replace(self.model.take(rows), sample=sample)
         part.whitened = [columns[rows] for columns in self.whitened]
         return part
@@ -123,7 +123,7 @@ class Likelihood:
         ends, family = RowEnds.of(self.sample), self.model.family
         return [
             (rows, RowTerms(family, ends.take(rows), self.extent.spread))
-            for rows in chunks(len(self.mass))
+            for rows in chunks(len(self.case_weight))
         ]
 
     def effect_step(self, point: Floats) -> float:
@@ -132,27 +132,27 @@ class Likelihood:
             self.family.hints.width(point[: self.model.size]) if self.model.effect == "aft" else 1
         )
 
-    def channels(self, point: Floats) -> Floats:
+    def predictor_steps(self, point: Floats) -> Floats:
         """Each channel's change of the rows' parameters: parameters × channels."""
         model, free = self.model, len(self.model.free)
         own = np.array(self.family.hints.directions(point[: model.size], self.extent), dtype=float)
-        channels = np.zeros((len(model.family.parameters), free + len(model.predictors)))
-        channels[: model.size, :free] = own[:, model.free]
-        channels[list(model.held), :free] = 0.0
+        predictor_steps = np.zeros((len(model.family.parameters), free + len(model.predictors)))
+        predictor_steps[: model.size, :free] = own[:, model.free]
+        predictor_steps[list(model.held), :free] = 0.0
         for at, predictor in enumerate(model.predictors, start=free):
             if (index := predictor.parameter) == model.size:
-                channels[index, at] = self.effect_step(point)
+                predictor_steps[index, at] = self.effect_step(point)
             elif np.isfinite(own).all() and np.diag(own).all():
-                channels[index, at] = 1 / np.linalg.norm(np.linalg.inv(own)[:, index])
-        return channels
+                predictor_steps[index, at] = 1 / np.linalg.norm(np.linalg.inv(own)[:, index])
+        return predictor_steps
 
-    def directions(self, channels: Floats) -> Floats:
+    def directions(self, predictor_steps: Floats) -> Floats:
         """The change of the point for a unit step in each derivative's direction."""
         model, free = self.model, len(self.model.free)
         directions = np.zeros((model.size + len(model.coefficient_names), model.n_free))
-        directions[: model.size, :free] = channels[: model.size, :free]
+        directions[: model.size, :free] = predictor_steps[: model.size, :free]
         for at, predictor in enumerate(model.predictors):
-            step = channels[predictor.parameter, free + at]
+            step = predictor_steps[predictor.parameter, free + at]
             directions[model.spans[at], self.spans[at]] = self.whitenings[at] * step
         return directions
 
@@ -163,7 +163,7 @@ class Likelihood:
     def values(self, points: Floats) -> Floats:
         """The log-likelihood at each row of `points`; −inf where it cannot be evaluated."""
         total = sum(
-            terms(theta)[0] @ self.mass[rows] for rows, terms, theta in self._thetas(points)
+            terms(theta)[0] @ self.case_weight[rows] for rows, terms, theta in self._thetas(points)
         )
         return np.where(np.isfinite(total), total, -np.inf)
 
@@ -173,41 +173,47 @@ class Likelihood:
         parts = (slopes[:, at, None] * x[rows] for at, x in enumerate(self.whitened, start=free))
         return np.hstack([slopes[:, :free], *parts])
 
-    def slopes(self, point: Floats, channels: Floats) -> Floats:
+    def slopes(self, point: Floats, predictor_steps: Floats) -> Floats:
         """Each row's derivatives along the channels: rows × channels."""
-        parts = [row_slopes(terms, theta, channels) for _, terms, theta in self._thetas(point)]
+        parts = [
+            row_slopes(terms, theta, predictor_steps) for _, terms, theta in self._thetas(point)
+        ]
         return np.vstack(parts)
 
     def scores(self, point: Floats) -> Floats:
         """Each row's derivatives along the directions: rows × free parameters."""
-        return self.spread_over_columns(self.slopes(point, self.channels(point)))
+        return self.spread_over_columns(self.slopes(point, self.predictor_steps(point)))
 
     def derivatives(self, point: Floats, *, rough: bool = False) -> Derivatives:
-        free, total, channels = len(self.model.free), self.model.n_free, self.channels(point)
-        rule = (
-            rough_stencil(channels.shape[1])
-            if rough
-            else stencil(channels.shape[1], curvature=True)
+        free, total, predictor_steps = (
+            len(self.model.free),
+            self.model.n_free,
+            self.predictor_steps(point),
         )
-        moves = rule.points @ channels.T
+        rule = (
+            rough_stencil(predictor_steps.shape[1])
+            if rough
+            else stencil(predictor_steps.shape[1], curvature=True)
+        )
+        moves = rule.points @ predictor_steps.T
         value = squared_size = 0.0
         gradient, hessian = np.zeros(total), np.zeros((total, total))
         for rows, terms, theta in self._thetas(point):
-            laws, mass = displaced(theta, moves), self.mass[rows]
+            thetas, case_weight = displaced(theta, moves), self.case_weight[rows]
             if self.spans:
-                values, size = terms(laws)
+                values, size = terms(thetas)
                 changes = values[1:] - values[0]
-                here, summed = values[0] @ mass, changes @ mass
+                here, summed = values[0] @ case_weight, changes @ case_weight
             else:
-                here, summed, size = terms.summed(laws, mass)
+                here, summed, size = terms.summed(thetas, case_weight)
             value += here
-            squared_size += np.square(size * mass).sum()
+            squared_size += np.square(size * case_weight).sum()
             gradient[:free] += rule.gradient[:free] @ summed
             hessian[:free, :free] += rule.hessian[:free, :free] @ summed
             for at, span in enumerate(self.spans):
                 x = self.whitened[at][rows]
-                second = rule.hessian[free + at] @ changes * mass
-                gradient[span] += (rule.gradient[free + at] @ changes * mass) @ x
+                second = rule.hessian[free + at] @ changes * case_weight
+                gradient[span] += (rule.gradient[free + at] @ changes * case_weight) @ x
                 hessian[:free, span] += second[:free] @ x
                 for earlier in range(at + 1):
                     other = self.whitened[earlier][rows]
@@ -216,14 +222,14 @@ class Likelihood:
             hessian = np.triu(hessian) + np.triu(hessian, 1).T
         rounding = float(2.2e-16 * (np.sqrt(squared_size) + abs(value)))
         return Derivatives(
-            point, float(value), gradient, hessian, self.directions(channels), rounding
+            point, float(value), gradient, hessian, self.directions(predictor_steps), rounding
         )
 
 
-def row_slopes(terms: RowTerms, theta: Theta, channels: Floats) -> Floats:
+def row_slopes(terms: RowTerms, theta: Theta, predictor_steps: Floats) -> Floats:
     """Each row's derivative along each channel: rows × channels."""
-    if not channels.shape[1]:
+    if not predictor_steps.shape[1]:
         return np.empty((terms.rows, 0))
-    rule = stencil(channels.shape[1], curvature=False)
-    values = terms(displaced(theta, rule.points @ channels.T))[0]
+    rule = stencil(predictor_steps.shape[1], curvature=False)
+    values = terms(displaced(theta, rule.points @ predictor_steps.T))[0]
     return (rule.gradient @ (values[1:] - values[0])).T

@@ -9,10 +9,10 @@ from gofcore.core.limits import MAX_COEFFICIENTS
 from gofcore.core.observations import Observations, redundant_columns
 from gofcore.core.records import Floats, Mask
 from gofcore.families.base import Family
-from gofcore.fitting.newton import Ascent, flaw_at
+from gofcore.fitting.newton import SearchResult, flaw_at
 from gofcore.fitting.parametric.centring import origin_advice
 from gofcore.fitting.parametric.likelihood import Likelihood
-from gofcore.fitting.parametric.submodels import Rival
+from gofcore.fitting.parametric.submodels import LimitingSubmodel
 from gofcore.models.predictor import Predictor
 
 _PARTS_NAMED = 3
@@ -97,17 +97,17 @@ def one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bot
     return ""
 
 
-def _distances(likelihood: Likelihood, ascent: Ascent) -> Floats:
+def _distances(likelihood: Likelihood, search: SearchResult) -> Floats:
     """How far each estimate went, in the directions of either end, as they can differ vastly."""
-    ends = ascent.last, likelihood.derivatives(ascent.start)
+    ends = search.last, likelihood.derivatives(search.start)
     reach = np.minimum(*(np.abs(end.directions).sum(axis=1) for end in ends))
-    return np.nan_to_num(np.abs(ascent.point - ascent.start) / reach)
+    return np.nan_to_num(np.abs(search.point - search.start) / reach)
 
 
-def _runaways(likelihood: Likelihood, ascent: Ascent) -> str:
+def _runaways(likelihood: Likelihood, search: SearchResult) -> str:
     names = [parameter.name for parameter in likelihood.family.parameters]
     names += [f"the coefficient of {name}" for name in likelihood.model.coefficient_names]
-    moves = zip(names, ascent.point - ascent.start, _distances(likelihood, ascent), strict=True)
+    moves = zip(names, search.point - search.start, _distances(likelihood, search), strict=True)
     return " and ".join(
         f"{name} {'grows' if change > 0 else 'falls'}"
         for name, change, distance in moves
@@ -115,7 +115,9 @@ def _runaways(likelihood: Likelihood, ascent: Ascent) -> str:
     )
 
 
-def why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) -> str:
+def why_no_maximum(
+    likelihood: Likelihood, search: SearchResult, rival: LimitingSubmodel | None
+) -> str:
     """The reason and a cure, or nothing if the search merely broke down near its start."""
     sample, family = likelihood.sample, likelihood.family
     lead = f"The {family.name} likelihood has no maximum inside the family: "
@@ -134,23 +136,23 @@ def why_no_maximum(likelihood: Likelihood, ascent: Ascent, rival: Rival | None) 
             "shape with `fixed`, try the exponential, or set `resolution` if times are rounded."
         )
     if level := one_sided_level(sample, likelihood.model.predictors, family.support.low):
-        moves = _runaways(likelihood, ascent) or "their effect runs to infinity"
+        moves = _runaways(likelihood, search) or "their effect runs to infinity"
         return (
             f"{lead}{level}, so it keeps rising as {moves}. Merge those rows with another level, "
             "leave them out, or take the term out of the formula."
         )
     if rival and rival.wins:
         return lead + f"it is highest in the limit, {rival.limit.words}. Test that model instead."
-    if np.isfinite(ascent.value):
-        theta = ascent.point[: likelihood.model.size]
-        if flaw := family.hints.at_wall(theta) or flaw_at(likelihood, ascent.point):
+    if np.isfinite(search.value):
+        theta = search.point[: likelihood.model.size]
+        if flaw := family.hints.at_wall(theta) or flaw_at(likelihood, search.point):
             return lead + flaw
-    if not ascent.last.finite:
+    if not search.last.finite:
         return ""
-    if ascent.ending == "stuck" and _distances(likelihood, ascent).max() < _NEAR_START:
+    if search.ending == "stuck" and _distances(likelihood, search).max() < _NEAR_START:
         return ""
     cause = "it is level along a ridge, so the data cannot tell the parameters apart"
-    if moves := _runaways(likelihood, ascent):
+    if moves := _runaways(likelihood, search):
         cause = f"it keeps rising towards the family's edge, as {moves}"
     cure = "Hold a parameter with `fixed`, or try a simpler model or another family."
     return f"{lead}{cause}. {cure}{origin_advice(likelihood.model)}"

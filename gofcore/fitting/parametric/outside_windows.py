@@ -5,8 +5,8 @@ import numpy as np
 from gofcore.core.notes import OUTSIDE_WINDOWS, Note
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
-from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
-from gofcore.fitting.parametric.time_distribution import TimeLaw, log_between
+from gofcore.fitting.parametric.fitted_parametric import FittedParametric
+from gofcore.fitting.parametric.time_distribution import TimeDistribution, log_between
 
 MUCH_OF_THE_LAW = 0.25  # with more outside, an answer is hardly about the data's subjects at all
 
@@ -15,18 +15,18 @@ def _windows(sample: Observations) -> tuple[float, float]:
     return float(sample.window_low.min()), float(sample.window_high.max())
 
 
-def share_outside_windows(law: TimeLaw, theta: Floats, sample: Observations) -> float:
+def share_outside_windows(law: TimeDistribution, theta: Floats, sample: Observations) -> float:
     """`sample` has the rows as the law reads them, where a window of counts is open below."""
     low, high = _windows(sample)
     start, end = law.window(theta)
-    seen_start, seen_end = TimeLaw(law.family, (low + law.family.support.discrete, high)).window(
-        theta
-    )
+    seen_start, seen_end = TimeDistribution(
+        law.family, (low + law.family.support.discrete, high)
+    ).window(theta)
     seen = log_between(np.maximum(start, seen_start), np.minimum(end, seen_end))
     return float(-np.expm1(seen - log_between(start, end))[0, 0])
 
 
-def outside_windows_note(law: TimeLaw, share: float, sample: Observations) -> str:
+def outside_windows_note(law: TimeDistribution, share: float, sample: Observations) -> str:
     if not share > MUCH_OF_THE_LAW:
         return ""
     low, high = _windows(sample)
@@ -40,8 +40,8 @@ def outside_windows_note(law: TimeLaw, share: float, sample: Observations) -> st
     return Note(text, OUTSIDE_WINDOWS)
 
 
-def unseen_part(laws: ParametricLaws) -> str:
+def unseen_part(fitted: FittedParametric) -> str:
     """A note for the fit, if much of a typical subject's law lies outside all windows."""
-    law = TimeLaw(laws.model.timed)
-    share = share_outside_windows(law, laws.typical[:, None], laws.sample)
-    return outside_windows_note(law, share, laws.sample)
+    law = TimeDistribution(fitted.model.timed)
+    share = share_outside_windows(law, fitted.typical[:, None], fitted.sample)
+    return outside_windows_note(law, share, fitted.sample)

@@ -1,6 +1,6 @@
 """Fit many samples at once, each drawn from the fitted model and started there.
 
-A stack of 999 samples takes a fourteenth of the time of as many calls of `newton.ascend`, which
+A stack of 999 samples takes a fourteenth of the time of as many calls of `newton_search`, which
 earns it a loop of its own around the same step. Formula: docs/method.md, "Refits".
 """
 
@@ -14,8 +14,8 @@ from gofcore.core.records import Floats, Ints, Mask
 from gofcore.families.base import Theta, take_rows
 from gofcore.fitting.newton import newton_step
 from gofcore.fitting.parametric.boundaries import likelihood_of
-from gofcore.fitting.parametric.centring import CentredTwin, ascent_from_twin
-from gofcore.fitting.parametric.fitted_parametric import ParametricLaws
+from gofcore.fitting.parametric.centring import CentredParameterisation, search_from_centred
+from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.likelihood import displaced
 from gofcore.fitting.parametric.row_terms import RowTerms
 from gofcore.fitting.parametric.search import SAME_HEIGHT
@@ -42,10 +42,10 @@ class Refits(NamedTuple):
 class _Stack:
     """Samples of the same subjects, as functions of their steps from the fit."""
 
-    def __init__(self, laws: ParametricLaws, parents: Ints) -> None:
-        likelihood, free = laws.likelihood, len(laws.likelihood.model.free)
-        self.laws, self.size = laws, len(parents)
-        self.start = take_rows(laws.theta, parents)
+    def __init__(self, fitted: FittedParametric, parents: Ints) -> None:
+        likelihood, free = fitted.likelihood, len(fitted.likelihood.model.free)
+        self.fitted, self.size = fitted, len(parents)
+        self.start = take_rows(fitted.theta, parents)
         # Each channel's place among the free parameters, and its columns.
         self.blocks = [(slice(at, at + 1), np.ones((self.size, 1))) for at in range(free)]
         self.blocks += zip(likelihood.spans, (x[parents] for x in likelihood.whitened), strict=True)
@@ -53,15 +53,17 @@ class _Stack:
 
     def theta(self, steps: Floats) -> Theta:
         values = [np.tile(value, (len(steps), self.size // len(value))) for value in self.start]
-        for channel, (span, columns) in zip(self.laws.channels.T, self.blocks, strict=True):
+        for predictor_step, (span, columns) in zip(
+            self.fitted.predictor_steps.T, self.blocks, strict=True
+        ):
             amount = steps[:, span] @ columns.T
-            for at in np.flatnonzero(channel):
-                values[at] += channel[at] * amount
+            for at in np.flatnonzero(predictor_step):
+                values[at] += predictor_step[at] * amount
         return [value.ravel() for value in values]
 
     def derivatives(self, terms: RowTerms, steps: Floats) -> tuple[Floats, Floats, Floats]:
         rule, (samples, free) = self.rule, steps.shape
-        values = terms(displaced(self.theta(steps), rule.points @ self.laws.channels.T))[0]
+        values = terms(displaced(self.theta(steps), rule.points @ self.fitted.predictor_steps.T))[0]
         changes = values[1:] - values[0]
         gradient, hessian = np.empty((samples, free)), np.empty((samples, free, free))
         for a, (span, x) in enumerate(self.blocks):
@@ -79,16 +81,16 @@ class _Stack:
 
 def _climb(stack: _Stack, ends: RowEnds) -> tuple[Mask, Floats]:
     """Newton's method with step halving: which samples reach a peak, and their steps to it."""
-    laws, samples = stack.laws, len(ends.low)
-    steps, last_move = np.zeros((2, samples, laws.n_free))
-    best, found = np.full(samples, -np.inf), np.full(samples, not laws.n_free)
+    fitted, samples = stack.fitted, len(ends.low)
+    steps, last_move = np.zeros((2, samples, fitted.n_free))
+    best, found = np.full(samples, -np.inf), np.full(samples, not fitted.n_free)
     active, terms = np.flatnonzero(~found), None
     for _ in range(_MOST_STEPS):
         if not len(active):
             break
         if terms is None or terms.rows != len(active) * stack.size:
             flat = RowEnds(*(values[active].ravel() for values in ends))
-            terms = RowTerms(laws.family, flat, laws.likelihood.extent.spread)
+            terms = RowTerms(fitted.family, flat, fitted.likelihood.extent.spread)
         value, gradient, hessian = stack.derivatives(terms, steps[active])
         rose = (value >= best[active] - _ROUNDING) & np.isfinite(value + hessian.sum(axis=(1, 2)))
         fell, climbing = active[~rose], active[rose]
@@ -109,22 +111,24 @@ def _climb(stack: _Stack, ends: RowEnds) -> tuple[Mask, Floats]:
     return found, steps
 
 
-def _from_twin(twin: CentredTwin, parents: Ints, ends: RowEnds) -> Floats | None:
+def _from_twin(twin: CentredParameterisation, parents: Ints, ends: RowEnds) -> Floats | None:
     """One sample's peak, by the slow search that the data's own fit had."""
     subjects = twin.stated.take(parents)
     drawn = replace(subjects.sample, **ends._asdict(), count=np.ones(len(parents)))
     stated = replace(subjects, sample=drawn)
-    own_twin = CentredTwin(stated, stated.centred_at(twin.centred.centre))
-    peak = ascent_from_twin(likelihood_of(stated), own_twin)
+    own_twin = CentredParameterisation(stated, stated.centred_at(twin.centred.centre))
+    peak = search_from_centred(likelihood_of(stated), own_twin)
     return peak[0].point if peak else None
 
 
-def refit(laws: ParametricLaws, parents: Ints, ends: RowEnds) -> Refits:
+def refit(fitted: FittedParametric, parents: Ints, ends: RowEnds) -> Refits:
     """`ends` are samples × subjects."""
-    model = laws.likelihood.model
-    found, steps = _climb(_Stack(laws, parents), ends)
-    points = laws.point + steps @ laws.likelihood.directions(laws.channels).T
-    if not found.all() and (twin := CentredTwin.of(model)):  # a far origin bends the ridge
+    model = fitted.likelihood.model
+    found, steps = _climb(_Stack(fitted, parents), ends)
+    points = fitted.unconstrained + steps @ fitted.likelihood.directions(fitted.predictor_steps).T
+    if not found.all() and (
+        twin := CentredParameterisation.of(model)
+    ):  # a far origin bends the ridge
         for sample in np.flatnonzero(~found):
             if (point := _from_twin(twin, parents, ends.take(sample))) is not None:
                 found[sample], points[sample] = True, point

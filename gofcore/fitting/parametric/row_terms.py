@@ -13,7 +13,7 @@ import numpy as np
 from gofcore.core.arithmetic import log_difference
 from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.families.base import Family, LawFunction, Theta, take_rows
+from gofcore.families.base import DistributionFunction, Family, Theta, take_rows
 
 # Narrower intervals, relative to the data's spread, are a density times a width: a difference
 # of two cdfs would be mostly rounding.
@@ -56,12 +56,15 @@ class RowTerms:
             size[term.rows] += np.abs(values[0])
         return total, size
 
-    def summed(self, theta: Theta, mass: Floats) -> tuple[float, Floats, Floats]:
+    def summed(self, theta: Theta, case_weight: Floats) -> tuple[float, Floats, Floats]:
         """The first law's log-likelihood, the others' gains over it, and each row's size. It is
         quicker than gathering the terms by row."""
         value, gains, size = 0.0, np.zeros(len(theta[0]) - 1), np.ones(self.rows)
         for term in self.terms:
-            values, own = term.formula(term.ends, take_rows(theta, term.rows)), mass[term.rows]
+            values, own = (
+                term.formula(term.ends, take_rows(theta, term.rows)),
+                case_weight[term.rows],
+            )
             value += term.sign * ((values[0] + term.constant) @ own)
             gains += term.sign * ((values[1:] - values[0]) @ own)
             size[term.rows] += np.abs(values[0])
@@ -122,7 +125,7 @@ def _rows(chosen: Mask) -> Ints | slice:
     return slice(None) if chosen.all() else np.flatnonzero(chosen)
 
 
-def _at_end(function: LawFunction, ends: tuple[Floats, ...], theta: Theta) -> Floats:
+def _at_end(function: DistributionFunction, ends: tuple[Floats, ...], theta: Theta) -> Floats:
     return function(ends[0], theta)
 
 

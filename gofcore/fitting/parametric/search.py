@@ -10,7 +10,7 @@ import numpy as np
 
 from gofcore.core.observations import redundant_columns
 from gofcore.core.records import Floats
-from gofcore.fitting.newton import Ascent, ascend, flaw_at, step_from
+from gofcore.fitting.newton import SearchResult, flaw_at, newton_search, step_from
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.models.binding import BoundModel
@@ -31,8 +31,8 @@ _KINK_SCORE, _KINK_FALL = 0.5, 0.3
 SAME_HEIGHT = 1e-6  # of log-likelihoods: two searches for one peak end this close
 
 
-def largest_error(ascent: Ascent) -> float:
-    return float(np.linalg.eigvalsh(-ascent.last.hessian)[0] ** -0.5)
+def largest_error(search: SearchResult) -> float:
+    return float(np.linalg.eigvalsh(-search.last.hessian)[0] ** -0.5)
 
 
 def _as_points(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
@@ -81,7 +81,7 @@ def pilot_estimate(likelihood: Likelihood) -> Floats | None:
     if any(redundant_columns(predictor.columns).any() for predictor in part.predictors):
         return None
     pilot = maximise(likelihood_of(part))
-    return pilot.point if pilot.ending == "peak" else None
+    return pilot.point if pilot.ending == "maximum" else None
 
 
 def _approach(likelihood: Likelihood, point: Floats) -> Floats:
@@ -97,45 +97,47 @@ def _approach(likelihood: Likelihood, point: Floats) -> Floats:
     return point
 
 
-def _polish_kinked(likelihood: Likelihood, ascent: Ascent) -> Ascent:
+def _polish_kinked(likelihood: Likelihood, search: SearchResult) -> SearchResult:
     """A density with a kink, such as Laplace's, peaks where no Hessian exists.
 
     Search without derivatives, then verify by the score test and by a fall on every side.
     """
     from scipy.optimize import minimize  # slow to import, and rarely needed
 
-    directions, count = ascent.last.directions, likelihood.mass
+    directions, count = search.last.directions, likelihood.case_weight
     size = directions.shape[1]
     simplex = np.vstack([np.zeros(size), 0.05 * np.eye(size)])
     found = minimize(
-        lambda step: -likelihood.values((ascent.point + directions @ step)[None])[0],
+        lambda step: -likelihood.values((search.point + directions @ step)[None])[0],
         simplex[0],
         method="Nelder-Mead",
         options={"initial_simplex": simplex, "xatol": 1e-9, "fatol": 1e-11, "maxfev": 1500},
     )
-    point = ascent.point + directions @ found.x
+    point = search.point + directions @ found.x
     scores, here = likelihood.scores(point), likelihood.derivatives(point)
     information = (scores.T * count) @ scores
     if not (found.success and here.finite and np.isfinite(information).all()):
-        return ascent
+        return search
     curvatures, axes = np.linalg.eigh(information)
     if curvatures[0] < FLAT_ERROR**-2:
-        return ascent
+        return search
     errors = axes / np.sqrt(curvatures)
     sides = point + np.vstack([2 * errors.T, -2 * errors.T]) @ here.directions.T
     falls = here.value - likelihood.values(sides)
     if np.linalg.norm(errors.T @ here.gradient) > _KINK_SCORE or not (falls > _KINK_FALL).all():
-        return ascent
-    return Ascent("peak", ascent.start, point, here.value, replace(here, hessian=-information))
+        return search
+    return SearchResult(
+        "maximum", search.start, point, here.value, replace(here, hessian=-information)
+    )
 
 
-def _better(likelihood: Likelihood, best: Ascent, other: Ascent) -> Ascent:
+def _better(likelihood: Likelihood, best: SearchResult, other: SearchResult) -> SearchResult:
     if likelihood.family.hints.unbounded:
-        sound = [a.ending == "peak" and not flaw_at(likelihood, a.point) for a in (best, other)]
+        sound = [a.ending == "maximum" and not flaw_at(likelihood, a.point) for a in (best, other)]
         if sound[0] != sound[1]:
             return best if sound[0] else other
     margin = SAME_HEIGHT + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
-    prefer_peak = other.ending == "peak" and best.ending != "peak"
+    prefer_peak = other.ending == "maximum" and best.ending != "maximum"
     return other if other.value > best.value + (-margin if prefer_peak else margin) else best
 
 
@@ -147,11 +149,11 @@ def _around_best(likelihood: Likelihood, points: Floats) -> Floats:
     return np.vstack([points[at] + shares * (other - points[at]) for other in beside])[1:]
 
 
-def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
+def _rival_starts(likelihood: Likelihood, best: SearchResult) -> Floats:
     """Laws near the family's limits, which a valley can hide from every usual start."""
     model, sample = likelihood.model, likelihood.sample
     near_limits = likelihood.family.hints.near_limits
-    if near_limits is None or best.ending != "peak":
+    if near_limits is None or best.ending != "maximum":
         return np.empty((0, len(best.point)))
     shifted = model.effect == "aft" and any(p.parameter == model.size for p in model.acting)
     shift = model.theta(best.point)[-1] if shifted else 0.0
@@ -167,33 +169,36 @@ def _rival_starts(likelihood: Likelihood, best: Ascent) -> Floats:
     return points[[values.argmax()] if values.max() > best.value - slack else []]
 
 
-def _in_order(likelihood: Likelihood, best: Ascent) -> Ascent:
+def _in_order(likelihood: Likelihood, best: SearchResult) -> SearchResult:
     model, relabelled = likelihood.model, likelihood.family.hints.relabelled
     if not relabelled or _tells_parts_apart(model):
         return best
     point = np.concatenate([relabelled(best.point[: model.size], 1), best.point[model.size :]])
-    if best.ending != "peak" or np.allclose(point, best.point):
+    if best.ending != "maximum" or np.allclose(point, best.point):
         return best
-    again = ascend(likelihood, point)
-    return again if again.ending == "peak" else best
+    again = newton_search(likelihood, point)
+    return again if again.ending == "maximum" else best
 
 
-def maximise(likelihood: Likelihood) -> Ascent:
+def maximise(likelihood: Likelihood) -> SearchResult:
     """The highest ending. Anything but a clear peak of a regular family gets further starts."""
     pilot = pilot_estimate(likelihood)
     if (
         pilot is not None
-        and (best := ascend(likelihood, _approach(likelihood, pilot))).ending == "peak"
+        and (best := newton_search(likelihood, _approach(likelihood, pilot))).ending == "maximum"
     ):
         return best
     first, *others = _starting_points(likelihood)
-    best, one_peak = ascend(likelihood, first), not likelihood.family.hints.may_have_several_peaks
+    best, one_peak = (
+        newton_search(likelihood, first),
+        not likelihood.family.hints.may_have_several_peaks,
+    )
     for start in others:
-        if best.ending == "peak" and one_peak and largest_error(best) < FLAT_ERROR:
+        if best.ending == "maximum" and one_peak and largest_error(best) < FLAT_ERROR:
             break
-        best = _better(likelihood, best, ascend(likelihood, start))
+        best = _better(likelihood, best, newton_search(likelihood, start))
     for start in _rival_starts(likelihood, best):
-        best = _better(likelihood, best, ascend(likelihood, start))
-    if likelihood.family.hints.may_have_kinks and best.ending != "peak" and best.last.finite:
+        best = _better(likelihood, best, newton_search(likelihood, start))
+    if likelihood.family.hints.may_have_kinks and best.ending != "maximum" and best.last.finite:
         return _polish_kinked(likelihood, best)
     return _in_order(likelihood, best)

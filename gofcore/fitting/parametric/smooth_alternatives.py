@@ -24,7 +24,7 @@ def _mean_spread(start: Floats, end: Floats, log_width: Floats) -> Floats:
     return high - low
 
 
-def _mean_tilts(start: Floats, end: Floats) -> Floats:
+def _mean_alternatives(start: Floats, end: Floats) -> Floats:
     """Over each stretch of the axis, the mean of the spread's tilt and of the cosines."""
     means = np.zeros((1 + WAVES, len(start)))  # as over the whole axis
     rows = np.flatnonzero((start > -np.inf) | (end < np.inf) | (start == end))
@@ -44,6 +44,6 @@ def _mean_tilts(start: Floats, end: Floats) -> Floats:
     return np.nan_to_num(means, nan=0.0, posinf=0.0, neginf=0.0)
 
 
-def tilt_scores(at: RowEnds) -> Floats:
+def alternative_scores(at: RowEnds) -> Floats:
     """Tilts × rows: for a change of the law's spread, and then for the cosines."""
-    return _mean_tilts(at.low, at.high) - _mean_tilts(at.window_low, at.window_high)
+    return _mean_alternatives(at.low, at.high) - _mean_alternatives(at.window_low, at.window_high)

@@ -18,7 +18,7 @@ _TIE = 1e-5
 _FAR_BEHIND = 0.01
 
 
-class Rival(NamedTuple):
+class LimitingSubmodel(NamedTuple):
     """`lead` is by how much the family's log-likelihood is above its limit's."""
 
     limit: Limit
@@ -49,12 +49,12 @@ def _lead(
         lead = value - float(likelihood.values(pilot[None])[0])
         if _FAR_BEHIND * likelihood.model.n_free * sample.n < lead < np.inf:
             return lead
-    ascent = maximise(likelihood)
-    runs_away = limit.family.hints.unbounded and ascent.ending != "peak"
-    return np.inf if runs_away else value - ascent.value
+    search = maximise(likelihood)
+    runs_away = limit.family.hints.unbounded and search.ending != "maximum"
+    return np.inf if runs_away else value - search.value
 
 
-def _with_lead_stated(rival: Rival) -> Rival:
+def _with_lead_stated(rival: LimitingSubmodel) -> LimitingSubmodel:
     """A small lead speaks against the extra parameters, but not for the simpler model."""
     limit = rival.limit
     digits = digits_apart(rival.lead, limit.margin)
@@ -66,15 +66,17 @@ def _with_lead_stated(rival: Rival) -> Rival:
     return rival._replace(limit=limit._replace(doubt=doubt))
 
 
-def closest_rival(
+def closest_submodel(
     model: Model, sample: Observations, bound: BoundModel, value: float
-) -> Rival | None:
+) -> LimitingSubmodel | None:
     """The limit that comes closest to the log-likelihood `value`, if any is within its margin."""
     limits = [lim for lim in bound.base.hints.limits() if model.fixed.keys().isdisjoint(lim.needs)]
     if any(predictor.parameter == bound.size for predictor in bound.acting):
         limits = [lim for lim in limits if lim.effects is None or bound.effect in lim.effects]
     if not np.isfinite(value):
         return None
-    rivals = [Rival(lim, _lead(model, sample, bound.effect, lim, value)) for lim in limits]
+    rivals = [
+        LimitingSubmodel(lim, _lead(model, sample, bound.effect, lim, value)) for lim in limits
+    ]
     close = [rival for rival in rivals if rival.wins or rival.lead < rival.limit.margin]
     return _with_lead_stated(min(close, key=lambda rival: rival.lead)) if close else None

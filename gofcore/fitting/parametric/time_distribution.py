@@ -25,8 +25,8 @@ def log_between(start: Floats, end: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class TimeLaw:
-    """Each method takes `laws`, the working values as parameters × laws, and gives laws × values.
+class TimeDistribution:
+    """Each method takes `thetas`, the working values as parameters × laws, and gives laws × values.
     A window of whole numbers includes both its ends."""
 
     family: Family
@@ -40,98 +40,99 @@ class TimeLaw:
             low, high = np.ceil(low) - 1, np.floor(high)
         return max(low, support.low), min(high, support.high)
 
-    def positions(self, times: Floats, laws: Floats) -> Floats:
+    def positions(self, times: Floats, thetas: Floats) -> Floats:
         """logit F(t) of the whole law. At infinity, that leaves out those who never fail."""
         family, support = self.family, self.family.support
         times = np.floor(times) if support.discrete else times
         inside = (times > support.low) & (times < support.high)
-        found = np.where(times > support.low, np.inf, -np.inf) + np.zeros((laws.shape[1], 1))
+        found = np.where(times > support.low, np.inf, -np.inf) + np.zeros((thetas.shape[1], 1))
         if inside.any():
             y = family.to_axis(times[inside])[None]
-            found[:, inside] = family.logit(y, list(laws[:, :, None]))
+            found[:, inside] = family.logit(y, list(thetas[:, :, None]))
         if (never := (times == np.inf) & (support.high == np.inf)).any():
-            log_never = family.log_never(list(laws), laws.shape[1])[:, None]
+            log_never = family.log_never(list(thetas), thetas.shape[1])[:, None]
             found[:, never] = log_one_minus_exp(log_never) - log_never
         return found
 
-    def window(self, laws: Floats) -> tuple[Floats, Floats]:
+    def window(self, thetas: Floats) -> tuple[Floats, Floats]:
         low, high = self.bounds
-        start = self.positions(np.array([low]), laws)
-        return start, self.positions(np.array([high]), laws) if high < np.inf else np.full_like(
+        start = self.positions(np.array([low]), thetas)
+        return start, self.positions(np.array([high]), thetas) if high < np.inf else np.full_like(
             start, np.inf
         )
 
-    def logits(self, times: Floats, laws: Floats) -> Floats:
+    def logits(self, times: Floats, thetas: Floats) -> Floats:
         """Of the cdf within the window."""
-        start, end = self.window(laws)
-        at = np.clip(self.positions(times, laws), start, end)
+        start, end = self.window(thetas)
+        at = np.clip(self.positions(times, thetas), start, end)
         return log_between(start, at) - log_between(at, end)
 
-    def log_hazards(self, times: Floats, laws: Floats) -> Floats:
+    def log_hazards(self, times: Floats, thetas: Floats) -> Floats:
         """For whole numbers, the log odds of X = t among those with X ≥ t. At an end of the
         support it is the limit."""
-        family, (start, end) = self.family, self.window(laws)
-        at = np.clip(self.positions(times, laws), start, end)
+        family, (start, end) = self.family, self.window(thetas)
+        at = np.clip(self.positions(times, thetas), start, end)
         if family.support.discrete:
-            before = np.clip(self.positions(np.ceil(times) - 1, laws), start, end)
+            before = np.clip(self.positions(np.ceil(times) - 1, thetas), start, end)
             return log_between(before, at) - log_between(at, end)
-        log_density = family.log_density(family.to_axis(times)[None], list(laws[:, :, None]))
+        log_density = family.log_density(family.to_axis(times)[None], list(thetas[:, :, None]))
         if family.log_axis and (at_origin := times == family.support.low).any():
-            log_density = np.where(at_origin, self._log_density_at_origin(laws), log_density)
+            log_density = np.where(at_origin, self._log_density_at_origin(thetas), log_density)
         # Where none is left at risk, the hazard has run to infinity.
         found = np.where(at < end, log_density - log_between(at, end), np.inf)
         if (at_infinity := times == np.inf).any():
-            found = np.where(at_infinity, self._log_hazard_at_infinity(laws), found)
+            found = np.where(at_infinity, self._log_hazard_at_infinity(thetas), found)
         return np.where((times < self.bounds[0]) | (times == -np.inf), -np.inf, found)
 
-    def log_densities_near_origin(self, laws: Floats) -> Floats:
+    def log_densities_near_origin(self, thetas: Floats) -> Floats:
         """At two times, of which the second is the nearer."""
         deep, shallow = (
-            self.family.log_density(y[None], list(laws[:, :, None])) + np.zeros((laws.shape[1], 1))
+            self.family.log_density(y[None], list(thetas[:, :, None]))
+            + np.zeros((thetas.shape[1], 1))
             for y in (_DEEP, _SHALLOW)
         )
         return np.where(np.isfinite(deep).all(axis=1, keepdims=True), deep, shallow)
 
-    def _log_density_at_origin(self, laws: Floats) -> Floats:
-        farther, nearer = self.log_densities_near_origin(laws).T[:, :, None]
+    def _log_density_at_origin(self, thetas: Floats) -> Floats:
+        farther, nearer = self.log_densities_near_origin(thetas).T[:, :, None]
         return np.where(np.abs(nearer - farther) > _SETTLED, (nearer - farther) * np.inf, nearer)
 
-    def _log_hazard_at_infinity(self, laws: Floats) -> Floats:
+    def _log_hazard_at_infinity(self, thetas: Floats) -> Floats:
         """NaN for a family whose formulas do not reach far enough to tell."""
         family, size = self.family, len(_FAR_HAZARDS)
-        flat = list(laws.repeat(size, axis=1))
-        y = family.invert(np.tile(_FAR_HAZARDS, laws.shape[1]), flat)
+        flat = list(thetas.repeat(size, axis=1))
+        y = family.invert(np.tile(_FAR_HAZARDS, thetas.shape[1]), flat)
         log_sf = family.log_sf(y, flat)
-        is_reached = np.isclose(-log_sf, np.tile(_FAR_HAZARDS, laws.shape[1]), rtol=1e-3)
+        is_reached = np.isclose(-log_sf, np.tile(_FAR_HAZARDS, thetas.shape[1]), rtol=1e-3)
         log_hazards = np.where(is_reached, family.log_density(y, flat) - log_sf, np.nan)
         log_hazards = log_hazards.reshape(-1, size)
         earlier, later = np.diff(log_hazards).T
         settles = np.abs(later) < np.abs(earlier) / 10 + _SETTLED
         found = np.where(settles, log_hazards[:, -1], later * np.inf)
         # A plateau, or a tail like a power's, leaves some at risk at the largest time there is.
-        is_heavy = self.positions(np.array([1e300]), laws)[:, 0] < _FAR_HAZARDS[-1]
+        is_heavy = self.positions(np.array([1e300]), thetas)[:, 0] < _FAR_HAZARDS[-1]
         found = np.where(is_heavy, -np.inf, found)
-        has_end = np.isfinite(family.invert(np.full(laws.shape[1], np.inf), list(laws)))
+        has_end = np.isfinite(family.invert(np.full(thetas.shape[1], np.inf), list(thetas)))
         return np.where(has_end, np.inf, found)[:, None]
 
-    def _whole_positions(self, shares: Floats, laws: Floats) -> Floats:
-        return PROBABILITY.between(*self.window(laws), shares)
+    def _whole_positions(self, shares: Floats, thetas: Floats) -> Floats:
+        return PROBABILITY.between(*self.window(thetas), shares)
 
-    def quantiles(self, shares: Floats, laws: Floats) -> Floats:
-        return self.inverse(self._whole_positions(shares, laws), laws)
+    def quantiles(self, shares: Floats, thetas: Floats) -> Floats:
+        return self.inverse(self._whole_positions(shares, thetas), thetas)
 
-    def inverse(self, positions: Floats, laws: Floats) -> Floats:
+    def inverse(self, positions: Floats, thetas: Floats) -> Floats:
         """The times at these positions of the whole law, which are laws × values too."""
-        y = self.family.invert(positions.ravel(), list(laws.repeat(positions.shape[1], axis=1)))
+        y = self.family.invert(positions.ravel(), list(thetas.repeat(positions.shape[1], axis=1)))
         return self.family.to_time(y).reshape(positions.shape)
 
-    def smooth_quantiles(self, shares: Floats, laws: Floats) -> Floats:
+    def smooth_quantiles(self, shares: Floats, thetas: Floats) -> Floats:
         """As `quantiles`, but a count k is spread over (k − 1, k], so that it has a slope."""
-        positions = self._whole_positions(shares, laws)
-        times = self.inverse(positions, laws)
+        positions = self._whole_positions(shares, thetas)
+        times = self.inverse(positions, thetas)
         if not self.family.support.discrete:
             return times
-        flat = list(laws.repeat(times.shape[1], axis=1))
+        flat = list(thetas.repeat(times.shape[1], axis=1))
         before, at = (self.family.locate(times.ravel() - back, flat) for back in (1, 0))
         short = np.exp(log_between(positions.ravel(), at) - log_between(before, at))
         return times - np.nan_to_num(short).clip(max=1 - 1e-9).reshape(times.shape)

@@ -27,7 +27,7 @@ class Ellipsoid:
     point: Floats
     axes: Floats
     nudges: Floats
-    stretch: Floats | None
+    sandwich_correction: Floats | None
 
     @classmethod
     def at(cls, likelihood: Likelihood, point: Floats, peak: Derivatives) -> "Ellipsoid":
@@ -35,7 +35,9 @@ class Ellipsoid:
         errors = turn / np.sqrt(curvatures)
         stretch: Any = None
         if (units := likelihood.sample.units).is_dependent:
-            independent = replace(units, mass=likelihood.mass).summed(likelihood.scores(point))
+            independent = replace(units, case_weight=likelihood.case_weight).summed(
+                likelihood.scores(point)
+            )
             stretch = np.linalg.qr(independent @ errors, mode="r")
         return cls(point, (peak.directions @ errors).T, _NUDGE * np.sqrt(curvatures), stretch)
 
@@ -44,7 +46,7 @@ class Ellipsoid:
         """For a fit that no longer has its search. A peak at a kink has no Hessian, and the
         scores' information stands in, as it did in the search."""
         peak, scores = likelihood.derivatives(point), likelihood.scores(point)
-        information = (scores.T * likelihood.mass) @ scores
+        information = (scores.T * likelihood.case_weight) @ scores
         is_smooth = peak.finite and np.linalg.eigvalsh(peak.hessian)[-1] < 0
         if is_smooth and likelihood.family.hints.may_have_kinks:
             is_smooth = (np.diag(-peak.hessian) < _KINKED * np.diag(information)).all()
@@ -53,7 +55,11 @@ class Ellipsoid:
     @property
     def effective_parameters(self) -> float:
         """The trace of the covariance times the information (Lumley and Scott, 2015)."""
-        return len(self.axes) if self.stretch is None else float(np.square(self.stretch).sum())
+        return (
+            len(self.axes)
+            if self.sandwich_correction is None
+            else float(np.square(self.sandwich_correction).sum())
+        )
 
     def spread_of(self, function: Callable[[Floats], Floats]) -> Floats:
         """By the delta method, a matrix R such that R'R is the covariance of the function."""
@@ -64,7 +70,7 @@ class Ellipsoid:
                 for axis, nudge in zip(self.axes, self.nudges, strict=True)
             ]
         )
-        return slopes if self.stretch is None else self.stretch @ slopes
+        return slopes if self.sandwich_correction is None else self.sandwich_correction @ slopes
 
 
 def stated_covariance(likelihood: Likelihood, point: Floats) -> Floats:

@@ -12,13 +12,13 @@ from gofcore.core.notes import OTHER_CAUSES, code_of_note
 from gofcore.core.observations import Observations, groups_of
 from gofcore.core.records import Floats, Mask
 from gofcore.fitting.predictions.event_ratio import hazard_ratio
-from gofcore.fitting.predictions.fitted_predictions import PredictedLaws
+from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.fitting.predictions.incidences import cause_specific_curves
 from gofcore.fitting.predictions.tabulated import PREDICTIONS, PredictedCurves
 from gofcore.fitting.record import FitRecord
 from gofcore.ingest.predictions.curves import read_predictions, require_survival_curves
 from gofcore.ingest.predictions.incidences import ONE_CURVE, read_incidences
-from gofcore.ingest.predictions.row_order import RowLabels, order_doubt
+from gofcore.ingest.predictions.row_order import RowLabels, order_warning
 
 _MOST_OUTLIVING = 0.05  # of the subjects
 _LONG_STRETCH = 0.1  # of the time that the predictions cover
@@ -134,17 +134,17 @@ def adopt_predictions(
     blank = FitRecord(PREDICTIONS, "ok", theta=np.zeros(1), sample=sample, predicted=curves)
     if message := _impossible(sample, curves):
         return replace(blank, status="outside_support", message=message)
-    laws = PredictedLaws(curves, sample) if sample.n else None
-    if laws is None or not laws.sample.n:
+    fitted = FittedPredictions(curves, sample) if sample.n else None
+    if fitted is None or not fitted.sample.n:
         message = "No row says anything about the times that the predictions cover. Check the unit."
         return replace(blank, status="not_testable", message=message)
-    ratio = hazard_ratio(laws, np.arange(len(laws.mass)))
+    ratio = hazard_ratio(fitted, np.arange(len(fitted.case_weight)))
     fit = replace(
         blank,
-        warnings=(*doubts, *_remarks(sample, curves, laws.sample)),
+        warnings=(*doubts, *_remarks(sample, curves, fitted.sample)),
         ratio_of_events=tuple(ratio or ()),
     )
-    vars(fit)["laws"] = laws
+    vars(fit)["fitted"] = fitted
     return fit
 
 
@@ -165,7 +165,7 @@ def prediction_fits(
         require_survival_curves(given[0], sample.position)
         curves = [given[0].survival]
     found = [text for each in given for text in each.doubts]
-    found += [order_doubt(sample, own, each.survival, each.labels) or "" for each in given]
+    found += [order_warning(sample, own, each.survival, each.labels) or "" for each in given]
     if OTHER_CAUSES in map(code_of_note, sample.warnings):
         found.append(ONE_CURVE)
     doubts = tuple(dict.fromkeys(filter(None, found)))

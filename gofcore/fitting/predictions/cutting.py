@@ -36,7 +36,9 @@ def _chance_before(
         first, last = hazards(tail).reshape(2, 2, -1).transpose(1, 0, 2)
         interval, window = log_difference(-first, -last)
         terms = np.nan_to_num(interval - window, nan=-50.0, neginf=-50.0, posinf=-50.0)
-        return tail @ tail / 8 - sample.mass @ terms  # the penalty settles what few rows cannot
+        return (
+            tail @ tail / 8 - sample.case_weight @ terms
+        )  # the penalty settles what few rows cannot
 
     simplex = {"initial_simplex": np.eye(3, 2) / 2, "xatol": 1e-3, "fatol": 1e-2}
     at_low, at_high = hazards(minimize(misfit, [0, 0], method="Nelder-Mead", options=simplex).x)[:2]

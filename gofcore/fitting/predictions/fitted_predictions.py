@@ -15,7 +15,7 @@ from gofcore.core.records import Floats, Ints, Mask
 from gofcore.families.base import Theta, take_rows
 from gofcore.families.differences import dithered
 from gofcore.families.effects import with_effect
-from gofcore.fitting.parametric.fitted_family import FamilyLaws
+from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.likelihood import data_extent
 from gofcore.fitting.predictions.cutting import cut_at
 from gofcore.fitting.predictions.tabulated import PredictedCurves, interpolated
@@ -30,7 +30,7 @@ def levels_with_risk(levels: Mapping[str, list[str]]) -> dict[str, list[str]]:
     return {_RISK: []} | {name + "'" * (name == _RISK): each for name, each in levels.items()}
 
 
-class PredictedLaws(FamilyLaws):
+class FittedPredictions(FittedFamily):
     """`sample` has the rows that say anything before their curves end, cut there. The effect is
     the log of a factor on the predicted hazard. `timed` is the law of the time itself."""
 
@@ -52,9 +52,9 @@ class PredictedLaws(FamilyLaws):
         sample, kept = cut_at(curves.ends(times), with_risk, recorded, place, float(times[0]))
         if sample.is_followed_up:
             sample = replace(sample, default_score="hazard")
-        mass = sample.mass / (sample.mass.sum() / sample.count.sum())
+        case_weight = sample.case_weight / (sample.case_weight.sum() / sample.count.sum())
         spread = data_extent(sample, recorded).spread
-        super().__init__(sample, mass, recorded, [place[kept], np.zeros(1)], spread)
+        super().__init__(sample, case_weight, recorded, [place[kept], np.zeros(1)], spread)
 
     @cached_property
     def aspects(self) -> Sequence[Aspect]:
@@ -83,11 +83,11 @@ class PredictedLaws(FamilyLaws):
 
     @cached_property
     def effect_scores(self) -> Floats:
-        ends, parts = RowEnds.of(self.sample), chunks(len(self.mass))
+        ends, parts = RowEnds.of(self.sample), chunks(len(self.case_weight))
         return np.concatenate([self.effect_scores_of(ends.take(rows), rows) for rows in parts])
 
     def scores(self) -> Floats:
-        return np.empty((len(self.mass), 0))
+        return np.empty((len(self.case_weight), 0))
 
     def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]:
         return np.empty((len(ends.low), 0)), self.effect_scores_of(ends, parents)

@@ -165,7 +165,7 @@ def _row_namings(labels: RowLabels, every_row: Ints) -> Iterator[_Naming]:
             yield _Naming("", _spelled(every_row + first), every_row)
 
 
-def order_doubt(
+def order_warning(
     sample: Observations, labels: RowLabels, survival: Floats, curve_labels: Sequence[Any]
 ) -> str | None:
     """A warning, if the curves' labels put them in another order than the rows'."""

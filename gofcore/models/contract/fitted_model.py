@@ -13,7 +13,7 @@ from gofcore.models.contract.loadings import FeatureCovariance, LoadingsOf, Proj
 Quantity: TypeAlias = Literal["density", "hazard", "logit", "arcsine"]
 
 
-class RowLaws(Protocol):
+class FittedModel(Protocol):
     """What every model provides, and all that the covariates' checks need."""
 
     @property
@@ -25,7 +25,7 @@ class RowLaws(Protocol):
         """The sample's, with the sampling weights as multiples of their mean."""
 
     @property
-    def mass(self) -> Floats:
+    def case_weight(self) -> Floats:
         """That of `units`."""
 
     @property
@@ -48,7 +48,7 @@ class RowLaws(Protocol):
     def distributions(self) -> "RowDistributions | None":
         """The optional part. Without it there is no `law` check, and no refit."""
 
-    def by_subject(self) -> "RowLaws":
+    def by_subject(self) -> "FittedModel":
         """The same fit on the rows to be tested: those from before any follow-up was split."""
 
     def shares(self, aspects: Sequence[Aspect]) -> Floats:
@@ -69,7 +69,7 @@ class RowLaws(Protocol):
         there are `distributions`: their listed outcomes give it, jointly with the law's."""
 
 
-class RowsWithoutLaw(RowLaws, Protocol):
+class SemiparametricModel(FittedModel, Protocol):
     """What a provider adds if it has no `distributions`."""
 
     def cell_residuals(self, cells: int) -> tuple[Residuals, Floats, Floats]:
@@ -88,7 +88,7 @@ class Refitted(NamedTuple):
     residuals: Residuals | None
 
 
-class RowDistributions(RowLaws, Protocol):
+class RowDistributions(FittedModel, Protocol):
     """Each row's law on the probability axis, where a position is logit F(t). Methods that take
     `parents` evaluate any rows, each under the law of its row in the sample."""
 
@@ -126,7 +126,7 @@ class RowDistributions(RowLaws, Protocol):
     def scores_of(self, ends: RowEnds, parents: Ints | slice) -> tuple[Floats, Floats]:
         """`scores`, and the residuals for the effect, of other rows."""
 
-    def tilts_at(self, positions: RowEnds) -> Floats:
+    def alternatives_at(self, positions: RowEnds) -> Floats:
         """The residuals for the tilts, of other rows."""
 
     def refitted(self, drawn: RowEnds, parents: Ints, *, with_residuals: bool) -> Refitted | None:
@@ -143,6 +143,6 @@ class Fitted(Protocol):
     def message(self) -> str: ...
 
     @property
-    def laws(self) -> RowLaws: ...
+    def fitted(self) -> FittedModel: ...
 
-    def laws_on(self, sample: Observations) -> RowLaws: ...
+    def fitted_on(self, sample: Observations) -> FittedModel: ...

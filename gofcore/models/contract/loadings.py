@@ -22,17 +22,17 @@ _ROUNDING = 1e-9  # a score with this root mean square is the noise of its numer
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """One subject's, in each row: for the effect (rows), and for each tilt in time (tilts × rows).
-    A tilt counts times its entry in `tilt_units`. For several samples, those are one more axis."""
+    Each counts times its entry in `alternative_units`. Several samples are one more axis."""
 
     effect: Floats
-    tilts: Floats
-    tilt_units: Floats
+    alternatives: Floats
+    alternative_units: Floats
 
     def take(self, rows: Ints | slice) -> "Residuals":
-        return Residuals(self.effect[rows], self.tilts[:, rows], self.tilt_units)
+        return Residuals(self.effect[rows], self.alternatives[:, rows], self.alternative_units)
 
 
-def tilt_units(mean_square_spread: float) -> Floats:
+def alternative_units(mean_square_spread: float) -> Floats:
     """They give the spread's score a mean square of 1, and the k-th cosine one of 1/k²."""
     spread = np.sqrt(max(mean_square_spread, 1e-300))
     return np.append(1 / spread, np.sqrt(2) / np.arange(1, WAVES + 1))
@@ -40,17 +40,20 @@ def tilt_units(mean_square_spread: float) -> Floats:
 
 class Loadings(NamedTuple):
     """Blocks of loadings × rows. The features are those `on_effect` times that residual, and then
-    each of those `on_tilts` times each tilt in turn."""
+    each of those `on_alternatives` times each tilt in turn."""
 
     on_effect: Sequence[Floats]
-    on_tilts: Sequence[Floats] = ()
+    on_alternatives: Sequence[Floats] = ()
 
     def features(self, residuals: Residuals) -> Floats:
         """Features × rows."""
-        tilts = residuals.tilts * residuals.tilt_units[:, None]
+        alternatives = residuals.alternatives * residuals.alternative_units[:, None]
         products = [(block, residuals.effect) for block in self.on_effect]
-        products += [(tilts, loading) for loading in itertools.chain(*self.on_tilts)]
-        matrix, start = np.empty((sum(len(block) for block, _ in products), tilts.shape[1])), 0
+        products += [(alternatives, loading) for loading in itertools.chain(*self.on_alternatives)]
+        matrix, start = (
+            np.empty((sum(len(block) for block, _ in products), alternatives.shape[1])),
+            0,
+        )
         for block, by_row in products:
             np.multiply(block, by_row, out=matrix[start : start + len(block)])
             start += len(block)
@@ -59,10 +62,12 @@ class Loadings(NamedTuple):
     def sums(self, residuals: Residuals) -> Floats:
         """Features × samples, from the residuals of several samples."""
         rows, samples = residuals.effect.shape
-        on_tilts = np.vstack([np.empty((0, rows)), *self.on_tilts])
-        by_tilt = on_tilts @ residuals.tilts * residuals.tilt_units[:, None, None]
+        on_alternatives = np.vstack([np.empty((0, rows)), *self.on_alternatives])
+        by_alternative = (
+            on_alternatives @ residuals.alternatives * residuals.alternative_units[:, None, None]
+        )
         with_effect = (block @ residuals.effect for block in self.on_effect)
-        return np.vstack([*with_effect, by_tilt.transpose(1, 0, 2).reshape(-1, samples)])
+        return np.vstack([*with_effect, by_alternative.transpose(1, 0, 2).reshape(-1, samples)])
 
 
 # Loadings are made for some rows at a time, as all of them can be far larger than the sample.
@@ -86,25 +91,27 @@ class FeatureCovariance(NamedTuple):
     before: Floats
 
 
-def orthonormal(scores: Floats, mass: Floats) -> Floats:
+def orthonormal(scores: Floats, case_weight: Floats) -> Floats:
     """A basis of the scores, less any direction in which they are only rounding."""
-    root = np.sqrt(mass)[:, None]
+    root = np.sqrt(case_weight)[:, None]
     weighted = scores * root
     values, axes = np.linalg.eigh(weighted.T @ weighted)
-    if len(values) and values[0] > max(_WELL_CONDITIONED * values[-1], 1e-12 * mass.sum()):
+    if len(values) and values[0] > max(_WELL_CONDITIONED * values[-1], 1e-12 * case_weight.sum()):
         return scores @ (axes / np.sqrt(values))  # many times quicker than the SVD
     left, singular, _ = np.linalg.svd(weighted, full_matrices=False)
-    return left[:, singular > _ROUNDING * np.sqrt(mass.sum())] / root
+    return left[:, singular > _ROUNDING * np.sqrt(case_weight.sum())] / root
 
 
-def off_basis(features_of: Callable[[slice], Floats], basis: Floats, mass: Floats) -> Projected:
+def off_basis(
+    features_of: Callable[[slice], Floats], basis: Floats, case_weight: Floats
+) -> Projected:
     """Features less their least-squares fit on an `orthonormal` basis."""
     size = len(features_of(slice(1)))
     coefficients, squares = np.zeros((size, basis.shape[1])), np.zeros(size)
-    for rows in chunks(len(mass)):
+    for rows in chunks(len(case_weight)):
         features = features_of(rows)
-        coefficients += features @ (basis[rows] * mass[rows, None])
-        squares += features**2 @ mass[rows]
+        coefficients += features @ (basis[rows] * case_weight[rows, None])
+        squares += features**2 @ case_weight[rows]
     return Projected(
         lambda rows: features_of(rows) - coefficients @ basis[rows].T,
         squares,

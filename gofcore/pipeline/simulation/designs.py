@@ -18,9 +18,9 @@ _LEAST_SEEN = 1e-3
 
 @dataclass(frozen=True)
 class Design:
-    """`laws` holds whichever of entry, window, upper_limit and one censoring apply."""
+    """`distributions` holds whichever of entry, window, upper_limit and one censoring apply."""
 
-    laws: dict[str, Law]
+    distributions: dict[str, Law]
     population: Population
     visit_count: int
     resolution: float | None
@@ -42,13 +42,13 @@ class Design:
         for key, needed in _NEEDS.items():
             if key in spec and needed not in spec:
                 raise InputError(f"`{key}` needs `{needed}`.")
-        laws = {
+        distributions = {
             key: law_from(spec[key]["gap"] if key == "visits" else spec[key])
             for key in ("entry", "window", "upper_limit", *_CENSORINGS)
             if key in spec
         }
         return cls(
-            laws,
+            distributions,
             Population.of(spec),
             spec.get("visits", {}).get("number", 0),
             spec.get("resolution"),
@@ -63,13 +63,19 @@ class Design:
     def _population(self, truth: Law, rng: np.random.Generator, size: int) -> Floats:
         """Subjects × (event time, lower limit, upper limit, cluster, covariates)."""
         time, x = self.population.draw(truth, rng, size)
-        laws = self.laws
-        entry = laws["entry"].draw(rng, size) if "entry" in laws else np.full(size, -np.inf)
-        limit = (
-            laws["upper_limit"].draw(rng, size) if "upper_limit" in laws else np.full(size, np.inf)
+        distributions = self.distributions
+        entry = (
+            distributions["entry"].draw(rng, size)
+            if "entry" in distributions
+            else np.full(size, -np.inf)
         )
-        if "window" in laws:
-            limit = entry + laws["window"].draw(rng, size)
+        limit = (
+            distributions["upper_limit"].draw(rng, size)
+            if "upper_limit" in distributions
+            else np.full(size, np.inf)
+        )
+        if "window" in distributions:
+            limit = entry + distributions["window"].draw(rng, size)
         if self.of_dates and self.resolution:  # the clock starts at any moment of its first unit
             time = time + self.resolution * rng.random(size)
         cluster = np.arange(size) // (self.population.cluster_size or 1)
@@ -100,18 +106,25 @@ class Design:
 
     def _censor(self, time: Floats, entry: Floats, rng: np.random.Generator) -> dict[str, Any]:
         """What is recorded, by role. Follow-up and visits count from entry, or else from 0."""
-        laws, size, start = self.laws, len(time), np.where(np.isfinite(entry), entry, 0.0)
-        if "follow_up" in laws:
-            end = self._on_dates(start + laws["follow_up"].draw(rng, size))
+        distributions, size, start = (
+            self.distributions,
+            len(time),
+            np.where(np.isfinite(entry), entry, 0.0),
+        )
+        if "follow_up" in distributions:
+            end = self._on_dates(start + distributions["follow_up"].draw(rng, size))
             return {"time": np.minimum(time, end), "event": time <= end}
-        if "inspection" in laws:
-            seen = self._on_dates(start + laws["inspection"].draw(rng, size))
+        if "inspection" in distributions:
+            seen = self._on_dates(start + distributions["inspection"].draw(rng, size))
             return {"inspection": seen, "event": time <= seen}
-        if "visits" in laws or self.readouts:
+        if "visits" in distributions or self.readouts:
             since: Any = self.readouts
-            if "visits" in laws:
+            if "visits" in distributions:
                 since = (
-                    laws["visits"].draw(rng, size * self.visit_count).reshape(size, -1).cumsum(1)
+                    distributions["visits"]
+                    .draw(rng, size * self.visit_count)
+                    .reshape(size, -1)
+                    .cumsum(1)
                 )
             visits = self._on_dates(start[:, None] + since)
             before = visits < time[:, None]
@@ -119,8 +132,8 @@ class Design:
                 "lower": np.where(before, visits, entry[:, None]).max(axis=1),
                 "upper": np.where(before, np.inf, visits).min(axis=1),
             }
-        if "detection_limit" in laws:
-            least = laws["detection_limit"].draw(rng, size)
+        if "detection_limit" in distributions:
+            least = distributions["detection_limit"].draw(rng, size)
             return {
                 "lower": np.where(time < least, -np.inf, time),
                 "upper": np.maximum(time, least),
@@ -134,9 +147,9 @@ class Design:
         subjects, drawn = self._recruit(truth, rng, size * self.groups)
         time, entry, limit, cluster, *x = subjects.T
         roles = self._censor(time, entry, rng)
-        if "entry" in self.laws:
+        if "entry" in self.distributions:
             roles["entry"] = entry
-        if {"window", "upper_limit"} & set(self.laws):
+        if {"window", "upper_limit"} & set(self.distributions):
             roles["trunc_upper"] = limit
         if step := self.resolution:
             for role in set(roles) - {"event"}:
@@ -155,7 +168,7 @@ class Design:
             )
             x = list(rows.T[len(roles) :])
             roles = dict(zip(roles, rows.T, strict=False)) | {"count": count}
-        covariates = dict(zip(self.population.laws, x, strict=True))
+        covariates = dict(zip(self.population.distributions, x, strict=True))
         rounding: dict[str, Any] = {
             "resolution": self.resolution,
             "window_edges": self.window_edges,

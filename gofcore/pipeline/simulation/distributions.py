@@ -58,13 +58,13 @@ def _mixture(components: list[dict[str, Any]]) -> Law:
     shares = np.array([component.get("share", np.nan) for component in components])
     if not abs(shares.sum() - 1) < 1e-9:
         raise InputError("Each law in a mixture needs a `share`, and the shares must sum to 1.")
-    laws = list(map(law_from, components))
+    distributions = list(map(law_from, components))
 
     def draw(rng: np.random.Generator, size: int) -> Floats:
-        chosen = rng.choice(len(laws), size, p=shares)
-        return np.array([law.draw(rng, size) for law in laws])[chosen, np.arange(size)]
+        chosen = rng.choice(len(distributions), size, p=shares)
+        return np.array([law.draw(rng, size) for law in distributions])[chosen, np.arange(size)]
 
-    return Law(draw, laws[0].is_lifetime)
+    return Law(draw, distributions[0].is_lifetime)
 
 
 def law_from(spec: float | Mapping[str, Any]) -> Law:

@@ -16,7 +16,7 @@ from gofcore.pipeline.simulation.distributions import Law, law_from
 class Population:
     """`terms` has each covariate's entry in the config."""
 
-    laws: dict[str, Law]
+    distributions: dict[str, Law]
     terms: dict[str, dict[str, Any]]
     effect: str
     cluster_size: int
@@ -57,7 +57,7 @@ class Population:
 
     def draw(self, truth: Law, rng: np.random.Generator, size: int) -> tuple[Floats, list[Floats]]:
         """Times and covariates. Neighbours in this order form the clusters."""
-        x = {name: law.draw(rng, size) for name, law in self.laws.items()}
+        x = {name: law.draw(rng, size) for name, law in self.distributions.items()}
         effect, spread = self._predictors(x)
         if self.effect == "aft" and not self.cluster_size:
             time = truth.draw(rng, size)

@@ -18,7 +18,7 @@ def run(job: Job, threads: int) -> str:
     for group, node in zip(sample.groups().values(), input_named(job, "fit.nc"), strict=True):
         fit = replace(node.record(PredictingFit), sample=group)
         if fit.status == "ok":
-            _ = fit.laws  # if a family's file has changed, the job fails and stores no note
+            _ = fit.fitted  # if a family's file has changed, the job fails and stores no note
         nodes.append(Node().add(AnswerSheet.of([ask(fit, query) for query in queries])))
     write_artifact(job, nodes, sample.group_labels)
     return f"{len(queries)} question(s)"

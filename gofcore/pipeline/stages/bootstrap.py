@@ -29,7 +29,7 @@ def run(job: Job, threads: int) -> str:
     for gram_node, fit_node, group in zip(grams, input_named(job, "fit.nc"), groups, strict=True):
         gram, fit = gram_node.record(Gram), fit_node.record(FitRecord)
         if gram.status == "ok":
-            gram = replace(gram, laws=fit.laws_on(group).by_subject())
+            gram = replace(gram, fitted=fit.fitted_on(group).by_subject())
         outcome = calibrate(gram, settings, threads=threads)
         nodes.append(Node().add(outcome))
         if misfit := locate_misfit(gram, fit, settings.seed, threads):

@@ -20,6 +20,6 @@ def run(job: Job, threads: int) -> str:
         folder.mkdir()
         for file_name, content in figures.items():
             (folder / file_name).write_bytes(content)
-    write_text(paths.job_file(figures_folder), json.dumps(sorted(figures)))
+    write_text(paths.manifest_of(figures_folder), json.dumps(sorted(figures)))
     write_text(job.output, page)
     return f"{len(figures)} figure file(s)"

@@ -17,18 +17,18 @@ _EVENTS_PER_GROUP, _MOST_GROUPS = 20, 10
 def draw_calibration(axes: "Axes", result: Any) -> None:
     """By groups of predicted risk, the predicted chance of the event by one time, against that
     chance once the group's hazards are scaled to its events. That exists under every design."""
-    laws = result.fit.laws
-    sample = laws.sample
+    fitted = result.fit.fitted
+    sample = fitted.sample
     seen = np.where(sample.event, sample.high, sample.low)
     horizon = float(np.quantile(seen[sample.event] if sample.n_events else seen, 0.75))
-    log_sf = laws.timed.log_sf(np.full(len(seen), horizon), laws.theta)
+    log_sf = fitted.timed.log_sf(np.full(len(seen), horizon), fitted.theta)
     groups = int(np.clip(sample.n_events // _EVENTS_PER_GROUP, 2, _MOST_GROUPS))
-    group = (mid_ranks(log_sf, laws.mass) * groups).astype(int)
+    group = (mid_ranks(log_sf, fitted.case_weight) * groups).astype(int)
     points = []
     for rows in (np.flatnonzero(group == each) for each in np.unique(group)):
-        factors = [1.0, *(hazard_ratio(laws, rows) or [np.nan] * 3)]
+        factors = [1.0, *(hazard_ratio(fitted, rows) or [np.nan] * 3)]
         risks = -np.expm1(np.outer(factors, log_sf[rows]))
-        points.append(np.average(risks, axis=1, weights=laws.mass[rows]))
+        points.append(np.average(risks, axis=1, weights=fitted.case_weight[rows]))
     predicted, observed, low, high = np.transpose(points)
     top = min(1.0, 1.1 * np.nanmax([predicted, high]))
     axes.plot([0, top], [0, top], color="#999999", linewidth=1, label="perfect calibration")

@@ -9,7 +9,7 @@ from gofcore.bootstrap.misfit import Misfit
 from gofcore.core.formatting import shortened
 from gofcore.core.observations import Observations, RowEnds
 from gofcore.core.records import Floats
-from gofcore.fitting.parametric.fitted_family import FamilyLaws
+from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.row_terms import axis_ends
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.axis import PROBABILITY, log_mass
@@ -28,13 +28,13 @@ def _within_reach(sample: Observations) -> Observations:
     return replace(sample, low=low, event=event).take(sample.window_low < np.inf)
 
 
-def _moved_counts(laws: FamilyLaws) -> Observations:
+def _moved_counts(fitted: FittedFamily) -> Observations:
     """A count holds a stretch of probability. A random point of it has the typical law's odds."""
-    sample, at = laws.sample, laws.positions()
+    sample, at = fitted.sample, fitted.positions()
     lot = np.random.default_rng(0).random(len(sample.low))
     point = PROBABILITY.between(at.low, at.high, lot)
     low, count, window_low, window_high = (
-        np.ceil(laws.times(position)) for position in (at.low, point, *at[2:])
+        np.ceil(fitted.times(position)) for position in (at.low, point, *at[2:])
     )
     return replace(
         sample.plain(),
@@ -49,23 +49,23 @@ def _moved_counts(laws: FamilyLaws) -> Observations:
 @np.errstate(all="ignore")
 def residual_sample(sample: Observations, fit: FitRecord) -> Observations:
     """Each row's times, moved to what they would be at the centre of the covariates."""
-    laws = fit.laws_on(sample)
-    if laws.all_alike:
+    fitted = fit.fitted_on(sample)
+    if fitted.all_alike:
         return sample
-    moved, label = _moved_rows(laws, fit), f"{shortened(sample.time_label, 48)}, adjusted"
+    moved, label = _moved_rows(fitted, fit), f"{shortened(sample.time_label, 48)}, adjusted"
     return replace(moved, provenance=replace(moved.provenance, time_label=label))
 
 
-def _moved_rows(laws: FamilyLaws, fit: FitRecord) -> Observations:
-    family, sample = laws.family, laws.sample
-    times, by_shift = RowEnds.of(sample), fit.effect == "aft" and laws.shift_columns is not None
+def _moved_rows(fitted: FittedFamily, fit: FitRecord) -> Observations:
+    family, sample = fitted.family, fitted.sample
+    times, by_shift = RowEnds.of(sample), fit.effect == "aft" and fitted.shift_columns is not None
     if by_shift and not fit.discrete:  # much the quicker
-        shifts = laws.theta[-1] - laws.typical[-1]
+        shifts = fitted.theta[-1] - fitted.typical[-1]
         moved = [family.to_time(family.to_axis(time) - shifts) for time in times]
     elif fit.discrete:
-        return _moved_counts(laws)
+        return _moved_counts(fitted)
     else:
-        moved = list(map(laws.times, laws.positions()))
+        moved = list(map(fitted.times, fitted.positions()))
     ends = {
         name: np.where(np.isfinite(family.to_axis(time)), new, time)
         for name, time, new in zip(RowEnds._fields, times, moved, strict=True)
@@ -95,18 +95,18 @@ def time_grid(sample: Observations, horizon: float = -np.inf, cut: float = np.in
 @np.errstate(all="ignore")
 def fitted_position(fit: FitRecord, time: Floats) -> Floats:
     """The logit of the fitted cdf, at the centre of the covariates."""
-    family = fit.laws.family
+    family = fit.fitted.family
     time = np.floor(time) if fit.discrete else time
     y = np.where(time >= family.support.high, np.inf, family.to_axis(time))
-    return family.locate(np.where(time <= family.support.low, -np.inf, y), fit.laws.typical)
+    return family.locate(np.where(time <= family.support.low, -np.inf, y), fit.fitted.typical)
 
 
 @np.errstate(all="ignore")
 def window_positions(fit: FitRecord, given: tuple[float, float]) -> tuple[Floats, Floats]:
-    family = fit.laws.family
+    family = fit.fitted.family
     low, high = (np.ceil(given[0]) - 1, np.floor(given[1])) if fit.discrete else given
     start, end = axis_ends(family, np.array([low]), np.array([high]))
-    return family.locate(start, fit.laws.typical), family.locate(end, fit.laws.typical)
+    return family.locate(start, fit.fitted.typical), family.locate(end, fit.fitted.typical)
 
 
 @np.errstate(all="ignore")
@@ -120,9 +120,9 @@ def fitted_cdf(fit: FitRecord, time: Floats, given: tuple[float, float]) -> Floa
 @np.errstate(all="ignore")
 def on_misfit_axis(fit: FitRecord, misfit: Misfit) -> tuple[Observations, Misfit]:
     """Rows with laws of their own share no clock, so each one's times become its own cdf."""
-    if (laws := fit.laws).all_alike:
-        return laws.sample, misfit
-    sample, at = laws.sample, laws.positions()
+    if (fitted := fit.fitted).all_alike:
+        return fitted.sample, misfit
+    sample, at = fitted.sample, fitted.positions()
     label = "each row's fitted probability" if fit.is_estimated else "predicted probability"
     label = label if sample.own_cause is None else f"each row's {ONE_CAUSE_CDF}"
     provenance = replace(sample.provenance, time_label=label, shift=0.0)

@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit
 
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
-from gofcore.fitting.nonparametric.bands import NORMAL_POINT
+from gofcore.fitting.nonparametric.bands import CRITICAL_VALUE
 from gofcore.fitting.nonparametric.cdfs import has_risk_sets
 from gofcore.models.contract.axis import PROBABILITY
 from gofcore.report.plots.common_axis import (
@@ -44,9 +44,9 @@ def on_paper(curve: FittedLine, given: tuple[float, float], cdf: Floats) -> Floa
     For a family of location and scale, such as the Weibull, that is the family's usual paper.
     What truncation hides from the estimate is taken from the fit.
     """
-    laws = curve.fit.laws
+    fitted = curve.fit.fitted
     position = PROBABILITY.between(*window_positions(curve.fit, given), cdf)
-    height = laws.family.invert(position, laws.typical)
+    height = fitted.family.invert(position, fitted.typical)
     if curve.fit.discrete:  # run straight from one whole number to the next
         height = np.ceil(height)
         below, at = (fitted_position(curve.fit, height - back) for back in (1, 0))
@@ -68,14 +68,14 @@ def _mark_percents(axes: Axes, curve: FittedLine) -> None:
     axes.set_yticks(list(ticks), list(ticks.values()))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.grid(axis="y", color="#eeeeee", linewidth=0.6)
-    is_probability = curve.fit.laws.sample.own_cause is None
+    is_probability = curve.fit.fitted.sample.own_cause is None
     axes.set(ylabel="cumulative probability" if is_probability else ONE_CAUSE_CDF, axisbelow=True)
 
 
 @np.errstate(all="ignore")
 def draw_paper(axes: Axes, evidence: Evidence, curve: FittedLine) -> None:
     sample, estimate, band, _, given, cut = evidence
-    family, steps = curve.fit.laws.family, np.diff(estimate.cdf, prepend=0.0)
+    family, steps = curve.fit.fitted.family, np.diff(estimate.cdf, prepend=0.0)
     # The middle of a jump is the usual plotting position of an exact time.
     exact = (sample.exact | ~sample.event).all() and not curve.fit.discrete
     cdf, at = estimate.cdf - exact * steps / 2, np.flatnonzero(steps > _LEAST_STEP / sample.n)
@@ -173,8 +173,8 @@ def stretch_hazards(
         return edges, rate, None
     stretch = np.searchsorted(time[at], events.high)
     total, squares = (
-        np.bincount(stretch, mass, len(at))[: len(at)]
-        for mass in (events.mass, events.mass**2 / events.count)
+        np.bincount(stretch, case_weight, len(at))[: len(at)]
+        for case_weight in (events.case_weight, events.case_weight**2 / events.count)
     )
     return edges, rate, np.sqrt(squares) / total
 
@@ -194,7 +194,7 @@ def _fitted_hazard(curve: FittedLine, evidence: Evidence) -> tuple[Floats, Float
 
 
 def draw_hazards(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> None:
-    earliest = min(curve.fit.laws.family.support.low for curve in curves)
+    earliest = min(curve.fit.fitted.family.support.low for curve in curves)
     sample, (edges, rate, error) = evidence.sample, stretch_hazards(evidence, earliest)
     tops = [0.0]
     if len(rate):
@@ -202,7 +202,7 @@ def draw_hazards(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -
         axes.stairs(rate, edges, baseline=None, color="black", label="estimate, by stretches")
         tops.append(1.5 * rate.max())
     if error is not None:
-        low, high = (rate * np.exp(sign * NORMAL_POINT * error) for sign in (-1, 1))
+        low, high = (rate * np.exp(sign * CRITICAL_VALUE * error) for sign in (-1, 1))
         axes.stairs(
             high, edges, baseline=low, fill=True, color=BAND_COLOUR, label=BAND_LABEL, zorder=0
         )

@@ -27,7 +27,7 @@ def draw_effect(axes: Axes, fit: FitRecord, effect: CurvedEffect, style: int) ->
         label = curve.label and f" {literal(curve.label)}"
         axes.plot(effect.along, value, linewidth=1.8, label=label, **look)
     axes.axhline(float(is_ratio), color="black", linewidth=0.6)
-    sample = fit.laws.sample
+    sample = fit.fitted.sample
     seen = sample.variables[:, list(sample.levels).index(effect.covariate)]
     marks = np.unique(np.quantile(seen, np.linspace(0, 1, _RUG_MARKS), method="nearest"))
     axes.plot(marks, 0 * marks + 0.02, "|k", ms=5, mew=0.5, transform=axes.get_xaxis_transform())

@@ -28,7 +28,7 @@ from gofcore.report.plots.panels import (
     title_with_p,
 )
 from gofcore.report.plots.style import lay_out, shared_legend, styled
-from gofcore.report.plots.time_varying_panel import draw_drift, drifting
+from gofcore.report.plots.time_varying_panel import draw_time_varying, time_varying
 from gofcore.report.plots.trend_panels import draw_trend, most_astray
 from gofcore.report.text.model_names import short_labels
 
@@ -69,8 +69,8 @@ def _covariate_panels(
             p = format_p(outcome.check_p_values.get(Aspect(FORM, (column,)).name))
             draw = partial(draw_trend, sample=sample, column=column, models=models, alpha=alpha)
             yield "Along a covariate" + (p and f" (p of its form: {p})"), draw
-    for name in drifting(fit, outcome, alpha)[: None if details else _ACROSS]:
-        yield "A coefficient over time", partial(draw_drift, fit=fit, name=name, style=0)
+    for name in time_varying(fit, outcome, alpha)[: None if details else _ACROSS]:
+        yield "A coefficient over time", partial(draw_time_varying, fit=fit, name=name, style=0)
     for effect in curved_effects(fit):
         draw = partial(draw_effect, fit=fit, effect=effect, style=0)
         yield "Nonlinear effect, with 95% band", draw

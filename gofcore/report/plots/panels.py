@@ -154,7 +154,7 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> N
         axes.fill_between(time, low, high, step="post", color=BAND_COLOUR, lw=0, label=BAND_LABEL)
     if sample.exact.all() and np.isfinite(sample.window_high).any():
         order = np.argsort(sample.low)
-        naive = sample.mass[order].cumsum() / sample.mass.sum()
+        naive = sample.case_weight[order].cumsum() / sample.case_weight.sum()
         look = {"color": "#999999", "linestyle": "--", "linewidth": 1}
         label = "empirical, ignoring truncation"
         _step(axes, sample, sample.low[order], naive, grid[0], label=label, **look)

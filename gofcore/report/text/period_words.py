@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from gofcore.core.confidence import normal_point
+from gofcore.core.confidence import critical_value
 from gofcore.core.formatting import format_number, shortened
 from gofcore.diagnostics.periods import PeriodCoefficients, coefficients_by_period, even_cuts
 from gofcore.diagnostics.verdicts import changing_covariates
@@ -66,7 +66,7 @@ def period_block(fit: FitRecord, covariates: Sequence[str]) -> Block:
     if not (found := fit_periods(fit, covariates)):
         return Block("by period", [_AT_NAMED_TIMES.format(shortened(", ".join(covariates), 120))])
     assert fit.sample is not None
-    labels, reach = _period_labels(found), normal_point(0.95) * found.error
+    labels, reach = _period_labels(found), critical_value(0.95) * found.error
     shown = found.names[:_MOST_COEFFICIENTS]
     ratios = [
         format_ratio(value, (value - half, value + half))
