@@ -11,12 +11,12 @@ from measuring import print_row
 import gofcore
 from gofcore import Model
 from gofcore.core.observations import RowEnds
-from gofcore.diagnostics.advice.next_step import Tested, advise_groups
 from gofcore.fitting.parametric.row_terms import RowTerms
+from gofcore.report.text.advice import advice_for
 from gofcore.report.text.pasting import as_python
 from gofcore.report.text.size_words import size_cell
 
-ALPHA, SEED, DRAWS = 0.05, 2100, 199
+SEED, DRAWS = 2100, 199
 WEIBULL_PH = Model("weibull", effect="ph")
 
 
@@ -142,8 +142,7 @@ def trial(draw, model, rng):
     """Rejected; a model advised; its figures true; passes; beats and passes on fresh data."""
     sample, fresh = draw(rng), draw(rng)
     before = results_of(sample, model)
-    tested = [Tested("model", r.fit, r, r.rejected(), r.group) for r in before]
-    found = advise_groups(sample.groups(), tested, ALPHA)
+    found = advice_for([("model", result) for result in before])
     if not found or not found[0].model:
         return [bool(found), *[False] * 5]
     pasted = eval(as_python(found[0].model))

@@ -1,6 +1,6 @@
 """The level and power of the check of independence. Method: docs/studies.md.
 
-Arguments: a part (level, others, large, power, strata), and then a share of the trials and a seed.
+Arguments: a part (level, others, large, power, strata), a proportion of the trials, and a seed.
 """
 
 import sys
@@ -17,20 +17,21 @@ from gofcore.diagnostics.independence.dependence import (
 )
 
 ALPHA, SIZE = 0.05, 400
-LAWS = {
+DISTRIBUTIONS = {
     "Weibull": lambda z: (-np.log(ndtr(-z))) ** (1 / 1.5),
     "lognormal": lambda z: np.exp(0.8 * z - 0.3),
 }
 
 
-def population(rng, size, law, correlation=0.0, covariate=False):
+def population(rng, size, distribution, correlation=0.0, covariate=False):
     """Times, and uniform numbers for the limits. A covariate x stretches time by exp(x / 2), and
     has a correlation of 0.7 with the limit's normal score."""
     own, other, x = rng.normal(size=(3, size))
     score = correlation * own + np.sqrt(1 - correlation**2) * other
+    time = DISTRIBUTIONS[distribution](own)
     if covariate:
-        return LAWS[law](own) * np.exp(x / 2), ndtr(0.7 * x + np.sqrt(0.51) * score), {"x": x}
-    return LAWS[law](own), ndtr(score), {}
+        return time * np.exp(x / 2), ndtr(0.7 * x + np.sqrt(0.51) * score), {"x": x}
+    return time, ndtr(score), {}
 
 
 def observed(rng, design, time, u):
@@ -58,9 +59,9 @@ def observed(rng, design, time, u):
     return {"time": report, "origin": days}, report <= 20
 
 
-def draw(rng, design, law, size=SIZE, correlation=0.0, covariate=False, pairs=False):
+def draw(rng, design, distribution, size=SIZE, correlation=0.0, covariate=False, pairs=False):
     time, u, x = population(
-        rng, (30 if "narrow" in design else 6) * size, law, correlation, covariate
+        rng, (30 if "narrow" in design else 6) * size, distribution, correlation, covariate
     )
     roles, seen = observed(rng, design, time, u)
     rows = np.flatnonzero(seen)[:size]
@@ -104,22 +105,22 @@ def in_strata(rng, strata, size, correlation):
     return dependence_on_limits(fit).p_value
 
 
-def strata_study(share, seed):
+def strata_study(proportion, seed):
     print_row("strata", "subjects in each", "correlation", "trials", "rejects", header=True)
     cells = [(2000, 100, 4, 0.0), (1000, 10, 6, 0.0), (400, 100, 4, 0.3)]
     for at, (trials, *design) in enumerate(cells):
         rng = np.random.default_rng([seed, at])
-        p = np.array([in_strata(rng, *design) for _ in range(round(trials * share))], float)
+        p = np.array([in_strata(rng, *design) for _ in range(round(trials * proportion))], float)
         print_row(*design, len(p), f"{np.mean(p < ALPHA):.3f}")
 
 
-def main(part, share="1", seed="2026"):
+def main(part, proportion="1", seed="2026"):
     if part == "strata":
-        return strata_study(float(share), int(seed))
+        return strata_study(float(proportion), int(seed))
     cases = [
-        {"law": "Weibull"},
-        {"law": "lognormal"},
-        {"law": "lognormal", "covariate": True},
+        {"distribution": "Weibull"},
+        {"distribution": "lognormal"},
+        {"distribution": "lognormal", "covariate": True},
     ]
     plain, _, regression = cases
     cells = {
@@ -147,12 +148,12 @@ def main(part, share="1", seed="2026"):
     print_row("design", "truth", "trials", "rejects", "warns", "no p", "Kendall", header=True)
     for at, (trials, design, case) in enumerate(cells):
         rng = np.random.default_rng([int(seed), at, len(cells)])
-        samples = (draw(rng, design, **case) for _ in range(round(trials * float(share))))
+        samples = (draw(rng, design, **case) for _ in range(round(trials * float(proportion))))
         rival = part == "power" and design == "LTRC"
         p, tau = np.array([(p_value(s), kendall_p(s) if rival else 1) for s in samples]).T
         rates = (f"{np.mean(p[p > 0] < level):.3f}" for level in (ALPHA, CLEAR_P))
         truth = ", ".join(
-            k if v is True else v if k == "law" else f"{k} {v}" for k, v in case.items()
+            k if v is True else v if k == "distribution" else f"{k} {v}" for k, v in case.items()
         )
         kendall = f"{np.mean(tau < ALPHA):.3f}" * rival
         print_row(design, truth, len(p), *rates, np.isnan(p).sum(), kendall)

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from gofcore.core.confidence import Estimate
     from gofcore.core.errors import ArtifactError, InputError
     from gofcore.core.observations import Observations
-    from gofcore.diagnostics.advice.next_step import Advice
     from gofcore.families.base import Family
     from gofcore.families.own import make_family
     from gofcore.fitted import Fit
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from gofcore.models.model import Model
     from gofcore.pipeline.simulation.conformance import check_family
     from gofcore.pipeline.stored import load_results
+    from gofcore.report.text.advice import Advice
     from gofcore.result import GroupResults, Result
 
 __version__ = "0.3.0"
@@ -57,7 +57,7 @@ _HOMES = (
     "models.coefficients",
     "bootstrap.outcome",
     "answers.question",
-    "diagnostics.advice.advice_record",
+    "report.text.advice",
     "api",
     "pipeline.simulation.conformance",
     "pipeline.stored",

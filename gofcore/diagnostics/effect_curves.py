@@ -105,8 +105,8 @@ def _effect(
         columns = columns[:, fitted]
         is_bent |= _is_bent(columns, along)
         value, variance = columns @ beta + offset, ((columns @ covariance) * columns).sum(axis=1)
-        reach = critical_value(0.95) * np.sqrt(variance.clip(min=0))
-        curves.append(EffectCurve(label, value, value - reach, value + reach))
+        half_width = critical_value(0.95) * np.sqrt(variance.clip(min=0))
+        curves.append(EffectCurve(label, value, value - half_width, value + half_width))
     held = {
         each: labels[int(value)] if labels else f"{value:g}"
         for (each, labels), value in zip(sample.levels.items(), row, strict=True)

@@ -61,20 +61,20 @@ def _last_events(likelihood: PartialLikelihood, cuts: Floats) -> Floats:
     """The last event time up to each cut. It parts the risk sets as the cut does, and unlike the
     cut cannot differ from a row's time by rounding alone."""
     times = np.unique(likelihood.rows.event_times)
-    reach = cuts - likelihood.sample.shift + _ON_CUT * np.ptp(times)
-    return np.append(-np.inf, times)[np.searchsorted(times, reach, "right")]
+    ends = cuts - likelihood.sample.shift + _ON_CUT * np.ptp(times)
+    return np.append(-np.inf, times)[np.searchsorted(times, ends, "right")]
 
 
 def even_cuts(likelihood: PartialLikelihood, periods: int) -> Floats:
     """Round times that part the events about evenly. Ties may leave fewer periods."""
     rows, sample = likelihood.rows, likelihood.sample
-    shares, times = np.arange(1, periods) / periods, rows.event_times + sample.shift
-    exact = np.quantile(times, [0, *shares, 1], weights=rows.event_weight, method="inverted_cdf")
+    inner, times = np.arange(1, periods) / periods, rows.event_times + sample.shift
+    exact = np.quantile(times, [0, *inner, 1], weights=rows.event_weight, method="inverted_cdf")
     cuts = []
     for before, cut, after in zip(exact, exact[1:], exact[2:], strict=False):
-        room = min(cut - before, after - cut) / 10
+        tolerance = min(cut - before, after - cut) / 10
         roundings = (float(f"{cut:.{digits}g}") for digits in range(1, 13))
-        cuts.append(next((each for each in roundings if abs(each - cut) <= room), cut))
+        cuts.append(next((each for each in roundings if abs(each - cut) <= tolerance), cut))
     ends, first = np.unique(_last_events(likelihood, np.array(cuts)), return_index=True)
     return np.array(cuts)[first[(ends > rows.entry.min()) & (ends < rows.event_times.max())]]
 
@@ -82,7 +82,7 @@ def even_cuts(likelihood: PartialLikelihood, periods: int) -> Floats:
 def _split_sample(likelihood: PartialLikelihood, split: SplitRows, columns: Floats) -> Observations:
     """The columns are the fit's own, as knots and centres must not move with the splitting."""
     sample, parent = likelihood.sample, split.parent
-    names = [*(f"x{at}" for at in range(columns.shape[1])), "layer", "known"]
+    names = [*(f"x{at}" for at in range(columns.shape[1])), "stratum", "known"]
     return replace(
         sample.take(parent),
         window_low=split.entry,
@@ -124,7 +124,7 @@ def coefficients_by_period(
     within = [columns[:, at] * (split.period == k) for at in varying for k in range(periods)]
     columns = np.column_stack([*within, np.delete(columns, varying, axis=1)])
     sample = _split_sample(whole, split, columns)
-    formula = " + ".join([*list(sample.levels)[:-2], "strata(layer)", "offset(known)"])
+    formula = " + ".join([*list(sample.levels)[:-2], "strata(stratum)", "offset(known)"])
     likelihood = PartialLikelihood(
         Model(COX, formula=formula, options={"ties": whole.ties}), sample
     )

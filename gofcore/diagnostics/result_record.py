@@ -85,7 +85,7 @@ class ResultRecord(Outcome):
             **dict(zip(("size", "size_low", "size_high"), self.size or [None] * 3, strict=True)),
             "dataset": self.sample.source if dataset is None else dataset,
             "checks": self.check_p_values,
-            "p_independence": self.dependence and self.dependence.p_value,
+            "p_independence": self.dependence.p_value if self.dependence else None,
             "model": self.fit.label,
             "intervals": self.fit.intervals(),
             "left_censored": self.sample.n_left_censored,

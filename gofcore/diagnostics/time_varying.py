@@ -10,7 +10,7 @@ from gofcore.fitting.cox.fitted_cox import FittedCox
 
 _WAVES = 3  # with the constant, as many degrees of freedom as R's plot of cox.zph has
 _POINTS = 100  # a panel shows no finer detail
-_UNSEEN = 1e-9  # share of the information on a coefficient that rounding leaves to a wave
+_UNSEEN = 1e-9  # proportion of the information on a coefficient that rounding leaves to a wave
 
 
 class CoefficientPath(NamedTuple):
@@ -42,8 +42,9 @@ def coefficient_path(fitted: FittedCox, name: str, level: float = 0.95) -> Coeff
     times, time_indices = np.unique(fitted.rows.event_times, return_index=True)
     shown = np.unique(np.linspace(0, len(times) - 1, _POINTS).round().astype(int))
     in_time = waves[:, time_indices[shown]]
-    reading = np.empty((len(shown), len(step)))
-    reading[:, :terms], reading[:, terms:] = likelihood.whitening[at], in_time.T / spread
-    value = fitted.unconstrained[at] + reading @ step
-    reach = critical_value(level) * np.sqrt(np.vecdot(reading @ covariance, reading))
-    return CoefficientPath(times[shown] + fitted.sample.shift, value, value - reach, value + reach)
+    contrasts = np.empty((len(shown), len(step)))
+    contrasts[:, :terms], contrasts[:, terms:] = likelihood.whitening[at], in_time.T / spread
+    value = fitted.unconstrained[at] + contrasts @ step
+    half_width = critical_value(level) * np.sqrt(np.vecdot(contrasts @ covariance, contrasts))
+    time = times[shown] + fitted.sample.shift
+    return CoefficientPath(time, value, value - half_width, value + half_width)

@@ -11,6 +11,7 @@ from gofcore.core.errors import InputError
 from gofcore.core.formatting import shortened
 from gofcore.core.observations import Observations
 from gofcore.models.contract.aspects import INTERACTION, LAW, TIME, Aspect, aspects_by_name
+from gofcore.models.formula.term_lists import values_of
 
 ALPHA = 0.05  # where no level is given, as in printed results
 _STATUS_WORDS = {
@@ -62,6 +63,11 @@ def adequacy(
 def aspect_of(check: str, sample: Observations) -> Aspect:
     """What a model's check of this name looks at."""
     return aspects_by_name(tuple(sample.levels))[check]
+
+
+def has_form(column: str, sample: Observations) -> bool:
+    """Whether it is a number with more than two values."""
+    return not sample.levels[column] and len(values_of(column, sample)) > 2
 
 
 def has_checks(outcome: Outcome) -> bool:

@@ -1,5 +1,6 @@
 """A dataset's artifacts, read back as results."""
 
+from dataclasses import replace
 from typing import Any
 
 from gofcore.answers.asking import AnswerSheet
@@ -7,7 +8,7 @@ from gofcore.bootstrap.calibration import Outcome
 from gofcore.bootstrap.misfit import Misfit
 from gofcore.bootstrap.trends import Trends
 from gofcore.core.observations import Observations
-from gofcore.diagnostics.advice.next_step import Advice, in_view_of
+from gofcore.diagnostics.advice.advice_record import AdviceRecord
 from gofcore.diagnostics.independence.dependence import Dependence
 from gofcore.diagnostics.result_record import gather_results
 from gofcore.fitting.record import FitRecord
@@ -15,7 +16,8 @@ from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import read_input
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
-from gofcore.report.findings import Finding
+from gofcore.report.findings import Finding, labelled, with_kernel
+from gofcore.report.text.advice import Advice, worded
 
 
 def dependences_in(fits: list[Node]) -> list[Dependence | None]:
@@ -23,12 +25,18 @@ def dependences_in(fits: list[Node]) -> list[Dependence | None]:
     return [node.record(Dependence, prefix) if node.has(prefix) else None for node in fits]
 
 
-def stored_advice(job: Job, dataset: dict[str, Any]) -> list[Advice]:
-    if (path := paths.ADVICE.format(dataset=dataset["name"])) not in job.inputs:
+def stored_advice(job: Job, findings: list[Finding]) -> list[Advice]:
+    """In words, and with each model under the name that its page shows."""
+    if (path := paths.ADVICE.format(dataset=job.settings["name"])) not in job.inputs:
         return []
-    node = read_input(job, path)[0]
-    found = (node.record(Advice, f"advice{at}_") for at in range(node.attributes["advice_count"]))
-    return [in_view_of(advice, dataset["tolerance"]) for advice in found]
+    node, shown, found = read_input(job, path)[0], labelled(findings), []
+    names = {stored.name: each.name for stored, each in zip(findings, shown, strict=True)}
+    named = [(each.name, each.result) for each in with_kernel(shown)]
+    for at in range(node.attributes["advice_count"]):
+        advice = node.record(AdviceRecord, f"advice{at}_")
+        listed = names[advice.listed] if advice.listed else None
+        found.append(worded(replace(advice, label=names[advice.label], listed=listed), named))
+    return found
 
 
 def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Finding]]:

@@ -8,21 +8,23 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from datasets import needs_shared, shared_sample
+from datasets import ROOT, needs_shared, shared_sample
 from scipy import stats
 
 import gofcore
 from gofcore.cli.main import main
 from gofcore.cli.model_flags import add_model_arguments, models_from
 from gofcore.core.errors import InputError
-from gofcore.diagnostics.advice import next_step as advising
-from gofcore.diagnostics.advice import respecify as mending
+from gofcore.diagnostics.advice import next_step, respecify
+from gofcore.diagnostics.advice.advice_record import AdviceRecord
 from gofcore.models.formula.term_lists import terms_of, without_column
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.config import load_config
+from gofcore.pipeline.fingerprints import stage_files
 from gofcore.report.terminal import next_steps
 from gofcore.report.text import pasting
+from gofcore.report.text.advice import advice_for, worded
 from gofcore.report.text.check_words import meaning
 from gofcore.report.text.pasting import as_config, as_flags, as_python
 from gofcore.report.text.size_words import size_cell
@@ -173,16 +175,14 @@ def test_counts_get_a_law_of_counts_and_a_users_law_is_kept():
     assert result.advice.model.family is stats.weibull_min and "result.advice.model" in str(result)
 
 
-def advised(sample, *models, tolerance=None, **options):
-    found = [gofcore.gof_test(sample, model) for model in models]
+def advised(sample, *models, **options):
+    found = [gofcore.gof_test(sample, model, **options) for model in models]
     results = [r for each in found for r in (each if sample.group_labels else [each])]
-    tested = [advising.Tested(r.fit.label, r.fit, r, r.rejected(), r.group) for r in results]
-    found = advising.advise_groups(sample.groups(), tested, 0.05, **options)
-    return tuple(advising.in_view_of(advice, tolerance) for advice in found)
+    return advice_for([(result.fit.label, result) for result in results])
 
 
 def test_a_listed_model_that_serves_is_named_and_nothing_is_fitted(monkeypatch):
-    monkeypatch.setattr(mending, "fit_family", None)
+    monkeypatch.setattr(respecify, "fit_family", None)
     (advice,) = advised(lifetimes("plateau"), "weibull", "cure")
     assert (advice.model, advice.listed, advice.reading) == (None, "cure", "plateau")
     fine = judged(regression("none"))
@@ -190,9 +190,9 @@ def test_a_listed_model_that_serves_is_named_and_nothing_is_fitted(monkeypatch):
 
 
 def test_a_part_of_the_rows_only_ranks_the_changes(monkeypatch):
-    sizes, fit_family = [], mending.fit_family
-    monkeypatch.setattr(mending, "fit_family", lambda s, m: sizes.append(s.n) or fit_family(s, m))
-    monkeypatch.setattr(mending, "_RANKING_ROWS", 1000)
+    sizes, fit_family = [], respecify.fit_family
+    monkeypatch.setattr(respecify, "fit_family", lambda s, m: sizes.append(s.n) or fit_family(s, m))
+    monkeypatch.setattr(respecify, "_RANKING_ROWS", 1000)
     result = judged(regression("log", n=3000)[["time", ODD, "y"]])
     assert "log(" in result.advice.model.formula and set(sizes) == {1000, 3000}
     assert_figures_are_its_own(
@@ -201,23 +201,25 @@ def test_a_part_of_the_rows_only_ranks_the_changes(monkeypatch):
 
 
 def test_the_work_is_bounded_and_a_model_that_still_fails_says_so(monkeypatch):
-    monkeypatch.setattr(mending, "MOST_STEPS", 1)
+    monkeypatch.setattr(respecify, "MOST_STEPS", 1)
     result = judged(regression("two"))
     assert result.advice.rejected and "Try it" not in result.advice.proposal
     assert_figures_are_its_own(
         result, gofcore.gof_test(result.sample, result.advice.model, draws=9)
     )
-    monkeypatch.setattr(mending, "MOST_MODELS", 2)
+    monkeypatch.setattr(respecify, "MOST_MODELS", 2)
     calls = []
-    advised(lifetimes("plateau"), "weibull", progress=lambda *done: calls.append(done))
+    for module in (respecify, next_step):
+        monkeypatch.setattr(module, "report_share", lambda *done: calls.append(done))
+    advised(lifetimes("plateau"), "weibull")
     assert calls[:-1] == [(1, 2), (2, 2)] and calls[-1][0] == calls[-1][1]
 
 
 def test_no_candidate_is_told_from_no_better_one(monkeypatch):
     sample = lifetimes("plateau")
-    monkeypatch.setattr(mending, "candidates", lambda *_: [gofcore.Model("poisson")])
+    monkeypatch.setattr(respecify, "candidates", lambda *_: [gofcore.Model("poisson")])
     assert "No other model could be tried" in advised(sample, "weibull")[0].proposal
-    monkeypatch.setattr(mending, "candidates", lambda *_: [gofcore.Model("exponential")])
+    monkeypatch.setattr(respecify, "candidates", lambda *_: [gofcore.Model("exponential")])
     assert "none is both clearly better" in advised(sample, "weibull")[0].proposal
 
 
@@ -276,6 +278,29 @@ def test_a_cox_model_with_no_stratum_to_take_gets_a_spline_whose_effect_changes(
     # A full likelihood's AIC is lower here by construction, which is no reason to turn to it.
     scaled = gofcore.Sample(time=sample.high / 1e6, covariates={"x": sample.variables[:, 0]})
     assert advised(scaled, "cox", advice.model)[0].listed is None
+
+
+def test_the_stored_facts_are_enough_to_word_the_advice():
+    result = judged(regression("two"))
+    named = [("weibull", result)]
+    (record,) = next_step.search_advice(named, 0.05, "model")
+    stored = json.dumps(Node().add(record).attributes)
+    again = worded(Node(json.loads(stored)).record(AdviceRecord), named)
+    assert (again.findings, again.proposal) == (result.advice.findings, result.advice.proposal)
+    assert again.search.p_value == result.checks[again.search.check].p_value
+    assert len(again.search.steps) == 2 and "The check" not in stored
+
+
+def test_only_the_stages_that_write_for_readers_depend_on_the_wording():
+    package, wording = ROOT / "gofcore", {"report", "result.py", "fitted.py"}
+    stages = [file.stem for file in package.glob("pipeline/stages/[a-z]*.py")]
+    reaching = {
+        stage
+        for stage in stages
+        if any(file.relative_to(package).parts[0] in wording for file in stage_files(stage))
+    }
+    assert "advice" in stages and "report" in reaching
+    assert reaching <= {"report", "index", "summary", "answer_table", "tabulate"}
 
 
 def test_advice_is_stored_whole_and_runs_no_file():

@@ -17,8 +17,7 @@ from gofcore.diagnostics.independence.dependence import (
     dependence_given,
     dependence_on_limits,
 )
-from gofcore.diagnostics.independence.free_hazard import FreeHazard, HazardTerms
-from gofcore.diagnostics.independence.ranked_rows import ranked_rows
+from gofcore.diagnostics.independence.free_hazard import FreeHazard, HazardTerms, ranked_rows
 from gofcore.pipeline.codec import Node
 
 TRUNCATED = ["ltrc", "double", "upper", "interval_entry"]
@@ -42,8 +41,8 @@ def joined(correlation, n=400, seed=0, limit="entry"):
 def test_scores_and_information_are_those_of_a_dense_likelihood(design):
     data, rng = sample(design, 40, covariates=True), np.random.default_rng(0)
     rows, _ = ranked_rows(RowEnds.of(data), data.case_weight, backwards=design == "upper")
-    cells, mass = np.arange(len(rows.events)), rng.uniform(1, 2, 40)
-    hats = np.array([cells / cells[-1], 1 - cells / cells[-1]])
+    cells, case_weight = np.arange(len(rows.events)), rng.uniform(1, 2, 40)
+    basis = np.array([cells / cells[-1], 1 - cells / cells[-1]])
     loadings = np.column_stack([np.ones(40), rng.normal(size=(40, 2))])
     effects = HazardTerms(loadings, np.array([0, 0, 1, 1, 2]), rng.normal(size=(2, 5)))
     steps, point = rng.uniform(0.02, 0.1, len(cells)), rng.normal(size=5) / 4
@@ -52,7 +51,7 @@ def test_scores_and_information_are_those_of_a_dense_likelihood(design):
         logs = np.einsum(
             "ij,kj,j->ik", loadings[:, effects.column_of], effects.shapes, coefficients
         )
-        survival = np.exp(-(np.exp(logs) @ hats * steps).cumsum(axis=1))
+        survival = np.exp(-(np.exp(logs) @ basis * steps).cumsum(axis=1))
         survival = np.column_stack([np.ones(40), survival, np.zeros(40)])
         enters, first, stop, leaves = (survival[np.arange(40), at] for at in rows[:4])
         return np.log((first - stop) / (enters - leaves))
@@ -60,11 +59,11 @@ def test_scores_and_information_are_those_of_a_dense_likelihood(design):
     def slopes(function, at):
         return np.array([function(at + h) - function(at - h) for h in 1e-4 * np.eye(5)]).T / 2e-4
 
-    model = FreeHazard(rows, mass, hats, effects)
+    model = FreeHazard(rows, case_weight, basis, effects)
     scores, information = model.derivatives(model._state(steps, point), effects)
     assert scores == pytest.approx(slopes(dense, point), abs=1e-6)
     assert -information == pytest.approx(
-        slopes(lambda at: mass @ slopes(dense, at), point), abs=1e-4
+        slopes(lambda at: case_weight @ slopes(dense, at), point), abs=1e-4
     )
 
 

@@ -58,3 +58,4 @@ def test_results_of_format_3_load_whole_and_can_be_made_again():
         assert answer[-5:-2] == pytest.approx(sheet.answers()[0][:3], rel=1e-4)
     advice = read_artifact(folder / "advice.nc")[0].record(gofcore.Advice, "advice0_")
     assert advice.label == "model" and advice.proposal
+    assert advice.findings and advice.model and f"{advice.aic:,.1f}" in advice.proposal

@@ -1,25 +1,13 @@
-"""What the advice takes, and what it gives: plain data, which can be stored."""
+"""What the search for advice finds: plain facts, which can be stored. `report/` words them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
-from gofcore.bootstrap.outcome import Outcome
 from gofcore.core.confidence import Estimate
 from gofcore.core.records import transient
 from gofcore.families.files import require_allowed
-from gofcore.fitting.record import FitRecord
 from gofcore.models.model import Model, plain
-
-
-class Tested(NamedTuple):
-    """A model of the user's list, in one group."""
-
-    label: str
-    fit: FitRecord
-    outcome: Outcome
-    rejected: bool
-    group: str | None = None
 
 
 def settings_of(model: Model | Mapping[str, Any]) -> dict[str, Any]:
@@ -32,22 +20,27 @@ def settings_of(model: Model | Mapping[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Advice:
-    """The next step for the rejected model `label`, in all groups or in one `group`.
+class Search:
+    """From the rejected model's worst check, in its worst group, to the next model."""
 
-    `findings` say what failed, and `reading` names the shape of a wrong law. `proposal` introduces
-    `model`, which is one to try, or names in `listed` a model of the list that serves. `aic`,
-    `p_any`, `size` and `rejected` are those of `model` on all rows. With groups they are the sum,
-    the least after Holm's adjustment, the largest, and whether any is. `old_misplaced` is the
-    rejected model's size, which `is_understated` if a check of time or of an interaction fails.
+    group: str | None
+    check: str
+    p_value: float | None
+    time_varying: tuple[str, ...]  # covariates whose check of time fails
+    why_not_tried: str
+    n_fitted: int
+    steps: tuple[str, ...]  # the check that each change was made for
+    old_aic: float | None  # if the last step's compares with it
+    n_rejected: int  # groups in which the last step is rejected
+    last_worst_check: str
 
-    `by` is a covariate whose levels could be tested apart instead, by the options in `by_reading`
-    and the model in `by_settings`.
-    """
+
+@dataclass(frozen=True)
+class AdviceRecord:
+    """The fields are those of the public `Advice`, which explains them, less its sentences."""
 
     label: str
-    findings: tuple[str, ...]
-    proposal: str
+    _: KW_ONLY
     by: str | None = None
     reading: str | None = None
     listed: str | None = None
@@ -62,6 +55,7 @@ class Advice:
     old_misplaced: tuple[float, ...] = ()
     n_groups: int = 1
     is_understated: bool = False
+    search: Search | None = field(default=None, repr=False)  # release 0.3.0 stored none
     stated: Model | None = transient()
 
     @property

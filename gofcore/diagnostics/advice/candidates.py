@@ -1,4 +1,4 @@
-"""The few changes that could mend a failed check.
+"""The few changes that could make a failed check pass.
 
 A plain change keeps the user's effect, and what its coefficients mean. A bold one has another
 effect, strata or a mixture.
@@ -7,12 +7,14 @@ effect, strata or a mixture.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
+from gofcore.diagnostics.verdicts import has_form
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, Aspect
@@ -26,9 +28,8 @@ from gofcore.models.formula.term_lists import (
     values_of,
 )
 from gofcore.models.model import Model
-from gofcore.report.text.check_words import has_form
 
-MOST_LEVELS = 8
+_MOST_LEVELS = 8
 _MOST_ANCILLARY = 3
 # Of a spline at first, and of one that has not sufficed.
 _KNOTS, _MORE_KNOTS, _DEGREES, _MORE_DEGREES = (1, 2, 3), (5, 8), (3,), (5, 8)
@@ -39,7 +40,7 @@ Changes = dict[str, Any]
 
 
 def has_few_values(column: str, sample: Observations) -> bool:
-    return len(values_of(column, sample)) <= MOST_LEVELS
+    return len(values_of(column, sample)) <= _MOST_LEVELS
 
 
 def _alone(column: str, terms: list[str], sample: Observations) -> list[str]:
@@ -95,12 +96,13 @@ def _shape_parameters(model: Model, sample: Observations) -> list[str]:
     """The free parameters, less one that only does what the effect does."""
     if model.name == "spline":  # its slope in log time; the others bend it between knots
         return ["gamma1"]
-    law = model.law(sample)
-    moved = np.zeros(len(law.parameters), dtype=bool)
-    if absorb := law.response.absorbs.get(model.effect or law.response.default):
-        probe = np.ones(len(law.parameters))
+    family = model.law(sample)
+    moved = np.zeros(len(family.parameters), dtype=bool)
+    if absorb := family.response.absorbs.get(model.effect or family.response.default):
+        probe = np.ones(len(family.parameters))
         moved = np.array(absorb(probe, 1.0)) != probe
-    names = (p.name for p, m in zip(law.parameters, moved, strict=True) if not m or moved.sum() > 1)
+    is_redundant = moved & (moved.sum() == 1)
+    names = (p.name for p in compress(family.parameters, ~is_redundant))
     return [name for name in names if name not in model.fixed]
 
 
@@ -116,64 +118,65 @@ def _for_spread(fit: FitRecord, sample: Observations, column: str) -> Iterator[C
 
 
 def _other_effects(fit: FitRecord) -> Iterator[Changes]:
-    twins = fit.law.response.same_as_shift
+    equivalent = fit.law.response.same_as_shift
     for effect in EFFECTS:
-        if effect != fit.effect and not (effect in twins and fit.effect in twins):
+        if effect != fit.effect and not (effect in equivalent and fit.effect in equivalent):
             yield {"effect": effect}
 
 
 def _beyond_proportional(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
-    """For a Cox model: strata, and else a spline whose slope in log time depends on the column."""
+    """Strata, and else a spline whose slope in log time depends on the column."""
     terms = terms_of(fit.formula, sample)
     if has_few_values(column, sample):
         kept = [term for term in terms if term not in _alone(column, terms, sample)]
         yield {"formula": formula_of([*kept, f"strata({quoted(column)})"])}
-    layers = [_as_levels(c, sample) for term in terms for c in sorted(strata_in(term, sample))]
+    strata = [_as_levels(c, sample) for term in terms for c in sorted(strata_in(term, sample))]
     kept = [term for term in terms if not strata_in(term, sample)]
     for knots in (2, 1, 0):  # with more, some row's hazard is the likelier to turn negative
         yield {
             "family": "spline",
             "options": {"knots": knots},
-            "formula": formula_of([*kept, *layers]),
-            "ancillary": {"gamma1": formula_of([*layers, quoted(column)])},
+            "formula": formula_of([*kept, *strata]),
+            "ancillary": {"gamma1": formula_of([*strata, quoted(column)])},
         }
 
 
-def _laws(fit: FitRecord, sample: Observations) -> list[tuple[str, dict[str, Any]]]:
+def _families(fit: FitRecord, sample: Observations) -> list[tuple[str, dict[str, Any]]]:
     lifetimes = ["weibull", "lognormal", "loglogistic", "gamma", "gompertz", "gengamma"]
-    fitted: list[tuple[str, dict[str, Any]]] = []
+    with_options: list[tuple[str, dict[str, Any]]] = []
     if fit.discrete:
         names, component = ["poisson", "negbin"], "poisson"
     elif not fit.law.log_axis and fit.law.support.low == -np.inf:
         names, component = ["normal", "logistic", "gumbel", "gumbel_r", "gev", "t"], "normal"
-        names += lifetimes * bool((sample.high > 0).all())
+        if (sample.high > 0).all():
+            names += lifetimes
     else:
         names, component = lifetimes, "lognormal" if fit.family.startswith("log") else "weibull"
-        fitted += [("cure", {"base": base}) for base in lifetimes[:2] if sample.n_censored]
+        with_options += [("cure", {"base": base}) for base in lifetimes[:2] if sample.n_censored]
         scale = _SPLINE_SCALES.get(fit.effect or "", {})
-        counts = _KNOTS + _MORE_KNOTS * (fit.family == "spline")
-        fitted += [("spline", {"knots": knots} | scale) for knots in counts]
-    # With covariates, a mixture is slow to fit and hard to read.
-    fitted += [("mixture", {"components": [component] * 2})] * (not fit.coefficients)
-    return [*((name, {}) for name in names), *fitted]
+        counts = _KNOTS + _MORE_KNOTS if fit.family == "spline" else _KNOTS
+        with_options += [("spline", {"knots": knots} | scale) for knots in counts]
+    if not fit.coefficients:  # with covariates, a mixture is slow to fit and hard to read
+        with_options.append(("mixture", {"components": [component] * 2}))
+    return [*((name, {}) for name in names), *with_options]
 
 
-def _for_law(fit: FitRecord, sample: Observations, bold: bool) -> Iterator[Changes]:
+def _for_distribution(fit: FitRecord, sample: Observations, bold: bool) -> Iterator[Changes]:
     if fit.fixed and not bold:
         yield {"fixed": {}}
     has_effect = bool(fit.coefficients) or "offset(" in (fit.formula or "")
-    for family, options in _laws(fit, sample):
+    for family, options in _families(fit, sample):
         try:
-            law = Model(family, options=options).law(sample)
+            other = Model(family, options=options).law(sample)
         except InputError:  # too few events to place its knots
             continue
-        own = fit.effect if fit.effect in law.response.absorbs else law.response.default
+        own = fit.effect if fit.effect in other.response.absorbs else other.response.default
         is_bold = family == "mixture" or (has_effect and own != fit.effect)
         if is_bold != bold or (family, options) == (fit.family, fit.options):
             continue
         if is_bold and family == "gengamma":  # slow, and a spline has its shapes
             continue
-        names = [parameter.name for parameter in law.parameters]
+        names = [parameter.name for parameter in other.parameters]
         ancillary = {name: terms for name, terms in fit.ancillary.items() if name in names}
         if family == "spline" and (lost := [v for k, v in fit.ancillary.items() if k not in names]):
             ancillary["gamma1"] = formula_of([t for each in lost for t in terms_of(each, sample)])
@@ -189,16 +192,16 @@ def _for_law(fit: FitRecord, sample: Observations, bold: bool) -> Iterator[Chang
 def _changes(fit: FitRecord, sample: Observations, failed: Aspect, bold: bool) -> Iterator[Changes]:
     kind, columns, _ = failed
     if kind == LAW:
-        yield from _for_law(fit, sample, bold)
+        yield from _for_distribution(fit, sample, bold)
     elif kind == INTERACTION:
         yield from () if bold else _for_interaction(fit, sample, *columns)
     elif kind == FORM and (forms := list(_for_form(fit, sample, *columns))):
         yield from () if bold else forms
     # What is left is time(x), and form(x) of levels that have their terms already.
-    elif not fit.has_distribution:
+    elif not fit.has_distribution:  # so no shape that the column could move
         yield from _beyond_proportional(fit, sample, *columns) if bold else ()
     elif bold:
-        yield from _for_law(fit, sample, bold)
+        yield from _for_distribution(fit, sample, bold)
         yield from _other_effects(fit)
     else:
         yield from _for_spread(fit, sample, *columns)

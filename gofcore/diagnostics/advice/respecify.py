@@ -1,4 +1,4 @@
-"""The search: change as little as mends the checks that fail.
+"""The search: change as little as makes the failed checks pass.
 
 Each step takes the plain change that gains most for its parameters, and a bold one only if that
 leaves its check failing. The steps end as soon as the model is not rejected. A part of the rows
@@ -7,16 +7,17 @@ may rank the changes, but each step is fitted and tested on all.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 from gofcore.bootstrap.calibration import Settings, calibrate
 from gofcore.bootstrap.choice import automatic_choice, gram_for, is_irregular, large_sample_choice
 from gofcore.bootstrap.holm import holm
-from gofcore.bootstrap.multiplier_bootstrap import Progress
 from gofcore.bootstrap.outcome import Outcome
 from gofcore.core.errors import InputError
 from gofcore.core.notes import FEW_WITNESSES, code_of_note
 from gofcore.core.observations import Observations
+from gofcore.core.progress import report_share
 from gofcore.core.thinning import thinned
 from gofcore.diagnostics.advice.candidates import candidates
 from gofcore.diagnostics.verdicts import aspect_of, ranked_checks
@@ -37,7 +38,7 @@ Samples = Mapping[str | None, Observations]
 
 @dataclass(frozen=True)
 class Attempt:
-    """One model in each group. `check` is the one that its last change was to mend. It `is_rough`
+    """One model in each group. `check` is the one that its last change was made for. It `is_rough`
     if a quick calibration stood in for the one that the user would get."""
 
     fits: Mapping[str | None, FitRecord]
@@ -71,6 +72,16 @@ class Attempt:
         return self.outcomes[self.worst_group]
 
     @property
+    def worst_check(self) -> str:
+        return self.outcome.worst_check or LAW
+
+    @property
+    def largest_size(self) -> tuple[float, ...]:
+        """Empty, unless every group has a size."""
+        sizes = [size for outcome in self.outcomes.values() if (size := outcome.size)]
+        return tuple(max(sizes, key=attrgetter("high"))) if len(sizes) == len(self.outcomes) else ()
+
+    @property
     def p_values(self) -> dict[str | None, float]:
         """Each group's `p_any`, after Holm's adjustment."""
         adjusted = holm([outcome.p_any for outcome in self.outcomes.values()])
@@ -82,7 +93,8 @@ class Attempt:
 
     @property
     def basis(self) -> Any:
-        """AICs compare only where this is equal: never a partial likelihood's with a full one's."""
+        """AICs compare only where this is equal. Without a whole distribution, the likelihood is
+        that of the order of the events, which depends on the strata and the rule for ties."""
         fit, sample = self.fit, self.fit.sample
         assert sample is not None
         if fit.has_distribution:
@@ -118,18 +130,10 @@ def _ranking_rows(samples: Samples, start: Attempt) -> Samples:
 class Respecifier:
     """Its searches share one bound on the work. They test as `like` was tested."""
 
-    def __init__(
-        self,
-        like: Outcome,
-        settings: Settings,
-        alpha: float,
-        threads: int,
-        progress: Progress | None,
-    ) -> None:
-        self.like, self.settings, self.alpha = like, settings, alpha
-        self.threads, self.progress = threads, progress
+    def __init__(self, like: Outcome, settings: Settings, alpha: float, threads: int) -> None:
+        self.like, self.settings, self.alpha, self.threads = like, settings, alpha, threads
         self.tried = self.fitted = 0
-        self.hopeless: list[Any] = []  # laws with no maximum, which is slow to find out again
+        self.hopeless: list[Any] = []  # families with no MLE, which is slow to find out again
 
     def _fit(self, model: Model, samples: Samples, check: str) -> Attempt | None:
         fits = {}
@@ -164,9 +168,10 @@ class Respecifier:
     def _fit_each(self, models: Mapping[Model, str], samples: Samples) -> Iterable[Attempt]:
         for model, check in list(models.items())[: MOST_MODELS - self.tried]:
             found = self._fit(model, samples, check)
-            self.tried, self.fitted = self.tried + 1, self.fitted + (found is not None)
-            if self.progress:
-                self.progress(self.tried, MOST_MODELS)
+            self.tried += 1
+            if found:
+                self.fitted += 1
+            report_share(self.tried, MOST_MODELS)
             if found and not found.is_thin:
                 yield found
             elif not found and check == LAW:
@@ -176,7 +181,7 @@ class Respecifier:
         self, now: Attempt, checks: list[str], samples: Samples, bold: bool
     ) -> Attempt | None:
         """The best change that gains on `now`, tested. One whose AIC cannot be compared with it
-        must mend its check instead."""
+        must pass its check instead."""
         sample, models = samples[now.worst_group], dict[Model, str]()
         for check in checks:
             for model in candidates(now.fit, sample, aspect_of(check, sample), bold):
@@ -185,9 +190,9 @@ class Respecifier:
 
         def rank(attempt: Attempt) -> tuple[bool, float]:
             if attempt.basis[1:] != now.basis[1:]:
-                return attempt.fit.has_distribution, 0.0  # strata first, and else as proposed
-            doubted = (len(f.warnings) > len(now.fits[g].warnings) for g, f in attempt.fits.items())
-            return any(doubted), attempt.cost
+                return attempt.fit.family != now.fit.family, 0.0  # the same family first
+            warned = (len(f.warnings) > len(now.fits[g].warnings) for g, f in attempt.fits.items())
+            return any(warned), attempt.cost
 
         part = _ranking_rows(samples, now)
         if part is not samples and not self._fit(now.fit.model, part, now.check):

@@ -67,10 +67,10 @@ def _part(sample: Observations) -> tuple[Ints, Units]:
     size = sample.count if cluster is None else np.ones(n_rows)
     rate = wanted / np.maximum(np.bincount(has_event, size, 2), 1)
     chance = np.where(wanted >= available, 1.0, rate)[has_event.astype(np.int8)] * size
-    lots = np.random.default_rng(0).random(len(units.counts))
-    rows = np.flatnonzero((lots if cluster is None else lots[cluster]) < chance)
+    uniform = np.random.default_rng(0).random(len(units.counts))
+    rows = np.flatnonzero((uniform if cluster is None else uniform[cluster]) < chance)
     chance, part = np.minimum(chance[rows], 1), units.take(rows)
-    # A row that was drawn by lot varies as one subject, however many it stands for.
+    # A row that was drawn at random varies as one subject, however many it stands for.
     subjects = np.where(chance < 1, 1.0, sample.count[rows])
     return rows, Units(part.case_weight / chance, subjects, part.cluster)
 
@@ -126,29 +126,29 @@ def _is_a_date(sample: Observations, limit: str) -> bool:
 def _warning(sample: Observations, p_value: float, limit: str, direction: int, alone: bool) -> str:
     """Under one limit, each time is judged from the rows whose limits let it be seen. If times rise
     with the limit, these are rows with short times under a lower limit, and long under an upper."""
-    longer, other = ("longer", "shorter")[::direction]
+    longer, other = ("longer", "shorter") if direction > 0 else ("shorter", "longer")
     if _is_a_date(sample, limit):
         word = "delay" if limit == "upper" or not alone else "time"
         found = (
             f"The {word} changes over the calendar: it is {other} for later origins "
             f"(independence, {format_p_is(p_value)})."
         )
-        cure = "Add the origin's date to the model as a covariate, or fit a shorter period."
+        hint = "Add the origin's date to the model as a covariate, or fit a shorter period."
     else:
         found = (
             f"The time depends on its {limit} truncation limit: it is {longer} where that is "
             f"higher (independence, {format_p_is(p_value)})."
         )
         found += " If the limit comes from a fixed date, times change over the calendar."
-        cure = (
+        hint = (
             "Add to the model a covariate that explains both, or the limit itself, which gives the "
             "law at each limit."
         )
     too = "short" if (direction > 0) == (limit == "lower") else "long"
-    lean = f", towards times that are too {too} for the whole population" * alone
+    bias = f", towards times that are too {too} for the whole population" if alone else ""
     return (
         f"{found} The fit and its checks assume otherwise, so the estimated law can be "
-        f"biased{lean}, even if it is not rejected. {cure}"
+        f"biased{bias}, even if it is not rejected. {hint}"
     )
 
 
@@ -176,8 +176,8 @@ def dependence_given(
 
 
 def dependence_on_limits(fit: FitRecord) -> Dependence | None:
-    """None if the fit has no laws, or no limit varies. It takes only its terms from the model, so
-    all families get the same answer."""
+    """None if the fit has no estimates, or no limit varies. It takes only its terms from the model,
+    so all families get the same answer."""
     try:
         fitted = fit.fitted.by_subject()
     except InputError:

@@ -7,16 +7,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.core.records import Floats, Ints
-from gofcore.diagnostics.independence.ranked_rows import RankedRows, covering
+from gofcore.core.observations import RowEnds
+from gofcore.core.records import Floats, Ints, Mask
+from gofcore.core.ties import ranked_times
 from gofcore.fitting.newton import newton_step
 
 _MOST_ROUNDS = 15  # follow-up needs about 4; steps under interval censoring creep on for ever
 _ENOUGH_GAIN = 0.2  # of the log-likelihood in a round; the projection makes up for the rest
-_RIDGE = 1.0  # a prior deviation of 1 for standardised columns: tames effects on few events
+RIDGE = 1.0  # a prior deviation of 1 for standardised columns: tames effects on few events
 _FLATTEST = 1e-3  # curvature; any less would let rounding steer the search
 _LONGEST_MOVE = 2.0  # in any coefficient, beyond which the quadratic says little
 _HALVINGS = 12
+
+
+def _covering(start: Ints, stop: Ints, values: Floats, cells: int) -> Floats:
+    """In each cell, the sum of the values of the ranges that hold it."""
+    steps = np.bincount(start, values, cells + 1) - np.bincount(stop, values, cells + 1)
+    return steps.cumsum()[:-1]
+
+
+class RankedRows(NamedTuple):
+    """A row's window is the cells from `enters` up to `leaves`, and its event lies in those from
+    `first` up to `stop`. Every cell can hold an event, and the last holds all that is left.
+    `events` has the case weight in each of the others, with an interval's spread evenly over it."""
+
+    enters: Ints
+    first: Ints
+    stop: Ints
+    leaves: Ints
+    events: Floats
+
+
+def ranked_rows(ends: RowEnds, case_weight: Floats, *, backwards: bool) -> tuple[RankedRows, Mask]:
+    """With the rows that are kept. A tie of an exact time with a limit can be read either way, so
+    windows lose their edges, and with them the rows whose event is there."""
+    exact = ends.low == ends.high
+    # Each distinct time is a cell, and so is each gap between two. These are the cells' far ends.
+    first, stop, enters, leaves = 2 * ranked_times(np.array(ends))[1] + 1
+    first, leaves = first - exact, leaves - exact.all()
+    kept = (enters <= first) & (first < stop) & (stop <= leaves)
+    bounds = np.array([enters, first, stop, leaves])[:, kept]
+    if backwards:
+        bounds = bounds.max(initial=0) - bounds[::-1]
+    bounds = np.minimum(bounds, cells := bounds[2].max(initial=1))
+    closed = bounds[2] < cells
+    first, stop = bounds[1:3, closed]
+    events = _covering(first, stop, case_weight[kept][closed] / (stop - first), cells)
+    possible = _covering(first, stop, np.ones(len(first)), cells) > 0
+    renumbered = np.append(0, possible.cumsum())
+    renumbered[-1] += 1
+    enters, first, stop, leaves = renumbered[bounds]
+    return RankedRows(enters, first, stop, leaves, events[possible]), kept
 
 
 class HazardTerms(NamedTuple):
@@ -36,7 +77,7 @@ class HazardTerms(NamedTuple):
         return np.exp((self.shapes * coefficients) @ by_column @ self.columns.T)
 
 
-class _Stretch(NamedTuple):
+class _Span(NamedTuple):
     """Of some rows, the cells from `start` up to `stop`. With H their hazard there, they add
     `sign` times log(1 − exp(−H)) to the log-likelihood, or with no sign −H."""
 
@@ -57,31 +98,31 @@ class _State(NamedTuple):
     steps: Floats
     coefficients: Floats
     factors: Floats
-    hazards: list[Floats]  # for each stretch, nodes × its rows
+    hazards: list[Floats]  # for each span, nodes × its rows
     value: float
 
 
 class FreeHazard:
-    """`hats` are nodes × cells, and add up to 1 in each cell."""
+    """`basis` has linear B-splines, nodes × cells, which add up to 1 in each cell."""
 
     def __init__(
-        self, rows: RankedRows, case_weight: Floats, hats: Floats, nuisance: HazardTerms
+        self, rows: RankedRows, case_weight: Floats, basis: Floats, nuisance: HazardTerms
     ) -> None:
-        self.rows, self.case_weight, self.hats, self.nuisance = rows, case_weight, hats, nuisance
+        self.rows, self.case_weight, self.basis, self.nuisance = rows, case_weight, basis, nuisance
         self.cells = len(rows.events)
         ended, closed = (np.flatnonzero(end <= self.cells) for end in (rows.stop, rows.leaves))
-        self.stretches = [
-            _Stretch(slice(None), rows.enters, rows.first, 0),
-            _Stretch(ended, rows.first[ended], rows.stop[ended], 1),
-            _Stretch(closed, rows.enters[closed], rows.leaves[closed], -1),
+        self.spans = [
+            _Span(slice(None), rows.enters, rows.first, 0),
+            _Span(ended, rows.first[ended], rows.stop[ended], 1),
+            _Span(closed, rows.enters[closed], rows.leaves[closed], -1),
         ]
-        self.ridge = _RIDGE * (nuisance.column_of > 0)  # the first column is the baseline's
+        self.ridge = RIDGE * (nuisance.column_of > 0)  # the first column is the baseline's
 
     def _state(self, steps: Floats, coefficients: Floats) -> _State:
         factors = self.nuisance.factors(coefficients)
-        cumulative = np.pad((self.hats * steps).cumsum(axis=1), ((0, 0), (1, 0)))
+        cumulative = np.pad((self.basis * steps).cumsum(axis=1), ((0, 0), (1, 0)))
         hazards, value = [], -self.ridge @ coefficients**2 / 2
-        for each in self.stretches:
+        for each in self.spans:
             exposure = cumulative.take(each.stop, axis=1) - cumulative.take(each.start, axis=1)
             hazards.append(factors[:, each.rows] * exposure)
             value += self.case_weight[each.rows] @ each.terms(hazards[-1].sum(axis=0))[0]
@@ -90,13 +131,13 @@ class FreeHazard:
     def derivatives(self, state: _State, effects: HazardTerms) -> tuple[Floats, Floats]:
         """Each row's scores, rows × effects, and the information."""
         columns, column_of, shapes = effects
-        loadings = columns[:, column_of]
+        design = columns[:, column_of]
         slopes, hessian = np.zeros_like(state.factors), np.zeros((len(column_of),) * 2)
-        for each, hazards in zip(self.stretches, state.hazards, strict=True):
+        for each, hazards in zip(self.spans, state.hazards, strict=True):
             _, slope, curvature = each.terms(hazards.sum(axis=0))
             slopes[:, each.rows] += hazards * slope
             if each.sign:
-                change = loadings[each.rows] * (hazards.T @ shapes)
+                change = design[each.rows] * (hazards.T @ shapes)
                 hessian += (change.T * (self.case_weight[each.rows] * curvature)) @ change
         products = np.array(
             [(columns.T * at_node) @ columns for at_node in slopes * self.case_weight]
@@ -104,12 +145,12 @@ class FreeHazard:
         hessian += np.einsum(
             "ki,kj,kij->ij", shapes, shapes, products[:, column_of][..., column_of]
         )
-        return loadings * (slopes.T @ shapes), -hessian
+        return design * (slopes.T @ shapes), -hessian
 
     def _self_consistent(self, state: _State) -> _State:
-        """Each step becomes the events expected in its cell over the mass at risk there."""
+        """Each step becomes the events expected in its cell over the case weight at risk there."""
         gained, lost = np.zeros((2, self.cells))
-        for each, hazards in zip(self.stretches, state.hazards, strict=True):
+        for each, hazards in zip(self.spans, state.hazards, strict=True):
             slope = each.terms(hazards.sum(axis=0))[1]
             factors = state.factors[:, each.rows] * self.case_weight[each.rows]
             if each.sign > 0:
@@ -118,11 +159,11 @@ class FreeHazard:
         moved = self._state(state.steps * gained / lost, state.coefficients)
         return moved if moved.value >= state.value else state
 
-    def _in_cells(self, stretch: _Stretch, by_node: Floats) -> Floats:
-        sums = [covering(stretch.start, stretch.stop, values, self.cells) for values in by_node]
-        return np.einsum("kj,kj->j", self.hats, sums)
+    def _in_cells(self, span: _Span, by_node: Floats) -> Floats:
+        sums = [_covering(span.start, span.stop, values, self.cells) for values in by_node]
+        return np.einsum("kj,kj->j", self.basis, sums)
 
-    def _uphill(self, state: _State) -> _State:
+    def _newton_update(self, state: _State) -> _State:
         scores, information = self.derivatives(state, self.nuisance)
         gradient = self.case_weight @ scores - self.ridge * state.coefficients
         move = newton_step(gradient, -information - np.diag(self.ridge), _FLATTEST).move
@@ -137,10 +178,10 @@ class FreeHazard:
         """From Nelson and Aalen's steps. Newton's method moves the effects, the baseline's broad
         shape among them, and self-consistency its detail."""
         last_seen = np.where(self.rows.stop > self.cells, self.rows.first, self.rows.stop)
-        at_risk = covering(self.rows.enters, last_seen, self.case_weight, self.cells)
+        at_risk = _covering(self.rows.enters, last_seen, self.case_weight, self.cells)
         state = self._state(self.rows.events / at_risk, np.zeros(len(self.ridge)))
         for _ in range(_MOST_ROUNDS):
-            before, state = state.value, self._self_consistent(self._uphill(state))
+            before, state = state.value, self._self_consistent(self._newton_update(state))
             if not state.value - before > _ENOUGH_GAIN:
                 break
         return state

@@ -9,26 +9,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from gofcore.bootstrap.chisquare import SMALLEST_P
 from gofcore.core.observations import Observations, RowEnds, redundant_columns
 from gofcore.core.records import Floats, Ints
 from gofcore.core.ties import ranked_times
 from gofcore.core.units import Units
-from gofcore.diagnostics.independence.free_hazard import FreeHazard, HazardTerms
-from gofcore.diagnostics.independence.ranked_rows import ranked_rows
-from gofcore.diagnostics.independence.within_strata import stratified_score
+from gofcore.diagnostics.independence.free_hazard import RIDGE, FreeHazard, HazardTerms, ranked_rows
 from gofcore.fitting.cox.follow_up import FollowUp
+from gofcore.fitting.cox.running_sums import RiskSums
 
-FEWEST_EVENTS = 10  # and clusters; with fewer, a sandwich says nothing
-# As shares of the events, crowded towards the ends, where the risk sets change fastest. Eight
+_FEWEST_EVENTS = 10  # and clusters; with fewer, a sandwich says nothing
+# As proportions of the events, crowded towards the ends, where the risk sets change fastest. Eight
 # follow the mean limit of those at risk, which is all that they must do.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2
 _EVENTS_PER_EFFECT = 10  # the usual rule for a regression on a hazard
 _ALWAYS_ALLOWED = 5  # columns, which the ridge tames however few the events are
 _MOST_CHANGING = 12  # columns whose effects each change with time; the cost grows with the square
-_EXPLAINED = 0.99  # share of a limit's variance, above which the terms leave nothing to test
+_EXPLAINED = 0.99  # proportion of a limit's variance, above which the terms leave nothing to test
 _ALIKE = 0.95  # correlation of two limits' ranks, above which they move as one
 _LEAST_INFORMATION = 1e-12  # for each unit; below it the windows do not overlap, but for rounding
+_MOST_STEPS, _SHORT_STEP, _LONGEST_STEP = 20, 1e-6, 2.0
+_SMALLEST_P = 1e-300  # a p-value is never 0
 
 
 class NotCheckable(Exception):
@@ -58,17 +58,17 @@ def _mid_ranks(values: Floats, case_weight: Floats) -> Floats:
 def _standardised(columns: Floats, case_weight: Floats) -> Floats:
     """Uncorrelated, with unit variance, and less those that add nothing."""
     columns = columns[:, ~redundant_columns(columns)]
-    share = case_weight / case_weight.sum()
-    centred = columns - share @ columns
-    return centred @ np.linalg.inv(np.linalg.qr(centred * np.sqrt(share)[:, None], mode="r"))
+    proportion = case_weight / case_weight.sum()
+    centred = columns - proportion @ columns
+    return centred @ np.linalg.inv(np.linalg.qr(centred * np.sqrt(proportion)[:, None], mode="r"))
 
 
 def _explained(values: Floats, standard: Floats, case_weight: Floats) -> tuple[Floats, float]:
-    """The least-squares fit on standardised columns, and its share of the variance."""
-    share = case_weight / case_weight.sum()
-    centred = values - share @ values
-    slopes = (share * centred) @ standard
-    return standard @ slopes, float(slopes @ slopes / (share @ centred**2))
+    """The least-squares fit on standardised columns, and its proportion of the variance."""
+    proportion = case_weight / case_weight.sum()
+    centred = values - proportion @ values
+    slopes = (proportion * centred) @ standard
+    return standard @ slopes, float(slopes @ slopes / (proportion @ centred**2))
 
 
 def _with_bends(terms: Floats, ranks: Floats, case_weight: Floats) -> tuple[Floats, int]:
@@ -89,7 +89,7 @@ def _effects(columns: Floats, leading: int, ranks: Floats, n_events: float) -> H
     all_change = count <= _MOST_CHANGING and 3 * count <= spare
     changing = count if all_change else min(leading, int(spare / 3))
     time, flat = 2 * _NODES - 1, np.ones(len(_NODES))
-    effects = [(0, hat) for hat in np.eye(len(_NODES))]
+    effects = [(0, spline) for spline in np.eye(len(_NODES))]
     effects += [(1 + at, flat) for at in range(count)]
     effects += [(1 + at, shape) for at in range(changing) for shape in (time, time**2)]
     effects += [(1 + count + at, flat) for at in range(ranks.shape[1])]
@@ -97,10 +97,10 @@ def _effects(columns: Floats, leading: int, ranks: Floats, n_events: float) -> H
     return HazardTerms(np.column_stack([np.ones(len(ranks)), columns, ranks]), column_of, shapes.T)
 
 
-def _hats(events: Floats) -> Floats:
-    """Nodes × cells, linear in the share of the events so far."""
-    share = (events.cumsum() - events / 2) / events.sum()
-    return np.array([np.interp(share, _NODES, hat) for hat in np.eye(len(_NODES))])
+def _linear_splines(events: Floats) -> Floats:
+    """Nodes × cells, linear in the proportion of the events so far."""
+    proportion = (events.cumsum() - events / 2) / events.sum()
+    return np.array([np.interp(proportion, _NODES, spline) for spline in np.eye(len(_NODES))])
 
 
 def _testable(limits: dict[str, Floats], terms: Floats, case_weight: Floats) -> dict[str, Floats]:
@@ -144,9 +144,9 @@ def _subjects(units: Units) -> Floats:
 
 
 def _require_events(n_events: float, units: Units) -> None:
-    if min(n_events, units.n) < FEWEST_EVENTS:
-        few = "clusters" if n_events >= FEWEST_EVENTS else "events inside the windows"
-        raise NotCheckable(f"there are fewer than {FEWEST_EVENTS} {few}")
+    if min(n_events, units.n) < _FEWEST_EVENTS:
+        few = "clusters" if n_events >= _FEWEST_EVENTS else "events inside the windows"
+        raise NotCheckable(f"there are fewer than {_FEWEST_EVENTS} {few}")
 
 
 def _score_test(names: list[str], total: Floats, covariance: Floats, units: Units) -> LimitTest:
@@ -157,7 +157,7 @@ def _score_test(names: list[str], total: Floats, covariance: Floats, units: Unit
         raise NotCheckable("too few rows with different limits are at risk together")
     statistic = float(total @ np.linalg.solve(covariance, total))
     z = total / np.sqrt(covariance.diagonal())
-    p_value = max(float(chdtrc(len(total), statistic)), SMALLEST_P)
+    p_value = max(float(chdtrc(len(total), statistic)), _SMALLEST_P)
     return LimitTest(p_value, statistic, dict(zip(names, z.tolist(), strict=True)))
 
 
@@ -176,23 +176,48 @@ def limit_test(ends: RowEnds, limits: dict[str, Floats], terms: Floats, units: U
     ranks = np.column_stack([*tested.values()])
     effects = _effects(*_with_bends(terms, ranks, case_weight), ranks, n_events)
     nuisance = effects.first(len(effects.column_of) - len(tested))
-    scores, fitted = FreeHazard(rows, case_weight, _hats(rows.events), nuisance).efficient_scores(
-        effects
-    )
+    hazard = FreeHazard(rows, case_weight, _linear_splines(rows.events), nuisance)
+    scores, fitted = hazard.efficient_scores(effects)
     total = case_weight @ scores if backwards else -case_weight @ scores
     return _score_test([*tested], total, _sandwich(scores, fitted, units), units)
+
+
+def _fitted_sums(rows: FollowUp, terms: Floats) -> RiskSums:
+    """At the maximum of the partial likelihood with a ridge. `terms` are columns × rows."""
+    coefficients, ridge = np.zeros(len(terms)), RIDGE * np.eye(len(terms))
+    for _ in range(_MOST_STEPS):
+        sums = RiskSums(rows, coefficients @ terms)
+        gradient = terms @ (rows.case_weight * sums.martingale) - RIDGE * coefficients
+        step = np.linalg.solve(sums.covariance(terms).matrix + ridge, gradient)
+        if (length := np.abs(step).max(initial=0.0)) < _SHORT_STEP:
+            break
+        coefficients += step * min(1.0, _LONGEST_STEP / length)
+    return sums
 
 
 def entry_test_in_strata(
     sample: Observations, entry: Floats, terms: Floats, stratum: Ints
 ) -> LimitTest:
-    """For rows with risk sets. Each stratum has a baseline of its own."""
+    """For rows with risk sets, in strata that are too small for effects of their own. Each stratum
+    has a baseline of its own. The score for the entry's rank is projected off the terms."""
     units = _relative(sample.units)
     _require_events(sample.n_events, units)
     case_weight, terms = units.case_weight, _standardised(terms, units.case_weight)
     ranks = _testable({"lower": entry}, terms, case_weight)["lower"][:, None]
     rows = FollowUp.of(sample, case_weight, stratum, "efron")
-    total, covariance = stratified_score(
-        rows, _with_bends(terms, ranks, case_weight)[0], ranks, units
-    )
-    return _score_test(["lower"], -total, covariance, units)
+    terms = _with_bends(terms, ranks, case_weight)[0]
+    count, columns = terms.shape[1], np.vstack([terms.T, ranks.T])
+    sums = _fitted_sums(rows, terms.T)
+    information = sums.covariance(columns).matrix
+    of_terms = information[:count, :count] + RIDGE * np.eye(count)
+    slopes = np.linalg.solve(of_terms, information[:count, count:])
+    off_terms = np.vstack([-slopes, np.eye(ranks.shape[1])])
+    scores = sums.score_residuals(columns).T @ off_terms
+    if units.is_dependent:
+        independent = units.summed(scores)
+        covariance = independent.T @ independent
+    else:
+        events = rows.event_weight.sum()
+        freedom = events / max(events - count, 1)  # as for a Cox model's checks
+        covariance = freedom * off_terms.T @ information @ off_terms
+    return _score_test(["lower"], -rows.case_weight @ scores, covariance, units)

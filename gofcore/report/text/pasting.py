@@ -7,9 +7,9 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from gofcore.diagnostics.advice.advice_record import Advice, settings_of
-from gofcore.diagnostics.advice.next_step import OPTIMISM
+from gofcore.diagnostics.advice.advice_record import settings_of
 from gofcore.models.model import Model, plain
+from gofcore.report.text.advice import OPTIMISM, Advice
 from gofcore.report.text.group_words import group_name, group_word
 
 _YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
