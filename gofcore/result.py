@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 from gofcore.core.formatting import shortened
-from gofcore.diagnostics.advice.for_results import advice_for
-from gofcore.diagnostics.advice.next_step import Advice
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import ALPHA
 from gofcore.fitted import Fit
 from gofcore.report.blocks import WIDTH, Block, as_html, as_text
+from gofcore.report.text.advice import Advice, advice_for
 from gofcore.report.text.group_words import group_word
 from gofcore.report.text.pasting import PYTHON, advice_lines, for_whom
 from gofcore.report.text.period_words import to_show_by_period

@@ -7,7 +7,6 @@ from typing import Any
 from gofcore.answers.queries import Query
 from gofcore.core.notes import TIES, code_of_note
 from gofcore.core.observations import Observations
-from gofcore.diagnostics.advice.next_step import OPTIMISM, Advice
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import adequacy, has_checks, ranked_checks
 from gofcore.report.blocks import Block
@@ -25,6 +24,7 @@ from gofcore.report.findings import (
 from gofcore.report.html import inline_svg, render
 from gofcore.report.incidence_figure import incidence_pictures
 from gofcore.report.methods import methods_paragraph
+from gofcore.report.text.advice import OPTIMISM, Advice
 from gofcore.report.text.check_words import describe_refits, describe_worst, meaning
 from gofcore.report.text.estimates import caveats, ratio_notes
 from gofcore.report.text.group_words import group_name, group_word

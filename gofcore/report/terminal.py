@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from gofcore.answers.queries import Query
 from gofcore.core.formatting import aligned, format_p, shortened
 from gofcore.core.observations import Observations
-from gofcore.diagnostics.advice.for_results import advice_for
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import ALPHA, has_checks
 from gofcore.report.blocks import wrapped
 from gofcore.report.comparing import QUESTIONS_SHOWN, answer_warnings, compare_answers, shared_notes
 from gofcore.report.findings import Finding, by_group, named_remarks, named_warnings, with_kernel
+from gofcore.report.text.advice import advice_for
 from gofcore.report.text.check_words import describe_refits, describe_worst, format_checks
 from gofcore.report.text.estimates import (
     caveats,

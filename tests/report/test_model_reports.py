@@ -11,7 +11,6 @@ from datasets import columns
 import gofcore
 from gofcore.bootstrap.misfit import locate_misfit
 from gofcore.bootstrap.trends import locate_trends
-from gofcore.diagnostics.advice.for_results import advice_for
 from gofcore.gram.build import build_gram
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
@@ -20,6 +19,7 @@ from gofcore.report.findings import Finding, labelled
 from gofcore.report.model_methods import model_sentences
 from gofcore.report.study_page import study_page
 from gofcore.report.terminal import next_steps, results_table
+from gofcore.report.text.advice import advice_for
 
 QUICK = {"calibration": "leverage", "draws": 199}
 

@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.special import logit
 
 import gofcore
+from gofcore.diagnostics.adjusted_times import residual_sample
 from gofcore.fitting.nonparametric.bands import _tilted, confidence_band
 from gofcore.fitting.nonparametric.cdfs import nonparametric_estimate, numbers_at_risk
-from gofcore.report.plots.common_axis import residual_sample
 from gofcore.report.plots.distribution_panels import on_paper, stretch_hazards
 from gofcore.report.plots.panels import Evidence, FittedLine
 

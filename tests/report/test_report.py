@@ -13,11 +13,12 @@ from scipy.sparse.csgraph import connected_components
 
 import gofcore
 from gofcore.bootstrap.misfit import locate_misfit
+from gofcore.diagnostics.adjusted_times import residual_sample
 from gofcore.fitting.nonparametric.cdfs import nonparametric_estimate, windows_connect
 from gofcore.gram.build import build_gram
 from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding
-from gofcore.report.plots.common_axis import fitted_cdf, residual_sample
+from gofcore.report.plots.common_axis import fitted_cdf
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

@@ -13,7 +13,7 @@ from gofcore.report.dataset_page import dataset_page
 def run(job: Job, threads: int) -> str:
     name, queries = job.settings["name"], queries_from(job.settings["questions"])
     sample, findings = collect(job, job.settings)
-    advice = stored_advice(job, job.settings)
+    advice = stored_advice(job, findings)
     page, figures = dataset_page(name, sample, findings, job.settings["alpha"], queries, advice)
     figures_folder = paths.FIGURES.format(dataset=name)
     with replacing(figures_folder) as folder:

@@ -9,15 +9,11 @@ from scipy.special import expit, log_expit
 
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
+from gofcore.diagnostics.adjusted_times import fitted_position
 from gofcore.fitting.nonparametric.bands import CRITICAL_VALUE
 from gofcore.fitting.nonparametric.cdfs import has_risk_sets
 from gofcore.models.contract.axis import PROBABILITY
-from gofcore.report.plots.common_axis import (
-    ONE_CAUSE_CDF,
-    fitted_cdf,
-    fitted_position,
-    window_positions,
-)
+from gofcore.report.plots.common_axis import ONE_CAUSE_CDF, fitted_cdf, window_positions
 from gofcore.report.plots.panels import (
     BAND_LABEL,
     Evidence,

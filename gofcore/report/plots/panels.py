@@ -14,6 +14,7 @@ from gofcore.bootstrap.outcome import Outcome
 from gofcore.core.formatting import format_p_is, shortened
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints
+from gofcore.diagnostics.adjusted_times import residual_sample
 from gofcore.diagnostics.verdicts import has_checks
 from gofcore.fitting.nonparametric.bands import Band, confidence_band
 from gofcore.fitting.nonparametric.cdfs import CdfEstimate, nonparametric_estimate, numbers_at_risk
@@ -24,7 +25,6 @@ from gofcore.report.plots.common_axis import (
     finite_ends,
     fitted_cdf,
     on_misfit_axis,
-    residual_sample,
     time_grid,
 )
 from gofcore.report.plots.style import BAND_COLOUR, line_style, literal

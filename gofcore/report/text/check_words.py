@@ -3,11 +3,10 @@
 from gofcore.bootstrap.outcome import Outcome
 from gofcore.core.formatting import format_p, format_p_is, shortened
 from gofcore.core.observations import Observations
-from gofcore.diagnostics.verdicts import aspect_of, ranked_checks
+from gofcore.diagnostics.verdicts import aspect_of, has_form, ranked_checks
 from gofcore.fitting.predictions.fitted_predictions import RISK_ASPECT, levels_with_risk
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, TIME, aspects_by_name
-from gofcore.models.formula.term_lists import values_of
 
 _MEANINGS = {
     LAW: "the law has the wrong shape",
@@ -21,11 +20,6 @@ _OF_PREDICTIONS = {
     LAW: "the predicted curves are too high, too low or of the wrong shape",
     FORM: "the predictions are too high for some values of {}, and too low for others",
 }
-
-
-def has_form(column: str, sample: Observations) -> bool:
-    """Whether it is a number with more than two values."""
-    return not sample.levels[column] and len(values_of(column, sample)) > 2
 
 
 def meaning(check: str, sample: Observations, fit: FitRecord) -> str:
