@@ -114,9 +114,9 @@ def gof_test(
     draws: of a bootstrap.
     seed: of those draws.
     fixed: parameters to hold at given values; holding all gives a simple null.
-    bandwidth: of the gaussian or laplace kernel, as a share of the events.
+    bandwidth: of the gaussian or laplace kernel, as a proportion of the events.
     threads: changes the speed of a large test, never its result.
-    tolerance: the share of the events that the model may misplace and still serve you, as 0.05.
+    tolerance: the proportion of events that the model may misplace and still serve you, as 0.05.
         It sets the result's `adequacy`, and changes no verdict.
     advice: whether `print` of a rejected result, and its `advice`, look for a better model.
     family: another name for `model`.

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
-from gofcore.core.formatting import shortened
 from gofcore.diagnostics.advice.for_results import advice_for
 from gofcore.diagnostics.advice.next_step import Advice
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import ALPHA
 from gofcore.fitted import Fit
 from gofcore.report.blocks import WIDTH, Block, as_html, as_text
-from gofcore.report.text.group_words import group_word
+from gofcore.report.printed import group_table, result_blocks, result_heading
 from gofcore.report.text.pasting import PYTHON, advice_lines, for_whom
-from gofcore.report.text.period_words import to_show_by_period
-from gofcore.report.text.printed import group_table, result_blocks, result_heading
+from gofcore.report.view import ResultView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,28 +36,28 @@ class Result(ResultRecord):
 
     @cached_property
     def advice(self) -> Advice | None:
-        """If rejected at 0.05: what failed, and as `model` the least change that mends it."""
+        """If rejected at 0.05: what failed, and as `model` the least change that passes."""
         return next(iter(advice_for([(self.fit.label, self)])), None)
 
-    def _instant_blocks(self) -> list[Block]:
-        has_advice = self.wants_advice and self.rejected() and self.fit.is_estimated
-        blocks = result_blocks(self)
-        if to_show_by_period(self):
+    def _at_once(self) -> tuple[str, list[Block]]:
+        """Without the parts that take further fits."""
+        blocks = result_blocks(view := ResultView(self))
+        if view.time_varying:
             blocks.append(Block("by period", [_ON_PRINTING_PERIODS]))
-        if has_advice:
+        if self.wants_advice and view.is_rejected and self.fit.is_estimated:
             blocks.append(Block("next step", [_ON_PRINTING]))
-        return blocks
+        return result_heading(view), blocks
 
     def __repr__(self) -> str:
-        return as_text(result_heading(self), self._instant_blocks())
+        return as_text(*self._at_once())
 
     def _repr_html_(self) -> str:
-        return as_html(result_heading(self), self._instant_blocks())
+        return as_html(*self._at_once())
 
     def __str__(self) -> str:
         advice = advice_lines(self.advice, PYTHON, WIDTH) if self.advice else []
-        blocks = result_blocks(self, by_period=True)
-        return as_text(result_heading(self), [*blocks, Block("next step", advice)])
+        blocks = result_blocks(view := ResultView(self), by_period=True)
+        return as_text(result_heading(view), [*blocks, Block("next step", advice)])
 
     def plot(self, alpha: float = ALPHA, *, details: bool = False) -> "Figure":
         """The fit over the nonparametric estimate, the misfit, the null distribution, and the
@@ -82,23 +80,21 @@ class GroupResults(tuple[Result, ...]):
         by_label = {result.group: result for result in self}
         if isinstance(key, str):
             return by_label[key]
-        cure = f"For the group labelled {key}, write results[{str(key)!r}]."
+        hint = f"For the group labelled {key}, write results[{str(key)!r}]."
         try:
             found = super().__getitem__(key)
         except IndexError:
-            hint = f" {cure}" if str(key) in by_label else ""
-            raise IndexError(f"Positions run from 0 to {len(self) - 1}.{hint}") from None
+            ending = f" {hint}" if str(key) in by_label else ""
+            raise IndexError(f"Positions run from 0 to {len(self) - 1}.{ending}") from None
         if isinstance(found, Result) and by_label.get(str(key), found) is not found:
-            message = f"results[{key}] counts by position, and is group {found.group!r}. {cure}"
+            message = f"results[{key}] counts by position, and is group {found.group!r}. {hint}"
             warnings.warn(message, stacklevel=2)
         return found
 
     def _overview(self) -> tuple[str, list[Block]]:
-        heading = ""
-        if first := next(iter(self), None):
-            parts = group_word(first.sample, first.group)
-            heading = f"Goodness of fit by {parts}: {shortened(first.fit.label, 160)}"
-        return heading, [Block("", [_ON_PRINTING_GROUPS], group_table(self, ALPHA))]
+        views = [ResultView(result) for result in self]
+        heading = f"Goodness of fit by {views[0].group_word}: {views[0].label}" if views else ""
+        return heading, [Block("", [_ON_PRINTING_GROUPS], group_table(views))]
 
     def __repr__(self) -> str:
         return as_text(*self._overview())
@@ -108,8 +104,8 @@ class GroupResults(tuple[Result, ...]):
 
     def __str__(self) -> str:
         parts = [
-            as_text(result_heading(result), result_blocks(result, by_period=True))
-            for result in self
+            as_text(result_heading(view), result_blocks(view, by_period=True))
+            for view in map(ResultView, self)
         ]
         for each in self.advice:
             heading = f"Next step{for_whom(each, self)}"

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gofcore.answers.queries import Query
-from gofcore.diagnostics.result_record import ResultRecord
-from gofcore.diagnostics.verdicts import verdict
 from gofcore.report.findings import Finding
 from gofcore.report.text.model_names import full_label
 
@@ -16,25 +14,24 @@ ANSWER_FIELDS = (
 )
 
 
-def warnings_of_model(result: ResultRecord) -> list[str]:
+def warnings_of_model(finding: Finding) -> list[str]:
     """Those that bear on its answers, less the reading's. The test's own bear on p-values only."""
-    if result.dependence and result.dependence.warning:
-        return [*result.fit.warnings, result.dependence.warning]
-    return [*result.fit.warnings]
+    own, dependence = finding.result.fit.warnings, finding.result.dependence
+    return [*own, dependence.warning] if dependence and dependence.warning else [*own]
 
 
 def answer_records(
     dataset: str, finding: Finding, queries: Sequence[Query], alpha: float
 ) -> Iterator[dict[str, Any]]:
     result = finding.result
-    warnings = dict.fromkeys([*result.fit.answer_warnings, *warnings_of_model(result)])
+    warnings = dict.fromkeys([*result.fit.answer_warnings, *warnings_of_model(finding)])
     for query, answer in zip(queries, finding.answers, strict=True):
         numbers = {"estimate": answer.estimate, "low": answer.low, "high": answer.high}
         yield {
             "dataset": dataset,
             "group": result.group,
             "family": result.family,
-            "verdict": verdict(result, result.p_holm, alpha),
+            "verdict": finding.verdict(alpha),
             **query.record(),
             **{name: None if math.isnan(value) else value for name, value in numbers.items()},
             "extrapolated": None if math.isnan(answer.low) else answer.extrapolated,

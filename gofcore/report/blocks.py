@@ -27,9 +27,9 @@ def wrapped(*sentences: str) -> list[str]:
 def as_text(heading: str, blocks: Iterable[Block]) -> str:
     shown = [heading]
     for title, lines, table in blocks:
-        margin = _MARGIN * bool(title)
+        margin = _MARGIN if title else 0
         for at, line in enumerate(filter(None, [*aligned(table), *lines])):
-            shown.append(f"  {'' if at else title:{margin or ''}}{line}")
+            shown.append("  " + ("" if at else title).ljust(margin) + line)
     return "\n".join(shown)
 
 
@@ -43,17 +43,17 @@ def _escaped(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
-def html_table(table: Mapping[str, Sequence[str]]) -> str:
+def _html_table(table: Mapping[str, Sequence[str]]) -> str:
     """Less the columns that are empty."""
     columns = [[title, *cells] for title, cells in table.items() if any(cells)]
     rows = [map(_escaped, cells) for cells in zip(*columns, strict=True)]
     body = "".join(_row("td" if at else "th", cells) for at, cells in enumerate(rows))
-    return f"<table>{body}</table>" * bool(rows)
+    return f"<table>{body}</table>" if rows else ""
 
 
 def as_html(heading: str, blocks: Iterable[Block]) -> str:
     rows = []
     for title, lines, table in blocks:
-        if content := html_table(table) + "<br>".join(map(_escaped, filter(None, lines))):
+        if content := _html_table(table) + "<br>".join(map(_escaped, filter(None, lines))):
             rows.append(_row("td", [f"<b>{_escaped(title)}</b>", content]))
     return f"<p><b>{_escaped(heading)}</b></p><table>{''.join(rows)}</table>"

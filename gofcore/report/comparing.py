@@ -8,7 +8,6 @@ from typing import NamedTuple
 from gofcore.answers.queries import USUAL_LEVEL, Query
 from gofcore.answers.question import Answer
 from gofcore.core.formatting import digits_apart, format_beside_one, format_number, shortened
-from gofcore.diagnostics.verdicts import verdict
 from gofcore.report.answer_records import warnings_of_model
 from gofcore.report.findings import Finding, named_remarks
 from gofcore.report.text.group_words import group_name
@@ -77,9 +76,9 @@ class SideBySide(NamedTuple):
         if not (len(shown) > 1 and widths and math.isfinite(answer.estimate)):
             return None
         least, most = min(a.estimate for a in shown), max(a.estimate for a in shown)
-        room = _FARTHEST_BAR * max(widths[len(widths) // 2], most - least)
-        ends = [x for a in shown for x in a[:3] if least - room <= x <= most + room]
-        span = max(ends) - min(ends) or room
+        margin = _FARTHEST_BAR * max(widths[len(widths) // 2], most - least)
+        ends = [x for a in shown for x in a[:3] if least - margin <= x <= most + margin]
+        span = max(ends) - min(ends) or margin
         values = (answer.estimate if math.isnan(value) else value for value in answer[:3])
         return [min(max(6 + 88 * (value - min(ends)) / span, 0), 100) for value in values]
 
@@ -118,21 +117,22 @@ def _agreement(rows: list[AnswerRow]) -> str:
     return "each estimate lies within every other model's interval"
 
 
-def _disagreement(rows: list[AnswerRow], kind: str, is_share: bool) -> str:
-    """Of rows that have numbers. `kind` is what sets them apart from the other models."""
+def _disagreement(rows: list[AnswerRow], are_standing: bool, is_probability: bool) -> str:
+    """Of rows that have numbers. `are_standing` if they are those that are not rejected."""
     if not rows:
         return "No model has an answer."
     if len(rows) == 1:
+        which = " that is not rejected" if are_standing else ""
         return (
-            f"Only one model{kind and f' that is {kind}'} has an answer, so this does not show "
-            "whether the choice matters: another that fits as well may answer otherwise."
+            f"Only one model{which} has an answer, so this does not show whether "
+            "the choice matters: another that fits as well may answer otherwise."
         )
-    models = f"The {len(rows)} models{kind and f' that are {kind}'}"
+    models = f"The {len(rows)} models{' that are not rejected' if are_standing else ''}"
     least, *_, most = sorted(rows, key=lambda row: row.answer.estimate)
     if least.estimate == most.estimate:
         return f"{models} give {least.estimate} alike."
     low, high = least.answer.estimate, most.answer.estimate
-    has_factor = not is_share and 0 < _NOTABLE_FACTOR * low <= high < math.inf
+    has_factor = not is_probability and 0 < _NOTABLE_FACTOR * low <= high < math.inf
     factor = f", a factor of {format_number(high / low, 2)}" if has_factor else ""
     return (
         f"{models} give from {least.estimate} ({least.name}) to {most.estimate} ({most.name})"
@@ -162,8 +162,8 @@ def answer_warnings(
     findings: list[Finding], comparisons: Sequence[SideBySide], alpha: float
 ) -> list[str]:
     rows = [row for each in comparisons for row in (*each.rows, *each.others) if row.has_number]
-    verdicts = {verdict(f.result, f.result.p_holm, alpha) for f in findings}
-    answered = [(f.name, f.result) for f in findings if f.name in {row.name for row in rows}]
+    verdicts = {f.verdict(alpha) for f in findings}
+    answered = [f for f in findings if f.name in {row.name for row in rows}]
     warnings = [
         f"This bears on the answers too. {remark}"
         for remark in named_remarks(answered, warnings_of_model)
@@ -183,14 +183,11 @@ def compare_answers(
     """Of one group and kernel, for the first few queries."""
     comparisons = []
     for at, query in enumerate(queries[:QUESTIONS_SHOWN]):
-        rows = [
-            AnswerRow(f.name, verdict(f.result, f.result.p_holm, alpha), f.answers[at])
-            for f in findings
-        ]
+        rows = [AnswerRow(f.name, f.verdict(alpha), f.answers[at]) for f in findings]
         answered = [row for row in rows if row.has_number]
         standing = [row for row in answered if row.verdict == "not rejected"]
-        is_share = query.question.quantity == "survival"
-        sentence = _disagreement(standing or answered, "not rejected" if standing else "", is_share)
+        is_probability = query.question.quantity == "survival"
+        sentence = _disagreement(standing or answered, bool(standing), is_probability)
         if answered and not standing and any(row.verdict == "not rejected" for row in rows):
             sentence = f"No model that passed the test has an answer. {sentence}"
         shown = standing or answered or rows

@@ -1,9 +1,9 @@
-"""What a report shows of one test."""
+"""The tests of a report: their names, their groups, and what is said of several at once."""
 
 import re
 import zlib
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from gofcore.answers.question import Answer
 from gofcore.bootstrap.misfit import Misfit
@@ -24,6 +24,25 @@ class Finding(NamedTuple):
     trends: Trends | None = None
     answers: tuple[Answer, ...] = ()
     is_named: bool = False  # by the user
+
+    def verdict(self, alpha: float) -> str:
+        return verdict(self.result, self.result.p_holm, alpha)
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.result.fit.status == "ok"
+
+
+class _Named(Protocol):
+    """A finding, or the view of a result."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def is_fitted(self) -> bool: ...
+
+
+Named = TypeVar("Named", bound=_Named)
 
 
 def _is_named_by_user(finding: Finding) -> bool:
@@ -67,33 +86,26 @@ def with_kernel(findings: list[Finding], kernel: str | None = None) -> list[Find
     return [finding for finding in findings if finding.result.kernel == kernel]
 
 
-def named_remarks(
-    named: Sequence[tuple[str, ResultRecord]], of: Callable[[ResultRecord], Iterable[str]]
-) -> list[str]:
+def named_remarks(models: Sequence[Named], of: Callable[[Named], Iterable[str]]) -> list[str]:
     """Each remark once, after the names of the models that have it, unless all of them do."""
     owners: dict[str, dict[str, None]] = {}
-    for name, result in named:
-        for remark in filter(None, of(result)):
-            owners.setdefault(remark, {})[name] = None
-    everyone = {name for name, result in named if result.fit.status == "ok"}
+    for model in models:
+        for remark in filter(None, of(model)):
+            owners.setdefault(remark, {})[model.name] = None
+    fitted = {model.name for model in models if model.is_fitted}
+    is_alone = len({model.name for model in models}) == 1
     return [
         remark
-        if set(names) >= everyone and (len(names) > 1 or len(dict(named)) == 1)
+        if set(names) >= fitted and (len(names) > 1 or is_alone)
         else f"{shortened(', '.join(names), 200)}: {remark}"
         for remark, names in owners.items()
     ]
 
 
-def named_warnings(
-    named: Sequence[tuple[str, ResultRecord]], known: Sequence[str] = ()
-) -> list[str]:
-    return named_remarks(named, lambda result: (w for w in result.warnings if w not in known))
-
-
 def names_by_verdict(findings: list[Finding], alpha: float) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {"rejected": [], "not rejected": []}
     for finding in with_kernel(findings):
-        word = verdict(finding.result, finding.result.p_holm, alpha)
+        word = finding.verdict(alpha)
         names.setdefault(word if word in names else "not tested", []).append(finding.name)
     return names
 

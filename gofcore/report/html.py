@@ -10,18 +10,6 @@ import jinja2
 
 from gofcore import __version__
 from gofcore.core.formatting import format_p
-from gofcore.diagnostics.verdicts import verdict
-from gofcore.report.comparing import shared_notes
-from gofcore.report.text.estimates import (
-    coefficient_rows,
-    curved_terms,
-    format_aic,
-    knot_lines,
-    parameter_rows,
-)
-from gofcore.report.text.model_names import full_label
-from gofcore.report.text.size_words import size_cell
-from gofcore.report.text.wording import event_ratio_cell
 
 
 def inline_svg(svg: bytes) -> str:
@@ -37,20 +25,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {
-        "p": format_p,
-        "parameters": parameter_rows,
-        "coefficients": coefficient_rows,
-        "knots": knot_lines,
-        "event_ratio": event_ratio_cell,
-        "label": full_label,
-        "link": quote,
-        "notes": shared_notes,
-        "curved": curved_terms,
-        "aic": format_aic,
-        "size": size_cell,
-    }
-    environment.globals |= {"version": __version__, "verdict": verdict}
+    environment.filters |= {"p": format_p, "link": quote}
+    environment.globals["version"] = __version__
     return environment
 
 

@@ -1,16 +1,31 @@
 """A methods paragraph to paste into a paper."""
 
 import platform
+from collections.abc import Iterable
 from importlib.metadata import version
 
 import numpy as np
 
 from gofcore import __version__
+from gofcore.bootstrap.nulls import NULLS
+from gofcore.core.formatting import shortened
 from gofcore.core.observations import Observations
 from gofcore.diagnostics.result_record import ResultRecord
+from gofcore.diagnostics.verdicts import aspect_of
+from gofcore.families.effects import EFFECTS
+from gofcore.fitting.record import FitRecord
+from gofcore.models.contract.aspects import FORM, INTERACTION, TIME
+from gofcore.models.model import TIES
 from gofcore.report.findings import Finding
-from gofcore.report.model_methods import model_names, model_sentences, series
-from gofcore.report.text.wording import BINNED_NOTE
+from gofcore.report.text.check_words import BINNED_NOTE
+from gofcore.report.text.estimates import knot_lines
+
+_SPLINES_NAMED = 3
+_CHECK_WORDS = {
+    FORM: "the functional form of covariates",
+    TIME: "the constancy of effects over time",
+    INTERACTION: "interactions of pairs",
+}
 
 
 def _rounding_sentences(sample: Observations) -> list[str]:
@@ -44,49 +59,146 @@ def _data_sentences(sample: Observations) -> list[str]:
     return sentences
 
 
-def _follow_up_sentences(results: list[ResultRecord]) -> list[str]:
-    sized = (
-        "The size of the misfit is the largest share of all events that a model misplaces in one "
-        "stretch of time and of any one covariate, and is given with a 95% confidence interval."
+def _series(words: Iterable[str]) -> str:
+    *first, last = dict.fromkeys(words)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _model_name(fit: FitRecord) -> str:
+    return fit.label + "".join(f" with {key} fixed at {v:g}" for key, v in fit.fixed.items())
+
+
+def _effect_words(fit: FitRecord) -> str:
+    if fit.effect == "aft" and fit.ratio_name != EFFECTS["aft"].ratio:
+        return "the log of the mean" if fit.ratio_name else "a shift of location"
+    return EFFECTS[str(fit.effect)].words
+
+
+def _entry_sentences(results: list[ResultRecord]) -> list[str]:
+    """Which covariates have coefficients, and through which effects."""
+    entered: dict[str, set[str]] = {}
+    fits = []
+    for fit in (result.fit for result in results if result.fit.coefficients):
+        if names := {n for t in fit.coefficient_terms if not t.parameter for n in t.covariates}:
+            entered.setdefault(fit.label, set()).update(names)
+            fits.append(fit)
+    if not fits:
+        return []
+    in_any = set().union(*entered.values())
+    terms = ", ".join(name for name in results[0].sample.levels if name in in_any)
+    how = []
+    if any(names != in_any for names in entered.values()):
+        how.append("as each model's formula says")
+    if any(not fit.formula for fit in fits):
+        how.append("linearly where no formula is given")
+    manner = f", {' and '.join(how)}," if how else ""
+    return [f"Covariates ({terms}) entered{manner} through {_series(map(_effect_words, fits))}."]
+
+
+def _check_sentences(results: list[ResultRecord]) -> list[str]:
+    """Of the checks that were made: a fit absorbs some, and one covariate has no pair."""
+    checked: dict[str, dict[str, None]] = {kind: {} for kind in _CHECK_WORDS}
+    for result in (each for each in results if each.fit.is_estimated):
+        for check in result.check_p_values:
+            if (aspect := aspect_of(check, result.sample)).kind in checked:
+                checked[aspect.kind] |= dict.fromkeys(aspect.covariates)
+    made = [
+        f"{_CHECK_WORDS[kind]} ({shortened(', '.join(names), 300)})"
+        for kind, names in checked.items()
+        if names
+    ]
+    if not made:
+        return []
+    opening = "Besides any fitted law, we" if any(r.fit.has_distribution for r in results) else "We"
+    return [
+        f"{opening} checked {_series(made)}; a regression's verdict rests on the smallest of these "
+        "p-values, calibrated jointly over all checks."
+    ]
+
+
+def _covariate_sentences(results: list[ResultRecord]) -> list[str]:
+    fits = [r.fit for r in results if r.fit.coefficients]
+    sentences = _entry_sentences(results)
+    partial = [fit for fit in fits if fit.kind.likelihood == "partial"]
+    if rules := [fit.options.get("ties", TIES[0]).title() for fit in partial]:
+        sentences.append(f"Cox models treated ties by the rule of {_series(rules)}.")
+    if names := [name for fit in fits for name in fit.ancillary]:
+        sentences.append(f"Terms for {_series(names)} were added on the unbounded scale.")
+    if splines := list(dict.fromkeys(line for fit in fits for line in knot_lines(fit))):
+        sentences.append(
+            f"The spline {'; '.join(splines)}."
+            if len(splines) <= _SPLINES_NAMED and not any(r.group is not None for r in results)
+            else "The knots of the splines are given with the estimates."
+        )
+    return sentences + _check_sentences(results)
+
+
+def model_sentences(results: list[ResultRecord]) -> list[str]:
+    """How covariates entered, and where the errors and the p-values come from."""
+    sentences = _covariate_sentences(results)
+    if any(r.fit.robust for r in results):
+        sentences.append("Standard errors are robust (sandwich) estimates.")
+        sentences.append("The AIC is design-based (Lumley and Scott, 2015).")
+    if any(not r.fit.is_estimated for r in results):
+        sentences.append("Outside predictions were tested as given, with nothing fitted to them.")
+    tested = [r for r in results if r.status == "ok"] or results
+    words = _series(NULLS[r.calibration].words for r in tested)
+    sentences.append(f"P-values come from {words}.")
+    if any(0 < r.refits < r.draws for r in tested):
+        sentences.append(
+            "Refitting stopped early where the p-value was plainly large, by a sequential rule "
+            "that keeps the test's level."
+        )
+    if failed := max(r.failed_refits for r in tested):
+        sentences.append(
+            f"Refits that found no maximum, at most {failed:,} of {results[0].draws:,} in a test, "
+            "were left out."
+        )
+    return sentences
+
+
+def _opening_sentence(results: list[ResultRecord], alpha: float) -> str:
+    opening = "We tested the fit of the predictions"
+    if fits := [result.fit for result in results if result.fit.is_estimated]:
+        likelihoods = " or ".join(dict.fromkeys(fit.kind.likelihood for fit in fits))
+        opening = (
+            f"We fitted each model ({_series(map(_model_name, fits))}) by maximum {likelihoods} "
+            "likelihood and tested its fit"
+        )
+    versions = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
+    return (
+        f"{opening} at level {alpha:g} with the orthogonal-score maximum mean discrepancy "
+        "test of Escanciano and de Uña-Álvarez (2026), as implemented and extended in "
+        f"gofcore {__version__} (Python {platform.python_version()}, {versions})."
     )
-    checked = (
-        "Independence of the time and its truncation limits was checked by a score test of the "
-        "limits' ranks, under a nonparametric baseline hazard."
-    )
-    return [sized] * any(r.size for r in results) + [checked] * any(r.independence for r in results)
 
 
 def methods_paragraph(sample: Observations, findings: list[Finding], alpha: float) -> str:
     results = [finding.result for finding in findings]
-    first = results[0]
-    kernels = series(
-        r.kernel + (f" (bandwidth {r.bandwidth:g})" if r.bandwidth else "") for r in results
-    )
-    versions = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
-    opening = "We tested the fit of the predictions"
-    if fitted := [r for r in results if r.fit.is_estimated]:
-        kinds = dict.fromkeys(r.fit.kind.likelihood for r in fitted)
-        opening = (
-            f"We fitted each model ({model_names(fitted)}) by maximum {' or '.join(kinds)} "
-            "likelihood and tested its fit"
+    first, sentences = results[0], [_opening_sentence(results, alpha)]
+    if any(r.fit.has_distribution for r in results):
+        kernels = _series(
+            r.kernel + (f" (bandwidth {r.bandwidth:g})" if r.bandwidth else "") for r in results
         )
-    has_law = any(r.fit.has_distribution for r in results)
+        sentences.append(f"We used the {first.score} score and the kernel {kernels}.")
+    sentences += model_sentences(results)
     by_rows = [r for r in results if r.status == "ok" and not r.binned]
-    has_draws = any(r.fit.has_distribution or r.calibration != "model" for r in by_rows)
-    drawing = (
-        f"Bootstraps used {first.draws:,} draws of {first.multipliers.title()} multipliers with "
-        f"seed {first.seed}."
-    )
-    return " ".join(
-        [
-            f"{opening} at level {alpha:g} with the orthogonal-score maximum mean discrepancy "
-            "test of Escanciano and de Uña-Álvarez (2026), as implemented and extended in "
-            f"gofcore {__version__} (Python {platform.python_version()}, {versions}).",
-            *[f"We used the {first.score} score and the kernel {kernels}."] * has_law,
-            *model_sentences(results),
-            *[drawing] * has_draws,
-            *[BINNED_NOTE] * any(r.binned for r in results),
-            *_follow_up_sentences(results),
-            *_data_sentences(sample),
-        ]
-    )
+    if any(r.fit.has_distribution or r.calibration != "model" for r in by_rows):
+        sentences.append(
+            f"Bootstraps used {first.draws:,} draws of {first.multipliers.title()} multipliers "
+            f"with seed {first.seed}."
+        )
+    if any(r.binned for r in results):
+        sentences.append(BINNED_NOTE)
+    if any(r.size for r in results):
+        sentences.append(
+            "The size of the misfit is the largest share of all events that a model misplaces in "
+            "one stretch of time and of any one covariate, and is given with a 95% confidence "
+            "interval."
+        )
+    if any(r.independence for r in results):
+        sentences.append(
+            "Independence of the time and its truncation limits was checked by a score test of the "
+            "limits' ranks, under a nonparametric baseline hazard."
+        )
+    return " ".join([*sentences, *_data_sentences(sample)])

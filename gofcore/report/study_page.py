@@ -78,11 +78,10 @@ def study_page(name: str, rows: Rows) -> tuple[str, bytes]:
         curves = _power_curves(rows)
     compared = [row for row in rows if row["z"] is not None]
     gaps = [abs(row["rate"] - row["published"]) for row in compared]
-    agreement = compared and {
-        "mean": np.mean(gaps),
-        "largest": max(gaps),
-        "z": max(abs(row["z"]) for row in compared),
-    }
+    agreement = {}
+    if compared:
+        largest_z = max(abs(row["z"]) for row in compared)
+        agreement = {"mean": np.mean(gaps), "largest": max(gaps), "z": largest_z}
     page = render(
         "study.html",
         name=name,

@@ -17,7 +17,7 @@ from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
 from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding, labelled
-from gofcore.report.model_methods import model_sentences
+from gofcore.report.methods import model_sentences
 from gofcore.report.study_page import study_page
 from gofcore.report.terminal import next_steps, results_table
 

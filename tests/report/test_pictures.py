@@ -11,7 +11,7 @@ import gofcore
 from gofcore.fitting.nonparametric.bands import _tilted, confidence_band
 from gofcore.fitting.nonparametric.cdfs import nonparametric_estimate, numbers_at_risk
 from gofcore.report.plots.common_axis import residual_sample
-from gofcore.report.plots.distribution_panels import on_paper, stretch_hazards
+from gofcore.report.plots.distribution_panels import binned_hazards, on_paper
 from gofcore.report.plots.panels import Evidence, FittedLine
 
 SHARES = np.array([0.01, 0.2, 0.5, 0.9])
@@ -108,7 +108,7 @@ def test_the_paper_is_the_familys_usual_one(family, paper):
 
 @pytest.mark.parametrize("design", ["right", "ltrc", "nondetect"])
 def test_the_estimated_hazard_is_the_true_one(design):
-    edges, rate, _ = stretch_hazards(Evidence.of(sample(design, 20_000)))
+    edges, rate, _ = binned_hazards(Evidence.of(sample(design, 20_000)))
     truth = np.diff(edges**1.5) / np.diff(edges)
     assert len(rate) > 8 and np.median(np.abs(rate / truth - 1)) < 0.04
 

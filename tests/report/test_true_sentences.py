@@ -18,13 +18,12 @@ from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
 from gofcore.report.findings import Finding, labelled
 from gofcore.report.index_page import index_entry, index_page
-from gofcore.report.model_methods import model_sentences
+from gofcore.report.methods import model_sentences
 from gofcore.report.terminal import results_table
-from gofcore.report.text.check_words import meaning
+from gofcore.report.text.check_words import event_ratio_cell, meaning
 from gofcore.report.text.estimates import coefficient_rows, format_ratio, ratio_notes
 from gofcore.report.text.period_words import fit_periods, period_block
 from gofcore.report.text.size_words import size_cell
-from gofcore.report.text.wording import event_ratio_cell
 
 QUICK = {"calibration": "leverage", "draws": 99, "advice": False}
 

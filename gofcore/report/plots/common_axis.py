@@ -1,4 +1,4 @@
-"""The data and the fitted law on one time axis, ready to compare."""
+"""The data and the fitted distribution on one time axis, ready to compare."""
 
 from dataclasses import replace
 
@@ -18,8 +18,8 @@ POINTS_SHOWN = 400
 ONE_CAUSE_CDF = "1 − exp(−H) of this cause"  # with others competing, it is no probability
 
 
-def _within_reach(sample: Observations) -> Observations:
-    """Under a law with a plateau, a row can be moved beyond all times. It outlasts the others."""
+def _with_finite_times(sample: Observations) -> Observations:
+    """With a cured fraction, a row can be moved beyond all times. It outlasts the others."""
     if not (beyond := sample.low == np.inf).any() and np.isfinite(sample.high[sample.event]).all():
         return sample
     ends = np.concatenate([sample.low, sample.high])
@@ -29,10 +29,10 @@ def _within_reach(sample: Observations) -> Observations:
 
 
 def _moved_counts(fitted: FittedFamily) -> Observations:
-    """A count holds a stretch of probability. A random point of it has the typical law's odds."""
+    """A count spans a range of probabilities. One drawn from it gives the typical row's count."""
     sample, at = fitted.sample, fitted.positions()
-    lot = np.random.default_rng(0).random(len(sample.low))
-    point = PROBABILITY.between(at.low, at.high, lot)
+    uniform = np.random.default_rng(0).random(len(sample.low))
+    point = PROBABILITY.between(at.low, at.high, uniform)
     low, count, window_low, window_high = (
         np.ceil(fitted.times(position)) for position in (at.low, point, *at[2:])
     )
@@ -70,7 +70,7 @@ def _moved_rows(fitted: FittedFamily, fit: FitRecord) -> Observations:
         name: np.where(np.isfinite(family.to_axis(time)), new, time)
         for name, time, new in zip(RowEnds._fields, times, moved, strict=True)
     }
-    return _within_reach(replace(sample.plain(), **ends))  # type: ignore[arg-type]
+    return _with_finite_times(replace(sample.plain(), **ends))  # type: ignore[arg-type]
 
 
 def finite_ends(sample: Observations) -> Floats:
@@ -119,7 +119,7 @@ def fitted_cdf(fit: FitRecord, time: Floats, given: tuple[float, float]) -> Floa
 
 @np.errstate(all="ignore")
 def on_misfit_axis(fit: FitRecord, misfit: Misfit) -> tuple[Observations, Misfit]:
-    """Rows with laws of their own share no clock, so each one's times become its own cdf."""
+    """Rows that differ in distribution share no clock, so each one's times become its own cdf."""
     if (fitted := fit.fitted).all_alike:
         return fitted.sample, misfit
     sample, at = fitted.sample, fitted.positions()

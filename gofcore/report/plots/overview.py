@@ -15,9 +15,14 @@ from gofcore.diagnostics.effect_curves import curved_effects
 from gofcore.fitting.record import FitRecord
 from gofcore.gram.build import Gram, build_gram
 from gofcore.models.contract.aspects import FORM, Aspect
-from gofcore.report.plots.calibration_panel import draw_calibration
-from gofcore.report.plots.distribution_panels import draw_hazards, draw_paper
-from gofcore.report.plots.effect_panel import draw_effect
+from gofcore.report.plots.covariate_panels import (
+    draw_effect,
+    draw_time_varying,
+    draw_trend,
+    most_astray,
+    time_varying,
+)
+from gofcore.report.plots.distribution_panels import draw_calibration, draw_hazards, draw_paper
 from gofcore.report.plots.panels import (
     Evidence,
     FittedLine,
@@ -28,8 +33,6 @@ from gofcore.report.plots.panels import (
     title_with_p,
 )
 from gofcore.report.plots.style import lay_out, shared_legend, styled
-from gofcore.report.plots.time_varying_panel import draw_time_varying, time_varying
-from gofcore.report.plots.trend_panels import draw_trend, most_astray
 from gofcore.report.text.model_names import short_labels
 
 _ACROSS = 3
@@ -37,16 +40,16 @@ _ACROSS = 3
 Panel = tuple[str, Callable[[Axes], None]]
 
 
-def _law_rows(
+def _distribution_rows(
     sample: Observations, fit: FitRecord, outcome: Outcome, gram: Gram, alpha: float, details: bool
 ) -> tuple[list[Panel], list[Panel]]:
     """The first row of panels, and the last."""
     name, fitted, last = short_labels([fit])[0], fit.status == "ok", list[Panel]()
     if fitted and not fit.is_estimated:
-        first: list[Panel] = [("Calibration", partial(draw_calibration, result=outcome))]
+        first: list[Panel] = [("Calibration", partial(draw_calibration, fit=fit))]
     else:
         evidence = Evidence.adjusted(sample, fit) if fitted else Evidence.of(sample)
-        curves, estimate = [FittedLine(name, fit, 0)] * fitted, evidence.estimate
+        curves, estimate = [FittedLine(name, fit, 0)] if fitted else [], evidence.estimate
         heading = "Fit" if len(estimate.time) else f"Fit (no unique {estimate.name} estimate)"
         first = [(heading, lambda axes: draw_fits(axes, evidence, curves))]
         if details and fitted:
@@ -68,7 +71,7 @@ def _covariate_panels(
         for column in most_astray([trends], alpha)[: None if details else _ACROSS]:
             p = format_p(outcome.check_p_values.get(Aspect(FORM, (column,)).name))
             draw = partial(draw_trend, sample=sample, column=column, models=models, alpha=alpha)
-            yield "Along a covariate" + (p and f" (p of its form: {p})"), draw
+            yield "Along a covariate" + (f" (p of its form: {p})" if p else ""), draw
     for name in time_varying(fit, outcome, alpha)[: None if details else _ACROSS]:
         yield "A coefficient over time", partial(draw_time_varying, fit=fit, name=name, style=0)
     for effect in curved_effects(fit):
@@ -83,8 +86,9 @@ def _in_rows(panels: list[Panel]) -> list[list[Panel]]:
 def _rows(
     sample: Observations, fit: FitRecord, outcome: Outcome, alpha: float, details: bool
 ) -> list[list[Panel]]:
+    why_no_test: Panel = "", partial(draw_message, message=outcome.message)
     if not sample.n:
-        return [[("", partial(draw_message, message=outcome.message))]]
+        return [[why_no_test]]
     data: Panel = "Data", lambda axes: draw_fits(axes, Evidence.of(sample), [])
     if reason := fit.why_not_restored:
         message = f"The fitted law is not drawn. {reason}"
@@ -96,9 +100,8 @@ def _rows(
     gram = build_gram(sample, fit, outcome.kernel, outcome.score, outcome.bandwidth)
     panels = list(_covariate_panels(sample, fit, outcome, gram, alpha, details))
     if not fit.has_distribution:
-        why: Panel = "", partial(draw_message, message=outcome.message)
-        return _in_rows([data, *panels, *[why] * (outcome.status != "ok")])
-    first, last = _law_rows(sample, fit, outcome, gram, alpha, details)
+        return _in_rows([data, *panels] if outcome.status == "ok" else [data, *panels, why_no_test])
+    first, last = _distribution_rows(sample, fit, outcome, gram, alpha, details)
     return [first, *_in_rows(panels), *_in_rows(last)]
 
 

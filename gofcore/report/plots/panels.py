@@ -63,7 +63,7 @@ class Evidence(NamedTuple):
 
     @classmethod
     def adjusted(cls, sample: Observations, fit: FitRecord) -> "Evidence":
-        """Of a regression's adjusted times, as far as real times reach."""
+        """Of a regression's adjusted times, up to the last real time."""
         return cls.of(residual_sample(sample, fit), finite_ends(sample).max())
 
     @classmethod
@@ -114,9 +114,8 @@ def _count_row(sample: Observations, times: Floats) -> tuple[str, Floats] | None
         covering = ((sample.window_low <= t) & (t <= sample.window_high) for t in times)
         return "windows that cover the time", np.array([sample.count @ rows for rows in covering])
     known = (sample.exact | ~sample.event).all()
-    return "number at risk" if known else "number known to be at risk", numbers_at_risk(
-        sample, times
-    )
+    label = "number at risk" if known else "number known to be at risk"
+    return label, numbers_at_risk(sample, times)
 
 
 def _draw_count_row(axes: Axes, sample: Observations) -> None:
@@ -223,6 +222,6 @@ def title(name: str) -> str:
 
 
 def title_with_p(name: str, outcome: Outcome) -> str:
-    law = "law's " * has_checks(outcome)
-    joint = ": " if len(name) + len(law) < 22 else "\n"
-    return f"{title(name)}{joint}{law}{format_p_is(outcome.p_value)}"
+    whose = "law's " if has_checks(outcome) else ""
+    joint = ": " if len(name) + len(whose) < 22 else "\n"
+    return f"{title(name)}{joint}{whose}{format_p_is(outcome.p_value)}"

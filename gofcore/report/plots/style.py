@@ -8,7 +8,9 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (6, 1.5, 1, 1.5)), (0, (3, 3)))
@@ -44,10 +46,17 @@ def literal(text: str) -> str:
     return shown.replace("$", r"\$")
 
 
-def panel_grid(panels: int, *, share_y: bool = False) -> tuple[Figure, list[Axes]]:
+def plain_ticks(axis: Axis) -> None:
+    """For a logarithmic axis: plain numbers in place of powers, and no minor ticks."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def panel_grid(panels: int, taller: float = 1, share_y: bool = False) -> tuple[Figure, list[Axes]]:
     columns = min(panels, 2 if panels == 4 else 3)
     rows = math.ceil(panels / columns)
-    figure = Figure(figsize=(WIDTH if columns > 1 else 6.4, 0.4 + 2.6 * rows), layout="constrained")
+    size = WIDTH if columns > 1 else 6.4, (0.4 + 2.6 * rows) * taller
+    figure = Figure(figsize=size, layout="constrained")
     axes = list(figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
     for unused in axes[panels:]:
         unused.remove()

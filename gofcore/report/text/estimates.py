@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from gofcore.core.formatting import (
-    aligned,
     digits_apart,
     format_beside_one,
     format_number,
@@ -21,16 +20,17 @@ from gofcore.models.coefficients import Coefficient
 from gofcore.models.formula.expansion import expand
 from gofcore.models.formula.syntax import FormulaError
 from gofcore.report.blocks import Block, wrapped
+from gofcore.report.text.check_words import event_ratio_cell
 
-TERMS_SHOWN = 12
-PSEUDO_LIKELIHOOD = "With sampling weights, the log-likelihood is that of a pseudo-likelihood."
-DESIGN_AIC = "The AIC is design-based: it prices each parameter by its robust variance."
-PARTIAL_AIC = (
+_TERMS_SHOWN = 12
+_PSEUDO_LIKELIHOOD = "With sampling weights, the log-likelihood is that of a pseudo-likelihood."
+_DESIGN_AIC = "The AIC is design-based: it prices each parameter by its robust variance."
+_PARTIAL_AIC = (
     "A Cox model's AIC is partial: compare it only with Cox models of the same strata and ties."
 )
 # Logs of a ratio: beyond the first it is too large to read, and within the second it reads as 1.
 _LARGEST_LOG_RATIO, _LEAST_LOG_RATIO = 30.0, 1e-5
-ROBUST_ERRORS = "Standard errors and intervals are robust: they come from the sandwich estimate."
+_ROBUST_ERRORS = "Standard errors and intervals are robust: they come from the sandwich estimate."
 
 
 class EstimateRow(NamedTuple):
@@ -38,6 +38,8 @@ class EstimateRow(NamedTuple):
     value: str
     interval: str
     ratio: str = ""
+    z: float = 0.0  # the distance from 0 in standard errors
+    is_basis: bool = False  # a column of a curve, which means nothing alone
 
 
 def format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
@@ -55,7 +57,7 @@ def _with_error(value: float, error: float | None) -> str:
     return f"{format_number(value, 5)} {spread}"
 
 
-def parameter_rows(fit: FitRecord) -> list[EstimateRow]:
+def _parameter_rows(fit: FitRecord) -> list[EstimateRow]:
     intervals = fit.intervals()
     return [
         EstimateRow(
@@ -67,7 +69,7 @@ def parameter_rows(fit: FitRecord) -> list[EstimateRow]:
     ]
 
 
-def curved_terms(fit: FitRecord) -> dict[str, list[str]]:
+def _curved_terms(fit: FitRecord) -> dict[str, list[str]]:
     """The terms that are a basis, each with the names of its coefficients."""
     terms: dict[str, list[str]] = {}
     for name, each in zip(fit.coefficients, fit.coefficient_terms, strict=False):
@@ -146,7 +148,7 @@ def _tied_columns(fit: FitRecord) -> set[str]:
     }
     columns = Counter(numbers.values())
     tied = {name for name, covariate in numbers.items() if columns[covariate] > 1}
-    return tied.union(*curved_terms(fit).values())
+    return tied.union(*_curved_terms(fit).values())
 
 
 def with_ratio(fit: FitRecord) -> set[str]:
@@ -156,34 +158,20 @@ def with_ratio(fit: FitRecord) -> set[str]:
     return fit.coefficients.keys() - _tied_columns(fit) - without_constant_ratio(fit)
 
 
-def coefficient_rows(
-    fit: FitRecord, most: int | None = None, bases: bool = False
-) -> list[EstimateRow]:
-    """In the formula's order. Of more than `most`, those farthest from 0 in standard errors.
-    The columns of a basis are left out, unless `bases`."""
-    intervals, ratios = fit.intervals(), with_ratio(fit)
-    folded = set() if bases else set().union(*curved_terms(fit).values())
-    errors = {name: error for name, error in fit.coefficient_errors.items() if name not in folded}
-    clearest = sorted(errors, key=lambda name: -abs(fit.coefficients[name]) / (errors[name] or 1))
-    kept = set(clearest[:most])
+def coefficient_rows(fit: FitRecord) -> list[EstimateRow]:
+    intervals, ratios, errors = fit.intervals(), with_ratio(fit), fit.coefficient_errors
+    bases = set().union(*_curved_terms(fit).values())
     return [
         EstimateRow(
             name,
             _with_error(value, errors[name]),
             format_span(*intervals[name]),
             format_ratio(value, intervals[name]) if name in ratios else "",
+            abs(value) / (errors[name] or 1),
+            name in bases,
         )
         for name, value in fit.coefficients.items()
-        if name in kept
     ]
-
-
-def format_parameters(fit: FitRecord) -> list[str]:
-    return [f"{row.name} = {row.value}" for row in parameter_rows(fit)]
-
-
-def format_intervals(fit: FitRecord) -> str:
-    return ", ".join(f"{row.name} {row.interval}" for row in parameter_rows(fit) if row.interval)
 
 
 def knot_lines(fit: FitRecord) -> list[str]:
@@ -199,58 +187,66 @@ def knot_lines(fit: FitRecord) -> list[str]:
     return lines
 
 
-def caveats(fit: FitRecord) -> list[str]:
-    weighted = fit.sample is not None and fit.sample.weight is not None and fit.aic is not None
-    by_design = fit.robust and fit.estimate_covariance is not None  # not so in release 0.2.0
-    applying = {
-        ROBUST_ERRORS: fit.robust,
-        DESIGN_AIC: by_design,
-        PSEUDO_LIKELIHOOD: weighted,
-        PARTIAL_AIC: not fit.has_distribution and fit.aic is not None,
-    }
-    return [text for text, applies in applying.items() if applies]
+def _caveats(fit: FitRecord) -> list[str]:
+    caveats = [_ROBUST_ERRORS] if fit.robust else []
+    if fit.robust and fit.estimate_covariance is not None:  # not so in release 0.2.0
+        caveats.append(_DESIGN_AIC)
+    if fit.aic is not None and fit.sample is not None and fit.sample.weight is not None:
+        caveats.append(_PSEUDO_LIKELIHOOD)
+    if fit.aic is not None and fit.kind.likelihood == "partial":
+        caveats.append(_PARTIAL_AIC)
+    return caveats
 
 
-def format_aic(fit: FitRecord, decimals: int) -> str:
-    return (
-        ""
-        if fit.aic is None
-        else f"{fit.aic:.{decimals}f}{' (partial)' * (not fit.has_distribution)}"
-    )
+class Estimates:
+    """The part of a result's view that the fit alone decides."""
 
+    def __init__(self, fit: FitRecord) -> None:
+        self.parameters, self.coefficients = _parameter_rows(fit), coefficient_rows(fit)
+        self.values = ", ".join(f"{row.name} = {row.value}" for row in self.parameters)
+        self.intervals = ", ".join(f"{r.name} {r.interval}" for r in self.parameters if r.interval)
+        self.error_name = "robust s.e." if fit.robust else "s.e."
+        self.is_robust, self.ratio_name = fit.robust, fit.ratio_name
+        self.curves, self.knots = list(_curved_terms(fit)), knot_lines(fit)
+        self.ratio_notes, self.caveats = ratio_notes(fit), _caveats(fit)
+        ratio = fit.observed_to_expected
+        self.event_ratio = event_ratio_cell(ratio) if ratio else ""
+        self._aic, self._is_partial = fit.aic, fit.kind.likelihood == "partial"
+        self.likelihood = ""
+        if fit.aic is not None:
+            kind = "partial " if self._is_partial else ""
+            self.likelihood = f"{kind}log-likelihood {fit.loglik:.3f}, {kind}AIC {fit.aic:.3f}"
 
-def coefficient_block(fit: FitRecord, most: int) -> Block:
-    rows = coefficient_rows(fit, most)
-    table = {
-        "term": [shortened(row.name, 40) for row in rows],
-        f"β ± {'robust ' * fit.robust}s.e.": [row.value for row in rows],
-        "95% CI": [row.interval for row in rows],
-        f"{fit.ratio_name} (95% CI)": [row.ratio for row in rows],
-    }
-    curves = curved_terms(fit)
-    others = len(fit.coefficients) - len(rows) - sum(map(len, curves.values()))
-    more = [f"and {others} more, nearer to 0 in standard errors"] * bool(others)
-    more += [
-        f"{shortened(term, 40)} is a curve, drawn by plot() and in the report" for term in curves
-    ]
-    return Block("effects", [*more, *knot_lines(fit), *wrapped(*ratio_notes(fit))], table)
+    def aic(self, decimals: int) -> str:
+        if self._aic is None:
+            return ""
+        return f"{self._aic:.{decimals}f}{' (partial)' if self._is_partial else ''}"
 
+    def clearest(self, most: int, bases: bool = False) -> tuple[list[EstimateRow], int]:
+        """The `most` coefficients farthest from 0 in standard errors, in the formula's order, and
+        the number of the others. The columns of a basis count only with `bases`."""
+        rows = [row for row in self.coefficients if bases or not row.is_basis]
+        kept = {row.name for row in sorted(rows, key=lambda row: -row.z)[:most]}
+        return [row for row in rows if row.name in kept], len(rows) - len(kept)
 
-def coefficient_lines(fit: FitRecord, most: int) -> list[str]:
-    block = coefficient_block(fit, most)
-    return [*aligned(block.table), *block.lines]
-
-
-def likelihood_line(fit: FitRecord) -> str:
-    kind = "partial " * (not fit.has_distribution)
-    return (
-        "" if fit.aic is None else f"{kind}log-likelihood {fit.loglik:.3f}, {kind}AIC {fit.aic:.3f}"
-    )
+    def effects(self, most: int = _TERMS_SHOWN) -> Block:
+        rows, others = self.clearest(most)
+        table = {
+            "term": [shortened(row.name, 40) for row in rows],
+            f"β ± {self.error_name}": [row.value for row in rows],
+            "95% CI": [row.interval for row in rows],
+            f"{self.ratio_name} (95% CI)": [row.ratio for row in rows],
+        }
+        lines = [f"and {others} more, nearer to 0 in standard errors"] if others else []
+        for term in self.curves:
+            lines.append(f"{shortened(term, 40)} is a curve, drawn by plot() and in the report")
+        return Block("effects", [*lines, *self.knots, *wrapped(*self.ratio_notes)], table)
 
 
 def fit_blocks(fit: FitRecord) -> list[Block]:
     """A fit on its own, from its stored numbers."""
-    rows = parameter_rows(fit)
+    estimates = Estimates(fit)
+    rows, notes = estimates.parameters, wrapped(fit.message, *estimates.caveats)
     table = {
         "parameter": [row.name for row in rows],
         "estimate ± s.e.": [row.value for row in rows],
@@ -258,8 +254,8 @@ def fit_blocks(fit: FitRecord) -> list[Block]:
     }
     return [
         Block("data", [fit.sample.describe() if fit.sample else ""]),
-        Block("fit", [likelihood_line(fit)], table),
-        coefficient_block(fit, TERMS_SHOWN),
-        Block("note" if fit.status == "ok" else "no fit", wrapped(fit.message, *caveats(fit))),
+        Block("fit", [estimates.likelihood], table),
+        estimates.effects(),
+        Block("note" if fit.status == "ok" else "no fit", notes),
         Block("", [f"warning: {warning}" for warning in fit.warnings]),
     ]

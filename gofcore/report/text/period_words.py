@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 from gofcore.core.confidence import critical_value
 from gofcore.core.formatting import format_number, shortened
 from gofcore.diagnostics.periods import PeriodCoefficients, coefficients_by_period, even_cuts
+from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import changing_covariates
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import LAW, TIME, Aspect
@@ -22,13 +22,13 @@ _AT_NAMED_TIMES = (
 )
 
 
-def to_show_by_period(result: Any, alpha: float = 0.05) -> list[str]:
-    """Of a Result, the covariates whose check of time fails. A plainly wrong law fails such checks
-    too, and is to be mended first."""
+def to_show_by_period(result: ResultRecord, alpha: float) -> list[str]:
+    """The covariates whose check of time fails. A plainly wrong distribution fails such checks
+    too, and is to be respecified first."""
     changing, p_values = changing_covariates(result.understated(alpha)), result.check_p_values
     if result.size and not looks_small(result.size, result.tolerance):
-        of_law = p_values.get(LAW, 1.0)
-        return [name for name in changing if p_values[Aspect(TIME, (name,)).name] <= of_law]
+        p_distribution = p_values.get(LAW, 1.0)
+        return [name for name in changing if p_values[Aspect(TIME, (name,)).name] <= p_distribution]
     return changing
 
 
@@ -66,11 +66,11 @@ def period_block(fit: FitRecord, covariates: Sequence[str]) -> Block:
     if not (found := fit_periods(fit, covariates)):
         return Block("by period", [_AT_NAMED_TIMES.format(shortened(", ".join(covariates), 120))])
     assert fit.sample is not None
-    labels, reach = _period_labels(found), critical_value(0.95) * found.error
+    labels, half_widths = _period_labels(found), critical_value(0.95) * found.error
     shown = found.names[:_MOST_COEFFICIENTS]
     ratios = [
         format_ratio(value, (value - half, value + half))
-        for value, half in zip(found.value[: len(shown)].flat, reach.flat, strict=False)
+        for value, half in zip(found.value[: len(shown)].flat, half_widths.flat, strict=False)
     ]
     table = {
         "term": [shortened(name, 40) for name in shown for _ in labels],
@@ -78,9 +78,8 @@ def period_block(fit: FitRecord, covariates: Sequence[str]) -> Block:
         "events": [f"{events:,.0f}" for events in found.events] * len(shown),
         "hazard ratio (95% CI)": ratios,
     }
-    source = (
-        "a Cox model with the same terms," if fit.has_distribution else "this model, fitted again"
-    )
+    is_partial = fit.kind.likelihood == "partial"
+    source = "this model, fitted again" if is_partial else "a Cox model with the same terms,"
     lines = [
         f"These come from {source} with a coefficient for each period. The periods part the "
         "events about evenly, ties allowing, and a ratio may change within one too."

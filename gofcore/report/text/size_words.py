@@ -1,7 +1,7 @@
 """The size of the misfit in plain words. It is never shown without its interval."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from gofcore.bootstrap.outcome import Box
 from gofcore.core.confidence import Estimate
@@ -108,29 +108,27 @@ def describe_size(
     return f"{text} {standing.format(f'{100 * tolerance:g}%')}"
 
 
-def _stretch(ends: tuple[float, float], beyond: str, shown: Callable[[float], str]) -> str:
+def _range_in_words(ends: tuple[float, float], digits: int) -> str:
     low, high = ends
-    words = [f"{beyond} {shown(low)}"] * (low > -math.inf)
-    return " and ".join(words + [f"up to {shown(high)}"] * (high < math.inf))
-
-
-def _in_numbers(ends: tuple[float, float], digits: int) -> str:
-    if math.isfinite(ends[1] - ends[0]):
-        digits = max(digits, digits_apart(*ends))
-    return _stretch(ends, "above", lambda end: format_number(end, digits))
+    if math.isfinite(high - low):
+        digits = max(digits, digits_apart(low, high))
+    words = [f"above {format_number(low, digits)}"] if low > -math.inf else []
+    if high < math.inf:
+        words.append(f"up to {format_number(high, digits)}")
+    return " and ".join(words)
 
 
 def _when(box: Box, sample: Observations) -> str:
     if box.times is not None:
-        stretch = _in_numbers(box.times, _FILE_DIGITS)
-        return f"at {shortened(sample.time_label, 40)} {stretch}" if stretch else "at any time"
+        span = _range_in_words(box.times, _FILE_DIGITS)
+        return f"at {shortened(sample.time_label, 40)} {span}" if span else "at any time"
     low, high = box.probabilities or (0.0, 1.0)
     if (low, high) == (0, 1):
         return "at any time"
 
-    def point(chance: float) -> str:
-        nines = -math.log10(max(1 - chance, 1e-14))
-        return f"{100 * chance:.{max(2 + int(nines), digits_apart(low, high) - 1)}g}%"
+    def point(probability: float) -> str:
+        nines = -math.log10(max(1 - probability, 1e-14))
+        return f"{100 * probability:.{max(2 + int(nines), digits_apart(low, high) - 1)}g}%"
 
     if low > 0 and high < 1:
         return f"between the {point(low)} and {point(high)} points of each row's own law"
@@ -150,8 +148,8 @@ def _who(box: Box, sample: Observations) -> str:
         inside = seen[(seen > box.values[0]) & (seen <= box.values[1])]
         if len(inside) and inside.min() == inside.max():
             return f"where {name} is {format_number(inside[0], _FILE_DIGITS)}, "
-    stretch = _in_numbers(box.values, _FILE_DIGITS if box.covariate in sample.levels else 3)
-    return f"where {name} is {box.level or stretch}{f' years from {origin}' if origin else ''}, "
+    span = _range_in_words(box.values, _FILE_DIGITS if box.covariate in sample.levels else 3)
+    return f"where {name} is {box.level or span}{f' years from {origin}' if origin else ''}, "
 
 
 def _amounts(box: Box) -> list[str]:
@@ -169,19 +167,19 @@ def describe_box(box: Box | None, size: Estimate | None, sample: Observations) -
     if box is None or size is None:
         return ""
     who, when, (observed, expected) = _who(box, sample), _when(box, sample), _amounts(box)
-    notes = ["events count by their weights"] * (sample.weight is not None)
+    notes = [] if sample.weight is None else ["events count by their weights"]
     if sample.is_inspected_once:
         place = f"{who}among those inspected {when}"
         counted = f"{observed} had had the event"
     else:
-        place, counted = who + when, f"{observed} event{'s' * (observed != '1')}"
+        place, counted = who + when, "1 event" if observed == "1" else f"{observed} events"
     if box.shared_out:
         notes.append("a time known only to a range is shared out over it by the model's chances")
     truncated = ((sample.window_low > -math.inf) | (sample.window_high < math.inf)).any()
-    given = ", given the truncation" * bool(truncated and not sample.is_read_as_survival)
+    given = ", given the truncation" if truncated and not sample.is_read_as_survival else ""
     note = f" ({'; '.join(notes)})" if notes else ""
-    chance = " A gap of this size could be chance." * (size.low == 0)
+    caution = " A gap of this size could be chance." if size.low == 0 else ""
     return (
         f"The largest gap is {place}: {counted}, where the model expects {expected}{given}{note}."
-        f"{chance}"
+        f"{caution}"
     )

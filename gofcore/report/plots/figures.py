@@ -1,7 +1,7 @@
 """A report's figures for one group, with the models side by side."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Sized
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
@@ -9,10 +9,15 @@ from matplotlib.figure import Figure
 
 from gofcore.diagnostics.effect_curves import curved_effects
 from gofcore.report.findings import Finding, with_kernel
-from gofcore.report.plots.calibration_panel import draw_calibration
 from gofcore.report.plots.common_axis import time_grid
-from gofcore.report.plots.distribution_panels import draw_hazards, draw_paper
-from gofcore.report.plots.effect_panel import draw_effect
+from gofcore.report.plots.covariate_panels import (
+    draw_effect,
+    draw_time_varying,
+    draw_trend,
+    most_astray,
+    time_varying,
+)
+from gofcore.report.plots.distribution_panels import draw_calibration, draw_hazards, draw_paper
 from gofcore.report.plots.panels import (
     Evidence,
     FittedLine,
@@ -31,8 +36,6 @@ from gofcore.report.plots.style import (
     styled,
     to_svg,
 )
-from gofcore.report.plots.time_varying_panel import draw_time_varying, time_varying
-from gofcore.report.plots.trend_panels import draw_trend, most_astray
 
 _TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
 _EFFECTS_DRAWN = 12
@@ -46,7 +49,7 @@ class Picture(NamedTuple):
     remarks: tuple[str, ...] = ()
 
 
-class _View(NamedTuple):
+class _Overlay(NamedTuple):
     """Models that are compared with one estimate. A regression has its own, from its residuals."""
 
     evidence: Evidence
@@ -59,58 +62,61 @@ def finished(figure: Figure, *, beside: bool = False) -> bytes:
     return to_svg(figure)
 
 
+def _first_of(shown: Sized, every: Sized) -> str:
+    return f" These are the first {len(shown)} of {len(every)}." if len(every) > len(shown) else ""
+
+
 def _predictions(findings: list[Finding]) -> list[Finding]:
-    return [f for f in findings if not f.result.fit.is_estimated and f.result.fit.status == "ok"]
+    return [f for f in findings if f.is_fitted and not f.result.fit.is_estimated]
 
 
-def _views(findings: list[Finding]) -> list[_View]:
+def _overlays(findings: list[Finding]) -> list[_Overlay]:
     sample = findings[0].result.sample
     curves = [
         FittedLine(f.name, f.result.fit, at)
         for at, f in enumerate(findings)
-        if f.result.fit.status == "ok"
-        if f.result.fit.is_estimated and f.result.fit.has_distribution
+        if f.is_fitted and f.result.fit.is_estimated and f.result.fit.has_distribution
     ]
     if not curves and _predictions(findings):
         return []
     alike = [curve for curve in curves if curve.fit.fitted.all_alike]
-    views = [_View(Evidence.of(sample), alike)] if alike or not curves else []
-    return views + [
-        _View(Evidence.adjusted(sample, curve.fit), [curve])
+    overlays = [_Overlay(Evidence.of(sample), alike)] if alike or not curves else []
+    return overlays + [
+        _Overlay(Evidence.adjusted(sample, curve.fit), [curve])
         for curve in curves
         if not curve.fit.fitted.all_alike
     ]
 
 
-def _overlay(
-    views: list[_View], draw: Callable[[Axes, Evidence, Sequence[FittedLine]], None], height: float
+def _overlaid(
+    overlays: list[_Overlay],
+    draw: Callable[[Axes, Evidence, Sequence[FittedLine]], None],
+    height: float,
 ) -> bytes:
-    figure, panels = panel_grid(len(views))
-    if len(views) == 1:
+    figure, panels = panel_grid(len(overlays), 1.2)
+    if len(overlays) == 1:
         figure.set_size_inches(WIDTH, height)
-    else:
-        figure.set_figheight(figure.get_figheight() * 1.2)
-    for axes, (evidence, curves) in zip(panels, views, strict=True):
+    for axes, (evidence, curves) in zip(panels, overlays, strict=True):
         draw(axes, evidence, curves)
-        if len(views) > 1:
+        if len(overlays) > 1:
             axes.set_title(title(", ".join(curve.name for curve in curves)))
             for line in axes.lines[-1:] if len(curves) == 1 else []:
                 line.set_label("_named by the title")
-    return finished(figure, beside=len(views) == 1)
+    return finished(figure, beside=len(overlays) == 1)
 
 
-def _out_to(horizon: float, view: _View) -> _View:
-    sample = view.evidence.sample
-    grid = time_grid(sample, horizon - sample.shift, view.evidence.cut)
-    return view._replace(evidence=view.evidence._replace(grid=grid))
+def _out_to(horizon: float, overlay: _Overlay) -> _Overlay:
+    sample = overlay.evidence.sample
+    grid = time_grid(sample, horizon - sample.shift, overlay.evidence.cut)
+    return overlay._replace(evidence=overlay.evidence._replace(grid=grid))
 
 
-def _fit_picture(views: list[_View]) -> Picture:
-    estimates = [view.evidence.estimate for view in views]
+def _fit_picture(overlays: list[_Overlay]) -> Picture:
+    estimates = [overlay.evidence.estimate for overlay in overlays]
     description = "The fitted curves."
     if any(len(estimate.time) for estimate in estimates):
         subject = "the data"
-        are_raw = [curve.fit.fitted.all_alike for view in views for curve in view.curves]
+        are_raw = [curve.fit.fitted.all_alike for overlay in overlays for curve in overlay.curves]
         if not all(are_raw):
             subject = (
                 "the adjusted times: each subject's, moved to the mean covariates, and shown as "
@@ -118,24 +124,25 @@ def _fit_picture(views: list[_View]) -> Picture:
             )
             if any(are_raw):
                 subject = f"the data in the first panel, and elsewhere from {subject}"
-        opening = "The fitted curves over the" if any(view.curves for view in views) else "The"
+        opening = (
+            "The fitted curves over the" if any(overlay.curves for overlay in overlays) else "The"
+        )
         description = f"{opening} {estimates[0].name} estimate from {subject}."
         if estimates[0].name == "Turnbull":
             description += " Within an interval it is undetermined, and drawn as rising at the end."
-    if any(view.evidence.band for view in views):
+    if any(overlay.evidence.band for overlay in overlays):
         description += " The band holds at each time alone, and is no test of the models."
-    if views[0].evidence.sample.own_cause is not None:
+    if overlays[0].evidence.sample.own_cause is not None:
         description += " This is exp(−H) for one cause's hazard, and no probability of the event."
     remarks = tuple(dict.fromkeys(estimate.remark for estimate in estimates if estimate.remark))
-    return Picture("fit", "fit", _overlay(views, draw_fits, 4.3), description, remarks)
+    return Picture("fit", "fit", _overlaid(overlays, draw_fits, 4.3), description, remarks)
 
 
 def _calibration_picture(findings: list[Finding]) -> Iterator[Picture]:
     if shown := _predictions(findings):
-        figure, panels = panel_grid(len(shown))
-        figure.set_figheight(figure.get_figheight() * 1.2)
+        figure, panels = panel_grid(len(shown), 1.2)
         for axes, finding in zip(panels, shown, strict=True):
-            draw_calibration(axes, finding.result)
+            draw_calibration(axes, finding.result.fit)
             axes.set_title(title(finding.name))
         description = (
             "The observed risk against the predicted, in groups of similar predictions. Points "
@@ -144,11 +151,13 @@ def _calibration_picture(findings: list[Finding]) -> Iterator[Picture]:
         yield Picture("fit", "calibration", finished(figure), description)
 
 
-def _law_pictures(views: list[_View]) -> Iterator[Picture]:
-    views = [view for view in views if view.curves and len(view.evidence.estimate.time)]
-    if not views:
+def _distribution_pictures(overlays: list[_Overlay]) -> Iterator[Picture]:
+    overlays = [
+        overlay for overlay in overlays if overlay.curves and len(overlay.evidence.estimate.time)
+    ]
+    if not overlays:
         return
-    shown = [(view.evidence, curve) for view in views for curve in view.curves]
+    shown = [(overlay.evidence, curve) for overlay in overlays for curve in overlay.curves]
     figure, panels = panel_grid(len(shown))
     for axes, (evidence, curve) in zip(panels, shown, strict=True):
         draw_paper(axes, evidence, curve)
@@ -157,14 +166,13 @@ def _law_pictures(views: list[_View]) -> Iterator[Picture]:
         "Probability plots. Each model has its own paper, on which it is the straight line; the "
         "points follow the line where it fits."
     )
-    yield Picture("law", "probability", finished(figure), description)
+    yield Picture("distribution", "probability", finished(figure), description)
     description = "The fitted hazards over the estimate's mean hazard in a few stretches of time."
-    yield Picture("law", "hazard", _overlay(views, draw_hazards, 3.4), description)
+    yield Picture("distribution", "hazard", _overlaid(overlays, draw_hazards, 3.4), description)
 
 
 def _misfit_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
-    shown = [(at, f, f.misfit) for at, f in enumerate(findings) if f.misfit]
-    if shown:
+    if shown := [(at, f, f.misfit) for at, f in enumerate(findings) if f.misfit]:
         figure, panels = panel_grid(len(shown))
         for axes, (at, finding, misfit) in zip(panels, shown, strict=True):
             draw_misfit(axes, finding.result.fit, misfit, alpha, at)
@@ -187,14 +195,12 @@ def _trend_pictures(findings: list[Finding], alpha: float) -> Iterator[Picture]:
         "covariates": "Residuals summed along each covariate. Where a curve rises, events come "
         "later than the model expects; where it falls, sooner. A true model's curve stays wholly "
         f"inside a panel's grey band in {100 * (1 - alpha):g}% of samples."
-        + f" These are the {len(first)} of {len(columns)} that stray farthest."
-        * bool(rest),
+        + (f" These are the {len(first)} of {len(columns)} that stray farthest." if rest else ""),
         "more-covariates": f"Residuals summed along the next {len(rest)} covariates.",
     }
     for (name, description), shown in zip(descriptions.items(), (first, rest), strict=True):
         if shown:
-            figure, panels = panel_grid(len(shown))
-            figure.set_figheight(figure.get_figheight() * 0.85)
+            figure, panels = panel_grid(len(shown), 0.85)
             for axes, column in zip(panels, shown, strict=True):
                 draw_trend(axes, findings[0].result.sample, column, models, alpha)
                 if (spec := axes.get_subplotspec()) and not spec.is_first_col():
@@ -207,19 +213,18 @@ def _effect_picture(findings: list[Finding]) -> Iterator[Picture]:
         (at, f, each) for at, f in enumerate(findings) for each in curved_effects(f.result.fit)
     ]
     if shown := effects[:_EFFECTS_DRAWN]:
-        figure, panels = panel_grid(len(shown))
-        figure.set_figheight(figure.get_figheight() * 1.1)
+        figure, panels = panel_grid(len(shown), 1.1)
         for axes, (at, finding, effect) in zip(panels, shown, strict=True):
             draw_effect(axes, finding.result.fit, effect, at)
             axes.set_title(title(finding.name))
         description = (
             "The fitted effect of all the terms that hold a covariate, against its median. The 95% "
             "band holds at each value alone. Marks show where the data lie."
-        ) + f" These are the first {len(shown)} of {len(effects)}." * (len(effects) > len(shown))
+        ) + _first_of(shown, effects)
         yield Picture("effects", "effects", finished(figure), description)
 
 
-def _drift_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
+def _time_varying_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
     paths = [
         (at, f, name)
         for at, f in enumerate(findings)
@@ -234,17 +239,13 @@ def _drift_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
         description = (
             "The log hazard ratio over time, for the covariates whose check of time fails. Under "
             "proportional hazards it would be level. The band holds at each time alone."
-        ) + f" These are the first {len(shown)} of {len(paths)}." * (len(paths) > len(shown))
-        yield Picture("drift", "drift", finished(figure), description)
+        ) + _first_of(shown, paths)
+        yield Picture("time-varying", "drift", finished(figure), description)
 
 
 def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
-    shown = [
-        (at, f)
-        for at, f in enumerate(with_kernel(findings, kernel))
-        if f.result.p_value is not None
-    ]
-    if shown:
+    numbered = enumerate(with_kernel(findings, kernel))
+    if shown := [(at, f) for at, f in numbered if f.result.p_value is not None]:
         figure, panels = panel_grid(len(shown))
         for axes, (at, finding) in zip(panels, shown, strict=True):
             draw_null(axes, finding.result, at)
@@ -272,9 +273,7 @@ def _batches(findings: list[Finding], alpha: float) -> list[list[Finding]]:
         return result.status != "ok", result.rejected(alpha), -(result.p_any or 0.0)
 
     ranked = sorted(range(len(findings)), key=promise)
-    drawn = ranked[:MOST_LINES] + [
-        at for at in ranked[MOST_LINES:] if findings[at].result.fit.status == "ok"
-    ]
+    drawn = ranked[:MOST_LINES] + [at for at in ranked[MOST_LINES:] if findings[at].is_fitted]
     starts = range(0, len(drawn), MOST_LINES)
     return [[findings[at] for at in sorted(drawn[first:][:MOST_LINES])] for first in starts]
 
@@ -282,14 +281,14 @@ def _batches(findings: list[Finding], alpha: float) -> list[list[Finding]]:
 def _batch_pictures(
     batch: list[Finding], alpha: float, details: bool, horizon: float
 ) -> Iterator[Picture]:
-    if views := _views(batch):
-        yield _fit_picture([_out_to(horizon, view) for view in views])
+    if overlays := _overlays(batch):
+        yield _fit_picture([_out_to(horizon, overlay) for overlay in overlays])
     yield from _calibration_picture(batch)
     yield from _effect_picture(batch)
-    yield from _drift_picture(batch, alpha)
+    yield from _time_varying_picture(batch, alpha)
     yield from _misfit_picture(batch, alpha)
     yield from _trend_pictures(batch, alpha)
-    yield from _law_pictures(views if details else [])
+    yield from _distribution_pictures(overlays if details else [])
 
 
 def group_pictures(
@@ -301,7 +300,7 @@ def group_pictures(
     with styled():
         for number, batch in enumerate(_batches(primary, alpha), start=1):
             for picture in _batch_pictures(batch, alpha, details, horizon):
-                kind = picture.kind if picture.kind == "law" else "more-models"
+                kind = picture.kind if picture.kind == "distribution" else "more-models"
                 later = picture._replace(kind=kind, name=f"{picture.name}-{number}")
                 pictures.append(picture if number == 1 else later)
         for kernel in dict.fromkeys(finding.result.kernel for finding in findings):
