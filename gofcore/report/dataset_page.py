@@ -19,7 +19,7 @@ from gofcore.report.findings import (
 )
 from gofcore.report.html import inline_svg, render
 from gofcore.report.methods import methods_paragraph
-from gofcore.report.plots.figures import group_pictures
+from gofcore.report.plots.figures import Picture, group_pictures
 from gofcore.report.plots.incidence import incidence_pictures
 from gofcore.report.text.group_words import group_word
 from gofcore.report.text.pasting import CONFIG, by_lines, by_opening, for_whom
@@ -103,13 +103,15 @@ def _section(findings: list[Finding], sample: Observations, alpha: float) -> dic
     }
 
 
-def _inline(pictures: list[dict[str, Any]]) -> None:
-    """As many as will fit, and those in view before those that are folded."""
-    bytes_left = _PICTURE_BYTES
-    for shown in sorted(pictures, key=lambda each: each["picture"].kind not in _IN_VIEW):
-        source = inline_svg(shown["picture"].svg)
+def _inlined(pictures: list[Picture]) -> dict[str, str]:
+    """By name, as many as will fit, and those in view before those that are folded."""
+    sources, bytes_left = {}, _PICTURE_BYTES
+    for picture in sorted(pictures, key=lambda each: each.kind not in _IN_VIEW):
+        source = inline_svg(picture.svg)
         bytes_left -= len(source)
-        shown["source"] = source if bytes_left > 0 else None
+        if bytes_left > 0:
+            sources[picture.name] = source
+    return sources
 
 
 def dataset_page(
@@ -122,7 +124,7 @@ def dataset_page(
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
     findings = labelled(findings)
-    groups, files, sections = by_group(findings), {}, []
+    groups, sections = by_group(findings), []
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
     for index, (label, found) in enumerate(islice(groups.items(), listed)):
         sections.append(section := _section(found, sample, alpha))
@@ -136,17 +138,11 @@ def dataset_page(
                 "more": len(queries) - len(comparisons),
             }
         latest = horizon(queries, comparisons)
-        for picture in group_pictures(
-            found, alpha, details=index < _GROUPS_DETAILED, horizon=latest
-        ):
-            file_name = ("" if label is None else f"group{index + 1}-") + f"{picture.name}.svg"
-            files[file_name] = picture.svg
-            section["pictures"].append({"picture": picture, "file": file_name})
-    incidences = []
-    for picture in incidence_pictures(sample, findings):
-        files[file_name := f"{picture.name}.svg"] = picture.svg
-        incidences.append({"picture": picture, "file": file_name})
-    _inline([*incidences, *(shown for section in sections for shown in section["pictures"])])
+        drawn = group_pictures(found, alpha, details=index < _GROUPS_DETAILED, horizon=latest)
+        prefix = "" if label is None else f"group{index + 1}-"
+        section["pictures"] = [picture._replace(name=prefix + picture.name) for picture in drawn]
+    incidences = list(incidence_pictures(sample, findings))
+    pictures = [*incidences, *(picture for section in sections for picture in section["pictures"])]
     views = [view for section in sections for view in section["primary"]]
     page = render(
         "dataset.html",
@@ -169,7 +165,8 @@ def dataset_page(
         ],
         dropped=_dropped(sample),
         incidences={"pictures": incidences},
+        sources=_inlined(pictures),
         next_steps=[_next_step(each, findings) for each in advice],
         methods=methods_paragraph(sample, findings, alpha),
     )
-    return page, files
+    return page, {f"{picture.name}.svg": picture.svg for picture in pictures}

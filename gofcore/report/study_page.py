@@ -36,26 +36,13 @@ def _power_curves(rows: Rows) -> bytes:
                 for key in ("n", "rate", "mc_error", "published")
             )
             aside = 1.02 ** (index - (len(tests) - 1) / 2)  # keeps equal rates apart
-            marker = _MARKERS[index % len(_MARKERS)]
-            axes.errorbar(
-                n * aside,
-                rate,
-                1.96 * error,
-                marker=marker,
-                markersize=4,
-                label=", ".join(test),
-                **line_style(index),
-            )
+            label = ", ".join(test)
+            look = line_style(index) | {"marker": _MARKERS[index % len(_MARKERS)]}
+            axes.errorbar(n * aside, rate, 1.96 * error, markersize=4, label=label, **look)
             if any(map(_differs_by_checks, points)):
-                axes.plot(
-                    n * aside,
-                    np.array([point["rate_any"] for point in points], dtype=float),
-                    marker=marker,
-                    markerfacecolor="white",
-                    linewidth=0.8,
-                    label=f"{', '.join(test)}: any check",
-                    **line_style(index),
-                )
+                rate_any = np.array([point["rate_any"] for point in points], dtype=float)
+                look |= {"markerfacecolor": "white", "linewidth": 0.8}
+                axes.plot(n * aside, rate_any, label=f"{label}: any check", **look)
             if np.isfinite(published).any():
                 axes.plot(n, published, "kx", label="published")
         axes.axhline(alpha, color="black", linewidth=0.6, label=f"level {alpha:g}")

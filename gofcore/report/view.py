@@ -10,6 +10,7 @@ from gofcore.report.text.check_words import (
     describe_predictions,
     describe_refits,
     describe_worst,
+    format_checks,
     meaning,
 )
 from gofcore.report.text.estimates import Estimates
@@ -23,8 +24,8 @@ _CHECKS_IN_BRIEF = 3
 
 class ResultView:
     """A result at the level `alpha`, as the cells of tables and as lists of sentences. Whatever
-    does not apply is empty, so a layout need not ask what kind of model it has. Every layout
-    shows all of each list. What takes a pass over the rows, or a fit, waits until it is read."""
+    does not apply is empty, so a layout need not ask what kind of model it has. A sentence added
+    to a list shows in every layout. What takes a pass over the rows waits until it is read."""
 
     def __init__(self, result: ResultRecord, name: str = "", alpha: float = ALPHA) -> None:
         fit, sample, understated = result.fit, result.sample, result.understated(alpha)
@@ -50,20 +51,18 @@ class ResultView:
         self.p_holm = format_p(result.p_holm, alpha)
         self.p_multiplier = format_p(result.p_multiplier, alpha)
 
-        # The checks, the worst first. That of the distribution alone is `p_value`, and no list.
+        # The checks, the worst first. Empty where `p_value` is the only one.
         self.checks = dict(ranked_checks(result)) if has_checks(result) else {}
+        self.checks_in_brief = format_checks(result, _CHECKS_IN_BRIEF) if self.checks else ""
         self.worst_check = result.worst_check or ""
         self.subject = "family" if fit.is_estimated and not self.checks else "model"
 
         # The misfit.
         self.size_cell = size_cell(result.size, result.tolerance)
         self.adequacy = adequacy(result.size, result.tolerance, understated) or ""
-        self.size: list[str] = []
-        if result.size:
-            self.size = [
-                describe_size(result.size, self.is_rejected, result.tolerance, understated)
-            ]
-        self.has_clear_misfit = self.is_rejected or bool(result.size and result.size.low > 0)
+        in_words = describe_size(result.size, self.is_rejected, result.tolerance, understated)
+        self.size = [in_words] if in_words else []
+        self._is_clear = self.is_rejected or bool(result.size and result.size.low > 0)
         self.time_varying = to_show_by_period(result, alpha)
 
         # Remarks.
@@ -101,14 +100,7 @@ class ResultView:
     @property
     def misfit_in_brief(self) -> list[str]:
         """How much the misfit matters; and where it lies, unless nothing speaks of any."""
-        return [*self.size, self.largest_gap] if self.size and self.has_clear_misfit else self.size
-
-    @property
-    def checks_in_brief(self) -> str:
-        worst = list(self.checks.items())[:_CHECKS_IN_BRIEF]
-        shown = ", ".join(f"{shortened(name, 40)} {format_p(p)}" for name, p in worst)
-        others = len(self.checks) - len(worst)
-        return f"{shown} and {others} more" if others else shown
+        return [*self.size, self.largest_gap] if self.size and self._is_clear else self.size
 
 
 def _describe_independence(result: ResultRecord) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence, Sized
+from functools import partial
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
@@ -21,6 +22,7 @@ from gofcore.report.plots.distribution_panels import draw_calibration, draw_haza
 from gofcore.report.plots.panels import (
     Evidence,
     FittedLine,
+    Panel,
     draw_fits,
     draw_misfit,
     draw_null,
@@ -60,6 +62,14 @@ def finished(figure: Figure, *, beside: bool = False) -> bytes:
     shared_legend(figure, beside=beside)
     lay_out(figure)
     return to_svg(figure)
+
+
+def _side_by_side(panels: Sequence[Panel], taller: float = 1) -> bytes:
+    figure, grid = panel_grid(len(panels), taller)
+    for axes, (heading, draw) in zip(grid, panels, strict=True):
+        draw(axes)
+        axes.set_title(heading)
+    return finished(figure)
 
 
 def _first_of(shown: Sized, every: Sized) -> str:
@@ -116,7 +126,8 @@ def _fit_picture(overlays: list[_Overlay]) -> Picture:
     description = "The fitted curves."
     if any(len(estimate.time) for estimate in estimates):
         subject = "the data"
-        are_raw = [curve.fit.fitted.all_alike for overlay in overlays for curve in overlay.curves]
+        curves = [curve for overlay in overlays for curve in overlay.curves]
+        are_raw = [curve.fit.fitted.all_alike for curve in curves]
         if not all(are_raw):
             subject = (
                 "the adjusted times: each subject's, moved to the mean covariates, and shown as "
@@ -124,9 +135,7 @@ def _fit_picture(overlays: list[_Overlay]) -> Picture:
             )
             if any(are_raw):
                 subject = f"the data in the first panel, and elsewhere from {subject}"
-        opening = (
-            "The fitted curves over the" if any(overlay.curves for overlay in overlays) else "The"
-        )
+        opening = "The fitted curves over the" if curves else "The"
         description = f"{opening} {estimates[0].name} estimate from {subject}."
         if estimates[0].name == "Turnbull":
             description += " Within an interval it is undetermined, and drawn as rising at the end."
@@ -140,33 +149,27 @@ def _fit_picture(overlays: list[_Overlay]) -> Picture:
 
 def _calibration_picture(findings: list[Finding]) -> Iterator[Picture]:
     if shown := _predictions(findings):
-        figure, panels = panel_grid(len(shown), 1.2)
-        for axes, finding in zip(panels, shown, strict=True):
-            draw_calibration(axes, finding.result.fit)
-            axes.set_title(title(finding.name))
+        panels = [(title(f.name), partial(draw_calibration, fit=f.result.fit)) for f in shown]
         description = (
             "The observed risk against the predicted, in groups of similar predictions. Points "
             "flatter than the diagonal mean predictions that are too extreme."
         )
-        yield Picture("fit", "calibration", finished(figure), description)
+        yield Picture("fit", "calibration", _side_by_side(panels, 1.2), description)
 
 
 def _distribution_pictures(overlays: list[_Overlay]) -> Iterator[Picture]:
-    overlays = [
-        overlay for overlay in overlays if overlay.curves and len(overlay.evidence.estimate.time)
-    ]
-    if not overlays:
+    if not (overlays := [o for o in overlays if o.curves and len(o.evidence.estimate.time)]):
         return
-    shown = [(overlay.evidence, curve) for overlay in overlays for curve in overlay.curves]
-    figure, panels = panel_grid(len(shown))
-    for axes, (evidence, curve) in zip(panels, shown, strict=True):
-        draw_paper(axes, evidence, curve)
-        axes.set_title(title(curve.name))
+    panels = [
+        (title(curve.name), partial(draw_paper, evidence=evidence, curve=curve))
+        for evidence, curves in overlays
+        for curve in curves
+    ]
     description = (
         "Probability plots. Each model has its own paper, on which it is the straight line; the "
         "points follow the line where it fits."
     )
-    yield Picture("distribution", "probability", finished(figure), description)
+    yield Picture("distribution", "probability", _side_by_side(panels), description)
     description = "The fitted hazards over the estimate's mean hazard in a few stretches of time."
     yield Picture("distribution", "hazard", _overlaid(overlays, draw_hazards, 3.4), description)
 
@@ -209,38 +212,32 @@ def _trend_pictures(findings: list[Finding], alpha: float) -> Iterator[Picture]:
 
 
 def _effect_picture(findings: list[Finding]) -> Iterator[Picture]:
-    effects = [
-        (at, f, each) for at, f in enumerate(findings) for each in curved_effects(f.result.fit)
+    panels = [
+        (title(f.name), partial(draw_effect, fit=f.result.fit, effect=effect, style=at))
+        for at, f in enumerate(findings)
+        for effect in curved_effects(f.result.fit)
     ]
-    if shown := effects[:_EFFECTS_DRAWN]:
-        figure, panels = panel_grid(len(shown), 1.1)
-        for axes, (at, finding, effect) in zip(panels, shown, strict=True):
-            draw_effect(axes, finding.result.fit, effect, at)
-            axes.set_title(title(finding.name))
+    if shown := panels[:_EFFECTS_DRAWN]:
         description = (
             "The fitted effect of all the terms that hold a covariate, against its median. The 95% "
             "band holds at each value alone. Marks show where the data lie."
-        ) + _first_of(shown, effects)
-        yield Picture("effects", "effects", finished(figure), description)
+        ) + _first_of(shown, panels)
+        yield Picture("effects", "effects", _side_by_side(shown, 1.1), description)
 
 
 def _time_varying_picture(findings: list[Finding], alpha: float) -> Iterator[Picture]:
-    paths = [
-        (at, f, name)
+    panels = [
+        (title(f.name), partial(draw_time_varying, fit=f.result.fit, name=name, style=at))
         for at, f in enumerate(findings)
         if f.result.rejected(alpha)
         for name in time_varying(f.result.fit, f.result, alpha)
     ]
-    if shown := paths[:_TRENDS_IN_VIEW]:
-        figure, panels = panel_grid(len(shown))
-        for axes, (at, finding, name) in zip(panels, shown, strict=True):
-            draw_time_varying(axes, finding.result.fit, name, at)
-            axes.set_title(title(finding.name))
+    if shown := panels[:_TRENDS_IN_VIEW]:
         description = (
             "The log hazard ratio over time, for the covariates whose check of time fails. Under "
             "proportional hazards it would be level. The band holds at each time alone."
-        ) + _first_of(shown, paths)
-        yield Picture("time-varying", "drift", finished(figure), description)
+        ) + _first_of(shown, panels)
+        yield Picture("time-varying", "drift", _side_by_side(shown), description)
 
 
 def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:

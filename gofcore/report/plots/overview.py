@@ -1,9 +1,8 @@
 """One test's pictures in one pyplot figure."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gofcore.bootstrap.misfit import locate_misfit
@@ -26,6 +25,7 @@ from gofcore.report.plots.distribution_panels import draw_calibration, draw_haza
 from gofcore.report.plots.panels import (
     Evidence,
     FittedLine,
+    Panel,
     draw_fits,
     draw_message,
     draw_misfit,
@@ -36,8 +36,6 @@ from gofcore.report.plots.style import lay_out, shared_legend, styled
 from gofcore.report.text.model_names import short_labels
 
 _ACROSS = 3
-# A title, and what draws the panel.
-Panel = tuple[str, Callable[[Axes], None]]
 
 
 def _distribution_rows(

@@ -1,7 +1,7 @@
 """The main pictures of a test, each drawn on axes that the caller provides."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ from gofcore.report.plots.style import BAND_COLOUR, line_style, literal
 
 BAND_LABEL = "95% confidence band"
 _GREY, _BEYOND_COLOUR = "#555555", "#FFF6E0"
+Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws under it
 
 
 class FittedLine(NamedTuple):

@@ -2,10 +2,10 @@
 
 from gofcore.bootstrap.outcome import Outcome
 from gofcore.core.confidence import Estimate
-from gofcore.core.formatting import format_beside_one, format_p_is
+from gofcore.core.formatting import format_beside_one, format_p, format_p_is, shortened
 from gofcore.core.limits import LARGE_ROWS
 from gofcore.core.observations import Observations
-from gofcore.diagnostics.verdicts import aspect_of
+from gofcore.diagnostics.verdicts import aspect_of, ranked_checks
 from gofcore.fitting.predictions.fitted_predictions import RISK_ASPECT, levels_with_risk
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, TIME, aspects_by_name
@@ -52,6 +52,12 @@ def meaning(check: str, sample: Observations, fit: FitRecord) -> str:
 
 def describe_failure(check: str, outcome: Outcome, what: str) -> str:
     return f"The check {check} fails ({format_p_is(outcome.check_p_values[check])}): {what}."
+
+
+def format_checks(outcome: Outcome, most: int) -> str:
+    ranked = ranked_checks(outcome)
+    shown = ", ".join(f"{shortened(name, 40)} {format_p(p)}" for name, p in ranked[:most])
+    return shown + (f" and {len(ranked) - most} more" if len(ranked) > most else "")
 
 
 def describe_worst(outcome: Outcome, sample: Observations, fit: FitRecord) -> str:
