@@ -37,7 +37,8 @@ def _power_curves(rows: Rows) -> bytes:
             )
             aside = 1.02 ** (index - (len(tests) - 1) / 2)  # keeps equal rates apart
             label = ", ".join(test)
-            look = line_style(index) | {"marker": _MARKERS[index % len(_MARKERS)]}
+            look = line_style(index)
+            look["marker"] = _MARKERS[index % len(_MARKERS)]
             axes.errorbar(n * aside, rate, 1.96 * error, markersize=4, label=label, **look)
             if any(map(_differs_by_checks, points)):
                 rate_any = np.array([point["rate_any"] for point in points], dtype=float)

@@ -1,6 +1,7 @@
 """A fitted distribution on its probability paper and as a hazard; predictions as a calibration."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from gofcore.core.records import Floats
 from gofcore.fitting.nonparametric.bands import CRITICAL_VALUE
 from gofcore.fitting.nonparametric.cdfs import has_risk_sets
 from gofcore.fitting.predictions.event_ratio import hazard_ratio
+from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.fitting.record import FitRecord
 from gofcore.gram.features import mid_ranks
 from gofcore.models.contract.axis import PROBABILITY
@@ -224,7 +226,7 @@ def draw_hazards(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -
 def draw_calibration(axes: Axes, fit: FitRecord) -> None:
     """By groups of predicted risk, the predicted risk by one time, against that risk once the
     group's hazards are scaled to its events. That exists under every design."""
-    fitted = fit.fitted
+    fitted = cast(FittedPredictions, fit.fitted)
     sample = fitted.sample
     seen = np.where(sample.event, sample.high, sample.low)
     horizon = float(np.quantile(seen[sample.event] if sample.n_events else seen, 0.75))
