@@ -1,4 +1,4 @@
-"""The data and the fitted law on one time axis, ready to compare."""
+"""The data and the fitted distribution on one time axis, ready to compare."""
 
 from dataclasses import replace
 
@@ -54,7 +54,7 @@ def fitted_cdf(fit: FitRecord, time: Floats, given: tuple[float, float]) -> Floa
 
 @np.errstate(all="ignore")
 def on_misfit_axis(fit: FitRecord, misfit: Misfit) -> tuple[Observations, Misfit]:
-    """Rows with laws of their own share no clock, so each one's times become its own cdf."""
+    """Rows that differ in distribution share no clock, so each one's times become its own cdf."""
     if (fitted := fit.fitted).all_alike:
         return fitted.sample, misfit
     sample, at = fitted.sample, fitted.positions()
