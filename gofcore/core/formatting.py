@@ -50,6 +50,10 @@ def shortened(text: str, most: int = 72) -> str:
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 
+def clipped(text: str, most: int = 80) -> str:
+    return text if len(text) <= most else f"{text[: most - 21]}…{text[-20:]}"
+
+
 def digits_apart(low: float, high: float) -> int:
     """Enough to tell the two ends apart."""
     return next((d for d in range(3, 12) if high - low > max(-low, high) * 10.0 ** (2 - d)), 3)

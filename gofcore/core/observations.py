@@ -8,11 +8,41 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gofcore.core.errors import InputError
-from gofcore.core.limit_rows import LimitRows
 from gofcore.core.limits import MAX_COEFFICIENTS
 from gofcore.core.provenance import Provenance
 from gofcore.core.records import Floats, Ints, Mask, array, inline, transient
 from gofcore.core.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class LimitRows:
+    """Rows censored at their own lower truncation limit c: they say that X > c, given X ≥ c.
+
+    That is certain under a continuous distribution, so a sample sets them aside; but they inform
+    one of counts. The fields mean what those of `Observations` do.
+    """
+
+    levels: dict[str, list[str]]
+    low: Floats = array("the count is above this, its lower truncation limit", "limit_row")
+    high: Floats = array("upper truncation limit", "limit_row")
+    event: Mask = array("whether the count is known to be finite", "limit_row")
+    count: Floats = array("number of subjects that the row stands for", "limit_row")
+    variables: Floats = array("covariate value, or index of its level", "limit_row", "variable")
+    group: Ints = array("index of the row's group in group_labels", "limit_row")
+    position: Ints = array("place among the rows as given, from 0", "limit_row")
+    row_number: Ints = array("line or row number in the source", "limit_row")
+    weight: Floats | None = array("sampling weight of each subject", "limit_row", default=None)
+    cluster: Ints | None = array("index of the row's cluster", "limit_row", default=None)
+
+    def by_row(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata}
+        return {name: column for name, column in values.items() if column is not None}
+
+    def of_group(self, group: int) -> "LimitRows | None":
+        if not (own := self.group == group).any():
+            return None
+        columns = {name: column[own] for name, column in self.by_row().items()}
+        return replace(self, **columns | {"group": 0 * self.group[own]})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

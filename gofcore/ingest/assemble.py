@@ -8,25 +8,34 @@ from typing import Any
 import numpy as np
 
 from gofcore.core.errors import InputError
-from gofcore.core.limit_rows import LimitRows
 from gofcore.core.limits import MAX_COEFFICIENTS, MAX_TOTAL_COUNT, require_row_limit
-from gofcore.core.observations import Observations, by_cause, linear_columns, redundant_columns
+from gofcore.core.observations import (
+    LimitRows,
+    Observations,
+    by_cause,
+    linear_columns,
+    redundant_columns,
+)
 from gofcore.core.progress import working_on
 from gofcore.core.provenance import Provenance
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.ingest.options import FLAG_ROLES, Options
 from gofcore.ingest.parsing import intervals
-from gofcore.ingest.parsing.causes import read_causes
 from gofcore.ingest.parsing.censoring import read_ends
-from gofcore.ingest.parsing.flags import read_flags
-from gofcore.ingest.parsing.labels import group_rows, read_clusters, read_covariate, read_levels
+from gofcore.ingest.parsing.covariates import read_covariate
+from gofcore.ingest.parsing.flags import read_causes, read_flags
+from gofcore.ingest.parsing.labels import (
+    group_rows,
+    rare_level_warnings,
+    read_clusters,
+    read_levels,
+)
 from gofcore.ingest.parsing.numbers import NumberReader
 from gofcore.ingest.parsing.rounding import choose_recording, tie_warning, unround
 from gofcore.ingest.parsing.spellings import normalise
 from gofcore.ingest.parsing.timeline import read_timeline
 from gofcore.ingest.request import names_among
 from gofcore.ingest.table import Table
-from gofcore.ingest.validation.false_levels import rare_level_warnings
 from gofcore.ingest.validation.misshapen import check_shape
 from gofcore.ingest.validation.non_detects import check_for_non_detects
 from gofcore.ingest.validation.suspects import check_unused, exposure_columns

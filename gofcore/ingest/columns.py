@@ -14,6 +14,7 @@ from gofcore.ingest.options import DAY, SECONDS_IN
 TEXT = np.dtypes.StringDType()
 _TRUTHS = {"false": 0, "f": 0, "0": 0, "true": 1, "t": 1, "1": 1}
 _ARROW = ("polars", "pyarrow")
+_CELLS_JUDGED = 200
 _FEW_CODES = 4  # which are found faster by comparing whole columns
 
 
@@ -100,6 +101,11 @@ class Column:
             declared_missing=None if self.declared_missing is None else self.declared_missing[rows],
             parts={role: part.take(rows) for role, part in self.parts.items()},
         )
+
+    def some_filled_cells(self) -> "Column":
+        """Enough to tell what the column holds, from all along it."""
+        filled = np.flatnonzero(~self.empty)
+        return self.take(filled[:: 1 + len(filled) // _CELLS_JUDGED])
 
     def is_whole_days(self) -> bool:
         return not (self.cells[np.isfinite(self.cells)] % DAY).any()

@@ -1,5 +1,6 @@
-"""Tables that are stored by column: data frames, and those of the binary formats."""
+"""Tables that are stored by column: data frames, Parquet, and those of the other binary formats."""
 
+import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -113,3 +114,26 @@ def read_frame(columns: Sequence[tuple[str, Any]], request: Request, source: str
 
     header, n_rows = [name for name, _ in columns], len(columns[0][1]) if columns else 0
     return read_columns(Frame(header, n_rows, column), request, source)
+
+
+def read_parquet(content: bytes, request: Request, source: str) -> Table:
+    import pyarrow.parquet  # slow to import
+
+    def column(index: int, rows: Ints | slice) -> Column:
+        name = header[index]
+        values = file.read([name], use_threads=False).column(0)
+        values = values if isinstance(rows, slice) else values.take(rows)
+        if pyarrow.types.is_float32(values.type):  # 0.1 is meant, not 0.10000000149
+            values = values.cast(pyarrow.string()).cast(pyarrow.float64())
+        return as_column(name, values, source)
+
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        header = file.schema_arrow.names
+        return read_columns(Frame(header, file.metadata.num_rows, column), request, source)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(
+            f"{source} cannot be read as a Parquet file ({error}). Save it again, or as CSV."
+        ) from None
+    finally:
+        pyarrow.default_memory_pool().release_unused()  # or it keeps all that decoding took

@@ -2,17 +2,19 @@
 
 import io
 import re
+import struct
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 import pyreadstat
 
 from gofcore.core.errors import InputError
-from gofcore.core.records import Ints
+from gofcore.core.records import Ints, Mask
 from gofcore.ingest.columns import Column, as_column
-from gofcore.ingest.formats import transport
 from gofcore.ingest.formats.frames import (
     Frame,
     choose_sheet,
@@ -25,6 +27,11 @@ from gofcore.ingest.options import DAY, Options
 from gofcore.ingest.request import Request
 from gofcore.ingest.table import Table
 
+# Of a SAS transport file, in which pyreadstat sees neither several tables nor .A to .Z.
+_RECORD = 80  # bytes; each header starts a record
+_LIBRARY_HEADER = 3 * _RECORD
+_HEADER = re.compile(rb"HEADER RECORD\*{7}(LIB|MEMB|NAM|OBS)[A-Z8 ]{4,5}HEADER RECORD!{7}")
+_SPECIAL_MARKS = np.frombuffer(b"ABCDEFGHIJKLMNOPQRSTUVWXYZ_", np.uint8)
 _FORMATS = {
     "dta": ("Stata", "read_dta"),
     "sav": ("SPSS", "read_sav"),
@@ -53,6 +60,37 @@ _CLOCKS: dict[str, list[tuple[str, float, float | None]]] = {
         ),
     ],
 }
+
+
+def _headers(content: bytes, *kinds: bytes) -> Iterator[re.Match[bytes]]:
+    return (h for h in _HEADER.finditer(content) if h[1] in kinds and not h.start() % _RECORD)
+
+
+def _split_tables(content: bytes) -> list[bytes]:
+    """Each table of a transport file as a file of its own."""
+    headers = list(_headers(content, b"LIB", b"MEMB"))
+    spans = pairwise([*(header.start() for header in headers), len(content)])
+    return [
+        content[:_LIBRARY_HEADER] + content[start:stop]
+        for header, (start, stop) in zip(headers, spans, strict=True)
+        if header[1] == b"MEMB"
+    ] or [content]
+
+
+def _lettered_cells(table: bytes, column: int, n_rows: int) -> Mask:
+    """A special missing value starts with its letter, where the plain one starts with a point."""
+    member, names, rows = (h.start() for h in islice(_headers(table, b"MEMB", b"NAM", b"OBS"), 3))
+    entry_size, n_columns = (
+        int(table[member + 74 : member + 78]),
+        int(table[names + 48 : names + 58]),
+    )
+    widths = [
+        struct.unpack_from(">H", table, names + _RECORD + k * entry_size + 4)[0]
+        for k in range(n_columns)
+    ]
+    first = rows + _RECORD + sum(widths[:column])
+    first_bytes = np.frombuffer(table, np.uint8)[first :: sum(widths)][:n_rows]
+    return np.isin(first_bytes, _SPECIAL_MARKS)
 
 
 def _column(name: str, values: Any, about: Any, package: str, source: str) -> Column:
@@ -117,7 +155,7 @@ def _transport_table(
 ) -> tuple[bytes, str]:
     """The wanted table of a transport file, and what to call it."""
     tables, headers = {}, {}
-    for number, table in enumerate(transport.split_tables(content), start=1):
+    for number, table in enumerate(_split_tables(content), start=1):
         about = _load(table, "xpt", source, options.encoding, header_only=True)[1]
         name = about.table_name or str(number)
         name = f"{name} ({number})" if name in tables else name
@@ -142,7 +180,7 @@ def read_package_file(
         values = np.array(data[name], dtype=object)[rows]
         found = _column(name, values, about, _FORMATS[suffix][0], source)
         if suffix == "xpt" and not found.is_text and found.empty.any():
-            lettered = transport.lettered_cells(content, index, len(data[name]))[rows]
+            lettered = _lettered_cells(content, index, len(data[name]))[rows]
             return with_missing(found, found.empty & lettered)
         return found
 

@@ -1,11 +1,18 @@
 """R's .rda and .rds files. Only the columns that are asked for are converted."""
 
+import bz2
+import gzip
+import io
+import lzma
+import warnings
 import zoneinfo
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from rdata import parser
 from rdata.parser import CharFlags, RObjectType
 
 from gofcore.core.errors import InputError
@@ -20,15 +27,74 @@ from gofcore.ingest.formats.frames import (
     without_declared_missing,
 )
 from gofcore.ingest.formats.lost_zones import settle_lost_zones
-from gofcore.ingest.formats.r_parsing import parse_r
 from gofcore.ingest.options import DAY, SECONDS_IN, Options
 from gofcore.ingest.request import Request
 from gofcore.ingest.table import Table
 
+_UNPACK: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZ": bz2, b"\xfd7": lzma}
+# Type codes of R's serialisation.
+_WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 23, 24, 248, 250, 252
+_WITHOUT_FLAGS_IN_BYTECODE = (2, 6, 21, 239, 240, 243, 244)
+_HAS_ATTRIBUTES = 1 << 9
 _NUMERIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)
 _DIFFTIME_UNITS = {"secs": "seconds", "mins": "minutes"}
 # Their numbers are only a part of what they mean.
 _COMPOSITE_CLASSES = {"Period", "Interval"}
+
+
+def _unknown_vector(state: Any) -> tuple[Any, None]:
+    return replace(state.info, type=RObjectType.NILVALUE), None
+
+
+def _parse_leniently(content: bytes, vectors: Any) -> Any:
+    """A saved workspace may hold raw vectors or references to packages beside its tables."""
+    from rdata.parser._xdr import ParserXDR
+
+    class Lenient(ParserXDR):
+        def parse_R_object(
+            self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
+        ) -> Any:
+            references = [] if reference_list is None else reference_list
+            start, flags = self.file.tell(), self.parse_int()
+            kind = None if info_int in _WITHOUT_FLAGS_IN_BYTECODE else flags & 0xFF
+            if kind not in (_WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND):
+                self.file.seek(start)
+                return super().parse_R_object(references, bytecode_rep_list, info_int)
+            info = parser.RObjectInfo(RObjectType.NILVALUE, False, False, False, 0, 0)
+            nothing = parser.RObject(info, None, None)
+            if kind == _RAW:
+                self.parse_string(self.parse_int())
+            if kind == _PACKAGE:
+                self.parse_int()
+                for _ in range(self.parse_int()):
+                    self.parse_R_object(references)
+            if kind in (_WEAK_REFERENCE, _PACKAGE):
+                references.append(nothing)
+            if flags & _HAS_ATTRIBUTES:
+                self.parse_R_object(references)
+            return nothing
+
+    if packer := _UNPACK.get(content[:2]):
+        content = packer.decompress(content)
+    body = memoryview(content)[content.index(b"X\n\0") + 2 :]
+    return Lenient(body, expand_altrep=True, altrep_constructor_dict=vectors).parse_all()
+
+
+def _deserialise(content: bytes, suffix: str) -> Any:
+    vectors: Any = defaultdict(lambda: _unknown_vector, parser.DEFAULT_ALTREP_MAP)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about the file's suffix
+        try:
+            return parser.parse_file(
+                io.BytesIO(content),
+                extension=".rds" if suffix == "rds" else ".rda",
+                altrep_constructor_dict=vectors,
+            )
+        except (NotImplementedError, ValueError) as error:
+            try:
+                return _parse_leniently(content, vectors)
+            except ValueError:
+                raise error from None
 
 
 @dataclass(frozen=True)
@@ -222,7 +288,7 @@ def _frame(name: str, table: _Object, source: str) -> Frame | None:
 
 def _parse(content: bytes, suffix: str, source: str, encoding: str | None) -> _Object:
     try:
-        parsed = parse_r(content, suffix)
+        parsed = _deserialise(content, suffix)
         own = parsed.extra.encoding or "utf-8"
         encoding = encoding or (own if own.upper().startswith(("CP", "LATIN", "ISO")) else "utf-8")
         b"a".decode(encoding, "replace")

@@ -1,14 +1,19 @@
-"""One date or duration, written as text."""
+"""Dates and durations written as text. The order of day and month is never guessed."""
 
 import datetime
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from gofcore.core.errors import InputError
+from gofcore.core.records import Floats, Mask
+from gofcore.ingest.columns import Column
 from gofcore.ingest.options import DAY, SECONDS_IN
-from gofcore.ingest.parsing.patterns import regex
-from gofcore.ingest.parsing.spellings import EITHER_WAY, without_accents
+from gofcore.ingest.parsing.spellings import EITHER_WAY, MISSING, regex, without_accents
+from gofcore.ingest.table import Table
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
 _MONTHS = [
@@ -43,6 +48,9 @@ _DAYS_AND_CLOCK = regex(r"(?:(-?\d+) days?,? \+?)?(\d+):([0-5]\d):([0-5]\d(?:\.\
 _ISO_SPAN = regex(rf"p(?=.*\d)(?:{_AMOUNT}d)?(?:t(?:{_AMOUNT}h)?(?:{_AMOUNT}m)?(?:{_AMOUNT}s)?)?")
 _FRACTIONS = {"nanosec": 1e-9, "microsec": 1e-6, "millisec": 1e-3}
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
+_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
+_PLACEHOLDERS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "M8[s]").astype(float)
+_YEAR_2200 = np.datetime64("2200", "s").astype(float)
 
 
 @dataclass(frozen=True)
@@ -141,3 +149,182 @@ def parse_duration(cell: str) -> tuple[float, str] | None:
 
 def is_duration(cell: str) -> bool:
     return parse_duration(cell) is not None
+
+
+def _by_format(cell: str, date_format: str) -> tuple[float, float] | None:
+    digits = len(datetime.datetime(2000, 10, 10, 10, 10, 10).strftime(date_format))
+    try:
+        # A column of numbers has lost its leading zeros.
+        moment = datetime.datetime.strptime(cell.zfill(digits * cell.isdigit()), date_format)
+    except (ValueError, re.error):
+        return None
+    offset = moment.utcoffset()
+    since = moment.replace(tzinfo=None) - datetime.datetime(1970, 1, 1)
+    return since.total_seconds(), np.nan if offset is None else offset.total_seconds()
+
+
+def _order_in(date_format: str) -> str | None:
+    letters = re.findall("%-?([dmyYbB])" if "%" in date_format else "[dmyDMY]", date_format)
+    order = "".join(dict.fromkeys("".join(letters).lower().replace("b", "m")))
+    if order not in _ORDERS and "%" not in date_format:
+        raise InputError(
+            f"date_format {date_format!r} is not understood. Write it as for strptime, such as "
+            "%d/%m/%Y, or give the order alone: dmy, mdy or ymd."
+        )
+    return order if order in _ORDERS else None
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How one table writes its dates."""
+
+    order: str | None = None
+    pattern: str | None = None
+
+    @classmethod
+    def stated(cls, date_format: str | None) -> "Calendar":
+        if date_format is None:
+            return cls()
+        return cls(_order_in(date_format), date_format if "%" in date_format else None)
+
+    def _date(self, cell: str, shared: bool) -> tuple[float, float] | None:
+        written = parse_date(cell)
+        iso = written is not None and written.orders == ("ymd",)
+        if self.pattern and not (shared and iso):
+            found = _by_format(cell, self.pattern)
+            if found or cell.isdigit() or re.match("%Y.%d", self.pattern):
+                return found
+        if written is None or (len(written.orders) > 1 and self.order not in written.orders):
+            return None
+        value = written.value(self.order)
+        return None if value is None else (value, written.utc_offset)
+
+    def kind_of(self, column: Column, expect_dates: bool) -> str:
+        """Whether most cells are a "date" or a "duration". 20260312 is one only if expected."""
+        if column.clock:
+            return "date" if column.clock == "date" else "duration"
+        if column.plain is not None and not expect_dates:
+            return ""
+        texts, _ = column.some_filled_cells().distinct()
+        texts = [
+            text for text in texts if text.casefold() not in MISSING and "inf" not in text.lower()
+        ]
+        dates = sum(
+            is_date(text) or (expect_dates and self._date(text, column.shared) is not None)
+            for text in texts
+        )
+        if 2 * dates > len(texts) or (expect_dates and any(map(is_date, texts))):
+            return "date"
+        return "duration" if 2 * sum(map(is_duration, texts)) > len(texts) else ""
+
+    def read(self, column: Column, kind: str) -> tuple[Column, Mask]:
+        """The column in seconds, and which of its cells cannot be read."""
+        if column.clock:
+            return column, np.zeros(len(column.cells), dtype=bool)
+        parse: Callable[[str], tuple[float, float | str] | None] = (
+            partial(self._date, shared=column.shared) if kind == "date" else parse_duration
+        )
+        texts, index = column.distinct()
+        found = [parse(text) for text in texts]
+        seconds = np.array(
+            [pair[0] if pair else _no_value(t) for pair, t in zip(found, texts, strict=True)], float
+        )
+        unreadable = np.isnan(seconds) & [text.casefold() not in MISSING for text in texts]
+        details = [pair[1] if pair else np.nan for pair in found]
+        if kind == "date":
+            offset = np.array(details, dtype=float)[index]
+            zoned = None if np.isnan(offset).all() else offset
+            return replace(
+                column, cells=seconds[index], clock="date", utc_offset=zoned
+            ), unreadable[index]
+        units = {unit for unit in details if isinstance(unit, str)}
+        own_unit = units.pop() if len(units) == 1 else "days"
+        return replace(column, cells=seconds[index], clock=own_unit), unreadable[index]
+
+
+def _no_value(text: str) -> float:
+    endless = re.fullmatch(r"([-+−]?)(inf|infinity|∞)", text, re.I)
+    return np.nan if not endless else np.inf if endless[1] in "+" else -np.inf
+
+
+def settle_calendar(table: Table, columns: Sequence[Column], date_format: str | None) -> Calendar:
+    """The one order of day, month and year that the table's dates allow, unless it is stated."""
+    cells = [
+        (column, text, written)
+        for column in columns
+        if column.is_text
+        for text in sorted(set(column.cells[: 1 if column.shared else None].tolist()))
+        if (written := parse_date(text))
+    ]
+    if any(len(w.numbers[2]) == 2 and len(w.numbers[0]) < 4 for *_, w in cells):
+        table.notes.append("Years of two digits were taken to lie between 1969 and 2068.")
+    doubtful = [cell for cell in cells if len(cell[2].orders) > 1]
+    _warn_of_half_converted(table, cells)
+    if date_format is not None or not doubtful:
+        return Calendar.stated(date_format)
+    # A date that was typed as a setting says nothing about the file.
+    witnesses = [cell for cell in doubtful if not cell[0].shared] or doubtful
+    readings = {
+        order: np.array(
+            [w.value(order) if order in w.orders else None for *_, w in witnesses], float
+        )
+        for order in _ORDERS
+    }
+    possible = ~np.isnan([*readings.values()]).all(axis=0)
+    fitting = {
+        o: values[possible]
+        for o, values in readings.items()
+        if not np.isnan(values[possible]).any()
+    }
+    if len(fitting) > 1 and "ymd" in fitting and possible.any():
+        # Days that are mistaken for years scatter the dates over decades.
+        others = [np.ptp(values) for order, values in fitting.items() if order != "ymd"]
+        if np.ptp(fitting["ymd"]) > 2 * max(others):
+            del fitting["ymd"]
+
+    def cite(at: int) -> str:
+        column, text, _ = witnesses[at]
+        return f"{table.where(int(np.argmax(column.cells == text)), column)} ({text!r})"
+
+    cure = (
+        "Set `date_format` (--date-format): %d/%m/%Y or dmy if the day comes first, %m/%d/%Y or "
+        "mdy if the month does."
+    )
+    if all(any(column is c for c in table.covariates) for column, *_ in witnesses):
+        cure += " If these are labels, list the column under `categorical`."
+    if not fitting:
+        first, second = (int(np.argmax(np.isnan(readings[o]) & possible)) for o in ("mdy", "dmy"))
+        raise InputError(
+            f"The dates disagree on the order of day and month: {cite(first)} and "
+            f"{cite(second)}. {cure}"
+        )
+    order, values = next(iter(fitting.items()))
+    if (differ := np.any([other != values for other in fitting.values()], axis=0)).any():
+        raise InputError(
+            f"{cite(int(np.flatnonzero(possible)[np.argmax(differ)]))} may be "
+            f"{' or '.join(_ORDERS[name] for name in fitting)}, and no date settles it. {cure}"
+        )
+    table.notes.append(f"Dates were read as {_ORDERS[order]}, the order that fits them all.")
+    return Calendar(order)
+
+
+def warn_of_placeholders(table: Table, given: Column, seconds: Floats) -> None:
+    odd = np.isin(seconds, _PLACEHOLDERS) | (np.isfinite(seconds) & (seconds > _YEAR_2200))
+    if odd.any():
+        row = int(np.argmax(odd))
+        table.warnings.append(
+            f"{table.where(row, given)}: {given.show(row)} was read as a date, but looks "
+            f"like a placeholder for none. {odd.sum():,} row(s) have such a date."
+        )
+
+
+def _warn_of_half_converted(table: Table, cells: list[tuple[Column, str, WrittenDate]]) -> None:
+    """A spreadsheet set to the other order turns 03/04 into a wrong date, and leaves 25/04 text."""
+    own = [written for column, _, written in cells if not column.shared]
+    converted = [int(w.numbers[2]) for w in own if w.orders == ("ymd",)]
+    left = [max(map(int, w.numbers[:2])) for w in own if len(w.orders) > 1]
+    if len(converted) > 2 and left and max(converted) <= 12 < min(left):
+        table.warnings.append(
+            "Only the dates with a day up to 12 are stored as dates, and the rest as text. A "
+            "spreadsheet does that when it swaps day and month: check them against the source."
+        )

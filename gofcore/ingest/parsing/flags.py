@@ -1,10 +1,10 @@
-"""The column that says which rows are events, under the role `event` or `censored`."""
+"""The column that says how each row ended, under the role `event`, `censored` or `cause`."""
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,15 @@ from gofcore.core.errors import InputError
 from gofcore.core.notes import OTHER_CAUSES, Note
 from gofcore.core.records import Ints, Mask
 from gofcore.ingest.columns import Column, cell_text
-from gofcore.ingest.parsing.patterns import regex
-from gofcore.ingest.parsing.spellings import MISSING, is_non_detect, normalise, squeezed, words
+from gofcore.ingest.parsing.labels import read_levels
+from gofcore.ingest.parsing.spellings import (
+    MISSING,
+    is_non_detect,
+    normalise,
+    regex,
+    squeezed,
+    words,
+)
 from gofcore.ingest.table import Table
 
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(
@@ -32,6 +39,8 @@ _CENSORED = regex(r"c|s|cens(ored)?|susp(ended|ension)?|[+*]")
 _UNCENSORED = regex(r"(un|not|non)censored|event|exact|observed|fail(ed|ure)?")
 _OF_DETECTION = regex(r".*detect(?!or).*|det|qual|qualifiers?|l?lo[dq]|m?dl|nachweis.*")
 _OF_NON_DETECTS = regex(r"below|lessthan|(non|not|un)detect.*|nd|bdl|bld|blq|bql|bl?loq|blod")
+_MOST_CAUSES = 50  # more are rather the values of another column
+_PLAINLY_CENSORED = regex(r"0|cens(or|ored|oring)?")
 
 
 @dataclass(frozen=True)
@@ -61,7 +70,7 @@ def code_of(text: str) -> str:
         return _TRUTH.get(code, code)
 
 
-def coder_among(texts: Iterable[str]) -> Callable[[str], str]:
+def _coder_among(texts: Iterable[str]) -> Callable[[str], str]:
     """`code_of`, but that F beside N or 0 is an initial, as of "failed", and so is T beside Y."""
     company = {text.strip().casefold() for text in texts}
     initials = set()
@@ -73,13 +82,13 @@ def coder_among(texts: Iterable[str]) -> Callable[[str], str]:
     return lambda text: letter if (letter := text.strip().casefold()) in initials else code_of(text)
 
 
-def stated_texts(option: Any) -> list[str]:
+def _stated_texts(option: Any) -> list[str]:
     """Of an option that takes a code, or several."""
     several = isinstance(option, list | tuple | set | np.ndarray)
     return [cell_text(value) for value in (option if several else [option])]
 
 
-def names_censoring(name: str) -> bool:
+def _names_censoring(name: str) -> bool:
     """Whether 0, in a column of this name, may well mark an event."""
     return bool(_NAMES_THE_OPPOSITE.search(normalise(name))) or "cen" in words(name)
 
@@ -88,7 +97,7 @@ def says_below(code: str) -> bool:
     return is_non_detect(code) or bool(_BELOW.fullmatch(squeezed(code)))
 
 
-def names_non_detects(name: str) -> bool:
+def _names_non_detects(name: str) -> bool:
     """Whether true, in a column of this name, marks a value below a limit."""
     parts = words(name)
     joined = [*parts, *map("".join, pairwise(parts))]
@@ -96,7 +105,7 @@ def names_non_detects(name: str) -> bool:
 
 
 def names_detection(name: str) -> bool:
-    return names_non_detects(name) or any(map(_OF_DETECTION.fullmatch, words(name)))
+    return _names_non_detects(name) or any(map(_OF_DETECTION.fullmatch, words(name)))
 
 
 def _meaning(code: str, role: str) -> bool | None:
@@ -150,7 +159,7 @@ def _missing_cells(texts: list[str], stated: list[str]) -> set[str]:
 
 def _codings(table: Table, column: Column, role: str, stated: list[str]) -> list[_Coding]:
     texts, index = column.distinct()
-    missing, coder = _missing_cells(texts, stated), coder_among(texts)
+    missing, coder = _missing_cells(texts, stated), _coder_among(texts)
     given = [coder(text) for text in texts if text and text not in missing]
     # A column of qualifiers marks the exceptions, and is empty for a measured value.
     has_marks = any(
@@ -188,7 +197,7 @@ def _codings(table: Table, column: Column, role: str, stated: list[str]) -> list
 def _stated_events(
     codings: list[_Coding], column: Column, event_value: Any, where: str
 ) -> tuple[_Coding, set[str]]:
-    wanted = set(map(codings[0].code_of, stated_texts(event_value)))
+    wanted = set(map(codings[0].code_of, _stated_texts(event_value)))
     for coding in codings:
         if wanted and (wanted <= coding.found or (wanted | coding.found) == {"0", "1"}):
             others = coding.found - wanted
@@ -231,7 +240,7 @@ def _evident_events(
         elif (
             role == "event"
             and not spoken
-            and (names_censoring(column.name) or names_non_detects(column.name))
+            and (_names_censoring(column.name) or _names_non_detects(column.name))
         ):
             reason = "tools disagree on whether 1 means an event in a column of this name"
         else:
@@ -272,7 +281,7 @@ def read_flags(table: Table, event_value: Any) -> Flags | None:
         return None
     column = table.roles[role]
     codings = _codings(
-        table, column, role, [] if event_value is None else stated_texts(event_value)
+        table, column, role, [] if event_value is None else _stated_texts(event_value)
     )
     where = f"{table.source}, column {column.name!r}"
     if not codings[0].found:
@@ -281,7 +290,7 @@ def read_flags(table: Table, event_value: Any) -> Flags | None:
         coding, events = _evident_events(codings, column, role, where)
     else:
         coding, events = _stated_events(codings, column, event_value, where)
-    names_detects = "detect" in normalise(column.name) and not names_non_detects(column.name)
+    names_detects = "detect" in normalise(column.name) and not _names_non_detects(column.name)
     if (
         role == "censored"
         and names_detects
@@ -312,3 +321,84 @@ def read_flags(table: Table, event_value: Any) -> Flags | None:
         ),
         coding.listing(set(filter(says_below, coding.found - events - below))),
     )
+
+
+class Causes(NamedTuple):
+    """`of_row` is the place of each row's cause among `labels`, and −1 for a censored row."""
+
+    labels: tuple[str, ...]
+    of_row: Ints
+    flags: Flags
+
+
+def _evident_codes(table: Table, spellings: list[str], listing: str) -> set[str]:
+    column = table.roles["cause"]
+    plain = [text for text in spellings if _PLAINLY_CENSORED.fullmatch(text.casefold())]
+    if len(codes := {text.casefold() for text in plain}) != 1:
+        empty = " For an empty cell, give ''." if "" in spellings else ""
+        raise InputError(
+            f"{table.source}, column {column.name!r}: set `no_event` (--no-event) to the code, or "
+            f"codes, of a censored row; or to 0 if there is none.{empty} Found: {listing}."
+        )
+    table.state(f"Rows whose {column.name!r} is {min(plain)!r} are censored.")
+    if codes == {"0"} and _names_censoring(column.name):
+        table.warnings.append(
+            f"Rows whose {column.name!r} is 0 were taken as censored, and its other codes as "
+            "causes. In a column of this name, 0 is often the event and the others are reasons for "
+            "censoring: if so, give it the role `censored` (--censored). If not, set `no_event: 0`."
+        )
+    return codes
+
+
+def _censoring_codes(table: Table, spellings: list[str], no_event: Any) -> dict[str, str]:
+    """Those of the `spellings` that mark a censored row, each with its code."""
+    column = table.roles["cause"]
+    listing = ", ".join(repr(text[:30]) for text in spellings[:20])
+    stated = [] if no_event is None else _stated_texts(no_event)
+    code_of = _coder_among([*spellings, *stated])
+    codes = {text: code_of(text) for text in spellings}
+    if no_event is None:
+        wanted = _evident_codes(table, spellings, listing)
+    else:
+        # A labelled number goes by either.
+        named = {code_of(cell_text(v)): code_of(label) for v, label in column.labels.items()}
+        wanted = {c if c in codes.values() else named.get(c, c) for c in map(code_of, stated)}
+    absent = wanted - set(codes.values())
+    if absent and (absent != {"0"} or any(map(_PLAINLY_CENSORED.fullmatch, codes.values()))):
+        raise InputError(
+            f"{table.source}, column {column.name!r} does not hold the no_event {min(absent)!r}. "
+            f"Found: {listing}."
+        )
+    if not (chosen := {text: code for text, code in codes.items() if code in wanted}):
+        table.state(f"No row is censored: {column.name!r} is never 0.")
+    return chosen
+
+
+def _as_spelled(table: Table, column: Column) -> tuple[list[str], Ints, int]:
+    """The labels and then the marks for missing, each row's place among them, and the number of
+    labels. The table hears nothing of it."""
+    labels, place = read_levels(replace(table, warnings=[], faults=[], gaps={}), column)
+    marks, index = column.take(place < 0).distinct()
+    place[place < 0] = len(labels) + index
+    return [*labels, *marks], place, len(labels)
+
+
+def read_causes(table: Table, no_event: Any) -> Causes:
+    column = table.roles["cause"]
+    spellings, place, n_labels = _as_spelled(table, column)
+    censored = _censoring_codes(table, spellings, no_event)
+    # What `no_event` names is not missing, and its spellings are one: tell only of the rest.
+    cells, stand_in = column.cells.copy(), dict[str, int]()
+    for text, code in censored.items() if n_labels else ():
+        at = spellings.index(text)
+        same_as = stand_in.setdefault(code, at if at < n_labels else 0)
+        cells[place == at] = cells[np.argmax(place == same_as)]
+    read_levels(table, replace(column, cells=cells))
+    causes = tuple(label for label in spellings[:n_labels] if label not in censored)
+    if not 0 < len(causes) <= _MOST_CAUSES:
+        raise InputError(
+            f"{table.source}, column {column.name!r} has {len(causes):,} causes, and needs 1 to "
+            f"{_MOST_CAUSES}. Check `no_event`, or merge causes."
+        )
+    of_row = np.array([causes.index(text) if text in causes else -1 for text in spellings])[place]
+    return Causes(causes, of_row, Flags.without_remarks(column, of_row >= 0))

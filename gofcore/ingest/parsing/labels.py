@@ -1,31 +1,47 @@
-"""Columns of labels: groups, clusters and the levels of covariates."""
+"""Columns of labels: groups, clusters and a factor's levels. Some labels may be no levels of their
+own, but marks for missing or slips of typing."""
 
 import re
+import string
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.limits import MAX_COEFFICIENTS, MAX_GROUPS, MAX_GROUPS_BY_CAUSES
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.ingest.columns import TEXT, Column, cell_text, truth_of
-from gofcore.ingest.options import SECONDS_IN
-from gofcore.ingest.parsing.calendars import Calendar
-from gofcore.ingest.parsing.date_covariates import holds_dates, read_trend
-from gofcore.ingest.parsing.numbers import NumberReader
-from gofcore.ingest.parsing.patterns import regex
-from gofcore.ingest.parsing.spellings import EITHER_WAY, MISSING
+from gofcore.ingest.columns import Column, cell_text
+from gofcore.ingest.parsing.spellings import EITHER_WAY, regex, words
 from gofcore.ingest.table import Table
-from gofcore.ingest.validation.false_levels import (
-    MISSING_LABELS,
-    missing_marks,
-    without_stray_marks,
-)
-from gofcore.ingest.validation.misshapen import warn_of_labelled_numbers
 
+_DASHES = frozenset({"-", "--", "---", "–", "—"})
+_NOT_AVAILABLE = ("n/a", "#n/a", "n.a.", "n.a", "n\\a", "<na>", "(na)")
+_NULLS = ("null", "(null)", "<null>", "[null]")
+_SPREADSHEET_ERRORS = ("#null!", "#value!", "#div/0!", "#ref!", "#name?", "#num!")
+# Narrower than for numbers: "None" is a common level of a treatment, and "Na" is sodium.
+MISSING_LABELS = frozenset(
+    {"", ".", "?", "NA", "na", "NaN", "nan", "NAN", "NaT", "N/a", r"\N", *_DASHES}
+    | {f".{letter}" for letter in string.ascii_letters}  # as Stata and SAS export theirs
+    | {
+        case(mark)
+        for mark in (*_NOT_AVAILABLE, *_NULLS, *_SPREADSHEET_ERRORS)
+        for case in (str.lower, str.upper, str.title)
+    }
+)
+_PLACE = regex(r"countr|nation|region|continent|market|territor|\biso|^land$|^pays$|^pais$")
+_NOT_NULL = regex(r"wt|wild.?type|present|non.?null|het\w*", re.I)
+_STRAY_MARKS = regex(
+    r"""
+    [()'"`´‘’“”?!\#] | (?<!^A)\*                    # but A* is a grade
+    | (?<!\d)[,;:_/\\] | [.,;:_/\\](?!\d) | (?<=[^\W\d])\.  # but not in 1.0, 1/2 or .5
+    | (?<=\w)[-–](?=[^\W\d]) | (?<=[^\W\d])[-–](?=\d)     # a hyphen, but not in 1-2 or -1
+    | (?<=[^\W\d])\ [-–]\  | (?<=[a-z]{4})-$          # and not the sign of A- or HER2-
+    """,
+    re.VERBOSE,
+)
+_FEW_SUBJECTS, _LEVELS_NAMED = 2, 5
 _WHOLE_NUMBER = regex(r"([-+]?\d+)[.,]0+")
 _THOUSANDS = regex(r"[-+]?[1-9]\d*[.,]000")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u180e\u200e\u200f\xad"))
@@ -34,7 +50,63 @@ _BEYOND_ASCII = regex(r"[^\0-\x7f]+")
 _PAIRS_COMPARED = 10**6
 
 
-def tidy_label(text: str) -> str:
+def _missing_marks(table: Table, column: Column, labels: set[str]) -> set[str]:
+    """The labels that stand for no value, unless their company shows them to be levels."""
+    marks = labels & MISSING_LABELS
+    if not marks - {""} or len(labels) > MAX_GROUPS:
+        return marks
+    others = labels - marks
+    if any("+" in label and not any(map(str.isdigit, label)) for label in others):
+        marks -= _DASHES  # the result of a test
+    if any(map(_NOT_NULL.fullmatch, others)):
+        marks -= {"null", "Null"}  # a genotype
+    are_codes = others and all(re.fullmatch("[A-Z]{2,5}", label) for label in others)
+    if "NA" in marks and are_codes and _PLACE.search(" ".join(words(column.name))):
+        marks.remove("NA")
+        table.warnings.append(
+            f"'NA' in {column.name!r} was read as the code of a place, like {min(others)!r}. If it "
+            "means missing, leave those cells empty."
+        )
+    return marks
+
+
+def _without_stray_marks(label: str) -> str:
+    """What two labels share if they differ only in case, spacing or punctuation.
+
+    >>> [_without_stray_marks(x) for x in ("Non-smoker.", "non smoker", "A-", "<5", "1.0")]
+    ['nonsmoker', 'nonsmoker', 'a-', '<5', '1.0']
+    """
+    narrow = unicodedata.normalize("NFKC", label)  # full-width letters
+    return _STRAY_MARKS.sub("", narrow).replace(" ", "").casefold() or label
+
+
+def rare_level_warnings(
+    levels: dict[str, list[str]],
+    variables: Floats,
+    count: Floats,
+    group: Ints,
+    groups: Sequence[str],
+) -> Iterator[str]:
+    """Each group is fitted on its own, so a level is counted within it."""
+    for (name, labels), values in zip(levels.items(), variables.T, strict=True):
+        if not 2 <= len(labels) <= MAX_COEFFICIENTS:  # more can only be strata
+            continue
+        subjects = np.bincount(group * len(labels) + values.astype(int), count)
+        rare = np.flatnonzero((subjects > 0) & (subjects <= _FEW_SUBJECTS))
+        named = [
+            f"{labels[at % len(labels)]!r} ({subjects[at]:.0f}"
+            + (f" in group {groups[at // len(labels)]!r})" if groups else ")")
+            for at in rare[:_LEVELS_NAMED]
+        ]
+        if named:
+            more = f" and {len(rare) - len(named):,} more" * (len(rare) > len(named))
+            yield (
+                f"{name!r} has level(s) of only one or two rows: {', '.join(named)}{more}. That is "
+                "too few to estimate an effect. Check the spelling, or merge levels."
+            )
+
+
+def _tidy_label(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)  # é has two spellings
     text = " ".join(text.split())
@@ -45,7 +117,7 @@ def tidy_label(text: str) -> str:
 def label_texts(column: Column) -> tuple[list[str], Ints]:
     texts, index = column.distinct()
     if column.labels and column.categorical:
-        names = {cell_text(value): tidy_label(label) for value, label in column.labels.items()}
+        names = {cell_text(value): _tidy_label(label) for value, label in column.labels.items()}
         chosen = [names.get(text, text) for text in texts]
         uses = Counter(chosen)
         texts = [
@@ -54,7 +126,7 @@ def label_texts(column: Column) -> tuple[list[str], Ints]:
             else name
             for name, text in zip(chosen, texts, strict=True)
         ]
-    return list(map(tidy_label, texts)), index
+    return list(map(_tidy_label, texts)), index
 
 
 def _natural_order(label: str) -> tuple[int, float, str]:
@@ -102,7 +174,7 @@ def _number_or_label(label: str) -> object:
 def _levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     texts, index = label_texts(column)
     present = set(texts)
-    labels = sorted(present - missing_marks(table, column, present), key=_natural_order)
+    labels = sorted(present - _missing_marks(table, column, present), key=_natural_order)
     place = {label: at for at, label in enumerate(labels)}
     level = np.array([place.get(text, -1) for text in texts], dtype=int)[index]
     table.flag_gaps(level < 0, f"{column.name!r} is missing", column)
@@ -132,7 +204,7 @@ def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     if len(labels) <= MAX_GROUPS:  # more are codes, and not typed by hand
         unspaced = {label.replace(" ", ""): label for label in labels}
         unwarned = list({label.casefold(): label for label in unspaced.values()}.values())
-        twins = _twins(unwarned, without_stray_marks)
+        twins = _twins(unwarned, _without_stray_marks)
         _warn(table, column, twins, "punctuation, spacing or the form of letters")
     return labels, level
 
@@ -176,59 +248,3 @@ def group_rows(
             "Take the ' / ' out of the labels."
         )
     return names, group
-
-
-def _with_truths_alike(column: Column) -> Column:
-    """TRUE and true are one value, in a column that holds nothing but the two truths."""
-    texts, index = column.distinct()
-    words = sorted(set(texts) - MISSING_LABELS)
-    if len(words) == 2 or {word.casefold() for word in words} != {"false", "true"}:
-        return column
-    spelling = {word: ("TRUE" if truth_of(word) else "FALSE") for word in words}
-    return replace(column, cells=np.array([spelling.get(t, t) for t in texts], TEXT)[index])
-
-
-def _read_factor(table: Table, column: Column, is_declared: bool) -> tuple[list[str], Ints]:
-    if not is_declared and column.cells[0].casefold() in ("true", "false", *MISSING):
-        column = _with_truths_alike(column)
-    labels, level = read_levels(table, column)
-    if len(labels) > MAX_COEFFICIENTS and len(labels) == (level >= 0).sum():
-        raise InputError(
-            f"{table.source}, column {column.name!r} is read as categories and has "
-            f"{len(labels):,} levels, one for each row: above the limit of {MAX_COEFFICIENTS} for "
-            "a term, and of no use as strata. Merge levels, or write it as plain numbers."
-        )
-    if column.labels and column.categorical:
-        codes = zip(column.distinct()[0], label_texts(column)[0], strict=True)
-        table.level_codes[column.name] = {code: label for code, label in codes if label in labels}
-    truths = list(map(truth_of, labels)) if len(labels) == 2 and not is_declared else []
-    if truths == [1, 0]:  # TRUE sorts before false
-        labels, level, truths = labels[::-1], np.where(level < 0, level, 1 - level), [0, 1]
-    if truths == [0, 1]:
-        table.logical.append(column.name)
-    return labels, level
-
-
-def read_covariate(
-    table: Table, column: Column, numbers: NumberReader, calendar: Calendar, categorical: bool
-) -> Floats | tuple[list[str], Ints]:
-    """Numbers, or the levels of a categorical covariate."""
-    if not categorical and holds_dates(column, calendar):
-        return read_trend(table, column, calendar)
-    values, unreadable = numbers.parse(column)
-    textual = unreadable.sum() > np.isfinite(values).sum()
-    if categorical or column.categorical or textual:
-        return _read_factor(table, column, categorical or column.categorical)
-    if column.logical:
-        table.logical.append(column.name)
-    if column.clock:
-        values = values / SECONDS_IN[column.clock]
-        table.duration_units[column.name] = column.clock
-        table.notes.append(f"The covariate {column.name!r} is in {column.clock}.")
-    else:
-        values = numbers.read(column, "Write a number, or list the column under `categorical`.")
-    reason = f"the covariate {column.name!r} is missing or infinite"
-    table.flag(np.isinf(values), reason, "Give a value.", column)
-    table.flag_gaps(np.isnan(values) & ~unreadable, reason, column)
-    warn_of_labelled_numbers(table, column, "a number")
-    return values

@@ -10,12 +10,12 @@ import numpy as np
 from gofcore.core.records import Mask
 from gofcore.ingest.columns import TEXT, Column
 from gofcore.ingest.parsing.dates import is_date, is_duration
-from gofcore.ingest.parsing.patterns import regex
 from gofcore.ingest.parsing.spellings import (
     MISSING,
     NUMBER_LIKE,
     OPEN_ENDS,
     is_non_detect,
+    regex,
     squeezed,
 )
 

@@ -11,8 +11,13 @@ from gofcore.core.records import Floats, Mask
 from gofcore.ingest.columns import Column
 from gofcore.ingest.options import Options
 from gofcore.ingest.parsing.dates import is_date, is_part_of_a_date
-from gofcore.ingest.parsing.patterns import regex
-from gofcore.ingest.parsing.spellings import EITHER_WAY, MISSING, hints_at_censoring, normalise
+from gofcore.ingest.parsing.spellings import (
+    EITHER_WAY,
+    MISSING,
+    hints_at_censoring,
+    normalise,
+    regex,
+)
 from gofcore.ingest.table import Table
 
 _PLAIN = regex(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf(inity)?)", re.I | re.ASCII)

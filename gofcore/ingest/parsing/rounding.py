@@ -8,9 +8,8 @@ from gofcore.core.errors import InputError
 from gofcore.core.notes import TIES, Note
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.ingest.options import Options
-from gofcore.ingest.parsing.elapsed import is_a_day
 from gofcore.ingest.parsing.intervals import Intervals
-from gofcore.ingest.parsing.timeline import Timeline
+from gofcore.ingest.parsing.timeline import Timeline, is_a_day
 from gofcore.ingest.table import Table
 
 # Ties add about Σ t(t² − 1) / (12 n²) to a statistic whose null mean is near 0.06.

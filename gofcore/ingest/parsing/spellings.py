@@ -2,8 +2,23 @@
 
 import re
 import unicodedata
+from typing import Any, cast
 
-from gofcore.ingest.parsing.patterns import regex
+
+class _Lazy:
+    """A regular expression that is compiled on first use, as a plain file needs few of them."""
+
+    def __init__(self, source: str, flags: int) -> None:
+        self._arguments = source, flags
+
+    def __getattr__(self, name: str) -> Any:
+        method = vars(self)[name] = getattr(re.compile(*self._arguments), name)
+        return method
+
+
+def regex(source: str, flags: int = 0) -> re.Pattern[str]:
+    return cast(re.Pattern[str], _Lazy(source, flags))
+
 
 MISSING = frozenset({"", ".", "na", "nan", "n/a", "#n/a", "null", "none", "<na>", "nat"})
 # Missing in a column of times, though elsewhere they may be codes.

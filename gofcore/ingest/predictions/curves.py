@@ -12,7 +12,7 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.ingest.formats.encodings import decode
+from gofcore.ingest.formats.text import decode
 from gofcore.ingest.predictions.times import (
     DURATION_TEXT,
     TIME_IN_NAME,

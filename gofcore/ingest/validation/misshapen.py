@@ -8,8 +8,7 @@ from gofcore.core.errors import InvalidRowsError
 from gofcore.ingest.columns import Column
 from gofcore.ingest.options import LIMIT_ROLES, TIME_ROLES, Options
 from gofcore.ingest.parsing.marks import is_time_like
-from gofcore.ingest.parsing.patterns import regex
-from gofcore.ingest.parsing.spellings import MISSING, OPEN_ENDS, hints_at_censoring
+from gofcore.ingest.parsing.spellings import MISSING, OPEN_ENDS, hints_at_censoring, regex
 from gofcore.ingest.table import Table
 
 _UNIT = regex(

@@ -5,8 +5,7 @@ import numpy as np
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.ingest.parsing.censoring import SIDE_CURE, Ends, unstated_side
 from gofcore.ingest.parsing.flags import Flags
-from gofcore.ingest.parsing.patterns import regex
-from gofcore.ingest.parsing.spellings import words
+from gofcore.ingest.parsing.spellings import regex, words
 from gofcore.ingest.table import Table
 
 _FEW_LIMITS, _ROWS_PER_LIMIT = 10, 3

@@ -12,8 +12,7 @@ from gofcore.ingest.columns import Column
 from gofcore.ingest.options import FLAG_ROLES, ROLES, SECONDS_IN, TIME_ROLES
 from gofcore.ingest.parsing.flags import code_of, names_detection, says_below
 from gofcore.ingest.parsing.numbers import NumberReader
-from gofcore.ingest.parsing.patterns import regex
-from gofcore.ingest.parsing.spellings import MISSING, normalise, squeezed, words
+from gofcore.ingest.parsing.spellings import MISSING, normalise, regex, squeezed, words
 from gofcore.ingest.parsing.timeline import Timeline
 from gofcore.ingest.table import Table, sampled_rows
 

@@ -11,7 +11,7 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations, delimited
 from gofcore.core.records import Floats
-from gofcore.ingest.parsing.date_covariates import years_since
+from gofcore.ingest.parsing.covariates import years_since
 from gofcore.models.formula.expansion import SPECIALS
 from gofcore.models.formula.quantities import BINARY, UNARY, Quantity
 from gofcore.models.formula.syntax import COMPARISONS, Expression, FormulaError, clipped

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gofcore.core.errors import InputError
+from gofcore.core.formatting import clipped as clipped
 from gofcore.core.limits import MAX_FORMULA_CHAIN, MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 from gofcore.ingest.parsing.spellings import normalise
 
@@ -38,10 +39,6 @@ class UnknownNameError(FormulaError):
             "a name with spaces or signs in backticks, and a label in quotes."
         )
         self.name = name
-
-
-def clipped(text: str, most: int = 80) -> str:
-    return text if len(text) <= most else f"{text[: most - 21]}…{text[-20:]}"
 
 
 def refusal(formula: str, reason: object) -> InputError:

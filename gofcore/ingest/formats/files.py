@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gofcore.core.errors import InputError
 from gofcore.core.progress import working_on
+from gofcore.ingest.formats.frames import read_parquet
 from gofcore.ingest.formats.text import read_text
 from gofcore.ingest.options import Options
 from gofcore.ingest.request import Request
@@ -37,8 +38,6 @@ def _read_content(
 
         return read_workbook(content, request, source, options.sheet)
     if suffix in ("parquet", "pq") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
-        from gofcore.ingest.formats.parquet import read_parquet
-
         return read_parquet(content, request, source)
     # Text tables are also saved as .dta. All the binary formats but .por hold NUL bytes.
     if suffix in _PACKAGE_SUFFIXES and (suffix != "dta" or b"\0" in content):
