@@ -1,4 +1,4 @@
-"""Small formulas that several rooms share."""
+"""Small formulas that several packages share."""
 
 import numpy as np
 

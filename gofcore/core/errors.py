@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 
 class InputError(ValueError):
-    """Data or settings that cannot be used. The message names the cause and the cure."""
+    """Data or settings that cannot be used. The message names the cause, with a hint."""
 
 
 class InvalidRowsError(InputError):

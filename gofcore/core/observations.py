@@ -180,6 +180,10 @@ class Observations:
         """Subjects whose event had not come when last seen: the right-censored ones."""
         return self.n - self.n_events
 
+    @property
+    def group_word(self) -> str:
+        return "cause" if self.cause_labels or self.own_cause is not None else "group"
+
     def is_factor(self, covariate: str) -> bool:
         """Whether its values are only names, whose order and distances mean nothing."""
         unlabelled = (*(self.logical or ()), *(self.only_as_levels or ()))
@@ -189,7 +193,7 @@ class Observations:
     def _coded(self) -> tuple[tuple[str, ...], Floats]:
         if len(linear_columns(self.levels)) > MAX_COEFFICIENTS:
             return tuple(self.levels), self.variables
-        names, matrix = linear_terms(self.levels, self.variables)
+        names, matrix = linear_names(self.levels), linear_terms(self.levels, self.variables)
         if not self.is_group:
             return names, matrix
         # A level that never occurs in a group leaves it a column with nothing to estimate.
@@ -213,8 +217,10 @@ class Observations:
         if inexact := round(self.count[~self.exact & self.event].sum()) - left:
             parts[0] += f" ({inexact:,} known only to an interval)"
         if left:
-            parts[0] += f", {left:,} left-censored" + f", {right:,} right-censored" * bool(right)
-        else:
+            parts[0] += f", {left:,} left-censored"
+        if left and right:
+            parts[0] += f", {right:,} right-censored"
+        if not left:
             parts[0] += f", {right:,} censored"
         if self.cause is not None:
             events = np.bincount(self.cause + 1, self.count, len(self.cause_labels) + 1)[1:]
@@ -247,7 +253,7 @@ class Observations:
         return replace(self.plain(), **taken, limit_rows=None)
 
     def as_counts(self) -> "Observations":
-        """The rows that inform a law of whole numbers, which are `limit_rows` too."""
+        """The rows that inform a distribution of whole numbers, which are `limit_rows` too."""
         sample = _with_ends_of_counts(self)
         return sample if self.limit_rows is None else _with_limit_rows(sample, self.limit_rows)
 
@@ -376,17 +382,18 @@ def linear_columns(levels: dict[str, list[str]]) -> list[tuple[str, str | None]]
     ]
 
 
-def linear_terms(levels: dict[str, list[str]], variables: Floats) -> tuple[tuple[str, ...], Floats]:
+def linear_names(levels: dict[str, list[str]]) -> tuple[str, ...]:
+    return tuple(name if at is None else f"{name}[{at}]" for name, at in linear_columns(levels))
+
+
+def linear_terms(levels: dict[str, list[str]], variables: Floats) -> Floats:
     """Numbers as they are, and an indicator for each level of a factor but the first."""
-    names, columns = [], []
-    for (name, labels), values in zip(levels.items(), variables.T, strict=True):
+    columns = []
+    for labels, values in zip(levels.values(), variables.T, strict=True):
         if not labels:
-            names.append(name)
             columns.append(values)
-        for at in range(len(labels) > 1, len(labels)):
-            names.append(f"{name}[{labels[at]}]")
-            columns.append(values == at)
-    return tuple(names), np.array(columns, dtype=float).reshape(len(names), len(variables)).T
+        columns += [values == at for at in range(1 if len(labels) > 1 else 0, len(labels))]
+    return np.array(columns, dtype=float).reshape(len(columns), len(variables)).T
 
 
 def redundant_columns(covariates: Floats) -> Mask:

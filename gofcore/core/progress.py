@@ -14,10 +14,10 @@ _QUIET_SECONDS, _TICK_SECONDS = 2.0, 0.2
 
 @dataclass
 class _Line:
-    """`steps` are the tasks under way, the outermost first. `share` is done of the innermost."""
+    """`steps` are the tasks under way, the outermost first. `percent` is of the innermost."""
 
     steps: list[str] = field(default_factory=list)
-    share: str = ""
+    percent: str = ""
     finished: threading.Event = field(default_factory=threading.Event)
 
     def show_until_finished(self) -> None:
@@ -30,7 +30,7 @@ class _Line:
         with tqdm(ncols=columns, nrows=lines, bar_format="{desc}", leave=False) as bar:
             while not self.finished.is_set():
                 clock = tqdm.format_interval(time.monotonic() - started)
-                words = f"{clock} {': '.join(self.steps)}{self.share}"
+                words = f"{clock} {': '.join(self.steps)}{self.percent}"
                 bar.set_description_str("".join(filter(str.isprintable, words)))
                 self.finished.wait(_TICK_SECONDS)
 
@@ -45,18 +45,6 @@ def _is_watched() -> bool:
 
 
 @contextmanager
-def _shown(line: _Line) -> Iterator[None]:
-    token, ticker = _line.set(line), threading.Thread(target=line.show_until_finished, daemon=True)
-    ticker.start()
-    try:
-        yield
-    finally:
-        line.finished.set()
-        ticker.join()
-        _line.reset(token)
-
-
-@contextmanager
 def working_on(task: str) -> Iterator[None]:
     """Also a decorator. The outermost task owns the line, and inner ones add to it."""
     if (line := _line.get()) is not None:
@@ -65,14 +53,21 @@ def working_on(task: str) -> Iterator[None]:
             yield
         finally:
             line.steps.pop()
-            line.share = ""
+            line.percent = ""
     elif _is_watched():
-        with _shown(_Line([task])):
+        token = _line.set(line := _Line([task]))
+        ticker = threading.Thread(target=line.show_until_finished, daemon=True)
+        ticker.start()
+        try:
             yield
+        finally:
+            line.finished.set()
+            ticker.join()
+            _line.reset(token)
     else:
         yield
 
 
 def report_share(done: int, total: int) -> None:
     if line := _line.get():
-        line.share = f" {done / total:.0%}"
+        line.percent = f" {done / total:.0%}"

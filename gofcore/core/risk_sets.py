@@ -11,8 +11,8 @@ from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.ties import ranked_times
 
-# Where a recorded value stands in its unit, as the share of the unit that lies before it.
-SHARE_BEFORE = {"nearest": 0.5, "down": 0.0, "up": 1.0, "difference": 0.0}
+# Where a recorded value stands in its unit, as the fraction of the unit that lies before it.
+FRACTION_BEFORE = {"nearest": 0.5, "down": 0.0, "up": 1.0, "difference": 0.0}
 
 
 def weight_below(values: Floats, case_weight: Floats, limits: Floats) -> Floats:
@@ -24,7 +24,7 @@ def recorded_times(sample: Observations) -> tuple[Floats, Floats]:
     """Entries and exits, with what reading did to rounded times undone: they are ties here."""
     if not (unit := sample.resolution):
         return sample.window_low, sample.low
-    before = SHARE_BEFORE[sample.rounding] * unit
+    before = FRACTION_BEFORE[sample.rounding] * unit
     to_middle = unit / 2 - before
     if sample.window_edges == "middle":
         entry = sample.window_low - to_middle
@@ -63,8 +63,8 @@ class Spells(NamedTuple):
 
 
 class RiskSets(NamedTuple):
-    """At each distinct exit time, the mass of the events, of those at risk, and of those still
-    under observation just after it. A row is at risk from the time `first` up to `last`."""
+    """At each distinct exit time, the case weight of the events, of those at risk, and of those
+    still under observation just after it. A row is at risk from the time `first` up to `last`."""
 
     time: Floats
     first: Ints

@@ -9,7 +9,7 @@ import numpy as np
 
 from gofcore.core.records import Floats, Ints
 
-# As a share of the times' spread: the tolerance of R's survival, the root of the machine's epsilon.
+# Relative to the times' spread: the tolerance of R's survival, the root of the machine's epsilon.
 TOLERANCE = 1.5e-8
 _OF_SIZE = 1e-6  # keeps apart the smallest values of a sample that spans many powers of ten
 _LAST_PLACES = 8

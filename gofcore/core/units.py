@@ -7,8 +7,6 @@ import numpy as np
 
 from gofcore.core.records import Floats, Ints
 
-# Of 1 − h: for independent or dependent rows, and the law or the checks. Set by simulation.
-_POWERS = (0.5, 1.0), (1.25, 1.5)
 # Of 1 − h, for the power beyond ½. Else one row that the fit absorbs, such as an outlier or a
 # level's only row, would swamp every draw.
 _LEAST_LEFT = 0.5
@@ -62,7 +60,7 @@ class Units:
     def summed(self, values: Floats, gain: Floats | float = 1.0) -> Floats:
         """From one subject's values in each row (rows, or rows × columns) to independent terms:
         their products with themselves, `summed.T @ summed`, estimate the covariance of the
-        totals `mass @ values`. `gain` stretches each row first."""
+        totals `case_weight @ values`. `gain` scales each row first."""
         scale = self.scale * gain
         if self.cluster is None:
             return (values.T * (scale * np.sqrt(self.counts))).T
@@ -72,7 +70,7 @@ class Units:
 
     def leverage(self, basis: Floats) -> Floats:
         """By row, that of its subjects or of its cluster, in a `basis` that is orthonormal under
-        the mass. A cluster's is that of its mean row, times its mass."""
+        the case weights. A cluster's is that of its mean row, times its total case weight."""
         if self.cluster is None:
             return np.einsum("ij,ij->i", basis, basis) * self.scale
         size = np.bincount(self.cluster, self.case_weight)
@@ -84,9 +82,10 @@ def leverage_gain(units: Units, basis: Floats, *, of_checks: bool = False) -> Fl
     """1 / (1 − h)^power, for each row.
 
     The power ½ restores a residual's variance. Clusters and weights need more to hold the level,
-    and so do the checks, which are read far out in their tails.
+    and so do the checks, which are read far out in their tails. Simulation set these powers.
     """
-    power = _POWERS[units.is_dependent][of_checks]
+    for_checks, for_distribution = (1.5, 1.25) if units.is_dependent else (1.0, 0.5)
+    power = for_checks if of_checks else for_distribution
     left = 1 - units.leverage(basis)
     restoring = np.maximum(left, 1e-8) ** -0.5
     return restoring * np.maximum(left, _LEAST_LEFT) ** (0.5 - power)

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,23 @@ from gofcore.core.observations import (
     LimitRows,
     Observations,
     by_cause,
-    linear_columns,
+    linear_names,
     redundant_columns,
 )
 from gofcore.core.progress import working_on
 from gofcore.core.provenance import Provenance
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.ingest.options import FLAG_ROLES, Options
-from gofcore.ingest.parsing import intervals
-from gofcore.ingest.parsing.censoring import read_ends
+from gofcore.ingest.parsing.censoring import Ends, check_for_non_detects, read_ends
 from gofcore.ingest.parsing.covariates import read_covariate
-from gofcore.ingest.parsing.flags import read_causes, read_flags
+from gofcore.ingest.parsing.flags import Causes, Flags, read_causes, read_flags
+from gofcore.ingest.parsing.intervals import (
+    Intervals,
+    as_current_status,
+    check_roles,
+    name_design,
+    read_intervals,
+)
 from gofcore.ingest.parsing.labels import (
     group_rows,
     rare_level_warnings,
@@ -31,16 +38,38 @@ from gofcore.ingest.parsing.labels import (
     read_levels,
 )
 from gofcore.ingest.parsing.numbers import NumberReader
-from gofcore.ingest.parsing.rounding import choose_recording, tie_warning, unround
+from gofcore.ingest.parsing.rounding import Recording, choose_recording, tie_warning, unround
 from gofcore.ingest.parsing.spellings import normalise
-from gofcore.ingest.parsing.timeline import read_timeline
+from gofcore.ingest.parsing.timeline import Timeline, read_timeline
 from gofcore.ingest.request import names_among
 from gofcore.ingest.table import Table
 from gofcore.ingest.validation.misshapen import check_shape
-from gofcore.ingest.validation.non_detects import check_for_non_detects
 from gofcore.ingest.validation.suspects import check_unused, exposure_columns
 
 _OUTCOME_ROLES = ("time", "event", "censored", "cause", "lower", "upper")
+_OF_LIMIT_ROWS = ("count", "group", "position", "row_number", "weight", "cluster")
+# With the times, the counts and the covariates, these fields tell one row from another.
+_SAMPLING = ("weight", "cluster", "cause", "includes_low", "excludes_high")
+_Covariates = list[Floats | tuple[list[str], Ints]]
+
+
+@dataclass
+class _Rows:
+    """The rows that are left, with their places in the table and their other `Observations` fields.
+    Each step changes them in place, as a large sample has no memory to spare for copies."""
+
+    intervals: Intervals
+    in_table: Ints
+    fields: dict[str, Any]
+
+    def keep(self, which: Ints | Mask) -> None:
+        self.intervals, self.in_table = self.intervals.take(which), self.in_table[which]
+        for name, values in self.fields.items():
+            self.fields[name] = values[which]
+
+    @property
+    def sampling(self) -> list[Any]:
+        return [self.fields[name] for name in _SAMPLING if name in self.fields]
 
 
 def _read_counts(table: Table, numbers: NumberReader) -> Floats:
@@ -63,21 +92,23 @@ def _read_counts(table: Table, numbers: NumberReader) -> Floats:
     return count
 
 
-def _read_weights(table: Table, numbers: NumberReader) -> Floats | None:
-    if "weight" not in table.roles:
-        return None
-    column = table.roles["weight"]
-    weight = numbers.read(column)
-    table.flag(
-        ~(np.isfinite(weight) & (weight >= 0)),
-        f"the weight {column.name!r} is missing, negative or infinite",
-        "Give a positive number, or 0 for a row that stands for no one.",
-        column,
-    )
-    return weight
+def _read_sampling(table: Table, numbers: NumberReader) -> dict[str, Any]:
+    """Each row's count, and its weight and its cluster if the table has them."""
+    fields: dict[str, Any] = {"count": _read_counts(table, numbers)}
+    if column := table.roles.get("weight"):
+        weight = fields["weight"] = numbers.read(column)
+        table.flag(
+            ~(np.isfinite(weight) & (weight >= 0)),
+            f"the weight {column.name!r} is missing, negative or infinite",
+            "Give a positive number, or 0 for a row that stands for no one.",
+            column,
+        )
+    if column := table.roles.get("cluster"):
+        fields["cluster"] = read_clusters(table, column)
+    return fields
 
 
-def _require_distinct(names: list[str], source: str) -> None:
+def _require_distinct(names: Sequence[str], source: str) -> None:
     if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
         raise InputError(
             f"{source}: two covariates are named {repeated[0]!r}. List each once, under a name "
@@ -91,16 +122,12 @@ def _levels_note(name: str, labels: list[str]) -> str:
     return f"Unless a formula says otherwise, {labels[0]!r} is the reference level of {name!r}."
 
 
-def _column_names(levels: dict[str, list[str]]) -> list[str]:
-    return [name if at is None else f"{name}[{at}]" for name, at in linear_columns(levels)]
-
-
 def _require_variation(levels: dict[str, list[str]], variables: Floats, source: str) -> None:
     """Of the covariates that make one column each. One with more levels may be meant as strata,
     so the model judges it."""
     single = {name: labels for name, labels in levels.items() if len(labels) <= 2}
     matrix = variables if single == levels else variables[:, [name in single for name in levels]]
-    names = _column_names(single)
+    names = linear_names(single)
     if names and (redundant := redundant_columns(matrix)).any():
         culprits = ", ".join(repr(name) for name, bad in zip(names, redundant, strict=True) if bad)
         raise InputError(
@@ -111,7 +138,7 @@ def _require_variation(levels: dict[str, list[str]], variables: Floats, source: 
 
 
 def _variables(
-    table: Table, covariates: list[Floats | tuple[list[str], Ints]], rows: Ints
+    table: Table, covariates: _Covariates, rows: Ints
 ) -> tuple[dict[str, list[str]], Floats]:
     """Each covariate's levels, if it has any, and its values or the index of its level."""
     levels: dict[str, list[str]] = {}
@@ -123,26 +150,23 @@ def _variables(
             table.notes.append(_levels_note(column.name, labels))
         else:
             levels[column.name], out[:] = [], values[rows]
-    _require_distinct(_column_names(levels), table.source)
+    _require_distinct(linear_names(levels), table.source)
     _require_variation(levels, variables, table.source)
     return levels, variables
 
 
-def _limit_rows(
-    table: Table,
-    covariates: list[Floats | tuple[list[str], Ints]],
-    rows: intervals.Intervals,
-    in_table: Ints,
-    by_row: dict[str, Any],
-) -> LimitRows:
+def _limit_rows(table: Table, covariates: _Covariates, rows: _Rows, shift: float) -> LimitRows:
     coded = [values if isinstance(values, tuple) else ([], values) for values in covariates]
     levels = {c.name: list(labels) for c, (labels, _) in zip(table.covariates, coded, strict=True)}
-    variables = np.array([values[in_table] for _, values in coded], dtype=float)
-    variables = variables.reshape(len(coded), len(in_table)).T
-    return LimitRows(levels, rows.low, rows.window_high, rows.event, variables=variables, **by_row)
+    variables = np.array([values[rows.in_table] for _, values in coded], dtype=float)
+    variables = variables.reshape(len(coded), len(rows.in_table)).T
+    ends = rows.intervals.shifted(shift)
+    return LimitRows(
+        levels, ends.low, ends.window_high, ends.event, variables=variables, **rows.fields
+    )
 
 
-def _canonical_order(rows: intervals.Intervals, group: Ints, others: list[Floats]) -> Ints:
+def _canonical_order(rows: Intervals, group: Ints, others: list[Floats]) -> Ints:
     time = np.where(rows.low > -np.inf, rows.low, rows.high)
     order = np.argsort(time)
     same = time[order[1:]] == time[order[:-1]]
@@ -156,7 +180,7 @@ def _canonical_order(rows: intervals.Intervals, group: Ints, others: list[Floats
 
 
 def _check_options_apply(table: Table, options: Options) -> None:
-    intervals.check_roles(set(table.roles), table.source)
+    check_roles(set(table.roles), table.source)
     if options.event_value is not None and "event" not in table.roles:
         raise InputError(
             f"{table.source}: `event_value` is set, but no column has the role `event`."
@@ -184,7 +208,7 @@ def _check_options_apply(table: Table, options: Options) -> None:
     require_row_limit(table.source, len(table))
 
 
-def _valid_rows(table: Table, options: Options, count: Floats, weight: Floats | None) -> Mask:
+def _valid_rows(table: Table, options: Options, fields: dict[str, Any]) -> Mask:
     valid = ~table.invalid()
     if any(options.invalid_rows != "drop" or fault.dropping == "refused" for fault in table.faults):
         raise table.refusal()
@@ -192,18 +216,16 @@ def _valid_rows(table: Table, options: Options, count: Floats, weight: Floats | 
         raise InputError(f"No valid row is left. {table.refusal()}".rsplit("\n", 1)[0])
     if table.faults:
         table.warnings.append(table.left_out())
-    for name, values in (("count", count), ("weight", weight)):
-        if values is not None and (empty := valid & (values == 0)).any():
+    for name in ("count", "weight"):
+        if name in fields and (empty := valid & (fields[name] == 0)).any():
             table.notes.append(f"{empty.sum():,} row(s) have a {name} of 0 and stand for no one.")
             valid &= ~empty
     return valid
 
 
-def _name_design(
-    table: Table, rows: intervals.Intervals, options: Options
-) -> tuple[intervals.Intervals, str, str]:
+def _name_design(table: Table, rows: Intervals, options: Options) -> tuple[Intervals, str, str]:
     """The rows in their design's form, its name and its default score."""
-    status_rows = None if "time" in table.roles else intervals.as_current_status(rows)
+    status_rows = None if "time" in table.roles else as_current_status(rows)
     if status_rows is not None and "lower" in table.roles:
         table.notes.append("Every row is (0, c] or (c, ∞), so these are current status data.")
     rows = status_rows or rows
@@ -213,129 +235,141 @@ def _name_design(
     roles = set(table.roles)
     if "left" in (options.censoring, table.censoring):
         roles -= set(FLAG_ROLES)
-    return rows, *intervals.name_design(rows, roles, inspected or status_rows is not None)
+    return rows, *name_design(rows, roles, inspected or status_rows is not None)
 
 
-def _shift(rows: intervals.Intervals, options: Options) -> float:
+def _read_outcome(
+    table: Table, timeline: Timeline, options: Options
+) -> tuple[Ends, Flags | None, Causes | None]:
+    if "cause" not in table.roles:
+        flags = read_flags(table, options.event_value)
+        return read_ends(table, timeline, flags, options), flags, None
+    causes = read_causes(table, options.no_event)
+    ends = read_ends(table, timeline, causes.flags, options)
+    bounded = (ends.high < np.inf) & (ends.low < ends.high)
+    reason = "the time of an event with a `cause` is only bounded"
+    table.flag(bounded, reason, "Give its time.", causes.flags.column)
+    return ends, causes.flags, causes
+
+
+def _read_rows(
+    table: Table, timeline: Timeline, options: Options
+) -> tuple[_Rows, _Covariates, tuple[str, ...], tuple[str, ...]]:
+    """The valid rows; the covariates of all rows; and the labels of the groups and the causes."""
+    ends, flags, causes = _read_outcome(table, timeline, options)
+    check_unused(table, timeline, ends.low, ends.high)
+    intervals = read_intervals(table, timeline, ends, options.missing_limits)
+    fields = _read_sampling(table, timeline.numbers)
+    covariates = [
+        read_covariate(
+            table, c, timeline.numbers, timeline.calendar, options.is_categorical(c.name)
+        )
+        for c in table.covariates
+    ]
+    levels = [read_levels(table, column) for column in table.by]
+    valid = _valid_rows(table, options, fields)
+    group_labels, group = group_rows(table, levels, valid, len(causes.labels) if causes else 1)
+    if causes:
+        fields["cause"] = causes.of_row
+    elif flags is not None and timeline.day is None:
+        check_for_non_detects(table, flags, ends, fields["count"], group, valid)
+    for name in ("includes_low", "excludes_high"):
+        if getattr(ends, name)[valid].any():
+            fields[name] = getattr(ends, name)
+    in_table = np.arange(len(table))
+    fields["position"] = in_table if table.filled is None else np.flatnonzero(table.filled)
+    rows = _Rows(
+        intervals, in_table, fields | {"row_number": table.row_numbers, "turned": ends.turned}
+    )
+    rows.keep(valid)
+    rows.fields["group"] = group
+    if "cluster" in fields:
+        rows.fields["cluster"] = np.unique(rows.fields["cluster"], return_inverse=True)[1]
+    return rows, covariates, group_labels, causes.labels if causes else ()
+
+
+def _undo_rounding(table: Table, timeline: Timeline, options: Options, rows: _Rows) -> Recording:
+    recorded, count, turned = rows.intervals, rows.fields["count"], rows.fields.pop("turned")
+    chosen = choose_recording(table, timeline, options, recorded, count, rows.fields["group"])
+    rows.intervals, recording = unround(
+        table, chosen, options.window_edges, recorded, count, turned
+    )
+    if recording.resolution:
+        rows.fields["recorded_time"] = recorded.low
+        if "cluster" in rows.fields:
+            rows.intervals = rows.intervals.ending_at_next_entry(recorded, rows.fields["cluster"])
+    return recording
+
+
+def _shift(rows: Intervals, options: Options) -> float:
     if not isinstance(options.shift, str):
         return float(options.shift or 0.0)
     ends = np.concatenate([rows.low, rows.high])
     return float(ends[np.isfinite(ends)].min())
 
 
-@working_on("checking the rows")
-@np.errstate(invalid="ignore")
-def assemble(table: Table, options: Options) -> Observations:
-    listed = names_among(options.categorical or (), [column.name for column in table.covariates])
-    options = replace(options, categorical=listed)
-    _check_options_apply(table, options)
-    check_shape(table, options)
-    timeline = read_timeline(table, options)
-    causes = read_causes(table, options.no_event) if "cause" in table.roles else None
-    flags = causes.flags if causes else read_flags(table, options.event_value)
-    ends = read_ends(table, timeline, flags, options)
-    if causes:
-        reason = "the time of an event with a `cause` is only bounded"
-        table.flag(
-            (ends.high < np.inf) & (ends.low < ends.high),
-            reason,
-            "Give its time.",
-            causes.flags.column,
-        )
-    check_unused(table, timeline, ends.low, ends.high)
-    rows = intervals.read_intervals(table, timeline, ends, options.missing_limits)
-    count = _read_counts(table, timeline.numbers)
-    weight = _read_weights(table, timeline.numbers)
-    cluster = read_clusters(table, table.roles["cluster"]) if "cluster" in table.roles else None
-    categorical = set(map(normalise, options.categorical or ()))
-    covariates = [
-        read_covariate(
-            table,
-            column,
-            timeline.numbers,
-            timeline.calendar,
-            normalise(column.name) in categorical,
-        )
-        for column in table.covariates
-    ]
-    levels = [read_levels(table, column) for column in table.by]
-
-    valid = _valid_rows(table, options, count, weight)
-    group_labels, group = group_rows(table, levels, valid, len(causes.labels) if causes else 1)
-    if flags is not None and timeline.day is None and not causes:
-        check_for_non_detects(table, flags, ends, count, group, valid)
-    rows, count = rows.take(valid), count[valid]
-    recording = choose_recording(table, timeline, options, rows, count, group)
-    recorded = rows
-    rows, recording = unround(
-        table, recording, options.window_edges, rows, count, ends.turned[valid]
-    )
-    recorded_time = recorded.low if recording.resolution else None
-    if recording.resolution and cluster is not None:
-        rows = rows.ending_at_next_entry(recorded, cluster[valid])
-    marked = {"includes_low": ends.includes_low[valid], "excludes_high": ends.excludes_high[valid]}
-    del ends, recorded  # as below, a large sample has no room for copies that are done with
-    used = ~rows.uninformative()
+def _keep_informative(
+    table: Table, covariates: _Covariates, options: Options, rows: _Rows
+) -> tuple[float, int, LimitRows | None]:
+    """The shift of the times, the number of subjects left out, and those that inform a count."""
+    used = ~rows.intervals.uninformative()
     if not used.any():
         raise InputError(
             f"{table.source}: no row carries information, as each is censored at its entry, "
             "fills its whole window or has a count of 0. Check which column plays which role."
         )
-    n_uninformative = round(count[~used].sum())
-    shift = _shift(rows.take(used).within_windows(), options)
-    above_limit, in_table = rows.shifted(shift).above_limit(), np.flatnonzero(valid)
-    above_limit &= ~marked["includes_low"]
-    as_given = in_table if table.filled is None else np.flatnonzero(table.filled)[in_table]
-    by_row: dict[str, Any] = {"count": count, "group": group, "position": as_given}
-    by_row["row_number"] = table.row_numbers[in_table]
-    if weight is not None:
-        by_row["weight"] = weight[valid]
-    if cluster is not None:
-        by_row["cluster"] = np.unique(cluster[valid], return_inverse=True)[1]
-    limit_rows = None
-    if (aside := above_limit & ~used).any():
-        own = {name: values[aside] for name, values in by_row.items()}
-        limit_rows = _limit_rows(
-            table, covariates, rows.take(aside).shifted(shift), in_table[aside], own
-        )
-    if causes:
-        by_row["cause"] = causes.of_row[valid]
-    if recorded_time is not None:
-        by_row["recorded_time"] = recorded_time - shift
+    n_uninformative, limit_rows = round(rows.fields["count"][~used].sum()), None
+    shift = _shift(rows.intervals.take(used).within_windows(), options)
+    above_limit = rows.intervals.shifted(shift).above_limit()
+    if "includes_low" in rows.fields:
+        above_limit &= ~rows.fields["includes_low"]
+    if (above_limit & ~used).any():
+        aside = replace(rows, fields={k: v for k, v in rows.fields.items() if k in _OF_LIMIT_ROWS})
+        aside.keep(above_limit & ~used)
+        limit_rows = _limit_rows(table, covariates, aside, shift)
     if above_limit.any():
-        by_row["above_limit"] = above_limit
-    by_row |= {name: mask for name, mask in marked.items() if mask.any()}
-
+        rows.fields["above_limit"] = above_limit
     if not used.all():
-        rows, by_row = rows.take(used), {name: values[used] for name, values in by_row.items()}
-    rows = rows.within_windows()
-    factors, matrix = _variables(table, covariates, in_table[used])
-    rows, design, score = _name_design(table, rows, options)
-    table.warnings += rare_level_warnings(
-        factors, matrix, by_row["count"], by_row["group"], group_labels
-    )
-    table.warnings += tie_warning(rows, by_row["count"], by_row["group"], group_labels)
-    sampling = [name for name in ("weight", "cluster", "cause", *marked) if name in by_row]
-    tie_breakers = [by_row[name] for name in (*sampling, "count")]
-    order = _canonical_order(rows, by_row["group"], [*tie_breakers, *matrix.T])
-    del count, group, in_table, as_given, tie_breakers
-    rows, matrix = rows.take(order), matrix[order]
-    rows = rows.shifted(shift)
-    for name in by_row:
-        by_row[name] = by_row[name][order]
-    provenance = Provenance(
+        rows.keep(used)
+    rows.intervals = rows.intervals.within_windows()
+    return shift, n_uninformative, limit_rows
+
+
+def _sort_and_shift(rows: _Rows, shift: float) -> None:
+    tie_breakers = [*rows.sampling, rows.fields["count"], *rows.fields["variables"].T]
+    order = _canonical_order(rows.intervals, rows.fields["group"], tie_breakers)
+    del tie_breakers
+    rows.keep(order)
+    rows.intervals = rows.intervals.shifted(shift)
+    if "recorded_time" in rows.fields:
+        rows.fields["recorded_time"] -= shift
+
+
+def _checksum(rows: _Rows) -> str:
+    digest, fields = hashlib.sha256(), rows.fields
+    for values in (
+        *vars(rows.intervals).values(),
+        fields["count"],
+        fields["variables"],
+        *rows.sampling,
+    ):
+        digest.update(values.tobytes())
+    return digest.hexdigest()
+
+
+def _provenance(
+    table: Table, timeline: Timeline, options: Options, recording: Recording, **of_rows: Any
+) -> Provenance:
+    return Provenance(
+        **of_rows,
         dropped_rows=table.row_numbers[table.invalid()],
         dropped_reasons=table.reasons(),
         rows_given=len(table if table.filled is None else table.filled),
-        weight_label=table.roles["weight"].name if weight is not None else None,
-        n_uninformative=n_uninformative,
+        weight_label=table.roles["weight"].name if "weight" in table.roles else None,
         source=table.source,
-        checksum=table.checksum
-        or _checksum([*vars(rows).values(), by_row["count"], matrix, *map(by_row.get, sampling)]),
         row_word=table.row_word,
         time_label=timeline.label,
         time_unit=timeline.unit,
-        shift=shift,
         resolution=recording.resolution,
         rounding=recording.rounding,
         window_edges=options.window_edges,
@@ -350,24 +384,39 @@ def assemble(table: Table, options: Options) -> Observations:
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
     )
+
+
+@working_on("checking the rows")
+@np.errstate(invalid="ignore")
+def assemble(table: Table, options: Options) -> Observations:
+    listed = names_among(options.categorical or (), [column.name for column in table.covariates])
+    options = replace(options, categorical=listed)
+    _check_options_apply(table, options)
+    check_shape(table, options)
+    timeline = read_timeline(table, options)
+    rows, covariates, groups, causes = _read_rows(table, timeline, options)
+    recording = _undo_rounding(table, timeline, options, rows)
+    shift, n_uninformative, limit_rows = _keep_informative(table, covariates, options, rows)
+    fields = rows.fields
+    levels, fields["variables"] = _variables(table, covariates, rows.in_table)
+    rows.intervals, design, score = _name_design(table, rows.intervals, options)
+    table.warnings += rare_level_warnings(
+        levels, fields["variables"], fields["count"], fields["group"], groups
+    )
+    table.warnings += tie_warning(rows.intervals, fields["count"], fields["group"], groups)
+    _sort_and_shift(rows, shift)
+    checksum = table.checksum or _checksum(rows)
+    of_rows = {"checksum": checksum, "shift": shift, "n_uninformative": n_uninformative}
     return Observations(
         design=design,
         default_score=score,
-        **vars(rows),
-        **by_row,
-        variables=matrix,
-        levels=factors,
+        **vars(rows.intervals),
+        **fields,
+        levels=levels,
         logical=tuple(table.logical),
-        group_labels=by_cause(group_labels, causes.labels) if causes else group_labels,
-        cause_labels=causes.labels if causes else (),
+        group_labels=by_cause(groups, causes) if causes else groups,
+        cause_labels=causes,
         limit_rows=limit_rows,
         dither=recording.dither,
-        provenance=provenance,
+        provenance=_provenance(table, timeline, options, recording, **of_rows),
     )
-
-
-def _checksum(arrays: list[Any]) -> str:
-    digest = hashlib.sha256()
-    for values in arrays:
-        digest.update(values.tobytes())
-    return digest.hexdigest()

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any, Literal, ParamSpec, TypeVar
 
 from gofcore.core.errors import InputError, require_choice
+from gofcore.ingest.parsing.spellings import normalise
 
 _Arguments = ParamSpec("_Arguments")
 _Made = TypeVar("_Made")
@@ -128,6 +129,9 @@ class Options:
         if self.rounding == "none" and self.resolution is not None:
             raise InputError("`rounding: none` takes times as exact, so remove `resolution`.")
 
+    def is_categorical(self, name: str) -> bool:
+        return normalise(name) in map(normalise, self.categorical or ())
+
 
 OPTIONS: dict[str, Declaration] = {item.name: item.metadata["option"] for item in fields(Options)}
 
@@ -149,7 +153,7 @@ def explaining_unknown_keywords(
 ) -> Callable[[Callable[_Arguments, _Made]], Callable[_Arguments, _Made]]:
     """Python's own TypeError would not list the roles and the options."""
     names = [name for name, option in OPTIONS.items() if from_file or not option.files_only]
-    known = {*ROLES, *names, *["source"] * from_file}
+    known = {"source", *ROLES, *names} if from_file else {*ROLES, *names}
 
     def decorate(function: Callable[_Arguments, _Made]) -> Callable[_Arguments, _Made]:
         @wraps(function)

@@ -6,11 +6,10 @@ from typing import Any
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Ints
-from gofcore.ingest.columns import Column, shared_column
 from gofcore.ingest.options import FLAG_ROLES, LIMIT_ROLES, ROLES, TIME_ROLES
-from gofcore.ingest.parsing.marks import is_time_like
+from gofcore.ingest.parsing.numbers import is_time_like
 from gofcore.ingest.parsing.spellings import is_non_detect, normalise
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import Column, Table, shared_column
 
 
 def names_among(entries: Sequence[str], header: Sequence[str]) -> list[str]:
@@ -186,7 +185,6 @@ def _take_apart(table: Table) -> None:
             f"{table.source}: {whole.name!r} is a Surv object, which holds its own "
             f"`{min(clash)}`. Remove that role."
         )
-    table.roles = {role: c for role, c in table.roles.items() if role not in own} | dict(
-        whole.parts
-    )
+    table.roles = {role: c for role, c in table.roles.items() if role not in own}
+    table.roles.update(whole.parts)
     table.censoring = whole.censoring

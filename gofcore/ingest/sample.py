@@ -11,13 +11,12 @@ from gofcore.core.errors import InputError
 from gofcore.core.limits import require_row_limit
 from gofcore.core.observations import Observations
 from gofcore.ingest.assemble import assemble
-from gofcore.ingest.columns import Column, as_column, columns_of, shared_column
 from gofcore.ingest.formats.files import read_file
-from gofcore.ingest.formats.frames import read_frame
+from gofcore.ingest.formats.frames import as_column, columns_of, read_frame
 from gofcore.ingest.options import ROLES, Options, explaining_unknown_keywords, split_keywords
 from gofcore.ingest.predictions.row_order import RowLabels, row_labels
 from gofcore.ingest.request import Request
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import Column, Table, shared_column
 
 ARRAYS_SOURCE = "The sample"
 

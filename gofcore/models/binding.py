@@ -15,7 +15,7 @@ from gofcore.families.base import Family, Theta
 from gofcore.families.differences import dithered
 from gofcore.families.effects import can_shift, with_effect
 from gofcore.families.parts import edge_held
-from gofcore.models.coefficients import Coefficient, distinct_names, places_by_term
+from gofcore.models.coefficients import Coefficient, distinct_names
 from gofcore.models.formula.design_matrix import (
     Blueprint,
     formula_blueprint,
@@ -29,11 +29,11 @@ from gofcore.models.predictor import Predictor, make_predictor
 
 @dataclass(frozen=True)
 class BoundModel:
-    """A map from a point to each row's law. A point is the working values of the parameters of
-    `base`, at the predictors' centres, and then each predictor's coefficients.
+    """A map from the unconstrained parameters, a `point`, to each row's distribution. They are
+    those of `base`, at the predictors' centres, and then each predictor's coefficients.
 
     `timed` is `base` with the effect as one more parameter, if the sample has covariates.
-    `family` is the law of what was recorded, and `sample` has the rows as that law reads them.
+    `family` is the distribution of what was recorded, and `sample` has the rows as it reads them.
     `unfitted` are the formulas that have no coefficient, such as an offset() alone.
     """
 
@@ -66,7 +66,10 @@ class BoundModel:
     @property
     def terms(self) -> dict[tuple[str | None, str], list[int]]:
         """By parameter and term, the places among `coefficients` of the term's columns."""
-        return places_by_term(self.coefficients)
+        found: dict[tuple[str | None, str], list[int]] = {}
+        for place, each in enumerate(self.coefficients):
+            found.setdefault((each.parameter, each.term), []).append(place)
+        return found
 
     @property
     def knots(self) -> dict[str, list[float]]:
@@ -74,7 +77,7 @@ class BoundModel:
 
     @cached_property
     def acting(self) -> tuple[Predictor, ...]:
-        """All that make the rows' laws differ, by a coefficient or by an offset."""
+        """All that make the rows' distributions differ, by a coefficient or by an offset."""
         return (*self.predictors, *(each for each in self.unfitted if each.offset))
 
     @property
@@ -98,7 +101,7 @@ class BoundModel:
 
     @property
     def rows_differ_by_shift(self) -> bool:
-        """Whether all rows' laws are one law, moved along its axis."""
+        """Whether all rows have one distribution, moved along its axis."""
         shifts = self.effect in self.base.response.same_as_shift and not self.sample.dither
         if self.base.support.discrete:  # its scores are no smooth function of F(t)
             return False
@@ -119,7 +122,7 @@ class BoundModel:
         return values
 
     def flaw_at(self, point: Floats) -> str:
-        """Why the laws there are not acceptable, if so."""
+        """Why the distributions there are not acceptable, if so."""
         flaw = self.base.hints.flaw
         return flaw(self.theta(point)[: self.size]) if flaw else ""
 

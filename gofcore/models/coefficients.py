@@ -1,7 +1,7 @@
 """What each coefficient stands for. Its name is made from that, and never read back."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -35,11 +35,3 @@ def distinct_names(coefficients: Iterable[Coefficient], parameters: Iterable[str
         names.append(next(n for n in itertools.chain(spellings, numbered) if n not in taken))
         taken.add(names[-1])
     return names
-
-
-def places_by_term(coefficients: Sequence[Coefficient]) -> dict[tuple[str | None, str], list[int]]:
-    """For each parameter and term, where its coefficients stand."""
-    found: dict[tuple[str | None, str], list[int]] = {}
-    for place, each in enumerate(coefficients):
-        found.setdefault((each.parameter, each.term), []).append(place)
-    return found

@@ -14,8 +14,8 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations, redundant_columns
 from gofcore.core.records import Floats
-from gofcore.ingest.columns import cell_text
 from gofcore.ingest.parsing.flags import code_of
+from gofcore.ingest.table import cell_text
 from gofcore.models.formula.design_matrix import formula_blueprint
 from gofcore.models.formula.syntax import FormulaError, clipped, matching_columns, quoted
 from gofcore.models.model import COX, Model
@@ -23,14 +23,8 @@ from gofcore.models.model import COX, Model
 _OPERATORS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
 _OPERATORS |= {ast.Pow: "^", ast.Mod: "%%", ast.FloorDiv: "%/%", ast.USub: "-", ast.UAdd: "+"}
 _OPERATORS |= {ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "!=", ast.Invert: "!"}
-_OPERATORS |= {
-    ast.Lt: "<",
-    ast.LtE: "<=",
-    ast.Gt: ">",
-    ast.GtE: ">=",
-    ast.Eq: "==",
-    ast.NotEq: "!=",
-}
+_OPERATORS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+_OPERATORS |= {ast.Eq: "==", ast.NotEq: "!="}
 _LOGICAL_SIGNS = (ast.Invert, ast.BitAnd, ast.BitOr, ast.BitXor)
 _CONSTANTS = {"pi": "pi", "e": repr(math.e), "inf": "Inf"}
 _RENAMED = {"ceil": "ceiling", "absolute": "abs", "fabs": "abs", "where": "ifelse", "cs": "cr"}

@@ -38,8 +38,8 @@ def _as_list(option: Any) -> Any:
 class Model:
     """A family, and how covariates act on it.
 
-    `family` is a name, FILE.py:NAME, a family from `make_family`, or a law of `scipy.stats`. A
-    frozen law has all its parameters fixed.
+    `family` is a name, FILE.py:NAME, a family from `make_family`, or a distribution of
+    `scipy.stats`. A frozen one has all its parameters fixed.
 
     `formula` has the terms that enter through `effect` (aft, ph or po): by default all the
     sample's covariates, and none if it is "1". `ancillary` gives any parameter a formula of its
@@ -62,11 +62,8 @@ class Model:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, keys in (
-            ("ancillary", "parameter"),
-            ("fixed", "parameter"),
-            ("options", "option"),
-        ):
+        for name in ("ancillary", "fixed", "options"):
+            keys = "option" if name == "options" else "parameter"
             value = {} if getattr(self, name) is None else getattr(self, name)
             if not isinstance(value, Mapping):
                 raise InputError(f"{name} must map {keys} names to values, not be {value!r}.")
@@ -169,7 +166,8 @@ def model_label(
     options: Mapping[str, Any],
 ) -> str:
     details = [f"{key}: {value}".replace("'", "") for key, value in plain(options).items()]
-    details += [effect] if effect not in (None, "aft") and family != COX else []
+    if effect not in (None, "aft") and family != COX:
+        details.append(effect)
     head = family + (f" ({', '.join(details)})" if details else "")
     tail = "".join(f"; {name} ~ {terms}" for name, terms in ancillary.items())
     return head + (f" ~ {formula}" if formula else "") + tail

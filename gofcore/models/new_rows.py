@@ -9,8 +9,9 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.provenance import Provenance
 from gofcore.core.records import Floats
-from gofcore.ingest.columns import Column, as_column, columns_of, from_arrow
+from gofcore.ingest.formats.frames import as_column, columns_of, from_arrow
 from gofcore.ingest.parsing.covariates import as_known_levels, as_numbers, as_years
+from gofcore.ingest.table import Column
 from gofcore.models.formula.syntax import matching_columns
 
 

@@ -15,9 +15,9 @@ from gofcore.models.coefficients import Coefficient
 from gofcore.models.formula.design_matrix import Blueprint
 from gofcore.models.formula.syntax import clipped, refusal
 
-# Ten times the share of a column's spread below which it counts as collinear.
+# Ten times the proportion of a column's spread below which it counts as collinear.
 _SAME = 1e-6
-# Share of a covariate's spread that the others leave: its error is then 50 times as large.
+# Proportion of a covariate's spread that the others leave: its error is then 50 times as large.
 _NEARLY_COLLINEAR = 0.02
 
 
@@ -119,10 +119,8 @@ def _nearly_collinear(
     if len(places := list(first.values())) < 2:
         return
     names = np.array([coefficients[at].column_name for at in places])
-    centre, spread = (
-        (case_weight @ columns / case_weight.sum())[places],
-        np.ptp(columns, axis=0)[places],
-    )
+    centre = (case_weight @ columns / case_weight.sum())[places]
+    spread = np.ptp(columns, axis=0)[places]
     products = np.zeros((len(places), len(places)))
     for rows in chunks(len(case_weight)):
         standardised = (columns[rows][:, places] - centre) / spread

@@ -47,12 +47,17 @@ def _read_content(
     return read_text(content, request, source, options.delimiter, options.encoding)
 
 
-@working_on("reading the file")
-def read_file(path: Path, request: Request, options: Options) -> Table:
+def file_content(path: Path, most: int = -1) -> bytes:
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(most)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+@working_on("reading the file")
+def read_file(path: Path, request: Request, options: Options) -> Table:
+    content = file_content(path)
     table = _read_content(content, path.suffix.lower()[1:], request, str(path), options)
     table.checksum = hashlib.sha256(content).hexdigest()
     return table

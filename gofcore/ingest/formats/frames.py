@@ -9,10 +9,89 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.limits import require_row_limit
-from gofcore.core.records import Ints, Mask
-from gofcore.ingest.columns import Column, as_column
+from gofcore.core.records import Floats, Ints, Mask, Texts
 from gofcore.ingest.request import Request
-from gofcore.ingest.table import Table, sampled_rows
+from gofcore.ingest.table import TEXT, Column, Table, cell_text, sampled_rows
+
+_ARROW = ("polars", "pyarrow")
+
+
+def _seconds(cells: Texts) -> Floats:
+    if np.datetime_data(cells.dtype)[0] in ("Y", "M", "generic"):
+        cells = cells.astype(f"{cells.dtype.kind}8[s]")
+    spans = cells - np.datetime64(0, "s") if cells.dtype.kind == "M" else cells
+    whole = spans.astype("m8[s]")  # apart from the fraction, as nanoseconds overflow a float
+    second = np.timedelta64(1, "s")
+    return whole / second + (spans - whole) / second
+
+
+def _library(value: Any) -> str:
+    """Found with no import, as Polars need not be installed."""
+    return next(
+        (name for kind in type(value).__mro__ if (name := kind.__module__.split(".")[0]) in _ARROW),
+        "",
+    )
+
+
+def columns_of(frame: Any) -> list[tuple[str, Any]] | None:
+    """The names and columns of a table of pandas, Polars or Arrow. None for anything else."""
+    library = _library(frame)
+    if library == "polars" and hasattr(frame, "collect"):
+        frame = frame.collect()
+    if library == "polars" and hasattr(frame, "get_columns"):
+        return [(series.name, series) for series in frame.get_columns()]
+    if library == "pyarrow" and hasattr(frame, "column_names"):
+        return list(zip(frame.column_names, frame.columns, strict=True))
+    if hasattr(frame, "columns") and hasattr(frame, "items"):
+        return [(str(name), series) for name, series in frame.items()]
+    return None
+
+
+def from_arrow(values: Any) -> Any:
+    """A column of Polars or Arrow as one of pandas, with its type. Any other stays as it is."""
+    if _library(values) == "polars" and hasattr(values, "dtype"):
+        if str(values.dtype) in ("Object", "Int128", "UInt128"):  # which Arrow lacks
+            return np.fromiter(values, object)
+        values = values.to_arrow()
+    if _library(values) != "pyarrow" or not hasattr(values, "null_count"):
+        return values
+    if is_coded := hasattr(values.type, "index_type"):
+        values = values.cast(values.type.value_type)
+    if values.type.num_fields:  # lists or records, which are no column
+        return np.empty((len(values), 0))
+    series = values.to_pandas(date_as_object=False, integer_object_nulls=True)
+    return series.astype("category") if is_coded else series
+
+
+def as_column(name: str, values: Any, source: str) -> Column:
+    """Any one-dimensional array-like as a column."""
+    values = from_arrow(values)
+    dtype = getattr(values, "dtype", None)
+    if getattr(dtype, "tz", None) is not None:
+        zoned = getattr(values, "dt", values)
+        local = _seconds(np.asarray(zoned.tz_localize(None)))
+        utc = _seconds(np.asarray(zoned.tz_convert(None)))
+        return Column(name, local, clock="date", utc_offset=np.round(local - utc))
+    if str(dtype).startswith("period["):
+        values = getattr(values, "dt", values).to_timestamp()
+    categorical = str(dtype) == "category"
+    try:
+        cells = np.asarray(values)
+        if np.ma.is_masked(values):
+            cells = np.where(values.mask, np.array(None), cells.astype(object))
+    except ValueError:
+        cells = np.empty(())
+    if cells.ndim != 1:
+        raise InputError(f"{source}: {name!r} must be one column of values, with one per row.")
+    kind = cells.dtype.kind
+    if kind in "mM":
+        return Column(name, _seconds(cells), categorical, "date" if kind == "M" else "days")
+    if kind in "biuf":
+        floats = cells.astype(float)
+        # Long identifiers would merge as floats.
+        if kind in "bf" or np.abs(floats).max(initial=0) < 2**53:
+            return Column(name, floats, categorical, logical=kind == "b")
+    return Column(name, np.array(list(map(cell_text, cells.tolist())), dtype=TEXT), categorical)
 
 
 @dataclass(frozen=True)
@@ -83,9 +162,9 @@ def _filled_rows(frame: Frame, columns: Mapping[int, Column], unused: Sequence[i
     filled = np.any([~column.empty for column in columns.values()], axis=0)
     if any(c.declared_missing is not None or c.parts for c in columns.values()):
         return np.ones_like(filled)
-    if len(doubtful := np.flatnonzero(~filled)):
-        others = [~column.empty for column in frame.readable(unused, doubtful)]
-        filled[doubtful] = len(others) < len(unused) or np.any(others, axis=0)
+    if len(maybe_empty := np.flatnonzero(~filled)):
+        others = [~column.empty for column in frame.readable(unused, maybe_empty)]
+        filled[maybe_empty] = len(others) < len(unused) or np.any(others, axis=0)
     return filled
 
 

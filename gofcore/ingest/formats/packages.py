@@ -14,9 +14,9 @@ import pyreadstat
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Ints, Mask
-from gofcore.ingest.columns import Column, as_column
 from gofcore.ingest.formats.frames import (
     Frame,
+    as_column,
     choose_sheet,
     read_columns,
     with_labels,
@@ -25,7 +25,7 @@ from gofcore.ingest.formats.frames import (
 )
 from gofcore.ingest.options import DAY, Options
 from gofcore.ingest.request import Request
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import Column, Table
 
 # Of a SAS transport file, in which pyreadstat sees neither several tables nor .A to .Z.
 _RECORD = 80  # bytes; each header starts a record
@@ -80,10 +80,8 @@ def _split_tables(content: bytes) -> list[bytes]:
 def _lettered_cells(table: bytes, column: int, n_rows: int) -> Mask:
     """A special missing value starts with its letter, where the plain one starts with a point."""
     member, names, rows = (h.start() for h in islice(_headers(table, b"MEMB", b"NAM", b"OBS"), 3))
-    entry_size, n_columns = (
-        int(table[member + 74 : member + 78]),
-        int(table[names + 48 : names + 58]),
-    )
+    entry_size = int(table[member + 74 : member + 78])
+    n_columns = int(table[names + 48 : names + 58])
     widths = [
         struct.unpack_from(">H", table, names + _RECORD + k * entry_size + 4)[0]
         for k in range(n_columns)
@@ -144,7 +142,7 @@ def _load(
             failure = error
             continue
         note = f"Its text was read as {attempt}. If labels look wrong, set `encoding`."
-        return data, about, [note] * (attempt != encoding)
+        return data, about, [] if attempt == encoding else [note]
     raise InputError(
         f"{source} cannot be read as a {package} file ({failure}). Save it again, or as CSV."
     )

@@ -1,13 +1,14 @@
 """R's .rda and .rds files. Only the columns that are asked for are converted."""
 
 import bz2
+import datetime
 import gzip
 import io
 import lzma
 import warnings
 import zoneinfo
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,19 +18,18 @@ from rdata.parser import CharFlags, RObjectType
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Mask
-from gofcore.ingest.columns import TEXT, Column, as_column
 from gofcore.ingest.formats.frames import (
     Frame,
+    as_column,
     choose_sheet,
     read_columns,
     with_labels,
     with_missing,
     without_declared_missing,
 )
-from gofcore.ingest.formats.lost_zones import settle_lost_zones
-from gofcore.ingest.options import DAY, SECONDS_IN, Options
+from gofcore.ingest.options import DAY, LIMIT_ROLES, SECONDS_IN, TIME_ROLES, Options
 from gofcore.ingest.request import Request
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import TEXT, Column, Table
 
 _UNPACK: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZ": bz2, b"\xfd7": lzma}
 # Type codes of R's serialisation.
@@ -40,6 +40,10 @@ _NUMERIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)
 _DIFFTIME_UNITS = {"secs": "seconds", "mins": "minutes"}
 # Their numbers are only a part of what they mean.
 _COMPOSITE_CLASSES = {"Period", "Interval"}
+_QUARTER_HOUR = 900  # every zone's offset is a multiple of it
+_MOST_OFFSETS = 4  # of one zone: summer and winter, before and after a reform
+# Midnight in UTC+13 (New Zealand) is also midnight in UTC−11, where hardly anyone lives.
+_FURTHEST_EAST = 13 * 3600
 
 
 def _unknown_vector(state: Any) -> tuple[Any, None]:
@@ -313,5 +317,61 @@ def read_r_file(
     headers = {name: frame.header for name, frame in frames.items()}
     frame = frames[choose_sheet(headers, request, source, options.sheet)]
     table = read_columns(frame, request, source)
-    settle_lost_zones(table, options)
+    _settle_lost_zones(table, options)
     return table
+
+
+def _is_midnight(instant: float, zone: zoneinfo.ZoneInfo) -> bool:
+    try:
+        return datetime.datetime.fromtimestamp(instant, zone).time() == datetime.time()
+    except (OverflowError, ValueError, OSError):
+        return False
+
+
+def _are_midnights(columns: Sequence[Column]) -> bool:
+    """Whether one zone, with its changes of clocks, puts them all at midnight."""
+    instants = np.concatenate([column.cells[np.isfinite(column.cells)] for column in columns])
+    if (instants % _QUARTER_HOUR).any() or len(np.unique(instants % DAY)) > _MOST_OFFSETS:
+        return False
+    if not (instants % DAY).any():
+        return True
+    distinct = np.unique(instants).tolist()
+    zones = map(zoneinfo.ZoneInfo, zoneinfo.available_timezones())
+    return any(all(_is_midnight(instant, zone) for instant in distinct) for zone in zones)
+
+
+def _as_dates(table: Table, column: Column) -> Column:
+    if not column.is_whole_days():
+        table.notes.append(
+            f"{column.name!r} names no time zone, but all its times are midnights in one zone, so "
+            "they were read as dates."
+        )
+    days = np.floor((column.cells + _FURTHEST_EAST) / DAY)
+    return replace(column, cells=days * DAY, utc_offset=None, zone_is_lost=False)
+
+
+def _zone_matters(table: Table, lost: Sequence[Column], options: Options) -> bool:
+    """The time between two instants is the same in every zone, but not that from a date."""
+    others = [table.roles.get(role) for role in (*TIME_ROLES, *LIMIT_ROLES, "origin")]
+    has_dates = any(c and c.utc_offset is None and (c.clock == "date" or c.is_text) for c in others)
+    is_rounded = options.rounding == "difference" or options.resolution is not None
+    hides_dates = any(_are_midnights([c]) and len(np.unique(c.cells)) > 2 for c in lost)
+    return has_dates or is_rounded or hides_dates
+
+
+def _settle_lost_zones(table: Table, options: Options) -> None:
+    """Date-times that were saved with no zone are instants, whose dates are uncertain. Local
+    midnights become dates. Other times stay in UTC, with a warning where that matters."""
+    for columns in (table.covariates, table.by):
+        columns[:] = [
+            _as_dates(table, c) if c.zone_is_lost and _are_midnights([c]) else c for c in columns
+        ]
+    lost = {role: column for role, column in table.roles.items() if column.zone_is_lost}
+    if lost and _are_midnights([*lost.values()]):
+        table.roles |= {role: _as_dates(table, column) for role, column in lost.items()}
+    elif lost and _zone_matters(table, [*lost.values()], options):
+        names = ", ".join(repr(column.name) for column in lost.values())
+        table.warnings.append(
+            f"No time zone was saved with {names}, so the dates are those of UTC, and times may be "
+            'off by hours. In R, set it, as in attr(x, "tzone") <- "Europe/Berlin".'
+        )

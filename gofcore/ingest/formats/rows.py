@@ -10,12 +10,11 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Ints
-from gofcore.ingest.columns import TEXT, Column
 from gofcore.ingest.parsing.dates import is_date
-from gofcore.ingest.parsing.marks import is_time_like
-from gofcore.ingest.parsing.spellings import MISSING, OPEN_ENDS
+from gofcore.ingest.parsing.numbers import is_time_like
+from gofcore.ingest.parsing.spellings import is_absent
 from gofcore.ingest.request import Request
-from gofcore.ingest.table import Table, sampled_rows
+from gofcore.ingest.table import TEXT, Column, Table, sampled_rows
 
 HEADER_SEARCH_ROWS = 500
 ROWS_JUDGED = 20
@@ -54,7 +53,7 @@ class Layout:
             return False
         times = [cells[index].strip() for index in self.time_columns]
         numbers = list(map(is_time_like, times))
-        absent = [cell.casefold() in MISSING or cell in OPEN_ENDS for cell in times]
+        absent = list(map(is_absent, times))
         fits = _trimmed_length(cells) <= len(self.header)
         return fits and any(numbers) and sum(numbers) + sum(absent) == len(times)
 

@@ -53,23 +53,21 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def decode(
     content: bytes, encoding: str | None, names: Sequence[str], source: str
-) -> tuple[str, list[str]]:
-    """The text, and notes on how it was read."""
+) -> tuple[str, str | None]:
+    """The text, and its encoding if that had to be guessed."""
     if encoding := encoding or _marked_encoding(content):
         try:
-            return content.decode(encoding), []
+            return content.decode(encoding), None
         except (LookupError, UnicodeError) as error:
             raise InputError(
                 f"{source} cannot be read as {encoding} ({error}). Set `encoding`, or save it "
                 "as UTF-8."
             ) from None
     try:
-        return content.decode("utf-8"), []
+        return content.decode("utf-8"), None
     except UnicodeDecodeError:
         encoding = _likely_encoding(content, names)
-    found = "Some bytes are damaged; the rest was" if encoding == "utf-8" else "Not valid UTF-8, so"
-    note = f"{found} read as {encoding}. If labels look wrong, set `encoding`."
-    return content.decode(encoding, "backslashreplace"), [note]  # escapes keep labels distinct
+    return content.decode(encoding, "backslashreplace"), encoding  # escapes keep labels distinct
 
 
 def _likely_encoding(content: bytes, names: Sequence[str]) -> str:
@@ -151,7 +149,7 @@ def read_text(
         raise InputError(f"delimiter must be one character, tab or whitespace, not {delimiter!r}.")
     if len(content) > MAX_ROWS:
         require_row_limit(source, max(content.count(b"\n"), content.count(b"\r")) - 1)
-    text, notes = decode(content, encoding, request.names, source)
+    text, guess = decode(content, encoding, request.names, source)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError(
@@ -174,6 +172,8 @@ def read_text(
     ]
     chunks = _chunks(islice(lines(), layout.index, None), layout, source)
     table = gather(request, layout, above, chunks, source, "line")
-    table.notes[:0] = notes
-    table.encoding_is_guessed = bool(notes) and "read as utf-8" not in notes[0]
+    if guess:
+        why = "Some bytes are damaged; the rest was" if guess == "utf-8" else "Not valid UTF-8, so"
+        table.notes.insert(0, f"{why} read as {guess}. If labels look wrong, set `encoding`.")
+        table.encoding_is_guessed = guess != "utf-8"
     return table

@@ -16,7 +16,6 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook
 
 from gofcore.core.errors import InputError
-from gofcore.ingest.columns import cell_text
 from gofcore.ingest.formats.frames import choose_sheet
 from gofcore.ingest.formats.rows import (
     HEADER_SEARCH_ROWS,
@@ -28,7 +27,7 @@ from gofcore.ingest.formats.rows import (
     propose_layout,
 )
 from gofcore.ingest.request import Request
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import Table, cell_text
 
 Cause = Literal["error", "formula", "merge", "format"]
 _REFERENCE = re.compile(r"\$?([A-Z]+)\$?(\d+)")
@@ -138,11 +137,8 @@ def _ods_cell_gaps(cell: ElementTree.Element, rows: range, columns: range) -> It
     about, text = _attributes(cell), "".join(cell.itertext()).strip()
     down, across = (int(about.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
     if down * across > 1:
-        yield Gap(
-            "merge",
-            range(rows.start, rows.start + down),
-            range(columns.start, columns.start + across),
-        )
+        top, left = rows.start, columns.start
+        yield Gap("merge", range(top, top + down), range(left, left + across))
     is_error = "error" in (v for name, v in cell.attrib.items() if _local(name) == "value-type")
     if is_error or ("formula" in about and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text)):
         yield Gap("error", rows, columns, text)
@@ -164,10 +160,11 @@ def _ods_gaps(archive: zipfile.ZipFile, sheet: str) -> Iterator[Gap]:
         elif (event, tag) == ("end", "table-row"):
             rows = range(row, row + int(_attributes(element).get("number-rows-repeated", 1)))
             column = 0
-            for cell in element if name == sheet else ():
-                width = int(_attributes(cell).get("number-columns-repeated", 1))
-                yield from _ods_cell_gaps(cell, rows, range(column, column + width))
-                column += width
+            if name == sheet:
+                for cell in element:
+                    width = int(_attributes(cell).get("number-columns-repeated", 1))
+                    yield from _ods_cell_gaps(cell, rows, range(column, column + width))
+                    column += width
             row = rows.stop
             element.clear()
 
@@ -287,16 +284,16 @@ def read_workbook(content: bytes, request: Request, source: str, sheet: str | No
     columns = {c.name: c for c in (*table.roles.values(), *table.covariates, *table.by)}
     for (cause, index), row_numbers in numbers.items():
         if index != limit:
-            faulty, (problem, cure) = columns[layout.header[index]], _FAULTS[cause]
+            faulty, (problem, hint) = columns[layout.header[index]], _FAULTS[cause]
             table.flag(
                 np.isin(table.row_numbers, row_numbers),
                 f"{faulty.name!r} {problem}",
-                cure,
+                hint,
                 faulty,
                 dropping="refused" if cause == "format" else "offered",
             )
-    for role in ("lower", "upper") if gaps is None else ():
-        if role in table.roles and table.roles[role].empty.any():
+    for role in ("lower", "upper"):
+        if gaps is None and role in table.roles and table.roles[role].empty.any():
             table.warnings.append(
                 f"Empty cells of {table.roles[role].name!r} were read as open ends, but in this "
                 "file they cannot be told from errors and merged cells. Save it as .xlsx."

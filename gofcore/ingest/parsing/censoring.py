@@ -1,24 +1,31 @@
-"""Each row's interval, from its times, its marks and its flag."""
+"""Each row's interval, from its times, its marks and its flag; and the signs that rows which were
+taken as right-censored are in fact non-detects."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gofcore.core.errors import InputError
-from gofcore.core.records import Floats, Mask
-from gofcore.ingest.columns import Column
+from gofcore.core.records import Floats, Ints, Mask
 from gofcore.ingest.options import Options
 from gofcore.ingest.parsing.flags import Flags
-from gofcore.ingest.parsing.spellings import squeezed
+from gofcore.ingest.parsing.spellings import regex, squeezed, words
 from gofcore.ingest.parsing.timeline import Timeline
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import Column, Table
+
+_SIDE_HINT = (
+    "Set `censoring: left` (--censoring left) if they are non-detects, which lie below their "
+    "value, or `censoring: right` if the event had not come by then."
+)
+_FEW_LIMITS, _ROWS_PER_LIMIT = 10, 3
+_CONCENTRATION = regex(r"\b(conc|concentration|pp[mbt]|tit(er|re)|copies|[mμunp]g [dmk]?[lg])\b")
 
 
 @dataclass(frozen=True)
 class Ends:
     """`turned` rows were written with < or ≥. `assumed` rows are right-censored only by default.
 
-    `includes_low` (≥5, 5+) and `excludes_high` (<5) matter to a law of counts alone.
+    `includes_low` (≥5, 5+) and `excludes_high` (<5) matter to a distribution of counts alone.
     """
 
     low: Floats
@@ -76,9 +83,8 @@ def _require_times(table: Table, timeline: Timeline, role: str, time: Floats) ->
         "For an event that has not come, give the last time seen and mark the row as censored."
     )
     if "detection_limit" in table.roles:
-        table.flag(
-            missing, reason, "Give the value, or ND for a non-detect.", column, dropping="allowed"
-        )
+        hint = "Give the value, or ND for a non-detect."
+        table.flag(missing, reason, hint, column, dropping="allowed")
     elif timeline.origin is not None:
         table.flag(missing, reason, f"Give the time. {pending}", column, dropping="allowed")
     else:
@@ -123,7 +129,8 @@ def _two_ends(table: Table, timeline: Timeline, missing_limits: str) -> Ends:
                 "read as open ends. If the values are unknown instead, mend them."
             )
     # "<6" as a lower end and ">300" as an upper end each stand for the whole row.
-    below, above = timeline.marks["lower"].below, timeline.marks["upper"].above
+    lower, upper = timeline.marks["lower"], timeline.marks["upper"]
+    below, above = lower.below, upper.above
     table.flag(
         (below & above) | ((below | above) & (low != high) & ~np.isnan(low + high)),
         "a marked end disagrees with the other end",
@@ -137,15 +144,14 @@ def _two_ends(table: Table, timeline: Timeline, missing_limits: str) -> Ends:
     )
     # The same mark in both columns, or in one beside the bare value.
     same = low == high
-    low = np.where(np.isnan(low) | (same & timeline.marks["upper"].below), -np.inf, low)
-    high = np.where(np.isnan(high) | (same & timeline.marks["lower"].above), np.inf, high)
+    low = np.where(np.isnan(low) | (same & upper.below), -np.inf, low)
+    high = np.where(np.isnan(high) | (same & lower.above), np.inf, high)
     table.flag(
         (low > high) | (low == np.inf) | (high == -np.inf),
         f"{columns[0].name!r} is not below {columns[1].name!r}",
         "An open lower end is empty or -Inf, an open upper end empty or Inf.",
         *columns,
     )
-    lower, upper = timeline.marks["lower"], timeline.marks["upper"]
     return Ends(
         low,
         high,
@@ -192,16 +198,17 @@ def _one_time(table: Table, timeline: Timeline, flags: Flags | None, censoring: 
         else:
             above = above | unmarked
             assumed = unmarked if censoring is None else nobody
-        if censoring == "right" and flags.doubtful and unmarked.any():
+        if censoring == "right" and flags.likely_non_detects and unmarked.any():
             table.warnings.append(
                 f"Under `censoring: right`, these codes of {flags.column.name!r} were read as "
-                f"above their value: {flags.doubtful}. If they mean below, set `censoring: left`."
+                f"above their value: {flags.likely_non_detects}. If they mean below, set "
+                "`censoring: left`."
             )
         below = below | flagged
         turned = turned | (flags.turned & (flagged | (flags.above & bare)))
         no_value = assumed & np.isnan(timeline.values["time"])
         if assumed.any() and ("detection_limit" in table.roles or (laboratory and no_value.any())):
-            raise unstated_side(table, flags, "non-detects seem to be meant")
+            raise _unstated_side(table, flags, "non-detects seem to be meant")
     time = _with_limits(table, timeline, "time", flagged)
     _require_times(table, timeline, "time", time)
     _describe_marks(table, timeline, time, flagged, ~below & ~above)
@@ -268,13 +275,63 @@ def read_ends(table: Table, timeline: Timeline, flags: Flags | None, options: Op
     )
 
 
-SIDE_CURE = (
-    "Set `censoring: left` (--censoring left) if they are non-detects, which lie below their "
-    "value, or `censoring: right` if the event had not come by then."
-)
-
-
-def unstated_side(table: Table, flags: Flags, why: str) -> InputError:
+def _unstated_side(table: Table, flags: Flags, why: str) -> InputError:
     return InputError(
-        f"{table.source}: {flags.column.name!r} marks censored rows, and {why}. {SIDE_CURE}"
+        f"{table.source}: {flags.column.name!r} marks censored rows, and {why}. {_SIDE_HINT}"
     )
+
+
+def _at_few_low_values(limits: Floats, count: Floats, events: Floats, event_count: Floats) -> bool:
+    """Whether the censored values repeat as a laboratory's limits do, under most of the events."""
+    values, index = np.unique(limits, return_inverse=True)
+    proportions = np.bincount(index, count) / count.sum()
+    few = 1 + int(np.searchsorted(np.cumsum(np.sort(proportions)[::-1]), 0.9 - 1e-9))
+    if few > min(_FEW_LIMITS, count.sum() / _ROWS_PER_LIMIT):
+        return False
+    order = np.argsort(events)
+    # In a life table, events and withdrawals share a few times, and in matched sets just one.
+    if len(np.unique(events)) < 2 * few:
+        return not len(events)
+    event_cdf = np.append(0, np.cumsum(event_count[order])) / event_count.sum()
+    under = event_cdf[np.searchsorted(events[order], values)]
+    not_over = event_cdf[np.searchsorted(events[order], values, side="right")]
+    return bool(proportions @ not_over <= (0.5 if under[0] <= 0.05 else 0.25))
+
+
+def check_for_non_detects(
+    table: Table, flags: Flags, ends: Ends, count: Floats, group: Ints, valid: Mask
+) -> None:
+    """One sign of non-detects brings a warning, and both a refusal. `group` is of `valid` rows."""
+    time, assumed, count = ends.low[valid], ends.assumed[valid], count[valid]
+    if not assumed.any():
+        return
+    exact = time == ends.high[valid]
+    named = flags.speaks_of_detection or bool((time == -np.inf).any())
+
+    def subjects_low(rows: Mask) -> float:
+        censored, events = rows & assumed, rows & exact
+        if not censored.any() or not (named or events.any()):
+            return 0.0
+        low = _at_few_low_values(time[censored], count[censored], time[events], count[events])
+        return count[censored].sum() if low else 0.0
+
+    # Each analyte has limits of its own.
+    low = subjects_low(np.ones_like(assumed)) > 0 or (
+        group.any()
+        and 2 * sum(subjects_low(group == at) for at in range(group.max() + 1))
+        > count[assumed].sum()
+    )
+    if named and low:
+        raise _unstated_side(
+            table, flags, "it speaks of detection while they sit at a few low values"
+        )
+    name = table.roles["time"].name
+    if named:
+        sign = f"{flags.column.name!r} speaks of detection"
+    elif low:
+        sign = "they sit at a few low values"
+    elif _CONCENTRATION.search(" ".join(words(name))):
+        sign = f"{name!r} looks like a concentration"
+    else:
+        return
+    table.warnings.append(f"Censored rows were read as right-censored, but {sign}. {_SIDE_HINT}")

@@ -12,13 +12,12 @@ from gofcore.core.errors import InputError
 from gofcore.core.formatting import clipped
 from gofcore.core.limits import MAX_COEFFICIENTS
 from gofcore.core.records import Floats, Ints
-from gofcore.ingest.columns import TEXT, Column, truth_of
 from gofcore.ingest.options import SECONDS_IN
 from gofcore.ingest.parsing.dates import Calendar, parse_date, warn_of_placeholders
 from gofcore.ingest.parsing.labels import MISSING_LABELS, label_texts, read_levels
 from gofcore.ingest.parsing.numbers import NumberReader, number_in
 from gofcore.ingest.parsing.spellings import EITHER_WAY, MISSING
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import TEXT, Column, Table, truth_of
 from gofcore.ingest.validation.misshapen import warn_of_labelled_numbers
 
 _LAST_YEAR = 3000  # a number of years that leads beyond it is a calendar year or a timestamp

@@ -10,10 +10,9 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Mask
-from gofcore.ingest.columns import Column
 from gofcore.ingest.options import DAY, SECONDS_IN
 from gofcore.ingest.parsing.spellings import EITHER_WAY, MISSING, regex, without_accents
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import Column, Table
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
 _MONTHS = [
@@ -89,7 +88,7 @@ def _split_clock(text: str) -> tuple[str, float, float]:
         return text, 0.0, np.nan
     hour, zone, offset = int(found["h"]), found["zone"], np.nan
     if found["half"]:
-        hour = hour % 12 + 12 * (found["half"] == "p")
+        hour = hour % 12 + (12 if found["half"] == "p" else 0)
     if zone and zone[0] in "+-":
         minutes = 60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0)
         offset = 60.0 * minutes * (1 if zone[0] == "+" else -1)
@@ -155,7 +154,8 @@ def _by_format(cell: str, date_format: str) -> tuple[float, float] | None:
     digits = len(datetime.datetime(2000, 10, 10, 10, 10, 10).strftime(date_format))
     try:
         # A column of numbers has lost its leading zeros.
-        moment = datetime.datetime.strptime(cell.zfill(digits * cell.isdigit()), date_format)
+        padded = cell.zfill(digits) if cell.isdigit() else cell
+        moment = datetime.datetime.strptime(padded, date_format)
     except (ValueError, re.error):
         return None
     offset = moment.utcoffset()
@@ -234,9 +234,8 @@ class Calendar:
         if kind == "date":
             offset = np.array(details, dtype=float)[index]
             zoned = None if np.isnan(offset).all() else offset
-            return replace(
-                column, cells=seconds[index], clock="date", utc_offset=zoned
-            ), unreadable[index]
+            dates = replace(column, cells=seconds[index], clock="date", utc_offset=zoned)
+            return dates, unreadable[index]
         units = {unit for unit in details if isinstance(unit, str)}
         own_unit = units.pop() if len(units) == 1 else "days"
         return replace(column, cells=seconds[index], clock=own_unit), unreadable[index]
@@ -258,15 +257,15 @@ def settle_calendar(table: Table, columns: Sequence[Column], date_format: str | 
     ]
     if any(len(w.numbers[2]) == 2 and len(w.numbers[0]) < 4 for *_, w in cells):
         table.notes.append("Years of two digits were taken to lie between 1969 and 2068.")
-    doubtful = [cell for cell in cells if len(cell[2].orders) > 1]
+    ambiguous = [cell for cell in cells if len(cell[2].orders) > 1]
     _warn_of_half_converted(table, cells)
-    if date_format is not None or not doubtful:
+    if date_format is not None or not ambiguous:
         return Calendar.stated(date_format)
     # A date that was typed as a setting says nothing about the file.
-    witnesses = [cell for cell in doubtful if not cell[0].shared] or doubtful
+    evidence = [cell for cell in ambiguous if not cell[0].shared] or ambiguous
     readings = {
         order: np.array(
-            [w.value(order) if order in w.orders else None for *_, w in witnesses], float
+            [w.value(order) if order in w.orders else None for *_, w in evidence], float
         )
         for order in _ORDERS
     }
@@ -283,26 +282,26 @@ def settle_calendar(table: Table, columns: Sequence[Column], date_format: str | 
             del fitting["ymd"]
 
     def cite(at: int) -> str:
-        column, text, _ = witnesses[at]
+        column, text, _ = evidence[at]
         return f"{table.where(int(np.argmax(column.cells == text)), column)} ({text!r})"
 
-    cure = (
+    hint = (
         "Set `date_format` (--date-format): %d/%m/%Y or dmy if the day comes first, %m/%d/%Y or "
         "mdy if the month does."
     )
-    if all(any(column is c for c in table.covariates) for column, *_ in witnesses):
-        cure += " If these are labels, list the column under `categorical`."
+    if all(any(column is c for c in table.covariates) for column, *_ in evidence):
+        hint += " If these are labels, list the column under `categorical`."
     if not fitting:
         first, second = (int(np.argmax(np.isnan(readings[o]) & possible)) for o in ("mdy", "dmy"))
         raise InputError(
             f"The dates disagree on the order of day and month: {cite(first)} and "
-            f"{cite(second)}. {cure}"
+            f"{cite(second)}. {hint}"
         )
     order, values = next(iter(fitting.items()))
     if (differ := np.any([other != values for other in fitting.values()], axis=0)).any():
         raise InputError(
             f"{cite(int(np.flatnonzero(possible)[np.argmax(differ)]))} may be "
-            f"{' or '.join(_ORDERS[name] for name in fitting)}, and no date settles it. {cure}"
+            f"{' or '.join(_ORDERS[name] for name in fitting)}, and no date settles it. {hint}"
         )
     table.notes.append(f"Dates were read as {_ORDERS[order]}, the order that fits them all.")
     return Calendar(order)

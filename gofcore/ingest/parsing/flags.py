@@ -11,7 +11,6 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.notes import OTHER_CAUSES, Note
 from gofcore.core.records import Ints, Mask
-from gofcore.ingest.columns import Column, cell_text
 from gofcore.ingest.parsing.labels import read_levels
 from gofcore.ingest.parsing.spellings import (
     MISSING,
@@ -21,11 +20,10 @@ from gofcore.ingest.parsing.spellings import (
     squeezed,
     words,
 )
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import Column, Table, cell_text
 
-_TRUTH = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(
-    ["false", "f", "no", "n"], "0"
-)
+_TRUTH = dict.fromkeys(["true", "t", "yes", "y"], "1")
+_TRUTH |= dict.fromkeys(["false", "f", "no", "n"], "0")
 _NAMES_THE_OPPOSITE = regex(r"cens|cnsr|suspen|alive")
 _BELOW = regex(r"<=?|=<|≤|lt|lessthan|below|left(censored)?")
 _ABOVE = regex(r">=?|=>|≥|gt|greaterthan|above|right(censored)?")
@@ -46,8 +44,8 @@ _PLAINLY_CENSORED = regex(r"0|cens(or|ored|oring)?")
 @dataclass(frozen=True)
 class Flags:
     """`above` and `below` are the rows whose code itself says on which side the value lies, and
-    `turned` those where it is < or ≥. `doubtful` lists the other censored codes that, as a rule,
-    stand for a non-detect."""
+    `turned` those where it is < or ≥. `likely_non_detects` lists the other censored codes that,
+    as a rule, stand for a non-detect."""
 
     column: Column
     event: Mask
@@ -55,11 +53,7 @@ class Flags:
     below: Mask
     turned: Mask
     speaks_of_detection: bool = False
-    doubtful: str = ""
-
-    @classmethod
-    def without_remarks(cls, column: Column, event: Mask) -> "Flags":
-        return cls(column, event, *np.zeros((3, len(event)), dtype=bool))
+    likely_non_detects: str = ""
 
 
 def code_of(text: str) -> str:
@@ -84,6 +78,8 @@ def _coder_among(texts: Iterable[str]) -> Callable[[str], str]:
 
 def _stated_texts(option: Any) -> list[str]:
     """Of an option that takes a code, or several."""
+    if option is None:
+        return []
     several = isinstance(option, list | tuple | set | np.ndarray)
     return [cell_text(value) for value in (option if several else [option])]
 
@@ -216,7 +212,7 @@ def _stated_events(
 def _evident_events(
     codings: list[_Coding], column: Column, role: str, where: str
 ) -> tuple[_Coding, set[str]]:
-    reason = "its codes are not 0/1, true/false or yes/no"
+    reason, name_is_ambiguous = "its codes are not 0/1, true/false or yes/no", False
     for coding in codings:
         meanings = {code: _meaning(code, role) for code in coding.found}
         spoken = coding.found - {"0", "1"}
@@ -237,21 +233,23 @@ def _evident_events(
             for label in labels
         ):
             reason = "the label of its code 1 speaks of no event"
+            name_is_ambiguous = False
         elif (
             role == "event"
             and not spoken
             and (_names_censoring(column.name) or _names_non_detects(column.name))
         ):
             reason = "tools disagree on whether 1 means an event in a column of this name"
+            name_is_ambiguous = True
         else:
             return coding, events
-    cure = "Set `event_value` (--event-value) to the code, or codes, that mean the event happened."
+    hint = "Set `event_value` (--event-value) to the code, or codes, that mean the event happened."
     if role == "censored":
         reason = "its codes are not true/false, yes/no, or 0 and positive whole numbers"
-        cure = f"Give it the role `event` instead. {cure}"
-    elif reason.startswith("tools"):
-        cure += " If 1 means censored, give the column the role `censored` (--censored) instead."
-    raise InputError(f"{where}: {reason}. Found: {codings[0].listing(codings[0].found)}. {cure}")
+        hint = f"Give it the role `event` instead. {hint}"
+    elif name_is_ambiguous:
+        hint += " If 1 means censored, give the column the role `censored` (--censored) instead."
+    raise InputError(f"{where}: {reason}. Found: {codings[0].listing(codings[0].found)}. {hint}")
 
 
 def _matching(pattern: re.Pattern[str], codes: set[str]) -> set[str]:
@@ -280,9 +278,7 @@ def read_flags(table: Table, event_value: Any) -> Flags | None:
     if role is None:
         return None
     column = table.roles[role]
-    codings = _codings(
-        table, column, role, [] if event_value is None else _stated_texts(event_value)
-    )
+    codings = _codings(table, column, role, _stated_texts(event_value))
     where = f"{table.source}, column {column.name!r}"
     if not codings[0].found:
         coding, events = codings[0], set[str]()
@@ -354,7 +350,7 @@ def _censoring_codes(table: Table, spellings: list[str], no_event: Any) -> dict[
     """Those of the `spellings` that mark a censored row, each with its code."""
     column = table.roles["cause"]
     listing = ", ".join(repr(text[:30]) for text in spellings[:20])
-    stated = [] if no_event is None else _stated_texts(no_event)
+    stated = _stated_texts(no_event)
     code_of = _coder_among([*spellings, *stated])
     codes = {text: code_of(text) for text in spellings}
     if no_event is None:
@@ -389,10 +385,11 @@ def read_causes(table: Table, no_event: Any) -> Causes:
     censored = _censoring_codes(table, spellings, no_event)
     # What `no_event` names is not missing, and its spellings are one: tell only of the rest.
     cells, stand_in = column.cells.copy(), dict[str, int]()
-    for text, code in censored.items() if n_labels else ():
-        at = spellings.index(text)
-        same_as = stand_in.setdefault(code, at if at < n_labels else 0)
-        cells[place == at] = cells[np.argmax(place == same_as)]
+    if n_labels:
+        for text, code in censored.items():
+            at = spellings.index(text)
+            same_as = stand_in.setdefault(code, at if at < n_labels else 0)
+            cells[place == at] = cells[np.argmax(place == same_as)]
     read_levels(table, replace(column, cells=cells))
     causes = tuple(label for label in spellings[:n_labels] if label not in censored)
     if not 0 < len(causes) <= _MOST_CAUSES:
@@ -401,4 +398,5 @@ def read_causes(table: Table, no_event: Any) -> Causes:
             f"{_MOST_CAUSES}. Check `no_event`, or merge causes."
         )
     of_row = np.array([causes.index(text) if text in causes else -1 for text in spellings])[place]
-    return Causes(causes, of_row, Flags.without_remarks(column, of_row >= 0))
+    no_rows = np.zeros(len(of_row), dtype=bool)
+    return Causes(causes, of_row, Flags(column, of_row >= 0, no_rows, no_rows, no_rows))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.core.risk_sets import SHARE_BEFORE
+from gofcore.core.risk_sets import FRACTION_BEFORE
 from gofcore.ingest.options import FLAG_ROLES, LIMIT_ROLES, TIME_ROLES
 from gofcore.ingest.parsing.censoring import Ends
 from gofcore.ingest.parsing.timeline import Timeline
@@ -68,7 +68,7 @@ class Intervals:
 
         A window covers its end units whole, or reaches to their middles.
         """
-        before = SHARE_BEFORE[rounding] * resolution
+        before = FRACTION_BEFORE[rounding] * resolution
         after, exact = resolution - before, self.exact
         to_middle = np.where(self.event & ~exact, 0.0, resolution / 2 - before)
         whole = window_edges == "whole"

@@ -12,9 +12,8 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.limits import MAX_COEFFICIENTS, MAX_GROUPS, MAX_GROUPS_BY_CAUSES
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.ingest.columns import Column, cell_text
 from gofcore.ingest.parsing.spellings import EITHER_WAY, regex, words
-from gofcore.ingest.table import Table
+from gofcore.ingest.table import Column, Table, cell_text
 
 _DASHES = frozenset({"-", "--", "---", "–", "—"})
 _NOT_AVAILABLE = ("n/a", "#n/a", "n.a.", "n.a", "n\\a", "<na>", "(na)")
@@ -99,7 +98,7 @@ def rare_level_warnings(
             for at in rare[:_LEVELS_NAMED]
         ]
         if named:
-            more = f" and {len(rare) - len(named):,} more" * (len(rare) > len(named))
+            more = f" and {len(rare) - len(named):,} more" if len(rare) > len(named) else ""
             yield (
                 f"{name!r} has level(s) of only one or two rows: {', '.join(named)}{more}. That is "
                 "too few to estimate an effect. Check the spelling, or merge levels."
@@ -137,7 +136,7 @@ def _natural_order(label: str) -> tuple[int, float, str]:
     return (1, 0.0, label) if value != value else (0, value, label)
 
 
-def _twins(labels: Sequence[str], key: Callable[[str], object]) -> tuple[str, str] | None:
+def _alike(labels: Sequence[str], key: Callable[[str], object]) -> tuple[str, str] | None:
     seen: dict[object, str] = {}
     return next(((first, x) for x in labels if (first := seen.setdefault(key(x), x)) != x), None)
 
@@ -150,7 +149,7 @@ def _repaired(label: str) -> str:
         return label
 
 
-def _damaged_twins(labels: Sequence[str], guessed: bool) -> tuple[str, str] | None:
+def _alike_but_damaged(labels: Sequence[str], guessed: bool) -> tuple[str, str] | None:
     """Two labels that may be one, but for bytes that could not be decoded with certainty."""
     patterns = []
     for label in labels:
@@ -160,10 +159,11 @@ def _damaged_twins(labels: Sequence[str], guessed: bool) -> tuple[str, str] | No
             elif guessed and len(label) > 2 * sum(map(len, _BEYOND_ASCII.findall(label))):
                 patterns.append((label, _BEYOND_ASCII.split(label), r"[^\0-\x7f]{0,3}"))
     for label, pieces, wildcard in patterns[: _PAIRS_COMPARED // max(len(labels), 1)]:
-        pattern = re.compile(wildcard.join(map(re.escape, pieces[:8])) + ".*" * (len(pieces) > 8))
-        if twin := next((x for x in labels if x != label and pattern.fullmatch(x)), None):
-            return label, twin
-    return _twins(labels, _repaired)
+        rest = ".*" if len(pieces) > 8 else ""
+        pattern = re.compile(wildcard.join(map(re.escape, pieces[:8])) + rest)
+        if other := next((x for x in labels if x != label and pattern.fullmatch(x)), None):
+            return label, other
+    return _alike(labels, _repaired)
 
 
 def _number_or_label(label: str) -> object:
@@ -178,34 +178,30 @@ def _levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     place = {label: at for at, label in enumerate(labels)}
     level = np.array([place.get(text, -1) for text in texts], dtype=int)[index]
     table.flag_gaps(level < 0, f"{column.name!r} is missing", column)
-    _warn(table, column, _twins(labels, str.casefold), "letter case")
-    _warn(
-        table,
-        column,
-        _damaged_twins(labels, table.encoding_is_guessed),
-        "a byte that cannot be decoded with certainty (check `encoding`)",
-    )
+    _warn(table, column, _alike(labels, str.casefold), "letter case")
+    damaged = _alike_but_damaged(labels, table.encoding_is_guessed)
+    _warn(table, column, damaged, "a byte that cannot be decoded with certainty (check `encoding`)")
     return labels, level
 
 
-def _warn(table: Table, column: Column, twins: tuple[str, str] | None, difference: str) -> None:
-    if twins:
+def _warn(table: Table, column: Column, pair: tuple[str, str] | None, difference: str) -> None:
+    if pair:
         table.warnings.append(
-            f"{column.name!r} has values that differ only in {difference}, such as {twins[0]!r} "
-            f"and {twins[1]!r}. They were kept apart."
+            f"{column.name!r} has values that differ only in {difference}, such as {pair[0]!r} "
+            f"and {pair[1]!r}. They were kept apart."
         )
 
 
 def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     """Sorted labels, and each row's index among them."""
     labels, level = _levels(table, column)
-    _warn(table, column, _twins(labels, lambda label: label.replace(" ", "")), "a space")
-    _warn(table, column, _twins(labels, _number_or_label), "how a number is written")
+    _warn(table, column, _alike(labels, lambda label: label.replace(" ", "")), "a space")
+    _warn(table, column, _alike(labels, _number_or_label), "how a number is written")
     if len(labels) <= MAX_GROUPS:  # more are codes, and not typed by hand
         unspaced = {label.replace(" ", ""): label for label in labels}
         unwarned = list({label.casefold(): label for label in unspaced.values()}.values())
-        twins = _twins(unwarned, _without_stray_marks)
-        _warn(table, column, twins, "punctuation, spacing or the form of letters")
+        pair = _alike(unwarned, _without_stray_marks)
+        _warn(table, column, pair, "punctuation, spacing or the form of letters")
     return labels, level
 
 
@@ -221,9 +217,9 @@ def group_rows(
     table: Table, levels: Sequence[tuple[list[str], Ints]], rows: Mask, causes: int = 1
 ) -> tuple[tuple[str, ...], Ints]:
     """Labels of the combinations of `levels` that occur in `rows`, and those rows' groups."""
-    if not levels:
-        return (), np.zeros(rows.sum(), dtype=int)
     group = np.zeros(rows.sum(), dtype=int)
+    if not levels:
+        return (), group
     for labels, level in levels:
         _, first, group = np.unique(
             group * len(labels) + level[rows], return_index=True, return_inverse=True

@@ -22,7 +22,7 @@ _GROUPS_NAMED = 5
 _MAY_REJECT = "A rejection may come from rounding alone"
 # Dilutions are written to two digits, as 0.12 for 1/8, which moves a step by up to a twelfth.
 _DILUTION_FACTORS, _STEP_TOLERANCE = (2, 3, 4, 5, 10), 0.1
-_DILUTION_CURE = (
+_DILUTION_HINT = (
     "give each reading as an interval between two neighbouring dilutions, in `lower` and `upper`. "
     "An MIC lies between the dilution below it and itself, and a titre between itself and the "
     "next. Leave the open end of a reading such as ≤0.25 or >8 empty."
@@ -85,19 +85,19 @@ def tie_warning(rows: Intervals, count: Floats, group: Ints, labels: tuple[str, 
     own, where = np.concatenate([own for _, own in tied]), ""
     if len(tied) < len(labels):
         names = ", ".join(repr(labels[at]) for at, _ in tied[:_GROUPS_NAMED])
-        where = f" of the group(s) {names}{', …' * (len(tied) > _GROUPS_NAMED)}"
+        where = f" of the group(s) {names}" + (", …" if len(tied) > _GROUPS_NAMED else "")
     distinct = len(np.unique(rows.low[own]))
     ties = f"The {count[own].sum():,.0f} event times{where} take only {distinct:,} distinct values"
     if factor := _dilution_factor(rows.low[own], fewest=3):
         text = (
-            f"{ties}, which look like {factor}-fold dilutions. {_MAY_REJECT}: {_DILUTION_CURE} "
+            f"{ties}, which look like {factor}-fold dilutions. {_MAY_REJECT}: {_DILUTION_HINT} "
             "Only for values that were rounded to a fixed unit, set `resolution` instead."
         )
-        return [Note(text, TIES)]
-    text = (
-        f"{ties}, so they look rounded. {_MAY_REJECT}: set `resolution` to the unit of record, and "
-        "`rounding: difference` if each time is the difference of two dates."
-    )
+    else:
+        text = (
+            f"{ties}, so they look rounded. {_MAY_REJECT}: set `resolution` to the unit of record, "
+            "and `rounding: difference` if each time is the difference of two dates."
+        )
     return [Note(text, TIES)]
 
 
@@ -109,7 +109,7 @@ def _dilution_warning(rows: Intervals, count: Floats) -> list[str]:
         return []
     text = (
         f"The values look like {factor}-fold dilutions, whose steps no one `resolution` describes. "
-        f"{_MAY_REJECT}: remove it, and {_DILUTION_CURE}"
+        f"{_MAY_REJECT}: remove it, and {_DILUTION_HINT}"
     )
     return [Note(text, TIES)]
 
@@ -153,8 +153,7 @@ def choose_recording(
     table: Table, timeline: Timeline, options: Options, rows: Intervals, count: Floats, group: Ints
 ) -> Recording:
     resolution, rounding, day = options.resolution, options.rounding, timeline.day
-    dated = timeline.origin is not None and timeline.origin.clock == "date"
-    if day is not None and (dated or timeline.whole_dates) and rounding != "none":
+    if day is not None and (timeline.is_dated or timeline.whole_dates) and rounding != "none":
         if resolution is not None:
             resolution = day if is_a_day(resolution, day) else resolution
         elif rounding or options.window_edges:

@@ -70,6 +70,10 @@ def squeezed(text: str) -> str:
     return re.sub(r"[\s._/()\[\]-]", "", without_accents(text).casefold())
 
 
+def is_absent(cell: str) -> bool:
+    return cell.casefold() in MISSING or cell in OPEN_ENDS
+
+
 def is_non_detect(text: str) -> bool:
     """ND, BDL, <LOQ and their like: below a limit that is not given."""
     return bool(_NON_DETECT.fullmatch(squeezed(text)))

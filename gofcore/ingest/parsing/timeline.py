@@ -8,19 +8,19 @@ from gofcore.core.errors import InputError
 from gofcore.core.notes import SHARED_VALUE, Note
 from gofcore.core.records import Floats, Ints
 from gofcore.core.ties import with_ties_merged
-from gofcore.ingest.columns import Column
 from gofcore.ingest.options import DAY, LIMIT_ROLES, SECONDS_IN, TIME_ROLES, Options
 from gofcore.ingest.parsing.covariates import holds_dates
 from gofcore.ingest.parsing.dates import Calendar, settle_calendar, warn_of_placeholders
-from gofcore.ingest.parsing.marks import Marks, split_marks
-from gofcore.ingest.parsing.numbers import NumberReader
-from gofcore.ingest.parsing.spellings import normalise
-from gofcore.ingest.table import Table
+from gofcore.ingest.parsing.numbers import Marks, NumberReader, split_marks
+from gofcore.ingest.table import Column, Table
 
 _MARKED_ROLES = ("time", "lower", "upper", "detection_limit")
 _SCALED_ROLES = (*TIME_ROLES, *LIMIT_ROLES, "detection_limit", "origin")
 _EXCEL_1970 = 25569
-# Calendar months differ from their mean length by less than this share of it.
+_NEGATIVE_HINT = (
+    "Check both. If times can truly be negative, give them as numbers, with no `origin`."
+)
+# Calendar months differ from their mean length by less than this proportion of it.
 _GRID_TOLERANCE = 0.1
 _MICROSECOND = 1e-6  # above the error of a date's seconds as a float
 
@@ -40,9 +40,13 @@ class Timeline:
     origin: Column | None = None
     calendar: Calendar = field(default_factory=Calendar)
 
+    @property
+    def is_dated(self) -> bool:
+        return self.origin is not None and self.origin.clock == "date"
+
     def place(self, column: Column, rows: Ints) -> Floats | None:
         """Another column, given at these rows, on the same scale if it can be."""
-        dated = self.origin is not None and self.origin.clock == "date"
+        dated = self.is_dated
         if not (kind := self.calendar.kind_of(column, dated)):
             values = self.numbers.parse(column)[0]
             return values if self.origin is None or dated else values - self.origin.cells[rows]
@@ -77,12 +81,13 @@ def read_timeline(table: Table, options: Options) -> Timeline:
     _check_kinds(table, columns, origin)
     names = [table.roles[role].name for role in TIME_ROLES if role in columns]
     cells = {role: column.cells for role, column in columns.items()}
-    timeline = Timeline(cells, marks, numbers, names[0] if len(names) == 1 else "time")
+    label = names[0] if len(names) == 1 else "time"
+    timeline = Timeline(cells, marks, numbers, label, origin=origin, calendar=calendar)
     if origin is not None:
         reason = f"the origin {origin.name!r} is missing"
         table.flag(~np.isfinite(origin.cells), reason, "Give it.", table.roles["origin"])
     if any(column.clock for column in columns.values()):
-        timeline = _from_clocks(table, columns, origin, options, timeline)
+        timeline = _from_clocks(table, columns, options, timeline)
     else:
         if options.unit is not None:
             table.warnings.append(
@@ -95,15 +100,12 @@ def read_timeline(table: Table, options: Options) -> Timeline:
     times = {role: values for role, values in timeline.values.items() if role in TIME_ROLES}
     limits = {role: values for role, values in timeline.values.items() if role not in times}
     timeline = replace(timeline, values=with_ties_merged(times, limits))
-    for role in {"time", "inspection", "upper"} & set(columns) if origin is not None else ():
-        table.flag(
-            timeline.values[role] < 0,
-            f"{columns[role].name!r} is before the origin",
-            "Check both. If times can truly be negative, give them as numbers, with no `origin`.",
-            table.roles[role],
-            table.roles["origin"],
-        )
-    return replace(timeline, origin=origin, calendar=calendar)
+    for role in {"time", "inspection", "upper"} & set(columns):
+        if origin is not None:
+            reason = f"{columns[role].name!r} is before the origin"
+            shown = table.roles[role], table.roles["origin"]
+            table.flag(timeline.values[role] < 0, reason, _NEGATIVE_HINT, *shown)
+    return timeline
 
 
 def _read_clocks(table: Table, columns: dict[str, Column], options: Options) -> Calendar:
@@ -119,11 +121,11 @@ def _read_clocks(table: Table, columns: dict[str, Column], options: Options) -> 
             f"{table.where(row, dates[0])} ({dates[0].show(row)}) is a date. Name the column, or "
             "the date, from which times count as `origin` (--origin), or give durations."
         )
-    for role in () if "origin" in columns else set(TIME_ROLES) & set(columns):
-        values = columns[role].plain
+    for role in set(TIME_ROLES) & set(columns):
         if (
-            not kinds[role]
-            and values is not None
+            "origin" not in columns
+            and not kinds[role]
+            and (values := columns[role].plain) is not None
             and values[0] > 18e6
             and len(values) > 2
             and calendar.kind_of(columns[role], True)
@@ -132,9 +134,10 @@ def _read_clocks(table: Table, columns: dict[str, Column], options: Options) -> 
                 f"{columns[role].name!r} was read as numbers, but looks like dates written as "
                 "yyyymmdd. If so, name the date from which times count as `origin`."
             )
-    factors = set(map(normalise, options.categorical or ()))
     dates += [
-        c for c in table.covariates if normalise(c.name) not in factors and holds_dates(c, calendar)
+        c
+        for c in table.covariates
+        if not options.is_categorical(c.name) and holds_dates(c, calendar)
     ]
     if dates:
         calendar = settle_calendar(table, dates, options.date_format)
@@ -143,16 +146,16 @@ def _read_clocks(table: Table, columns: dict[str, Column], options: Options) -> 
             continue
         given = table.roles[role]
         columns[role], unreadable = calendar.read(columns[role], kind)
-        cure = "Write it like the others."
+        hint = "Write it like the others."
         if kind == "date":
-            cure = "Write a whole date, such as 2026-03-12, or set `date_format` (--date-format)."
+            hint = "Write a whole date, such as 2026-03-12, or set `date_format` (--date-format)."
             if role in (*TIME_ROLES, "origin"):
                 warn_of_placeholders(table, given, columns[role].cells)
         if given.shared and unreadable.any():
-            raise InputError(f"{table.where(0, given)}: {given.show(0)} is no {kind}. {cure}")
+            raise InputError(f"{table.where(0, given)}: {given.show(0)} is no {kind}. {hint}")
         reason = f"{given.name!r} is not a {kind}"
         table.flag(
-            unreadable, reason, cure, given, dropping="allowed" if role in TIME_ROLES else "offered"
+            unreadable, reason, hint, given, dropping="allowed" if role in TIME_ROLES else "offered"
         )
     return calendar
 
@@ -191,15 +194,11 @@ def _from_numbers(table: Table, cells: dict[str, Floats], origin: Column) -> dic
 
 
 def _from_clocks(
-    table: Table,
-    columns: dict[str, Column],
-    origin: Column | None,
-    options: Options,
-    timeline: Timeline,
+    table: Table, columns: dict[str, Column], options: Options, timeline: Timeline
 ) -> Timeline:
+    origin, dated = timeline.origin, timeline.is_dated
     times = [column for role, column in columns.items() if role in TIME_ROLES]
     own_units = [column.clock for column in times if column.clock in SECONDS_IN]
-    dated = origin is not None and origin.clock == "date"
     if not (own_units or dated or options.unit):
         raise InputError(
             f"{table.source}: a limit is a duration, but {times[0].name!r} holds plain numbers. "

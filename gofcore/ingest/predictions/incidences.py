@@ -10,7 +10,6 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
-from gofcore.ingest.columns import cell_text
 from gofcore.ingest.parsing.flags import code_of
 from gofcore.ingest.predictions.curves import (
     Predictions,
@@ -19,6 +18,7 @@ from gofcore.ingest.predictions.curves import (
     require_survival_curves,
     table_in_netcdf,
 )
+from gofcore.ingest.table import cell_text
 
 ONE_CURVE = (
     "With competing causes, a single curve must be exp(−H), for the cumulative hazard H of its own "

@@ -11,8 +11,7 @@ import numpy as np
 
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints
-from gofcore.ingest.columns import Column
-from gofcore.ingest.table import Table, sampled_rows
+from gofcore.ingest.table import Column, Table, sampled_rows
 
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0*)?")
 _NAME_OF_AN_ID = re.compile(r"(?i)id|subject|patient|name|^$")

@@ -5,11 +5,10 @@ import re
 import numpy as np
 
 from gofcore.core.errors import InvalidRowsError
-from gofcore.ingest.columns import Column
 from gofcore.ingest.options import LIMIT_ROLES, TIME_ROLES, Options
-from gofcore.ingest.parsing.marks import is_time_like
-from gofcore.ingest.parsing.spellings import MISSING, OPEN_ENDS, hints_at_censoring, regex
-from gofcore.ingest.table import Table
+from gofcore.ingest.parsing.numbers import is_time_like
+from gofcore.ingest.parsing.spellings import MISSING, hints_at_censoring, is_absent, regex
+from gofcore.ingest.table import Column, Table
 
 _UNIT = regex(
     r"[(\[].*[)\]]|\S+/\S+|%|°.|[yd]{2,4}[-.]mm\S+|"
@@ -21,16 +20,12 @@ _ROWS_JUDGED = 20
 _NO_VALUE = MISSING - {"none"}
 
 
-def _is_absent(cell: str) -> bool:
-    return cell.casefold() in MISSING or cell in OPEN_ENDS
-
-
 def _caption(column: Column) -> str:
     """The first cell, if it is text that stands above numbers or dates."""
     first, *below = column.cells[:_ROWS_JUDGED].tolist()
-    below = [cell for cell in below if not _is_absent(cell)]
+    below = [cell for cell in below if not is_absent(cell)]
     heads_numbers = 2 * sum(map(is_time_like, below)) > len(below)
-    is_text = not (_is_absent(first) or is_time_like(first) or hints_at_censoring(first))
+    is_text = not (is_absent(first) or is_time_like(first) or hints_at_censoring(first))
     return first if heads_numbers and is_text else ""
 
 
@@ -43,7 +38,7 @@ def _starts_with_dashes(columns: list[Column]) -> bool:
 def _flag_row_of_units(table: Table) -> None:
     times = [table.roles[role] for role in TIME_ROLES if role in table.roles]
     lacks_time = all(
-        _caption(c) or _is_absent(c.cells[0]) if c.is_text else c.empty[0] for c in times
+        _caption(c) or is_absent(c.cells[0]) if c.is_text else c.empty[0] for c in times
     )
     named = [*table.roles.values(), *table.covariates, *table.by]
     columns = [*named, *table.unused]
@@ -84,12 +79,12 @@ def _check_empty_columns(table: Table, options: Options) -> None:
         if use in ("lower", "upper"):
             table.warnings.append(f"The {problem}, so every {use} end is open.")
             continue
-        cure = f"Fill it in, or give another column as `{use}`."
+        hint = f"Fill it in, or give another column as `{use}`."
         if use not in TIME_ROLES:
-            cure = f"Fill it in, or do not give it as `{use}`."
+            hint = f"Fill it in, or do not give it as `{use}`."
         if use in LIMIT_ROLES:
-            cure += " If there is no limit, set `missing_limits: open` (--missing-limits open)."
-        raise InvalidRowsError(f"{table.source}: the {problem}. {cure}")
+            hint += " If there is no limit, set `missing_limits: open` (--missing-limits open)."
+        raise InvalidRowsError(f"{table.source}: the {problem}. {hint}")
 
 
 def warn_of_labelled_numbers(table: Table, column: Column, read_as: str) -> None:

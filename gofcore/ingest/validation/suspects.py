@@ -8,13 +8,12 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.provenance import looks_like_exposure
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.ingest.columns import Column
 from gofcore.ingest.options import FLAG_ROLES, ROLES, SECONDS_IN, TIME_ROLES
 from gofcore.ingest.parsing.flags import code_of, names_detection, says_below
 from gofcore.ingest.parsing.numbers import NumberReader
 from gofcore.ingest.parsing.spellings import MISSING, normalise, regex, squeezed, words
 from gofcore.ingest.parsing.timeline import Timeline
-from gofcore.ingest.table import Table, sampled_rows
+from gofcore.ingest.table import Column, Table, sampled_rows
 
 _CENSORING = regex(r"\w*(cens|cen|cnsr|censor\w*|censur\w*)|zensi\w+|suspen\w+|susp|runout")
 _OUTCOME = regex(
@@ -35,7 +34,7 @@ _FLAG_CODES = regex(
 )
 _LETTER_CODES = ({"f", "s"}, {"f", "c"}, {"e", "c"})
 _MOST_CODES, _OLDEST = 8, 120
-_SHARE_EXPOSED = 0.9  # a few rows may have had no time at risk; many zeros mean a dose or a code
+_MOSTLY_EXPOSED = 0.9  # a few rows may have had no time at risk; many zeros mean a dose or a code
 
 _COUNTING = regex(
     r"counts?|cnt|freq|frequency|frequenc[ei]a?|frecuencia|quantity|qty|"
@@ -195,7 +194,7 @@ def _mixes_quantities(column: Column) -> bool:
 
 
 def _suspicion(table: Table, column: Column, timeline: Timeline, rows: _Rows) -> str | None:
-    """What the column looks like, and the cure."""
+    """What the column looks like, and a hint."""
     roles, name, joined = table.roles, normalise(column.name), "".join(words(column.name))
     if _is_flag(column, rows, any(role in roles for role in FLAG_ROLES)):
         return "a censoring flag: name it as `event` or `censored`"
@@ -265,6 +264,6 @@ def exposure_columns(table: Table, numbers: NumberReader) -> tuple[str, ...]:
             values = numbers.parse(column)[0]
             known = values[np.isfinite(values)]
             positive = known[known > 0]
-            if len(set(positive)) > 1 and len(positive) >= _SHARE_EXPOSED * len(known):
+            if len(set(positive)) > 1 and len(positive) >= _MOSTLY_EXPOSED * len(known):
                 found.append(column.name)
     return tuple(found)

@@ -76,7 +76,7 @@ def linear_blueprint(levels: dict[str, list[str]]) -> Blueprint:
         )
     return Blueprint(
         tuple(Coefficient(quoted(name), ((name, label),), (name,)) for name, label in columns),
-        lambda rows: linear_terms(levels, rows)[1],
+        lambda rows: linear_terms(levels, rows),
         tuple(levels),
         as_numbers=tuple(levels),
     )
@@ -104,7 +104,7 @@ def _refusing(formula: str) -> Iterator[None]:
         raise refusal(formula, reason) from None
 
 
-def _require_room(columns: int, rows: int) -> None:
+def _require_cell_limit(columns: int, rows: int) -> None:
     if columns * rows > MAX_CELLS:
         raise FormulaError(
             f"{rows:,} rows × {columns:,} columns are above the limit of {MAX_CELLS:,} values. Use "
@@ -166,7 +166,7 @@ class _Operand:
                 return lambda place: matrix[:, place]
             if not self.is_factor:
                 return lambda place: values
-            if self.logical:  # a prediction may be for a share of true
+            if self.logical:  # a prediction may be for a proportion of true
                 return lambda place: values if place else 1 - values
             unseen = ~np.isin(values, [choice.place for choice in self.choices])
             if len(places := values[unseen & ~np.isnan(values)]):
@@ -202,11 +202,12 @@ def _cells(terms: list[Product], found: dict[Expression, _Operand], rows: int) -
             f"it would make {size} columns, above the limit of {MAX_COEFFICIENTS} coefficients. "
             "Cross fewer terms, merge levels, or lower df."
         )
-    _require_room(width, rows)
+    _require_cell_limit(width, rows)
     return [
         [(found[node], column) for node, column in zip(term, reversed(backwards), strict=True)]
         for term, coding, skip in zip(terms, codings, skipped, strict=True)
-        for backwards in list(itertools.product(*reversed(coding)))[skip:]  # the first runs fastest
+        # The first variable runs fastest.
+        for backwards in list(itertools.product(*reversed(coding)))[1 if skip else 0 :]
     ]
 
 
@@ -306,7 +307,7 @@ def formula_blueprint(formula: str, sample: Observations) -> Blueprint:
         offsets = [call for call in specials if call.word == "offset"]
         layers = [call for call in specials if call.word == "strata"]
         nodes = list(dict.fromkeys(node for term in terms for node in term))
-        _require_room(len(nodes), rows)
+        _require_cell_limit(len(nodes), rows)
         for call in layers:
             evaluator.require_finite(call, np.column_stack(strata_of(call, sample.variables)))
         found = {node: _Operand(node, evaluator) for node in nodes}

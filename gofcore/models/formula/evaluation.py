@@ -60,9 +60,9 @@ def _function(name: str) -> Callable[..., Any]:
         return function
     if name in SPECIALS:
         raise FormulaError(f"{name}() must be a term of its own. Add it with +.")
-    cure = next((f"Use {cure}." for cure, names in _INSTEAD.items() if name in names), None)
+    hint = next((f"Use {hint}." for hint, names in _INSTEAD.items() if name in names), None)
     known = f"There are: {', '.join([*PLAIN, *LEARNT, *SPECIALS])}."
-    raise FormulaError(f"{clipped(name, 30)}() is not one of the functions. {cure or known}")
+    raise FormulaError(f"{clipped(name, 30)}() is not one of the functions. {hint or known}")
 
 
 def _arguments(call: Expression, given: list[Quantity]) -> inspect.BoundArguments:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gofcore.core.records import Floats
-from gofcore.ingest.columns import truth_of
+from gofcore.ingest.table import truth_of
 from gofcore.models.formula.smooth_bases import Basis
 from gofcore.models.formula.syntax import FormulaError, clipped
 
@@ -65,10 +65,8 @@ class Quantity:
 
     def places_among(self, labels: tuple[str, ...]) -> Floats:
         """NaN for a label that is not there."""
-        own, place = (
-            self.as_factor(),
-            {self.own_spelling(label): at for at, label in enumerate(labels)},
-        )
+        own = self.as_factor()
+        place = {self.own_spelling(label): at for at, label in enumerate(labels)}
         places = np.array([*(place.get(label, np.nan) for label in own.labels), np.nan])
         return places[np.nan_to_num(own.values, nan=-1).astype(int)]
 
@@ -82,7 +80,7 @@ class Quantity:
 def elementwise(function: Callable[..., Any], *given: Quantity, logical: bool = False) -> Quantity:
     by_row = any(each.by_row for each in given)
     lengths = {len(each.values) for each in given if not each.by_row} - {1}
-    if len(lengths) > (not by_row):
+    if len(lengths) > (0 if by_row else 1):
         raise FormulaError("it mixes lists of different lengths. To match several, use %in%.")
     values = function(*(each.numbers for each in given))
     return Quantity(np.asarray(values, dtype=float), by_row, logical=logical)

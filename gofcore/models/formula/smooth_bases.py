@@ -19,12 +19,12 @@ class Basis(NamedTuple):
     numbered_from: int = 1
 
 
-def quantiles(x: Floats, count: Floats, shares: ArrayLike) -> Floats:
+def quantiles(x: Floats, count: Floats, probs: ArrayLike) -> Floats:
     """R's default ones, of the rows written out."""
     order = np.argsort(x)
     ends = np.cumsum(count[order])
     # Rounded, so that a rank which is whole but for rounding gives exactly a row's value.
-    rank = np.round(max(ends[-1] - 1, 0) * np.asarray(shares), 9)
+    rank = np.round(max(ends[-1] - 1, 0) * np.asarray(probs), 9)
     below, above = (
         x[order[np.searchsorted(ends, whole, side="right").clip(max=len(x) - 1)]]
         for whole in (np.floor(rank), np.ceil(rank))
@@ -33,7 +33,7 @@ def quantiles(x: Floats, count: Floats, shares: ArrayLike) -> Floats:
 
 
 def _listed(values: Floats) -> str:
-    return ", ".join(f"{value:.10g}" for value in values[:8]) + ", …" * (len(values) > 8)
+    return ", ".join(f"{value:.10g}" for value in values[:8]) + (", …" if len(values) > 8 else "")
 
 
 def place_knots(

@@ -28,7 +28,7 @@ _TOKEN = re.compile(
 
 
 class FormulaError(Exception):
-    """Why a formula cannot be used, and the cure. `refusal` adds which formula it is."""
+    """Why a formula cannot be used, with a hint. `refusal` adds which formula it is."""
 
 
 class UnknownNameError(FormulaError):
@@ -154,8 +154,8 @@ class _Parser:
     def unexpected(self, wanted: str) -> FormulaError:
         kind, word = self.ahead[-1]
         where = "at its end" if kind == "end" else f"before {clipped(word)!r}"
-        cure = " Compare with ==." if word == "=" else ""
-        return FormulaError(f"{wanted} is missing {where}.{cure}")
+        hint = " Compare with ==." if word == "=" else ""
+        return FormulaError(f"{wanted} is missing {where}.{hint}")
 
     def expression(self, least_binding: int = 0) -> Expression:
         self.nesting += 1

@@ -26,7 +26,7 @@ Map = Callable[[Quantity], Quantity]
 def _constants(name: str, given: Quantity, finite: bool = True) -> Floats:
     usable = np.isfinite(given.values) if finite else ~np.isnan(given.values)
     if given.by_row or given.labels or not usable.all():
-        raise FormulaError(f"{name} must be given in {'finite ' * finite}numbers.")
+        raise FormulaError(f"{name} must be given in {'finite numbers' if finite else 'numbers'}.")
     return given.values
 
 
@@ -109,10 +109,10 @@ def _root_mean_square(x: Floats, count: Floats) -> float:
 
 
 def _quantile(count: Floats, x: Quantity, probs: Quantity) -> Map:
-    shares = _constants("probs", probs)
-    if ((shares < 0) | (shares > 1)).any():
+    probabilities = _constants("probs", probs)
+    if ((probabilities < 0) | (probabilities > 1)).any():
         raise FormulaError("probs must lie between 0 and 1.")
-    return _summary(partial(smooth_bases.quantiles, shares=shares))(count, x)
+    return _summary(partial(smooth_bases.quantiles, probs=probabilities))(count, x)
 
 
 def _scale(count: Floats, x: Quantity, center: Given = None, scale: Given = None) -> Map:
@@ -307,7 +307,7 @@ LEARNT: dict[str, Callable[..., Map]] = FACTORS | {
     "scale": _scale,
     "mean": _summary(_mean),
     "sd": _summary(lambda x, count: _root_mean_square(x - _mean(x, count), count)),
-    "median": _summary(partial(smooth_bases.quantiles, shares=0.5)),
+    "median": _summary(partial(smooth_bases.quantiles, probs=0.5)),
     "min": _summary(lambda x, count: x.min()),
     "max": _summary(lambda x, count: x.max()),
     "quantile": _quantile,
