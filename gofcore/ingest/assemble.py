@@ -338,7 +338,7 @@ def _keep_informative(
 def _sort_and_shift(rows: _Rows, shift: float) -> None:
     tie_breakers = [*rows.sampling, rows.fields["count"], *rows.fields["variables"].T]
     order = _canonical_order(rows.intervals, rows.fields["group"], tie_breakers)
-    del tie_breakers
+    del tie_breakers  # or the unsorted columns would outlive their copies
     rows.keep(order)
     rows.intervals = rows.intervals.shifted(shift)
     if "recorded_time" in rows.fields:

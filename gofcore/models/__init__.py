@@ -1,1 +1,1 @@
-"""A model: the map from parameters and a row's covariates to that row's law."""
+"""A model: the map from parameters and a row's covariates to that row's distribution."""

@@ -1,6 +1,7 @@
 """Each row's interval, from its times, its marks and its flag; and the signs that rows which were
 taken as right-censored are in fact non-detects."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.ingest.options import Options
 from gofcore.ingest.parsing.flags import Flags
-from gofcore.ingest.parsing.spellings import regex, squeezed, words
+from gofcore.ingest.parsing.spellings import squeezed, words
 from gofcore.ingest.parsing.timeline import Timeline
 from gofcore.ingest.table import Column, Table
 
@@ -18,7 +19,9 @@ _SIDE_HINT = (
     "value, or `censoring: right` if the event had not come by then."
 )
 _FEW_LIMITS, _ROWS_PER_LIMIT = 10, 3
-_CONCENTRATION = regex(r"\b(conc|concentration|pp[mbt]|tit(er|re)|copies|[mμunp]g [dmk]?[lg])\b")
+_CONCENTRATION = re.compile(
+    r"\b(conc|concentration|pp[mbt]|tit(er|re)|copies|[mμunp]g [dmk]?[lg])\b"
+)
 
 
 @dataclass(frozen=True)

@@ -11,40 +11,42 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Mask
 from gofcore.ingest.options import DAY, SECONDS_IN
-from gofcore.ingest.parsing.spellings import EITHER_WAY, MISSING, regex, without_accents
+from gofcore.ingest.parsing.spellings import EITHER_WAY, MISSING, without_accents
 from gofcore.ingest.table import Column, Table
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, by their first letters.
 _MONTHS = [
-    regex(rf"(?:{starts})[a-z]{{0,7}}")
+    re.compile(rf"(?:{starts})[a-z]{{0,7}}")
     for starts in (
         *("jan|ene|gen", "feb|fev", "mar|mae|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei"),
         *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov"),
         "dec|dez|dic",
     )
 ]
-_CLOCK = regex(
+_CLOCK = re.compile(
     r"(?P<date>.*?\d[.日]?)(?:t|:|,? |,? at )\s*"
     r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
 )
-_WEEKDAY = regex(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_NUMERIC = regex(r"(\d{1,4})(?:([-/])|\. ?|年)(\d\d?)(?(2)\2|(?:\. ?|月))(\d{1,4})[.日]?")
-_COMPACT = regex(r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_NUMERIC = re.compile(r"(\d{1,4})(?:([-/])|\. ?|年)(\d\d?)(?(2)\2|(?:\. ?|月))(\d{1,4})[.日]?")
+_COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)")
 _GAP, _ORDINAL = r"(?: de | of |[-/., ]*)", r"(?:st|nd|rd|th|er)?"
-_MONTH_SECOND = regex(rf"(\d{{1,4}}){_ORDINAL}{_GAP}([a-z]{{3,10}}){_GAP}(\d{{1,4}})")
-_MONTH_FIRST = regex(rf"([a-z]{{3,10}}){_GAP}(\d\d?){_ORDINAL}[-/., ]+(\d\d|\d{{4}})")
-_PARTIAL = regex(
+_MONTH_SECOND = re.compile(rf"(\d{{1,4}}){_ORDINAL}{_GAP}([a-z]{{3,10}}){_GAP}(\d{{1,4}})")
+_MONTH_FIRST = re.compile(rf"([a-z]{{3,10}}){_GAP}(\d\d?){_ORDINAL}[-/., ]+(\d\d|\d{{4}})")
+_PARTIAL = re.compile(
     r"\d{4}[-/]\d\d?|\d\d?/\d{4}|[a-z]{3,9}\.?[- ]\d{2,4}|\d\d?[-. ]+[a-z]{3}|\d+:\d\d( ?[ap]m)?"
 )
 
 _AMOUNT = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_WITH_UNIT = regex(
+_WITH_UNIT = re.compile(
     rf"([-+]?){_AMOUNT} ?((?:nano|micro|milli)?sec|min|h|d|w|mo|y)"
     r"(?:onds?|utes?|ours?|rs?|ays?|eeks?|ks?|nths?|ears?|s)?"
 )
-_DAYS_AND_CLOCK = regex(r"(?:(-?\d+) days?,? \+?)?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
-_ISO_SPAN = regex(rf"p(?=.*\d)(?:{_AMOUNT}d)?(?:t(?:{_AMOUNT}h)?(?:{_AMOUNT}m)?(?:{_AMOUNT}s)?)?")
+_DAYS_AND_CLOCK = re.compile(r"(?:(-?\d+) days?,? \+?)?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_ISO_SPAN = re.compile(
+    rf"p(?=.*\d)(?:{_AMOUNT}d)?(?:t(?:{_AMOUNT}h)?(?:{_AMOUNT}m)?(?:{_AMOUNT}s)?)?"
+)
 _FRACTIONS = {"nanosec": 1e-9, "microsec": 1e-6, "millisec": 1e-3}
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}

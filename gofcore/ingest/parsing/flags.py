@@ -16,7 +16,6 @@ from gofcore.ingest.parsing.spellings import (
     MISSING,
     is_non_detect,
     normalise,
-    regex,
     squeezed,
     words,
 )
@@ -24,21 +23,21 @@ from gofcore.ingest.table import Column, Table, cell_text
 
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y"], "1")
 _TRUTH |= dict.fromkeys(["false", "f", "no", "n"], "0")
-_NAMES_THE_OPPOSITE = regex(r"cens|cnsr|suspen|alive")
-_BELOW = regex(r"<=?|=<|≤|lt|lessthan|below|left(censored)?")
-_ABOVE = regex(r">=?|=>|≥|gt|greaterthan|above|right(censored)?")
+_NAMES_THE_OPPOSITE = re.compile(r"cens|cnsr|suspen|alive")
+_BELOW = re.compile(r"<=?|=<|≤|lt|lessthan|below|left(censored)?")
+_ABOVE = re.compile(r">=?|=>|≥|gt|greaterthan|above|right(censored)?")
 # These are about the row's value. "left" may be of the study, and "BLQ" of an assay at that time.
-_PLAINLY_BELOW = regex(r"<=?|=<|≤|lessthan|leftcensored")
-_PLAINLY_ABOVE = regex(r">=?|=>|≥|greaterthan|rightcensored")
-_TURNED = regex(r"<|lt|lessthan|below|>=|=>|≥")
-_DETECTED = regex(r"=|d|det|detect(s|ed)?|quantified|measured")
+_PLAINLY_BELOW = re.compile(r"<=?|=<|≤|lessthan|leftcensored")
+_PLAINLY_ABOVE = re.compile(r">=?|=>|≥|greaterthan|rightcensored")
+_TURNED = re.compile(r"<|lt|lessthan|below|>=|=>|≥")
+_DETECTED = re.compile(r"=|d|det|detect(s|ed)?|quantified|measured")
 _ESTIMATED = ("j", "j+", "e")  # qualifiers of a detected value
-_CENSORED = regex(r"c|s|cens(ored)?|susp(ended|ension)?|[+*]")
-_UNCENSORED = regex(r"(un|not|non)censored|event|exact|observed|fail(ed|ure)?")
-_OF_DETECTION = regex(r".*detect(?!or).*|det|qual|qualifiers?|l?lo[dq]|m?dl|nachweis.*")
-_OF_NON_DETECTS = regex(r"below|lessthan|(non|not|un)detect.*|nd|bdl|bld|blq|bql|bl?loq|blod")
+_CENSORED = re.compile(r"c|s|cens(ored)?|susp(ended|ension)?|[+*]")
+_UNCENSORED = re.compile(r"(un|not|non)censored|event|exact|observed|fail(ed|ure)?")
+_OF_DETECTION = re.compile(r".*detect(?!or).*|det|qual|qualifiers?|l?lo[dq]|m?dl|nachweis.*")
+_OF_NON_DETECTS = re.compile(r"below|lessthan|(non|not|un)detect.*|nd|bdl|bld|blq|bql|bl?loq|blod")
 _MOST_CAUSES = 50  # more are rather the values of another column
-_PLAINLY_CENSORED = regex(r"0|cens(or|ored|oring)?")
+_PLAINLY_CENSORED = re.compile(r"0|cens(or|ored|oring)?")
 
 
 @dataclass(frozen=True)

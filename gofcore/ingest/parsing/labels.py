@@ -12,7 +12,7 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.limits import MAX_COEFFICIENTS, MAX_GROUPS, MAX_GROUPS_BY_CAUSES
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.ingest.parsing.spellings import EITHER_WAY, regex, words
+from gofcore.ingest.parsing.spellings import EITHER_WAY, words
 from gofcore.ingest.table import Column, Table, cell_text
 
 _DASHES = frozenset({"-", "--", "---", "–", "—"})
@@ -29,9 +29,9 @@ MISSING_LABELS = frozenset(
         for case in (str.lower, str.upper, str.title)
     }
 )
-_PLACE = regex(r"countr|nation|region|continent|market|territor|\biso|^land$|^pays$|^pais$")
-_NOT_NULL = regex(r"wt|wild.?type|present|non.?null|het\w*", re.I)
-_STRAY_MARKS = regex(
+_PLACE = re.compile(r"countr|nation|region|continent|market|territor|\biso|^land$|^pays$|^pais$")
+_NOT_NULL = re.compile(r"wt|wild.?type|present|non.?null|het\w*", re.I)
+_STRAY_MARKS = re.compile(
     r"""
     [()'"`´‘’“”?!\#] | (?<!^A)\*                    # but A* is a grade
     | (?<!\d)[,;:_/\\] | [.,;:_/\\](?!\d) | (?<=[^\W\d])\.  # but not in 1.0, 1/2 or .5
@@ -41,11 +41,11 @@ _STRAY_MARKS = regex(
     re.VERBOSE,
 )
 _FEW_SUBJECTS, _LEVELS_NAMED = 2, 5
-_WHOLE_NUMBER = regex(r"([-+]?\d+)[.,]0+")
-_THOUSANDS = regex(r"[-+]?[1-9]\d*[.,]000")
+_WHOLE_NUMBER = re.compile(r"([-+]?\d+)[.,]0+")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d*[.,]000")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u180e\u200e\u200f\xad"))
-_UNDECODED = regex(r"(?:\\x[0-9a-f]{2}|[\ufffd\udc80-\udcff])+")
-_BEYOND_ASCII = regex(r"[^\0-\x7f]+")
+_UNDECODED = re.compile(r"(?:\\x[0-9a-f]{2}|[\ufffd\udc80-\udcff])+")
+_BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
 _PAIRS_COMPARED = 10**6
 
 

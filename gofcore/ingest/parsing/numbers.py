@@ -21,7 +21,6 @@ from gofcore.ingest.parsing.spellings import (
     OPEN_ENDS,
     hints_at_censoring,
     is_non_detect,
-    regex,
     squeezed,
 )
 from gofcore.ingest.table import TEXT, Column, Table
@@ -33,20 +32,22 @@ _SIGNS = {
     ">": r">|&gt;|(?:more|greater) than|above|over|after|gt",
     "=": r"=",
 }
-_BEFORE = [(sign, regex(rf"(?:{forms})\s*(.+)", re.I)) for sign, forms in _SIGNS.items()]
+_BEFORE = [(sign, re.compile(rf"(?:{forms})\s*(.+)", re.I)) for sign, forms in _SIGNS.items()]
 # U and J are laboratories' qualifiers: not detected, and detected but estimated.
 _AFTER = [
-    (sign, regex(rf"(.*\d)\s*(?:{form})"))
+    (sign, re.compile(rf"(.*\d)\s*(?:{form})"))
     for sign, form in (("+", r"\+"), ("≤", r"UJ?|\(?ND\)?"), ("=", "J"))
 ]
-_WORD_AND_LIMIT = regex(r"(\D+?)[\s(\[]*[<≤=@]?\s*([\d.,]+(?:[eE][-+]?\d+)?)\s*[)\]]?")
-_PLAIN = regex(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf(inity)?)", re.I | re.ASCII)
+_WORD_AND_LIMIT = re.compile(r"(\D+?)[\s(\[]*[<≤=@]?\s*([\d.,]+(?:[eE][-+]?\d+)?)\s*[)\]]?")
+_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf(inity)?)", re.I | re.ASCII)
 _OTHER_MARK = {".": ",", ",": "."}
 _DECIMAL = {
-    mark: regex(rf"[-+−]?[\d{_OTHER_MARK[mark]} ]*\{mark}\d+([eE][-+]?\d+)?") for mark in ".,"
+    mark: re.compile(rf"[-+−]?[\d{_OTHER_MARK[mark]} ]*\{mark}\d+([eE][-+]?\d+)?") for mark in ".,"
 }
 _GROUPED = {
-    mark: regex(rf"[-+]?[1-9]\d{{0,2}}([{_OTHER_MARK[mark]} '\xa0\u202f]\d{{3}})+(\{mark}\d*)?")
+    mark: re.compile(
+        rf"[-+]?[1-9]\d{{0,2}}([{_OTHER_MARK[mark]} '\xa0\u202f]\d{{3}})+(\{mark}\d*)?"
+    )
     for mark in ".,"
 }
 _DECIMAL_HINT = "Say which mark is the decimal one with `decimal` (--decimal): '.' or ','."

@@ -2,41 +2,24 @@
 
 import re
 import unicodedata
-from typing import Any, cast
-
-
-class _Lazy:
-    """A regular expression that is compiled on first use, as a plain file needs few of them."""
-
-    def __init__(self, source: str, flags: int) -> None:
-        self._arguments = source, flags
-
-    def __getattr__(self, name: str) -> Any:
-        method = vars(self)[name] = getattr(re.compile(*self._arguments), name)
-        return method
-
-
-def regex(source: str, flags: int = 0) -> re.Pattern[str]:
-    return cast(re.Pattern[str], _Lazy(source, flags))
-
 
 MISSING = frozenset({"", ".", "na", "nan", "n/a", "#n/a", "null", "none", "<na>", "nat"})
 # Missing in a column of times, though elsewhere they may be codes.
 OPEN_ENDS = frozenset({"*", "-", "--", "---", "–", "—", "−"})
-NUMBER_LIKE = regex(r"[-+−]?([\d.,' \xa0\u202f]*\d[\d.,]*([eE][-+]?\d+)?|inf(inity)?|∞)", re.I)
+NUMBER_LIKE = re.compile(r"[-+−]?([\d.,' \xa0\u202f]*\d[\d.,]*([eE][-+]?\d+)?|inf(inity)?|∞)", re.I)
 # 1,234 or 1.234: a decimal, or a whole number with its thousands marked?
-EITHER_WAY = regex(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 _LIMIT = (
     r"(l?lo[dqr]|[ems]?[dqr]l|pql|ld|lq|nwg|ng|bg|limit|(limitof)?"
     r"(detection|quantification|quantitation|reporting)(limit|level)?)"
 )
-_NON_DETECT = regex(
+_NON_DETECT = re.compile(
     r"nd|nn|tnd|uj?|bld|bd|bl?lo[dq]|blq|bm?[dqr]l|l?lo[dq]|m?dl|<|"
     r"(target)?(not?|non|none|un)detect(s|ed|able|ion)?|notquantifi(ed|able)|"
     rf"nichtnachweisbar|nondetecte|nodetectado|(<=?|≤|lt|below|under|lessthan)(the)?{_LIMIT}"
 )
-_HINT_OF_CENSORING = regex(
+_HINT_OF_CENSORING = re.compile(
     r"[<>≤≥≦≧⩽⩾]|\d\s*[-+*†]$|^\*\s*\d|^[\[(]?[\d.,]+\s*(-|–|to|, |;)\s*[\d.,]+[\])]?$|"
     r"^[\[(].*,.*[\])]$|\b(less|more|greater|below|above|over|under|tntc|trace|a?u?lo?q|"
     r"neg(ative)?|absent|undet\w*|n\.?d|bdl|cens\w*|alive|ongoing|running|surviv\w+|"

@@ -7,10 +7,10 @@ import numpy as np
 from gofcore.core.errors import InvalidRowsError
 from gofcore.ingest.options import LIMIT_ROLES, TIME_ROLES, Options
 from gofcore.ingest.parsing.numbers import is_time_like
-from gofcore.ingest.parsing.spellings import MISSING, hints_at_censoring, is_absent, regex
+from gofcore.ingest.parsing.spellings import MISSING, hints_at_censoring, is_absent
 from gofcore.ingest.table import Column, Table
 
-_UNIT = regex(
+_UNIT = re.compile(
     r"[(\[].*[)\]]|\S+/\S+|%|°.|[yd]{2,4}[-.]mm\S+|"
     r"(in )?(m?s|[hdya]|pp[mbt]|[kcmµμu]?[mgl]|mi|[kmg]?pa|k?[nvw]|"
     r"(sec|second|min|minute|hr|hour|day|wk|week|mo|mth|month|yr|year|cycle|mile|unit|date)s?)\.?",

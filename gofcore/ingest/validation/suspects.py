@@ -11,24 +11,24 @@ from gofcore.core.records import Floats, Ints, Mask
 from gofcore.ingest.options import FLAG_ROLES, ROLES, SECONDS_IN, TIME_ROLES
 from gofcore.ingest.parsing.flags import code_of, names_detection, says_below
 from gofcore.ingest.parsing.numbers import NumberReader
-from gofcore.ingest.parsing.spellings import MISSING, normalise, regex, squeezed, words
+from gofcore.ingest.parsing.spellings import MISSING, normalise, squeezed, words
 from gofcore.ingest.parsing.timeline import Timeline
 from gofcore.ingest.table import Column, Table, sampled_rows
 
-_CENSORING = regex(r"\w*(cens|cen|cnsr|censor\w*|censur\w*)|zensi\w+|suspen\w+|susp|runout")
-_OUTCOME = regex(
+_CENSORING = re.compile(r"\w*(cens|cen|cnsr|censor\w*|censur\w*)|zensi\w+|suspen\w+|susp|runout")
+_OUTCOME = re.compile(
     r"\w*status|f?u?stat|(?!prevent)\w*events?|event(?!ual)\w+|evt|evnt|delta|dead|deaths?|died|dth|"
     r"deceased|fail\w*|observed|alive|survived|relapsed?|recur\w*|ereignis|evento|deces|statut"
 )
 # Before "status" or "failure", these make an ordinary covariate.
-_OF_A_COVARIATE = regex(
+_OF_A_COVARIATE = re.compile(
     r"marital|smok\w*|perf\w*|ecog|karno\w*|hiv|er|pr|her|hpv|\w*menop\w*|socio\w*|economic|social|"
     r"employ\w*|insur\w*|educ\w*|vacc\w*|nod(e|al)|mutation|receptor|diabet\w*|nutrition\w*|"
     r"functional|heart|renal|kidney|liver|adverse|prior|previous|history|treatment|dose"
 )
-_EVIDENT_FLAG = regex(r"cens|suspen|status|event|^(delta|dead|death|died|fail\w*|observed)$")
+_EVIDENT_FLAG = re.compile(r"cens|suspen|status|event|^(delta|dead|death|died|fail\w*|observed)$")
 _VAGUE_FLAGS = ("d", "e", "c", "flag", "indicator", "ind", "outcome", "state", "obs")
-_FLAG_CODES = regex(
+_FLAG_CODES = re.compile(
     r"(right|left|un|not)?censored|cens|suspen(ded|sion)|alive|dead|died|death|deceased|"
     r"fail(ed|ure)|running|survived|runout|(non|not|un)?detect(ed)?"
 )
@@ -36,29 +36,29 @@ _LETTER_CODES = ({"f", "s"}, {"f", "c"}, {"e", "c"})
 _MOST_CODES, _OLDEST = 8, 120
 _MOSTLY_EXPOSED = 0.9  # a few rows may have had no time at risk; many zeros mean a dose or a code
 
-_COUNTING = regex(
+_COUNTING = re.compile(
     r"counts?|cnt|freq|frequency|frequenc[ei]a?|frecuencia|quantity|qty|"
     r"quantite|cantidad|anzahl|ha?e?ufigkeit|effectifs?|aantal|multiplicity|tally|fweight|fw"
 )
 _NUMBERING = ("n", "no", "nr", "nb", "num", "number", "nombre", "total", "#")
-_COUNTED = regex(
+_COUNTED = re.compile(
     r"(unit|item|part|piece|device|sample|subject|patient|case|person|individual|animal|failure|"
     r"death|event|suspension|removal|record|row|observation|replicate|specimen|rep|repeat|component|system)s|people|obs|"
     r"failed|suspended|censored|removed|withdrawn|dead|died|lost"
 )
 _FILLER = ("of", "in", "at", "the", "per", "this", "state", "group", "time", "interval", "w")
-_ENTRY = regex(
+_ENTRY = re.compile(
     r"\w*entry\w*|\w*enter(ed)?|ent(age|time)|ageent|t?start(time|age)?|(age|time)start|begin|"
     r"enrol\w*|recruit\w*|inclusion|delayed|eintritt\w*|entree|entrada"
 )
 _ENTRY_NAMES = ("t0", "time0", "age0", "tin", "agein", "timein", "baselineage", "ageatbaseline")
-_SAMPLING_WEIGHT = regex(
+_SAMPLING_WEIGHT = re.compile(
     r"(sampl(e|ing)|samp|survey|svy|design|prob(ability)?|p|ip[ct]?|case|person|final|analysis)"
     r"(weights?|wgt|wt)|ip[ct]?w|wt(mec|int)\w+|perwt"
 )
-_QUANTITY = regex(r"paramcd|(param(eter)?|analyte|endpoint|characteristic)(name|code)?|etype")
-_UNIT = regex(r"\w*units?|avalu")
-_IDENTIFIER = regex(r"u?subj(ect)?(id)?|(patient|pat|pt|person|cluster|family|litter)(id)?|id")
+_QUANTITY = re.compile(r"paramcd|(param(eter)?|analyte|endpoint|characteristic)(name|code)?|etype")
+_UNIT = re.compile(r"\w*units?|avalu")
+_IDENTIFIER = re.compile(r"u?subj(ect)?(id)?|(patient|pat|pt|person|cluster|family|litter)(id)?|id")
 
 
 @dataclass(frozen=True)
