@@ -440,7 +440,7 @@ def lifelines_missing_intercept_is_named(rng, folder):
 
 @case
 def a_deleted_artifact_is_made_again(rng, folder):
-    """That is the cure which the message on a damaged file names."""
+    """That is the remedy which the message on a damaged file names."""
     rows = cohort(rng)
     (run(folder, rows, families=["weibull", "gamma"]) / "weibull/cvm/bootstrap.nc").unlink()
     return len(gofcore.load_results(run(folder, rows, families=["weibull", "gamma"]))) == 2
@@ -533,7 +533,7 @@ def a_printed_ratio_is_free_of_the_unit_of_time(rng, folder):
 
 @case
 def a_count_of_five_or_more_may_be_five(rng, folder):
-    """In 0.3.0 it is read as 6 or more: the mean is 0.17 too high, and the true law is rejected."""
+    """In 0.3.0 it is read as 6 or more: the mean is 0.17 too high, and the family is rejected."""
     k = rng.poisson(3, 2000)
     right = optimize.minimize_scalar(
         lambda m: (
@@ -557,7 +557,7 @@ def a_count_of_five_or_more_may_be_five(rng, folder):
 
 @case
 def a_less_than_remark_is_never_right_censored(rng, folder):
-    """With `<` and `>` in one column, the refusal offers two cures. `left` reads both rightly;
+    """With `<` and `>` in one column, the refusal offers two hints. `left` reads both rightly;
     `right` reads `<` as `>`, with no warning."""
     rows, mu = two_sided(rng, ["=", ">", "<"])
     try:
@@ -815,7 +815,7 @@ def matched_controls_are_no_non_detects(rng, folder):
 
 
 @case
-def a_cure_that_is_named_works(rng, folder):
+def a_hint_that_is_given_works(rng, folder):
     """Neither the time, nor a function or its package, can be listed as a covariate."""
     sample = read(cohort(rng), "x", "z")
     return not any(
@@ -882,9 +882,9 @@ def a_code_named_none_is_found(rng, folder):
 
 
 @case
-def doubling_dilutions_are_told_a_cure_that_works(rng, folder):
+def doubling_dilutions_are_given_a_hint_that_works(rng, folder):
     """A reading v means (v/2, v]. The warning names only `resolution`, which silences it and leaves
-    the true law rejected."""
+    the true family rejected."""
     top = 2 ** np.ceil(np.log2(rng.lognormal(0, 1.3, 300)))
     rows = pd.DataFrame(
         {"MIC": ["<=0.25" if each <= 0.25 else ">8" if each > 8 else f"{each:g}" for each in top]}

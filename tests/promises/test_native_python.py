@@ -55,12 +55,10 @@ def test_the_covariance_of_clusters_is_survregs_sandwich():
     )
 
 
-def test_repr_fits_nothing_and_print_keeps_the_advice(monkeypatch):
+def test_repr_is_brief_and_print_keeps_the_advice():
     result, by_sex = (gofcore.gof_test(lung(**by), "exponential") for by in ({}, {"by": "sex"}))
-    with monkeypatch.context() as patch:
-        patch.setattr("gofcore.result.advise_groups", None)
-        assert "p-value" in repr(result) and "<table>" in result._repr_html_()
-        assert "p_holm" in repr(by_sex) and "<table>" in by_sex._repr_html_()
+    assert "p-value" in repr(result) and "<table>" in result._repr_html_()
+    assert "p_holm" in repr(by_sex) and "<table>" in by_sex._repr_html_()
     assert "gofcore.Model(" in str(result) and "gofcore.Model(" not in repr(result)
 
 

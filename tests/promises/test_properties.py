@@ -7,8 +7,10 @@ import pytest
 from datasets import DESIGNS, columns, rescaled, sample
 
 import gofcore
-from gofcore.families.registry import FAMILIES
-from gofcore.gram.kernels import KERNELS
+
+FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "gamma", "normal", "logistic"]
+FAMILIES += ["gumbel", "gumbel_min", "gompertz", "gengamma"]
+KERNELS = ["cvm", "ad", "gaussian", "laplace", "adaptive"]
 
 
 def numbers(result):
@@ -27,7 +29,7 @@ def test_any_sample_gives_finite_numbers_or_a_stated_status(seed):
         shape=rng.choice([0.2, 1, 4, 300]),
         reach=rng.choice([0.01, 0.2, 1, 50]),
     )
-    family, kernel = str(rng.choice([*FAMILIES])), str(rng.choice([*KERNELS]))
+    family, kernel = str(rng.choice(FAMILIES)), str(rng.choice(KERNELS))
     try:
         data = gofcore.Sample(**rescaled(roles, 10.0 ** rng.integers(-12, 13)))
     except gofcore.InputError as error:
@@ -47,7 +49,7 @@ def test_any_sample_gives_finite_numbers_or_a_stated_status(seed):
 @pytest.mark.parametrize("design", DESIGNS)
 def test_results_do_not_depend_on_the_unit(design, family):
     roles = columns(design, 150, shape=1.2)
-    kernel = [*KERNELS][(DESIGNS.index(design) + [*FAMILIES].index(family)) % len(KERNELS)]
+    kernel = KERNELS[(DESIGNS.index(design) + FAMILIES.index(family)) % len(KERNELS)]
     plain, *others = (
         gofcore.gof_test(gofcore.Sample(**rescaled(roles, unit)), family, kernel=kernel, draws=199)
         for unit in (1, 1e-9, 1e9)
@@ -76,7 +78,7 @@ def test_row_order_changes_nothing(design):
 
 @pytest.mark.parametrize("kernel", ["cvm", "adaptive"])
 @pytest.mark.parametrize("design", DESIGNS)
-def test_counts_give_the_statistic_and_null_law_of_the_expanded_data(design, kernel):
+def test_counts_give_the_statistic_and_null_distribution_of_the_expanded_data(design, kernel):
     roles, count = columns(design, 40), np.random.default_rng(0).integers(0, 6, 40)
     counted, expanded = (
         gofcore.gof_test(data, "weibull", kernel=kernel, draws=4000)
@@ -152,7 +154,7 @@ def test_windows_can_end_in_the_middle_of_their_units(rounding, middle):
 
 
 @pytest.mark.parametrize("right", ["whole", "middle"])
-def test_only_the_right_window_edges_recover_the_law_and_unchosen_ones_warn(right):
+def test_only_the_right_window_edges_recover_the_distribution_and_unchosen_ones_warn(right):
     rng = np.random.default_rng(0)
     time, entry = 4.2 * rng.weibull(2, 200_000), rng.uniform(0, 4, 200_000)
     seen = np.round(entry) <= np.round(time) if right == "whole" else entry <= time

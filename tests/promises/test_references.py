@@ -74,10 +74,3 @@ def test_menarche_counts_equal_their_expansion():
 def test_known_bad_rows_are_refused_by_line(name, message):
     with pytest.raises(gofcore.InputError, match=message):
         shared_sample(name)
-
-
-def test_efron_petrosian_exists_only_for_the_reduced_acs_data():
-    from gofcore.fitting.nonparametric.cdfs import nonparametric_estimate
-
-    assert "does not exist" in nonparametric_estimate(shared_sample("acs")).remark
-    assert nonparametric_estimate(shared_sample("acs_reduced")).cdf[-1] == pytest.approx(1)

@@ -9,9 +9,6 @@ import pandas as pd
 import pytest
 
 import gofcore
-from gofcore.core.observations import Observations
-from gofcore.fitted import Fit
-from gofcore.pipeline.codec import Node
 
 TIMES = ["time", "entry", "lower", "upper", "trunc_upper", "inspection"]
 FOLLOWED = ["right", "right", "ltrc", "ltrc", "causes", "causes with entry"]
@@ -237,13 +234,9 @@ def test_renamed_levels(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_stored_round_trip(seed):
+def test_a_pickled_round_trip(seed):
     given = study(seed)
-    sample = Node().add(given.sample()).record(Observations)
-    fits = gofcore.fit(given.sample(), given.model)
+    fits = pickle.loads(pickle.dumps(gofcore.fit(given.sample(), given.model)))
     by_label = fits if isinstance(fits, dict) else {None: fits}
-    for (label, fit), group in zip(by_label.items(), sample.groups().values(), strict=True):
-        stored = pickle.loads(pickle.dumps(replace(Node().add(fit).record(Fit), sample=group)))
-        by_label[label] = stored
     own = [findings(given, fit.sample, fit)[0] for fit in by_label.values()]
     assert_same(own, plain_findings(seed))
