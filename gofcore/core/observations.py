@@ -8,11 +8,41 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gofcore.core.errors import InputError
-from gofcore.core.limit_rows import LimitRows
 from gofcore.core.limits import MAX_COEFFICIENTS
 from gofcore.core.provenance import Provenance
 from gofcore.core.records import Floats, Ints, Mask, array, inline, transient
 from gofcore.core.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class LimitRows:
+    """Rows censored at their own lower truncation limit c: they say that X > c, given X ≥ c.
+
+    That is certain under a continuous distribution, so a sample sets them aside; but they inform
+    one of counts. The fields mean what those of `Observations` do.
+    """
+
+    levels: dict[str, list[str]]
+    low: Floats = array("the count is above this, its lower truncation limit", "limit_row")
+    high: Floats = array("upper truncation limit", "limit_row")
+    event: Mask = array("whether the count is known to be finite", "limit_row")
+    count: Floats = array("number of subjects that the row stands for", "limit_row")
+    variables: Floats = array("covariate value, or index of its level", "limit_row", "variable")
+    group: Ints = array("index of the row's group in group_labels", "limit_row")
+    position: Ints = array("place among the rows as given, from 0", "limit_row")
+    row_number: Ints = array("line or row number in the source", "limit_row")
+    weight: Floats | None = array("sampling weight of each subject", "limit_row", default=None)
+    cluster: Ints | None = array("index of the row's cluster", "limit_row", default=None)
+
+    def by_row(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata}
+        return {name: column for name, column in values.items() if column is not None}
+
+    def of_group(self, group: int) -> "LimitRows | None":
+        if not (own := self.group == group).any():
+            return None
+        columns = {name: column[own] for name, column in self.by_row().items()}
+        return replace(self, **columns | {"group": 0 * self.group[own]})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -150,6 +180,10 @@ class Observations:
         """Subjects whose event had not come when last seen: the right-censored ones."""
         return self.n - self.n_events
 
+    @property
+    def group_word(self) -> str:
+        return "cause" if self.cause_labels or self.own_cause is not None else "group"
+
     def is_factor(self, covariate: str) -> bool:
         """Whether its values are only names, whose order and distances mean nothing."""
         unlabelled = (*(self.logical or ()), *(self.only_as_levels or ()))
@@ -159,7 +193,7 @@ class Observations:
     def _coded(self) -> tuple[tuple[str, ...], Floats]:
         if len(linear_columns(self.levels)) > MAX_COEFFICIENTS:
             return tuple(self.levels), self.variables
-        names, matrix = linear_terms(self.levels, self.variables)
+        names, matrix = linear_names(self.levels), linear_terms(self.levels, self.variables)
         if not self.is_group:
             return names, matrix
         # A level that never occurs in a group leaves it a column with nothing to estimate.
@@ -183,8 +217,10 @@ class Observations:
         if inexact := round(self.count[~self.exact & self.event].sum()) - left:
             parts[0] += f" ({inexact:,} known only to an interval)"
         if left:
-            parts[0] += f", {left:,} left-censored" + f", {right:,} right-censored" * bool(right)
-        else:
+            parts[0] += f", {left:,} left-censored"
+        if left and right:
+            parts[0] += f", {right:,} right-censored"
+        if not left:
             parts[0] += f", {right:,} censored"
         if self.cause is not None:
             events = np.bincount(self.cause + 1, self.count, len(self.cause_labels) + 1)[1:]
@@ -217,7 +253,7 @@ class Observations:
         return replace(self.plain(), **taken, limit_rows=None)
 
     def as_counts(self) -> "Observations":
-        """The rows that inform a law of whole numbers, which are `limit_rows` too."""
+        """The rows that inform a distribution of whole numbers, which are `limit_rows` too."""
         sample = _with_ends_of_counts(self)
         return sample if self.limit_rows is None else _with_limit_rows(sample, self.limit_rows)
 
@@ -346,17 +382,18 @@ def linear_columns(levels: dict[str, list[str]]) -> list[tuple[str, str | None]]
     ]
 
 
-def linear_terms(levels: dict[str, list[str]], variables: Floats) -> tuple[tuple[str, ...], Floats]:
+def linear_names(levels: dict[str, list[str]]) -> tuple[str, ...]:
+    return tuple(name if at is None else f"{name}[{at}]" for name, at in linear_columns(levels))
+
+
+def linear_terms(levels: dict[str, list[str]], variables: Floats) -> Floats:
     """Numbers as they are, and an indicator for each level of a factor but the first."""
-    names, columns = [], []
-    for (name, labels), values in zip(levels.items(), variables.T, strict=True):
+    columns = []
+    for labels, values in zip(levels.values(), variables.T, strict=True):
         if not labels:
-            names.append(name)
             columns.append(values)
-        for at in range(len(labels) > 1, len(labels)):
-            names.append(f"{name}[{labels[at]}]")
-            columns.append(values == at)
-    return tuple(names), np.array(columns, dtype=float).reshape(len(names), len(variables)).T
+        columns += [values == at for at in range(1 if len(labels) > 1 else 0, len(labels))]
+    return np.array(columns, dtype=float).reshape(len(columns), len(variables)).T
 
 
 def redundant_columns(covariates: Floats) -> Mask:

@@ -1,40 +1,111 @@
-"""Columns of labels: groups, clusters and the levels of covariates."""
+"""Columns of labels: groups, clusters and a factor's levels. Some labels may be no levels of their
+own, but marks for missing or slips of typing."""
 
 import re
+import string
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.limits import MAX_COEFFICIENTS, MAX_GROUPS, MAX_GROUPS_BY_CAUSES
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.ingest.columns import TEXT, Column, cell_text, truth_of
-from gofcore.ingest.options import SECONDS_IN
-from gofcore.ingest.parsing.calendars import Calendar
-from gofcore.ingest.parsing.date_covariates import holds_dates, read_trend
-from gofcore.ingest.parsing.numbers import NumberReader
-from gofcore.ingest.parsing.patterns import regex
-from gofcore.ingest.parsing.spellings import EITHER_WAY, MISSING
-from gofcore.ingest.table import Table
-from gofcore.ingest.validation.false_levels import (
-    MISSING_LABELS,
-    missing_marks,
-    without_stray_marks,
-)
-from gofcore.ingest.validation.misshapen import warn_of_labelled_numbers
+from gofcore.ingest.parsing.spellings import EITHER_WAY, words
+from gofcore.ingest.table import Column, Table, cell_text
 
-_WHOLE_NUMBER = regex(r"([-+]?\d+)[.,]0+")
-_THOUSANDS = regex(r"[-+]?[1-9]\d*[.,]000")
+_DASHES = frozenset({"-", "--", "---", "–", "—"})
+_NOT_AVAILABLE = ("n/a", "#n/a", "n.a.", "n.a", "n\\a", "<na>", "(na)")
+_NULLS = ("null", "(null)", "<null>", "[null]")
+_SPREADSHEET_ERRORS = ("#null!", "#value!", "#div/0!", "#ref!", "#name?", "#num!")
+# Narrower than for numbers: "None" is a common level of a treatment, and "Na" is sodium.
+MISSING_LABELS = frozenset(
+    {"", ".", "?", "NA", "na", "NaN", "nan", "NAN", "NaT", "N/a", r"\N", *_DASHES}
+    | {f".{letter}" for letter in string.ascii_letters}  # as Stata and SAS export theirs
+    | {
+        case(mark)
+        for mark in (*_NOT_AVAILABLE, *_NULLS, *_SPREADSHEET_ERRORS)
+        for case in (str.lower, str.upper, str.title)
+    }
+)
+_PLACE = re.compile(r"countr|nation|region|continent|market|territor|\biso|^land$|^pays$|^pais$")
+_NOT_NULL = re.compile(r"wt|wild.?type|present|non.?null|het\w*", re.I)
+_STRAY_MARKS = re.compile(
+    r"""
+    [()'"`´‘’“”?!\#] | (?<!^A)\*                    # but A* is a grade
+    | (?<!\d)[,;:_/\\] | [.,;:_/\\](?!\d) | (?<=[^\W\d])\.  # but not in 1.0, 1/2 or .5
+    | (?<=\w)[-–](?=[^\W\d]) | (?<=[^\W\d])[-–](?=\d)     # a hyphen, but not in 1-2 or -1
+    | (?<=[^\W\d])\ [-–]\  | (?<=[a-z]{4})-$          # and not the sign of A- or HER2-
+    """,
+    re.VERBOSE,
+)
+_FEW_SUBJECTS, _LEVELS_NAMED = 2, 5
+_WHOLE_NUMBER = re.compile(r"([-+]?\d+)[.,]0+")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d*[.,]000")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u180e\u200e\u200f\xad"))
-_UNDECODED = regex(r"(?:\\x[0-9a-f]{2}|[\ufffd\udc80-\udcff])+")
-_BEYOND_ASCII = regex(r"[^\0-\x7f]+")
+_UNDECODED = re.compile(r"(?:\\x[0-9a-f]{2}|[\ufffd\udc80-\udcff])+")
+_BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
 _PAIRS_COMPARED = 10**6
 
 
-def tidy_label(text: str) -> str:
+def _missing_marks(table: Table, column: Column, labels: set[str]) -> set[str]:
+    """The labels that stand for no value, unless their company shows them to be levels."""
+    marks = labels & MISSING_LABELS
+    if not marks - {""} or len(labels) > MAX_GROUPS:
+        return marks
+    others = labels - marks
+    if any("+" in label and not any(map(str.isdigit, label)) for label in others):
+        marks -= _DASHES  # the result of a test
+    if any(map(_NOT_NULL.fullmatch, others)):
+        marks -= {"null", "Null"}  # a genotype
+    are_codes = others and all(re.fullmatch("[A-Z]{2,5}", label) for label in others)
+    if "NA" in marks and are_codes and _PLACE.search(" ".join(words(column.name))):
+        marks.remove("NA")
+        table.warnings.append(
+            f"'NA' in {column.name!r} was read as the code of a place, like {min(others)!r}. If it "
+            "means missing, leave those cells empty."
+        )
+    return marks
+
+
+def _without_stray_marks(label: str) -> str:
+    """What two labels share if they differ only in case, spacing or punctuation.
+
+    >>> [_without_stray_marks(x) for x in ("Non-smoker.", "non smoker", "A-", "<5", "1.0")]
+    ['nonsmoker', 'nonsmoker', 'a-', '<5', '1.0']
+    """
+    narrow = unicodedata.normalize("NFKC", label)  # full-width letters
+    return _STRAY_MARKS.sub("", narrow).replace(" ", "").casefold() or label
+
+
+def rare_level_warnings(
+    levels: dict[str, list[str]],
+    variables: Floats,
+    count: Floats,
+    group: Ints,
+    groups: Sequence[str],
+) -> Iterator[str]:
+    """Each group is fitted on its own, so a level is counted within it."""
+    for (name, labels), values in zip(levels.items(), variables.T, strict=True):
+        if not 2 <= len(labels) <= MAX_COEFFICIENTS:  # more can only be strata
+            continue
+        subjects = np.bincount(group * len(labels) + values.astype(int), count)
+        rare = np.flatnonzero((subjects > 0) & (subjects <= _FEW_SUBJECTS))
+        named = [
+            f"{labels[at % len(labels)]!r} ({subjects[at]:.0f}"
+            + (f" in group {groups[at // len(labels)]!r})" if groups else ")")
+            for at in rare[:_LEVELS_NAMED]
+        ]
+        if named:
+            more = f" and {len(rare) - len(named):,} more" if len(rare) > len(named) else ""
+            yield (
+                f"{name!r} has level(s) of only one or two rows: {', '.join(named)}{more}. That is "
+                "too few to estimate an effect. Check the spelling, or merge levels."
+            )
+
+
+def _tidy_label(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)  # é has two spellings
     text = " ".join(text.split())
@@ -45,7 +116,7 @@ def tidy_label(text: str) -> str:
 def label_texts(column: Column) -> tuple[list[str], Ints]:
     texts, index = column.distinct()
     if column.labels and column.categorical:
-        names = {cell_text(value): tidy_label(label) for value, label in column.labels.items()}
+        names = {cell_text(value): _tidy_label(label) for value, label in column.labels.items()}
         chosen = [names.get(text, text) for text in texts]
         uses = Counter(chosen)
         texts = [
@@ -54,7 +125,7 @@ def label_texts(column: Column) -> tuple[list[str], Ints]:
             else name
             for name, text in zip(chosen, texts, strict=True)
         ]
-    return list(map(tidy_label, texts)), index
+    return list(map(_tidy_label, texts)), index
 
 
 def _natural_order(label: str) -> tuple[int, float, str]:
@@ -65,7 +136,7 @@ def _natural_order(label: str) -> tuple[int, float, str]:
     return (1, 0.0, label) if value != value else (0, value, label)
 
 
-def _twins(labels: Sequence[str], key: Callable[[str], object]) -> tuple[str, str] | None:
+def _alike(labels: Sequence[str], key: Callable[[str], object]) -> tuple[str, str] | None:
     seen: dict[object, str] = {}
     return next(((first, x) for x in labels if (first := seen.setdefault(key(x), x)) != x), None)
 
@@ -78,7 +149,7 @@ def _repaired(label: str) -> str:
         return label
 
 
-def _damaged_twins(labels: Sequence[str], guessed: bool) -> tuple[str, str] | None:
+def _alike_but_damaged(labels: Sequence[str], guessed: bool) -> tuple[str, str] | None:
     """Two labels that may be one, but for bytes that could not be decoded with certainty."""
     patterns = []
     for label in labels:
@@ -88,10 +159,11 @@ def _damaged_twins(labels: Sequence[str], guessed: bool) -> tuple[str, str] | No
             elif guessed and len(label) > 2 * sum(map(len, _BEYOND_ASCII.findall(label))):
                 patterns.append((label, _BEYOND_ASCII.split(label), r"[^\0-\x7f]{0,3}"))
     for label, pieces, wildcard in patterns[: _PAIRS_COMPARED // max(len(labels), 1)]:
-        pattern = re.compile(wildcard.join(map(re.escape, pieces[:8])) + ".*" * (len(pieces) > 8))
-        if twin := next((x for x in labels if x != label and pattern.fullmatch(x)), None):
-            return label, twin
-    return _twins(labels, _repaired)
+        rest = ".*" if len(pieces) > 8 else ""
+        pattern = re.compile(wildcard.join(map(re.escape, pieces[:8])) + rest)
+        if other := next((x for x in labels if x != label and pattern.fullmatch(x)), None):
+            return label, other
+    return _alike(labels, _repaired)
 
 
 def _number_or_label(label: str) -> object:
@@ -102,38 +174,34 @@ def _number_or_label(label: str) -> object:
 def _levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     texts, index = label_texts(column)
     present = set(texts)
-    labels = sorted(present - missing_marks(table, column, present), key=_natural_order)
+    labels = sorted(present - _missing_marks(table, column, present), key=_natural_order)
     place = {label: at for at, label in enumerate(labels)}
     level = np.array([place.get(text, -1) for text in texts], dtype=int)[index]
     table.flag_gaps(level < 0, f"{column.name!r} is missing", column)
-    _warn(table, column, _twins(labels, str.casefold), "letter case")
-    _warn(
-        table,
-        column,
-        _damaged_twins(labels, table.encoding_is_guessed),
-        "a byte that cannot be decoded with certainty (check `encoding`)",
-    )
+    _warn(table, column, _alike(labels, str.casefold), "letter case")
+    damaged = _alike_but_damaged(labels, table.encoding_is_guessed)
+    _warn(table, column, damaged, "a byte that cannot be decoded with certainty (check `encoding`)")
     return labels, level
 
 
-def _warn(table: Table, column: Column, twins: tuple[str, str] | None, difference: str) -> None:
-    if twins:
+def _warn(table: Table, column: Column, pair: tuple[str, str] | None, difference: str) -> None:
+    if pair:
         table.warnings.append(
-            f"{column.name!r} has values that differ only in {difference}, such as {twins[0]!r} "
-            f"and {twins[1]!r}. They were kept apart."
+            f"{column.name!r} has values that differ only in {difference}, such as {pair[0]!r} "
+            f"and {pair[1]!r}. They were kept apart."
         )
 
 
 def read_levels(table: Table, column: Column) -> tuple[list[str], Ints]:
     """Sorted labels, and each row's index among them."""
     labels, level = _levels(table, column)
-    _warn(table, column, _twins(labels, lambda label: label.replace(" ", "")), "a space")
-    _warn(table, column, _twins(labels, _number_or_label), "how a number is written")
+    _warn(table, column, _alike(labels, lambda label: label.replace(" ", "")), "a space")
+    _warn(table, column, _alike(labels, _number_or_label), "how a number is written")
     if len(labels) <= MAX_GROUPS:  # more are codes, and not typed by hand
         unspaced = {label.replace(" ", ""): label for label in labels}
         unwarned = list({label.casefold(): label for label in unspaced.values()}.values())
-        twins = _twins(unwarned, without_stray_marks)
-        _warn(table, column, twins, "punctuation, spacing or the form of letters")
+        pair = _alike(unwarned, _without_stray_marks)
+        _warn(table, column, pair, "punctuation, spacing or the form of letters")
     return labels, level
 
 
@@ -149,9 +217,9 @@ def group_rows(
     table: Table, levels: Sequence[tuple[list[str], Ints]], rows: Mask, causes: int = 1
 ) -> tuple[tuple[str, ...], Ints]:
     """Labels of the combinations of `levels` that occur in `rows`, and those rows' groups."""
-    if not levels:
-        return (), np.zeros(rows.sum(), dtype=int)
     group = np.zeros(rows.sum(), dtype=int)
+    if not levels:
+        return (), group
     for labels, level in levels:
         _, first, group = np.unique(
             group * len(labels) + level[rows], return_index=True, return_inverse=True
@@ -176,59 +244,3 @@ def group_rows(
             "Take the ' / ' out of the labels."
         )
     return names, group
-
-
-def _with_truths_alike(column: Column) -> Column:
-    """TRUE and true are one value, in a column that holds nothing but the two truths."""
-    texts, index = column.distinct()
-    words = sorted(set(texts) - MISSING_LABELS)
-    if len(words) == 2 or {word.casefold() for word in words} != {"false", "true"}:
-        return column
-    spelling = {word: ("TRUE" if truth_of(word) else "FALSE") for word in words}
-    return replace(column, cells=np.array([spelling.get(t, t) for t in texts], TEXT)[index])
-
-
-def _read_factor(table: Table, column: Column, is_declared: bool) -> tuple[list[str], Ints]:
-    if not is_declared and column.cells[0].casefold() in ("true", "false", *MISSING):
-        column = _with_truths_alike(column)
-    labels, level = read_levels(table, column)
-    if len(labels) > MAX_COEFFICIENTS and len(labels) == (level >= 0).sum():
-        raise InputError(
-            f"{table.source}, column {column.name!r} is read as categories and has "
-            f"{len(labels):,} levels, one for each row: above the limit of {MAX_COEFFICIENTS} for "
-            "a term, and of no use as strata. Merge levels, or write it as plain numbers."
-        )
-    if column.labels and column.categorical:
-        codes = zip(column.distinct()[0], label_texts(column)[0], strict=True)
-        table.level_codes[column.name] = {code: label for code, label in codes if label in labels}
-    truths = list(map(truth_of, labels)) if len(labels) == 2 and not is_declared else []
-    if truths == [1, 0]:  # TRUE sorts before false
-        labels, level, truths = labels[::-1], np.where(level < 0, level, 1 - level), [0, 1]
-    if truths == [0, 1]:
-        table.logical.append(column.name)
-    return labels, level
-
-
-def read_covariate(
-    table: Table, column: Column, numbers: NumberReader, calendar: Calendar, categorical: bool
-) -> Floats | tuple[list[str], Ints]:
-    """Numbers, or the levels of a categorical covariate."""
-    if not categorical and holds_dates(column, calendar):
-        return read_trend(table, column, calendar)
-    values, unreadable = numbers.parse(column)
-    textual = unreadable.sum() > np.isfinite(values).sum()
-    if categorical or column.categorical or textual:
-        return _read_factor(table, column, categorical or column.categorical)
-    if column.logical:
-        table.logical.append(column.name)
-    if column.clock:
-        values = values / SECONDS_IN[column.clock]
-        table.duration_units[column.name] = column.clock
-        table.notes.append(f"The covariate {column.name!r} is in {column.clock}.")
-    else:
-        values = numbers.read(column, "Write a number, or list the column under `categorical`.")
-    reason = f"the covariate {column.name!r} is missing or infinite"
-    table.flag(np.isinf(values), reason, "Give a value.", column)
-    table.flag_gaps(np.isnan(values) & ~unreadable, reason, column)
-    warn_of_labelled_numbers(table, column, "a number")
-    return values

@@ -11,7 +11,7 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations, delimited
 from gofcore.core.records import Floats
-from gofcore.ingest.parsing.date_covariates import years_since
+from gofcore.ingest.parsing.covariates import years_since
 from gofcore.models.formula.expansion import SPECIALS
 from gofcore.models.formula.quantities import BINARY, UNARY, Quantity
 from gofcore.models.formula.syntax import COMPARISONS, Expression, FormulaError, clipped
@@ -60,9 +60,9 @@ def _function(name: str) -> Callable[..., Any]:
         return function
     if name in SPECIALS:
         raise FormulaError(f"{name}() must be a term of its own. Add it with +.")
-    cure = next((f"Use {cure}." for cure, names in _INSTEAD.items() if name in names), None)
+    hint = next((f"Use {hint}." for hint, names in _INSTEAD.items() if name in names), None)
     known = f"There are: {', '.join([*PLAIN, *LEARNT, *SPECIALS])}."
-    raise FormulaError(f"{clipped(name, 30)}() is not one of the functions. {cure or known}")
+    raise FormulaError(f"{clipped(name, 30)}() is not one of the functions. {hint or known}")
 
 
 def _arguments(call: Expression, given: list[Quantity]) -> inspect.BoundArguments:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gofcore.core.errors import InputError
+from gofcore.core.formatting import clipped as clipped
 from gofcore.core.limits import MAX_FORMULA_CHAIN, MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 from gofcore.ingest.parsing.spellings import normalise
 
@@ -27,7 +28,7 @@ _TOKEN = re.compile(
 
 
 class FormulaError(Exception):
-    """Why a formula cannot be used, and the cure. `refusal` adds which formula it is."""
+    """Why a formula cannot be used, with a hint. `refusal` adds which formula it is."""
 
 
 class UnknownNameError(FormulaError):
@@ -38,10 +39,6 @@ class UnknownNameError(FormulaError):
             "a name with spaces or signs in backticks, and a label in quotes."
         )
         self.name = name
-
-
-def clipped(text: str, most: int = 80) -> str:
-    return text if len(text) <= most else f"{text[: most - 21]}…{text[-20:]}"
 
 
 def refusal(formula: str, reason: object) -> InputError:
@@ -157,8 +154,8 @@ class _Parser:
     def unexpected(self, wanted: str) -> FormulaError:
         kind, word = self.ahead[-1]
         where = "at its end" if kind == "end" else f"before {clipped(word)!r}"
-        cure = " Compare with ==." if word == "=" else ""
-        return FormulaError(f"{wanted} is missing {where}.{cure}")
+        hint = " Compare with ==." if word == "=" else ""
+        return FormulaError(f"{wanted} is missing {where}.{hint}")
 
     def expression(self, least_binding: int = 0) -> Expression:
         self.nesting += 1

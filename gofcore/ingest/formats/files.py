@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gofcore.core.errors import InputError
 from gofcore.core.progress import working_on
+from gofcore.ingest.formats.frames import read_parquet
 from gofcore.ingest.formats.text import read_text
 from gofcore.ingest.options import Options
 from gofcore.ingest.request import Request
@@ -37,8 +38,6 @@ def _read_content(
 
         return read_workbook(content, request, source, options.sheet)
     if suffix in ("parquet", "pq") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
-        from gofcore.ingest.formats.parquet import read_parquet
-
         return read_parquet(content, request, source)
     # Text tables are also saved as .dta. All the binary formats but .por hold NUL bytes.
     if suffix in _PACKAGE_SUFFIXES and (suffix != "dta" or b"\0" in content):
@@ -48,12 +47,17 @@ def _read_content(
     return read_text(content, request, source, options.delimiter, options.encoding)
 
 
-@working_on("reading the file")
-def read_file(path: Path, request: Request, options: Options) -> Table:
+def file_content(path: Path, most: int = -1) -> bytes:
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(most)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+@working_on("reading the file")
+def read_file(path: Path, request: Request, options: Options) -> Table:
+    content = file_content(path)
     table = _read_content(content, path.suffix.lower()[1:], request, str(path), options)
     table.checksum = hashlib.sha256(content).hexdigest()
     return table
