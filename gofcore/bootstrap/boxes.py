@@ -47,8 +47,8 @@ def _open_ended(cuts: Floats) -> Floats:
 @cache
 def stretches(cells: int) -> Floats:
     """Every run of neighbouring cells × cells, as 0 or 1. The shortest come first."""
-    runs = [(at, at + size) for size in range(1, cells + 1) for at in range(cells - size + 1)]
-    first, stop = np.array(runs).T[:, :, None]
+    spans = [(at, at + size) for size in range(1, cells + 1) for at in range(cells - size + 1)]
+    first, stop = np.array(spans).T[:, :, None]
     return 1.0 * ((first <= np.arange(cells)) & (np.arange(cells) < stop))
 
 
@@ -83,11 +83,9 @@ class TimeCells(NamedTuple):
 def _cells_on_axis(fitted: RowDistributions) -> TimeCells:
     """By the design's own score, whichever the test used, as its curves count events. Each cut is
     where some event's interval ends, so no cut splits a count or the gap between two readouts."""
-    sample, ends, score = (
-        fitted.sample,
-        RowEnds.of(fitted.sample),
-        SCORES[fitted.sample.default_score],
-    )
+    sample = fitted.sample
+    ends = RowEnds.of(fitted.sample)
+    score = SCORES[fitted.sample.default_score]
     events = np.flatnonzero(sample.event)
     events = events[_even_part(len(events))]
     position = fitted.positions(ends.take(events), events).high

@@ -12,14 +12,7 @@ from gofcore.bootstrap.comparisons import Comparison
 from gofcore.bootstrap.misfit_size import measure_misfit
 from gofcore.bootstrap.multiplier_bootstrap import Progress
 from gofcore.bootstrap.multipliers import MULTIPLIERS
-from gofcore.bootstrap.nulls import (
-    ALWAYS_DRAWN,
-    MOST_FAILURES,
-    NOTABLE_FAILURES,
-    NULLS,
-    Calibrated,
-    PendingTest,
-)
+from gofcore.bootstrap.nulls import ALWAYS_DRAWN, NOTABLE_FAILURES, NULLS, Calibrated, PendingTest
 from gofcore.bootstrap.outcome import Outcome
 from gofcore.core.errors import InputError, require_choice
 from gofcore.core.limits import MAX_DRAWS, MAX_SEED, require_whole_number
@@ -29,6 +22,7 @@ from gofcore.models.contract.aspects import LAW
 __all__ = ["CALIBRATIONS", "Outcome", "Settings", "calibrate"]
 
 CALIBRATIONS = ("auto", *NULLS)
+_MOST_FAILURES = 0.8  # of the refits; if more fail, there is no p-value
 
 
 @dataclass(frozen=True)
@@ -98,7 +92,7 @@ def _conclude(test: PendingTest, found: Calibrated) -> Outcome:
 def _judge_refits(blank: Outcome, outcome: Outcome) -> Outcome:
     failed = outcome.failed_refits
     count = f"{failed:,} of {outcome.refits:,} refits found no maximum"
-    if failed > MOST_FAILURES * outcome.refits:
+    if failed > _MOST_FAILURES * outcome.refits:
         message = (
             f"{count}: samples like this one rarely pin the model down. Try a simpler model, or "
             "hold a parameter with `fixed`."

@@ -45,10 +45,8 @@ def weighted_chisquare_sf(weights: Floats, x: float) -> float:
     u = np.arange(0, np.arccosh(1 + 60 / (_BEND * x * width)) + _STEP, _STEP)
     offset = width * (_BEND * (np.cosh(u) - 1) + 1j * np.sinh(u))
     # Σ log(1 − 2λt), relative to the saddle, in real arithmetic, which is quicker.
-    real, imaginary = (
-        1 - offset.real[:, None] * perturbed,
-        -offset.imag[:, None] * perturbed,
-    )
+    real = 1 - offset.real[:, None] * perturbed
+    imaginary = -offset.imag[:, None] * perturbed
     logs = 0.5 * np.log(real**2 + imaginary**2).sum(axis=1)
     logs = logs + 1j * np.arctan2(imaginary, real).sum(axis=1)
     velocity = width * (_BEND * np.sinh(u) + 1j * np.cosh(u))

@@ -1,4 +1,4 @@
-"""The sweep of `statistic.sweep`, compiled, with a block of draws in the inner loop.
+"""The sweep of `gram.sweep`, compiled, with a block of draws in the inner loop.
 
 Importing this module imports numba, which takes longer than a whole small test.
 

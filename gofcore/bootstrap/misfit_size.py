@@ -54,9 +54,7 @@ def _sum_cells(case_weight: Floats, time: TimeCells, panels: Sequence[Panel]) ->
         coarse = None
         for panel, cells in zip(panels, map(slice, bounds, bounds[1:]), strict=True):
             if panel.covariate is None:
-                totals[:, cells] += np.array(
-                    [[gaps @ case_weight[rows]], [observed @ case_weight[rows]]]
-                )
+                totals[:, cells] += np.array([[gaps], [observed]]) @ case_weight[rows]
                 continue
             if coarse is None:
                 coarse = np.vstack([time.coarse @ gaps, time.coarse @ observed]) * case_weight[rows]
@@ -231,11 +229,9 @@ def measure_misfit(fitted: FittedModel, basis: Floats | None = None) -> Sizing |
         covariance = covariance_of(panel, gaps / events) / events**2
         sizes = np.abs(_in_boxes(panel, gaps / events))
         # On the scale of log(1 + size), as a ratio of expected to observed events is skewed.
-        high = np.expm1(
-            np.log1p(sizes) + reach * _box_errors(panel, covariance) / (1 + sizes)
-        ).max()
+        log_high = np.log1p(sizes) + reach * _box_errors(panel, covariance) / (1 + sizes)
         noise = _largest_noise(panel, covariance, turn)
-        measured.append(_Measured(float(sizes.max()), float(high), noise))
+        measured.append(_Measured(float(sizes.max()), float(np.expm1(log_high).max()), noise))
         by_name.setdefault(panel.name, []).append(measured[-1])
     overall = _interval(measured)
     worst = next(at for at, each in enumerate(measured) if each.value >= _TIE * overall[0])

@@ -20,15 +20,13 @@ from gofcore.bootstrap.multiplier_bootstrap import Progress, check_draws, multip
 from gofcore.bootstrap.multipliers import MultiplierStream, stream_for
 from gofcore.bootstrap.null_distribution import NullDistribution, check_distributions
 from gofcore.bootstrap.outcome import Outcome
-from gofcore.bootstrap.parametric_bootstrap import refit_blocks
-from gofcore.bootstrap.stopping import LEAST_PLAIN_P, bar_after
+from gofcore.bootstrap.parametric_bootstrap import LEAST_PLAIN_P, bar_after, refit_blocks
 from gofcore.core.records import Floats
 from gofcore.gram.build import Gram
 
 ALWAYS_DRAWN = ("multiplier", "refit")  # from all rows, however large the sample
 MOST_REFIT_SUBJECTS = 2_000_000  # a count is drawn as that many rows, which must fit in memory
-# Shares of the refits that fail: warn above the first, and give no p-value above the second.
-NOTABLE_FAILURES, MOST_FAILURES = 0.05, 0.8
+NOTABLE_FAILURES = 0.05  # of the refits; if more fail, there is a warning
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class _WatchLimits:
     def __init__(self, shown: Floats, reached: Mask, start: Floats) -> None:
         # Follow-up may end at an age or after a length of time: take whichever varies less.
         from_start = reached.sum() > 1 and np.std((shown - start)[reached]) < np.std(shown[reached])
-        self.start, self.shown, self.reached = start * from_start, shown, reached
+        self.start, self.shown, self.reached = start if from_start else 0.0, shown, reached
         length = merged_ties(shown - self.start)
         everyone = np.ones(len(length))
         sets = RiskSets.of(Spells.between(-np.inf * everyone, length, reached), reached, everyone)

@@ -58,10 +58,8 @@ def _cuts(values: Floats) -> Floats:
 
 def _up_to(cuts: Floats, values: Floats, case_weight: Floats) -> LoadingsOf:
     """Centred, as the checks' are: an error in all rows alike is the law's, and no trend."""
-    shares = (
-        weight_below(values, case_weight, np.nextafter(cuts, np.inf))[:, None] / case_weight.sum()
-    )
-    return lambda rows: Loadings([(values[rows] <= cuts[:, None]) - shares])
+    below = weight_below(values, case_weight, np.nextafter(cuts, np.inf)) / case_weight.sum()
+    return lambda rows: Loadings([(values[rows] <= cuts[:, None]) - below[:, None]])
 
 
 def _band_rows(gram: Gram) -> tuple[FittedModel, Floats, Floats | None]:
@@ -82,9 +80,8 @@ def locate_trends(gram: Gram, seed: int) -> Trends | None:
     units, residuals = part.units, part.residuals()
     effect = residuals.effect if effect is None else effect
     # To a root mean square of 1, and positive for late events.
-    scale = (1 if fitted.effect_delays else -1) / np.sqrt(
-        case_weight @ effect**2 / case_weight.sum()
-    )
+    sign = 1 if fitted.effect_delays else -1
+    scale = sign / np.sqrt(case_weight @ effect**2 / case_weight.sum())
     gain = leverage_gain(units, basis)
     normals = np.random.default_rng(seed).standard_normal((_POINTS, BAND_DRAWS))
     scaled, pieces, found = case_weight * effect * scale, chunks(len(case_weight), LARGE_ROWS), {}

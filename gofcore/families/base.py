@@ -14,6 +14,7 @@ from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 
 _MOST_SOLVER_STEPS = 150
+QUARTILES = np.log([1 / 3, 1.0, 3.0])  # as logits
 # Working values of the parameters: a number each, or an array to broadcast against y.
 Theta: TypeAlias = Any
 DistributionFunction: TypeAlias = Callable[[Floats, Theta], Floats]
@@ -260,7 +261,7 @@ class Family:
             log_cdf, log_sf = self.log_cdf(y, theta), self.log_sf(y, theta)
             miss = log_cdf - log_sf - position
             low, high = np.where(miss < 0, y, low), np.where(miss < 0, high, y)
-            log_slope = self.log_density(y, theta) - log_cdf - log_sf + self.log_axis * y
+            log_slope = self.log_density(y, theta) - log_cdf - log_sf + (y if self.log_axis else 0)
             newton = y - miss * np.exp(-log_slope)
             trusted = (low <= newton) & (newton <= high) & (np.abs(miss) < last_miss / 2)
             middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)

@@ -10,7 +10,7 @@ import numpy as np
 from gofcore.core.arithmetic import log_difference
 from gofcore.core.records import Floats
 from gofcore.families.base import DistributionFunction, Family, Support, Theta
-from gofcore.families.whole_numbers import once_per_value
+from gofcore.families.counts import once_per_value
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 _POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2

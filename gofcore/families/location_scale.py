@@ -1,4 +1,4 @@
-"""Families in which time, or log time, is a location plus a scale times a standard variable."""
+"""The standard distributions from which location-scale families and links are built."""
 
 import math
 from collections.abc import Callable
@@ -8,16 +8,6 @@ import numpy as np
 from scipy.special import log_expit, log_ndtr, ndtri_exp
 
 from gofcore.core.records import Floats
-from gofcore.families.base import (
-    HALF_LINE,
-    REAL_LINE,
-    Family,
-    Hints,
-    Parameter,
-    Response,
-    Theta,
-    positive,
-)
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -71,60 +61,3 @@ LOGISTIC = StandardLaw(
     deviation=math.pi / math.sqrt(3),
     twin="po",
 )
-
-
-def location_scale(name: str, law: StandardLaw, *, log_axis: bool, by_shape: bool) -> Family:
-    """Parameters (mu, sigma), or with `by_shape` (shape, scale) = (1 / sigma, exp(mu))."""
-    at_mu, at_sigma, sign = (1, 0, -1.0) if by_shape else (0, 1, 1.0)
-
-    def ordered(for_mu: float, for_sigma: float) -> tuple[float, float]:
-        return (for_sigma, for_mu) if by_shape else (for_mu, for_sigma)
-
-    def sigma(theta: Theta) -> float:
-        return np.exp(sign * theta[at_sigma])
-
-    def standardise(y: Floats, theta: Theta) -> Floats:
-        return (y - theta[at_mu]) * np.exp(-sign * theta[at_sigma])
-
-    def log_density(y: Floats, theta: Theta) -> Floats:
-        of_y = law.log_density(standardise(y, theta)) - sign * theta[at_sigma]
-        return of_y - y if log_axis else of_y
-
-    def starts(centre: float, spread: float) -> list[tuple[float, float]]:
-        scale = spread / law.deviation
-        return [ordered(centre - law.mean * scale, sign * math.log(scale))]
-
-    def shifted(theta: Theta, by: float) -> tuple[float, float]:
-        return ordered(theta[at_mu] + by, theta[at_sigma])
-
-    absorbs = {"aft": shifted, law.twin: lambda theta, by: shifted(theta, -by * sigma(theta))}
-    # Probit models take the covariance that any effect has, which their p-values rest on.
-    shifts = tuple(effect for effect in absorbs if effect != "probit")
-
-    return Family(
-        name=name,
-        parameters=(
-            (positive("shape"), positive("scale"))
-            if by_shape
-            else (Parameter("mu"), positive("sigma"))
-        ),
-        log_density=log_density,
-        log_cdf=lambda y, theta: law.log_cdf(standardise(y, theta)),
-        log_sf=lambda y, theta: law.log_sf(standardise(y, theta)),
-        quantile=lambda position, theta: theta[at_mu] + sigma(theta) * law.quantile(position),
-        hints=Hints(starts, sigma, lambda theta, _: np.diag(ordered(sigma(theta), 1.0)).tolist()),
-        response=Response(absorbs, same_as_shift=shifts),
-        support=HALF_LINE if log_axis else REAL_LINE,
-        log_axis=log_axis,
-    )
-
-
-# S(t) = exp(−(t / scale) ** shape)
-WEIBULL = location_scale("weibull", MINIMUM_EXTREME, log_axis=True, by_shape=True)
-# S(t) = 1 / (1 + (t / scale) ** shape)
-LOGLOGISTIC = location_scale("loglogistic", LOGISTIC, log_axis=True, by_shape=True)
-LOGNORMAL = location_scale("lognormal", NORMAL, log_axis=True, by_shape=False)
-NORMAL_FAMILY = location_scale("normal", NORMAL, log_axis=False, by_shape=False)
-LOGISTIC_FAMILY = location_scale("logistic", LOGISTIC, log_axis=False, by_shape=False)
-# The law of minima, as in reliability work: S(t) = exp(−exp((t − mu) / sigma))
-GUMBEL = location_scale("gumbel", MINIMUM_EXTREME, log_axis=False, by_shape=False)

@@ -12,8 +12,8 @@ from scipy.special import expit
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
-from gofcore.families import mixture_starts
 from gofcore.families.base import (
+    QUARTILES,
     Backing,
     DistributionFunction,
     Extent,
@@ -23,13 +23,12 @@ from gofcore.families.base import (
     Response,
     Theta,
 )
-from gofcore.families.components import Components, log_shares, logits
+from gofcore.families.components import Components, evenly_spread, from_events, log_shares, logits
+from gofcore.families.counts import least_reaching
 from gofcore.families.cure import cure
 from gofcore.families.effects import EFFECT, can_shift, on_whole_law, with_effect
 from gofcore.families.parts import block_diagonal, log_add
-from gofcore.families.whole_numbers import least_reaching
 
-_QUARTILES = np.log([1 / 3, 1.0, 3.0])
 # A component has collapsed if it is this much narrower than the widest; or if it is narrow, and
 # stands for no more than a few subjects.
 _COLLAPSED, _NARROW, _FEW = 1e-5, 0.2, 5
@@ -114,7 +113,7 @@ class _Mixture(Components):
         """Components × quartiles, at the mean of any parameter that varies by row."""
         typical = [np.mean(value) for value in theta]
         return np.array(
-            [self.on_axis(part, part.invert(_QUARTILES, own)) for part, own in self.each(typical)]
+            [self.on_axis(part, part.invert(QUARTILES, own)) for part, own in self.each(typical)]
         )
 
     def _flaw(self, theta: Theta) -> str:
@@ -205,7 +204,7 @@ class _Mixture(Components):
             return block_diagonal(np.eye(self.shares).tolist(), *blocks)
 
         return Hints(
-            functools.partial(mixture_starts.evenly_spread, self),
+            functools.partial(evenly_spread, self),
             lambda theta: min(
                 (p.hints.width(own) for p, own in self.each(theta) if len(own)), default=1.0
             ),
@@ -213,7 +212,7 @@ class _Mixture(Components):
             may_have_several_peaks=True,
             is_regular=lambda theta: all(p.hints.is_regular(own) for p, own in self.each(theta)),
             has_walls=any(part.hints.has_walls for part in self.parts),
-            further_starts=functools.partial(mixture_starts.from_events, self),
+            further_starts=functools.partial(from_events, self),
             limits=lambda: list(self._limits()),
             flaw=self._flaw,
             relabelled=self._relabelled,

@@ -14,13 +14,12 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.families.base import DistributionFunction, Family, Hints, Parameter, Theta
+from gofcore.families.base import QUARTILES, DistributionFunction, Family, Hints, Parameter, Theta
 from gofcore.families.location_scale import log_cdf_from_log_hazard
 from gofcore.families.measured import measured_directions, measured_response
 from gofcore.families.placing import is_number
 
 _STEP = 1e-3  # in log time
-_QUARTILES = np.log([1 / 3, 1.0, 3.0])
 _MOST_RESCALED = 4
 
 
@@ -70,8 +69,9 @@ def _starts(parameters: tuple[Parameter, ...], given: Mapping[str, float]) -> An
     def starts(centre: float, spread: float) -> list[list[float]]:
         options = []
         for at, parameter in enumerate(parameters):
-            scales = at < _MOST_RESCALED and parameter.high == math.inf
-            values = given[parameter.name] * np.exp(centre * np.array([0, 1, -1][: 1 + 2 * scales]))
+            is_rescaled = at < _MOST_RESCALED and parameter.high == math.inf
+            powers = np.array([0, 1, -1] if is_rescaled else [0])
+            values = given[parameter.name] * np.exp(centre * powers)
             options.append([parameter.working(v) for v in values if v > parameter.low])
         return list(map(list, itertools.product(*options)))
 
@@ -137,7 +137,7 @@ def make_family(
         return -total(y, theta)
 
     def width(theta: Theta) -> float:
-        gaps = np.diff(family.invert(_QUARTILES, theta))
+        gaps = np.diff(family.invert(QUARTILES, theta))
         return float(np.min(gaps, initial=1.0, where=gaps > 0))
 
     hints = Hints(_starts(parameters, starts), width, measured_directions(log_sf, parameters))

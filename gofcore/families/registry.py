@@ -1,49 +1,74 @@
-"""Families by name."""
+"""Families by name, and the limits on nesting them, which are checked before any is built."""
 
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
-from gofcore.families import (
-    counts,
-    cure,
-    gamma,
-    genf,
-    hazards,
-    location_scale,
-    mixture,
-    nesting,
-    piecewise,
-    spline,
-    thresholds,
-)
+from gofcore.families import counts, cure, genf, mixture, piecewise, spline, thresholds
 from gofcore.families.base import Family
+from gofcore.families.classical import FAMILIES
 from gofcore.families.files import load_reference, split_reference
 from gofcore.families.parts import holding
 from gofcore.families.placing import brief, is_number
 from gofcore.families.scipy_shapes import shape_names
 
-# Continuous laws on a fixed support, which need nothing but their parameters.
-FAMILIES = {
-    "exponential": hazards.EXPONENTIAL,
-    "weibull": location_scale.WEIBULL,
-    "lognormal": location_scale.LOGNORMAL,
-    "loglogistic": location_scale.LOGLOGISTIC,
-    "gamma": gamma.GAMMA,
-    "normal": location_scale.NORMAL_FAMILY,
-    "logistic": location_scale.LOGISTIC_FAMILY,
-    "gumbel": location_scale.GUMBEL,
-    "gumbel_min": location_scale.GUMBEL,
-    "gompertz": hazards.GOMPERTZ,
-    "gengamma": gamma.GENGAMMA,
-}
+# A mixture's fit also fits each mixture of a component fewer, so the work multiplies with each.
+MOST_COMPONENTS, MOST_LAWS, MOST_DEPTH = 5, 10, 3
+# Room for two splines with the most knots. Derivatives cost the square of this.
+MOST_PARAMETERS = 50
+DEFAULT_BASE, DEFAULT_COMPONENTS = "weibull", ["weibull", "weibull"]
 _SCIPY_PREFIX = "scipy."
 _NO_PART_OF_A_LAW = ("_random_state", "_ctor_param", "__doc__", "vecentropy")
+
+
+def _parts(name: Any, options: Any) -> list[Any]:
+    given = options if isinstance(options, Mapping) else {}
+    if not isinstance(name, str) or name not in ("cure", "mixture"):
+        return []
+    if name == "cure":
+        return [given.get("base", DEFAULT_BASE)]
+    components = given.get("components", DEFAULT_COMPONENTS)
+    if not isinstance(components, list | tuple) or not 2 <= len(components) <= MOST_COMPONENTS:
+        raise InputError(
+            f"`components` must be a list of 2 to {MOST_COMPONENTS} families, such as "
+            f"[weibull, weibull], not {brief(components)}."
+        )
+    return list(components)
+
+
+def _innermost(name: Any, options: Any, depth: int) -> Iterator[Any]:
+    if not (parts := _parts(name, options)):
+        yield name
+    elif depth == MOST_DEPTH:
+        raise InputError(
+            f"`cure` and `mixture` are nested beyond the limit of {MOST_DEPTH} levels. List the "
+            "components in one mixture, and check that none holds itself."
+        )
+    for part in parts:
+        entry = part if isinstance(part, Mapping) else {"family": part}
+        yield from _innermost(entry.get("family"), entry.get("options"), depth + 1)
+
+
+def require_modest_nesting(name: Any, options: Any) -> None:
+    if len(list(islice(_innermost(name, options, 0), MOST_LAWS + 1))) > MOST_LAWS:
+        raise InputError(
+            f"The nested mixtures exceed the limit of {MOST_LAWS} components in all. Use fewer, "
+            "or a spline."
+        )
+
+
+def require_few_parameters(name: str, count: int) -> None:
+    if count > MOST_PARAMETERS:
+        raise InputError(
+            f"This {name} would have {count} parameters, above the limit of {MOST_PARAMETERS}. "
+            "Use fewer components, knots or cuts."
+        )
 
 
 @dataclass(frozen=True)
@@ -69,37 +94,29 @@ def _part(entry: Any, sample: Observations | None) -> Family:
 
 def _cure(sample: Observations | None, base: Any) -> Family:
     part = _part(base, sample)
-    nesting.require_few_parameters("cure model", 1 + len(part.parameters))
+    require_few_parameters("cure model", 1 + len(part.parameters))
     return cure.cure(part)
 
 
 def _mixture(sample: Observations | None, components: Any) -> Family:
     parts = [_part(entry, sample) for entry in components]
     shares = len(parts) - 1
-    nesting.require_few_parameters("mixture", shares + sum(len(p.parameters) for p in parts))
+    require_few_parameters("mixture", shares + sum(len(p.parameters) for p in parts))
     return mixture.mixture(parts, sample)
 
 
-def _without_options(family: Family) -> Structure:
-    return Structure({}, lambda sample: family)
+def _without_options(*families: Family) -> dict[str, Structure]:
+    return {each.name: Structure({}, lambda sample, family=each: family) for each in families}
 
 
 STRUCTURES = {
-    "cure": Structure({"base": nesting.DEFAULT_BASE}, _cure),
-    "mixture": Structure({"components": nesting.DEFAULT_COMPONENTS}, _mixture),
+    "cure": Structure({"base": DEFAULT_BASE}, _cure),
+    "mixture": Structure({"components": DEFAULT_COMPONENTS}, _mixture),
     "spline": Structure({"knots": 2, "scale": "hazard", "boundary": None}, spline.spline),
     "piecewise": Structure({"cuts": 3}, piecewise.piecewise),
     "gpd": Structure({"threshold": 0.0}, thresholds.gpd),
-    **{
-        family.name: _without_options(family)
-        for family in (
-            genf.GENF,
-            thresholds.WEIBULL3,
-            thresholds.GEV,
-            counts.POISSON,
-            counts.NEGBIN,
-        )
-    },
+    **_without_options(genf.GENF, thresholds.WEIBULL3, thresholds.GEV),
+    **_without_options(counts.POISSON, counts.NEGBIN),
 }
 
 
@@ -151,7 +168,7 @@ def _from_object(value: Any, fixed: Mapping[str, float], origin: str) -> Family:
     law = getattr(value, "dist", value)
     name = type(law).__name__ if law.name == "Distribution" else law.name
     clashes = name in FAMILIES or name in STRUCTURES
-    return _from_scipy(law, _SCIPY_PREFIX * clashes + name, tuple(fixed.items()))
+    return _from_scipy(law, _SCIPY_PREFIX + name if clashes else name, tuple(fixed.items()))
 
 
 def _lookup(
@@ -196,7 +213,7 @@ def find_family(
             raise InputError(
                 f"The fixed value of {key} must be a finite number, not {brief(value)}."
             )
-    nesting.require_modest_nesting(name, options)
+    require_modest_nesting(name, options)
     family = _lookup(name, fixed, options or {}, sample)
     name = name if isinstance(name, str) else family.name
     parameters = {parameter.name: parameter for parameter in family.parameters}
@@ -212,10 +229,10 @@ def find_family(
 
 
 def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
-    from gofcore.families.scipy_continuous import named_law  # scipy.stats is slow to import
+    import scipy.stats  # slow to import
 
     bare = name.removeprefix(_SCIPY_PREFIX).removeprefix("stats.")
-    if (law := named_law(bare)) is None:
+    if not _is_scipy_object(law := getattr(scipy.stats, bare, None)):
         raise InputError(
             f"Unknown family {brief(name)}. Choose one of {', '.join([*FAMILIES, *STRUCTURES])}, "
             "or cox; name a law of scipy.stats, or one of your own as FILE.py:NAME."
@@ -225,6 +242,6 @@ def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
 
 @lru_cache(maxsize=64)
 def _from_scipy(law: Any, name: str, fixed: tuple[tuple[str, float], ...]) -> Family:
-    from gofcore.families.scipy_continuous import scipy_family
+    from gofcore.families.scipy_families import scipy_family
 
     return scipy_family(law, name, dict(fixed))

@@ -25,8 +25,9 @@ from gofcore.families.base import (
     Theta,
     positive,
 )
+from gofcore.families.classical import GUMBEL
 from gofcore.families.effects import absorbing
-from gofcore.families.location_scale import GUMBEL, log_cdf_from_log_hazard, log_hazard_from_logit
+from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
 from gofcore.families.placing import brief, is_number
 
 REGULAR_POWER = 2.0

@@ -66,9 +66,7 @@ def fits_of(sample: Observations, model: Any, fixed: Mapping[str, float] | None)
     if is_from_lifelines(model):
         return _lifelines_fits(sample, model, fixed)
     by_label = model if isinstance(model, Mapping) else {}
-    if not isinstance(model, FitRecord) and not any(
-        isinstance(f, FitRecord) for f in by_label.values()
-    ):
+    if not any(isinstance(each, FitRecord) for each in (model, *by_label.values())):
         return model_fits(sample, as_model(model, fixed))
     groups = groups_of(sample)
     if by_label and set(by_label) != set(groups):

@@ -57,10 +57,6 @@ class SearchResult:
     last: Derivatives
 
 
-def flaw_at(likelihood: Surface, point: Floats) -> str:
-    return likelihood.model.flaw_at(point)
-
-
 class NewtonStep(NamedTuple):
     """With the gain that it promises, and the least curvature: negative if there is no peak."""
 
@@ -113,7 +109,7 @@ def _advance(likelihood: Surface, here: Derivatives, step: Floats) -> tuple[Deri
         there = likelihood.derivatives(here.point + shares[best] * move)
         if there.finite:
             return there, min(float(shares[best]), 1.0)
-    return here, float(shares is _EXPAND)
+    return here, 1.0 if shares is _EXPAND else 0.0
 
 
 def newton_search(
@@ -129,7 +125,7 @@ def newton_search(
         return SearchResult("stuck", start, start, -np.inf, here)
     radius = _FIRST_RADIUS
     for count in range(1, most_steps + 1):
-        if count % _PATIENCE == 0 and flaw_at(likelihood, here.point):
+        if count % _PATIENCE == 0 and likelihood.model.flaw_at(here.point):
             break
         step, gain, least_curvature = step_from(here)
         length = float(np.linalg.norm(step))

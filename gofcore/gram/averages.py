@@ -107,16 +107,8 @@ class BinnedCurves:
         are censored at one node, their ramps would count there and their windows would not.
         """
         longest = 1 - 1e-9 if partial_only else np.inf
-        total = sum(
-            np.bincount(
-                at,
-                weight[piece]
-                * rise
-                * np.abs(rise)
-                * (centre * (1 - centre) - covered / 6)
-                * ~(covered > longest),
-                self.size + 1,
-            )
-            for piece, at, rise, centre, covered in self.parts
-        )
-        return np.append(np.asarray(total)[1:-1], 0.0)
+        total = np.zeros(self.size + 1)
+        for piece, at, rise, centre, covered in self.parts:
+            variance = rise * np.abs(rise) * (centre * (1 - centre) - covered / 6)
+            total += np.bincount(at, weight[piece] * variance * ~(covered > longest), len(total))
+        return np.append(total[1:-1], 0.0)

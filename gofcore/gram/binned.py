@@ -3,33 +3,84 @@
 Formula: docs/method.md, "Large samples".
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gofcore.core.arithmetic import chunks
+from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, array
+from gofcore.core.units import leverage_gain
 from gofcore.gram import testability
+from gofcore.gram.averages import BinnedCurves
 from gofcore.gram.check_statistics import CheckStatistics, RowFeatures
 from gofcore.gram.covariance import ModelCovariance, curve_profile
 from gofcore.gram.curves import SCORES
 from gofcore.gram.factored import factor, part_statistics
 from gofcore.gram.grid import Bins, tile
-from gofcore.gram.kernels import Kernel
-from gofcore.gram.null_model import NullModel, null_model_and_checks
-from gofcore.gram.own_covariance import own_covariance
-from gofcore.gram.resolution import Grid, PlacedRows, lay_grid
+from gofcore.gram.kernels import Kernel, integrate_square
+from gofcore.gram.null_model import Grid, NullModel, PlacedRows, lay_grid, null_model_and_checks
 from gofcore.gram.survey import Part, Survey
 from gofcore.gram.sweep import Sweep, plan_sweep
-from gofcore.gram.weights import integrate_square
 from gofcore.models.contract.fitted_model import RowDistributions
 from gofcore.models.contract.loadings import orthonormal
 
+_BLOCK_ROWS = 1024  # whose averages in a hundred bins stay in the cache
 # So many rows give a variance to about 2%, which moves a p-value less than 999 draws do. Each
 # feature adds some, as the rows that are rare in one covariate are not those of the next.
 PART_ROWS, ROWS_PER_FEATURE = 10_000, 40
 _SWEEP_ROWS = 1 << 17  # each sweep sorts the part's knots again, so it takes several times as many
+
+
+def _averages_off_basis(
+    rows: PlacedRows, binned: BinnedCurves, basis: Floats
+) -> Callable[[slice], Floats]:
+    """As `off_basis`, which would make every row's averages twice."""
+    score, times, row = rows.score, RowEnds.of(rows.fitted.sample), rows.curves.row
+    weighted, together = basis * rows.fitted.case_weight[:, None], np.zeros_like(row)
+    sums = [binned.averages(together, column[row], 1)[0] for column in weighted.T]
+    coefficients = np.reshape(sums, (-1, binned.size))
+
+    def of_rows(some: slice) -> Floats:
+        own = times.take(some)
+        curves = score.curves(own, rows.positions.take(some))
+        pieces = BinnedCurves(curves, binned.nodes, score.scale)
+        averages = pieces.averages(curves.row, np.ones(len(curves.row)), len(own.low))
+        return (averages - basis[some] @ coefficients).T
+
+    return of_rows
+
+
+def own_covariance(
+    rows: PlacedRows,
+    basis: Floats,
+    nodes: Floats,
+    features: RowFeatures | None = None,
+    *,
+    leverage: bool = False,
+) -> tuple[Floats, Floats]:
+    """The empirical covariance, which is that of the multiplier bootstrap's normal limit: of the
+    bin averages and then the features, off the scores; and the variance that each bin's average
+    misses. The rows must not be clustered."""
+    units, curves = rows.fitted.units, rows.curves
+    binned = BinnedCurves(curves, nodes, rows.score.scale)
+    root = np.sqrt(units.case_weight * units.scale)
+    of_law, of_checks = (
+        root * leverage_gain(units, basis, of_checks=which) if leverage else root
+        for which in (False, True)
+    )
+    blocks = [(_averages_off_basis(rows, binned, basis), of_law)]
+    blocks += [(features.projected(basis).of_rows, of_checks)] if features else []
+    joint = np.zeros((len(nodes) + (len(features.owner) if features else 0),) * 2)
+    for some in chunks(len(root), _BLOCK_ROWS):
+        stacked = np.vstack([of_rows(some) * gain[some] for of_rows, gain in blocks])
+        joint += stacked @ stacked.T
+    # Only in a centred curve is a falling piece a window, which takes variance away.
+    signs = 1.0 if rows.score.centred else np.sign(curves.rise)
+    within = binned.within(of_law[curves.row] ** 2 * signs, partial_only=True)
+    return joint, np.maximum(within, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +171,7 @@ def _limits(
     joint, within = own_covariance(rows, basis, nodes, features, leverage=True)
     checks = features.under_rows(basis) if features else None
     adjusted = replace(plain, covariance=joint[bins, bins], within=within)
-    return plain, adjusted, checks and replace(checks, covariance=joint)
+    return plain, adjusted, replace(checks, covariance=joint) if checks else None
 
 
 def binned_test(

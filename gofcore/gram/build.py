@@ -19,8 +19,7 @@ from gofcore.gram.check_statistics import CheckStatistics, RowFeatures
 from gofcore.gram.curves import SCORES, choose_score
 from gofcore.gram.factored import FactoredGram, factor
 from gofcore.gram.kernels import Kernel, find_kernel
-from gofcore.gram.null_model import NullModel, null_model_and_checks
-from gofcore.gram.resolution import PlacedRows, lay_grid
+from gofcore.gram.null_model import NullModel, PlacedRows, lay_grid, null_model_and_checks
 from gofcore.models.contract.fitted_model import Fitted, FittedModel, RowDistributions
 from gofcore.models.contract.loadings import orthonormal
 

@@ -51,9 +51,8 @@ class RowFeatures:
 
     @classmethod
     def of(cls, fitted: FittedModel, positions: RowEnds | None = None) -> "RowFeatures":
-        is_quick = (
-            fitted.distributions is None and len(fitted.case_weight) > LARGE_ROWS
-        )  # it is never binned
+        # A large sample with no distributions is never binned, so its ranks must be quick here.
+        is_quick = fitted.distributions is None and len(fitted.case_weight) > LARGE_ROWS
         design = CheckDesign.of(fitted, tallied_ranks if is_quick else mid_ranks)
         return cls(fitted, design, fitted.residuals(positions))
 

@@ -7,14 +7,19 @@ Formula: docs/method.md, "Calibrations".
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gofcore.core.arithmetic import chunks
+from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints
+from gofcore.gram.averages import BinnedCurves
+from gofcore.gram.check_statistics import RowFeatures
 from gofcore.gram.curves import RowCurves, Score
 from gofcore.gram.grid import Bins, accrued_variance
+from gofcore.gram.possible_rows import Budget
 from gofcore.gram.sweep import Sweep
 from gofcore.models.contract.axis import Scale
 from gofcore.models.contract.fitted_model import RowDistributions
@@ -54,8 +59,8 @@ def _bin_moments(bins: Bins, offsets: Floats, at_knots: Floats, in_cells: Floats
 
 def _hat_products(moments: list[Floats]) -> Floats:
     """∫ hat_j hat_k dA."""
-    case_weight, first, second = moments[:3]
-    diagonal = case_weight - 2 * first + second
+    total, first, second = moments[:3]
+    diagonal = total - 2 * first + second
     diagonal[1:] += second[:-1]
     beside = (first - second)[:-1]
     return np.diag(diagonal) + np.diag(beside, 1) + np.diag(beside, -1)
@@ -63,16 +68,12 @@ def _hat_products(moments: list[Floats]) -> Floats:
 
 def _gauss_rule(moments: list[Floats]) -> tuple[Floats, Floats]:
     """Two points and weights per bin that integrate cubics exactly against A."""
-    case_weight = moments[0]
-    mean, square, cube = (
-        np.where(case_weight > 0, power / case_weight, 0.0) for power in moments[1:]
-    )
+    total = moments[0]
+    mean, square, cube = (np.where(total > 0, power / total, 0.0) for power in moments[1:])
     deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
     skew = np.where(deviation > 1e-4, (cube - 3 * mean * square + 2 * mean**3) / deviation**3, 0.0)
     standard = skew / 2 + np.hypot(1, skew / 2) * np.array([[-1.0], [1.0]])
-    return np.clip(mean + deviation * standard, 0, 1), np.maximum(case_weight, 0.0) / (
-        1 + standard**2
-    )
+    return np.clip(mean + deviation * standard, 0, 1), np.maximum(total, 0.0) / (1 + standard**2)
 
 
 def _node_scores(
@@ -215,7 +216,7 @@ class _Joint:
 
     def hats_off_scores(self) -> Floats:
         """C − B I⁻¹ B'. The law's own parameters have scores that are sums of hats."""
-        own = self.slopes.shape[1] - bool(self.coefficients)
+        own = self.slopes.shape[1] - (1 if self.coefficients else 0)
         scores = np.zeros((len(self.matrix), own + self.coefficients))
         scores[: self.hats, :own] = self.slopes[:, :own]
         scores[self.hats :, own:] = np.eye(self.coefficients)
@@ -258,3 +259,48 @@ def project_off(covariance: Floats, scores: Floats) -> Floats:
     kept = values > _LEAST_INFORMATION
     explained = cross / size @ (axes[:, kept] / np.sqrt(values[kept]))
     return covariance - explained @ explained.T
+
+
+class ListedCovariance(NamedTuple):
+    """Of the bin averages and then the features: their covariance off the scores, and their
+    variances before that. `within` is the variance that each bin's average misses."""
+
+    projected: Floats
+    before: Floats
+    within: Floats
+
+
+def listed_covariance(
+    fitted: RowDistributions,
+    score: Score,
+    positions: RowEnds,
+    nodes: Floats,
+    features: RowFeatures | None,
+    size: int,
+) -> ListedCovariance:
+    """The model's covariance as a weighted sum over about `size` outcomes that the rows might
+    have shown. Rows with rare covariates get the more."""
+    rarity = features.design.rarity(fitted.case_weight) if features else 0.0
+    possible = score.possible_rows(fitted, positions, Budget(size, 1 + fitted.extremeness + rarity))
+    possible = possible.take(np.flatnonzero(possible.weight > 0))
+    kept = len(nodes) + (len(features.owner) if features else 0)
+    joint, within = np.zeros((kept + fitted.n_free,) * 2), np.zeros(len(nodes))
+    for some in chunks(len(possible.weight)):
+        parents, weight, times, at = possible.take(some)
+        curves = score.curves(times, at)
+        binned = BinnedCurves(curves, nodes, score.scale)
+        scores, effect = fitted.scores_of(times, parents)
+        values = [binned.averages(curves.row, np.ones(len(curves.row)), len(parents)).T]
+        if features:
+            residuals = replace(
+                features.residuals, effect=effect, alternatives=fitted.alternatives_at(at)
+            )
+            values.append(features.loadings(parents).features(residuals))
+        stacked = np.vstack([*values, scores.T])
+        stacked *= np.sqrt(weight)
+        # Outcomes beyond the reach of floating point have next to no weight.
+        stacked[:, ~np.isfinite(stacked.sum(axis=0))] = 0.0
+        joint += stacked @ stacked.T
+        within += binned.within(weight[curves.row])
+    projected = project_off(joint, np.eye(len(joint))[:, kept:])
+    return ListedCovariance(projected[:kept, :kept], np.diag(joint)[:kept], np.maximum(within, 0.0))

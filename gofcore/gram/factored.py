@@ -12,10 +12,9 @@ from gofcore.core.records import Floats, Ints, array
 from gofcore.core.units import Units
 from gofcore.gram.curves import SCORES, RowCurves
 from gofcore.gram.grid import Bins, tile
-from gofcore.gram.kernels import Kernel
-from gofcore.gram.resolution import Grid, PlacedRows
+from gofcore.gram.kernels import UNIFORM, Kernel, integrate_square
+from gofcore.gram.null_model import Grid, PlacedRows
 from gofcore.gram.sweep import Sweep, plan_sweep
-from gofcore.gram.weights import UNIFORM, integrate_square
 
 
 def part_statistics(forms: Floats, n: int, integral: Floats | None, averages: Floats) -> Floats:

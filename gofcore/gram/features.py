@@ -1,7 +1,8 @@
-"""Each check's loadings, as functions of the covariates. Formula: docs/method.md, "Checks"."""
+"""The covariates, coded for the checks' loadings. Formula: docs/method.md, "Checks"."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import TypeAlias
 
@@ -12,7 +13,7 @@ from gofcore.core.limits import LARGE_ROWS, MAX_COEFFICIENTS
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints
 from gofcore.core.subjects import new_subjects
-from gofcore.models.contract.aspects import FORM, TIME, Aspect
+from gofcore.models.contract.aspects import CHECKS, Aspect
 from gofcore.models.contract.fitted_model import FittedModel
 from gofcore.models.contract.loadings import WAVES, Loadings
 
@@ -54,13 +55,15 @@ def tallied_ranks(values: Floats, case_weight: Floats) -> Floats:
 class _Number:
     rank: Floats
 
-    def form(self, rows: Ints | slice) -> Floats:
-        waves = cosine_waves(np.cos(np.pi * self.rank[rows]), WAVES)
+    @property
+    def form(self) -> Floats:
+        waves = cosine_waves(np.cos(np.pi * self.rank), WAVES)
         waves /= np.arange(1.0, WAVES + 1)[:, None]
         return waves
 
-    def contrasts(self, rows: Ints | slice) -> Floats:
-        return self.rank[None, rows] - 0.5
+    @cached_property
+    def contrasts(self) -> Floats:
+        return self.rank[None] - 0.5
 
     def take(self, rows: Ints | slice) -> "_Number":
         return _Number(self.rank[rows])
@@ -78,19 +81,21 @@ class _Factor:
     shares: Floats
     pools: int
 
-    def _pooled(self, rows: Ints | slice, pools: int) -> tuple[Ints, Floats]:
+    def _pooled(self, pools: int) -> tuple[Ints, Floats]:
         """The levels are dealt out in turn, which makes pools of like size."""
         pool = np.arange(len(self.shares)) % pools
-        return pool[self.level[rows]], np.bincount(pool, self.shares)[:, None].astype(float)
+        return pool[self.level], np.bincount(pool, self.shares)[:, None].astype(float)
 
-    def form(self, rows: Ints | slice) -> Floats:
-        pool, shares = self._pooled(rows, self.pools)
+    @property
+    def form(self) -> Floats:
+        pool, shares = self._pooled(self.pools)
         return ((pool == np.arange(len(shares))[:, None]) - shares) / np.sqrt(shares)
 
-    def contrasts(self, rows: Ints | slice) -> Floats:
+    @cached_property
+    def contrasts(self) -> Floats:
         """Indicators of the commonest levels, or of pools. Of two levels, either says all."""
         are_small = self.shares[:_MOST_CONTRASTS].sum() < _LEAST_CONTRASTED - 1e-9
-        pool, shares = self._pooled(rows, _MOST_CONTRASTS if are_small else len(self.shares))
+        pool, shares = self._pooled(_MOST_CONTRASTS if are_small else len(self.shares))
         shares = shares[: 1 if len(shares) == 2 else _MOST_CONTRASTS]
         return (pool == np.arange(len(shares))[:, None]) - shares
 
@@ -98,7 +103,7 @@ class _Factor:
         return _Factor(self.level[rows], self.shares, self.pools)
 
     def rarity(self, share: Floats) -> Floats:
-        pool, shares = self._pooled(slice(None), self.pools)
+        pool, shares = self._pooled(self.pools)
         return 1 / (len(shares) * shares[pool, 0])
 
 
@@ -152,33 +157,29 @@ class CheckDesign:
 
     @classmethod
     def of(cls, fitted: FittedModel, ranks: Ranking = mid_ranks) -> "CheckDesign":
-        sample, used = (
-            fitted.sample,
-            {name for aspect in fitted.aspects for name in aspect.covariates},
-        )
+        sample = fitted.sample
+        used = {name for aspect in fitted.aspects for name in aspect.covariates}
         case_weight = fitted.case_weight * new_subjects(sample)
         covariates = {
             name: _coded(name, column.copy(), sample, case_weight, ranks)  # a copy sorts quicker
             for name, column in zip(sample.levels, sample.variables.T, strict=True)
             if name in used
         }
-        return cls(sorted(fitted.aspects, key=lambda aspect: aspect.kind == TIME), covariates)
+        return cls(
+            sorted(fitted.aspects, key=lambda aspect: CHECKS[aspect.kind].in_time), covariates
+        )
 
     def take(self, rows: Ints | slice) -> "CheckDesign":
         """These rows, with the ranks and shares that they have in the whole."""
         return CheckDesign(self.aspects, {k: v.take(rows) for k, v in self.covariates.items()})
 
     def loadings(self, rows: Ints | slice) -> Loadings:
-        contrasts = {name: each.contrasts(rows) for name, each in self.covariates.items()}
-        on_effect, on_alternatives = [], []
+        coded = self.take(rows).covariates
+        on_effect: list[Floats] = []
+        on_alternatives: list[Floats] = []
         for kind, names, _ in self.aspects:
-            if kind == FORM:
-                on_effect.append(self.covariates[names[0]].form(rows))
-            elif kind == TIME:
-                on_alternatives.append(contrasts[names[0]])
-            else:
-                products = contrasts[names[0]][:, None] * contrasts[names[1]]
-                on_effect.append(products.reshape(-1, products.shape[-1]))
+            blocks = on_alternatives if CHECKS[kind].in_time else on_effect
+            blocks.append(CHECKS[kind].loadings(*(coded[name] for name in names)))
         return Loadings(on_effect, on_alternatives)
 
     def rarity(self, case_weight: Floats) -> Floats:

@@ -129,9 +129,7 @@ class Information:
         seen = np.flatnonzero(self.events)
         ends = self.knots[[seen[0], min(seen[-1] + 1, len(self.knots) - 1)]]
         inner = [
-            scale.between(outer, end, _OUTER_SHARES[:-1])
-            if outer < end
-            else scale.between(end, outer, _OUTER_SHARES[:-1])
+            scale.between(min(outer, end), max(outer, end), _OUTER_SHARES[:-1])
             for end, outer in zip(ends, self.knots[[0, -1]], strict=True)
             if end != outer
         ]

@@ -62,31 +62,19 @@ def events_while_at_risk(fitted: RowDistributions, at: RowEnds, budget: Budget) 
     )
     position = CUMULATIVE_HAZARD.between(at.window_low[rows], at.low[rows], share)
     time, open_end = fitted.times(position, rows), np.full(len(rows), np.inf)
-    return PossibleRows(
-        rows,
-        weight,
-        RowEnds(time, time, time, open_end),
-        RowEnds(position, position, position, open_end),
-    )
+    times = RowEnds(time, time, time, open_end)
+    return PossibleRows(rows, weight, times, RowEnds(position, position, position, open_end))
 
 
 def either_status(fitted: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
     """Both answers at each inspection, or in a long sample at a weighted choice of them."""
-    sample = fitted.sample
-    rows = np.arange(len(fitted.case_weight)).repeat(2)
-    case_weight = fitted.case_weight[rows]
-    if len(rows) > budget.size:
-        chosen = np.unique(budget.allot(fitted.case_weight)[0])
-        expected = (
-            fitted.case_weight
-            * budget.importance
-            * budget.size
-            / (fitted.case_weight @ budget.importance)
-        )
-        rows, case_weight = (
-            chosen.repeat(2),
-            (fitted.case_weight / np.minimum(expected, 1))[chosen].repeat(2),
-        )
+    sample, weight = fitted.sample, fitted.case_weight
+    chosen = np.arange(len(weight))
+    if 2 * len(weight) > budget.size:
+        chosen = np.unique(budget.allot(weight)[0])
+        expected = weight * budget.importance * budget.size / (weight @ budget.importance)
+        weight = weight / np.minimum(expected, 1)
+    rows = chosen.repeat(2)
     happened, open_end = np.arange(len(rows)) % 2 == 0, np.full(len(rows), np.inf)
 
     def both(ends: RowEnds | Observations) -> RowEnds:
@@ -96,7 +84,7 @@ def either_status(fitted: RowDistributions, at: RowEnds, budget: Budget) -> Poss
 
     positions = both(at)
     return PossibleRows(
-        rows, case_weight * np.exp(log_mass(*positions[:2])), both(sample), positions
+        rows, weight[rows] * np.exp(log_mass(*positions[:2])), both(sample), positions
     )
 
 
@@ -112,10 +100,8 @@ def shared_edges(sample: Observations, rows: Ints | slice = slice(None)) -> Floa
     edges, slack = np.unique(edges), 1e-6 * (ends.high - ends.low).min(initial=np.inf)
     slack = min(slack, 1e-12 * np.abs(edges).max(initial=0.0))
     edges = edges[np.diff(edges, prepend=-np.inf) > slack]
-    inside = np.searchsorted(edges, ends.high - slack) - np.searchsorted(
-        edges, ends.low + slack, "right"
-    )
-    return None if (inside > 0).any() else edges
+    first_inside = np.searchsorted(edges, ends.low + slack, "right")
+    return None if (np.searchsorted(edges, ends.high - slack) > first_inside).any() else edges
 
 
 def _distinct_rows(sample: Observations) -> tuple[Ints, Ints]:

@@ -14,7 +14,7 @@ from gofcore.core.records import Floats, Ints
 from gofcore.gram import testability
 from gofcore.gram.check_statistics import RowFeatures
 from gofcore.gram.features import CheckDesign, tallied_ranks
-from gofcore.gram.resolution import PlacedRows
+from gofcore.gram.null_model import PlacedRows
 from gofcore.models.contract.axis import TAIL_DEPTH
 from gofcore.models.contract.fitted_model import RowDistributions
 from gofcore.models.contract.loadings import alternative_units
@@ -97,10 +97,8 @@ class Survey:
                 own = rows.fitted.residuals(rows.positions)
                 unscaled = replace(own, alternative_units=np.ones_like(own.alternative_units))
                 found = RowFeatures(rows.fitted, design.take(some), unscaled).sums
-                sums, spread = (
-                    found + (sums if len(sums) else 0),
-                    spread + case_weight @ own.alternatives[0] ** 2,
-                )
+                sums = found + (sums if len(sums) else 0)
+                spread = spread + case_weight @ own.alternatives[0] ** 2
             if testability.overflows(curves, sums):
                 return None
         if not starts:

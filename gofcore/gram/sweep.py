@@ -88,10 +88,8 @@ class Sweep:
             repeats = parts[level.cells]
             is_open = np.zeros(len(self.knots), dtype=bool)
             is_open[level.cells] = True
-            cells, span = (
-                np.flatnonzero(np.repeat(is_open, parts)),
-                level.span.repeat(repeats),
-            )
+            cells = np.flatnonzero(np.repeat(is_open, parts))
+            span = level.span.repeat(repeats)
             if index:  # not the steps
                 changed = np.flatnonzero((repeats > 1).repeat(repeats))
                 span[changed] *= np.exp(log_length[cells[changed]] - before[cells[changed]])

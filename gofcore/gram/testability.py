@@ -61,10 +61,8 @@ def is_saturated(curves: RowCurves, case_weight: Floats, basis: Floats, score: S
     if len(np.unique(curves.end[:1000])) > 2 * basis.shape[1] + 4:
         return False
     # Two patternless sets of multipliers stand for all.
-    probes = (
-        np.sin(np.arange(1.0, len(case_weight) + 1)[:, None] * [1.0, 2.0])
-        * np.sqrt(case_weight)[:, None]
-    )
+    waves = np.sin(np.arange(1.0, len(case_weight) + 1)[:, None] * [1.0, 2.0])
+    probes = waves * np.sqrt(case_weight)[:, None]
     projected = probes - (case_weight[:, None] * basis) @ (basis.T @ probes)
     sweep = plan_sweep(curves, score.scale, np.empty(0))
     before, after = (np.abs(sweep.values(w[curves.row])).max() for w in (probes, projected))

@@ -5,7 +5,7 @@ import pytest
 from datasets import sample
 
 import gofcore
-from gofcore.bootstrap.stopping import LEAST_PLAIN_P, LOOKS, bar_after
+from gofcore.bootstrap.parametric_bootstrap import LEAST_PLAIN_P, LOOKS, bar_after
 
 
 def both(data, family):

@@ -10,7 +10,7 @@ from gofcore import Sample
 from gofcore.answers.implied_incidence import implied_incidences
 from gofcore.core.observations import Observations
 from gofcore.fitting.nonparametric.aalen_johansen import aalen_johansen
-from gofcore.fitting.predictions.incidences import cause_specific_curves
+from gofcore.fitting.predictions.tabulated import cause_specific_curves
 from gofcore.pipeline.codec import Node
 
 GRID = np.linspace(0, 2, 201)

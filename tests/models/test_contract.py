@@ -13,12 +13,7 @@ from gofcore.bootstrap.misfit import locate_misfit
 from gofcore.bootstrap.trends import locate_trends
 from gofcore.diagnostics.verdicts import aspect_of
 from gofcore.gram.build import Gram, build_gram
-from gofcore.models.contract.aspects import (
-    Aspect,
-    regression_aspects,
-    regression_shares,
-    varying_covariates,
-)
+from gofcore.models.contract.aspects import Aspect, regression_aspects, regression_shares
 from gofcore.models.contract.loadings import FeatureCovariance, Loadings, Residuals, off_basis
 from gofcore.pipeline.codec import Node
 from gofcore.report.text.check_words import meaning
@@ -37,7 +32,7 @@ class DenseCox:
             self,
         )
         self.x, self.n_free = sample.covariates, sample.covariates.shape[1]
-        self.aspects = regression_aspects(varying_covariates(sample))
+        self.aspects = regression_aspects(sample)
         events = np.flatnonzero(sample.event)[np.argsort(sample.low[sample.event])]
         jumps = np.eye(len(self.x))[:, events]
         at_risk, beta = sample.low[:, None] >= sample.low[events], np.zeros(self.n_free)

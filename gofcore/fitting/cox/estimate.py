@@ -6,7 +6,6 @@ import numpy as np
 
 from gofcore.core.observations import Observations
 from gofcore.families.effects import EFFECTS
-from gofcore.fitting.cox.coarse_times import coarse_time_warnings
 from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.cox.follow_up import why_no_partial_likelihood
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
@@ -16,6 +15,9 @@ from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import varying_covariates
 from gofcore.models.formula.syntax import clipped
 
+# About here a coefficient is off by one standard error, and the checks still hold their level.
+_NOTABLE = 2.0
+_MOST_HAZARD = 3.0  # in one unit of time; the event is then all but certain, whatever the risk
 _NO_COVARIATES = (
     "A Cox model leaves the law open, so with no covariate that varies it has nothing to fit or "
     "to check. Give `covariates`, or test a family such as weibull or spline."
@@ -24,6 +26,36 @@ _NO_MAXIMUM = "The partial likelihood has no maximum: "
 # A direction has run off if this share of its first curvature is left. A term has run with it if
 # that sets its rows apart by this much in the log hazard.
 _FLATTENED, _RAN_OFF = 1e-4, 3.0
+
+
+def bias_from_ties(fitted: FittedCox) -> float:
+    """The squared bias that the rule for ties leaves in the residuals, against their variance.
+
+    If times were grouped, a subject with the hazard h over a unit has a residual that is off by
+    about h²/2 under Breslow's rule and h³/12 under Efron's. The baseline absorbs what all share.
+    """
+    rows, count = fitted.rows, fitted.sample.count[fitted.rows.event]
+    time_index = rows.stop[rows.event] - 1
+    hazard = np.minimum(fitted.sums.risk[rows.event] * fitted.sums.hazard[time_index], _MOST_HAZARD)
+    per_event = hazard / 2 if fitted.likelihood.ties == "breslow" else hazard**2 / 12
+    shared = np.bincount(time_index, count * per_event) / np.bincount(time_index, count)
+    return float(count @ (per_event - shared[time_index]) ** 2)
+
+
+def coarse_time_warnings(fitted: FittedCox) -> list[str]:
+    if not bias_from_ties(fitted) > _NOTABLE:
+        return []
+    cure = (
+        "Give finer times, or set `resolution` and fit the family `spline` or `piecewise` with "
+        "`effect` ph, whose likelihood is exact for rounded times."
+    )
+    if fitted.likelihood.ties == "breslow":
+        cure = "Efron's rule, the default, does better. " + cure
+    return [
+        f"The times are coarse: {fitted.sample.n_events:,} events are tied at "
+        f"{len(np.unique(fitted.rows.event_times)):,} time(s). The rule for ties then pulls "
+        f"the hazard ratios towards 1, and a rejection may come from that alone. {cure}"
+    ]
 
 
 def _runaways(likelihood: PartialLikelihood, search: SearchResult) -> str:

@@ -15,13 +15,7 @@ from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.subjects import as_independent_subjects
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
-from gofcore.models.contract.aspects import (
-    TIME,
-    Aspect,
-    regression_aspects,
-    regression_shares,
-    varying_covariates,
-)
+from gofcore.models.contract.aspects import CHECKS, Aspect, regression_aspects, regression_shares
 from gofcore.models.contract.loadings import (
     WAVES,
     FeatureCovariance,
@@ -78,9 +72,9 @@ class FittedCox:
 
     @cached_property
     def aspects(self) -> Sequence[Aspect]:
-        aspects = regression_aspects(varying_covariates(self.sample))
+        aspects = regression_aspects(self.sample)
         if np.ptp(self.rows.event_times) == 0:
-            return [aspect for aspect in aspects if aspect.kind != TIME]
+            return [aspect for aspect in aspects if not CHECKS[aspect.kind].in_time]
         return aspects
 
     def shares(self, aspects: Sequence[Aspect]) -> Floats:

@@ -40,19 +40,14 @@ class TieSteps(NamedTuple):
         """Breslow's rule is that for one subject in each slot."""
         blocks = np.searchsorted(_BLOCK_STARTS, subjects, "right")
         time_index = np.repeat(np.arange(len(subjects)), blocks)
-        block, tied = (
-            np.arange(len(time_index)) - (np.cumsum(blocks) - blocks)[time_index],
-            subjects[time_index],
-        )
+        block = np.arange(len(time_index)) - (np.cumsum(blocks) - blocks)[time_index]
+        tied = subjects[time_index]
         first = _BLOCK_STARTS[block]
         size = np.minimum(_BLOCK_STARTS[block + 1], tied + 1) - first
         middle, spread = first + (size - 1) / 2, np.sqrt((size**2 - 1) / 12)
         gone = 1 - np.array([middle - spread, middle + spread]) / tied
-        return cls(
-            np.tile(time_index, 2),
-            gone.ravel(),
-            np.tile(case_weight[time_index] * size / tied / 2, 2),
-        )
+        step_weight = case_weight[time_index] * size / tied / 2
+        return cls(np.tile(time_index, 2), gone.ravel(), np.tile(step_weight, 2))
 
 
 @dataclass(frozen=True, eq=False)

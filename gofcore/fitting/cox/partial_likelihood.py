@@ -45,9 +45,8 @@ class PartialLikelihood:
             stratum = np.unique(codes, return_inverse=True)[1]
         self.strata = values[np.unique(stratum, return_index=True)[1]]
         self._set_rows(read_by(sample, [blueprint]), stratum)
-        self.predictor = predictor = predictor.centred(
-            self.units.case_weight * self.rows.is_compared
-        )
+        predictor = predictor.centred(self.units.case_weight * self.rows.is_compared)
+        self.predictor = predictor
 
         kept = ~redundant_columns(predictor.columns[self.rows.is_compared])
         self._keep(kept)
@@ -55,9 +54,10 @@ class PartialLikelihood:
         if not kept.all():
             self._keep(kept)
             lost = clipped(", ".join(np.array(predictor.names)[~kept]), 300)
+            where = " in its stratum" if blueprint.strata else ""
             self.warnings.append(
-                "Constant or collinear among those at risk at each event"
-                f"{' in its stratum' * bool(blueprint.strata)}, so not fitted: {lost}."
+                f"Constant or collinear among those at risk at each event{where}, "
+                f"so not fitted: {lost}."
             )
         self.coefficients = tuple(predictor.coefficients[at] for at in np.flatnonzero(kept))
         self.names = distinct_names(self.coefficients, ())

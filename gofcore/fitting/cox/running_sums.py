@@ -173,10 +173,8 @@ class RiskSums:
         expected = np.reshape(
             [case_weight * self.expected(each) for each in in_time], (-1, len(case_weight))
         )
-        products, by_pair = (
-            np.zeros((fixed + len(moving) * count,) * 2),
-            np.zeros((len(first), len(j))),
-        )
+        products = np.zeros((fixed + len(moving) * count,) * 2)
+        by_pair = np.zeros((len(first), len(j)))
         for rows in chunks(len(case_weight), _CACHED_ROWS):
             size, own = len(root[rows]), moving[:, rows]
             still = np.reshape([loading[rows] for loading in steady], (fixed, size))

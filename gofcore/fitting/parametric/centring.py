@@ -120,7 +120,7 @@ def maximise_with_centring(
 ) -> tuple[SearchResult, float]:
     """The highest ending, and its largest error."""
     search, twin_error = maximise(likelihood), np.inf
-    other = twin and search_from_centred(likelihood, twin)
+    other = search_from_centred(likelihood, twin) if twin else None
     if other and other[0].value > search.value - SAME_HEIGHT:
         search, twin_error = other
     return search, min(largest_error(search), twin_error) if search.ending == "maximum" else np.inf

@@ -10,7 +10,7 @@ from gofcore.core.records import Floats
 from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.cox.estimate import fit_cox
-from gofcore.fitting.newton import SearchResult, flaw_at
+from gofcore.fitting.newton import SearchResult
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.centring import (
     CentredParameterisation,
@@ -25,10 +25,9 @@ from gofcore.fitting.parametric.fit_warnings import (
 )
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.likelihood import Likelihood
-from gofcore.fitting.parametric.no_mle import support_problem, why_no_maximum
+from gofcore.fitting.parametric.no_mle import closest_submodel, support_problem, why_no_maximum
 from gofcore.fitting.parametric.outside_windows import unseen_part
 from gofcore.fitting.parametric.search import FLAT_ERROR
-from gofcore.fitting.parametric.submodels import closest_submodel
 from gofcore.fitting.parametric.uncertainty import Ellipsoid
 from gofcore.fitting.record import FitRecord
 from gofcore.models.binding import BoundModel, bind
@@ -90,11 +89,8 @@ def fit_family(
             "truncation limit do carry information, so they are used here."
         )
         blank = replace(blank, message=note)
-    if (
-        bound.base.support.discrete
-        and sample.includes_low is not None
-        and sample.includes_low.any()
-    ):
+    has_closed_bounds = sample.includes_low is not None and sample.includes_low.any()
+    if bound.base.support.discrete and has_closed_bounds:
         note = "To a law of counts, a value written like 5+ or ≥5 is 5 or more."
         blank = replace(blank, message=f"{blank.message} {note}".strip())
     if bound.n_free:
@@ -118,7 +114,7 @@ def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihoo
     search, error = maximise_with_centring(likelihood, None if same_twin else twin)
     assert blank.sample is not None
     rival = closest_submodel(blank.model, blank.sample, likelihood.model, search.value)
-    is_sound = search.ending == "maximum" and not flaw_at(likelihood, search.point)
+    is_sound = search.ending == "maximum" and not likelihood.model.flaw_at(search.point)
     if not is_sound or (rival and rival.wins):
         if message := why_no_maximum(likelihood, search, rival):
             return replace(blank, status="no_mle", message=message), likelihood
@@ -177,10 +173,14 @@ def _evaluate_simple_null(blank: FitRecord, likelihood: Likelihood) -> FitRecord
 def _can_be_written(model: BoundModel, working: Floats, errors: Floats) -> bool:
     """Whether floating point holds each parameter, and the interval of one that is logged."""
     for at in model.free:
-        parameter, reach = model.base.parameters[at], abs(working[at])
-        bounds = np.isfinite([parameter.low, parameter.high]).sum()
-        farthest = (reach + errors[at], reach + _WIDEST * errors[at], reach)[bounds]
-        if not farthest < (np.inf, _LARGEST_LOG, _LARGEST_LOGIT)[bounds]:
+        parameter, size = model.base.parameters[at], abs(working[at])
+        if np.isfinite([parameter.low, parameter.high]).all():
+            farthest, limit = size, _LARGEST_LOGIT
+        elif np.isfinite([parameter.low, parameter.high]).any():
+            farthest, limit = size + _WIDEST * errors[at], _LARGEST_LOG
+        else:
+            farthest, limit = size + errors[at], np.inf
+        if not farthest < limit:
             return False
     return True
 
@@ -196,9 +196,9 @@ def _describe_peak(
     ellipsoid = Ellipsoid.at(likelihood, point, search.last)
 
     def at_zero(point: Floats) -> Floats:
-        return (
-            twin.stated.stated_point(twin.as_stated(point)) if twin else model.stated_point(point)
-        )
+        if twin:
+            return twin.stated.stated_point(twin.as_stated(point))
+        return model.stated_point(point)
 
     working, spread = at_zero(point), ellipsoid.spread_of(at_zero)
     at_means = model.centre.any() and not _can_be_written(model, working, np.hypot.reduce(spread))

@@ -48,10 +48,10 @@ def unused_exposure(model: BoundModel) -> tuple[str, ...]:
     ]
     if not (names := [*listed, *sample.exposure_columns]):
         return ()
+    first = "" if listed else "list it under `covariates` and "
     return (
         f"The column {names[0]!r} looks like an exposure, which this model leaves out. To model "
-        f"rates, {'list it under `covariates` and ' * (not listed)}put "
-        f"offset(log({quoted(names[0])})) in the formula.",
+        f"rates, {first}put offset(log({quoted(names[0])})) in the formula.",
     )
 
 
@@ -100,8 +100,9 @@ def _cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
     is_abrupt = expected >= _NONE_BY_CHANCE and counts[0] >= max(_CROWDED * counts.max(), 5)
     if not (by_threshold or is_abrupt):
         return ()
-    past_value = {"down": unit, "up": 0.0}.get(sample.rounding, unit / 2) * (not support.discrete)
-    least = f"{ends[0] - past_value + sample.shift:.10g}"
+    past_value = {"down": unit, "up": 0.0}.get(sample.rounding, unit / 2)
+    recorded = ends[0] if support.discrete else ends[0] - past_value
+    least = f"{recorded + sample.shift:.10g}"
     may_be_rounded_up = sample.resolution and sample.rounding == "nearest" and start < unit
     other_cure = " If times were rounded up, set `rounding: up`." if may_be_rounded_up else ""
     return (

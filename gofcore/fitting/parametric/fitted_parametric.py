@@ -17,12 +17,7 @@ from gofcore.families.base import Theta, take_rows
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.likelihood import Likelihood
-from gofcore.models.contract.aspects import (
-    Aspect,
-    regression_aspects,
-    regression_shares,
-    varying_covariates,
-)
+from gofcore.models.contract.aspects import Aspect, regression_aspects, regression_shares
 from gofcore.models.predictor import Predictor
 
 
@@ -71,7 +66,7 @@ class FittedParametric(FittedFamily):
 
     @cached_property
     def aspects(self) -> Sequence[Aspect]:
-        return regression_aspects(varying_covariates(self.sample))
+        return regression_aspects(self.sample)
 
     def shares(self, aspects: Sequence[Aspect]) -> Floats:
         return regression_shares(aspects)

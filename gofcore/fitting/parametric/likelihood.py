@@ -128,9 +128,8 @@ class Likelihood:
 
     def effect_step(self, point: Floats) -> float:
         """A change of the effect that alters the law by a moderate amount."""
-        return (
-            self.family.hints.width(point[: self.model.size]) if self.model.effect == "aft" else 1
-        )
+        is_shift = self.model.effect == "aft"
+        return self.family.hints.width(point[: self.model.size]) if is_shift else 1
 
     def predictor_steps(self, point: Floats) -> Floats:
         """Each channel's change of the rows' parameters: parameters × channels."""
@@ -185,16 +184,11 @@ class Likelihood:
         return self.spread_over_columns(self.slopes(point, self.predictor_steps(point)))
 
     def derivatives(self, point: Floats, *, rough: bool = False) -> Derivatives:
-        free, total, predictor_steps = (
-            len(self.model.free),
-            self.model.n_free,
-            self.predictor_steps(point),
-        )
-        rule = (
-            rough_stencil(predictor_steps.shape[1])
-            if rough
-            else stencil(predictor_steps.shape[1], curvature=True)
-        )
+        free = len(self.model.free)
+        total = self.model.n_free
+        predictor_steps = self.predictor_steps(point)
+        n_steps = predictor_steps.shape[1]
+        rule = rough_stencil(n_steps) if rough else stencil(n_steps, curvature=True)
         moves = rule.points @ predictor_steps.T
         value = squared_size = 0.0
         gradient, hessian = np.zeros(total), np.zeros((total, total))

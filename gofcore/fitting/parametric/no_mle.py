@@ -1,24 +1,98 @@
-"""Why a model has no fit to a sample, and what to do about it."""
+"""Why a model has no MLE: rows outside its support, separation, or a likelihood that is highest
+in a limiting submodel, which no search inside the family can reach."""
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from gofcore.core.formatting import digits_apart, format_number
 from gofcore.core.limits import MAX_COEFFICIENTS
 from gofcore.core.observations import Observations, redundant_columns
 from gofcore.core.records import Floats, Mask
-from gofcore.families.base import Family
-from gofcore.fitting.newton import SearchResult, flaw_at
+from gofcore.families.base import Family, Limit
+from gofcore.fitting.newton import SearchResult
+from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.centring import origin_advice
 from gofcore.fitting.parametric.likelihood import Likelihood
-from gofcore.fitting.parametric.submodels import LimitingSubmodel
+from gofcore.fitting.parametric.search import maximise, pilot_estimate
+from gofcore.models.binding import BoundModel, bind
+from gofcore.models.model import Model
 from gofcore.models.predictor import Predictor
 
+_TIE = 1e-5
+# A pilot's estimate falls short of the maximum by about 1e-4 for each parameter and subject.
+_FAR_BEHIND = 0.01
 _PARTS_NAMED = 3
 # In directions, each of which alters the law by a moderate amount: a search that got stuck within
 # the first distance broke down, and a parameter that went beyond the second ran away.
 _NEAR_START, _RAN_AWAY = 5, 3
+
+
+class LimitingSubmodel(NamedTuple):
+    """`lead` is by how much the family's log-likelihood is above its limit's."""
+
+    limit: Limit
+    lead: float
+
+    @property
+    def wins(self) -> bool:
+        return self.lead < _TIE
+
+
+def _lead(
+    model: Model, sample: Observations, effect: str | None, limit: Limit, value: float
+) -> float:
+    names = {p.name: p.name for p in limit.family.parameters} if not limit.names else limit.names
+    simpler = replace(
+        model,
+        family=limit.family,
+        effect=effect,
+        options={},
+        fixed={names[key]: value for key, value in model.fixed.items() if key in names},
+        ancillary={names[key]: terms for key, terms in model.ancillary.items() if key in names},
+    )
+    likelihood = likelihood_of(bind(simpler, sample))
+    if not likelihood.model.n_free:
+        held = likelihood.model.held
+        return value - float(likelihood.values(np.array([[*held.values()]]))[0])
+    if (pilot := pilot_estimate(likelihood)) is not None:
+        lead = value - float(likelihood.values(pilot[None])[0])
+        if _FAR_BEHIND * likelihood.model.n_free * sample.n < lead < np.inf:
+            return lead
+    search = maximise(likelihood)
+    runs_away = limit.family.hints.unbounded and search.ending != "maximum"
+    return np.inf if runs_away else value - search.value
+
+
+def _with_lead_stated(rival: LimitingSubmodel) -> LimitingSubmodel:
+    """A small lead speaks against the extra parameters, but not for the simpler model."""
+    limit = rival.limit
+    digits = digits_apart(rival.lead, limit.margin)
+    lead, margin = (format_number(each, digits) for each in (rival.lead, limit.margin))
+    doubt = (
+        f"{limit.doubt} The log-likelihood is {lead} above the simpler model's, where {margin} "
+        "would be clear. That does not show that the simpler model fits: see its own test."
+    )
+    return rival._replace(limit=limit._replace(doubt=doubt))
+
+
+def closest_submodel(
+    model: Model, sample: Observations, bound: BoundModel, value: float
+) -> LimitingSubmodel | None:
+    """The limit that comes closest to the log-likelihood `value`, if any is within its margin."""
+    limits = [lim for lim in bound.base.hints.limits() if model.fixed.keys().isdisjoint(lim.needs)]
+    if any(predictor.parameter == bound.size for predictor in bound.acting):
+        limits = [lim for lim in limits if lim.effects is None or bound.effect in lim.effects]
+    if not np.isfinite(value):
+        return None
+    rivals = [
+        LimitingSubmodel(lim, _lead(model, sample, bound.effect, lim, value)) for lim in limits
+    ]
+    close = [rival for rival in rivals if rival.wins or rival.lead < rival.limit.margin]
+    return _with_lead_stated(min(close, key=lambda rival: rival.lead)) if close else None
 
 
 def support_problem(sample: Observations, family: Family) -> str:
@@ -92,7 +166,8 @@ def one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bot
                 found.append(name)
                 covered |= rows
         if found:
-            more = f" (and in {len(found) - _PARTS_NAMED} more)" * (len(found) > _PARTS_NAMED)
+            unnamed = len(found) - _PARTS_NAMED
+            more = f" (and in {unnamed} more)" if unnamed > 0 else ""
             return f"no subject {lacks} where {', or where '.join(found[:_PARTS_NAMED])}{more}"
     return ""
 
@@ -145,7 +220,7 @@ def why_no_maximum(
         return lead + f"it is highest in the limit, {rival.limit.words}. Test that model instead."
     if np.isfinite(search.value):
         theta = search.point[: likelihood.model.size]
-        if flaw := family.hints.at_wall(theta) or flaw_at(likelihood, search.point):
+        if flaw := family.hints.at_wall(theta) or likelihood.model.flaw_at(search.point):
             return lead + flaw
     if not search.last.finite:
         return ""

@@ -126,9 +126,8 @@ def refit(fitted: FittedParametric, parents: Ints, ends: RowEnds) -> Refits:
     model = fitted.likelihood.model
     found, steps = _climb(_Stack(fitted, parents), ends)
     points = fitted.unconstrained + steps @ fitted.likelihood.directions(fitted.predictor_steps).T
-    if not found.all() and (
-        twin := CentredParameterisation.of(model)
-    ):  # a far origin bends the ridge
+    # A far origin bends the ridge.
+    if not found.all() and (twin := CentredParameterisation.of(model)):
         for sample in np.flatnonzero(~found):
             if (point := _from_twin(twin, parents, ends.take(sample))) is not None:
                 found[sample], points[sample] = True, point

@@ -61,10 +61,8 @@ class RowTerms:
         quicker than gathering the terms by row."""
         value, gains, size = 0.0, np.zeros(len(theta[0]) - 1), np.ones(self.rows)
         for term in self.terms:
-            values, own = (
-                term.formula(term.ends, take_rows(theta, term.rows)),
-                case_weight[term.rows],
-            )
+            values = term.formula(term.ends, take_rows(theta, term.rows))
+            own = case_weight[term.rows]
             value += term.sign * ((values[0] + term.constant) @ own)
             gains += term.sign * ((values[1:] - values[0]) @ own)
             size[term.rows] += np.abs(values[0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from gofcore.core.observations import redundant_columns
 from gofcore.core.records import Floats
-from gofcore.fitting.newton import SearchResult, flaw_at, newton_search, step_from
+from gofcore.fitting.newton import SearchResult, newton_search, step_from
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.models.binding import BoundModel
@@ -133,7 +133,9 @@ def _polish_kinked(likelihood: Likelihood, search: SearchResult) -> SearchResult
 
 def _better(likelihood: Likelihood, best: SearchResult, other: SearchResult) -> SearchResult:
     if likelihood.family.hints.unbounded:
-        sound = [a.ending == "maximum" and not flaw_at(likelihood, a.point) for a in (best, other)]
+        sound = [
+            a.ending == "maximum" and not likelihood.model.flaw_at(a.point) for a in (best, other)
+        ]
         if sound[0] != sound[1]:
             return best if sound[0] else other
     margin = SAME_HEIGHT + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
@@ -182,17 +184,13 @@ def _in_order(likelihood: Likelihood, best: SearchResult) -> SearchResult:
 
 def maximise(likelihood: Likelihood) -> SearchResult:
     """The highest ending. Anything but a clear peak of a regular family gets further starts."""
-    pilot = pilot_estimate(likelihood)
-    if (
-        pilot is not None
-        and (best := newton_search(likelihood, _approach(likelihood, pilot))).ending == "maximum"
-    ):
-        return best
+    if (pilot := pilot_estimate(likelihood)) is not None:
+        best = newton_search(likelihood, _approach(likelihood, pilot))
+        if best.ending == "maximum":
+            return best
     first, *others = _starting_points(likelihood)
-    best, one_peak = (
-        newton_search(likelihood, first),
-        not likelihood.family.hints.may_have_several_peaks,
-    )
+    best = newton_search(likelihood, first)
+    one_peak = not likelihood.family.hints.may_have_several_peaks
     for start in others:
         if best.ending == "maximum" and one_peak and largest_error(best) < FLAT_ERROR:
             break

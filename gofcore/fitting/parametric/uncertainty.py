@@ -35,10 +35,8 @@ class Ellipsoid:
         errors = turn / np.sqrt(curvatures)
         stretch: Any = None
         if (units := likelihood.sample.units).is_dependent:
-            independent = replace(units, case_weight=likelihood.case_weight).summed(
-                likelihood.scores(point)
-            )
-            stretch = np.linalg.qr(independent @ errors, mode="r")
+            units = replace(units, case_weight=likelihood.case_weight)
+            stretch = np.linalg.qr(units.summed(likelihood.scores(point)) @ errors, mode="r")
         return cls(point, (peak.directions @ errors).T, _NUDGE * np.sqrt(curvatures), stretch)
 
     @classmethod
@@ -55,21 +53,14 @@ class Ellipsoid:
     @property
     def effective_parameters(self) -> float:
         """The trace of the covariance times the information (Lumley and Scott, 2015)."""
-        return (
-            len(self.axes)
-            if self.sandwich_correction is None
-            else float(np.square(self.sandwich_correction).sum())
-        )
+        correction = self.sandwich_correction
+        return len(self.axes) if correction is None else float(np.square(correction).sum())
 
     def spread_of(self, function: Callable[[Floats], Floats]) -> Floats:
         """By the delta method, a matrix R such that R'R is the covariance of the function."""
-        slopes = np.array(
-            [
-                (function(self.point + nudge * axis) - function(self.point - nudge * axis))
-                / (2 * nudge)
-                for axis, nudge in zip(self.axes, self.nudges, strict=True)
-            ]
-        )
+        moves = self.nudges[:, None] * self.axes
+        changes = [function(self.point + move) - function(self.point - move) for move in moves]
+        slopes = (np.array(changes).T / (2 * self.nudges)).T
         return slopes if self.sandwich_correction is None else self.sandwich_correction @ slopes
 
 

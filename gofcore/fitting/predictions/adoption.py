@@ -13,8 +13,11 @@ from gofcore.core.observations import Observations, groups_of
 from gofcore.core.records import Floats, Mask
 from gofcore.fitting.predictions.event_ratio import hazard_ratio
 from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
-from gofcore.fitting.predictions.incidences import cause_specific_curves
-from gofcore.fitting.predictions.tabulated import PREDICTIONS, PredictedCurves
+from gofcore.fitting.predictions.tabulated import (
+    PREDICTIONS,
+    PredictedCurves,
+    cause_specific_curves,
+)
 from gofcore.fitting.record import FitRecord
 from gofcore.ingest.predictions.curves import read_predictions, require_survival_curves
 from gofcore.ingest.predictions.incidences import ONE_CURVE, read_incidences

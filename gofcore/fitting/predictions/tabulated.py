@@ -1,6 +1,6 @@
 """A table of predicted survival, and the laws that run through it.
 
-Formula: docs/predictions.md, "How the curves are read".
+Formula: docs/predictions.md, "How the curves are read" and "Competing causes".
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from gofcore.families.base import Family, Hints, Parameter, Support, Theta
 PREDICTIONS = "predictions"
 _TILT = 1e-7  # hazard added over the whole grid, so that a flat stretch still has a direction
 _LAST_FALL = 7.0  # keeps the table finite beyond a curve's end: the hazard of each further step
+_LEAST_SURVIVAL = 1e-12  # where the incidences add up to 1, the hazard stays finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +80,14 @@ def interpolated(times: Floats, hazards: Floats) -> Family:
         support=Support(float(times[0]), includes_edge=True),
         log_axis=False,
     )
+
+
+@np.errstate(all="ignore")
+def cause_specific_curves(incidences: Floats) -> Floats:
+    """exp(−H) of each cause, from incidences as causes × rows × times. Each step's hazard of any
+    event is shared among the causes as their incidences rise in it."""
+    free = np.maximum(1 - incidences.sum(axis=0), _LEAST_SURVIVAL)
+    of_any = np.maximum(np.diff(-np.log(free), axis=-1, prepend=0.0), 0.0)
+    rises = np.maximum(np.diff(incidences, axis=-1, prepend=0.0), 0.0)
+    shares = np.where(rises > 0, rises / rises.sum(axis=0), 0.0)
+    return np.exp(-np.cumsum(shares * of_any, axis=-1))

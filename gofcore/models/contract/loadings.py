@@ -50,10 +50,8 @@ class Loadings(NamedTuple):
         alternatives = residuals.alternatives * residuals.alternative_units[:, None]
         products = [(block, residuals.effect) for block in self.on_effect]
         products += [(alternatives, loading) for loading in itertools.chain(*self.on_alternatives)]
-        matrix, start = (
-            np.empty((sum(len(block) for block, _ in products), alternatives.shape[1])),
-            0,
-        )
+        matrix = np.empty((sum(len(block) for block, _ in products), alternatives.shape[1]))
+        start = 0
         for block, by_row in products:
             np.multiply(block, by_row, out=matrix[start : start + len(block)])
             start += len(block)

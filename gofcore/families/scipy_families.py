@@ -1,4 +1,4 @@
-"""Any law of `scipy.stats` as a family: by name, or as an object of the user's."""
+"""Any distribution of `scipy.stats`, discrete or continuous, as a family."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import scipy.stats
-from scipy.special import expit
+from scipy.special import expit, zeta
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
 from gofcore.families.base import (
+    QUARTILES,
     DistributionFunction,
     Extent,
     Family,
@@ -23,22 +24,91 @@ from gofcore.families.base import (
     Theta,
     positive,
 )
-from gofcore.families.scipy_counts import discrete_scipy_family
+from gofcore.families.counts import discrete_family
+from gofcore.families.effects import on_whole_law, through_parameters
+from gofcore.families.measured import measured_directions
 from gofcore.families.scipy_shapes import call, natural, shape_parameters, trial_shapes
 from gofcore.families.thresholds import MEETS_THE_DATA, REGULAR_POWER, edge_flaw
 
-_QUARTILES = np.log([1 / 3, 1.0, 3.0])
+# The parameter whose working value moves with the log mean, and its sign.
+_LOG_MEAN = {type(scipy.stats.poisson): ("mu", 1.0), type(scipy.stats.nbinom): ("p", -1.0)}
 _QUARTILE_RANGE_OF_NORMAL = 1.349
 _TAIL_LOGITS = np.log([1e-4, 1e-5, 1e-6])
 _ROUGHLY = 1.02  # the edge's power is measured, not known
 
 
-def is_scipy_law(law: Any) -> bool:
-    return isinstance(law, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
+def _log_zipf_sf(k: Floats, a: Floats) -> Floats:
+    """SciPy sums the masses up to k and subtracts from 1, which is slow and loses the tail."""
+    return np.log(zeta(a, k + 1)) - np.log(zeta(a, 1))
 
 
-def named_law(name: str) -> Any:
-    return law if is_scipy_law(law := getattr(scipy.stats, name, None)) else None
+def _with_response(family: Family, law: Any, fixed: Mapping[str, float]) -> Family:
+    name, sign = _LOG_MEAN.get(type(law), ("", 0.0))
+    has_mean = bool(name) and name not in fixed
+
+    def scaled(theta: Theta, by: float) -> list[float]:
+        pairs = zip(family.parameters, theta, strict=True)
+        return [value + sign * by if p.name == name else value for p, value in pairs]
+
+    def build(effect: str) -> Family:
+        if effect == "aft" and not has_mean:
+            raise InputError(
+                f"{family.name} has no parameter for the log mean. Choose the effect ph or po, or "
+                "give one of its parameters a formula in `ancillary`."
+            )
+        return (through_parameters if effect == "aft" else on_whole_law)(whole, effect)
+
+    response = Response({"aft": scaled}, (), "aft", build, "mean ratio")
+    whole = replace(family, response=response if has_mean else Response({}, (), "ph", build))
+    return whole
+
+
+def discrete_scipy_family(law: Any, name: str, fixed: Mapping[str, float]) -> Family:
+    """The law's shapes. `loc` is held at 0, or as fixed."""
+    if hasattr(law, "xk") or law.name == "poisson_binom":
+        raise InputError(f"{name} is a list of probabilities, not a parametric family.")
+    shapes, loc = shape_parameters(law, fixed), fixed.get("loc", 0.0)
+    if loc != math.floor(loc):
+        raise InputError(f"loc of {name} must be a whole number, not {loc}.")
+    parameters = (*shapes, *([Parameter("loc")] if "loc" in fixed or not shapes else []))
+    supports = {law.support(*natural(shapes, t)) for t in trial_shapes(law, shapes, fixed)}
+    if len(supports) > 1 or (not shapes and "loc" not in fixed):
+        raise InputError(
+            f"The support of {name} moves with its free parameters, which the test's theory does "
+            "not cover for a discrete law. Give them known values with `fixed`."
+        )
+    low, high = map(float, supports.pop())
+
+    def method(called: str) -> DistributionFunction:
+        return lambda k, theta: call(law, called, k - loc, *natural(shapes, theta))
+
+    def zipf_sf(k: Floats, theta: Theta) -> Floats:
+        return _log_zipf_sf(k - loc, *natural(shapes, theta))
+
+    def starts(centre: float, spread: float) -> list[list[float]]:
+        size = math.log(abs(centre - loc) + 1)
+        trials = trial_shapes(law, shapes, fixed, (0.5, -2.0, 2.5, size, -size))
+        return [[*trial, loc][: len(parameters)] for trial in trials]
+
+    log_cdf, log_sf = method("logcdf"), method("logsf")
+    if type(law) is type(scipy.stats.zipf):
+        log_cdf, log_sf = (lambda k, theta: np.log(-np.expm1(zipf_sf(k, theta)))), zipf_sf
+    directions = measured_directions(lambda y, theta: family.log_sf(y, theta), parameters)
+
+    def width(theta: Theta) -> float:
+        mean, variance = law.stats(*natural(shapes, theta))
+        return float(np.fmin(np.sqrt(variance) / abs(mean), 1.0))
+
+    family: Family = discrete_family(
+        name,
+        parameters,
+        method("logpmf"),
+        log_cdf,
+        log_sf,
+        Hints(starts, width, directions, may_have_several_peaks=len(shapes) > 1),
+        Support(low + loc - 1, high + loc, discrete=True),
+    )
+    return _with_response(family, law, fixed)
 
 
 def _standard_edges(law: Any, shapes: list[float]) -> tuple[float, float]:
@@ -60,9 +130,13 @@ class _Continuous:
         self.log_axis = lows == {0.0} and math.inf in highs
         self.half_line = self.log_axis or edges == {(-math.inf, 0.0)}
         self.has_loc = not self.half_line or "loc" in fixed
-        self.parameters = (*self.shapes, *[Parameter("loc")] * self.has_loc, positive("scale"))
+        self.parameters = self.in_order(self.shapes, Parameter("loc"), positive("scale"))
         self.edges = self._staying(lows), self._staying(highs)
         self.moving = [side for side in (0, 1) if self.edges[side] is None]
+
+    def in_order(self, shapes: Sequence[Any], loc: Any, scale: Any) -> tuple[Any, ...]:
+        """One value for each parameter, of which `loc` may be none."""
+        return (*shapes, loc, scale) if self.has_loc else (*shapes, scale)
 
     def _staying(self, values: set[float]) -> float | None:
         """The standard law's edge, if no free parameter moves it."""
@@ -104,8 +178,8 @@ class _Continuous:
         is_own = not type(self.law).__module__.startswith("scipy.")
         return is_own and self.lacks("_ppf") and not self.lacks("_cdf")
 
-    def standard(self, shapes: Any) -> list[float]:
-        return [*shapes[: len(self.shapes)], *[0.0] * self.has_loc, 0.0]
+    def standard(self, shapes: Any) -> Sequence[float]:
+        return self.in_order(shapes[: len(self.shapes)], 0.0, 0.0)
 
     def edge_power(self, theta: Theta, sides: list[int]) -> float:
         """F rises like the distance from an edge to this power: Pickands's estimate, from three
@@ -144,21 +218,19 @@ class _Continuous:
         return Support(low, high, all(np.isfinite(values).all() for values in at_edges))
 
     def hints(self, bare: Family) -> Hints:
-        has_loc, log_axis = self.has_loc, self.log_axis
-
         def width(theta: Theta) -> float:
-            low, middle, high = (bare.quantile or bare.invert)(_QUARTILES, theta)
+            low, middle, high = (bare.quantile or bare.invert)(QUARTILES, theta)
             return float(min(high - middle, middle - low))
 
-        quartiles = cache(lambda trial: bare.invert(_QUARTILES, self.standard(trial)))
+        quartiles = cache(lambda trial: bare.invert(QUARTILES, self.standard(trial)))
 
-        def starts(centre: float, spread: float) -> list[list[float]]:
-            found = []
+        def starts(centre: float, spread: float) -> list[Sequence[float]]:
+            found: list[Sequence[float]] = []
             for trial in self.trials:
                 low, middle, high = quartiles(trial)
                 scale = spread * _QUARTILE_RANGE_OF_NORMAL / (high - low)
-                log_scale = centre - middle if log_axis else np.log(scale)
-                found.append([*trial, *[centre - middle * scale] * has_loc, log_scale])
+                log_scale = centre - middle if self.log_axis else np.log(scale)
+                found.append(self.in_order(trial, centre - middle * scale, log_scale))
             return found
 
         def directions(theta: Theta, _: Extent) -> list[list[float]]:
@@ -167,8 +239,8 @@ class _Continuous:
                 for shape, value in zip(self.shapes, theta, strict=False)
             ]
             size = width(theta)
-            for_scale = min(1.0, size) if log_axis else 1.0
-            return np.diag([*for_shapes, *[size] * has_loc, for_scale]).tolist()
+            for_scale = min(1.0, size) if self.log_axis else 1.0
+            return np.diag(self.in_order(for_shapes, size, for_scale)).tolist()
 
         hints = Hints(starts, width, directions, may_have_several_peaks=True, may_have_kinks=True)
         if not self.moving:
@@ -221,12 +293,13 @@ class _InverseGaussian(_Continuous):
             return float(min(1.0, np.sqrt(natural(self.shapes, theta)[0] / 2)))
 
         def starts(centre: float, spread: float) -> list[Sequence[float]]:
-            log_mu = 2 * math.log(spread)
-            narrow = [[log_mu, *[0.0] * self.has_loc, centre - log_mu]] * (spread < 0.1)
-            return [*usual.starts(centre, spread), *narrow]
+            found, log_mu = list(usual.starts(centre, spread)), 2 * math.log(spread)
+            if spread < 0.1:
+                found.append(self.in_order([log_mu], 0.0, centre - log_mu))
+            return found
 
         def directions(theta: Theta, _: Extent) -> list[list[float]]:
-            matrix = np.diag([1.0, *[1.0] * self.has_loc, width(theta)])
+            matrix = np.diag(self.in_order([1.0], 1.0, width(theta)))
             matrix[-1, 0] = -1.0 if width(theta) < 0.1 else 0.0
             return matrix.tolist()
 
