@@ -47,7 +47,7 @@ def weibull_laws(sample, near):
     """From the laws `near` the answer, Newton's steps find the fit in half the time."""
     if near is not None:
         likelihood = Likelihood(bind(WEIBULL, sample))
-        if (search := newton_search(likelihood, near.point)).ending == "peak":
+        if (search := newton_search(likelihood, near.point)).ending == "maximum":
             return FittedParametric(likelihood, search.point)
     fit = gofcore.fit(sample, WEIBULL)
     return fit.fitted if fit.status == "ok" else None

@@ -21,7 +21,7 @@ from gofcore.models.contract.aspects import LAW
 from gofcore.models.contract.fitted_model import FittedModel, RowDistributions, SemiparametricModel
 from gofcore.models.contract.loadings import Loadings, Residuals
 
-# Finer cells add more noise than misfit. The law's cells are halves of a covariate's in time.
+# Finer cells add more noise than misfit. The size `law` halves the cells of time.
 TIME_CELLS, COVARIATE_CELLS = 10, 8
 _CUTTING_ROWS = 20_000  # place a cut to within 1% of the rows, and any cut near there will do
 
@@ -34,10 +34,10 @@ def _even_part(rows: int) -> Ints | slice:
 
 
 def _closing(order: Ints, case_weight: Floats, cells: int) -> Ints:
-    """The entries that, in this order, close each but the last of so many cells of equal mass."""
+    """The entries that, in this order, close each but the last of so many equally heavy cells."""
     below = case_weight[order].cumsum()
-    shares = np.arange(1, cells) / cells - 1e-9  # rounding must not move a cut that is met exactly
-    return order[np.searchsorted(below, shares * below[-1])]
+    levels = np.arange(1, cells) / cells - 1e-9  # rounding must not move a cut that is met exactly
+    return order[np.searchsorted(below, levels * below[-1])]
 
 
 def _open_ended(cuts: Floats) -> Floats:
@@ -45,7 +45,7 @@ def _open_ended(cuts: Floats) -> Floats:
 
 
 @cache
-def stretches(cells: int) -> Floats:
+def cell_runs(cells: int) -> Floats:
     """Every run of neighbouring cells × cells, as 0 or 1. The shortest come first."""
     spans = [(at, at + size) for size in range(1, cells + 1) for at in range(cells - size + 1)]
     first, stop = np.array(spans).T[:, :, None]
@@ -60,7 +60,7 @@ class TimeCells(NamedTuple):
     """A cell runs from after one of `edges` up to the next: times if `are_times`, or else values
     of each row's own cdf. `of_rows` gives one subject's observed less expected events, and its
     observed ones, as cells × rows. A covariate's cells in time are the sums `coarse` of these.
-    A model without a law hands over its `own` residuals, which alone it can project."""
+    A semiparametric model hands over its `own` residuals, which alone it can project."""
 
     edges: Floats
     are_times: bool
@@ -110,9 +110,9 @@ def _cells_on_axis(fitted: RowDistributions) -> TimeCells:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Some boxes of the size `name`: each of `spans` × each stretch of time. A span is a sum of
-    cells of `values`, and a cell runs from above one of `edges` up to the next. The law has no
-    `covariate`, and one cell. `merging` turns the cells of time into the panel's."""
+    """Some boxes of the size `name`: each of `spans` × each interval of time. A span is a sum of
+    cells of `values`, and a cell runs from above one of `edges` up to the next. The size `law` has
+    no `covariate`, and one cell. `merging` turns the cells of time into the panel's."""
 
     name: str
     covariate: str | None
@@ -160,14 +160,14 @@ def panels_of(fitted: FittedModel, time: TimeCells) -> Iterator[Panel]:
     subjects = fitted.case_weight * new_subjects(sample) if names else fitted.case_weight
     if fitted.distributions is not None:
         whole, fine = _open_ended(np.empty(0)), np.eye(len(time.edges) - 1)
-        yield Panel(LAW, None, fitted.case_weight, whole, stretches(1), fine)
+        yield Panel(LAW, None, fitted.case_weight, whole, cell_runs(1), fine)
     for covariate, values in zip(sample.levels, sample.variables.T, strict=True):
         if (name := names.get(covariate)) is None:
             continue
         if not sample.is_factor(covariate):
             edges = _open_ended(_cuts(values, subjects))
-            # The last stretch is the whole range, which says nothing of the covariate.
-            yield Panel(name, covariate, values, edges, stretches(len(edges) - 1)[:-1], time.coarse)
+            # The last interval is the whole range, which says nothing of the covariate.
+            yield Panel(name, covariate, values, edges, cell_runs(len(edges) - 1)[:-1], time.coarse)
             continue
         if len(codes := np.unique(values)) > MAX_COEFFICIENTS + 1:  # as for matched pairs
             continue

@@ -42,10 +42,10 @@ class Settings:
 def _choose_calibration(gram: Gram, asked: str) -> tuple[str, tuple[str, ...]]:
     if asked == "auto":
         return automatic_choice(gram), ()
-    if obstacle := NULLS[asked].obstacle(gram):
+    if reason := NULLS[asked].why_unavailable(gram):
         raise InputError(
             f"Calibration {asked!r} does not exist for these {gram.design} data with the "
-            f"{gram.score} score: {obstacle}. Use 'auto' or 'leverage'."
+            f"{gram.score} score: {reason}. Use 'auto' or 'leverage'."
         )
     if asked == "model" and large_sample_choice(gram) != asked:
         return asked, (
@@ -80,12 +80,13 @@ def _conclude(test: PendingTest, found: Calibrated) -> Outcome:
     parts, subjects = len(test.shares), round(test.gram.units.case_weight.sum())
     p_values = zip(checks.names, found.every.part_p_values[parts:], strict=True)
     statistics = zip(checks.names, (checks.observed / subjects).tolist(), strict=True)
+    worst = int(np.argmin(found.grades))
     return replace(
         outcome,
         p_any=found.every.p_value,
         check_p_values=outcome.check_p_values | dict(p_values),
         check_statistics=outcome.check_statistics | dict(statistics),
-        worst_check=[*[LAW] * parts, *checks.names][int(np.argmin(found.grades))],
+        worst_check=LAW if worst < parts else checks.names[worst - parts],
     )
 
 
@@ -138,8 +139,8 @@ def calibrate(
             "The large-sample theory does not hold at the fitted law, so only calibration 'refit' "
             "is valid"
         )
-        if obstacle := NULLS["refit"].obstacle(gram):
-            message += f", and {obstacle}"
+        if reason := NULLS["refit"].why_unavailable(gram):
+            message += f", and {reason}"
         return replace(blank, status="not_testable", message=f"{message}.")
     test = PendingTest(gram, blank, threads, route, progress, settings.calibration == "auto")
     outcome = _judge_refits(blank, _conclude(test, NULLS[calibration].run(test)))

@@ -38,7 +38,7 @@ def weighted_chisquare_sf(weights: Floats, x: float) -> float:
         return SMALLEST_P
     upper = x > weights.sum()
     centre = _saddle(weights, x, upper)
-    # The integrand's peak there has this width, in which the contour is measured.
+    # The integrand's mode there has this width, in which the contour is measured.
     perturbed = 2 * weights / (1 - 2 * centre * weights)
     width = (0.5 * perturbed @ perturbed + centre**-2) ** -0.5
     # The contour's upper half, until exp(−t·x) has fallen by e⁻⁶⁰. The lower is its mirror image.
@@ -51,6 +51,6 @@ def weighted_chisquare_sf(weights: Floats, x: float) -> float:
     logs = logs + 1j * np.arctan2(imaginary, real).sum(axis=1)
     velocity = width * (_BEND * np.sinh(u) + 1j * np.cosh(u))
     terms = (np.exp(-0.5 * logs - offset * x) * velocity / (centre + offset)).imag
-    peak = np.exp(-0.5 * np.log1p(-2 * centre * weights).sum() - centre * x)
-    tail = peak * _STEP * (terms.sum() - terms[0] / 2) / np.pi
+    at_saddle = np.exp(-0.5 * np.log1p(-2 * centre * weights).sum() - centre * x)
+    tail = at_saddle * _STEP * (terms.sum() - terms[0] / 2) / np.pi
     return float(np.clip(tail if upper else 1 + tail, SMALLEST_P, 1.0))

@@ -19,7 +19,7 @@ _FEW_AT_READOUTS, _FEW_READOUTS = 100, 12  # where those end at no more than so 
 
 
 def is_irregular(gram: Gram) -> bool:
-    """Whether any row's fitted law is one for which the large-sample theory fails."""
+    """Whether any row's fitted distribution is one for which the large-sample theory fails."""
     return gram.fitted is not None and not gram.fitted.is_regular
 
 
@@ -42,7 +42,8 @@ def _is_small(gram: Gram, has_checks: bool) -> bool:
 def _refits(gram: Gram, asked: str, has_checks: bool) -> bool:
     if asked != "auto":
         return asked == "refit"
-    return not NULLS["refit"].obstacle(gram) and (is_irregular(gram) or _is_small(gram, has_checks))
+    can_refit = not NULLS["refit"].why_unavailable(gram)
+    return can_refit and (is_irregular(gram) or _is_small(gram, has_checks))
 
 
 def large_sample_choice(gram: Gram) -> str:

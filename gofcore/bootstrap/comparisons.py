@@ -1,4 +1,4 @@
-"""Statistics against their null law, one at a time or by the smallest of several p-values.
+"""Statistics against their null distribution, one at a time or by the smallest of several p-values.
 
 Formula: docs/method.md, "Calibrations".
 """
@@ -13,7 +13,7 @@ from gofcore.bootstrap.null_distribution import WeightedChiSquare
 from gofcore.core.records import Floats
 
 _TIE = 1 - 1e-9  # a draw that equals the statistic but for rounding counts as reaching it
-_TRUSTED_POINTS = 25  # a chance that rests on fewer points is off by over a fifth
+_TRUSTED_JOINT_DRAWS = 25  # a probability that rests on fewer draws is off by over a fifth
 _TRUSTED_DRAWS = 4  # the top ranks, which are too coarse to compare between checks
 
 
@@ -71,13 +71,13 @@ def any_against_draws(observed: Floats, draws: Floats, shares: Floats) -> tuple[
 def against_distributions(
     observed: Floats, distributions: Sequence[WeightedChiSquare], joint: Floats, shares: Floats
 ) -> Comparison:
-    """Each part has its exact p-value; the points `joint` show how the parts move together."""
-    p_values = [law.sf(value) for law, value in zip(distributions, observed, strict=True)]
+    """Each part has its exact p-value; the draws `joint` show how the parts move together."""
+    p_values = [part.sf(value) for part, value in zip(distributions, observed, strict=True)]
     statistic = float(np.min(p_values / shares))
     null = np.sort((_ranked(joint) / shares[:, None]).min(axis=0))
-    trusted = min(max(_TRUSTED_POINTS, 4 * len(shares)), len(null) - 1)
+    trusted = min(max(_TRUSTED_JOINT_DRAWS, 4 * len(shares)), len(null) - 1)
     reached = np.searchsorted(null * _TIE, max(statistic, null[trusted]), side="right")
-    # The truth lies between the likeliest part's chance and Bonferroni's bound, and the bound
-    # takes over where too few points lie.
+    # The truth lies between the likeliest part's probability and Bonferroni's bound, and the bound
+    # takes over where too few draws lie.
     p_value = np.clip(reached / len(null), statistic * shares.max(), min(statistic, 1.0))
     return Comparison(statistic, float(p_value), null, tuple(p_values))

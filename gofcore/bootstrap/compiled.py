@@ -79,7 +79,7 @@ def _sweep(
     """
     event_end, event_row, event_level, terms = events
     span_end, span_level, span_size = spans
-    weights, bin_of_cell, share = cells
+    weights, bin_of_cell, fraction = cells
     width, pairs = len(integral), len(score_sums) // 2
     state = np.zeros((levels + 1, width))
     event = span = 0
@@ -122,8 +122,8 @@ def _sweep(
             level, size = levels, 1.0
         span = span_end[cell]
 
-        if len(share):
-            target, part = bin_of_cell[cell], share[cell]
+        if len(fraction):
+            target, part = bin_of_cell[cell], fraction[cell]
             for draw in range(width):
                 averages[target, draw] += part * (state[0, draw] + size / 2 * state[level, draw])
         a, b, c = weights[cell, 0], 2 * weights[cell, 1], weights[cell, 2]
@@ -184,7 +184,7 @@ class CompiledSweep:
             else np.empty(0),
             (event_end, row, event_level, terms),
             (span_end, span_level, span_size),
-            (weights, gram.bins.of_cell, gram.bins.share[: None if with_averages else 0]),
+            (weights, gram.bins.of_cell, gram.bins.fraction[: None if with_averages else 0]),
         )
 
     def _projected(self, stream: MultiplierStream, block: int) -> Floats:
@@ -205,8 +205,8 @@ class CompiledSweep:
         words, values, low, high = np.empty((0, 0), np.uint64), np.empty((0, 0)), 0.0, 0.0
         if _is_wide(self.gram):
             values = self._projected(stream, block)
-        elif stream.packed and stream.law:
-            words, (low, high) = stream.words(block), stream.law.values
+        elif stream.packed and stream.two_point:
+            words, (low, high) = stream.words(block), stream.two_point.values
             _score_sums(words, low, high, self.basis, score_sums)
             words = words.take(event_row, axis=0)  # faster than cache misses in the sweep
         else:

@@ -17,8 +17,8 @@ from gofcore.gram.curves import SCORES
 from gofcore.gram.factored import FactoredGram
 from gofcore.models.contract.fitted_model import Fitted
 
-BAND_DRAWS = 1000  # puts a 95% band's chance within about 0.01
-# The band follows the model's null spread, but never below this share of its widest: in the
+BAND_DRAWS = 1000  # puts a 95% band's coverage within about 0.01
+# The band follows the model's null spread, but never below this fraction of its widest: in the
 # thin ends single events are far from Gaussian.
 _LEAST_SPREAD = 0.5
 
@@ -33,7 +33,7 @@ class Misfit:
     null_extremes: Floats = array("largest |excess| / spread in a null draw", "band_draw")
 
     def band(self, alpha: float) -> Floats:
-        """Half-width of the band that a true model leaves somewhere with chance alpha."""
+        """Half-width of the band that a true model leaves somewhere with probability alpha."""
         return self.spread * np.quantile(self.null_extremes, 1 - alpha)
 
 

@@ -1,4 +1,4 @@
-"""How wrong a model is: the largest share of the events that it misplaces in one box.
+"""How wrong a model is: the largest proportion of the events that it misplaces in one box.
 
 Formula: docs/method.md, "The size of the misfit".
 """
@@ -11,14 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from gofcore.bootstrap.boxes import (
-    COVARIATE_CELLS,
-    TIME_CELLS,
-    Panel,
-    TimeCells,
-    panels_of,
-    stretches,
-)
+from gofcore.bootstrap import boxes
+from gofcore.bootstrap.boxes import Panel, TimeCells, cell_runs, panels_of
 from gofcore.bootstrap.outcome import Box, Sizing
 from gofcore.core.arithmetic import chunks
 from gofcore.core.records import Floats, Ints
@@ -27,8 +21,8 @@ from gofcore.gram.curves import SCORES
 from gofcore.models.contract.fitted_model import FittedModel
 from gofcore.models.contract.loadings import orthonormal
 
-_TAIL = 0.025  # each end's chance to miss, as in any two-sided 95% interval
-_DRAWS = 800  # put that chance within about 0.005
+_TAIL = 0.025  # each end's probability of missing, as in any two-sided 95% interval
+_DRAWS = 800  # put that probability within about 0.005
 _MOST_SHIFT = 4099  # a prime; so many panels get draws of their own from one table
 # So many units give a standard error to about 3%; the scores take up less than a tenth of them.
 _PART_UNITS, _UNITS_PER_SCORE = 1200, 10
@@ -68,28 +62,28 @@ def _sum_cells(case_weight: Floats, time: TimeCells, panels: Sequence[Panel]) ->
 
 
 def _part(units: Units, squares: Floats, most: int) -> tuple[Ints, Floats]:
-    """The rows of about `most` units, evenly spaced, and each one's chance to be among them. That
-    grows with the unit's variance, so that rare events and heavy weights are not missed."""
+    """The rows of about `most` units, evenly spaced, and each one's inclusion probability.
+    That grows with the unit's variance, so that rare events and heavy weights are not missed."""
     if len(units.counts) <= most:
         return np.arange(len(squares)), np.ones(len(squares))
     variance = squares * units.case_weight * units.scale
     if units.cluster is not None:
         rows_in_cluster = np.bincount(units.cluster).astype(float)
         variance = rows_in_cluster * np.bincount(units.cluster, variance)
-    chance = np.minimum(most / 2 * (variance / variance.sum() + 1 / len(variance)), 1.0)
-    taken = np.diff(np.floor(0.5 + chance.cumsum()), prepend=0.0) > 0
+    inclusion = np.minimum(most / 2 * (variance / variance.sum() + 1 / len(variance)), 1.0)
+    taken = np.diff(np.floor(0.5 + inclusion.cumsum()), prepend=0.0) > 0
     if units.cluster is None:
-        return np.flatnonzero(taken), chance[taken]
+        return np.flatnonzero(taken), inclusion[taken]
     rows = np.flatnonzero(taken[units.cluster])
-    return rows, chance[units.cluster[rows]]
+    return rows, inclusion[units.cluster[rows]]
 
 
 def _covariances(
     fitted: FittedModel, basis: Floats | None, time: TimeCells, squares: Floats
 ) -> Callable[[Panel, Floats], Floats]:
-    """From a panel and its cells' gaps as shares of the events, to the covariance of their sums.
-    It is the rows' own, as the model is not assumed to hold."""
-    rows, chance = _part(fitted.units, squares, _PART_UNITS + _UNITS_PER_SCORE * fitted.n_free)
+    """From a panel and its cells' gaps as proportions of the events, to the covariance of their
+    sums. It is the rows' own, as the model is not assumed to hold."""
+    rows, inclusion = _part(fitted.units, squares, _PART_UNITS + _UNITS_PER_SCORE * fitted.n_free)
     is_whole = len(rows) == len(squares)
     if basis is None and fitted.distributions and not is_whole:
         nuisance = fitted.distributions.take(rows).scores()
@@ -97,25 +91,25 @@ def _covariances(
         basis = orthonormal(fitted.scores(), fitted.case_weight) if basis is None else basis
         nuisance = basis[rows]
     units, event = fitted.units.take(rows), fitted.sample.event[rows]
-    gaps, weight = time.of_rows(rows)[0], units.case_weight / chance
+    gaps, weight = time.of_rows(rows)[0], units.case_weight / inclusion
     if not is_whole:
-        # An open law cannot be projected off in a part. One level for each cell stands in for it.
+        # A free baseline cannot be projected off in a subsample. A level for each cell stands in.
         levels = [] if time.own is None else [gaps.T]
         nuisance = orthonormal(np.hstack([nuisance, *levels]), weight)
-    gain = leverage_gain(units, nuisance / np.sqrt(chance)[:, None])
-    gain = gain.clip(max=_MOST_GAIN) / np.sqrt(chance)
+    gain = leverage_gain(units, nuisance / np.sqrt(inclusion)[:, None])
+    gain = gain.clip(max=_MOST_GAIN) / np.sqrt(inclusion)
     weighted = nuisance * weight[:, None]
     # The number of events, which divides each gap, varies too.
     removed = units.summed(np.column_stack([event, nuisance]), gain)
 
-    def covariance(panel: Panel, shares: Floats) -> Floats:
+    def covariance(panel: Panel, proportions: Floats) -> Floats:
         if time.own is not None and is_whole:
             features = fitted.off_nuisance(panel.loadings, time.own, nuisance).of_rows(slice(None))
         else:
             features = panel.members(rows)[:, None] * (panel.merging @ gaps)
             features = features.reshape(-1, len(rows))
         by_unit = units.summed(features.T, gain).T
-        by_unit -= np.column_stack([shares.ravel(), features @ weighted]) @ removed.T
+        by_unit -= np.column_stack([proportions.ravel(), features @ weighted]) @ removed.T
         return by_unit @ by_unit.T
 
     return covariance
@@ -124,7 +118,7 @@ def _covariances(
 @cache
 def _normal_table() -> NDArray[np.float32]:
     """Single precision halves the cost, and is ample for a draw."""
-    size = TIME_CELLS * COVARIATE_CELLS * _DRAWS + _MOST_SHIFT
+    size = boxes.TIME_CELLS * boxes.COVARIATE_CELLS * _DRAWS + _MOST_SHIFT
     return np.random.default_rng(0).standard_normal(size, np.float32)
 
 
@@ -142,8 +136,8 @@ def _largest_noise(panel: Panel, covariance: Floats, turn: int) -> Floats:
 
 
 def _box_errors(panel: Panel, covariance: Floats) -> Floats:
-    """Spans × stretches of time."""
-    spans, times = panel.spans, stretches(len(panel.merging))
+    """Spans × intervals of time."""
+    spans, times = panel.spans, cell_runs(len(panel.merging))
     blocks = covariance.reshape(2 * (spans.shape[1], times.shape[1])).transpose(0, 2, 1, 3)
     span_pairs = (spans[:, :, None] * spans[:, None]).reshape(len(spans), -1)
     by_span = (span_pairs @ blocks.reshape(span_pairs.shape[1], -1)).reshape(-1, *blocks.shape[2:])
@@ -151,7 +145,7 @@ def _box_errors(panel: Panel, covariance: Floats) -> Floats:
 
 
 def _in_boxes(panel: Panel, cells: Floats) -> Floats:
-    return panel.spans @ cells @ stretches(len(panel.merging)).T
+    return panel.spans @ cells @ cell_runs(len(panel.merging)).T
 
 
 def _ends(edges: Floats, inside: Floats) -> tuple[float, float]:
@@ -168,8 +162,8 @@ def _worst_box(
     fitted: FittedModel, time: TimeCells, panel: Panel, gaps: Floats, seen: Floats
 ) -> Box:
     sizes = np.abs(_in_boxes(panel, gaps))
-    span, stretch = np.argwhere(sizes >= _TIE * sizes.max())[0]
-    in_span, in_time = panel.spans[span], stretches(len(panel.merging))[stretch]
+    span, time_run = np.argwhere(sizes >= _TIE * sizes.max())[0]
+    in_span, in_time = panel.spans[span], cell_runs(len(panel.merging))[time_run]
     start, end = _ends(time.edges, in_time @ panel.merging)
     sample, values = fitted.sample, _ends(panel.edges, in_span)
     labels, level = sample.levels[panel.covariate] if panel.covariate else [], None
@@ -211,8 +205,8 @@ def _interval(panels: Sequence[_Measured]) -> tuple[float, float, float]:
 
 @np.errstate(all="ignore")
 def measure_misfit(fitted: FittedModel, basis: Floats | None = None) -> Sizing | None:
-    """None if there are no events to take a share of, or the expected ones overflow. `basis` is
-    the scores', orthonormal under the mass, for a caller that has it."""
+    """None if there are no events to take a proportion of, or the expected ones overflow. `basis`
+    is the scores', orthonormal under the case weight, for a caller that has it."""
     if not (events := float(fitted.case_weight.sum(where=fitted.sample.event))):
         return None
     time = TimeCells.of(fitted)
@@ -221,7 +215,7 @@ def measure_misfit(fitted: FittedModel, basis: Floats | None = None) -> Sizing |
     if not panels or not np.isfinite(sums.squares.sum()):
         return None
     covariance_of = _covariances(fitted, basis, time, sums.squares)
-    reach = stdtrit(max(fitted.units.n - 1, 1), 1 - _TAIL)  # 1.96, unless the units are few
+    critical_value = stdtrit(max(fitted.units.n - 1, 1), 1 - _TAIL)  # 1.96, unless units are few
 
     by_name: dict[str, list[_Measured]] = {}
     measured = []
@@ -229,7 +223,7 @@ def measure_misfit(fitted: FittedModel, basis: Floats | None = None) -> Sizing |
         covariance = covariance_of(panel, gaps / events) / events**2
         sizes = np.abs(_in_boxes(panel, gaps / events))
         # On the scale of log(1 + size), as a ratio of expected to observed events is skewed.
-        log_high = np.log1p(sizes) + reach * _box_errors(panel, covariance) / (1 + sizes)
+        log_high = np.log1p(sizes) + critical_value * _box_errors(panel, covariance) / (1 + sizes)
         noise = _largest_noise(panel, covariance, turn)
         measured.append(_Measured(float(sizes.max()), float(np.expm1(log_high).max()), noise))
         by_name.setdefault(panel.name, []).append(measured[-1])

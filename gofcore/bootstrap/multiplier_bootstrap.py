@@ -121,7 +121,7 @@ def multiplier_draws(
 
 
 def check_draws(gram: Gram, stream: MultiplierStream, draws: int, leverage: bool) -> Floats:
-    """The covariates' checks × draws, under the same multipliers as the law's."""
+    """The covariates' checks × draws, under the same multipliers as the check `law`."""
     checks, basis = gram.checks, gram.basis
     assert checks is not None
     gain = _gain(gram.units, basis, leverage, of_checks=True)

@@ -27,18 +27,18 @@ def _octets(words: NDArray[np.uint64]) -> NDArray[np.uint8]:
 
 @dataclass(frozen=True)
 class TwoPoint:
-    """The law of mean 0 and variance 1 that is low with probability numerator / 2**bits."""
+    """A multiplier of mean 0 and variance 1 that is low with probability numerator / 2**bits."""
 
     numerator: int
     bits: int
 
     @property
-    def chance_low(self) -> float:
+    def p_low(self) -> float:
         return self.numerator / (1 << self.bits)
 
     @property
     def values(self) -> tuple[float, float]:
-        odds = math.sqrt(self.chance_low / (1 - self.chance_low))
+        odds = math.sqrt(self.p_low / (1 - self.p_low))
         return -1 / odds, odds
 
     @cached_property
@@ -71,7 +71,7 @@ class MultiplierStream:
     With `cluster`, the counts are those of the clusters, and each row takes its cluster's value.
     """
 
-    law: TwoPoint | None
+    two_point: TwoPoint | None
     count: Floats
     seed: int
     packed: bool
@@ -79,8 +79,9 @@ class MultiplierStream:
 
     @classmethod
     def of(cls, name: str, count: Floats, seed: int) -> "MultiplierStream":
-        law = MULTIPLIERS[name]
-        return cls(law, count, seed, packed=law is not None and bool((count == 1).all()))
+        two_point = MULTIPLIERS[name]
+        packed = two_point is not None and bool((count == 1).all())
+        return cls(two_point, count, seed, packed)
 
     @property
     def width(self) -> int:
@@ -97,12 +98,12 @@ class MultiplierStream:
 
     def words(self, block: int) -> NDArray[np.uint64]:
         """A packed block: rows × words."""
-        assert self.law is not None
+        assert self.two_point is not None
         generator, per_row = self._generator(block), BLOCK_DRAWS // 64
         words = np.empty(len(self.count) * per_row, np.uint64)
         for at in range(0, len(words), _PIECE_WORDS):
             piece = words[at : at + _PIECE_WORDS]
-            piece[:] = self.law.draw_words(generator, len(piece))
+            piece[:] = self.two_point.draw_words(generator, len(piece))
         by_unit = words.reshape(-1, per_row)
         return by_unit if self.cluster is None else by_unit[self.cluster]
 
@@ -113,8 +114,9 @@ class MultiplierStream:
         def walk() -> Iterator[tuple[slice, Floats]]:
             for at in range(0, len(whole), _PIECE_ROWS):
                 part: Any = whole[(rows := slice(at, at + _PIECE_ROWS))]
-                if self.packed and self.law:
-                    part = self.law.by_octet.take(_octets(part), axis=0).reshape(len(part), -1)
+                if self.packed and self.two_point:
+                    by_octet = self.two_point.by_octet
+                    part = by_octet.take(_octets(part), axis=0).reshape(len(part), -1)
                 yield rows, part
 
         return walk
@@ -122,7 +124,7 @@ class MultiplierStream:
     def values(self, block: int) -> Floats:
         """Rows × draws. A row with a count gets the sum of that many multipliers."""
         count, shape = self.count[:, None], (len(self.count), self.width)
-        if self.law is None:
+        if self.two_point is None:
             normals = self._generator(block).standard_normal(shape)
             normals *= np.sqrt(count)
             return normals if self.cluster is None else normals[self.cluster]
@@ -130,8 +132,8 @@ class MultiplierStream:
         if self.packed:
             lows = np.unpackbits(_octets(self.words(block)), axis=1, bitorder="little")
         else:
-            lows = self._generator(block).binomial(count.astype(int), self.law.chance_low, shape)
-        low, high = self.law.values
+            lows = self._generator(block).binomial(count.astype(int), self.two_point.p_low, shape)
+        low, high = self.two_point.values
         sums = np.multiply(lows, low - high, dtype=float)
         sums += high if self.packed else count * high
         return sums

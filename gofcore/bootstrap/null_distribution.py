@@ -1,4 +1,4 @@
-"""The statistic's null law under the fitted model: a weighted χ² for each part of the kernel.
+"""The null distribution under the fitted model: a weighted χ² for each part of the kernel.
 
 Formula: docs/method.md, "Calibrations".
 """
@@ -16,13 +16,13 @@ from gofcore.gram.check_statistics import CheckStatistics
 from gofcore.gram.factored import FactoredGram, part_statistics
 from gofcore.gram.null_model import NullModel
 
-_POINTS = 4096  # a chance of 0.05 comes out within about 0.004
+_DRAWS = 4096  # a probability of 0.05 comes out within about 0.004
 
 
 @lru_cache(maxsize=4)
-def _normal_points(dimensions: int) -> Floats:
-    """One fixed cloud of standard normal points, used as an integration rule."""
-    return np.random.Generator(np.random.SFC64(0)).standard_normal((dimensions, _POINTS))
+def _normal_draws(dimensions: int) -> Floats:
+    """One fixed cloud of standard normal draws, used as an integration rule."""
+    return np.random.Generator(np.random.SFC64(0)).standard_normal((dimensions, _DRAWS))
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class NullDistribution:
         return distributions
 
     def curves(self) -> Floats:
-        """Bin averages of null curves at the fixed points: bins × points."""
-        return self.root @ _normal_points(len(self.root))
+        """Bin averages of null curves at the fixed draws: bins × draws."""
+        return self.root @ _normal_draws(len(self.root))
 
     def _values(self, averages: Floats) -> Floats:
         weights = self.model.bin_weights
@@ -69,7 +69,7 @@ class NullDistribution:
         return part_statistics(self.gram.smooth_forms, self.gram.n, integral, averages)
 
     def joint_values(self) -> Floats:
-        """Each part's statistic at the fixed points, to learn how the parts move together."""
+        """Each part's statistic at the fixed draws, to learn how the parts move together."""
         return self._values(self.curves())
 
     def with_checks(self, checks: CheckStatistics) -> tuple[list[WeightedChiSquare], Floats]:
@@ -79,8 +79,8 @@ class NullDistribution:
 
 
 def check_distributions(checks: CheckStatistics) -> tuple[list[WeightedChiSquare], Floats, Floats]:
-    """Each check's null law; their statistics at the fixed points; and the law's bin averages at
-    the same points, if the covariance has any."""
+    """Each check's null distribution; their statistics at the fixed draws; and the curve's bin
+    averages at the same draws, if the covariance has any."""
     covariance = checks.covariance
     assert covariance is not None
     bins, distributions = len(covariance) - len(checks.owner), []
@@ -95,5 +95,5 @@ def check_distributions(checks: CheckStatistics) -> tuple[list[WeightedChiSquare
         root = np.linalg.cholesky(covariance + ridge)
     except np.linalg.LinAlgError:
         root = symmetric_root(covariance)
-    points = root @ _normal_points(len(root))
-    return distributions, checks.statistics(points[bins:]), points[:bins]
+    draws = root @ _normal_draws(len(root))
+    return distributions, checks.statistics(draws[bins:]), draws[:bins]

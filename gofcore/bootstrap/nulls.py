@@ -1,4 +1,4 @@
-"""The ways to a null law. Each is declared once, in NULLS.
+"""The ways to a null distribution. Each is declared once, in NULLS.
 
 Formula: docs/method.md, "Calibrations".
 """
@@ -42,7 +42,7 @@ class PendingTest:
 
     @property
     def observed(self) -> Floats:
-        """The statistic of each of the kernel's parts. Without a law there are none."""
+        """The statistic of each of the kernel's parts. A semiparametric model has none."""
         return np.empty(0) if self.gram.observed is None else self.gram.observed
 
     @property
@@ -51,7 +51,7 @@ class PendingTest:
 
     @property
     def unit(self) -> float:
-        """Of the law's statistic. That of several parts is a p-value, and has none."""
+        """Of the statistic of `law`. That of several parts is a p-value, and has none."""
         forms = self.gram.forms
         return np.exp(forms.log_unit) if forms and len(self.shares) == 1 else 1.0
 
@@ -78,7 +78,7 @@ class PendingTest:
 
     @cached_property
     def by_plain_multipliers(self) -> Comparison:
-        """The paper's test of the law, which is reported beside any other."""
+        """The paper's test of the distribution, which is reported beside any other."""
         if (binned := self.gram.binned) is None:
             return against_draws(self.observed, self.plain_draws, self.shares)
         limit = NullDistribution(binned, binned.plain)
@@ -191,16 +191,16 @@ def _dependence(gram: Gram) -> str:
     return ""
 
 
-def _model_obstacle(gram: Gram) -> str:
+def _why_no_model(gram: Gram) -> str:
     if gram.has_model:
         return ""
-    if not gram.has_law:
+    if not gram.has_distribution:
         return _dependence(gram) or "the model implies no covariance for its checks"
     return _dependence(gram) or "it would need each subject's schedule of inspections"
 
 
-def _refit_obstacle(gram: Gram) -> str:
-    if not gram.has_law:
+def _why_no_refit(gram: Gram) -> str:
+    if not gram.has_distribution:
         return "the model has no law to draw new samples from"
     if gram.status == "ok" and round(gram.units.case_weight.sum()) > MOST_REFIT_SUBJECTS:
         return f"it draws each subject, and there are more than {MOST_REFIT_SUBJECTS:,}"
@@ -209,22 +209,20 @@ def _refit_obstacle(gram: Gram) -> str:
 
 @dataclass(frozen=True)
 class Calibration:
-    """`obstacle` says why it does not exist for some data, or is empty."""
+    """`why_unavailable` says why it does not exist for some data, or is empty."""
 
     words: str
     run: Callable[[PendingTest], Calibrated]
-    obstacle: Callable[[Gram], str] = lambda gram: ""
+    why_unavailable: Callable[[Gram], str] = lambda gram: ""
 
 
 NULLS = {
     "model": Calibration(
-        "the weighted chi-square law implied by the fitted model", _by_model, _model_obstacle
+        "the weighted chi-square law implied by the fitted model", _by_model, _why_no_model
     ),
     "leverage": Calibration(
         "a leverage-adjusted multiplier bootstrap", partial(_by_multipliers, leverage=True)
     ),
     "multiplier": Calibration("the multiplier bootstrap", partial(_by_multipliers, leverage=False)),
-    "refit": Calibration(
-        "a parametric bootstrap that refits the model", _by_refits, _refit_obstacle
-    ),
+    "refit": Calibration("a parametric bootstrap that refits the model", _by_refits, _why_no_refit),
 }

@@ -18,13 +18,13 @@ class Check(NamedTuple):
 class Box:
     """Where a model misplaces the most events. `part` is its key in `sizes`.
 
-    Each stretch runs from above its first end up to its second, and an open end is infinite.
-    There are `times`, on the file's clock, or where each row has a law of its own `probabilities`:
-    values of that law's cdf. A `covariate` has a stretch of `values`, or a `level`; a number has
-    both if the stretch holds one value.
+    Each range runs from above its first end up to its second, and an open end is infinite.
+    There are `times`, on the file's clock, or where each row has a distribution of its own
+    `probabilities`: values of that distribution's cdf. A `covariate` has a range of `values`, or a
+    `level`; a number has both if the range holds one value.
 
     If `shared_out`, a time known only to an interval, even an open one, is `observed` by the
-    model's chance that it lies in the box. With current status, the box holds the subjects
+    model's probability that it lies in the box. With current status, the box holds the subjects
     inspected in it, and the events that they had had by then. Events count by their weights.
     """
 
@@ -41,7 +41,7 @@ class Box:
 
 @dataclass(frozen=True)
 class Sizing:
-    """The size of the misfit as (value, low, high), in shares of `events`."""
+    """The size of the misfit as (value, low, high), in proportions of `events`."""
 
     overall: tuple[float, float, float]
     parts: dict[str, list[float]]
@@ -61,9 +61,9 @@ class Sizing:
 class Outcome:
     """A test of one model with one kernel. Any status but "ok" has a message and no p-value.
 
-    `p_value` checks the law, and `p_any` all that is in `checks`. A model that leaves the law open
-    has only the latter. For a kernel of several parts, `statistic` is the smallest of their
-    p-values, each divided by its share: small is extreme.
+    `p_value` checks the distribution, and `p_any` all that is in `checks`. A model that leaves the
+    distribution open has only the latter. For a kernel of several parts, `statistic` is the
+    smallest of their p-values, each divided by its alpha share: small is extreme.
 
     If a large sample was `binned`, nothing was drawn: `p_multiplier`, and the p-values of the
     calibration "leverage", come from the bootstrap's normal limit.
@@ -104,7 +104,7 @@ class Outcome:
 
     @property
     def size(self) -> Estimate | None:
-        """The largest share of all events that the model misplaces in one stretch of time and of
+        """The largest proportion of all events that the model misplaces in one range of time and of
         a covariate, with its 95% interval. In a small sample the value alone is mostly noise."""
         return self.sizing.size if self.sizing else None
 

@@ -19,7 +19,7 @@ from gofcore.models.contract.fitted_model import RowDistributions
 
 _MOST_VISITS = 100  # bounds the walk to a time far in the tail, which then stays censored
 _MOST_EDGES = 1_000_000  # bounds the memory for cells that no row is in
-_LEAST_CHANCE = 0.01  # caps the weight of an interval that was seen against the odds
+_LEAST_PROBABILITY = 0.01  # caps the weight of an interval that was seen against the odds
 
 
 class _WatchLimits:
@@ -40,8 +40,8 @@ class _WatchLimits:
     def draw(self, rng: np.random.Generator, samples: int) -> Floats:
         if not self.reached.any():
             return np.full((samples, len(self.shown)), np.inf)
-        share = self.passed + (1 - self.passed) * rng.random((samples, len(self.shown)))
-        drawn = self.start + self.times[np.searchsorted(self.ended, share)]
+        uniform = self.passed + (1 - self.passed) * rng.random((samples, len(self.shown)))
+        drawn = self.start + self.times[np.searchsorted(self.ended, uniform)]
         return np.where(self.reached, self.shown, drawn)
 
 
@@ -53,7 +53,8 @@ class _VisitGaps:
         begins = merged_ties(begins)
         order = np.argsort(begins, kind="stable")
         self.begins, self.gaps = begins[order], gaps[order]
-        self.total, self.reach = np.append(0.0, weight[order].cumsum()), 2 + int(len(order) ** 0.5)
+        self.total = np.append(0.0, weight[order].cumsum())
+        self.neighbours = 2 + int(len(order) ** 0.5)
 
     def walk(self, rng: np.random.Generator, visit: Floats, time: Floats) -> tuple[Floats, Floats]:
         """The visits on either side of each time, going on from `visit`."""
@@ -63,10 +64,10 @@ class _VisitGaps:
         for _ in range(_MOST_VISITS):
             if not len(going):
                 break
-            # Donors are the intervals that begin at this visit, and about `reach` on either side.
+            # Donors are the intervals that begin at this visit, and `neighbours` on either side.
             left = np.searchsorted(self.begins, before[going] - tolerance)
             right = np.searchsorted(self.begins, before[going] + tolerance, "right")
-            spare = np.maximum(self.reach - (right - left) // 2, 0)
+            spare = np.maximum(self.neighbours - (right - left) // 2, 0)
             low = self.total[np.maximum(left - spare, 0)]
             high = self.total[np.minimum(right + spare, len(self.gaps))]
             donor = np.searchsorted(self.total[1:-1], low + (high - low) * rng.random(len(going)))
@@ -141,8 +142,8 @@ class Redrawer:
     def gaps(self) -> tuple[_VisitGaps, _VisitGaps]:
         """Forwards and backwards, in time since the start."""
         at, low, high = self.at, self.seen.low - self.start, self.seen.high - self.start
-        chance = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
-        weight = 1 / np.fmax(chance, _LEAST_CHANCE)
+        probability = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
+        weight = 1 / np.fmax(probability, _LEAST_PROBABILITY)
 
         def onwards(begins: Floats, ends: Floats, lacks_one: Mask) -> _VisitGaps:
             rows = ~self.exact & ~lacks_one
@@ -181,8 +182,8 @@ class Redrawer:
     def draw(self, rng: np.random.Generator, samples: int) -> RowEnds:
         """Samples × subjects."""
         seen, size = self.seen, len(self.parents)
-        share = rng.random((samples, size))
-        position = PROBABILITY.between(self.at.window_low, self.at.window_high, share)
+        uniform = rng.random((samples, size))
+        position = PROBABILITY.between(self.at.window_low, self.at.window_high, uniform)
         time = self.fitted.times(position.ravel(), np.tile(self.parents, samples)).reshape(-1, size)
         time = np.clip(time, seen.window_low, seen.window_high)
         if self.edges is not None or (self.exact.any() and not self.closed.any()):

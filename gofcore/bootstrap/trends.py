@@ -25,7 +25,7 @@ _POINTS = 40  # along a covariate; a panel shows no finer detail
 
 class TrendLine(NamedTuple):
     """`value` is the covariate's, or for a factor the index of its level. `band` is the
-    half-width that a true model's curve leaves somewhere with chance alpha."""
+    half-width that a true model's curve leaves somewhere with probability alpha."""
 
     value: Floats
     total: Floats
@@ -57,7 +57,7 @@ def _cuts(values: Floats) -> Floats:
 
 
 def _up_to(cuts: Floats, values: Floats, case_weight: Floats) -> LoadingsOf:
-    """Centred, as the checks' are: an error in all rows alike is the law's, and no trend."""
+    """Centred, as the checks' are: an error in all rows alike is no trend."""
     below = weight_below(values, case_weight, np.nextafter(cuts, np.inf)) / case_weight.sum()
     return lambda rows: Loadings([(values[rows] <= cuts[:, None]) - below[:, None]])
 

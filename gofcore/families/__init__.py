@@ -1,1 +1,1 @@
-"""Parametric families: what a law must provide, and the laws on offer."""
+"""Parametric families: what one must provide, and those on offer."""

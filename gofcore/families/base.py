@@ -18,7 +18,7 @@ QUARTILES = np.log([1 / 3, 1.0, 3.0])  # as logits
 # Working values of the parameters: a number each, or an array to broadcast against y.
 Theta: TypeAlias = Any
 DistributionFunction: TypeAlias = Callable[[Floats, Theta], Floats]
-# From working values and the size of an effect, to the working values of the law after it.
+# From working values and the size of an effect, to the working values of the distribution after it.
 Absorb: TypeAlias = Callable[[Theta, Any], Sequence[Any]]
 
 
@@ -55,7 +55,7 @@ class Parameter:
         return 1.0 if self.high == -self.low else np.exp(working)
 
     def interval(self, value: float, reach: float) -> tuple[float, float]:
-        """value ± reach, made symmetric on the working scale so that it stays in the range."""
+        """A Wald interval of half-width `reach`, on the working scale so that it stays in range."""
         gaps = [gap for gap in (value - self.low, self.high - value) if gap < math.inf]
         if 0 in gaps:  # rounded onto the end of its range
             return self.low, self.high
@@ -79,8 +79,8 @@ class Extent(NamedTuple):
 
 
 class Support(NamedTuple):
-    """The times that any law of the family can give. A `discrete` law gives whole numbers only,
-    and its `low` is one below the least of them.
+    """The times that any distribution of the family can give. A `discrete` distribution gives whole
+    numbers only, and its `low` is one below the least of them.
 
     `includes_edge` if the density at the edge is finite and positive for all parameters.
     """
@@ -112,7 +112,7 @@ class Limit(NamedTuple):
 
 
 class Backing(NamedTuple):
-    """How many `witnesses` speak for a `part` of a law, which these `parameters` describe."""
+    """How many `witnesses` inform the `part` of a family that these `parameters` describe."""
 
     part: str
     parameters: tuple[str, ...]
@@ -124,19 +124,20 @@ class Backing(NamedTuple):
 class Hints:
     """What the search for the maximum, and the choice of a calibration, need to know.
 
-    `starts` proposes parameters for laws of about that centre and spread.
-    `width` is an accelerated effect that alters the law by a moderate amount: as a rule, the
-    distance in y over which the law changes.
+    `starts` proposes parameters for distributions of about that centre and spread.
+    `width` is an accelerated effect that alters the distribution by a moderate amount: as a rule,
+    the distance in y over which the distribution changes.
     `directions` has one column per parameter: a change of the working values that alters
-    the law by a moderate amount. Derivatives, steps and flatness are all measured in them.
+    the distribution by a moderate amount. Derivatives, steps and flatness are all measured in them.
     `is_regular` says whether the large-sample theory holds at these parameters.
-    `further_starts` are each searched from, and `near_limits` only if they rival the best peak;
-    neighbours in that list are interpolated. Its extent ends at the first and the last event.
+    `further_starts` are each searched from, and `near_limits` only if they come near the best
+    maximum; neighbours in that list are interpolated. Its extent ends at the first and the last
+    event.
     `flaw` says why the rows' parameters are no acceptable maximum, if they are not.
-    `at_wall` explains a search that found no peak at such parameters, if it can.
-    `unbounded` says how the likelihood can grow without bound; then only peaks compete. Holding
+    `at_wall` explains a search that found no maximum at such parameters, if it can.
+    `unbounded` says how the likelihood can grow without bound; then only maxima compete. Holding
     all `edge_parameters` puts an end to that.
-    `backing` has the parts of the law that can follow a few rows, given rows with no effect.
+    `backing` has the parts of the family that can follow a few rows, given rows with no effect.
     `note` is told with every fit.
     """
 
@@ -153,7 +154,7 @@ class Hints:
     near_limits: Callable[[Extent], Sequence[Sequence[float]]] | None = None
     limits: Callable[[], Sequence[Limit]] = tuple
     flaw: Callable[[Theta], str] | None = None
-    # The same law, with parts that can swap places put in rising (1) or falling (−1) order.
+    # The same distribution, with exchangeable parts in rising (1) or falling (−1) order.
     relabelled: Callable[[Theta, int], Sequence[float]] | None = None
     at_wall: Callable[[Theta], str] = lambda theta: ""
     unbounded: str = ""
@@ -166,8 +167,8 @@ class Hints:
 class Response:
     """How a family takes the effects of `families.effects`.
 
-    `absorbs` has the effects under which the family is closed: the parameters of the law after
-    an effect of that size. `same_as_shift` are those that only move it along its axis.
+    `absorbs` has the effects under which the family is closed: the parameters of the distribution
+    after an effect of that size. `same_as_shift` are those that only move it along its axis.
     `build` replaces the usual way to add an effect, for a family that passes it to a part.
     `ratio` names exp(coefficient) of an accelerated effect that is no shift along the axis.
     """
@@ -181,7 +182,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Family:
-    """A family of laws, written on its axis y: log time for lifetimes, else time itself.
+    """A family of distributions, written on its axis y: log time for lifetimes, else time itself.
 
     `log_density` is that of the time, not of y. `quantile` maps logit F to y; without it, the
     cdf is inverted numerically. All four broadcast y against each parameter.
@@ -231,7 +232,7 @@ class Family:
 
     @np.errstate(all="ignore")
     def log_never(self, theta: Theta, rows: int) -> Floats:
-        """The log of the share that never has the event, which is 0 but for a defective law."""
+        """log S(∞), of the proportion that never has the event: −∞ unless F is defective."""
         found = np.full(rows, np.nan)
         for y in (np.inf, 1e150, 700.0):  # some formulas are undefined at infinity, or near it
             if np.isnan(found).any():
@@ -240,7 +241,7 @@ class Family:
 
     @np.errstate(all="ignore")
     def invert(self, position: Floats, theta: Theta) -> Floats:
-        """The inverse of `locate`: infinite beyond the mass that a defective law reaches."""
+        """The inverse of `locate`: infinite beyond F(∞), where F is defective."""
         y = np.where(np.isfinite(position), np.nan, position)
         if self.quantile:
             y = self.quantile(position, theta)
@@ -251,12 +252,12 @@ class Family:
 
     def _solve(self, position: Floats, theta: Theta) -> Floats:
         """Newton's method on the logit, kept within a bracket that is halved in arcsinh y."""
-        reach = np.sinh(6.5 if self.log_axis else 700.0)
+        bound = np.sinh(6.5 if self.log_axis else 700.0)
         found = np.full(len(position), np.inf)
-        rows = np.flatnonzero(~(self.logit(np.full_like(found, reach), theta) < position))
+        rows = np.flatnonzero(~(self.logit(np.full_like(found, bound), theta) < position))
         position, theta = position[rows], take_rows(theta, rows)
         y = np.zeros(len(rows))
-        low, high, last_miss = y - np.sinh(700.0), y + reach, y + np.inf
+        low, high, last_miss = y - np.sinh(700.0), y + bound, y + np.inf
         for _ in range(_MOST_SOLVER_STEPS):
             log_cdf, log_sf = self.log_cdf(y, theta), self.log_sf(y, theta)
             miss = log_cdf - log_sf - position

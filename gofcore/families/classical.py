@@ -23,14 +23,14 @@ from gofcore.families.location_scale import (
     LOGISTIC,
     MINIMUM_EXTREME,
     NORMAL,
-    StandardLaw,
+    StandardDistribution,
     log_cdf_from_log_hazard,
     log_hazard_from_logit,
 )
 
 
-def location_scale(name: str, law: StandardLaw, *, log_axis: bool, by_shape: bool) -> Family:
-    """Parameters (mu, sigma), or with `by_shape` (shape, scale) = (1 / sigma, exp(mu))."""
+def location_scale(name: str, z: StandardDistribution, *, log_axis: bool, by_shape: bool) -> Family:
+    """y = mu + sigma · z. With `by_shape`, (shape, scale) = (1 / sigma, exp(mu)) are fitted."""
     at_mu, at_sigma, sign = (1, 0, -1.0) if by_shape else (0, 1, 1.0)
 
     def ordered(for_mu: float, for_sigma: float) -> tuple[float, float]:
@@ -43,17 +43,17 @@ def location_scale(name: str, law: StandardLaw, *, log_axis: bool, by_shape: boo
         return (y - theta[at_mu]) * np.exp(-sign * theta[at_sigma])
 
     def log_density(y: Floats, theta: Theta) -> Floats:
-        of_y = law.log_density(standardise(y, theta)) - sign * theta[at_sigma]
+        of_y = z.log_density(standardise(y, theta)) - sign * theta[at_sigma]
         return of_y - y if log_axis else of_y
 
     def starts(centre: float, spread: float) -> list[tuple[float, float]]:
-        scale = spread / law.deviation
-        return [ordered(centre - law.mean * scale, sign * math.log(scale))]
+        scale = spread / z.deviation
+        return [ordered(centre - z.mean * scale, sign * math.log(scale))]
 
     def shifted(theta: Theta, by: float) -> tuple[float, float]:
         return ordered(theta[at_mu] + by, theta[at_sigma])
 
-    absorbs = {"aft": shifted, law.twin: lambda theta, by: shifted(theta, -by * sigma(theta))}
+    absorbs = {"aft": shifted, z.shift_effect: lambda theta, by: shifted(theta, -by * sigma(theta))}
     # Probit models take the covariance that any effect has, which their p-values rest on.
     shifts = tuple(effect for effect in absorbs if effect != "probit")
 
@@ -65,9 +65,9 @@ def location_scale(name: str, law: StandardLaw, *, log_axis: bool, by_shape: boo
             else (Parameter("mu"), positive("sigma"))
         ),
         log_density=log_density,
-        log_cdf=lambda y, theta: law.log_cdf(standardise(y, theta)),
-        log_sf=lambda y, theta: law.log_sf(standardise(y, theta)),
-        quantile=lambda position, theta: theta[at_mu] + sigma(theta) * law.quantile(position),
+        log_cdf=lambda y, theta: z.log_cdf(standardise(y, theta)),
+        log_sf=lambda y, theta: z.log_sf(standardise(y, theta)),
+        quantile=lambda position, theta: theta[at_mu] + sigma(theta) * z.quantile(position),
         hints=Hints(starts, sigma, lambda theta, _: np.diag(ordered(sigma(theta), 1.0)).tolist()),
         response=Response(absorbs, same_as_shift=shifts),
         support=HALF_LINE if log_axis else REAL_LINE,
@@ -82,7 +82,7 @@ LOGLOGISTIC = location_scale("loglogistic", LOGISTIC, log_axis=True, by_shape=Tr
 LOGNORMAL = location_scale("lognormal", NORMAL, log_axis=True, by_shape=False)
 NORMAL_FAMILY = location_scale("normal", NORMAL, log_axis=False, by_shape=False)
 LOGISTIC_FAMILY = location_scale("logistic", LOGISTIC, log_axis=False, by_shape=False)
-# The law of minima, as in reliability work: S(t) = exp(−exp((t − mu) / sigma))
+# The distribution of minima, as in reliability work: S(t) = exp(−exp((t − mu) / sigma))
 GUMBEL = location_scale("gumbel", MINIMUM_EXTREME, log_axis=False, by_shape=False)
 
 
@@ -117,14 +117,14 @@ def _gompertz_width(theta: Theta) -> float:
 
 def _gompertz_directions(theta: Theta, extent: Extent) -> list[list[float]]:
     typical = np.exp(extent.centre)
-    reach = typical * np.expm1(max(extent.top - extent.centre, extent.spread))
-    step = max(1 / reach, -theta[0])
+    span = typical * np.expm1(max(extent.top - extent.centre, extent.spread))
+    step = max(1 / span, -theta[0])
     # Turn the log hazard about a typical time, or about 0 once it has decayed by then.
     pivot = typical / max(1.0, -theta[0] * typical)
     return [[step, 0.0], [-step * pivot, 1.0]]
 
 
-# hazard(t) = rate · exp(shape · t). With shape < 0, a share exp(rate / shape) never fails.
+# hazard(t) = rate · exp(shape · t). With shape < 0, a proportion exp(rate / shape) never fails.
 GOMPERTZ = Family(
     name="gompertz",
     parameters=(Parameter("shape"), positive("rate")),

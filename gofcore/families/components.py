@@ -18,16 +18,17 @@ from gofcore.families.base import Extent, Family, Parameter, Support, Theta
 _MOST_ORDERS = 6
 
 
-def log_shares(logits: Sequence[Any]) -> list[Any]:
-    shares, rest = [], 0.0
+def log_proportions(logits: Sequence[Any]) -> list[Any]:
+    """Stick-breaking: each logit is that of a component among those that are left."""
+    proportions, rest = [], 0.0
     for logit in logits:
-        shares.append(rest + log_expit(logit))
+        proportions.append(rest + log_expit(logit))
         rest = rest + log_expit(-logit)
-    return [*shares, rest]
+    return [*proportions, rest]
 
 
-def logits(shares: Sequence[float]) -> list[float]:
-    return [float(np.log(share / np.sum(shares[at + 1 :]))) for at, share in enumerate(shares[:-1])]
+def logits(weights: Sequence[float]) -> list[float]:
+    return [float(np.log(p / np.sum(weights[at + 1 :]))) for at, p in enumerate(weights[:-1])]
 
 
 def _numbered(name: str, number: int) -> str:
@@ -38,8 +39,8 @@ class Components:
     """The axis is that of the components if they share one, and else time itself."""
 
     def __init__(self, parts: Sequence[Family], sample: Observations | None) -> None:
-        self.parts, self.sample, self.shares = parts, sample, len(parts) - 1
-        ends = np.cumsum([self.shares, *(len(part.parameters) for part in parts)])
+        self.parts, self.sample, self.n_logits = parts, sample, len(parts) - 1
+        ends = np.cumsum([self.n_logits, *(len(part.parameters) for part in parts)])
         self.spans = [slice(start, stop) for start, stop in itertools.pairwise(ends)]
         lows, highs, with_edge, discrete = zip(*(part.support for part in parts), strict=True)
         if len(set(discrete)) > 1:
@@ -72,12 +73,12 @@ class Components:
         return Extent(math.log(centre), spread, math.log(top), math.log(bottom))
 
 
-def _start(mix: Components, shares: Sequence[float], extents: Sequence[Extent]) -> list[float]:
+def _start(mix: Components, proportions: Sequence[float], extents: Sequence[Extent]) -> list[float]:
     thetas = (
         part.hints.starts(*mix.extent_for(part, extent)[:2])[0]
         for part, extent in zip(mix.parts, extents, strict=True)
     )
-    return [*logits(shares), *itertools.chain(*thetas)]
+    return [*logits(proportions), *itertools.chain(*thetas)]
 
 
 def evenly_spread(mix: Components, centre: float, spread: float) -> list[list[float]]:
@@ -88,7 +89,7 @@ def evenly_spread(mix: Components, centre: float, spread: float) -> list[list[fl
 
 
 def _orders(mix: Components) -> list[tuple[int, ...]]:
-    """Which stretch of the data each component takes, whatever order they were listed in."""
+    """Which segment of the data each component takes, whatever order they were listed in."""
     firsts = [[other is part for other in mix.parts].index(True) for part in mix.parts]
     kinds = [(part.name, first) for part, first in zip(mix.parts, firsts, strict=True)]
     found = []
@@ -99,7 +100,7 @@ def _orders(mix: Components) -> list[tuple[int, ...]]:
 
 
 def _splits(mix: Components, extent: Extent) -> Iterator[list[tuple[float, Extent]]]:
-    """Ways to share out the events: in stretches; as a narrow group within the whole; and
+    """Ways to share out the events: in segments; as a narrow group within the whole; and
     with the censored in a late component of their own."""
     assert mix.sample is not None
     size, origin = len(mix.parts), mix.support.low if mix.log_axis else -np.inf
@@ -109,7 +110,7 @@ def _splits(mix: Components, extent: Extent) -> Iterator[list[tuple[float, Exten
     grid = (np.arange(200) + 0.5) / 200
     y = placing.quantiles(np.log(times - origin) if mix.log_axis else times, counts, grid)
 
-    def stretches(values: Floats, cuts: Floats, total: float) -> list[tuple[float, Extent]]:
+    def segments(values: Floats, cuts: Floats, total: float) -> list[tuple[float, Extent]]:
         return [
             (
                 total * len(own) / len(values),
@@ -120,13 +121,13 @@ def _splits(mix: Components, extent: Extent) -> Iterator[list[tuple[float, Exten
 
     even, fewer = np.arange(1, size) / size, np.arange(1, size - 1) / (size - 1)
     for cuts in (even, even**3, 1 - even[::-1] ** 3):
-        yield stretches(y, cuts, 1.0)
+        yield segments(y, cuts, 1.0)
     densest = int(np.argmin(y[40:] - y[:-40]))
     wide = extent._replace(centre=y.mean(), spread=1.2 * y.std() + 1e-9)
-    yield [*stretches(y[densest : densest + 40], fewer, 0.2), (0.8, wide)]
+    yield [*segments(y[densest : densest + 40], fewer, 0.2), (0.8, wide)]
     if (censored := mix.sample.n_censored / mix.sample.n) > 0.1:
         late = extent._replace(centre=extent.top + extent.spread / 2)
-        yield [*stretches(y, fewer, max(1 - censored, 0.05)), (censored, late)]
+        yield [*segments(y, fewer, max(1 - censored, 0.05)), (censored, late)]
 
 
 def from_events(mix: Components, extent: Extent) -> list[list[float]]:

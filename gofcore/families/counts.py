@@ -28,7 +28,7 @@ _LARGEST = 2.0**53
 
 
 def once_per_value(function: DistributionFunction) -> DistributionFunction:
-    """Whole numbers repeat, and rows that share a law need each only once."""
+    """Whole numbers repeat, and rows with one distribution need each only once."""
 
     def evaluate(y: Floats, theta: Theta) -> Floats:
         if y.size != y.shape[-1] or y.size < 2:
@@ -55,7 +55,7 @@ def least_reaching(family: Family) -> DistributionFunction:
         rows = np.flatnonzero(np.isfinite(position))
         while len(rows):
             below, above = low[rows], high[rows]
-            # Small counts first, as some laws find their cdf by summing up to the count.
+            # Small counts first, as some distributions find their cdf by summing up to the count.
             middle = np.clip(0.0, below + 1, above - 1)
             middle = np.where(
                 below >= 0, 2 * below + 2, np.where(above <= 0, 2 * above - 2, middle)
@@ -73,7 +73,7 @@ def least_reaching(family: Family) -> DistributionFunction:
 def discrete_family(
     name: str,
     parameters: tuple[Parameter, ...],
-    log_mass: DistributionFunction,
+    log_pmf: DistributionFunction,
     log_cdf: DistributionFunction,
     log_sf: DistributionFunction,
     hints: Hints,
@@ -88,7 +88,7 @@ def discrete_family(
 
         return once_per_value(evaluate)
 
-    functions = everywhere(log_mass, -np.inf), everywhere(log_cdf, -np.inf), everywhere(log_sf, 0.0)
+    functions = everywhere(log_pmf, -np.inf), everywhere(log_cdf, -np.inf), everywhere(log_sf, 0.0)
     family = Family(name, parameters, *functions, None, hints, support=support, log_axis=False)
     return replace(family, quantile=least_reaching(family))
 
@@ -111,7 +111,7 @@ def _negbin_width(theta: Theta) -> float:
     return min(1.0, np.sqrt(np.exp(-theta[0]) + np.exp(-theta[1])))
 
 
-def _negbin_log_mass(k: Floats, theta: Theta) -> Floats:
+def _negbin_log_pmf(k: Floats, theta: Theta) -> Floats:
     size, logit = np.exp(theta[1]), theta[1] - theta[0]
     ways = -np.log(k + size) - betaln(size, k + 1)
     return ways + size * log_expit(logit) + k * log_expit(-logit)
@@ -146,7 +146,7 @@ NEGBIN = _of_counts(
     discrete_family(
         "negbin",
         (_MEAN, positive("size")),
-        _negbin_log_mass,
+        _negbin_log_pmf,
         lambda k, theta: log_beta_cdf(np.exp(theta[1]), k + 1, theta[1] - theta[0]),
         lambda k, theta: log_beta_cdf(k + 1, np.exp(theta[1]), theta[0] - theta[1]),
         Hints(

@@ -15,13 +15,13 @@ from gofcore.families.parts import block_diagonal, hints_through, log_add
 
 _CURED = Parameter("cured", 0.0, 1.0)
 _STARTING_LOGITS = (-1.5, 0.0, 2.0)
-# The likelihood ratio test of a share of 0, at 5%: half of the χ² point for 10%.
+# The likelihood ratio test of a proportion of 0, at 5%: half of the χ² critical value at 10%.
 _TELLS_FROM_ZERO = 2.706 / 2
 # Only a subject who outlasts most of the uncured tells a cure from a late event.
 _STILL_TO_FAIL = 0.2
 
 
-def _law(base: Family) -> Family:
+def _with_cured(base: Family) -> Family:
     def log_sf(y: Floats, theta: Theta) -> Floats:
         failing = log_expit(-theta[0])
         return log_add(failing + theta[0], failing + base.log_sf(y, theta[1:]))
@@ -50,12 +50,12 @@ def cure(base: Family) -> Family:
         raise InputError("The base of a cure model has a cured share already. Choose another.")
 
     def limits() -> list[Limit]:
-        doubt = (
+        warning = (
             f"The cured share cannot be told from 0: {base.name} alone fits about as well. Do not "
             "rely on its value, and read the p-value with care."
         )
         words = f"a cured share of 0, which is {base.name} alone"
-        return [Limit(base, words, (_CURED.name,), margin=_TELLS_FROM_ZERO, doubt=doubt)]
+        return [Limit(base, words, (_CURED.name,), margin=_TELLS_FROM_ZERO, doubt=warning)]
 
     def on_base(absorb: Absorb) -> Absorb:
         return lambda theta, by: [theta[0], *absorb(theta[1:], by)]
@@ -84,6 +84,6 @@ def cure(base: Family) -> Family:
     response = replace(
         base.response,
         absorbs={effect: on_base(absorb) for effect, absorb in base.response.absorbs.items()},
-        build=lambda effect: _law(with_effect(base, effect)),
+        build=lambda effect: _with_cured(with_effect(base, effect)),
     )
-    return replace(_law(base), hints=hints, response=response)
+    return replace(_with_cured(base), hints=hints, response=response)

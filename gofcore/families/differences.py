@@ -1,4 +1,4 @@
-"""The law of X + r·U, which a difference of two dates measures.
+"""The distribution of X + r·U, which a difference of two dates measures.
 
 Formula: docs/method.md, "Models".
 """
@@ -12,9 +12,9 @@ from gofcore.core.records import Floats
 from gofcore.families.base import DistributionFunction, Family, Support, Theta
 from gofcore.families.counts import once_per_value
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(20)
-_POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
-# Next to the support's edge F is a power of time, perhaps a fractional one: crowd the points there.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+# Next to the support's edge F is a power of time, perhaps a fractional one: crowd the nodes there.
 _EDGE_POWER = 3.0
 
 
@@ -34,10 +34,10 @@ def dithered(base: Family, unit: float) -> Family:
     def log_mean(tail: DistributionFunction, y: Floats, theta: Theta) -> Floats:
         start, end, uncut = span(y)
         axes = (-1,) + (1,) * max(np.ndim(values) for values in (y, *theta))
-        points, power = _POINTS.reshape(axes), np.where(start == bottom, _EDGE_POWER, 1.0)
-        share = np.where((start > bottom) & (end == uncut), 1.0, (end - start) / unit)
-        weights = _WEIGHTS.reshape(axes) * power * points ** (power - 1) * share
-        values = tail(base.to_axis(start + (end - start) * points**power), theta)
+        nodes, power = _NODES.reshape(axes), np.where(start == bottom, _EDGE_POWER, 1.0)
+        fraction = np.where((start > bottom) & (end == uncut), 1.0, (end - start) / unit)
+        weights = _WEIGHTS.reshape(axes) * power * nodes ** (power - 1) * fraction
+        values = tail(base.to_axis(start + (end - start) * nodes**power), theta)
         return _log_sum(values + np.log(weights))
 
     def log_cdf(y: Floats, theta: Theta) -> Floats:

@@ -117,10 +117,10 @@ def with_effect(family: Family, effect: str) -> Family:
     if effect != "aft" and effect in family.response.absorbs:
         # Exact even where the effect undoes a huge baseline hazard, which would cancel otherwise.
         return through_parameters(family, effect)
-    return on_whole_law(family, effect)
+    return on_whole_distribution(family, effect)
 
 
-def on_whole_law(family: Family, effect: str) -> Family:
+def on_whole_distribution(family: Family, effect: str) -> Family:
     return replace(EFFECTS[effect].apply(family), parameters=(*family.parameters, EFFECT))
 
 
@@ -145,7 +145,7 @@ def absorbing(family: Family) -> Family:
     """The family, taking through its own parameters each effect that they can absorb."""
 
     def build(effect: str) -> Family:
-        way = through_parameters if effect in family.response.absorbs else on_whole_law
+        way = through_parameters if effect in family.response.absorbs else on_whole_distribution
         return way(family, effect)
 
     return replace(family, response=replace(family.response, build=build))

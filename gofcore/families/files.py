@@ -19,7 +19,7 @@ _MARK = ".py:"
 _PLACES = ("family", "options", "base", "components", "mixture")
 _expected: dict[str, str] = {}
 _loaded: dict[str, ProjectModules] = {}
-# By absolute path, so that naming one project's laws.py does not vouch for another's.
+# By absolute path, so that naming one project's distributions.py does not vouch for another's.
 _allowed: set[str] = set()
 _lent: ContextVar[frozenset[str]] = ContextVar("lent", default=frozenset())
 
@@ -35,8 +35,8 @@ def split_reference(name: Any) -> tuple[str, str] | None:
 def named_files(settings: Any) -> list[str]:
     """The files that a model's settings, or a study's, name at any depth.
 
-    >>> named_files({"family": "cure", "options": {"base": "laws/own.py:makeham"}})
-    ['laws/own.py']
+    >>> named_files({"family": "cure", "options": {"base": "distributions/own.py:makeham"}})
+    ['distributions/own.py']
     """
     found, seen, pending = set(), set(), [(settings, False)]
     while pending:

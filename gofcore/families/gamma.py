@@ -95,9 +95,9 @@ def log_upper_gamma(shape: Floats, log_x: Floats) -> Floats:
 def _log_cdf_nearly_normal(w: Floats, q: Floats) -> Floats:
     u = q * w
     excess = _excess(u)
-    stretch = np.sqrt(1 + u * excess)
-    skew = np.where(np.abs(u) < 1e-4, 1 / 3 - u / 36, np.log(exprel(u) / stretch) / (u * stretch))
-    return log_ndtr(w * stretch + q * np.nan_to_num(skew, posinf=0.0))
+    ratio = np.sqrt(1 + u * excess)
+    skew = np.where(np.abs(u) < 1e-4, 1 / 3 - u / 36, np.log(exprel(u) / ratio) / (u * ratio))
+    return log_ndtr(w * ratio + q * np.nan_to_num(skew, posinf=0.0))
 
 
 def _log_cdf(w: Floats, q: Floats) -> Floats:
@@ -128,7 +128,7 @@ def _quantile(position: Floats, q: Floats) -> Floats:
     )
 
 
-def _law(
+def _functions(
     prentice: Callable[[Theta], tuple[Theta, Theta, Theta]],
 ) -> tuple[DistributionFunction, DistributionFunction, DistributionFunction, DistributionFunction]:
     """Log density, log cdf, log sf and quantile, from a map to (mu, sigma, Q)."""
@@ -167,8 +167,8 @@ def _gengamma_width(theta: Theta) -> float:
 
 
 def near_exponential_limits(extent: Extent) -> list[tuple[float, float, float]]:
-    """As Q falls, log time becomes mu plus an exponential variable: a Pareto law. As Q grows it
-    becomes mu less one. The edge mu is then at the first or the last event, or beyond it."""
+    """As Q falls, log time becomes mu plus an exponential variable, so time is Pareto. As Q grows
+    it becomes mu less one. The edge mu is then at the first or the last event, or beyond it."""
     means = extent.spread * 2.0 ** np.arange(-1.0, 5.0)
     return [
         (edge + side * mean * gap, math.log(mean / _FAR_Q), side * _FAR_Q)
@@ -182,7 +182,7 @@ def near_exponential_limits(extent: Extent) -> list[tuple[float, float, float]]:
 GAMMA = Family(
     "gamma",
     (positive("shape"), positive("rate")),
-    *_law(lambda theta: (theta[0] - theta[1], np.exp(-theta[0] / 2), np.exp(-theta[0] / 2))),
+    *_functions(lambda theta: (theta[0] - theta[1], np.exp(-theta[0] / 2), np.exp(-theta[0] / 2))),
     hints=Hints(
         _gamma_starts, _gamma_width, lambda theta, _: [[1.0, 0.0], [1.0, _gamma_width(theta)]]
     ),
@@ -193,7 +193,7 @@ GAMMA = Family(
 GENGAMMA = Family(
     "gengamma",
     (Parameter("mu"), positive("sigma"), Parameter("Q")),
-    *_law(lambda theta: (theta[0], np.exp(theta[1]), theta[2])),
+    *_functions(lambda theta: (theta[0], np.exp(theta[1]), theta[2])),
     hints=Hints(
         starts=lambda centre, spread: [
             (centre + 0.45 * q * spread, math.log(spread / math.hypot(1, 0.8 * q)), q)

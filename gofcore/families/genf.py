@@ -46,7 +46,7 @@ def _width(theta: Theta) -> float:
 
 
 def _flaw(theta: Theta) -> str:
-    """Further out, the law hardly changes any more."""
+    """Further out, the distribution hardly changes any more."""
     if np.max(theta[3]) < math.log(1e-5):
         return "it keeps rising as P falls to 0, which is gengamma. Test that model instead."
     if np.min(theta[2] ** 2 + 2 * np.exp(theta[3])) > 100**2:

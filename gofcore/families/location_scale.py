@@ -13,8 +13,8 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 @dataclass(frozen=True)
-class StandardLaw:
-    """`twin` is the effect that is a shift of this law: it adds to z."""
+class StandardDistribution:
+    """`shift_effect` is the effect that is a shift of this distribution: it adds to z."""
 
     log_density: Callable[[Floats], Floats]
     log_cdf: Callable[[Floats], Floats]
@@ -22,7 +22,7 @@ class StandardLaw:
     quantile: Callable[[Floats], Floats]
     mean: float
     deviation: float
-    twin: str
+    shift_effect: str
 
 
 def log_cdf_from_log_hazard(log_cumulative_hazard: Floats) -> Floats:
@@ -34,30 +34,30 @@ def log_hazard_from_logit(position: Floats) -> Floats:
     return np.where(position < -37, position, np.log(-log_expit(-position)))
 
 
-MINIMUM_EXTREME = StandardLaw(
+MINIMUM_EXTREME = StandardDistribution(
     log_density=lambda z: z - np.exp(z),
     log_cdf=log_cdf_from_log_hazard,
     log_sf=lambda z: -np.exp(z),
     quantile=log_hazard_from_logit,
     mean=-np.euler_gamma,
     deviation=math.pi / math.sqrt(6),
-    twin="ph",
+    shift_effect="ph",
 )
-NORMAL = StandardLaw(
+NORMAL = StandardDistribution(
     log_density=lambda z: -0.5 * z * z - LOG_ROOT_TWO_PI,
     log_cdf=log_ndtr,
     log_sf=lambda z: log_ndtr(-z),
     quantile=lambda position: -np.sign(position) * ndtri_exp(log_expit(-np.abs(position))),
     mean=0.0,
     deviation=1.0,
-    twin="probit",
+    shift_effect="probit",
 )
-LOGISTIC = StandardLaw(
+LOGISTIC = StandardDistribution(
     log_density=lambda z: z + 2 * log_expit(-z),
     log_cdf=log_expit,
     log_sf=lambda z: log_expit(-z),
     quantile=lambda position: position,
     mean=0.0,
     deviation=math.pi / math.sqrt(3),
-    twin="po",
+    shift_effect="po",
 )

@@ -1,4 +1,4 @@
-"""Finite mixtures of any families. Each share but the first is a share of what is left."""
+"""Finite mixtures. Each mixing proportion but the first is of what is left."""
 
 import functools
 import itertools
@@ -12,6 +12,7 @@ from scipy.special import expit
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
+from gofcore.families import components
 from gofcore.families.base import (
     QUARTILES,
     Backing,
@@ -23,10 +24,10 @@ from gofcore.families.base import (
     Response,
     Theta,
 )
-from gofcore.families.components import Components, evenly_spread, from_events, log_shares, logits
+from gofcore.families.components import Components, log_proportions, logits
 from gofcore.families.counts import least_reaching
 from gofcore.families.cure import cure
-from gofcore.families.effects import EFFECT, can_shift, on_whole_law, with_effect
+from gofcore.families.effects import EFFECT, can_shift, on_whole_distribution, with_effect
 from gofcore.families.parts import block_diagonal, log_add
 
 # A component has collapsed if it is this much narrower than the widest; or if it is narrow, and
@@ -40,7 +41,7 @@ class _Mixture(Components):
         self, parts: Sequence[Family], function: str, before: float
     ) -> DistributionFunction:
         """Parameters beyond the mixture's own, as an effect is, go to every component but those
-        that are given in full, such as a share of zeros."""
+        that are given in full, such as a proportion of zeros."""
 
         def of_part(part: Family, y: Floats, theta: Theta) -> Floats:
             if part.log_axis == self.log_axis:
@@ -49,16 +50,17 @@ class _Mixture(Components):
             return np.where(y > part.support.low, values, before)
 
         def evaluate(y: Floats, theta: Theta) -> Floats:
-            shares, extra = log_shares(theta[: self.shares]), theta[len(self.parameters) :]
+            proportions = log_proportions(theta[: self.n_logits])
+            extra = theta[len(self.parameters) :]
             terms = (
-                share + of_part(part, y, [*theta[span], *extra][: len(part.parameters)])
-                for share, part, span in zip(shares, parts, self.spans, strict=True)
+                proportion + of_part(part, y, [*theta[span], *extra][: len(part.parameters)])
+                for proportion, part, span in zip(proportions, parts, self.spans, strict=True)
             )
             return functools.reduce(log_add, terms)
 
         return evaluate
 
-    def law(self, parts: Sequence[Family]) -> Family:
+    def family_of(self, parts: Sequence[Family]) -> Family:
         family = Family(
             "mixture",
             self.parameters,
@@ -85,18 +87,18 @@ class _Mixture(Components):
 
         def absorb(theta: Theta, by: float) -> list[float]:
             moved = (p.response.absorbs["aft"](own, by) for p, own in self.each(theta) if len(own))
-            return [*theta[: self.shares], *itertools.chain(*moved)]
+            return [*theta[: self.n_logits], *itertools.chain(*moved)]
 
         def build(effect: str) -> Family:
             if effect != "aft":
-                return on_whole_law(self.law(self.parts), effect)
+                return on_whole_distribution(self.family_of(self.parts), effect)
             if not scales:
                 raise InputError(
                     "The effect aft does not mean the same for all these components. Choose the "
                     "effect ph or po, or give their parameters formulas in `ancillary`."
                 )
-            family = self.law([with_effect(p, effect) if p.parameters else p for p in self.parts])
-            return replace(family, parameters=(*self.parameters, EFFECT))
+            affected = [with_effect(p, effect) if p.parameters else p for p in self.parts]
+            return replace(self.family_of(affected), parameters=(*self.parameters, EFFECT))
 
         absorbs = scales and all("aft" in part.response.absorbs for part in parts)
         shifts = all(p.parameters and "aft" in p.response.same_as_shift for p in self.parts)
@@ -124,7 +126,8 @@ class _Mixture(Components):
             return ""
         low, _, high = self._quartiles(theta).T
         widths = (high - low) / (high - low)[np.isfinite(high - low)].max(initial=0.0)
-        subjects = self.sample.n * np.exp(log_shares([np.mean(v) for v in theta[: self.shares]]))
+        mean_logits = [np.mean(value) for value in theta[: self.n_logits]]
+        subjects = self.sample.n * np.exp(log_proportions(mean_logits))
         if ((widths < _COLLAPSED) | ((widths < _NARROW) & (subjects < _FEW))).any():
             return (
                 "a component collapses onto a few times. Use fewer components, or set "
@@ -133,18 +136,17 @@ class _Mixture(Components):
         return ""
 
     def _backing(self, rows: Observations, theta: Theta) -> list[Backing]:
-        """Each event is shared among the components, by the chance that it came from each."""
-        chances = []
-        for share, (part, own) in zip(
-            log_shares(theta[: self.shares]), self.each(theta), strict=True
-        ):
+        """Each event is shared among the components, by its posterior probabilities."""
+        probabilities, log_priors = [], log_proportions(theta[: self.n_logits])
+        for log_prior, (part, own) in zip(log_priors, self.each(theta), strict=True):
             low, high = (
                 part.to_axis(np.maximum(end, part.support.low)) for end in (rows.low, rows.high)
             )
             between = expit(part.locate(high, own)) - expit(part.locate(low, own))
-            chance = np.where(rows.exact, np.exp(part.log_density(high, own)), between)
-            chances.append(np.exp(share) * np.nan_to_num(chance))
-        events = np.nan_to_num(chances / np.sum(chances, axis=0)) @ (rows.count * rows.event)
+            probability = np.where(rows.exact, np.exp(part.log_density(high, own)), between)
+            probabilities.append(np.exp(log_prior) * np.nan_to_num(probability))
+        posterior = np.nan_to_num(probabilities / np.sum(probabilities, axis=0))
+        events = posterior @ (rows.count * rows.event)
         names = tuple(parameter.name for parameter in self.parameters)
         return [
             Backing(f"Component {at + 1} of the mixture", names[span], events[at])
@@ -155,11 +157,11 @@ class _Mixture(Components):
         """Components that can swap places go by their medians."""
         medians, order = self._quartiles(theta)[:, 1], np.arange(len(self.parts))
         for part in self.parts:
-            twins = np.flatnonzero([other is part for other in self.parts])
-            order[twins] = twins[np.argsort(sign * medians[twins], kind="stable")]
-        shares = np.exp(log_shares(theta[: self.shares]))[order]
+            alike = np.flatnonzero([other is part for other in self.parts])
+            order[alike] = alike[np.argsort(sign * medians[alike], kind="stable")]
+        proportions = np.exp(log_proportions(theta[: self.n_logits]))[order]
         return [
-            *logits(shares.tolist()),
+            *logits(proportions.tolist()),
             *itertools.chain(*(theta[self.spans[at]] for at in order)),
         ]
 
@@ -178,7 +180,7 @@ class _Mixture(Components):
             yield Limit(
                 smaller,
                 f"a component fewer, which is {label} alone",
-                tuple(names[: self.shares]),
+                tuple(names[: self.n_logits]),
                 dict(zip(kept, theirs, strict=True)),
                 max((len(part.parameters) + 1) * math.log(events) / 2, _LEAST_MARGIN),
                 f"The likelihood cannot tell for sure that there are {len(self.parts)} components, "
@@ -191,7 +193,7 @@ class _Mixture(Components):
                 yield Limit(
                     cure(smaller),
                     f"a component that never fails, which is cure over {label}",
-                    (*names[: self.shares], *names[self.spans[at]]),
+                    (*names[: self.n_logits], *names[self.spans[at]]),
                     same | ({"share1": "cured"} if len(rest) == 1 else {}),
                     effects=("aft",),
                 )
@@ -201,10 +203,10 @@ class _Mixture(Components):
             blocks = (
                 p.hints.directions(own, self.extent_for(p, extent)) for p, own in self.each(theta)
             )
-            return block_diagonal(np.eye(self.shares).tolist(), *blocks)
+            return block_diagonal(np.eye(self.n_logits).tolist(), *blocks)
 
         return Hints(
-            functools.partial(evenly_spread, self),
+            functools.partial(components.evenly_spread, self),
             lambda theta: min(
                 (p.hints.width(own) for p, own in self.each(theta) if len(own)), default=1.0
             ),
@@ -212,7 +214,7 @@ class _Mixture(Components):
             may_have_several_peaks=True,
             is_regular=lambda theta: all(p.hints.is_regular(own) for p, own in self.each(theta)),
             has_walls=any(part.hints.has_walls for part in self.parts),
-            further_starts=functools.partial(from_events, self),
+            further_starts=functools.partial(components.from_events, self),
             limits=lambda: list(self._limits()),
             flaw=self._flaw,
             relabelled=self._relabelled,
@@ -222,4 +224,4 @@ class _Mixture(Components):
 
 
 def mixture(parts: Sequence[Family], sample: Observations | None) -> Family:
-    return _Mixture(parts, sample).law(parts)
+    return _Mixture(parts, sample).family_of(parts)

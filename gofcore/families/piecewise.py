@@ -9,7 +9,7 @@ from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.families import placing
 from gofcore.families.base import Family, Hints, Response, Support, Theta, positive
-from gofcore.families.effects import on_whole_law, through_parameters
+from gofcore.families.effects import on_whole_distribution, through_parameters
 from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_from_logit
 
 _ROUNDING = 1e-13  # of a log time: an event on a cut belongs to the piece before it
@@ -54,7 +54,7 @@ def piecewise(sample: Observations | None, cuts: Any) -> Family:
                 "The effect aft would move the cuts of piecewise past the events, and the "
                 "likelihood would jump. Choose the effect ph or po."
             )
-        return (through_parameters if effect == "ph" else on_whole_law)(family, effect)
+        return (through_parameters if effect == "ph" else on_whole_distribution)(family, effect)
 
     family = Family(
         "piecewise",

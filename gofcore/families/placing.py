@@ -66,11 +66,11 @@ def event_times(sample: Observations, above: float = -math.inf) -> tuple[Floats,
     return distinct, np.bincount(index, sample.count[seen][time > above]).astype(float)
 
 
-def quantiles(values: Floats, counts: Floats, shares: Floats) -> Floats:
+def quantiles(values: Floats, counts: Floats, levels: Floats) -> Floats:
     """Hyndman and Fan's type 7, of sorted values that are each repeated so often."""
     last = np.cumsum(counts) - 1
     ranks = np.column_stack([last - counts + 1, last]).ravel()
-    return np.interp(shares * last[-1], ranks, values.repeat(2))
+    return np.interp(levels * last[-1], ranks, values.repeat(2))
 
 
 def spread_over_events(option: str, inner: int, sample: Observations) -> Floats:
@@ -81,10 +81,10 @@ def spread_over_events(option: str, inner: int, sample: Observations) -> Floats:
             f"{len(times)} distinct event time(s) above 0 are too few to place the {option}: "
             f"{inner + 2} are needed. Ask for fewer {option}, or try a simpler family."
         )
-    shares = np.linspace(0, 1, inner + 2)
-    placed = quantiles(np.log(times), counts, shares)
+    levels = np.linspace(0, 1, inner + 2)
+    placed = quantiles(np.log(times), counts, levels)
     # Heavy ties would put two in one place.
-    return placed if np.diff(placed).all() else np.quantile(np.log(times), shares)
+    return placed if np.diff(placed).all() else np.quantile(np.log(times), levels)
 
 
 def listed(log_times: Floats, sample: Observations | None) -> str:

@@ -12,19 +12,19 @@ from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.families import counts, cure, genf, mixture, piecewise, spline, thresholds
 from gofcore.families.base import Family
-from gofcore.families.classical import FAMILIES
+from gofcore.families.classical import FAMILIES as FAMILIES
 from gofcore.families.files import load_reference, split_reference
 from gofcore.families.parts import holding
 from gofcore.families.placing import brief, is_number
 from gofcore.families.scipy_shapes import shape_names
 
 # A mixture's fit also fits each mixture of a component fewer, so the work multiplies with each.
-MOST_COMPONENTS, MOST_LAWS, MOST_DEPTH = 5, 10, 3
+MOST_COMPONENTS, MOST_IN_ALL, MOST_DEPTH = 5, 10, 3
 # Room for two splines with the most knots. Derivatives cost the square of this.
 MOST_PARAMETERS = 50
 DEFAULT_BASE, DEFAULT_COMPONENTS = "weibull", ["weibull", "weibull"]
 _SCIPY_PREFIX = "scipy."
-_NO_PART_OF_A_LAW = ("_random_state", "_ctor_param", "__doc__", "vecentropy")
+_IRRELEVANT_STATE = ("_random_state", "_ctor_param", "__doc__", "vecentropy")
 
 
 def _parts(name: Any, options: Any) -> list[Any]:
@@ -56,9 +56,9 @@ def _innermost(name: Any, options: Any, depth: int) -> Iterator[Any]:
 
 
 def require_modest_nesting(name: Any, options: Any) -> None:
-    if len(list(islice(_innermost(name, options, 0), MOST_LAWS + 1))) > MOST_LAWS:
+    if len(list(islice(_innermost(name, options, 0), MOST_IN_ALL + 1))) > MOST_IN_ALL:
         raise InputError(
-            f"The nested mixtures exceed the limit of {MOST_LAWS} components in all. Use fewer, "
+            f"The nested mixtures exceed the limit of {MOST_IN_ALL} components in all. Use fewer, "
             "or a spline."
         )
 
@@ -100,8 +100,8 @@ def _cure(sample: Observations | None, base: Any) -> Family:
 
 def _mixture(sample: Observations | None, components: Any) -> Family:
     parts = [_part(entry, sample) for entry in components]
-    shares = len(parts) - 1
-    require_few_parameters("mixture", shares + sum(len(p.parameters) for p in parts))
+    proportions = len(parts) - 1
+    require_few_parameters("mixture", proportions + sum(len(p.parameters) for p in parts))
     return mixture.mixture(parts, sample)
 
 
@@ -128,7 +128,7 @@ def _is_scipy_object(value: Any) -> bool:
 
 
 def frozen_values(family: Any) -> dict[str, float]:
-    """The parameters that a frozen law of SciPy's was given, or has by default."""
+    """The parameters that a frozen distribution of SciPy's was given, or has by default."""
     if reference := split_reference(family):
         family = load_reference(*reference)
     if not (_is_scipy_object(family) and hasattr(family, "dist")):
@@ -140,7 +140,7 @@ def frozen_values(family: Any) -> dict[str, float]:
 
 
 def comparable(value: Any) -> Any:
-    """Settings in a form that equals its copy, as SciPy's laws and remade families do not."""
+    """Settings in a form that equals its copy, as SciPy's objects and remade families do not."""
     if isinstance(value, Mapping):
         return {key: comparable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -149,9 +149,9 @@ def comparable(value: Any) -> Any:
         call = value.recipe.args[-1]
         return comparable([Family, call.args, call.keywords])
     if _is_scipy_object(value):
-        law = getattr(value, "dist", value)
-        state = law.__getstate__() | dict.fromkeys(_NO_PART_OF_A_LAW)
-        return comparable([type(law), state, frozen_values(value)])
+        dist = getattr(value, "dist", value)
+        state = dist.__getstate__() | dict.fromkeys(_IRRELEVANT_STATE)
+        return comparable([type(dist), state, frozen_values(value)])
     if hasattr(value, "tolist"):
         return comparable(value.tolist())
     return "nan" if isinstance(value, float) and math.isnan(value) else value
@@ -165,10 +165,10 @@ def _from_object(value: Any, fixed: Mapping[str, float], origin: str) -> Family:
             "Give the family by name, such as 'weibull', as a law of scipy.stats (an instance of "
             f"rv_continuous or rv_discrete), or from gofcore.make_family; not as {origin}."
         )
-    law = getattr(value, "dist", value)
-    name = type(law).__name__ if law.name == "Distribution" else law.name
+    dist = getattr(value, "dist", value)
+    name = type(dist).__name__ if dist.name == "Distribution" else dist.name
     clashes = name in FAMILIES or name in STRUCTURES
-    return _from_scipy(law, _SCIPY_PREFIX + name if clashes else name, tuple(fixed.items()))
+    return _from_scipy(dist, _SCIPY_PREFIX + name if clashes else name, tuple(fixed.items()))
 
 
 def _lookup(
@@ -232,16 +232,16 @@ def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
     import scipy.stats  # slow to import
 
     bare = name.removeprefix(_SCIPY_PREFIX).removeprefix("stats.")
-    if not _is_scipy_object(law := getattr(scipy.stats, bare, None)):
+    if not _is_scipy_object(dist := getattr(scipy.stats, bare, None)):
         raise InputError(
             f"Unknown family {brief(name)}. Choose one of {', '.join([*FAMILIES, *STRUCTURES])}, "
             "or cox; name a law of scipy.stats, or one of your own as FILE.py:NAME."
         )
-    return _from_scipy(law, bare, tuple(fixed.items()))
+    return _from_scipy(dist, bare, tuple(fixed.items()))
 
 
 @lru_cache(maxsize=64)
-def _from_scipy(law: Any, name: str, fixed: tuple[tuple[str, float], ...]) -> Family:
+def _from_scipy(dist: Any, name: str, fixed: tuple[tuple[str, float], ...]) -> Family:
     from gofcore.families.scipy_families import scipy_family
 
-    return scipy_family(law, name, dict(fixed))
+    return scipy_family(dist, name, dict(fixed))

@@ -25,7 +25,7 @@ from gofcore.families.base import (
     positive,
 )
 from gofcore.families.counts import discrete_family
-from gofcore.families.effects import on_whole_law, through_parameters
+from gofcore.families.effects import on_whole_distribution, through_parameters
 from gofcore.families.measured import measured_directions
 from gofcore.families.scipy_shapes import call, natural, shape_parameters, trial_shapes
 from gofcore.families.thresholds import MEETS_THE_DATA, REGULAR_POWER, edge_flaw
@@ -38,12 +38,12 @@ _ROUGHLY = 1.02  # the edge's power is measured, not known
 
 
 def _log_zipf_sf(k: Floats, a: Floats) -> Floats:
-    """SciPy sums the masses up to k and subtracts from 1, which is slow and loses the tail."""
+    """SciPy sums the pmf up to k and subtracts from 1, which is slow and loses the tail."""
     return np.log(zeta(a, k + 1)) - np.log(zeta(a, 1))
 
 
-def _with_response(family: Family, law: Any, fixed: Mapping[str, float]) -> Family:
-    name, sign = _LOG_MEAN.get(type(law), ("", 0.0))
+def _with_response(family: Family, dist: Any, fixed: Mapping[str, float]) -> Family:
+    name, sign = _LOG_MEAN.get(type(dist), ("", 0.0))
     has_mean = bool(name) and name not in fixed
 
     def scaled(theta: Theta, by: float) -> list[float]:
@@ -56,22 +56,22 @@ def _with_response(family: Family, law: Any, fixed: Mapping[str, float]) -> Fami
                 f"{family.name} has no parameter for the log mean. Choose the effect ph or po, or "
                 "give one of its parameters a formula in `ancillary`."
             )
-        return (through_parameters if effect == "aft" else on_whole_law)(whole, effect)
+        return (through_parameters if effect == "aft" else on_whole_distribution)(whole, effect)
 
     response = Response({"aft": scaled}, (), "aft", build, "mean ratio")
     whole = replace(family, response=response if has_mean else Response({}, (), "ph", build))
     return whole
 
 
-def discrete_scipy_family(law: Any, name: str, fixed: Mapping[str, float]) -> Family:
-    """The law's shapes. `loc` is held at 0, or as fixed."""
-    if hasattr(law, "xk") or law.name == "poisson_binom":
+def discrete_scipy_family(dist: Any, name: str, fixed: Mapping[str, float]) -> Family:
+    """The distribution's shapes. `loc` is held at 0, or as fixed."""
+    if hasattr(dist, "xk") or dist.name == "poisson_binom":
         raise InputError(f"{name} is a list of probabilities, not a parametric family.")
-    shapes, loc = shape_parameters(law, fixed), fixed.get("loc", 0.0)
+    shapes, loc = shape_parameters(dist, fixed), fixed.get("loc", 0.0)
     if loc != math.floor(loc):
         raise InputError(f"loc of {name} must be a whole number, not {loc}.")
     parameters = (*shapes, *([Parameter("loc")] if "loc" in fixed or not shapes else []))
-    supports = {law.support(*natural(shapes, t)) for t in trial_shapes(law, shapes, fixed)}
+    supports = {dist.support(*natural(shapes, t)) for t in trial_shapes(dist, shapes, fixed)}
     if len(supports) > 1 or (not shapes and "loc" not in fixed):
         raise InputError(
             f"The support of {name} moves with its free parameters, which the test's theory does "
@@ -80,23 +80,23 @@ def discrete_scipy_family(law: Any, name: str, fixed: Mapping[str, float]) -> Fa
     low, high = map(float, supports.pop())
 
     def method(called: str) -> DistributionFunction:
-        return lambda k, theta: call(law, called, k - loc, *natural(shapes, theta))
+        return lambda k, theta: call(dist, called, k - loc, *natural(shapes, theta))
 
     def zipf_sf(k: Floats, theta: Theta) -> Floats:
         return _log_zipf_sf(k - loc, *natural(shapes, theta))
 
     def starts(centre: float, spread: float) -> list[list[float]]:
         size = math.log(abs(centre - loc) + 1)
-        trials = trial_shapes(law, shapes, fixed, (0.5, -2.0, 2.5, size, -size))
+        trials = trial_shapes(dist, shapes, fixed, (0.5, -2.0, 2.5, size, -size))
         return [[*trial, loc][: len(parameters)] for trial in trials]
 
     log_cdf, log_sf = method("logcdf"), method("logsf")
-    if type(law) is type(scipy.stats.zipf):
+    if type(dist) is type(scipy.stats.zipf):
         log_cdf, log_sf = (lambda k, theta: np.log(-np.expm1(zipf_sf(k, theta)))), zipf_sf
     directions = measured_directions(lambda y, theta: family.log_sf(y, theta), parameters)
 
     def width(theta: Theta) -> float:
-        mean, variance = law.stats(*natural(shapes, theta))
+        mean, variance = dist.stats(*natural(shapes, theta))
         return float(np.fmin(np.sqrt(variance) / abs(mean), 1.0))
 
     family: Family = discrete_family(
@@ -108,24 +108,24 @@ def discrete_scipy_family(law: Any, name: str, fixed: Mapping[str, float]) -> Fa
         Hints(starts, width, directions, may_have_several_peaks=len(shapes) > 1),
         Support(low + loc - 1, high + loc, discrete=True),
     )
-    return _with_response(family, law, fixed)
+    return _with_response(family, dist, fixed)
 
 
-def _standard_edges(law: Any, shapes: list[float]) -> tuple[float, float]:
-    if type(law) is type(scipy.stats.pearson3) and shapes[0]:  # SciPy gives it the whole line
+def _standard_edges(dist: Any, shapes: list[float]) -> tuple[float, float]:
+    if type(dist) is type(scipy.stats.pearson3) and shapes[0]:  # SciPy gives it the whole line
         return (-2 / shapes[0], math.inf) if shapes[0] > 0 else (-math.inf, -2 / shapes[0])
-    low, high = law.support(*shapes)
+    low, high = dist.support(*shapes)
     return float(low), float(high)
 
 
 class _Continuous:
-    """The law's shapes, `loc` and `scale`. On a half-line `loc` is held at 0, or as fixed."""
+    """The parameters are shapes, `loc` and `scale`. On a half-line `loc` is 0, or as fixed."""
 
-    def __init__(self, law: Any, name: str, fixed: Mapping[str, float]) -> None:
-        self.law, self.name, self.fixed = law, name, fixed
-        self.shapes = shape_parameters(law, fixed)
-        self.trials = trial_shapes(law, self.shapes, fixed)
-        edges = {_standard_edges(law, natural(self.shapes, trial)) for trial in self.trials}
+    def __init__(self, dist: Any, name: str, fixed: Mapping[str, float]) -> None:
+        self.dist, self.name, self.fixed = dist, name, fixed
+        self.shapes = shape_parameters(dist, fixed)
+        self.trials = trial_shapes(dist, self.shapes, fixed)
+        edges = {_standard_edges(dist, natural(self.shapes, trial)) for trial in self.trials}
         lows, highs = ({edge[side] for edge in edges} for side in (0, 1))
         self.log_axis = lows == {0.0} and math.inf in highs
         self.half_line = self.log_axis or edges == {(-math.inf, 0.0)}
@@ -139,7 +139,7 @@ class _Continuous:
         return (*shapes, loc, scale) if self.has_loc else (*shapes, scale)
 
     def _staying(self, values: set[float]) -> float | None:
-        """The standard law's edge, if no free parameter moves it."""
+        """The standard distribution's edge, if no free parameter moves it."""
         edge, *others = values
         held = (self.half_line or "loc" in self.fixed) and (edge == 0 or "scale" in self.fixed)
         return edge if not others and (math.isinf(edge) or held) else None
@@ -147,10 +147,10 @@ class _Continuous:
     def call(self, method: str, values: Floats, theta: Theta) -> Floats:
         given, at_loc = natural(self.parameters, theta), len(self.shapes)
         loc = given[at_loc] if self.has_loc and not self.log_axis else 0.0
-        return call(self.law, method, values, *given[:at_loc], loc, given[-1])
+        return call(self.dist, method, values, *given[:at_loc], loc, given[-1])
 
     def lacks(self, method: str) -> bool:
-        return getattr(type(self.law), method) is getattr(scipy.stats.rv_continuous, method)
+        return getattr(type(self.dist), method) is getattr(scipy.stats.rv_continuous, method)
 
     def log_of(self, method: str) -> DistributionFunction:
         # SciPy's generic logcdf and logsf find the median again for each value.
@@ -175,7 +175,7 @@ class _Continuous:
 
     def has_slow_quantile(self) -> bool:
         """SciPy's generic one solves for one value at a time."""
-        is_own = not type(self.law).__module__.startswith("scipy.")
+        is_own = not type(self.dist).__module__.startswith("scipy.")
         return is_own and self.lacks("_ppf") and not self.lacks("_cdf")
 
     def standard(self, shapes: Any) -> Sequence[float]:
@@ -185,7 +185,7 @@ class _Continuous:
         """F rises like the distance from an edge to this power: Pickands's estimate, from three
         quantiles far out. It is the least over these sides, and infinite without an edge."""
         unit, powers = self.standard([np.mean(value) for value in theta]), [math.inf]
-        edges = _standard_edges(self.law, natural(self.shapes, unit))
+        edges = _standard_edges(self.dist, natural(self.shapes, unit))
         for side in sides:
             if math.isfinite(edges[side]):
                 y = self.quantile(_TAIL_LOGITS * (1 - 2 * side), unit)
@@ -214,7 +214,7 @@ class _Continuous:
             for edge, hull in zip(self.edges, (-math.inf, math.inf), strict=True)
         )
         finite = [edge for edge in self.edges if edge is not None and math.isfinite(edge)]
-        at_edges = (self.law.logpdf(finite, *natural(self.shapes, t)) for t in self.trials)
+        at_edges = (self.dist.logpdf(finite, *natural(self.shapes, t)) for t in self.trials)
         return Support(low, high, all(np.isfinite(values).all() for values in at_edges))
 
     def hints(self, bare: Family) -> Hints:
@@ -245,12 +245,12 @@ class _Continuous:
         hints = Hints(starts, width, directions, may_have_several_peaks=True, may_have_kinks=True)
         if not self.moving:
             return hints
-        cure = "Hold the parameters that place the edge with `fixed`, or try another family."
+        hint = "Hold the parameters that place the edge with `fixed`, or try another family."
         return replace(
             hints,
             is_regular=lambda theta: self.edge_power(theta, self.moving) > REGULAR_POWER * _ROUGHLY,
             has_walls=True,
-            at_wall=lambda theta: edge_flaw(self.edge_power(theta, self.moving), cure),
+            at_wall=lambda theta: edge_flaw(self.edge_power(theta, self.moving), hint),
             unbounded=MEETS_THE_DATA,
         )
 
@@ -307,8 +307,8 @@ class _InverseGaussian(_Continuous):
 
 
 @np.errstate(all="ignore")
-def scipy_family(law: Any, name: str, fixed: Mapping[str, float]) -> Family:
-    if isinstance(law, scipy.stats.rv_discrete):
-        return discrete_scipy_family(law, name, fixed)
-    kind = _InverseGaussian if type(law) is type(scipy.stats.invgauss) else _Continuous
-    return kind(law, name, fixed).family()
+def scipy_family(dist: Any, name: str, fixed: Mapping[str, float]) -> Family:
+    if isinstance(dist, scipy.stats.rv_discrete):
+        return discrete_scipy_family(dist, name, fixed)
+    kind = _InverseGaussian if type(dist) is type(scipy.stats.invgauss) else _Continuous
+    return kind(dist, name, fixed).family()

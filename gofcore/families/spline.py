@@ -20,7 +20,7 @@ from gofcore.families.base import (
     UnfittableError,
 )
 from gofcore.families.effects import absorbing
-from gofcore.families.location_scale import LOGISTIC, MINIMUM_EXTREME, NORMAL, StandardLaw
+from gofcore.families.location_scale import LOGISTIC, MINIMUM_EXTREME, NORMAL, StandardDistribution
 
 _SCALES = {"hazard": MINIMUM_EXTREME, "odds": LOGISTIC, "normal": NORMAL}
 _MOST_STEPS = 60
@@ -53,8 +53,8 @@ class _Curve:
         value = theta[0] + _combine(theta[1:], [y, *values])
         return value, _combine(theta[1:], [np.ones_like(y), *slopes])
 
-    def falling_stretch(self, theta: Theta) -> int | None:
-        """The first stretch between knots in which the slope, a parabola, is not positive."""
+    def falling_segment(self, theta: Theta) -> int | None:
+        """The first segment between knots in which the slope, a parabola, is not positive."""
         for at, (start, end) in enumerate(itertools.pairwise(self.knots)):
             y = np.array([[start], [(start + end) / 2], [end]])
             left, middle, right = self.with_slope(y, theta)[1]
@@ -85,7 +85,7 @@ class _Curve:
 
 
 def _combine(weights: Theta, columns: list[Floats]) -> Floats:
-    """Many laws at the same few points, as in a derivative, are one matrix product."""
+    """Many distributions at the same few points, as in a derivative, are one matrix product."""
     shape, *others = set(map(np.shape, weights))
     if not others and shape[1:] == columns[0].shape[:-1] == (1,):
         return np.hstack(weights) @ np.vstack(columns)
@@ -95,7 +95,7 @@ def _combine(weights: Theta, columns: list[Floats]) -> Floats:
     return total
 
 
-def _hints(curve: _Curve, law: StandardLaw, sample: Observations | None) -> Hints:
+def _hints(curve: _Curve, standard: StandardDistribution, sample: Observations | None) -> Hints:
     knots = curve.knots
     grid = np.interp(np.arange(0, len(knots) - 0.9, 0.25), np.arange(len(knots)), knots)
     values, slopes = curve.basis(grid)
@@ -103,8 +103,8 @@ def _hints(curve: _Curve, law: StandardLaw, sample: Observations | None) -> Hint
     rises = np.array([np.zeros_like(grid), np.ones_like(grid), *slopes]).T
 
     def starts(centre: float, spread: float) -> list[list[float]]:
-        slope = law.deviation / spread
-        return [[law.mean - centre * slope, slope, *[0.0] * len(values)]]
+        slope = standard.deviation / spread
+        return [[standard.mean - centre * slope, slope, *[0.0] * len(values)]]
 
     def width(theta: Theta) -> float:
         return float(1 / np.abs(rises @ theta).max())
@@ -117,11 +117,11 @@ def _hints(curve: _Curve, law: StandardLaw, sample: Observations | None) -> Hint
         return np.linalg.inv(np.linalg.qr(changes, mode="r")).tolist()
 
     def flaw(theta: Theta) -> str:
-        if (at := curve.falling_stretch(theta)) is None:
+        if (at := curve.falling_segment(theta)) is None:
             return ""
-        stretch = placing.listed(knots[at : at + 2], sample).replace(",", " and")
+        ends = placing.listed(knots[at : at + 2], sample).replace(",", " and")
         return (
-            f"the spline's hazard is negative somewhere between the knots at {stretch}, so it is "
+            f"the spline's hazard is negative somewhere between the knots at {ends}, so it is "
             "no law. Use fewer knots, or other ones."
         )
 
@@ -177,21 +177,21 @@ def spline(sample: Observations | None, knots: Any, scale: Any, boundary: Any) -
     parameters = tuple(Parameter(f"gamma{index}") for index in range(size))
     if sample is None and (isinstance(inner, int) or ends is None or ends[0] <= 0):
         return placing.unplaced("spline", parameters, "`knots` and `boundary` as times above 0")
-    curve, law = _Curve(_log_knots(inner, ends, sample)), _SCALES[scale]
-    twin = law.twin
+    curve, standard = _Curve(_log_knots(inner, ends, sample)), _SCALES[scale]
+    effect = standard.shift_effect
 
     def log_density(y: Floats, theta: Theta) -> Floats:
         value, slope = curve.with_slope(y, theta)
-        return law.log_density(value) + np.log(slope) - y
+        return standard.log_density(value) + np.log(slope) - y
 
     family = Family(
         "spline",
         parameters,
         log_density,
-        log_cdf=lambda y, theta: law.log_cdf(curve.value(y, theta)),
-        log_sf=lambda y, theta: law.log_sf(curve.value(y, theta)),
-        quantile=lambda position, theta: curve.solve(law.quantile(position), theta),
-        hints=_hints(curve, law, sample),
-        response=Response({twin: lambda theta, by: [theta[0] + by, *theta[1:]]}, default=twin),
+        log_cdf=lambda y, theta: standard.log_cdf(curve.value(y, theta)),
+        log_sf=lambda y, theta: standard.log_sf(curve.value(y, theta)),
+        quantile=lambda position, theta: curve.solve(standard.quantile(position), theta),
+        hints=_hints(curve, standard, sample),
+        response=Response({effect: lambda theta, by: [theta[0] + by, *theta[1:]]}, default=effect),
     )
     return absorbing(family)

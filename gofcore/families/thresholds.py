@@ -35,12 +35,12 @@ _SHARP = 1.02  # a search may creep towards a power of 1 without passing it
 MEETS_THE_DATA = "the edge of the support meets the data"
 
 
-def edge_flaw(power: float, cure: str) -> str:
+def edge_flaw(power: float, hint: str) -> str:
     if power > _SHARP:
         return ""
     return (
         "it rises until the edge of the support meets the data, and the test's theory does not "
-        f"cover such an estimate. {cure}"
+        f"cover such an estimate. {hint}"
     )
 
 
@@ -74,7 +74,7 @@ def _weibull_below_data(extent: Extent) -> list[tuple[float, float, float]]:
 
 
 def _weibull_directions(theta: Theta, _: Extent) -> list[list[float]]:
-    """At a large shape, all three parameters must move together to keep the law in place."""
+    """At a large shape, all three parameters must move together to keep F in place."""
     shape, scale = np.exp(theta[:2])
     tied = max(1 - 2 / shape, 0.0)
     step = min(1.0, 1 / shape / (1 - tied))
@@ -85,7 +85,7 @@ def _weibull_directions(theta: Theta, _: Extent) -> list[list[float]]:
     ]
 
 
-# S(t) = exp(−((t − threshold) / scale) ** shape). An effect stretches the time past the threshold.
+# S(t) = exp(−((t − threshold) / scale) ** shape). An effect scales the time past the threshold.
 WEIBULL3 = absorbing(
     Family(
         "weibull3",

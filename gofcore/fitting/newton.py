@@ -1,4 +1,4 @@
-"""A Newton ascent that tells a verified peak from a likelihood that levels off or never ends.
+"""Newton's method, which tells a verified maximum from a likelihood that levels off or never ends.
 
 Formula: docs/method.md, "Fit".
 """
@@ -13,13 +13,13 @@ from gofcore.core.records import Floats
 from gofcore.fitting.parametric.likelihood import Derivatives
 
 _MAX_STEPS = 300  # a regular fit takes under 10, and a long curved ridge over 100
-_PATIENCE = 15  # steps between looks at whether the search has left the acceptable laws
+_PATIENCE = 15  # steps between looks at whether the search has left the acceptable distributions
 _FIRST_RADIUS = 2.0  # in directions: beyond that, the quadratic says little of the likelihood
-# A peak this flat has a standard error of a thousand directions: it is as good as the edge.
+# A maximum this flat has a standard error of a thousand directions: it is as good as the edge.
 _LEAST_CURVATURE = 1e-6
 _STEP_TOLERANCE = 1e-5  # the step still taken after this one leaves about its square
 _NEGLIGIBLE_GAIN = 1e-8  # of the log-likelihood, far below what any comparison of models notices
-# A gain of this much for each subject comes only far out on an exponential wall.
+# A gain of this much for each subject comes only far out on an exponential slope.
 _STEEP_GAIN = 10
 # Multiples of a step that are tried in one call, if it fell or if it crept.
 _BACKTRACK = 0.5 ** np.arange(1, 13)
@@ -58,7 +58,7 @@ class SearchResult:
 
 
 class NewtonStep(NamedTuple):
-    """With the gain that it promises, and the least curvature: negative if there is no peak."""
+    """With the gain that it promises, and the least curvature: negative if there is no maximum."""
 
     move: Floats
     gain: Floats
@@ -87,35 +87,35 @@ def _rises(there: Derivatives, here: Derivatives) -> bool:
 
 
 def _advance(likelihood: Surface, here: Derivatives, step: Floats) -> tuple[Derivatives, float]:
-    """A higher point along the step, and the share of the step taken: 0 if there is none."""
+    """A higher point along the step, and the fraction of the step taken: 0 if there is none."""
     move = here.directions @ step
     there = likelihood.derivatives(here.point + move)
     if _rises(there, here):
         if there.value - here.value < _STEEP_GAIN * likelihood.model.sample.n:
             return there, 1.0
-        shares = _EXPAND  # Newton creeps there
+        fractions = _EXPAND  # Newton creeps there
         here, move = there, move / 2
     else:
         if there.finite and len(step) > 1:
-            # A long step falls off a curved ridge: climb back onto it before judging.
+            # A long step falls off a curved ridge: return to it before judging.
             back = there.directions @ step_from(there, stiff_only=True).move
             there = likelihood.derivatives(there.point + back)
             if _rises(there, here):
                 return there, 1.0
-        shares = _BACKTRACK
-    values = likelihood.values(here.point + shares[:, None] * move)
+        fractions = _BACKTRACK
+    values = likelihood.values(here.point + fractions[:, None] * move)
     best = int(np.argmax(values))
     if values[best] > here.value:
-        there = likelihood.derivatives(here.point + shares[best] * move)
+        there = likelihood.derivatives(here.point + fractions[best] * move)
         if there.finite:
-            return there, min(float(shares[best]), 1.0)
-    return here, 1.0 if shares is _EXPAND else 0.0
+            return there, min(float(fractions[best]), 1.0)
+    return here, 1.0 if fractions is _EXPAND else 0.0
 
 
 def newton_search(
     likelihood: Surface, start: Floats, *, enough_gain: float = 0.0, most_steps: int = _MAX_STEPS
 ) -> SearchResult:
-    """A peak counts only when the Hessian is negative definite and Newton's step has vanished.
+    """A maximum counts only when the Hessian is negative definite and Newton's step has vanished.
 
     On the way to the edge of a family the gains vanish too, but the steps stay long. A caller that
     needs no such proof can stop once a step gains less than `enough_gain`.
@@ -134,13 +134,16 @@ def newton_search(
             gain < enough_gain
             or length < _STEP_TOLERANCE + here.curvature_rounding / least_curvature / 100
         ):
-            peak = here.point + here.directions @ step
-            return SearchResult("maximum", start, peak, float(here.value + gain), here)
+            maximum = here.point + here.directions @ step
+            return SearchResult("maximum", start, maximum, float(here.value + gain), here)
         if not curved and gain < _NEGLIGIBLE_GAIN + 100 * here.rounding:
             return SearchResult("level", start, here.point, here.value, here)
         taken = min(length, radius)
-        here, share = _advance(likelihood, here, step * (taken / length))
-        if share == 0 and taken < _STEP_TOLERANCE:
+        here, fraction = _advance(likelihood, here, step * (taken / length))
+        if fraction == 0 and taken < _STEP_TOLERANCE:
             return SearchResult("stuck" if curved else "level", start, here.point, here.value, here)
-        radius = max(radius, 2 * taken) if share == 1 else taken * max(2 * share, _BACKTRACK[-1])
+        if fraction == 1:
+            radius = max(radius, 2 * taken)
+        else:
+            radius = taken * max(2 * fraction, _BACKTRACK[-1])
     return SearchResult("rising", start, here.point, here.value, here)

@@ -12,8 +12,8 @@ from gofcore.gram.curves import RowCurves
 from gofcore.models.contract.axis import Scale
 
 
-class _Stretches(NamedTuple):
-    """Stretches of pieces that each lie in one bin, with the middle and length there as shares."""
+class _Segments(NamedTuple):
+    """Segments of pieces that each lie in one bin. Centre and length are fractions of the bin."""
 
     piece: Ints
     bin: Ints
@@ -22,7 +22,7 @@ class _Stretches(NamedTuple):
     covered: Floats
 
 
-def _share(scale: Scale, start: Floats, end: Floats, log_whole: Floats) -> Floats:
+def _fraction(scale: Scale, start: Floats, end: Floats, log_whole: Floats) -> Floats:
     return np.where(end > start, np.exp(scale.log_length(start, end) - log_whole), 0.0)
 
 
@@ -37,9 +37,9 @@ class BinnedCurves:
             [[np.inf], scale.log_length(nodes[:-1], nodes[1:]), [np.inf]]
         )
 
-        # Every piece closes in some bin, and `reach` is how far along that bin.
+        # Every piece closes in some bin, and `closes_at` is how far along that bin.
         last = np.searchsorted(nodes, curves.end, side="right")
-        reach = _share(scale, edges[last], curves.end, self.log_length[last])
+        closes_at = _fraction(scale, edges[last], curves.end, self.log_length[last])
 
         # A ramp opens with its part in its first bin, which may be all of it.
         ramps = np.flatnonzero(curves.end > curves.start)
@@ -49,14 +49,14 @@ class BinnedCurves:
         log_head = scale.log_length(start, np.minimum(edges[first + 1], end))
         head, covered = np.exp(log_head - log_width), np.exp(log_head - self.log_length[first])
         goes_on = first < last[ramps]
-        centre = np.where(goes_on, 1, reach[ramps]) - covered / 2
-        opening = _Stretches(ramps, first, rise * head, centre, covered)
+        centre = np.where(goes_on, 1, closes_at[ramps]) - covered / 2
+        opening = _Segments(ramps, first, rise * head, centre, covered)
 
         # What is left of a ramp in its last bin, and the steps.
         tail, covered = curves.rise.copy(), np.zeros(len(last))
-        tail[ramps] = goes_on * rise * _share(scale, edges[last[ramps]], end, log_width)
-        covered[ramps] = reach[ramps]
-        closing = _Stretches(np.arange(len(last)), last, tail, reach - covered / 2, covered)
+        tail[ramps] = goes_on * rise * _fraction(scale, edges[last[ramps]], end, log_width)
+        covered[ramps] = closes_at[ramps]
+        closing = _Segments(np.arange(len(last)), last, tail, closes_at - covered / 2, covered)
         self.parts = opening, closing
 
         # Between the two, a ramp may cross bins whole: from one bin, up to but not into another.
@@ -87,12 +87,12 @@ class BinnedCurves:
     def averages(self, target: Ints, weight: Floats, targets: int) -> Floats:
         """Targets × bins, for the sums in which each piece goes to its target with its weight."""
         # A rise counts for its own bin's average as far as it comes early, and for all later ones.
-        hats = np.zeros(targets * self.size)
+        total = np.zeros(targets * self.size)
         for piece, at, rise, centre, _ in self.parts:
             base, amount = target[piece] * self.size, weight[piece] * rise
-            hats += np.bincount(base + np.maximum(at - 1, 0), amount * (1 - centre), len(hats))
-            hats += np.bincount(base + np.minimum(at, self.size - 1), amount * centre, len(hats))
-        rises = hats.reshape(targets, self.size)
+            total += np.bincount(base + np.maximum(at - 1, 0), amount * (1 - centre), len(total))
+            total += np.bincount(base + np.minimum(at, self.size - 1), amount * centre, len(total))
+        rises = total.reshape(targets, self.size)
         if len(self.crossings[0]) and self.size > 1:
             half = self._whole_bins(target, weight, targets) / 2
             rises[:, :-1] += half

@@ -1,4 +1,4 @@
-"""What the test of a large sample keeps: sums by bin over all rows, and the null laws of a part.
+"""The test of a large sample: sums by bin over all rows, and null distributions from a subsample.
 
 Formula: docs/method.md, "Large samples".
 """
@@ -53,7 +53,7 @@ def _averages_off_basis(
     return of_rows
 
 
-def own_covariance(
+def empirical_covariance(
     rows: PlacedRows,
     basis: Floats,
     nodes: Floats,
@@ -151,7 +151,7 @@ def _lay(survey: Survey, size: int, score: str, kernel: Kernel, has_model: bool)
 
     def own(rows: PlacedRows, sweep: Sweep, bins: Bins) -> ModelCovariance:
         profile = curve_profile(sweep, rows.curves, fitted.case_weight, rows.score)
-        return ModelCovariance(*own_covariance(rows, basis, bins.nodes), profile)
+        return ModelCovariance(*empirical_covariance(rows, basis, bins.nodes), profile)
 
     grid = lay_grid(rows, kernel, for_model=True, instead=None if has_model else own)
     return _Laid(part, rows, basis, grid) if grid.resolved else None
@@ -165,10 +165,10 @@ def _limits(
     nodes, bins = grid.bins.nodes, slice(len(grid.bins.nodes))
     if has_model:
         model, checks = null_model_and_checks(rows, grid, cell_weights, features)
-        between, within = own_covariance(rows, basis, nodes)
+        between, within = empirical_covariance(rows, basis, nodes)
         return replace(model, covariance=between, within=within), model, checks
     plain = NullModel.on_grid(grid, cell_weights)
-    joint, within = own_covariance(rows, basis, nodes, features, leverage=True)
+    joint, within = empirical_covariance(rows, basis, nodes, features, leverage=True)
     checks = features.under_rows(basis) if features else None
     adjusted = replace(plain, covariance=joint[bins, bins], within=within)
     return plain, adjusted, replace(checks, covariance=joint) if checks else None

@@ -1,4 +1,4 @@
-"""From a sample and its fit to the statistics and all that their null law needs.
+"""From a sample and its fit to the statistics and all that their null distribution needs.
 
 Formula: docs/method.md, "Statistic".
 """
@@ -26,7 +26,7 @@ from gofcore.models.contract.loadings import orthonormal
 
 @dataclass(frozen=True, eq=False)
 class Gram:
-    """`shares`, `factored`, `model` and `observed` are the law's, and absent if there is none.
+    """`shares`, `factored`, `model` and `observed` belong to the check `law`, if there is one.
     A large sample has `binned` in place of `factored`.
     `has_model` says whether the model implies a null covariance, built or not."""
 
@@ -50,7 +50,7 @@ class Gram:
     fitted: FittedModel | None = transient()
 
     @property
-    def has_law(self) -> bool:
+    def has_distribution(self) -> bool:
         return bool(self.shares)
 
     @property
@@ -83,7 +83,8 @@ class Gram:
         if self.binned is None or (fitted := self.provider.distributions) is None:
             return self
         draft = replace(self, binned=None, model=None, observed=None, checks=None)
-        return _with_law(draft, fitted, find_kernel(self.kernel, self.bandwidth), lambda _: True)
+        kernel = find_kernel(self.kernel, self.bandwidth)
+        return _with_distributions(draft, fitted, kernel, lambda _: True)
 
     def refused(self, status: Status, message: str) -> "Gram":
         return replace(self, status=status, message=message, warnings=(), fitted=None)
@@ -124,13 +125,13 @@ def build_gram(
     draft = replace(draft, warnings=tuple(testability.roughness(fitted)), fitted=fitted)
     if fitted.distributions is None:
         return _with_checks_alone(replace(draft, shares=()), fitted)
-    # A cluster's rows lie all over the sample, and an irregular law needs refits.
+    # A cluster's rows lie all over the sample, and an irregular distribution needs refits.
     may_bin = not by_rows and len(fitted.case_weight) > LARGE_ROWS and rows.cluster is None
     if may_bin and fitted.is_regular:
         found = binned_test(fitted.distributions, score, definition, draft.has_model)
         if found is not None:
             return replace(draft, **found._asdict())
-    return _with_law(draft, fitted.distributions, definition, needs_model)
+    return _with_distributions(draft, fitted.distributions, definition, needs_model)
 
 
 def _with_checks_alone(draft: Gram, fitted: FittedModel) -> Gram:
@@ -146,7 +147,7 @@ def _with_checks_alone(draft: Gram, fitted: FittedModel) -> Gram:
     return replace(draft, has_model=covariance is not None, checks=checks)
 
 
-def _with_law(
+def _with_distributions(
     draft: Gram, fitted: RowDistributions, kernel: Kernel, needs_model: Callable[[Gram], bool]
 ) -> Gram:
     rows, scores = PlacedRows.of(fitted, draft.score), fitted.scores()

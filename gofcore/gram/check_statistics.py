@@ -20,8 +20,8 @@ ABSORBED = 1e-9  # share of a variance that projection leaves by rounding alone
 
 @dataclass(frozen=True, eq=False)
 class CheckStatistics:
-    """A check's statistic is the squared length of its features' sums. `shares` are the checks'
-    of the level, and `law_share` is the rest."""
+    """A check's statistic is the squared length of its features' sums. `shares` divide the
+    significance level among the checks, and `law_share` is the rest."""
 
     names: tuple[str, ...]
     owner: Ints = array("index of the feature's check in names; -1 if it is left out", "feature")

@@ -1,8 +1,8 @@
 """The null covariance of the summed curve's bin averages, taken from the fitted model.
 
-The work is done on hat functions over the nodes. The sum of the first j + 1 hats, integrated
-against the curve's increments, is its average over bin j. Likelihood scores are expanded in
-the same hats, so C − B I⁻¹ B' is a projection and stays positive semi-definite.
+The work is done on linear B-splines over the nodes. The sum of the first j + 1 B-splines,
+integrated against the curve's increments, is its average over bin j. Likelihood scores are expanded
+in the same B-splines, so C − B I⁻¹ B' is a projection and stays positive semi-definite.
 Formula: docs/method.md, "Calibrations".
 """
 
@@ -47,7 +47,7 @@ def _accrued(sweep: Sweep, curves: RowCurves, case_weight: Floats) -> tuple[Floa
 def _bin_moments(bins: Bins, offsets: Floats, at_knots: Floats, in_cells: Floats) -> list[Floats]:
     """∫ xᵏ dA in each bin for k = 0…3, where x runs from 0 to 1 along the bin."""
     start = offsets - bins.of_cell
-    middle, variance = start + bins.share / 2, bins.share**2 / 12
+    middle, variance = start + bins.fraction / 2, bins.fraction**2 / 12
     square = middle**2 + variance
     return [
         bins.total(at_knots + in_cells),
@@ -57,7 +57,7 @@ def _bin_moments(bins: Bins, offsets: Floats, at_knots: Floats, in_cells: Floats
     ]
 
 
-def _hat_products(moments: list[Floats]) -> Floats:
+def _spline_products(moments: list[Floats]) -> Floats:
     """∫ hat_j hat_k dA."""
     total, first, second = moments[:3]
     diagonal = total - 2 * first + second
@@ -67,7 +67,7 @@ def _hat_products(moments: list[Floats]) -> Floats:
 
 
 def _gauss_rule(moments: list[Floats]) -> tuple[Floats, Floats]:
-    """Two points and weights per bin that integrate cubics exactly against A."""
+    """Two nodes and weights per bin that integrate cubics exactly against A."""
     total = moments[0]
     mean, square, cube = (np.where(total > 0, power / total, 0.0) for power in moments[1:])
     deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
@@ -79,37 +79,37 @@ def _gauss_rule(moments: list[Floats]) -> tuple[Floats, Floats]:
 def _node_scores(
     fitted: RowDistributions, score: Score, nodes: Floats, moments: list[Floats]
 ) -> Floats:
-    """Hats × channels: the derivatives of the score's tilted quantity, in least squares."""
-    shares, weights = _gauss_rule(moments)
-    positions = np.full(shares.shape, nodes[-1])
-    positions[:, :-1] = score.scale.between(nodes[:-1], nodes[1:], shares[:, :-1])
+    """The derivatives of the score's perturbed quantity, fitted by the B-splines × predictors."""
+    fractions, weights = _gauss_rule(moments)
+    positions = np.full(fractions.shape, nodes[-1])
+    positions[:, :-1] = score.scale.between(nodes[:-1], nodes[1:], fractions[:, :-1])
     slopes = fitted.typical_slopes(score.perturbed, positions.ravel())
-    slopes = np.where(np.isfinite(slopes), slopes, 0.0).reshape(-1, *shares.shape)
+    slopes = np.where(np.isfinite(slopes), slopes, 0.0).reshape(-1, *fractions.shape)
     if score.centred:  # a constant is no score, but costs digits
         slopes -= (slopes * weights).sum(axis=(1, 2), keepdims=True) / weights.sum()
-    target = (slopes * weights * (1 - shares)).sum(axis=1)
-    target[:, 1:] += (slopes * weights * shares).sum(axis=1)[:, :-1]
-    products = _hat_products(moments)
-    # A hat over no variance would make the products singular.
+    target = (slopes * weights * (1 - fractions)).sum(axis=1)
+    target[:, 1:] += (slopes * weights * fractions).sum(axis=1)[:, :-1]
+    products = _spline_products(moments)
+    # A B-spline over no variance would make the products singular.
     ridge = 1e-9 * np.abs(np.diag(products)) + 1e-14 * weights.sum()
     return np.linalg.solve(products + np.diag(ridge), target.T)
 
 
 class _Exposure(NamedTuple):
-    """Some pieces × a band of bins: the share of the piece's variance in each bin, and the middle
-    and the length of the stretch of that bin which it covers. `variance` and the shift's
+    """Some pieces × a band of bins: the fraction of the piece's variance in each bin, and the
+    middle and the length of the segment of that bin which it covers. `variance` and the shift's
     `columns` are by piece."""
 
-    hats: slice
-    share: Floats
+    splines: slice
+    fraction: Floats
     centre: Floats
     covered: Floats
     variance: Floats
     columns: Floats
 
 
-def _on_hats(amount: Floats, to_right: Floats) -> Floats:
-    """Pieces × hats, from each bin's amount and the part of it that goes to the later hat."""
+def _on_splines(amount: Floats, to_right: Floats) -> Floats:
+    """Pieces × B-splines, from each bin's amount and the part that goes to the later spline."""
     values = np.zeros((len(amount), amount.shape[1] + 1))
     values[:, 1:] = to_right
     values[:, :-1] += amount - to_right
@@ -138,13 +138,13 @@ def _exposures(
         band = np.arange(low, high, dtype=float)
         opens = np.clip(start[some, None] - band, 0, 1)
         covered: Floats = np.clip(end[some, None] - band, 0, 1) - opens
-        share = covered * np.exp(
+        fraction = covered * np.exp(
             np.clip(bins.log_length[low:high] - log_width[some, None], -600, 30)
         )
-        share /= share.sum(axis=1, keepdims=True)
+        fraction /= fraction.sum(axis=1, keepdims=True)
         centre: Floats = opens + covered / 2
         own = columns[curves.row[pieces[some]]]
-        yield _Exposure(slice(low, high + 1), share, centre, covered, variance[some], own)
+        yield _Exposure(slice(low, high + 1), fraction, centre, covered, variance[some], own)
 
 
 def _distinct_pieces(
@@ -178,55 +178,55 @@ def curve_profile(
 
 
 class _Joint:
-    """The covariance of the hats and then of the coefficients' scores, as it is summed up.
+    """The covariance of the B-splines and then of the coefficients' scores, as it is summed up.
 
     A coefficient's score is its column times the shift's score, which is straight between the
-    nodes. `slopes` has each channel's score at the nodes, the shift's last.
+    nodes. `slopes` has each linear predictor's score at the nodes, the shift's last.
     """
 
-    def __init__(self, hat_products: Floats, slopes: Floats, coefficients: int) -> None:
-        self.hats, self.slopes, self.coefficients = len(hat_products), slopes, coefficients
-        self.matrix = np.zeros((self.hats + coefficients,) * 2)
-        self.matrix[: self.hats, : self.hats] = hat_products
+    def __init__(self, spline_products: Floats, slopes: Floats, coefficients: int) -> None:
+        self.splines, self.slopes, self.coefficients = len(spline_products), slopes, coefficients
+        self.matrix = np.zeros((self.splines + coefficients,) * 2)
+        self.matrix[: self.splines, : self.splines] = spline_products
         # About its average in a bin, the curve varies by ∫ x(1 − x) dA: two neighbours' product.
-        self.within = np.append(np.diag(hat_products, 1), 0.0)
+        self.within = np.append(np.diag(spline_products, 1), 0.0)
 
     def add_coefficients(self, exposure: _Exposure) -> None:
-        """∫ hat · score dA and ∫ score · score dA, over these pieces."""
-        band, share, centre, covered, variance, x = exposure
+        """∫ B-spline · score dA and ∫ score · score dA, over these pieces."""
+        band, fraction, centre, covered, variance, x = exposure
         shift = self.slopes[band, -1]
         change = np.diff(shift)
-        in_bin = share * (shift[:-1] + change * centre)
-        with_hats = _on_hats(in_bin, in_bin * centre + share * change * covered**2 / 12)
-        cross = with_hats.T @ (x * variance[:, None])
-        self.matrix[band, self.hats :] += cross
-        self.matrix[self.hats :, band] += cross.T
-        self.matrix[self.hats :, self.hats :] += (x.T * (with_hats @ shift * variance)) @ x
+        in_bin = fraction * (shift[:-1] + change * centre)
+        with_splines = _on_splines(in_bin, in_bin * centre + fraction * change * covered**2 / 12)
+        cross = with_splines.T @ (x * variance[:, None])
+        self.matrix[band, self.splines :] += cross
+        self.matrix[self.splines :, band] += cross.T
+        self.matrix[self.splines :, self.splines :] += (x.T * (with_splines @ shift * variance)) @ x
 
     def subtract_window_means(self, exposure: _Exposure) -> None:
         """A window holds exactly one event, so its covariance is E[hh'] − E[h]E[h]'."""
-        band, share, centre, covered, variance, x = exposure
-        self.within[band][:-1] -= variance @ (share**2 * (centre * (1 - centre) - covered / 6))
-        means = _on_hats(share, share * centre)
+        band, fraction, centre, covered, variance, x = exposure
+        self.within[band][:-1] -= variance @ (fraction**2 * (centre * (1 - centre) - covered / 6))
+        means = _on_splines(fraction, fraction * centre)
         if self.coefficients:
             means = np.hstack([means, x * (means @ self.slopes[band, -1])[:, None]])
         means *= np.sqrt(variance[:, None])
-        entries = np.r_[band, self.hats : len(self.matrix)]
+        entries = np.r_[band, self.splines : len(self.matrix)]
         self.matrix[np.ix_(entries, entries)] -= means.T @ means
 
-    def hats_off_scores(self) -> Floats:
-        """C − B I⁻¹ B'. The law's own parameters have scores that are sums of hats."""
+    def splines_off_scores(self) -> Floats:
+        """C − B I⁻¹ B'. The family's own parameters have scores that are sums of B-splines."""
         own = self.slopes.shape[1] - (1 if self.coefficients else 0)
         scores = np.zeros((len(self.matrix), own + self.coefficients))
-        scores[: self.hats, :own] = self.slopes[:, :own]
-        scores[self.hats :, own:] = np.eye(self.coefficients)
-        return project_off(self.matrix, scores)[: self.hats, : self.hats]
+        scores[: self.splines, :own] = self.slopes[:, :own]
+        scores[self.splines :, own:] = np.eye(self.coefficients)
+        return project_off(self.matrix, scores)[: self.splines, : self.splines]
 
 
 def model_covariance(
     fitted: RowDistributions, score: Score, curves: RowCurves, sweep: Sweep, bins: Bins
 ) -> ModelCovariance:
-    """If the rows' laws differ by more than a shift, `between` is not yet projected."""
+    """If the rows' distributions differ by more than a shift, `between` is not yet projected."""
     accrued, offsets = _accrued(sweep, curves, fitted.case_weight), bins.offsets()
     moments = _bin_moments(bins, offsets, *accrued)
     columns, slopes = fitted.shift_columns, np.zeros((len(bins.nodes), 0))
@@ -235,7 +235,7 @@ def model_covariance(
     elif fitted.n_free:
         slopes = _node_scores(fitted, score, bins.nodes, moments)
 
-    joint = _Joint(_hat_products(moments), slopes, columns.shape[1])
+    joint = _Joint(_spline_products(moments), slopes, columns.shape[1])
     if joint.coefficients or score.centred:
         for exposure in _exposures(
             sweep, curves, score.scale, bins, offsets, fitted.case_weight, columns
@@ -245,7 +245,7 @@ def model_covariance(
             if score.centred:
                 joint.subtract_window_means(exposure)
 
-    between = joint.hats_off_scores().cumsum(axis=0).cumsum(axis=1)  # from hats to bin averages
+    between = joint.splines_off_scores().cumsum(axis=0).cumsum(axis=1)  # to bin averages
     return ModelCovariance(between, np.maximum(joint.within, 0.0), _profile(*accrued, score))
 
 

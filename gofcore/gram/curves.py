@@ -23,7 +23,7 @@ from gofcore.gram.possible_rows import (
 from gofcore.models.contract.axis import CUMULATIVE_HAZARD, PROBABILITY, Scale
 from gofcore.models.contract.fitted_model import Quantity, RowDistributions
 
-_KEEPS_DIGITS = 1e-6  # a difference that is this share of its terms still has ten digits
+_KEEPS_DIGITS = 1e-6  # a difference that is this fraction of its terms still has ten digits
 
 
 def _pieces_in_cells(
@@ -40,8 +40,8 @@ def _pieces_in_cells(
         values *= np.where(is_wide, rise / (after - before), 0.0)
         if len(thin := np.flatnonzero(is_ramp & ~is_wide)):
             low, high = np.maximum(edges[:-1], start[thin]), np.minimum(edges[1:], end[thin])
-            log_share = scale.log_length(low, high) - scale.log_length(start[thin], end[thin])
-            values[:, thin] = np.where(high > low, rise[thin] * np.exp(log_share), 0.0)
+            log_fraction = scale.log_length(low, high) - scale.log_length(start[thin], end[thin])
+            values[:, thin] = np.where(high > low, rise[thin] * np.exp(log_fraction), 0.0)
     else:
         values = np.zeros((len(cuts) + 1, len(rise)))
     steps = np.flatnonzero(~is_ramp)

@@ -20,15 +20,15 @@ from gofcore.models.contract.loadings import WAVES, Loadings
 Ranking: TypeAlias = Callable[[Floats, Floats], Floats]
 
 _MOST_CONTRASTS = 4  # levels of a factor; each pair of factors has the square as many features
-_LEAST_CONTRASTED = 0.2  # share of the mass; if those levels hold less, all levels are pooled
+_LEAST_CONTRASTED = 0.2  # of the case weight; if those levels hold less, all levels are pooled
 _MOST_FORMS, _POOLS = MAX_COEFFICIENTS + 1, 20  # beyond so many levels, `form` compares pools
 _LOTS = 2**20  # small enough for sums of lots to be exact
 _TALLY_BITS = 20  # a sign, an exponent and 11 binary digits: values 0.05% apart are told apart
-_FULLEST_TALLY = 2e-3  # share of the mass; no tallied rank is off by more than half of this
+_FULLEST_TALLY = 2e-3  # of the case weight; no tallied rank is off by more than half of this
 
 
 def mid_ranks(values: Floats, case_weight: Floats) -> Floats:
-    """The share of the mass below each value, with half of that at it."""
+    """The proportion of the case weight below each value, with half of that at it."""
     order = np.argsort(values)
     first = np.flatnonzero(np.diff(values[order], prepend=-np.inf))
     below = np.append(0.0, case_weight[order].cumsum())[np.append(first, len(values))]
@@ -45,10 +45,10 @@ def tallied_ranks(values: Floats, case_weight: Floats) -> Floats:
     bits = (values - middle).astype(np.float32).view(np.int32) >> (32 - _TALLY_BITS)
     zero = 1 << (_TALLY_BITS - 1)
     place = (bits ^ ((bits >> 31) & (zero - 1))) + zero  # negative floats run backwards as integers
-    shares = np.bincount(place, case_weight) / case_weight.sum()
-    if shares.max() > _FULLEST_TALLY:
+    proportions = np.bincount(place, case_weight) / case_weight.sum()
+    if proportions.max() > _FULLEST_TALLY:
         return mid_ranks(values, case_weight)
-    return (shares.cumsum() - shares / 2).take(place)
+    return (proportions.cumsum() - proportions / 2).take(place)
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,9 @@ class _Number:
     def take(self, rows: Ints | slice) -> "_Number":
         return _Number(self.rank[rows])
 
-    def rarity(self, share: Floats) -> Floats:
+    def rarity(self, proportion: Floats) -> Floats:
         square = (self.rank - 0.5) ** 2
-        return square / float(share @ square)
+        return square / float(proportion @ square)
 
 
 @dataclass(frozen=True)
@@ -78,33 +78,33 @@ class _Factor:
     """`level` counts from the commonest. `form` compares so many `pools` of levels."""
 
     level: Ints
-    shares: Floats
+    proportions: Floats
     pools: int
 
     def _pooled(self, pools: int) -> tuple[Ints, Floats]:
         """The levels are dealt out in turn, which makes pools of like size."""
-        pool = np.arange(len(self.shares)) % pools
-        return pool[self.level], np.bincount(pool, self.shares)[:, None].astype(float)
+        pool = np.arange(len(self.proportions)) % pools
+        return pool[self.level], np.bincount(pool, self.proportions)[:, None].astype(float)
 
     @property
     def form(self) -> Floats:
-        pool, shares = self._pooled(self.pools)
-        return ((pool == np.arange(len(shares))[:, None]) - shares) / np.sqrt(shares)
+        pool, proportions = self._pooled(self.pools)
+        return ((pool == np.arange(len(proportions))[:, None]) - proportions) / np.sqrt(proportions)
 
     @cached_property
     def contrasts(self) -> Floats:
         """Indicators of the commonest levels, or of pools. Of two levels, either says all."""
-        are_small = self.shares[:_MOST_CONTRASTS].sum() < _LEAST_CONTRASTED - 1e-9
-        pool, shares = self._pooled(_MOST_CONTRASTS if are_small else len(self.shares))
-        shares = shares[: 1 if len(shares) == 2 else _MOST_CONTRASTS]
-        return (pool == np.arange(len(shares))[:, None]) - shares
+        are_small = self.proportions[:_MOST_CONTRASTS].sum() < _LEAST_CONTRASTED - 1e-9
+        pool, proportions = self._pooled(_MOST_CONTRASTS if are_small else len(self.proportions))
+        proportions = proportions[: 1 if len(proportions) == 2 else _MOST_CONTRASTS]
+        return (pool == np.arange(len(proportions))[:, None]) - proportions
 
     def take(self, rows: Ints | slice) -> "_Factor":
-        return _Factor(self.level[rows], self.shares, self.pools)
+        return _Factor(self.level[rows], self.proportions, self.pools)
 
-    def rarity(self, share: Floats) -> Floats:
-        pool, shares = self._pooled(self.pools)
-        return 1 / (len(shares) * shares[pool, 0])
+    def rarity(self, proportion: Floats) -> Floats:
+        pool, proportions = self._pooled(self.pools)
+        return 1 / (len(proportions) * proportions[pool, 0])
 
 
 def _hashes(size: int, seed: int) -> Ints:
@@ -128,8 +128,8 @@ def _lots(level: Ints, sample: Observations) -> Ints:
 
 def _factor(name: str, values: Floats, sample: Observations, case_weight: Floats) -> _Factor:
     level = np.unique(values, return_inverse=True)[1]
-    shares = np.bincount(level, case_weight / case_weight.sum()).astype(float)
-    sizes = (shares / shares.max()).round(9)  # so that the order of a sum makes no difference
+    proportions = np.bincount(level, case_weight / case_weight.sum()).astype(float)
+    sizes = (proportions / proportions.max()).round(9)  # whatever the order of the sum
     # Among few levels, the order changes only which null draws are made: not worth long sorts.
     is_worth_it = len(sizes) > _MOST_CONTRASTS or len(values) <= LARGE_ROWS
     needs_lots = is_worth_it and len(np.unique(sizes)) < len(sizes)
@@ -137,7 +137,7 @@ def _factor(name: str, values: Floats, sample: Observations, case_weight: Floats
     pools = len(order) if len(order) <= _MOST_FORMS else _POOLS
     if name in (sample.stratified_by or ()):  # its form is absorbed, whichever the pools
         pools = min(pools, _MOST_CONTRASTS)
-    return _Factor(np.argsort(order)[level], shares[order], pools)
+    return _Factor(np.argsort(order)[level], proportions[order], pools)
 
 
 def _coded(
@@ -170,7 +170,7 @@ class CheckDesign:
         )
 
     def take(self, rows: Ints | slice) -> "CheckDesign":
-        """These rows, with the ranks and shares that they have in the whole."""
+        """These rows, with the ranks and proportions that they have in the whole."""
         return CheckDesign(self.aspects, {k: v.take(rows) for k, v in self.covariates.items()})
 
     def loadings(self, rows: Ints | slice) -> Loadings:
@@ -184,6 +184,6 @@ class CheckDesign:
 
     def rarity(self, case_weight: Floats) -> Floats:
         """How much each row weighs in the features, against a typical row's 1."""
-        share = case_weight / case_weight.sum()
-        rarities = (each.rarity(share) for each in self.covariates.values())
+        proportion = case_weight / case_weight.sum()
+        rarities = (each.rarity(proportion) for each in self.covariates.values())
         return sum(rarities, np.zeros(len(case_weight))) / len(self.covariates)

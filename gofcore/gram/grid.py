@@ -16,25 +16,25 @@ from gofcore.gram.sweep import Sweep, plan_sweep
 from gofcore.models.contract.axis import Scale, lattice
 
 _SLAB = 1.5  # logits; across this, the probability per logit changes less than fivefold
-_NOTABLE_SHARE = 2e-4  # of the events; a slab with fewer is not worth two more nodes
-_OUTER_SHARES = np.arange(1, 13) / 12  # k bins lose 1/(4k²) of a ramp's integral: here 0.2%
+_NOTABLE_FRACTION = 2e-4  # of the events; a slab with fewer is not worth two more nodes
+_OUTER_FRACTIONS = np.arange(1, 13) / 12  # k bins lose 1/(4k²) of a ramp's integral: here 0.2%
 
 
 @dataclass(frozen=True)
 class Bins:
-    """How a sweep's cells tile the bins: each cell's bin, and its share of that bin's length."""
+    """How a sweep's cells tile the bins: each cell's bin, and its fraction of that bin's length."""
 
     nodes: Floats
     log_length: Floats
     first_cell: Ints
     of_cell: Ints
-    share: Floats
+    fraction: Floats
 
     def total(self, by_cell: Floats) -> Floats:
         return np.add.reduceat(by_cell, self.first_cell, axis=0)
 
     def average(self, left: Floats, right: Floats) -> Floats:
-        return self.total((left + right) * (self.share / 2)[:, None])
+        return self.total((left + right) * (self.fraction / 2)[:, None])
 
     def weights(self, cell_weights: Floats, profile: tuple[Floats, Floats]) -> Floats:
         """Weights for squared bin averages. They keep the expected integral right even where
@@ -42,12 +42,12 @@ class Bins:
         a, b, c = cell_weights.T
         left, right = profile
         integral = self.total(left * (a + b) + right * (b + c))
-        mean = self.total((left + right) * self.share / 2)
+        mean = self.total((left + right) * self.fraction / 2)
         return np.where(mean > 0, integral / mean, 0.0)
 
     def offsets(self) -> Floats:
         """Where each knot lies, counted in bins from the first node."""
-        before = np.cumsum(self.share) - self.share
+        before = np.cumsum(self.fraction) - self.fraction
         return np.clip(before - before[self.first_cell][self.of_cell], 0, 1) + self.of_cell
 
 
@@ -55,9 +55,9 @@ def tile(sweep: Sweep, nodes: Floats, scale: Scale) -> Bins:
     first_cell = np.searchsorted(sweep.knots, nodes)
     of_cell = np.repeat(np.arange(len(nodes)), np.diff(first_cell, append=len(sweep.knots)))
     log_length = np.append(scale.log_length(nodes[:-1], nodes[1:]), np.inf)
-    share = np.exp(sweep.log_length - log_length[of_cell])
-    share[-1] = 1.0
-    return Bins(nodes, log_length, first_cell, of_cell, share)
+    fraction = np.exp(sweep.log_length - log_length[of_cell])
+    fraction[-1] = 1.0
+    return Bins(nodes, log_length, first_cell, of_cell, fraction)
 
 
 def accrued_variance(sweep: Sweep, curves: RowCurves, row_weights: Floats) -> tuple[Floats, Floats]:
@@ -118,8 +118,8 @@ class Information:
         in_wide_bin = (np.diff(nodes) > 2 * _SLAB)[np.searchsorted(nodes, knots[:-1], "right") - 1]
         chosen = in_wide_bin & np.isfinite(heavy_end)
         slabs, index = np.unique(np.floor(heavy_end[chosen] / _SLAB), return_inverse=True)
-        share = np.bincount(index, events[chosen]) / events.sum()
-        busiest = np.argsort(-share)[: min(most, np.count_nonzero(share > _NOTABLE_SHARE))]
+        fraction = np.bincount(index, events[chosen]) / events.sum()
+        busiest = np.argsort(-fraction)[: min(most, np.count_nonzero(fraction > _NOTABLE_FRACTION))]
         edges = _SLAB * np.concatenate([slabs[busiest], slabs[busiest] + 1])
         return edges[(edges > knots[0]) & (edges < knots[-1])]
 
@@ -129,7 +129,7 @@ class Information:
         seen = np.flatnonzero(self.events)
         ends = self.knots[[seen[0], min(seen[-1] + 1, len(self.knots) - 1)]]
         inner = [
-            scale.between(min(outer, end), max(outer, end), _OUTER_SHARES[:-1])
+            scale.between(min(outer, end), max(outer, end), _OUTER_FRACTIONS[:-1])
             for end, outer in zip(ends, self.knots[[0, -1]], strict=True)
             if end != outer
         ]
@@ -137,7 +137,7 @@ class Information:
         return nodes[(nodes >= self.knots[0]) & (nodes <= self.knots[-1])]
 
     def clock(self, nodes: Floats, scale: Scale) -> Floats:
-        """The share of all expected events that come before each node."""
+        """The fraction of all expected events that come before each node."""
         cell = np.searchsorted(self.knots, nodes, side="right") - 1
         within = np.full(len(nodes), 0.5)
         if not self.stepwise:

@@ -43,7 +43,7 @@ class Weight:
 
 
 def _cells(sweep: Sweep, score: Score) -> tuple[Floats, Floats, Floats]:
-    """Each cell's upper end, log probability and decay. Cells with no curve get no mass."""
+    """Each cell's upper end, log probability and decay. Cells with no curve get no probability."""
     knots = sweep.knots
     ends = np.append(knots[1:], np.inf)
     if score.scale.decay is None:
@@ -143,8 +143,8 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Kernel:
-    """`shares` divide the level among the parts, the indicator part first. Current status data,
-    which blur all detail, may have their own."""
+    """`shares` divide the significance level among the parts, the indicator part first. Current
+    status data, which blur all detail, may have their own."""
 
     weight: Weight | None = None
     smooth: tuple[Smooth, ...] = ()
@@ -174,7 +174,7 @@ KERNELS = {
     "ad": Kernel(TAIL_HEAVY),
     "gaussian": Kernel(smooth=(Smooth(_gaussian, 0.2),)),
     "laplace": Kernel(smooth=(Smooth(_laplace, 0.3),)),
-    # The shares were chosen for their mean power over the laws in docs/studies.md.
+    # The shares were chosen for their mean power over the distributions in docs/studies.md.
     "adaptive": Kernel(
         TAIL_HEAVY,
         (Smooth(_gaussian, 0.2), Smooth(_gaussian, 0.05)),

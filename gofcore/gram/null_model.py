@@ -26,10 +26,10 @@ from gofcore.models.contract.fitted_model import RowDistributions
 from gofcore.models.contract.loadings import FeatureCovariance
 
 _MOST_BINS = 768  # three doublings of the usual 96; the cost of eigenvalues grows with the cube
-# Shares of the statistic's null mean that lies within bins, where the model's law is only
-# approximate: refine above the first, and do not trust that law above the second.
+# Fractions of the statistic's null mean that lies within bins, where the null distribution is only
+# approximate: refine above the first, and do not trust it above the second.
 _REFINE_ABOVE, _UNRESOLVED_ABOVE = 0.15, 0.4
-_LISTED_FOR_LAW = 12_000  # keeps the law's p-value within about 0.004
+_LISTED_FOR_LAW = 12_000  # keeps the p-value of `law` within about 0.004
 # The checks are few and smooth, and need fewer: so many per row, within these bounds.
 _LISTED_PER_ROW, _LISTED_FOR_CHECKS = 12, (2000, 8000)
 
@@ -86,7 +86,7 @@ def _covariance(rows: PlacedRows, sweep: Sweep, bins: Bins) -> ModelCovariance:
     return ModelCovariance(listed.projected, listed.within, profile)
 
 
-def _unresolved_share(model: ModelCovariance, bins: Bins, uniform: CellWeights) -> float:
+def _unresolved_fraction(model: ModelCovariance, bins: Bins, uniform: CellWeights) -> float:
     variances = np.diag(model.between)
     if not variances.min() >= -1e-6 * variances.max():
         return 1.0  # the bins lost some windows in rounding
@@ -118,7 +118,7 @@ def lay_grid(
             return Grid(information, extra_knots, sweep, bins, size)
         covariance = (instead or _covariance)(rows, sweep, bins)
         uniform = UNIFORM.cells(sweep, curves, score, 0)
-        unresolved = _unresolved_share(covariance, bins, uniform)
+        unresolved = _unresolved_fraction(covariance, bins, uniform)
         if not unresolved > _REFINE_ABOVE or size >= _MOST_BINS:
             resolved = unresolved <= _UNRESOLVED_ABOVE
             return Grid(information, extra_knots, sweep, bins, size, covariance, uniform, resolved)
@@ -147,7 +147,7 @@ def null_model_and_checks(
 ) -> tuple[NullModel, CheckStatistics | None]:
     fitted, nodes, model = rows.fitted, grid.bins.nodes, NullModel.on_grid(grid, cell_weights)
     checks, bins = None, len(nodes)
-    # Where the rows' laws differ by more than a shift, only a list of outcomes has their scores.
+    # Where the rows differ by more than a shift, only a list of outcomes has their scores.
     needs_projecting = fitted.shift_columns is None and not rows.censored
     if needs_projecting or features:
         for_checks = int(np.clip(_LISTED_PER_ROW * len(fitted.case_weight), *_LISTED_FOR_CHECKS))

@@ -1,4 +1,4 @@
-"""What each row might have shown under its fitted law, as weighted rows.
+"""What each row might have shown under its fitted distribution, as weighted rows.
 
 Any function of the rows with mean zero has, as its null variance, the weighted sum of its squares
 over these. Formula: docs/method.md, "Calibrations".
@@ -39,28 +39,28 @@ class Budget(NamedTuple):
     importance: Floats
 
     def allot(self, variance: Floats) -> tuple[Ints, Floats, Floats]:
-        """Each point's row, its place in (0, 1), and its part of that row's variance."""
+        """Each outcome's row, its place in (0, 1), and its part of that row's variance."""
         expected = variance * self.importance
         expected *= self.size / expected.sum()
-        # Rounding the running total gives rows that expect less than one point their fair chance.
-        points = np.diff(np.floor(np.cumsum(expected) + 0.5), prepend=0.0).astype(int)
-        chosen = np.flatnonzero(points)
-        order = np.repeat(np.arange(len(chosen)), points[chosen])
-        rows, first = chosen[order], (np.cumsum(points) - points)[chosen][order]
+        # Rounding the running total gives rows that expect less than one outcome their due.
+        n_outcomes = np.diff(np.floor(np.cumsum(expected) + 0.5), prepend=0.0).astype(int)
+        chosen = np.flatnonzero(n_outcomes)
+        order = np.repeat(np.arange(len(chosen)), n_outcomes[chosen])
+        rows, first = chosen[order], (np.cumsum(n_outcomes) - n_outcomes)[chosen][order]
         # Strata, offset differently in each row, and crowded towards the ends, where scores soar.
         stratum = np.arange(len(rows)) - first
-        angle = np.pi * (stratum + even_lots(order)) / points[rows]
-        weight = variance[rows] / points[rows] / np.minimum(expected[rows], 1)
+        angle = np.pi * (stratum + even_lots(order)) / n_outcomes[rows]
+        weight = variance[rows] / n_outcomes[rows] / np.minimum(expected[rows], 1)
         return rows, np.sin(angle / 2) ** 2, weight * np.pi / 2 * np.sin(angle)
 
 
 def events_while_at_risk(fitted: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
     """An event at its own entry time is the jump of a martingale; its weight is the hazard."""
     gained = np.exp(CUMULATIVE_HAZARD.log_length(at.window_low, at.low))
-    rows, share, weight = budget.allot(
+    rows, fraction, weight = budget.allot(
         fitted.case_weight * np.where(at.low > at.window_low, gained, 0.0)
     )
-    position = CUMULATIVE_HAZARD.between(at.window_low[rows], at.low[rows], share)
+    position = CUMULATIVE_HAZARD.between(at.window_low[rows], at.low[rows], fraction)
     time, open_end = fitted.times(position, rows), np.full(len(rows), np.inf)
     times = RowEnds(time, time, time, open_end)
     return PossibleRows(rows, weight, times, RowEnds(position, position, position, open_end))
@@ -83,9 +83,8 @@ def either_status(fitted: RowDistributions, at: RowEnds, budget: Budget) -> Poss
         return RowEnds(low, high, -open_end, open_end)
 
     positions = both(at)
-    return PossibleRows(
-        rows, weight[rows] * np.exp(log_mass(*positions[:2])), both(sample), positions
-    )
+    probability = np.exp(log_mass(*positions[:2]))
+    return PossibleRows(rows, weight[rows] * probability, both(sample), positions)
 
 
 def shared_edges(sample: Observations, rows: Ints | slice = slice(None)) -> Floats | None:
@@ -105,7 +104,7 @@ def shared_edges(sample: Observations, rows: Ints | slice = slice(None)) -> Floa
 
 
 def _distinct_rows(sample: Observations) -> tuple[Ints, Ints]:
-    """A row of each kind that has one window and one law, and each row's kind."""
+    """A row of each kind that has one window and one distribution, and each row's kind."""
     keys = np.column_stack([sample.window_low, sample.window_high, sample.variables])
     if (keys == keys[0]).all():
         return np.zeros(1, dtype=int), np.zeros(len(keys), dtype=int)
@@ -138,17 +137,18 @@ def _cells(fitted: RowDistributions) -> PossibleRows:
     real = (low < high) & (high > earliest) & (low < latest)
     times, rows = RowEnds(low, high, window_low, window_high).take(real), rows[real]
     at = fitted.positions(times, rows)
-    chance = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
-    return PossibleRows(rows, np.bincount(kind, fitted.case_weight)[kind[rows]] * chance, times, at)
+    probability = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
+    expected = np.bincount(kind, fitted.case_weight)[kind[rows]] * probability
+    return PossibleRows(rows, expected, times, at)
 
 
 def events_in_windows(fitted: RowDistributions, at: RowEnds, budget: Budget) -> PossibleRows:
     if not fitted.sample.exact.all():
         return _cells(fitted)
-    rows, share, weight = budget.allot(fitted.case_weight)
+    rows, fraction, weight = budget.allot(fitted.case_weight)
     windows = at.window_low[rows], at.window_high[rows]
-    position = PROBABILITY.between(*windows, share)
+    position = PROBABILITY.between(*windows, fraction)
     time = fitted.times(position, rows)
-    low = np.minimum(time, _NEVER)  # a defective law's mass at infinity is one more outcome
+    low = np.minimum(time, _NEVER)  # where F is defective, never failing is one more outcome
     times = RowEnds(low, time, fitted.sample.window_low[rows], fitted.sample.window_high[rows])
     return PossibleRows(rows, weight, times, RowEnds(position, position, *windows))

@@ -20,7 +20,7 @@ from gofcore.models.contract.fitted_model import RowDistributions
 from gofcore.models.contract.loadings import alternative_units
 
 _SLABS = 2 * int(TAIL_DEPTH) + 1  # of the axis, one logit wide; the outermost take all beyond
-_SLAB_SHARE = 0.15  # of the part: about a hundred rows for each slab that has any
+_SLAB_PROPORTION = 0.15  # of the part: about a hundred rows for each slab that has any
 _TOP_UPS = 2  # fill the part to within a few percent
 
 
@@ -54,26 +54,26 @@ def _slabs(rows: PlacedRows) -> Floats:
 
 
 def _importance(fitted: RowDistributions, design: CheckDesign | None, variances: Floats) -> Floats:
-    """Shares of the part. A third follows the rows' weight in any variance, and a third each of
-    `variances`, which favours rare events. Rare covariates raise all three."""
-    share = np.ones(len(fitted.case_weight))
+    """Proportions of the part. A third follows the rows' weight in any variance, and a third each
+    of `variances`, which favours rare events. Rare covariates raise all three."""
+    proportion = np.ones(len(fitted.case_weight))
     weight = fitted.case_weight * fitted.units.scale
     for variance in variances:
         if (total := weight @ variance) > 0:
-            share += variance * (weight.sum() / total)
-    share *= weight
+            proportion += variance * (weight.sum() / total)
+    proportion *= weight
     if design:
-        share *= 1 + fitted.extremeness + design.rarity(fitted.case_weight)
-    return share / share.sum()
+        proportion *= 1 + fitted.extremeness + design.rarity(fitted.case_weight)
+    return proportion / proportion.sum()
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`share` is each row's of a part. The `outermost` rows' curves start first and end last.
-    `sums` are the features' over all rows, in the `units` of the tilts."""
+    """Each row has its `proportion` of the subsample. The `outermost` rows' curves start first and
+    end last. `sums` are the features' over all rows, in the `units` of the smooth alternatives."""
 
     fitted: RowDistributions
-    share: Floats
+    proportion: Floats
     outermost: list[int]
     design: CheckDesign | None
     sums: Floats
@@ -106,27 +106,27 @@ class Survey:
         units = alternative_units(spread / fitted.case_weight.sum())
         if design and (in_time := sum(map(len, design.loadings(slice(1)).on_alternatives))):
             sums[-in_time * len(units) :] *= np.tile(units, in_time)
-        # Each slab gets the same share, so that the few rows far out in a tail are all taken.
+        # Each slab gets the same proportion, so that the few rows far out in a tail are all taken.
         in_slab = np.bincount(slab, minlength=_SLABS)
-        share = _importance(fitted, design, variances) * (1 - _SLAB_SHARE)
-        share += (_SLAB_SHARE / np.count_nonzero(in_slab) / in_slab)[slab]
-        return cls(fitted, share, [min(starts)[1], max(ends)[1]], design, sums, units)
+        proportion = _importance(fitted, design, variances) * (1 - _SLAB_PROPORTION)
+        proportion += (_SLAB_PROPORTION / np.count_nonzero(in_slab) / in_slab)[slab]
+        return cls(fitted, proportion, [min(starts)[1], max(ends)[1]], design, sums, units)
 
     def part(self, size: int) -> Part:
         """About so many rows, evenly along the sorted sample, and the same ones every time."""
-        chance = self.share * size
+        inclusion = self.proportion * size
         for _ in range(_TOP_UPS):  # what a row gets beyond certainty goes to the others
-            np.minimum(chance, 1.0, out=chance)
-            chance *= size / chance.sum()
-        chance[self.outermost] = 1.0
-        certain = np.flatnonzero(chance >= 1)
-        chance[certain] = 0.0
+            np.minimum(inclusion, 1.0, out=inclusion)
+            inclusion *= size / inclusion.sum()
+        inclusion[self.outermost] = 1.0
+        certain = np.flatnonzero(inclusion >= 1)
+        inclusion[certain] = 0.0
         # One mark in each unit of the running total, at no fixed place: rows may come in a cycle.
-        running = chance.cumsum()
+        running = inclusion.cumsum()
         marks = np.arange(np.ceil(running[-1]))
         marks = (marks + even_lots(marks.astype(int))) * (running[-1] / max(len(marks), 1))
         drawn, times = np.unique(np.searchsorted(running, marks), return_counts=True)
-        gain, count = times / chance[drawn], self.fitted.sample.count
+        gain, count = times / inclusion[drawn], self.fitted.sample.count
         gain *= (count.sum() - count[certain].sum()) / (count[drawn] @ gain)
         rows = np.append(certain, drawn)
         order = np.argsort(rows)

@@ -23,7 +23,7 @@ _NO_COVARIATES = (
     "to check. Give `covariates`, or test a family such as weibull or spline."
 )
 _NO_MAXIMUM = "The partial likelihood has no maximum: "
-# A direction has run off if this share of its first curvature is left. A term has run with it if
+# A direction has run off if this fraction of its first curvature is left. A term has run with it if
 # that sets its rows apart by this much in the log hazard.
 _FLATTENED, _RAN_OFF = 1e-4, 3.0
 
@@ -45,16 +45,16 @@ def bias_from_ties(fitted: FittedCox) -> float:
 def coarse_time_warnings(fitted: FittedCox) -> list[str]:
     if not bias_from_ties(fitted) > _NOTABLE:
         return []
-    cure = (
+    hint = (
         "Give finer times, or set `resolution` and fit the family `spline` or `piecewise` with "
         "`effect` ph, whose likelihood is exact for rounded times."
     )
     if fitted.likelihood.ties == "breslow":
-        cure = "Efron's rule, the default, does better. " + cure
+        hint = "Efron's rule, the default, does better. " + hint
     return [
         f"The times are coarse: {fitted.sample.n_events:,} events are tied at "
         f"{len(np.unique(fitted.rows.event_times)):,} time(s). The rule for ties then pulls "
-        f"the hazard ratios towards 1, and a rejection may come from that alone. {cure}"
+        f"the hazard ratios towards 1, and a rejection may come from that alone. {hint}"
     ]
 
 
@@ -65,14 +65,14 @@ def _runaways(likelihood: PartialLikelihood, search: SearchResult) -> str:
     moves = (
         likelihood.whitening @ flat @ flat.T @ np.linalg.solve(likelihood.whitening, search.point)
     )
-    reach = np.abs(moves) * np.ptp(likelihood.columns, axis=0)
+    spread = np.abs(moves) * np.ptp(likelihood.columns, axis=0)
     return " and ".join(
         f"the coefficient of {likelihood.names[at]} {'grows' if moves[at] > 0 else 'falls'}"
-        for at in np.flatnonzero(reach > max(_RAN_OFF, reach.max() / 10))
+        for at in np.flatnonzero(spread > max(_RAN_OFF, spread.max() / 10))
     )
 
 
-def _without_peak(
+def _without_mle(
     blank: FitRecord, likelihood: PartialLikelihood, search: SearchResult
 ) -> FitRecord:
     if not (moves := clipped(_runaways(likelihood, search), 400) if search.last.finite else ""):
@@ -121,13 +121,13 @@ def _negative_times(fitted: FittedCox) -> list[str]:
     ]
 
 
-def _describe_peak(blank: FitRecord, fitted: FittedCox) -> FitRecord:
+def _describe_mle(blank: FitRecord, fitted: FittedCox) -> FitRecord:
     likelihood, covariance = fitted.likelihood, fitted.inverse_information
     parameters = float(fitted.n_free)
     if fitted.units.is_dependent:
         independent = fitted.units.summed(fitted.scores())
-        stretch = independent.T @ independent @ covariance
-        parameters, covariance = float(np.trace(stretch)), covariance @ stretch
+        correction = independent.T @ independent @ covariance
+        parameters, covariance = float(np.trace(correction)), covariance @ correction
     covariance = likelihood.whitening @ covariance @ likelihood.whitening.T
     errors, unit = np.sqrt(np.diag(covariance)), likelihood.weight_unit
     fit = replace(
@@ -165,9 +165,9 @@ def fit_cox(blank: FitRecord, sample: Observations) -> FitRecord:
         knots=likelihood.predictor.knots,
         warnings=tuple(dict.fromkeys(likelihood.warnings)),
     )
-    point = np.zeros(len(likelihood.names))
-    if len(point) or not np.isfinite(likelihood.values(point[None])[0]):
-        if (search := newton_search(likelihood, point)).ending != "maximum":
-            return _without_peak(blank, likelihood, search)
-        point = search.point
-    return _describe_peak(blank, FittedCox(likelihood, point))
+    beta = np.zeros(len(likelihood.names))
+    if len(beta) or not np.isfinite(likelihood.values(beta[None])[0]):
+        if (search := newton_search(likelihood, beta)).ending != "maximum":
+            return _without_mle(blank, likelihood, search)
+        beta = search.point
+    return _describe_mle(blank, FittedCox(likelihood, beta))

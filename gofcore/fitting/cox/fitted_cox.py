@@ -32,7 +32,7 @@ _MOST_LEVERAGE = 0.75  # it is approximate, and so must be kept from 1
 
 @dataclass(frozen=True, eq=False)
 class TimedResiduals(Residuals):
-    """With the functions of time that the tilts count events by: tilts × slots."""
+    """With each smooth alternative as a function of time: alternatives × event times."""
 
     in_time: Floats
 
@@ -44,10 +44,10 @@ class FittedCox:
     is_regular, effect_delays, distributions = True, False, None
 
     @np.errstate(all="ignore")
-    def __init__(self, likelihood: PartialLikelihood, point: Floats) -> None:
-        self.likelihood, self.unconstrained, self.n_free = likelihood, point, len(point)
+    def __init__(self, likelihood: PartialLikelihood, beta: Floats) -> None:
+        self.likelihood, self.unconstrained, self.n_free = likelihood, beta, len(beta)
         self.sample, self.units, self.rows = likelihood.sample, likelihood.units, likelihood.rows
-        self.case_weight, self.sums = self.units.case_weight, likelihood.sums_at(point)
+        self.case_weight, self.sums = self.units.case_weight, likelihood.sums_at(beta)
 
     @property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -113,9 +113,7 @@ class FittedCox:
         return self._residuals
 
     def cell_residuals(self, cells: int) -> tuple[Residuals, Floats, Floats]:
-        """For up to so many stretches of time with equal numbers of events: residuals whose tilts
-        are a subject's observed less expected events in each; the observed ones, stretches × rows;
-        and the edges on the sample's clock. A stretch includes its upper edge."""
+        """As `SemiparametricModel` asks. The edges are on the sample's clock."""
         rows = self.rows
         cell = np.unique((rows.event_ranks() * cells).astype(int), return_inverse=True)[1]
         inside = cell == np.arange(cell.max() + 1)[:, None]
@@ -144,7 +142,7 @@ class FittedCox:
         return found._replace(of_rows=lambda rows: found.of_rows(rows) * gain[rows])
 
     def _gain_of_heavy_rows(self, weight: Floats) -> Floats:
-        """A subject who stands for many pulls the fit towards itself by its share of the
+        """A subject who stands for many pulls the fit towards itself by its fraction of the
         information, which its score does not show if it has no event. For the checks, this
         restores what the weight beyond the least one takes from its residuals."""
         expected, columns = self.sums.expected(), self.likelihood.whitened

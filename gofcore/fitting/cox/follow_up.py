@@ -28,8 +28,8 @@ def why_no_partial_likelihood(sample: Observations) -> str:
 
 
 class TieSteps(NamedTuple):
-    """At each step through a slot's events, a share of the tied ones is `gone` from the risk set,
-    and this `case_weight` of events happens."""
+    """At each step through one time's events, a fraction of the tied ones is `gone` from the risk
+    set, and this `case_weight` of events happens."""
 
     time_index: Ints
     gone: Floats
@@ -37,7 +37,7 @@ class TieSteps(NamedTuple):
 
     @classmethod
     def of(cls, subjects: Floats, case_weight: Floats) -> "TieSteps":
-        """Breslow's rule is that for one subject in each slot."""
+        """Breslow's rule is that for one subject at each event time."""
         blocks = np.searchsorted(_BLOCK_STARTS, subjects, "right")
         time_index = np.repeat(np.arange(len(subjects)), blocks)
         block = np.arange(len(time_index)) - (np.cumsum(blocks) - blocks)[time_index]
@@ -52,8 +52,9 @@ class TieSteps(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FollowUp:
-    """A slot is a time with events in one stratum; slots are sorted by stratum, then by time. A
-    row is at risk in the slots from `start` to before `stop`, and has its event in the last."""
+    """`event_times` are listed for each stratum apart, sorted by stratum and then by time. A time
+    index counts along that list. A row is at risk from the index `start` to before `stop`, and has
+    its event in the last."""
 
     entry: Floats
     exit: Floats
@@ -97,7 +98,7 @@ class FollowUp:
         return by_time[..., self.stop - 1] * self.event
 
     def event_ranks(self) -> Floats:
-        """Each slot's mid-rank in (0, 1) among the events of all strata."""
+        """Each event time's mid-rank in (0, 1) among the events of all strata."""
         place = np.unique(self.event_times, return_inverse=True)[1]
         events = np.bincount(place, self.event_weight)
         return ((np.cumsum(events) - events / 2) / events.sum())[place]

@@ -1,4 +1,4 @@
-"""A Cox model on a sample, and the surface that its fit climbs.
+"""A Cox model on a sample, and the partial likelihood that its fit maximises.
 
 Formula: docs/method.md, "Cox models".
 """
@@ -20,7 +20,7 @@ from gofcore.models.formula.syntax import clipped
 from gofcore.models.model import TIES, Model
 from gofcore.models.predictor import make_predictor
 
-_UNSEEN = 1e-10  # share of a column's square that centring in the risk sets leaves by rounding
+_UNSEEN = 1e-10  # fraction of a column's square that centring in the risk sets leaves by rounding
 
 
 class _ExactDerivatives(Derivatives):
@@ -100,20 +100,20 @@ class PartialLikelihood:
     def model(self) -> "PartialLikelihood":
         return self
 
-    def flaw_at(self, point: Floats) -> str:
+    def flaw_at(self, beta: Floats) -> str:
         return ""
 
-    def sums_at(self, point: Floats) -> RiskSums:
-        return RiskSums(self.rows, self.columns @ point + self.offset)
+    def sums_at(self, beta: Floats) -> RiskSums:
+        return RiskSums(self.rows, self.columns @ beta + self.offset)
 
-    def values(self, points: Floats) -> Floats:
-        found = np.array([self.sums_at(point).loglik for point in points])
+    def values(self, betas: Floats) -> Floats:
+        found = np.array([self.sums_at(beta).loglik for beta in betas])
         return np.where(np.isfinite(found), found, -np.inf)
 
-    def derivatives(self, point: Floats) -> Derivatives:
-        sums = self.sums_at(point)
+    def derivatives(self, beta: Floats) -> Derivatives:
+        sums = self.sums_at(beta)
         gradient = self.whitened @ (self.units.case_weight * sums.martingale)
         hessian = -sums.covariance(self.whitened).matrix
         return _ExactDerivatives(
-            point, sums.loglik, gradient, hessian, self.whitening, sums.rounding
+            beta, sums.loglik, gradient, hessian, self.whitening, sums.rounding
         )

@@ -30,7 +30,7 @@ def _bands(sizes: Floats) -> Ints:
 
 class RiskSums:
     """The risk sets under given log hazard ratios. A row's `risk` is against the mean log ratio of
-    its stratum, `origin`, and `hazard` has the baseline's jump in each slot."""
+    its stratum, `origin`, and `hazard` has the baseline's jump at each event time."""
 
     def __init__(self, rows: FollowUp, log_ratio: Floats) -> None:
         self.rows, case_weight = rows, rows.case_weight * rows.is_compared
@@ -54,7 +54,7 @@ class RiskSums:
         logs = step_weight * (np.log(self.total)[time_index] + np.log(left))
         self.loglik = float(own.sum() - logs.sum())
         self.rounding = 1e-15 * float(np.abs(own).sum() + np.abs(logs).sum() + step_weight.sum())
-        # By slot, the sums over its steps of mass · gone^k / left, and of that over left again.
+        # By event time, the sums over its steps of weight · gone^k / left, and of that / left.
         self._first: list[Any] = [
             np.bincount(time_index, step_weight * gone**k / left) for k in range(2)
         ]
@@ -76,7 +76,7 @@ class RiskSums:
         return np.bincount(self.rows.stop[self._events] - 1, values[self._events]).astype(float)
 
     def _means(self, loading: Floats) -> tuple[Floats, Floats]:
-        """By slot, the risk set's mean, and the part of it that is the tied events'."""
+        """By event time, the risk set's mean, and the part of it that is the tied events'."""
         weighted = loading * self._weight
         tied = self._over_events(weighted) / self.total if self._has_ties else self._no_ties
         return self._over_risk_sets(weighted) / self.total, tied
@@ -87,8 +87,8 @@ class RiskSums:
         return (band == np.arange(band.max() + 1)[:, None]) / self.total
 
     def _accrued(self, by_time: Floats, spared: Floats) -> Floats:
-        """Each row's share of the risk set times `by_time`, summed over its time at risk. A tied
-        event is `spared` some of its last slot."""
+        """Each row's fraction of the risk set times `by_time`, summed over its time at risk. A tied
+        event is `spared` some of its last event time."""
         rows, found = self.rows, np.zeros(len(self.risk))
         for per_risk in self._times_by_band:
             running = np.append(0.0, np.cumsum(by_time * per_risk))
@@ -98,7 +98,7 @@ class RiskSums:
         return found * self.risk
 
     def expected(self, in_time: Floats | float = 1.0) -> Floats:
-        """A subject's expected events, each counted by the value `in_time` of its slot."""
+        """A subject's expected events, each counted by the value `in_time` of its event time."""
         return self._accrued(in_time * self._first[0], in_time * self._first[1])
 
     def residual(self, in_time: Floats) -> Floats:

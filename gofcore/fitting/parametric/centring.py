@@ -1,7 +1,7 @@
 """Models whose terms lie far from zero, where an ancillary parameter forbids plain centring.
 
-The law at terms of zero then lies far from all rows, at the end of a long curved ridge. The twin
-with centred terms has no such ridge. It is often the same model, and else close to it.
+The distribution at terms of zero then lies far from all rows, at the end of a long curved ridge.
+The centred parameterisation has no such ridge. It is often the same model, and else close to it.
 
 Formula: docs/method.md, "Far origins".
 """
@@ -31,9 +31,9 @@ def _uncentred_terms(model: BoundModel) -> Predictor | None:
     return next((p for p in on_effect if not p.centre.any()), None)
 
 
-def _row_parameters(model: BoundModel, point: Floats) -> Floats:
+def _row_parameters(model: BoundModel, unconstrained: Floats) -> Floats:
     """Parameters × rows, after they have absorbed each row's effect."""
-    *theta, effect = model.theta(point)
+    *theta, effect = model.theta(unconstrained)
     absorbed = model.base.response.absorbs[str(model.effect)](theta, effect)
     return np.array(np.broadcast_arrays(*absorbed, effect)[:-1])
 
@@ -56,12 +56,12 @@ class CentredParameterisation:
         )
         return cls(model, model.centred_at(centre)) if centre[: len(terms.names)].any() else None
 
-    def _absorbed(self, point: Floats) -> Floats:
+    def _absorbed(self, unconstrained: Floats) -> Floats:
         """With the constant that centring took from the effect put into the parameters."""
-        model, moved = self.centred, point.copy()
+        model, moved = self.centred, unconstrained.copy()
         absorb = model.base.response.absorbs[str(model.effect)]
-        constant = -float(model.predictors[0].centre @ point[model.spans[0]])
-        intercepts = point[: model.size]
+        constant = -float(model.predictors[0].centre @ unconstrained[model.spans[0]])
+        intercepts = unconstrained[: model.size]
         moved[: model.size] = absorb(intercepts, constant)
         # A parameter that is rescaled, as Gompertz's shape is, rescales its coefficients too.
         for predictor, span in zip(model.predictors[1:], model.spans[1:], strict=True):
@@ -70,11 +70,11 @@ class CentredParameterisation:
             moved[span] *= one_more - moved[at]
         return moved
 
-    def as_stated(self, point: Floats) -> Floats:
-        """The point of `stated` whose rows' laws come closest to those of `centred` at `point`."""
-        model, moved = self.stated, self._absorbed(point)
-        wanted, reached = _row_parameters(self.centred, point), _row_parameters(model, moved)
-        lacking = wanted - reached
+    def as_stated(self, unconstrained: Floats) -> Floats:
+        """The parameters of `stated` that come closest, row by row, to these of `centred`."""
+        model, moved = self.stated, self._absorbed(unconstrained)
+        wanted = _row_parameters(self.centred, unconstrained)
+        lacking = wanted - _row_parameters(model, moved)
         at = int(np.nan_to_num(np.abs(lacking)).max(axis=1).argmax())
         if not _SAME < np.abs(lacking[at]).max() < np.inf:
             return moved
@@ -91,7 +91,7 @@ class CentredParameterisation:
         return moved
 
     def is_same_model(self) -> bool:
-        """Tried at a point where every term acts, and centring takes 1 from the effect."""
+        """Tried at parameters where every term acts, and centring takes 1 from the effect."""
         model = self.centred
         probe = np.ones(model.spans[-1].stop)
         for predictor, span in zip(model.predictors[1:], model.spans[1:], strict=True):
@@ -104,26 +104,27 @@ class CentredParameterisation:
 
 
 def search_from_centred(
-    likelihood: Likelihood, twin: CentredParameterisation
+    likelihood: Likelihood, centring: CentredParameterisation
 ) -> tuple[SearchResult, float] | None:
-    """The peak that the twin's leads to, and the twin's largest error, which measures flatness
-    free of the ridge that a far origin makes."""
-    easy = maximise(likelihood_of(twin.centred))
-    if easy.ending != "maximum":
+    """The MLE that the centred one leads to, and the centred fit's largest error, which measures
+    flatness free of the ridge that a far origin makes."""
+    centred = maximise(likelihood_of(centring.centred))
+    if centred.ending != "maximum":
         return None
-    search = newton_search(likelihood, twin.as_stated(easy.point))
-    return (search, largest_error(easy)) if search.ending == "maximum" else None
+    search = newton_search(likelihood, centring.as_stated(centred.point))
+    return (search, largest_error(centred)) if search.ending == "maximum" else None
 
 
 def maximise_with_centring(
-    likelihood: Likelihood, twin: CentredParameterisation | None
+    likelihood: Likelihood, centring: CentredParameterisation | None
 ) -> tuple[SearchResult, float]:
     """The highest ending, and its largest error."""
-    search, twin_error = maximise(likelihood), np.inf
-    other = search_from_centred(likelihood, twin) if twin else None
+    search, centred_error = maximise(likelihood), np.inf
+    other = search_from_centred(likelihood, centring) if centring else None
     if other and other[0].value > search.value - SAME_HEIGHT:
-        search, twin_error = other
-    return search, min(largest_error(search), twin_error) if search.ending == "maximum" else np.inf
+        search, centred_error = other
+    error = min(largest_error(search), centred_error) if search.ending == "maximum" else np.inf
+    return search, error
 
 
 def origin_advice(model: BoundModel) -> str:

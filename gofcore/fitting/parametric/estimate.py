@@ -33,7 +33,7 @@ from gofcore.fitting.record import FitRecord
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.model import Model, as_model, plain
 
-# exp() overflows beyond 709, and a share is 1 to twelve digits beyond a logit of 28.
+# exp() overflows beyond 709, and a proportion is 1 to twelve digits beyond a logit of 28.
 _LARGEST_LOG, _LARGEST_LOGIT = 700.0, 28.0
 _WIDEST = 3.0  # standard errors, which is beyond a 99% interval
 _AT_MEANS = (
@@ -100,23 +100,23 @@ def fit_family(
     if fit.status == "ok":
         fitted = FittedParametric(likelihood, fit.unconstrained)
         message = f"{fit.message} {unseen_part(fitted)}".strip()
-        doubts = warnings_at(fitted.model, fit.unconstrained)
-        doubts += mirrored_gumbel(fitted) if model.family == "gumbel" else ()
-        fit = replace(fit, message=message, warnings=fit.warnings + doubts)
+        warnings = warnings_at(fitted.model, fit.unconstrained)
+        warnings += mirrored_gumbel(fitted) if model.family == "gumbel" else ()
+        fit = replace(fit, message=message, warnings=fit.warnings + warnings)
         vars(fit)["fitted"] = fitted
     return fit
 
 
 def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihood]:
-    twin = CentredParameterisation.of(bound)
-    same_twin = twin if twin and twin.is_same_model() else None
-    likelihood, hints = likelihood_of(same_twin.centred if same_twin else bound), bound.base.hints
-    search, error = maximise_with_centring(likelihood, None if same_twin else twin)
+    centring = CentredParameterisation.of(bound)
+    equivalent = centring if centring and centring.is_same_model() else None
+    likelihood, hints = likelihood_of(equivalent.centred if equivalent else bound), bound.base.hints
+    search, error = maximise_with_centring(likelihood, None if equivalent else centring)
     assert blank.sample is not None
-    rival = closest_submodel(blank.model, blank.sample, likelihood.model, search.value)
+    submodel = closest_submodel(blank.model, blank.sample, likelihood.model, search.value)
     is_sound = search.ending == "maximum" and not likelihood.model.flaw_at(search.point)
-    if not is_sound or (rival and rival.wins):
-        if message := why_no_maximum(likelihood, search, rival):
+    if not is_sound or (submodel and submodel.wins):
+        if message := why_no_maximum(likelihood, search, submodel):
             return replace(blank, status="no_mle", message=message), likelihood
         message = (
             f"The search for the {blank.family} maximum did not reach a point that it could "
@@ -131,8 +131,8 @@ def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihoo
             f"This is the best interior maximum: the likelihood can be {height} as "
             f"{hints.unbounded}."
         )
-    if rival:
-        warnings.append(rival.limit.doubt)
+    if submodel:
+        warnings.append(submodel.limit.doubt)
     if error > FLAT_ERROR:
         warnings.append(
             f"The {blank.family} likelihood is very flat: quite different parameters fit almost "
@@ -142,7 +142,7 @@ def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihoo
     blank = replace(
         blank, message=" ".join([blank.message, *notes]).strip(), warnings=tuple(warnings)
     )
-    return _describe_peak(blank, likelihood, search, same_twin), likelihood
+    return _describe_mle(blank, likelihood, search, equivalent), likelihood
 
 
 def _ratio_name(model: BoundModel) -> str | None:
@@ -185,25 +185,25 @@ def _can_be_written(model: BoundModel, working: Floats, errors: Floats) -> bool:
     return True
 
 
-def _describe_peak(
+def _describe_mle(
     blank: FitRecord,
     likelihood: Likelihood,
     search: SearchResult,
-    twin: CentredParameterisation | None,
+    centring: CentredParameterisation | None,
 ) -> FitRecord:
-    """With a `twin`, the likelihood is that of its centred model."""
-    model, point, size = likelihood.model, search.point, likelihood.model.size
-    ellipsoid = Ellipsoid.at(likelihood, point, search.last)
+    """With `centring`, the likelihood is that of its centred model."""
+    model, unconstrained, size = likelihood.model, search.point, likelihood.model.size
+    ellipsoid = Ellipsoid.at(likelihood, unconstrained, search.last)
 
-    def at_zero(point: Floats) -> Floats:
-        if twin:
-            return twin.stated.stated_point(twin.as_stated(point))
-        return model.stated_point(point)
+    def at_zero(unconstrained: Floats) -> Floats:
+        if centring:
+            return centring.stated.stated_point(centring.as_stated(unconstrained))
+        return model.stated_point(unconstrained)
 
-    working, spread = at_zero(point), ellipsoid.spread_of(at_zero)
+    working, spread = at_zero(unconstrained), ellipsoid.spread_of(at_zero)
     at_means = model.centre.any() and not _can_be_written(model, working, np.hypot.reduce(spread))
     if at_means:
-        working, spread = point, ellipsoid.spread_of(lambda point: point)
+        working, spread = unconstrained, ellipsoid.spread_of(lambda unconstrained: unconstrained)
         blank = replace(blank, message=f"{blank.message} {_AT_MEANS}".strip())
     errors = np.hypot.reduce(np.abs(spread))
     parameters, names = model.base.parameters, model.coefficient_names
@@ -227,8 +227,8 @@ def _describe_peak(
         loglik=search.value * likelihood.weight_unit,
         aic=2 * ellipsoid.effective_parameters - 2 * search.value,
         robust=ellipsoid.sandwich_correction is not None,
-        theta=point[:size],
+        theta=unconstrained[:size],
         covariate_centre=model.centre,
-        centred_coefficients=point[size:] if twin else None,
+        centred_coefficients=unconstrained[size:] if centring else None,
         at_means=bool(at_means),
     )

@@ -14,7 +14,7 @@ from gofcore.fitting.parametric.row_terms import RowTerms, locate_ends
 from gofcore.models.binding import BoundModel
 from gofcore.models.formula.syntax import quoted
 
-# A stretch is empty by chance once in 1,100 samples if it should hold 7 subjects. Next to a
+# A range is empty by accident once in 1,100 samples if it should hold 7 subjects. Next to a
 # threshold that the user set there is more reason to suspect a cut, and once in 20 will do.
 _NONE_BY_CHANCE, _NONE_BY_THRESHOLD = 7.0, 3.0
 _CROWDED = 0.7  # of the fullest unit: data that were cut begin abruptly, and others thin out
@@ -56,8 +56,8 @@ def unused_exposure(model: BoundModel) -> tuple[str, ...]:
 
 
 def mirrored_gumbel(fitted: FittedFamily) -> tuple[str, ...]:
-    """Most tools for extremes mean the law of maxima by that name. Ours has a skewness of −1.14,
-    and only a lower limit or censoring on the left could make its sample's positive."""
+    """Most tools for extremes mean the distribution of maxima by that name. Ours has a skewness of
+    −1.14, and only a lower limit or censoring on the left could make its sample's positive."""
     sample = fitted.sample
     is_cut_below = np.isfinite(sample.window_low).any() or (sample.low == -np.inf).any()
     if is_cut_below or sample.event.sum() < _FEWEST_FOR_SKEW:
@@ -74,16 +74,16 @@ def mirrored_gumbel(fitted: FittedFamily) -> tuple[str, ...]:
     )
 
 
-def _expected_below(model: BoundModel, point: Floats, limit: float) -> float:
+def _expected_below(model: BoundModel, unconstrained: Floats, limit: float) -> float:
     sample = model.sample
     below = RowEnds.of(sample)._replace(low=sample.window_low, high=np.full(len(sample.low), limit))
-    fitted = [value[None] for value in model.theta(point)]
-    log_chances = RowTerms(model.family, below, spread=0.0)(fitted)[0][0]
-    return float(sample.count @ np.nan_to_num(np.exp(log_chances)))
+    fitted = [value[None] for value in model.theta(unconstrained)]
+    log_probabilities = RowTerms(model.family, below, spread=0.0)(fitted)[0][0]
+    return float(sample.count @ np.nan_to_num(np.exp(log_probabilities)))
 
 
-def _cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
-    """Rounded values or counts that were kept by `y > threshold` leave the law's first stretch
+def _cut_below(model: BoundModel, unconstrained: Floats) -> tuple[str, ...]:
+    """Rounded values or counts that were kept by `y > threshold` leave the lowest values
     empty, as `trunc_lower` would have said."""
     sample, support = model.sample, model.base.support
     unit = sample.resolution or float(support.discrete)
@@ -92,7 +92,7 @@ def _cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
     start = sample.low[sample.event].min()
     if not start > max(support.low, sample.window_low.max()):
         return ()
-    if (expected := _expected_below(model, point, start)) < _NONE_BY_THRESHOLD:
+    if (expected := _expected_below(model, unconstrained, start)) < _NONE_BY_THRESHOLD:
         return ()
     ends, index = np.unique(sample.high[sample.event], return_inverse=True)
     counts = np.bincount(index, sample.count[sample.event])
@@ -104,17 +104,17 @@ def _cut_below(model: BoundModel, point: Floats) -> tuple[str, ...]:
     recorded = ends[0] if support.discrete else ends[0] - past_value
     least = f"{recorded + sample.shift:.10g}"
     may_be_rounded_up = sample.resolution and sample.rounding == "nearest" and start < unit
-    other_cure = " If times were rounded up, set `rounding: up`." if may_be_rounded_up else ""
+    hint = " If times were rounded up, set `rounding: up`." if may_be_rounded_up else ""
     return (
         f"No event is recorded below {least}, where the fitted {model.base.name} law expects "
         f"{expected:,.0f}. If only values from {least} up were kept, say so with `trunc_lower` = "
-        f"{least}: otherwise a rejection may come from that alone.{other_cure}",
+        f"{least}: otherwise a rejection may come from that alone.{hint}",
     )
 
 
-def _without_effect(model: BoundModel, point: Floats) -> Observations:
-    """Each row, moved to the time that has the same probability under the law with no effect."""
-    sample, base, theta = model.sample, model.base, model.theta(point)
+def _without_effect(model: BoundModel, unconstrained: Floats) -> Observations:
+    """Each row, moved to the same quantile of the baseline distribution."""
+    sample, base, theta = model.sample, model.base, model.theta(unconstrained)
     if not model.acting or base.support.discrete:
         return sample
     ends = locate_ends(model.timed, RowEnds.of(sample), theta)
@@ -122,10 +122,11 @@ def _without_effect(model: BoundModel, point: Floats) -> Observations:
     return replace(sample.plain(), low=low, high=high)
 
 
-def thin_parts(model: BoundModel, point: Floats) -> tuple[str, ...]:
-    """A warning for each estimated part of the law that rests on a handful of rows."""
+def thin_parts(model: BoundModel, unconstrained: Floats) -> tuple[str, ...]:
+    """A warning for each estimated part of the distribution that rests on a handful of rows."""
     if not (backing := model.base.hints.backing):
         return ()
+    theta = model.theta(unconstrained)[: model.size]
     free = {model.base.parameters[at].name for at in model.free}
     return tuple(
         Note(
@@ -133,11 +134,11 @@ def thin_parts(model: BoundModel, point: Floats) -> tuple[str, ...]:
             "finding, or predict from it: try a simpler family.",
             FEW_WITNESSES,
         )
-        for each in backing(_without_effect(model, point), model.theta(point)[: model.size])
+        for each in backing(_without_effect(model, unconstrained), theta)
         if free.intersection(each.parameters) and round(each.number) <= HANDFUL
     )
 
 
-def warnings_at(model: BoundModel, point: Floats) -> tuple[str, ...]:
-    """All the doubts that need the estimate."""
-    return _cut_below(model, point) + thin_parts(model, point)
+def warnings_at(model: BoundModel, unconstrained: Floats) -> tuple[str, ...]:
+    """All the warnings that need the estimate."""
+    return _cut_below(model, unconstrained) + thin_parts(model, unconstrained)

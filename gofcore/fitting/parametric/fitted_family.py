@@ -1,4 +1,4 @@
-"""The contract, as far as it follows from a log-likelihood with one known law for each row.
+"""The contract, as far as it follows from each row having a known distribution.
 
 Formula: docs/method.md, "Models" and "Checks".
 """
@@ -46,7 +46,7 @@ def _mean_spread(start: Floats, end: Floats, log_width: Floats) -> Floats:
 
 
 def _mean_alternatives(start: Floats, end: Floats) -> Floats:
-    """Over each stretch of the axis, the mean of the spread's tilt and of the cosines."""
+    """The mean of each smooth alternative over each interval of the axis."""
     means = np.zeros((1 + WAVES, len(start)))  # as over the whole axis
     rows = np.flatnonzero((start > -np.inf) | (end < np.inf) | (start == end))
     start, end = start[rows], end[rows]
@@ -66,12 +66,12 @@ def _mean_alternatives(start: Floats, end: Floats) -> Floats:
 
 
 def alternative_scores(at: RowEnds) -> Floats:
-    """Tilts × rows: for a change of the law's spread, and then for the cosines."""
+    """Alternatives × rows: the scores for a change of spread, and then for the cosines."""
     return _mean_alternatives(at.low, at.high) - _mean_alternatives(at.window_low, at.window_high)
 
 
 def _log_density_or_cure(family: Family, y: Floats, theta: Theta) -> Floats:
-    """A defective law's mass at infinity counts as one more outcome."""
+    """A defective distribution's probability at infinity counts as one more outcome."""
     never = y == np.inf
     if not never.any():
         return family.log_density(y, theta)
@@ -88,9 +88,9 @@ _QUANTITIES: dict[Quantity, Callable[[Family, Floats, Theta], Floats]] = {
 
 
 class FittedFamily(ABC):
-    """Row i's law is that of `family` at row i of `theta`, whose last entry is the effect if the
-    rows have one. `spread` is the data's, on the family's axis. The public methods are those of
-    `RowDistributions`, which explains them."""
+    """Row i's distribution is that of `family` at row i of `theta`, whose last entry is the effect
+    if the rows have one. `spread` is the data's, on the family's axis. The public methods are those
+    of `RowDistributions`, which explains them."""
 
     _OF_THE_WHOLE: tuple[str, ...] = ()  # a subclass's attributes that `take` hands on as they are
 
@@ -143,7 +143,7 @@ class FittedFamily(ABC):
 
     @property
     def predictor_steps(self) -> Floats:
-        """The change of `theta` along each direction that was fitted: parameters × channels."""
+        """What a step in each linear predictor does to `theta`: parameters × predictors."""
         return np.empty((len(self.theta), 0))
 
     @property
@@ -200,8 +200,8 @@ class FittedFamily(ABC):
     @cached_property
     def typical(self) -> Floats:
         """The parameters of a row with the mean value of every term."""
-        share = self.case_weight / self.case_weight.sum()
-        return np.array([share @ value if len(value) > 1 else value[0] for value in self.theta])
+        weight = self.case_weight / self.case_weight.sum()
+        return np.array([weight @ value if len(value) > 1 else value[0] for value in self.theta])
 
     def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
         part = object.__new__(type(self))
@@ -237,10 +237,8 @@ class FittedFamily(ABC):
 
     def residuals(self, positions: RowEnds | None = None) -> Residuals:
         alternatives = alternative_scores(self.positions() if positions is None else positions)
-        share = self.case_weight / self.case_weight.sum()
-        return Residuals(
-            self.effect_scores, alternatives, alternative_units(float(share @ alternatives[0] ** 2))
-        )
+        mean_square = float(self.case_weight / self.case_weight.sum() @ alternatives[0] ** 2)
+        return Residuals(self.effect_scores, alternatives, alternative_units(mean_square))
 
     def off_nuisance(self, loadings: LoadingsOf, residuals: Residuals, basis: Floats) -> Projected:
         return off_basis(
@@ -260,10 +258,8 @@ class FittedFamily(ABC):
             return Refitted(samples, times, positions, None)
         # Each sample's residuals are in its own units, as the data's were in theirs.
         effect = self.slopes(times, theta, self.effect_move).reshape(samples, -1).T * effect_lengths
-        alternatives = (
-            alternative_scores(positions).reshape(-1, samples, len(parents)).transpose(0, 2, 1)
-        )
+        by_sample = alternative_scores(positions).reshape(-1, samples, len(parents))
+        alternatives = by_sample.transpose(0, 2, 1)
         alternatives[0] /= np.sqrt(np.mean(alternatives[0] ** 2, axis=0))
-        return Refitted(
-            samples, times, positions, Residuals(effect, alternatives, alternative_units(1.0))
-        )
+        residuals = Residuals(effect, alternatives, alternative_units(1.0))
+        return Refitted(samples, times, positions, residuals)

@@ -22,16 +22,15 @@ from gofcore.models.predictor import Predictor
 
 
 class FittedParametric(FittedFamily):
-    """The laws of a model's rows at `point`."""
+    """The distributions of a model's rows at the `unconstrained` parameters."""
 
     _OF_THE_WHOLE = ("unconstrained", "predictor_steps", "all_predictor_steps")
 
-    def __init__(self, likelihood: Likelihood, point: Floats) -> None:
-        self.likelihood, self.unconstrained, self.model = likelihood, point, likelihood.model
-        theta, spread = self.model.theta(point), likelihood.extent.spread
-        super().__init__(
-            likelihood.sample, likelihood.case_weight, self.model.family, theta, spread
-        )
+    def __init__(self, likelihood: Likelihood, unconstrained: Floats) -> None:
+        self.likelihood, self.model = likelihood, likelihood.model
+        self.unconstrained, family = unconstrained, self.model.family
+        theta, spread = self.model.theta(unconstrained), likelihood.extent.spread
+        super().__init__(likelihood.sample, likelihood.case_weight, family, theta, spread)
 
     def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
         part = super().take(rows, gain)
@@ -88,7 +87,7 @@ class FittedParametric(FittedFamily):
 
     @cached_property
     def effect_predictor(self) -> int | None:
-        """The one of `all_predictor_steps` in which a covariate would move a row's law."""
+        """The column of `all_predictor_steps` through which a covariate would act."""
         model = self.model
         if model.effect is None:
             return None
@@ -116,7 +115,7 @@ class FittedParametric(FittedFamily):
 
     @property
     def effect_scores(self) -> Floats:
-        if "_own_slopes" not in vars(self):  # one channel costs a part of what all do
+        if "_own_slopes" not in vars(self):  # one derivative is cheaper than all
             return self.likelihood.slopes(self.unconstrained, self.effect_move)[:, 0]
         return self._own_slopes[:, self.effect_predictor or 0]
 
@@ -127,8 +126,8 @@ class FittedParametric(FittedFamily):
         return self.likelihood.spread_over_columns(slopes, parents), effect
 
     def _fit_again(self, drawn: RowEnds, parents: Ints) -> tuple[Mask, Theta, Floats]:
-        from gofcore.fitting.parametric.refits import refit  # which starts from these laws
+        from gofcore.fitting.parametric.refits import refit  # which starts from these distributions
 
         fits, step = refit(self, parents, drawn), self.likelihood.effect_step
-        steps = np.array([step(point) for point in fits.points] if self.model.effect else [])
+        steps = np.array([step(each) for each in fits.estimates] if self.model.effect else [])
         return fits.found, fits.theta, steps / step(self.unconstrained)

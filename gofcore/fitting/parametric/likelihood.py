@@ -60,10 +60,10 @@ def data_extent(sample: Observations, family: Family) -> Extent:
         return Extent(0.0, 1.0, 0.0, 0.0)
     y, weights = y[finite], np.tile(sample.case_weight, 2)[finite]
     centre = float(weights @ y / weights.sum())
-    reach = float(np.ptp(y))
-    if reach == 0:
+    span = float(np.ptp(y))
+    if span == 0:
         return Extent(centre, 1.0 if family.log_axis else abs(centre) or 1.0, centre, centre)
-    spread = reach * float(np.sqrt(weights @ ((y - centre) / reach) ** 2 / weights.sum()))
+    spread = span * float(np.sqrt(weights @ ((y - centre) / span) ** 2 / weights.sum()))
     return Extent(centre, spread, float(y.max()), float(y.min()))
 
 
@@ -82,15 +82,15 @@ def whitening_of(columns: Floats, case_weight: Floats) -> Floats:
 
 
 def displaced(theta: Theta, moves: Floats) -> Theta:
-    """Each parameter as laws × rows, or laws × 1, after each of the moves: laws × parameters."""
+    """Each parameter as moves × rows, or moves × 1, after each of moves × parameters."""
     return [value + move[:, None] for value, move in zip(theta, moves.T, strict=True)]
 
 
 class Likelihood:
-    """A function of the model's point.
+    """A function of the unconstrained parameters: the family's, and then the coefficients.
 
-    Derivatives are taken along channels: one for each free parameter, and one for each
-    predictor, as all its coefficients act through one parameter.
+    Each row's term is differentiated numerically in the linear predictors alone: an intercept for
+    each free parameter, and x'β for each formula. The chain rule then gives the coefficients'.
     """
 
     def __init__(self, model: BoundModel) -> None:
@@ -126,27 +126,28 @@ class Likelihood:
             for rows in chunks(len(self.case_weight))
         ]
 
-    def effect_step(self, point: Floats) -> float:
-        """A change of the effect that alters the law by a moderate amount."""
+    def effect_step(self, unconstrained: Floats) -> float:
+        """A change of the effect that alters the distribution by a moderate amount."""
         is_shift = self.model.effect == "aft"
-        return self.family.hints.width(point[: self.model.size]) if is_shift else 1
+        return self.family.hints.width(unconstrained[: self.model.size]) if is_shift else 1
 
-    def predictor_steps(self, point: Floats) -> Floats:
-        """Each channel's change of the rows' parameters: parameters × channels."""
+    def predictor_steps(self, unconstrained: Floats) -> Floats:
+        """What a moderate step in each linear predictor does to theta: parameters × predictors."""
         model, free = self.model, len(self.model.free)
-        own = np.array(self.family.hints.directions(point[: model.size], self.extent), dtype=float)
+        intercepts = unconstrained[: model.size]
+        own = np.array(self.family.hints.directions(intercepts, self.extent), dtype=float)
         predictor_steps = np.zeros((len(model.family.parameters), free + len(model.predictors)))
         predictor_steps[: model.size, :free] = own[:, model.free]
         predictor_steps[list(model.held), :free] = 0.0
         for at, predictor in enumerate(model.predictors, start=free):
             if (index := predictor.parameter) == model.size:
-                predictor_steps[index, at] = self.effect_step(point)
+                predictor_steps[index, at] = self.effect_step(unconstrained)
             elif np.isfinite(own).all() and np.diag(own).all():
                 predictor_steps[index, at] = 1 / np.linalg.norm(np.linalg.inv(own)[:, index])
         return predictor_steps
 
     def directions(self, predictor_steps: Floats) -> Floats:
-        """The change of the point for a unit step in each derivative's direction."""
+        """The change of the parameters for a unit step in each derivative's direction."""
         model, free = self.model, len(self.model.free)
         directions = np.zeros((model.size + len(model.coefficient_names), model.n_free))
         directions[: model.size, :free] = predictor_steps[: model.size, :free]
@@ -155,44 +156,44 @@ class Likelihood:
             directions[model.spans[at], self.spans[at]] = self.whitenings[at] * step
         return directions
 
-    def _thetas(self, points: Floats) -> Iterator[tuple[slice, RowTerms, Theta]]:
+    def _by_chunk(self, candidates: Floats) -> Iterator[tuple[slice, RowTerms, Theta]]:
         for rows, terms in self._chunks:
-            yield rows, terms, self.model.theta(points, rows=rows)
+            yield rows, terms, self.model.theta(candidates, rows=rows)
 
-    def values(self, points: Floats) -> Floats:
-        """The log-likelihood at each row of `points`; −inf where it cannot be evaluated."""
+    def values(self, candidates: Floats) -> Floats:
+        """The log-likelihood at each row of `candidates`; −inf where it cannot be evaluated."""
         total = sum(
-            terms(theta)[0] @ self.case_weight[rows] for rows, terms, theta in self._thetas(points)
+            terms(theta)[0] @ self.case_weight[rows]
+            for rows, terms, theta in self._by_chunk(candidates)
         )
         return np.where(np.isfinite(total), total, -np.inf)
 
     def spread_over_columns(self, slopes: Floats, rows: Any = slice(None)) -> Floats:
-        """From derivatives along the channels to those along the directions."""
+        """From derivatives along the linear predictors to those along the directions."""
         free = len(self.model.free)
         parts = (slopes[:, at, None] * x[rows] for at, x in enumerate(self.whitened, start=free))
         return np.hstack([slopes[:, :free], *parts])
 
-    def slopes(self, point: Floats, predictor_steps: Floats) -> Floats:
-        """Each row's derivatives along the channels: rows × channels."""
-        parts = [
-            row_slopes(terms, theta, predictor_steps) for _, terms, theta in self._thetas(point)
-        ]
-        return np.vstack(parts)
+    def slopes(self, unconstrained: Floats, steps: Floats) -> Floats:
+        """Each row's derivatives along the linear predictors: rows × predictors."""
+        by_chunk = self._by_chunk(unconstrained)
+        return np.vstack([row_slopes(terms, theta, steps) for _, terms, theta in by_chunk])
 
-    def scores(self, point: Floats) -> Floats:
+    def scores(self, unconstrained: Floats) -> Floats:
         """Each row's derivatives along the directions: rows × free parameters."""
-        return self.spread_over_columns(self.slopes(point, self.predictor_steps(point)))
+        slopes = self.slopes(unconstrained, self.predictor_steps(unconstrained))
+        return self.spread_over_columns(slopes)
 
-    def derivatives(self, point: Floats, *, rough: bool = False) -> Derivatives:
+    def derivatives(self, unconstrained: Floats, *, rough: bool = False) -> Derivatives:
         free = len(self.model.free)
         total = self.model.n_free
-        predictor_steps = self.predictor_steps(point)
+        predictor_steps = self.predictor_steps(unconstrained)
         n_steps = predictor_steps.shape[1]
         rule = rough_stencil(n_steps) if rough else stencil(n_steps, curvature=True)
         moves = rule.points @ predictor_steps.T
         value = squared_size = 0.0
         gradient, hessian = np.zeros(total), np.zeros((total, total))
-        for rows, terms, theta in self._thetas(point):
+        for rows, terms, theta in self._by_chunk(unconstrained):
             thetas, case_weight = displaced(theta, moves), self.case_weight[rows]
             if self.spans:
                 values, size = terms(thetas)
@@ -215,13 +216,12 @@ class Likelihood:
         if self.spans:
             hessian = np.triu(hessian) + np.triu(hessian, 1).T
         rounding = float(2.2e-16 * (np.sqrt(squared_size) + abs(value)))
-        return Derivatives(
-            point, float(value), gradient, hessian, self.directions(predictor_steps), rounding
-        )
+        directions = self.directions(predictor_steps)
+        return Derivatives(unconstrained, float(value), gradient, hessian, directions, rounding)
 
 
 def row_slopes(terms: RowTerms, theta: Theta, predictor_steps: Floats) -> Floats:
-    """Each row's derivative along each channel: rows × channels."""
+    """Each row's derivative along each linear predictor: rows × predictors."""
     if not predictor_steps.shape[1]:
         return np.empty((terms.rows, 0))
     rule = stencil(predictor_steps.shape[1], curvature=False)

@@ -26,8 +26,8 @@ _TIE = 1e-5
 # A pilot's estimate falls short of the maximum by about 1e-4 for each parameter and subject.
 _FAR_BEHIND = 0.01
 _PARTS_NAMED = 3
-# In directions, each of which alters the law by a moderate amount: a search that got stuck within
-# the first distance broke down, and a parameter that went beyond the second ran away.
+# In directions, each of which alters the distribution by a moderate amount: a search that got stuck
+# within the first distance broke down, and a parameter that went beyond the second ran away.
 _NEAR_START, _RAN_AWAY = 5, 3
 
 
@@ -67,16 +67,16 @@ def _lead(
     return np.inf if runs_away else value - search.value
 
 
-def _with_lead_stated(rival: LimitingSubmodel) -> LimitingSubmodel:
+def _with_lead_stated(submodel: LimitingSubmodel) -> LimitingSubmodel:
     """A small lead speaks against the extra parameters, but not for the simpler model."""
-    limit = rival.limit
-    digits = digits_apart(rival.lead, limit.margin)
-    lead, margin = (format_number(each, digits) for each in (rival.lead, limit.margin))
-    doubt = (
+    limit = submodel.limit
+    digits = digits_apart(submodel.lead, limit.margin)
+    lead, margin = (format_number(each, digits) for each in (submodel.lead, limit.margin))
+    warning = (
         f"{limit.doubt} The log-likelihood is {lead} above the simpler model's, where {margin} "
         "would be clear. That does not show that the simpler model fits: see its own test."
     )
-    return rival._replace(limit=limit._replace(doubt=doubt))
+    return submodel._replace(limit=limit._replace(doubt=warning))
 
 
 def closest_submodel(
@@ -88,11 +88,11 @@ def closest_submodel(
         limits = [lim for lim in limits if lim.effects is None or bound.effect in lim.effects]
     if not np.isfinite(value):
         return None
-    rivals = [
+    submodels = [
         LimitingSubmodel(lim, _lead(model, sample, bound.effect, lim, value)) for lim in limits
     ]
-    close = [rival for rival in rivals if rival.wins or rival.lead < rival.limit.margin]
-    return _with_lead_stated(min(close, key=lambda rival: rival.lead)) if close else None
+    close = [each for each in submodels if each.wins or each.lead < each.limit.margin]
+    return _with_lead_stated(min(close, key=lambda submodel: submodel.lead)) if close else None
 
 
 def support_problem(sample: Observations, family: Family) -> str:
@@ -175,8 +175,8 @@ def one_sided_level(sample: Observations, predictors: tuple[Predictor, ...], bot
 def _distances(likelihood: Likelihood, search: SearchResult) -> Floats:
     """How far each estimate went, in the directions of either end, as they can differ vastly."""
     ends = search.last, likelihood.derivatives(search.start)
-    reach = np.minimum(*(np.abs(end.directions).sum(axis=1) for end in ends))
-    return np.nan_to_num(np.abs(search.point - search.start) / reach)
+    unit = np.minimum(*(np.abs(end.directions).sum(axis=1) for end in ends))
+    return np.nan_to_num(np.abs(search.point - search.start) / unit)
 
 
 def _runaways(likelihood: Likelihood, search: SearchResult) -> str:
@@ -191,9 +191,9 @@ def _runaways(likelihood: Likelihood, search: SearchResult) -> str:
 
 
 def why_no_maximum(
-    likelihood: Likelihood, search: SearchResult, rival: LimitingSubmodel | None
+    likelihood: Likelihood, search: SearchResult, submodel: LimitingSubmodel | None
 ) -> str:
-    """The reason and a cure, or nothing if the search merely broke down near its start."""
+    """The reason and a hint, or nothing if the search merely broke down near its start."""
     sample, family = likelihood.sample, likelihood.family
     lead = f"The {family.name} likelihood has no maximum inside the family: "
     if sample.n_events == 0:
@@ -216,8 +216,8 @@ def why_no_maximum(
             f"{lead}{level}, so it keeps rising as {moves}. Merge those rows with another level, "
             "leave them out, or take the term out of the formula."
         )
-    if rival and rival.wins:
-        return lead + f"it is highest in the limit, {rival.limit.words}. Test that model instead."
+    if submodel and submodel.wins:
+        return f"{lead}it is highest in the limit, {submodel.limit.words}. Test that model instead."
     if np.isfinite(search.value):
         theta = search.point[: likelihood.model.size]
         if flaw := family.hints.at_wall(theta) or likelihood.model.flaw_at(search.point):
@@ -229,5 +229,5 @@ def why_no_maximum(
     cause = "it is level along a ridge, so the data cannot tell the parameters apart"
     if moves := _runaways(likelihood, search):
         cause = f"it keeps rising towards the family's edge, as {moves}"
-    cure = "Hold a parameter with `fixed`, or try a simpler model or another family."
-    return f"{lead}{cause}. {cure}{origin_advice(likelihood.model)}"
+    hint = "Hold a parameter with `fixed`, or try a simpler model or another family."
+    return f"{lead}{cause}. {hint}{origin_advice(likelihood.model)}"

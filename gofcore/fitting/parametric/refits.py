@@ -21,7 +21,7 @@ from gofcore.fitting.parametric.row_terms import RowTerms
 from gofcore.fitting.parametric.search import SAME_HEIGHT
 from gofcore.fitting.parametric.stencil import rough_stencil
 
-# A draw's peak lies a few standard errors from the fit, which takes 2 to 5 steps. One that needs
+# A draw's maximum lies a few standard errors from the fit, which takes 2 to 5 steps. One that needs
 # more steps, or goes more directions away, than these is on its way to the family's edge.
 _MOST_STEPS, _FARTHEST = 40, 30.0
 _LONGEST_STEP = 1.5  # in directions: beyond that, the quadratic says little of the likelihood
@@ -32,10 +32,10 @@ _ROUNDING, _VANISHED_STEP = 1e-9, 1e-7  # of a log-likelihood; of a step that wa
 
 
 class Refits(NamedTuple):
-    """For the samples that have a maximum: their points, and each parameter by sample and row."""
+    """For the samples that have an MLE: that, and each parameter by sample and row."""
 
     found: Mask
-    points: Floats
+    estimates: Floats
     theta: Theta
 
 
@@ -46,7 +46,7 @@ class _Stack:
         likelihood, free = fitted.likelihood, len(fitted.likelihood.model.free)
         self.fitted, self.size = fitted, len(parents)
         self.start = take_rows(fitted.theta, parents)
-        # Each channel's place among the free parameters, and its columns.
+        # Each linear predictor's place among the free parameters, and its columns.
         self.blocks = [(slice(at, at + 1), np.ones((self.size, 1))) for at in range(free)]
         self.blocks += zip(likelihood.spans, (x[parents] for x in likelihood.whitened), strict=True)
         self.rule = rough_stencil(len(self.blocks))
@@ -79,8 +79,8 @@ class _Stack:
         return values[0].reshape(samples, -1).sum(axis=1), gradient, hessian
 
 
-def _climb(stack: _Stack, ends: RowEnds) -> tuple[Mask, Floats]:
-    """Newton's method with step halving: which samples reach a peak, and their steps to it."""
+def _maximise_all(stack: _Stack, ends: RowEnds) -> tuple[Mask, Floats]:
+    """Newton's method with step halving: which samples reach a maximum, and their steps to it."""
     fitted, samples = stack.fitted, len(ends.low)
     steps, last_move = np.zeros((2, samples, fitted.n_free))
     best, found = np.full(samples, -np.inf), np.full(samples, not fitted.n_free)
@@ -93,17 +93,17 @@ def _climb(stack: _Stack, ends: RowEnds) -> tuple[Mask, Floats]:
             terms = RowTerms(fitted.family, flat, fitted.likelihood.extent.spread)
         value, gradient, hessian = stack.derivatives(terms, steps[active])
         rose = (value >= best[active] - _ROUNDING) & np.isfinite(value + hessian.sum(axis=(1, 2)))
-        fell, climbing = active[~rose], active[rose]
+        fell, rising = active[~rose], active[rose]
         last_move[fell] /= 2
         steps[fell] -= last_move[fell]
 
         move, gain, curvature = newton_step(gradient[rose], hessian[rose], _LEAST_CURVATURE / 100)
         length, curved = np.linalg.norm(move, axis=1), curvature > _LEAST_CURVATURE
-        last_move[climbing] = move * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
-        steps[climbing] += last_move[climbing]
-        best[climbing] = value[rose]
+        last_move[rising] = move * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
+        steps[rising] += last_move[rising]
+        best[rising] = value[rose]
 
-        found[climbing] = curved & (length < _SHORT_STEP) & (gain < _SMALL_GAIN)
+        found[rising] = curved & (length < _SHORT_STEP) & (gain < _SMALL_GAIN)
         lost = np.abs(steps[active]).max(axis=1) > _FARTHEST
         lost[rose] |= ~curved & (gain < SAME_HEIGHT)
         lost[~rose] |= np.abs(last_move[fell]).max(axis=1) < _VANISHED_STEP
@@ -111,28 +111,29 @@ def _climb(stack: _Stack, ends: RowEnds) -> tuple[Mask, Floats]:
     return found, steps
 
 
-def _from_twin(twin: CentredParameterisation, parents: Ints, ends: RowEnds) -> Floats | None:
-    """One sample's peak, by the slow search that the data's own fit had."""
-    subjects = twin.stated.take(parents)
+def _via_centring(centring: CentredParameterisation, parents: Ints, ends: RowEnds) -> Floats | None:
+    """One sample's maximum, by the slow search that the data's own fit had."""
+    subjects = centring.stated.take(parents)
     drawn = replace(subjects.sample, **ends._asdict(), count=np.ones(len(parents)))
     stated = replace(subjects, sample=drawn)
-    own_twin = CentredParameterisation(stated, stated.centred_at(twin.centred.centre))
-    peak = search_from_centred(likelihood_of(stated), own_twin)
-    return peak[0].point if peak else None
+    own_centring = CentredParameterisation(stated, stated.centred_at(centring.centred.centre))
+    mle = search_from_centred(likelihood_of(stated), own_centring)
+    return mle[0].point if mle else None
 
 
 def refit(fitted: FittedParametric, parents: Ints, ends: RowEnds) -> Refits:
     """`ends` are samples × subjects."""
     model = fitted.likelihood.model
-    found, steps = _climb(_Stack(fitted, parents), ends)
-    points = fitted.unconstrained + steps @ fitted.likelihood.directions(fitted.predictor_steps).T
+    found, steps = _maximise_all(_Stack(fitted, parents), ends)
+    directions = fitted.likelihood.directions(fitted.predictor_steps)
+    estimates = fitted.unconstrained + steps @ directions.T
     # A far origin bends the ridge.
-    if not found.all() and (twin := CentredParameterisation.of(model)):
+    if not found.all() and (centring := CentredParameterisation.of(model)):
         for sample in np.flatnonzero(~found):
-            if (point := _from_twin(twin, parents, ends.take(sample))) is not None:
-                found[sample], points[sample] = True, point
+            if (estimate := _via_centring(centring, parents, ends.take(sample))) is not None:
+                found[sample], estimates[sample] = True, estimate
     if flaw := model.base.hints.flaw:  # the data's own fit was held to this too
-        found[found] = [not flaw(model.theta(point)[: model.size]) for point in points[found]]
+        found[found] = [not flaw(model.theta(each)[: model.size]) for each in estimates[found]]
     shape = found.sum(), len(parents)
-    theta = model.theta(points[found], rows=parents)
-    return Refits(found, points[found], [np.broadcast_to(v, shape).ravel() for v in theta])
+    theta = model.theta(estimates[found], rows=parents)
+    return Refits(found, estimates[found], [np.broadcast_to(v, shape).ravel() for v in theta])

@@ -35,7 +35,7 @@ class _Term:
 
 
 class RowTerms:
-    """Rows sorted by the formulas that they need, to be evaluated under many laws."""
+    """Rows sorted by the formulas that they need, to be evaluated at many values of theta."""
 
     def __init__(self, family: Family, ends: RowEnds, spread: float) -> None:
         self.rows = len(ends.low)
@@ -45,9 +45,9 @@ class RowTerms:
             self.terms += _interval_terms(family, low, high, -1.0, spread)
 
     def __call__(self, theta: Theta) -> tuple[Floats, Floats]:
-        """Log-likelihoods (laws × rows), and the size of the terms summed in the first law's.
+        """Log-likelihoods (thetas × rows), and the size of the terms summed in the first theta's.
 
-        Each parameter is laws × 1 or laws × rows.
+        Each parameter is thetas × 1 or thetas × rows.
         """
         total, size = np.zeros((len(theta[0]), self.rows)), np.ones(self.rows)
         for term in self.terms:
@@ -57,7 +57,7 @@ class RowTerms:
         return total, size
 
     def summed(self, theta: Theta, case_weight: Floats) -> tuple[float, Floats, Floats]:
-        """The first law's log-likelihood, the others' gains over it, and each row's size. It is
+        """The first theta's log-likelihood, the others' gains over it, and each row's size. It is
         quicker than gathering the terms by row."""
         value, gains, size = 0.0, np.zeros(len(theta[0]) - 1), np.ones(self.rows)
         for term in self.terms:
@@ -128,7 +128,7 @@ def _at_end(function: DistributionFunction, ends: tuple[Floats, ...], theta: The
 
 
 def _log_between(family: Family, ends: tuple[Floats, ...], theta: Theta) -> Floats:
-    """Subtract in whichever tail is the smaller, as judged under the first law in `theta`."""
+    """Subtract in whichever tail is the smaller, as judged at the first of the thetas."""
     low, high = ends
     upper_half = family.log_cdf(low, [value[:1] for value in theta])[0] > _LOG_HALF
     result = np.empty((len(theta[0]), low.shape[1]))

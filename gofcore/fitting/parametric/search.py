@@ -15,49 +15,51 @@ from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.models.binding import BoundModel
 
-# A pilot on so many rows lands within a few hundredths of a direction from the peak. It pays for
+# A pilot on so many rows lands within a few hundredths of a direction from the maximum. It pays for
 # itself once the sample is four times its size.
 _PILOT_ROWS, _LARGE_ROWS = 4000, 16_000
 _NEAR = 0.3  # in directions: a Newton step this short needs no check that it rose
 _RESTARTS = 3  # one for each further guess of `_starting_points`
-# A rough point near a limit is searched from if it comes this close to the peak: so much, so much
-# more for each coefficient, and for each event.
-_RIVAL, _PER_COEFFICIENT, _PER_EVENT = 1.5, 3.0, 0.01
-# A peak with a standard error above this many directions is very flat.
+# A rough start near a limit is searched from if it comes this close to the maximum: so much, so
+# much more for each coefficient, and for each event.
+_SLACK, _PER_COEFFICIENT, _PER_EVENT = 1.5, 3.0, 0.01
+# A maximum with a standard error above this many directions is very flat.
 FLAT_ERROR = 3.0
-# At a kinked peak the score is within this many standard errors of 0, as it jumps by one row's
+# At a kinked maximum the score is within this many standard errors of 0, as it jumps by one row's
 # worth; and two errors away the log-likelihood has fallen by this much, where a parabola gives 2.
 _KINK_SCORE, _KINK_FALL = 0.5, 0.3
-SAME_HEIGHT = 1e-6  # of log-likelihoods: two searches for one peak end this close
+SAME_HEIGHT = 1e-6  # of log-likelihoods: two searches for one maximum end this close
 
 
 def largest_error(search: SearchResult) -> float:
     return float(np.linalg.eigvalsh(-search.last.hessian)[0] ** -0.5)
 
 
-def _as_points(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
+def _as_unconstrained(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
     """With held parameters in place, and no effect of the covariates."""
     model = likelihood.model
-    points = np.zeros((len(thetas), model.size + len(model.coefficient_names)))
+    candidates = np.zeros((len(thetas), model.size + len(model.coefficient_names)))
     if not len(thetas):
-        return points
-    points[:, : model.size] = thetas
+        return candidates
+    candidates[:, : model.size] = thetas
     for index, value in model.held.items():
-        points[:, index] = value
-    return points
+        candidates[:, index] = value
+    return candidates
 
 
 def _best_first(likelihood: Likelihood, thetas: Sequence[Sequence[float]]) -> Floats:
-    points = _as_points(likelihood, thetas)
-    return points[np.argsort(-likelihood.values(points), kind="stable")] if len(points) else points
+    candidates = _as_unconstrained(likelihood, thetas)
+    if not len(candidates):
+        return candidates
+    return candidates[np.argsort(-likelihood.values(candidates), kind="stable")]
 
 
 def _tells_parts_apart(model: BoundModel) -> bool:
     return bool(model.held) or any(p.parameter < model.size for p in model.acting)
 
 
-def _starting_points(likelihood: Likelihood) -> Floats:
-    """Laws near the data, and later or wider ones as censoring may call for; the best first."""
+def _starting_values(likelihood: Likelihood) -> Floats:
+    """Near the data, and later or wider as censoring may call for; the best first."""
     centre, spread, top, _ = likelihood.extent
     guesses = [(centre, spread), (centre + spread, 2 * spread), (top, spread), (top, 8 * spread)]
     hints = likelihood.family.hints
@@ -84,21 +86,21 @@ def pilot_estimate(likelihood: Likelihood) -> Floats | None:
     return pilot.point if pilot.ending == "maximum" else None
 
 
-def _approach(likelihood: Likelihood, point: Floats) -> Floats:
-    """Two cheap Newton steps from near the peak, after which one exact step verifies it."""
+def _approach(likelihood: Likelihood, unconstrained: Floats) -> Floats:
+    """Two cheap Newton steps from near the maximum, after which one exact step verifies it."""
     for _ in range(2):
-        here = likelihood.derivatives(point, rough=True)
+        here = likelihood.derivatives(unconstrained, rough=True)
         if not here.finite:
             break
         step = step_from(here)
         if step.least_curvature <= 0 or np.linalg.norm(step.move) > _NEAR:
             break
-        point = point + here.directions @ step.move
-    return point
+        unconstrained = unconstrained + here.directions @ step.move
+    return unconstrained
 
 
 def _polish_kinked(likelihood: Likelihood, search: SearchResult) -> SearchResult:
-    """A density with a kink, such as Laplace's, peaks where no Hessian exists.
+    """A density with a kink, such as Laplace's, has its maximum where no Hessian exists.
 
     Search without derivatives, then verify by the score test and by a fall on every side.
     """
@@ -113,8 +115,8 @@ def _polish_kinked(likelihood: Likelihood, search: SearchResult) -> SearchResult
         method="Nelder-Mead",
         options={"initial_simplex": simplex, "xatol": 1e-9, "fatol": 1e-11, "maxfev": 1500},
     )
-    point = search.point + directions @ found.x
-    scores, here = likelihood.scores(point), likelihood.derivatives(point)
+    unconstrained = search.point + directions @ found.x
+    scores, here = likelihood.scores(unconstrained), likelihood.derivatives(unconstrained)
     information = (scores.T * count) @ scores
     if not (found.success and here.finite and np.isfinite(information).all()):
         return search
@@ -122,12 +124,12 @@ def _polish_kinked(likelihood: Likelihood, search: SearchResult) -> SearchResult
     if curvatures[0] < FLAT_ERROR**-2:
         return search
     errors = axes / np.sqrt(curvatures)
-    sides = point + np.vstack([2 * errors.T, -2 * errors.T]) @ here.directions.T
+    sides = unconstrained + np.vstack([2 * errors.T, -2 * errors.T]) @ here.directions.T
     falls = here.value - likelihood.values(sides)
     if np.linalg.norm(errors.T @ here.gradient) > _KINK_SCORE or not (falls > _KINK_FALL).all():
         return search
     return SearchResult(
-        "maximum", search.start, point, here.value, replace(here, hessian=-information)
+        "maximum", search.start, unconstrained, here.value, replace(here, hessian=-information)
     )
 
 
@@ -139,20 +141,20 @@ def _better(likelihood: Likelihood, best: SearchResult, other: SearchResult) -> 
         if sound[0] != sound[1]:
             return best if sound[0] else other
     margin = SAME_HEIGHT + 100 * best.last.rounding if np.isfinite(best.value) else 0.0
-    prefer_peak = other.ending == "maximum" and best.ending != "maximum"
-    return other if other.value > best.value + (-margin if prefer_peak else margin) else best
+    prefer_maximum = other.ending == "maximum" and best.ending != "maximum"
+    return other if other.value > best.value + (-margin if prefer_maximum else margin) else best
 
 
-def _around_best(likelihood: Likelihood, points: Floats) -> Floats:
-    """The highest of a chain of points, and some on the way to each of its neighbours."""
-    at = int(likelihood.values(points).argmax())
-    shares = np.array([[0.0], [0.25], [0.5]])
-    beside = points[[max(at - 1, 0), min(at + 1, len(points) - 1)]]
-    return np.vstack([points[at] + shares * (other - points[at]) for other in beside])[1:]
+def _around_best(likelihood: Likelihood, chain: Floats) -> Floats:
+    """The highest of a chain of candidates, and some on the way to each of its neighbours."""
+    at = int(likelihood.values(chain).argmax())
+    fractions = np.array([[0.0], [0.25], [0.5]])
+    beside = chain[[max(at - 1, 0), min(at + 1, len(chain) - 1)]]
+    return np.vstack([chain[at] + fractions * (other - chain[at]) for other in beside])[1:]
 
 
-def _rival_starts(likelihood: Likelihood, best: SearchResult) -> Floats:
-    """Laws near the family's limits, which a valley can hide from every usual start."""
+def _starts_near_limits(likelihood: Likelihood, best: SearchResult) -> Floats:
+    """Distributions near the family's limits, which a valley can hide from every usual start."""
     model, sample = likelihood.model, likelihood.sample
     near_limits = likelihood.family.hints.near_limits
     if near_limits is None or best.ending != "maximum":
@@ -160,42 +162,42 @@ def _rival_starts(likelihood: Likelihood, best: SearchResult) -> Floats:
     shifted = model.effect == "aft" and any(p.parameter == model.size for p in model.acting)
     shift = model.theta(best.point)[-1] if shifted else 0.0
     low, high = (likelihood.family.to_axis(ends) - shift for ends in (sample.low, sample.high))
-    points = _as_points(
+    candidates = _as_unconstrained(
         likelihood, near_limits(likelihood.extent._replace(top=low.max(), bottom=high.min()))
     )
     if shifted and model.predictors and model.predictors[0].parameter == model.size:
-        points[:, model.spans[0]] = best.point[model.spans[0]]
-    points = _around_best(likelihood, points)
-    values = likelihood.values(points)
-    slack = _RIVAL + _PER_COEFFICIENT * len(model.coefficient_names) + _PER_EVENT * sample.n_events
-    return points[[values.argmax()] if values.max() > best.value - slack else []]
+        candidates[:, model.spans[0]] = best.point[model.spans[0]]
+    candidates = _around_best(likelihood, candidates)
+    values = likelihood.values(candidates)
+    slack = _SLACK + _PER_COEFFICIENT * len(model.coefficient_names) + _PER_EVENT * sample.n_events
+    return candidates[[values.argmax()] if values.max() > best.value - slack else []]
 
 
 def _in_order(likelihood: Likelihood, best: SearchResult) -> SearchResult:
     model, relabelled = likelihood.model, likelihood.family.hints.relabelled
     if not relabelled or _tells_parts_apart(model):
         return best
-    point = np.concatenate([relabelled(best.point[: model.size], 1), best.point[model.size :]])
-    if best.ending != "maximum" or np.allclose(point, best.point):
+    ordered = np.concatenate([relabelled(best.point[: model.size], 1), best.point[model.size :]])
+    if best.ending != "maximum" or np.allclose(ordered, best.point):
         return best
-    again = newton_search(likelihood, point)
+    again = newton_search(likelihood, ordered)
     return again if again.ending == "maximum" else best
 
 
 def maximise(likelihood: Likelihood) -> SearchResult:
-    """The highest ending. Anything but a clear peak of a regular family gets further starts."""
+    """The highest ending. Anything but a clear maximum of a regular family gets further starts."""
     if (pilot := pilot_estimate(likelihood)) is not None:
         best = newton_search(likelihood, _approach(likelihood, pilot))
         if best.ending == "maximum":
             return best
-    first, *others = _starting_points(likelihood)
+    first, *others = _starting_values(likelihood)
     best = newton_search(likelihood, first)
-    one_peak = not likelihood.family.hints.may_have_several_peaks
+    is_unimodal = not likelihood.family.hints.may_have_several_peaks
     for start in others:
-        if best.ending == "maximum" and one_peak and largest_error(best) < FLAT_ERROR:
+        if best.ending == "maximum" and is_unimodal and largest_error(best) < FLAT_ERROR:
             break
         best = _better(likelihood, best, newton_search(likelihood, start))
-    for start in _rival_starts(likelihood, best):
+    for start in _starts_near_limits(likelihood, best):
         best = _better(likelihood, best, newton_search(likelihood, start))
     if likelihood.family.hints.may_have_kinks and best.ending != "maximum" and best.last.finite:
         return _polish_kinked(likelihood, best)

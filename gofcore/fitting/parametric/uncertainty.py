@@ -20,8 +20,8 @@ _KINKED = 5.0  # differences across a kink give many times the curvature that th
 class Ellipsoid:
     """The spread of the estimate about `point`.
 
-    The rows of `axes` are changes of the point by one standard error, by the observed
-    information. With clusters or weights, `stretch` takes them to those of the sandwich.
+    The rows of `axes` are changes of the estimate by one standard error, by the observed
+    information. With clusters or weights, `sandwich_correction` makes them the robust ones.
     """
 
     point: Floats
@@ -30,25 +30,27 @@ class Ellipsoid:
     sandwich_correction: Floats | None
 
     @classmethod
-    def at(cls, likelihood: Likelihood, point: Floats, peak: Derivatives) -> "Ellipsoid":
-        curvatures, turn = np.linalg.eigh(-peak.hessian)
+    def at(cls, likelihood: Likelihood, mle: Floats, at_mle: Derivatives) -> "Ellipsoid":
+        curvatures, turn = np.linalg.eigh(-at_mle.hessian)
         errors = turn / np.sqrt(curvatures)
-        stretch: Any = None
+        correction: Any = None
         if (units := likelihood.sample.units).is_dependent:
             units = replace(units, case_weight=likelihood.case_weight)
-            stretch = np.linalg.qr(units.summed(likelihood.scores(point)) @ errors, mode="r")
-        return cls(point, (peak.directions @ errors).T, _NUDGE * np.sqrt(curvatures), stretch)
+            correction = np.linalg.qr(units.summed(likelihood.scores(mle)) @ errors, mode="r")
+        return cls(mle, (at_mle.directions @ errors).T, _NUDGE * np.sqrt(curvatures), correction)
 
     @classmethod
-    def of_estimate(cls, likelihood: Likelihood, point: Floats) -> "Ellipsoid":
-        """For a fit that no longer has its search. A peak at a kink has no Hessian, and the
+    def of_estimate(cls, likelihood: Likelihood, unconstrained: Floats) -> "Ellipsoid":
+        """For a fit that no longer has its search. A maximum at a kink has no Hessian, and the
         scores' information stands in, as it did in the search."""
-        peak, scores = likelihood.derivatives(point), likelihood.scores(point)
+        at_mle, scores = likelihood.derivatives(unconstrained), likelihood.scores(unconstrained)
         information = (scores.T * likelihood.case_weight) @ scores
-        is_smooth = peak.finite and np.linalg.eigvalsh(peak.hessian)[-1] < 0
+        is_smooth = at_mle.finite and np.linalg.eigvalsh(at_mle.hessian)[-1] < 0
         if is_smooth and likelihood.family.hints.may_have_kinks:
-            is_smooth = (np.diag(-peak.hessian) < _KINKED * np.diag(information)).all()
-        return cls.at(likelihood, point, peak if is_smooth else replace(peak, hessian=-information))
+            is_smooth = (np.diag(-at_mle.hessian) < _KINKED * np.diag(information)).all()
+        if not is_smooth:
+            at_mle = replace(at_mle, hessian=-information)
+        return cls.at(likelihood, unconstrained, at_mle)
 
     @property
     def effective_parameters(self) -> float:
@@ -64,7 +66,7 @@ class Ellipsoid:
         return slopes if self.sandwich_correction is None else self.sandwich_correction @ slopes
 
 
-def stated_covariance(likelihood: Likelihood, point: Floats) -> Floats:
+def stated_covariance(likelihood: Likelihood, unconstrained: Floats) -> Floats:
     model = likelihood.model
-    spread = Ellipsoid.of_estimate(likelihood, point).spread_of(model.stated_point)
+    spread = Ellipsoid.of_estimate(likelihood, unconstrained).spread_of(model.stated_point)
     return spread[:, model.estimated].T @ spread[:, model.estimated]

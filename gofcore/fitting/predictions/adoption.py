@@ -24,7 +24,7 @@ from gofcore.ingest.predictions.incidences import ONE_CURVE, read_incidences
 from gofcore.ingest.predictions.row_order import RowLabels, order_warning
 
 _MOST_OUTLIVING = 0.05  # of the subjects
-_LONG_STRETCH = 0.1  # of the time that the predictions cover
+_LONG_PLATEAU = 0.1  # of the time that the predictions cover
 _COARSE = 1.5  # from here on, interpolation can shift the count of events by a third of its error
 
 
@@ -63,7 +63,7 @@ def _impossible(sample: Observations, curves: PredictedCurves) -> str:
 
 
 def _on_plateau(sample: Observations, times: Floats, hazards: Floats) -> Mask:
-    """Events where the curve has not begun to fall, or has long been flat. Short flat stretches
+    """Events where the curve has not begun to fall, or has long been flat. Short flat intervals
     are only the gaps between a step function's jumps."""
     rows = np.arange(len(hazards))
     start = np.searchsorted(times, sample.low - sample.dither) - 1
@@ -74,7 +74,7 @@ def _on_plateau(sample: Observations, times: Floats, hazards: Floats) -> Mask:
     first = same.argmax(axis=1)
     length = times[first + same.sum(axis=1) - 1] - times[first]
     flat = sample.event & (sample.high <= times[-1]) & same[rows, stop]
-    return flat & ((level == 0) | (length >= _LONG_STRETCH * np.ptp(times)))
+    return flat & ((level == 0) | (length >= _LONG_PLATEAU * np.ptp(times)))
 
 
 def _coarse_step(seen: Observations, times: Floats, hazards: Floats) -> int | None:
@@ -130,7 +130,7 @@ def _remarks(sample: Observations, curves: PredictedCurves, seen: Observations) 
 
 @np.errstate(all="ignore")
 def adopt_predictions(
-    sample: Observations, survival: Floats, times: Floats, source: str, doubts: tuple[str, ...]
+    sample: Observations, survival: Floats, times: Floats, source: str, warnings: tuple[str, ...]
 ) -> FitRecord:
     """`survival` has a row for each row of the sample as the user gave them."""
     curves = PredictedCurves(source, times - sample.shift, survival[sample.position])
@@ -144,7 +144,7 @@ def adopt_predictions(
     ratio = hazard_ratio(fitted, np.arange(len(fitted.case_weight)))
     fit = replace(
         blank,
-        warnings=(*doubts, *_remarks(sample, curves, fitted.sample)),
+        warnings=(*warnings, *_remarks(sample, curves, fitted.sample)),
         ratio_of_events=tuple(ratio or ()),
     )
     vars(fit)["fitted"] = fitted
@@ -154,7 +154,7 @@ def adopt_predictions(
 def prediction_fits(
     sample: Observations, survival: Any, times: Any = None, labels: RowLabels | None = None
 ) -> list[FitRecord]:
-    """Each group's share of the predictions, in place of its fit. A stored sample has no `labels`
+    """Each group's part of the predictions, in place of its fit. A stored sample has no `labels`
     of its rows, so they can be given."""
     groups = groups_of(sample)
     if sample.position is None or sample.rows_given is None:
@@ -171,9 +171,9 @@ def prediction_fits(
     found += [order_warning(sample, own, each.survival, each.labels) or "" for each in given]
     if OTHER_CAUSES in map(code_of_note, sample.warnings):
         found.append(ONE_CURVE)
-    doubts = tuple(dict.fromkeys(filter(None, found)))
+    warnings = tuple(dict.fromkeys(filter(None, found)))
     # The groups run through the causes in turn.
     return [
-        adopt_predictions(group, curve, one.times, one.source, doubts)
+        adopt_predictions(group, curve, one.times, one.source, warnings)
         for group, one, curve in zip(groups.values(), cycle(given), cycle(curves))
     ]

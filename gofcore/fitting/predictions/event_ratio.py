@@ -11,7 +11,7 @@ from gofcore.fitting.parametric.row_terms import RowTerms
 from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 
 # Brackets for the log ratio, the narrowest first, as the scores lose their digits far out.
-_REACHES = (2.0, 5.0, 12.0)
+_HALF_WIDTHS = (2.0, 5.0, 12.0)
 _CLEAR_SIGN = 1e-6  # a summed score below this is the noise of its numerical derivative
 _STEP = 1e-3  # of the log ratio, for the information
 
@@ -31,10 +31,10 @@ def hazard_ratio(fitted: FittedPredictions, rows: Ints, level: float = 0.95) -> 
     def total(log_ratio: float) -> float:
         return float(units.case_weight @ scores(log_ratio))
 
-    brackets = (r for r in _REACHES if total(-r) > _CLEAR_SIGN and total(r) < -_CLEAR_SIGN)
-    if (reach := next(brackets, None)) is None:
+    brackets = (r for r in _HALF_WIDTHS if total(-r) > _CLEAR_SIGN and total(r) < -_CLEAR_SIGN)
+    if (half_width := next(brackets, None)) is None:
         return None
-    log_ratio = brentq(total, -reach, reach)
+    log_ratio = brentq(total, -half_width, half_width)
     information = np.divide(total(log_ratio - _STEP) - total(log_ratio + _STEP), 2 * _STEP)
     error = information**-0.5
     if units.is_dependent:

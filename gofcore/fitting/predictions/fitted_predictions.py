@@ -1,4 +1,4 @@
-"""What outside predictions hand to the test: one known law for each row, and nothing fitted.
+"""What outside predictions hand to the test: each row's distribution, with nothing fitted.
 
 Formula: docs/predictions.md, "How the curves are read".
 """
@@ -24,7 +24,7 @@ _RISK = "predicted risk"
 RISK_ASPECT = Aspect(FORM, (_RISK,), title="risk")
 
 
-def _chance_before(
+def _probability_before(
     end: Floats, sample: Observations, family: Family, curve: Floats, start: float
 ) -> Floats:
     """That a row's event, given its interval, lies before its curve's end. The predictions are
@@ -66,10 +66,10 @@ def cut_at(
     # An interval across the end goes to one side of it, as often as its event lies there.
     early = across = (low < end) & (high > end) & (high < np.inf)
     if across.any():
-        before = _chance_before(end, sample, family, curve, start)
+        before = _probability_before(end, sample, family, curve, start)
         early = across & (even_lots(np.cumsum(across)) < before)
     late = (high > end) & (low >= end) | (across & ~early)
-    # Truncation beyond the end has no predicted chance, so condition on an event before it.
+    # Truncation beyond the end has no predicted probability, so condition on an event before it.
     closed = (window_high > end) & (window_high < np.inf)
     cut = replace(
         sample.plain(),
@@ -91,7 +91,7 @@ def levels_with_risk(levels: Mapping[str, list[str]]) -> dict[str, list[str]]:
 
 class FittedPredictions(FittedFamily):
     """`sample` has the rows that say anything before their curves end, cut there. The effect is
-    the log of a factor on the predicted hazard. `timed` is the law of the time itself."""
+    the log of a factor on the predicted hazard. `timed` is the distribution of the time itself."""
 
     @np.errstate(all="ignore")
     def __init__(self, curves: PredictedCurves, whole: Observations) -> None:
@@ -126,7 +126,7 @@ class FittedPredictions(FittedFamily):
         return np.log(-np.log1p(-risk))
 
     def shares(self, aspects: Sequence[Aspect]) -> Floats:
-        """The law, the risk and all covariates together get equal shares."""
+        """`law`, the risk and all covariates together get equal alpha shares."""
         if RISK_ASPECT not in aspects:
             return regression_shares(aspects)
         is_whole = np.array([aspect in (Aspect(LAW), RISK_ASPECT) for aspect in aspects])

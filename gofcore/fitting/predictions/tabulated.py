@@ -1,4 +1,4 @@
-"""A table of predicted survival, and the laws that run through it.
+"""A table of predicted survival, and the distributions that run through it.
 
 Formula: docs/predictions.md, "How the curves are read" and "Competing causes".
 """
@@ -12,7 +12,7 @@ from gofcore.core.records import Floats, array
 from gofcore.families.base import Family, Hints, Parameter, Support, Theta
 
 PREDICTIONS = "predictions"
-_TILT = 1e-7  # hazard added over the whole grid, so that a flat stretch still has a direction
+_LEAST_HAZARD = 1e-7  # added over the whole grid, so that a flat curve still has a direction
 _LAST_FALL = 7.0  # keeps the table finite beyond a curve's end: the hazard of each further step
 _LEAST_SURVIVAL = 1e-12  # where the incidences add up to 1, the hazard stays finite
 
@@ -46,7 +46,7 @@ def interpolated(times: Floats, hazards: Floats) -> Family:
     """The curves in a family's form, so that rounding and a factor on the hazard can be applied to
     them; its argument picks a row of the table. After the last time, the hazard is that of the
     grid's last quarter."""
-    hazards = hazards + _TILT * (times - times[0]) / np.ptp(times)
+    hazards = hazards + _LEAST_HAZARD * (times - times[0]) / np.ptp(times)
     late = 3 * (len(times) - 1) // 4
     last_rate = (hazards[:, -1] - hazards[:, late]) / (times[-1] - times[late])
     rates = np.column_stack([np.diff(hazards, axis=1) / np.diff(times), last_rate])
@@ -89,5 +89,5 @@ def cause_specific_curves(incidences: Floats) -> Floats:
     free = np.maximum(1 - incidences.sum(axis=0), _LEAST_SURVIVAL)
     of_any = np.maximum(np.diff(-np.log(free), axis=-1, prepend=0.0), 0.0)
     rises = np.maximum(np.diff(incidences, axis=-1, prepend=0.0), 0.0)
-    shares = np.where(rises > 0, rises / rises.sum(axis=0), 0.0)
-    return np.exp(-np.cumsum(shares * of_any, axis=-1))
+    proportions = np.where(rises > 0, rises / rises.sum(axis=0), 0.0)
+    return np.exp(-np.cumsum(proportions * of_any, axis=-1))

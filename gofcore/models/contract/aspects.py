@@ -15,7 +15,7 @@ from gofcore.core.records import Floats
 
 LAW, FORM, TIME, INTERACTION = "law", "form", "time", "interaction"
 MOST_INTERACTING = 10  # covariates; their pairs, and so the cost, grow with the square
-_CHECKS_TO_LAW = 9  # the most that the other checks weigh against the law, which keeps a tenth
+_CHECKS_TO_LAW = 9  # the most that the other checks weigh against `law`, which keeps a tenth
 
 
 class CodedCovariate(Protocol):
@@ -77,7 +77,7 @@ def regression_aspects(sample: Observations) -> list[Aspect]:
 
 
 def regression_shares(aspects: Sequence[Aspect]) -> Floats:
-    """Equal, but however many covariates there are, the law keeps a tenth, and the interactions
+    """Equal, but however many covariates there are, `law` keeps a tenth, and the interactions
     get no more shares than there are covariates."""
     kinds = np.array([aspect.kind for aspect in aspects])
     covariates, pairs = (max(int((kinds == kind).sum()), 1) for kind in (TIME, INTERACTION))

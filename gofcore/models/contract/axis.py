@@ -19,7 +19,7 @@ from gofcore.families.location_scale import log_cdf_from_log_hazard, log_hazard_
 
 _LATTICE_SPACING = 0.5  # logits; over this, Gauss's rule gives the weight of `ad` to 1e-8
 _LATTICE_POINTS = 2000  # bounds the cost where a sample spans thousands of logits
-TAIL_DEPTH = 30.0  # logits; beyond this a tail holds less than 1e-13 of the mass
+TAIL_DEPTH = 30.0  # logits; beyond this a tail holds less than 1e-13 of the probability
 
 
 def log_mass(start: Floats, end: Floats) -> Floats:
@@ -31,21 +31,21 @@ def _log_hazard_gain(start: Floats, end: Floats) -> Floats:
     return log_hazard_from_logit(end + log_expit(-start) + log_one_minus_exp(start - end))
 
 
-def _between_in_probability(start: Floats, end: Floats, share: Floats) -> Floats:
-    mass = log_mass(start, end)
-    below = np.logaddexp(log_expit(start), np.log(share) + mass)
-    return below - np.logaddexp(log_expit(-end), np.log1p(-share) + mass)
+def _between_in_probability(start: Floats, end: Floats, fraction: Floats) -> Floats:
+    log_prob = log_mass(start, end)
+    below = np.logaddexp(log_expit(start), np.log(fraction) + log_prob)
+    return below - np.logaddexp(log_expit(-end), np.log1p(-fraction) + log_prob)
 
 
-def _between_in_hazard(start: Floats, end: Floats, share: Floats) -> Floats:
-    gained = np.log(share) + _log_hazard_gain(start, end)
+def _between_in_hazard(start: Floats, end: Floats, fraction: Floats) -> Floats:
+    gained = np.log(fraction) + _log_hazard_gain(start, end)
     log_hazard = np.logaddexp(log_hazard_from_logit(start), gained)
     return log_cdf_from_log_hazard(log_hazard) + np.exp(log_hazard)
 
 
 @dataclass(frozen=True)
 class Scale:
-    """`between` gives the position a share of the way along a cell. `from_start` is the length
+    """`between` gives the position a fraction of the way along a cell. `from_start` is the length
     up to a position: quicker than `log_length`, but its differences can cancel.
 
     Within a cell, probability has density ∝ exp(−decay · share), and `decay` follows from the

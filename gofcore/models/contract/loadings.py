@@ -21,8 +21,8 @@ _ROUNDING = 1e-9  # a score with this root mean square is the noise of its numer
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """One subject's, in each row: for the effect (rows), and for each tilt in time (tilts × rows).
-    Each counts times its entry in `alternative_units`. Several samples are one more axis."""
+    """One subject's, in each row: for the effect (rows), and for the smooth alternatives in time
+    (alternatives × rows), which count times `alternative_units`. Samples may be one more axis."""
 
     effect: Floats
     alternatives: Floats
@@ -40,7 +40,7 @@ def alternative_units(mean_square_spread: float) -> Floats:
 
 class Loadings(NamedTuple):
     """Blocks of loadings × rows. The features are those `on_effect` times that residual, and then
-    each of those `on_alternatives` times each tilt in turn."""
+    each of those `on_alternatives` times each smooth alternative in turn."""
 
     on_effect: Sequence[Floats]
     on_alternatives: Sequence[Floats] = ()
@@ -74,7 +74,7 @@ LoadingsOf: TypeAlias = Callable[[Ints | slice], Loadings]
 
 class Projected(NamedTuple):
     """Features off the nuisance. `of_rows` gives features × rows; `before` and `after` are each
-    feature's sum of squares under the mass, which tell what the nuisance absorbs."""
+    feature's sum of squares under the case weight, which tell what the nuisance absorbs."""
 
     of_rows: Callable[[slice], Floats]
     before: Floats
