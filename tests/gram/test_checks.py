@@ -140,7 +140,7 @@ def test_a_refit_is_the_whole_test_of_its_sample(design, kernel):
     gram = build_gram(data, gofcore.fit(data, model), kernel)
     [(_, draws)], redrawer = refit_blocks(gram, 2, seed=3), Redrawer(gram.fitted)
     drawn = redrawer.draw(np.random.default_rng([0, 3]), 8192 // 100)
-    points = refit(gram.fitted, redrawer.parents, drawn.take(slice(2))).points
+    points = refit(gram.fitted, redrawer.parents, drawn.take(slice(2))).estimates
     for at in range(2):
         new = as_sample(data, drawn.take(at))
         fit = gofcore.fit(new, model)
