@@ -79,9 +79,8 @@ class ProjectModules:
             if file and not (file == self._main and name in sys.stdlib_module_names):
                 return folder
         if spec := PathFinder.find_spec(name):  # such as src/, on PYTHONPATH
-            place = os.path.abspath(
-                [*(spec.submodule_search_locations or ()), spec.origin][0] or ""
-            )
+            first = next(iter(spec.submodule_search_locations or ()), spec.origin)
+            place = os.path.abspath(first or "")
             return os.path.dirname(place) if _is_in_project(place) else None
         return next((each for each in folders if os.path.isdir(os.path.join(each, name))), None)
 

@@ -88,7 +88,7 @@ def discrete_scipy_family(dist: Any, name: str, fixed: Mapping[str, float]) -> F
     def starts(centre: float, spread: float) -> list[list[float]]:
         size = math.log(abs(centre - loc) + 1)
         trials = trial_shapes(dist, shapes, fixed, (0.5, -2.0, 2.5, size, -size))
-        return [[*trial, loc][: len(parameters)] for trial in trials]
+        return [[*trial, loc] if "loc" in fixed else list(trial) for trial in trials]
 
     log_cdf, log_sf = method("logcdf"), method("logsf")
     if type(dist) is type(scipy.stats.zipf):
