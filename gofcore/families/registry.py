@@ -232,7 +232,8 @@ def _named_in_scipy(name: str, fixed: Mapping[str, float]) -> Family:
     import scipy.stats  # slow to import
 
     bare = name.removeprefix(_SCIPY_PREFIX).removeprefix("stats.")
-    if not _is_scipy_object(dist := getattr(scipy.stats, bare, None)):
+    dist = getattr(scipy.stats, bare, None)
+    if not isinstance(dist, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         raise InputError(
             f"Unknown family {brief(name)}. Choose one of {', '.join([*FAMILIES, *STRUCTURES])}, "
             "or cox; name a law of scipy.stats, or one of your own as FILE.py:NAME."

@@ -225,3 +225,8 @@ def test_only_families_name_files():
         },
     }
     assert files.named_files(settings) == ["a.py", "b.py"]
+
+
+def test_a_scipy_distribution_with_its_own_dist_attribute_is_found_by_name():
+    model = gofcore.Model("nchypergeom_fisher", fixed={"M": 20, "n": 7, "N": 12})
+    assert [each.name for each in model.law().parameters] == ["M", "n", "N", "odds"]
