@@ -6,7 +6,6 @@ import numpy as np
 
 from gofcore.core.observations import Observations
 from gofcore.families.effects import EFFECTS
-from gofcore.fitting.cox.coarse_times import coarse_time_warnings
 from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.cox.follow_up import why_no_partial_likelihood
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
@@ -16,14 +15,47 @@ from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import varying_covariates
 from gofcore.models.formula.syntax import clipped
 
+# About here a coefficient is off by one standard error, and the checks still hold their level.
+_NOTABLE = 2.0
+_MOST_HAZARD = 3.0  # in one unit of time; the event is then all but certain, whatever the risk
 _NO_COVARIATES = (
     "A Cox model leaves the law open, so with no covariate that varies it has nothing to fit or "
     "to check. Give `covariates`, or test a family such as weibull or spline."
 )
 _NO_MAXIMUM = "The partial likelihood has no maximum: "
-# A direction has run off if this share of its first curvature is left. A term has run with it if
+# A direction has run off if this fraction of its first curvature is left. A term has run with it if
 # that sets its rows apart by this much in the log hazard.
 _FLATTENED, _RAN_OFF = 1e-4, 3.0
+
+
+def bias_from_ties(fitted: FittedCox) -> float:
+    """The squared bias that the rule for ties leaves in the residuals, against their variance.
+
+    If times were grouped, a subject with the hazard h over a unit has a residual that is off by
+    about h²/2 under Breslow's rule and h³/12 under Efron's. The baseline absorbs what all share.
+    """
+    rows, count = fitted.rows, fitted.sample.count[fitted.rows.event]
+    time_index = rows.stop[rows.event] - 1
+    hazard = np.minimum(fitted.sums.risk[rows.event] * fitted.sums.hazard[time_index], _MOST_HAZARD)
+    per_event = hazard / 2 if fitted.likelihood.ties == "breslow" else hazard**2 / 12
+    shared = np.bincount(time_index, count * per_event) / np.bincount(time_index, count)
+    return float(count @ (per_event - shared[time_index]) ** 2)
+
+
+def coarse_time_warnings(fitted: FittedCox) -> list[str]:
+    if not bias_from_ties(fitted) > _NOTABLE:
+        return []
+    hint = (
+        "Give finer times, or set `resolution` and fit the family `spline` or `piecewise` with "
+        "`effect` ph, whose likelihood is exact for rounded times."
+    )
+    if fitted.likelihood.ties == "breslow":
+        hint = "Efron's rule, the default, does better. " + hint
+    return [
+        f"The times are coarse: {fitted.sample.n_events:,} events are tied at "
+        f"{len(np.unique(fitted.rows.event_times)):,} time(s). The rule for ties then pulls "
+        f"the hazard ratios towards 1, and a rejection may come from that alone. {hint}"
+    ]
 
 
 def _runaways(likelihood: PartialLikelihood, search: SearchResult) -> str:
@@ -33,14 +65,14 @@ def _runaways(likelihood: PartialLikelihood, search: SearchResult) -> str:
     moves = (
         likelihood.whitening @ flat @ flat.T @ np.linalg.solve(likelihood.whitening, search.point)
     )
-    reach = np.abs(moves) * np.ptp(likelihood.columns, axis=0)
+    spread = np.abs(moves) * np.ptp(likelihood.columns, axis=0)
     return " and ".join(
         f"the coefficient of {likelihood.names[at]} {'grows' if moves[at] > 0 else 'falls'}"
-        for at in np.flatnonzero(reach > max(_RAN_OFF, reach.max() / 10))
+        for at in np.flatnonzero(spread > max(_RAN_OFF, spread.max() / 10))
     )
 
 
-def _without_peak(
+def _without_mle(
     blank: FitRecord, likelihood: PartialLikelihood, search: SearchResult
 ) -> FitRecord:
     if not (moves := clipped(_runaways(likelihood, search), 400) if search.last.finite else ""):
@@ -89,13 +121,13 @@ def _negative_times(fitted: FittedCox) -> list[str]:
     ]
 
 
-def _describe_peak(blank: FitRecord, fitted: FittedCox) -> FitRecord:
+def _describe_mle(blank: FitRecord, fitted: FittedCox) -> FitRecord:
     likelihood, covariance = fitted.likelihood, fitted.inverse_information
     parameters = float(fitted.n_free)
     if fitted.units.is_dependent:
         independent = fitted.units.summed(fitted.scores())
-        stretch = independent.T @ independent @ covariance
-        parameters, covariance = float(np.trace(stretch)), covariance @ stretch
+        correction = independent.T @ independent @ covariance
+        parameters, covariance = float(np.trace(correction)), covariance @ correction
     covariance = likelihood.whitening @ covariance @ likelihood.whitening.T
     errors, unit = np.sqrt(np.diag(covariance)), likelihood.weight_unit
     fit = replace(
@@ -133,9 +165,9 @@ def fit_cox(blank: FitRecord, sample: Observations) -> FitRecord:
         knots=likelihood.predictor.knots,
         warnings=tuple(dict.fromkeys(likelihood.warnings)),
     )
-    point = np.zeros(len(likelihood.names))
-    if len(point) or not np.isfinite(likelihood.values(point[None])[0]):
-        if (search := newton_search(likelihood, point)).ending != "maximum":
-            return _without_peak(blank, likelihood, search)
-        point = search.point
-    return _describe_peak(blank, FittedCox(likelihood, point))
+    beta = np.zeros(len(likelihood.names))
+    if len(beta) or not np.isfinite(likelihood.values(beta[None])[0]):
+        if (search := newton_search(likelihood, beta)).ending != "maximum":
+            return _without_mle(blank, likelihood, search)
+        beta = search.point
+    return _describe_mle(blank, FittedCox(likelihood, beta))

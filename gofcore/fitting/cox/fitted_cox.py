@@ -15,13 +15,7 @@ from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.subjects import as_independent_subjects
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
-from gofcore.models.contract.aspects import (
-    TIME,
-    Aspect,
-    regression_aspects,
-    regression_shares,
-    varying_covariates,
-)
+from gofcore.models.contract.aspects import CHECKS, Aspect, regression_aspects, regression_shares
 from gofcore.models.contract.loadings import (
     WAVES,
     FeatureCovariance,
@@ -38,7 +32,7 @@ _MOST_LEVERAGE = 0.75  # it is approximate, and so must be kept from 1
 
 @dataclass(frozen=True, eq=False)
 class TimedResiduals(Residuals):
-    """With the functions of time that the tilts count events by: tilts × slots."""
+    """With each smooth alternative as a function of time: alternatives × event times."""
 
     in_time: Floats
 
@@ -50,10 +44,10 @@ class FittedCox:
     is_regular, effect_delays, distributions = True, False, None
 
     @np.errstate(all="ignore")
-    def __init__(self, likelihood: PartialLikelihood, point: Floats) -> None:
-        self.likelihood, self.unconstrained, self.n_free = likelihood, point, len(point)
+    def __init__(self, likelihood: PartialLikelihood, beta: Floats) -> None:
+        self.likelihood, self.unconstrained, self.n_free = likelihood, beta, len(beta)
         self.sample, self.units, self.rows = likelihood.sample, likelihood.units, likelihood.rows
-        self.case_weight, self.sums = self.units.case_weight, likelihood.sums_at(point)
+        self.case_weight, self.sums = self.units.case_weight, likelihood.sums_at(beta)
 
     @property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -78,9 +72,9 @@ class FittedCox:
 
     @cached_property
     def aspects(self) -> Sequence[Aspect]:
-        aspects = regression_aspects(varying_covariates(self.sample))
+        aspects = regression_aspects(self.sample)
         if np.ptp(self.rows.event_times) == 0:
-            return [aspect for aspect in aspects if aspect.kind != TIME]
+            return [aspect for aspect in aspects if not CHECKS[aspect.kind].in_time]
         return aspects
 
     def shares(self, aspects: Sequence[Aspect]) -> Floats:
@@ -119,9 +113,7 @@ class FittedCox:
         return self._residuals
 
     def cell_residuals(self, cells: int) -> tuple[Residuals, Floats, Floats]:
-        """For up to so many stretches of time with equal numbers of events: residuals whose tilts
-        are a subject's observed less expected events in each; the observed ones, stretches × rows;
-        and the edges on the sample's clock. A stretch includes its upper edge."""
+        """As `SemiparametricModel` asks. The edges are on the sample's clock."""
         rows = self.rows
         cell = np.unique((rows.event_ranks() * cells).astype(int), return_inverse=True)[1]
         inside = cell == np.arange(cell.max() + 1)[:, None]
@@ -150,7 +142,7 @@ class FittedCox:
         return found._replace(of_rows=lambda rows: found.of_rows(rows) * gain[rows])
 
     def _gain_of_heavy_rows(self, weight: Floats) -> Floats:
-        """A subject who stands for many pulls the fit towards itself by its share of the
+        """A subject who stands for many pulls the fit towards itself by its fraction of the
         information, which its score does not show if it has no event. For the checks, this
         restores what the weight beyond the least one takes from its residuals."""
         expected, columns = self.sums.expected(), self.likelihood.whitened

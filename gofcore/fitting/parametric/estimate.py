@@ -10,7 +10,7 @@ from gofcore.core.records import Floats
 from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.cox.estimate import fit_cox
-from gofcore.fitting.newton import SearchResult, flaw_at
+from gofcore.fitting.newton import SearchResult
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.centring import (
     CentredParameterisation,
@@ -25,16 +25,15 @@ from gofcore.fitting.parametric.fit_warnings import (
 )
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.likelihood import Likelihood
-from gofcore.fitting.parametric.no_mle import support_problem, why_no_maximum
+from gofcore.fitting.parametric.no_mle import closest_submodel, support_problem, why_no_maximum
 from gofcore.fitting.parametric.outside_windows import unseen_part
 from gofcore.fitting.parametric.search import FLAT_ERROR
-from gofcore.fitting.parametric.submodels import closest_submodel
 from gofcore.fitting.parametric.uncertainty import Ellipsoid
 from gofcore.fitting.record import FitRecord
 from gofcore.models.binding import BoundModel, bind
 from gofcore.models.model import Model, as_model, plain
 
-# exp() overflows beyond 709, and a share is 1 to twelve digits beyond a logit of 28.
+# exp() overflows beyond 709, and a proportion is 1 to twelve digits beyond a logit of 28.
 _LARGEST_LOG, _LARGEST_LOGIT = 700.0, 28.0
 _WIDEST = 3.0  # standard errors, which is beyond a 99% interval
 _AT_MEANS = (
@@ -90,11 +89,8 @@ def fit_family(
             "truncation limit do carry information, so they are used here."
         )
         blank = replace(blank, message=note)
-    if (
-        bound.base.support.discrete
-        and sample.includes_low is not None
-        and sample.includes_low.any()
-    ):
+    has_closed_bounds = sample.includes_low is not None and sample.includes_low.any()
+    if bound.base.support.discrete and has_closed_bounds:
         note = "To a law of counts, a value written like 5+ or ≥5 is 5 or more."
         blank = replace(blank, message=f"{blank.message} {note}".strip())
     if bound.n_free:
@@ -104,23 +100,23 @@ def fit_family(
     if fit.status == "ok":
         fitted = FittedParametric(likelihood, fit.unconstrained)
         message = f"{fit.message} {unseen_part(fitted)}".strip()
-        doubts = warnings_at(fitted.model, fit.unconstrained)
-        doubts += mirrored_gumbel(fitted) if model.family == "gumbel" else ()
-        fit = replace(fit, message=message, warnings=fit.warnings + doubts)
+        warnings = warnings_at(fitted.model, fit.unconstrained)
+        warnings += mirrored_gumbel(fitted) if model.family == "gumbel" else ()
+        fit = replace(fit, message=message, warnings=fit.warnings + warnings)
         vars(fit)["fitted"] = fitted
     return fit
 
 
 def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihood]:
-    twin = CentredParameterisation.of(bound)
-    same_twin = twin if twin and twin.is_same_model() else None
-    likelihood, hints = likelihood_of(same_twin.centred if same_twin else bound), bound.base.hints
-    search, error = maximise_with_centring(likelihood, None if same_twin else twin)
+    centring = CentredParameterisation.of(bound)
+    equivalent = centring if centring and centring.is_same_model() else None
+    likelihood, hints = likelihood_of(equivalent.centred if equivalent else bound), bound.base.hints
+    search, error = maximise_with_centring(likelihood, None if equivalent else centring)
     assert blank.sample is not None
-    rival = closest_submodel(blank.model, blank.sample, likelihood.model, search.value)
-    is_sound = search.ending == "maximum" and not flaw_at(likelihood, search.point)
-    if not is_sound or (rival and rival.wins):
-        if message := why_no_maximum(likelihood, search, rival):
+    submodel = closest_submodel(blank.model, blank.sample, likelihood.model, search.value)
+    is_sound = search.ending == "maximum" and not likelihood.model.flaw_at(search.point)
+    if not is_sound or (submodel and submodel.wins):
+        if message := why_no_maximum(likelihood, search, submodel):
             return replace(blank, status="no_mle", message=message), likelihood
         message = (
             f"The search for the {blank.family} maximum did not reach a point that it could "
@@ -135,8 +131,8 @@ def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihoo
             f"This is the best interior maximum: the likelihood can be {height} as "
             f"{hints.unbounded}."
         )
-    if rival:
-        warnings.append(rival.limit.doubt)
+    if submodel:
+        warnings.append(submodel.limit.doubt)
     if error > FLAT_ERROR:
         warnings.append(
             f"The {blank.family} likelihood is very flat: quite different parameters fit almost "
@@ -146,7 +142,7 @@ def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihoo
     blank = replace(
         blank, message=" ".join([blank.message, *notes]).strip(), warnings=tuple(warnings)
     )
-    return _describe_peak(blank, likelihood, search, same_twin), likelihood
+    return _describe_mle(blank, likelihood, search, equivalent), likelihood
 
 
 def _ratio_name(model: BoundModel) -> str | None:
@@ -177,33 +173,37 @@ def _evaluate_simple_null(blank: FitRecord, likelihood: Likelihood) -> FitRecord
 def _can_be_written(model: BoundModel, working: Floats, errors: Floats) -> bool:
     """Whether floating point holds each parameter, and the interval of one that is logged."""
     for at in model.free:
-        parameter, reach = model.base.parameters[at], abs(working[at])
-        bounds = np.isfinite([parameter.low, parameter.high]).sum()
-        farthest = (reach + errors[at], reach + _WIDEST * errors[at], reach)[bounds]
-        if not farthest < (np.inf, _LARGEST_LOG, _LARGEST_LOGIT)[bounds]:
+        parameter, size = model.base.parameters[at], abs(working[at])
+        if np.isfinite([parameter.low, parameter.high]).all():
+            farthest, limit = size, _LARGEST_LOGIT
+        elif np.isfinite([parameter.low, parameter.high]).any():
+            farthest, limit = size + _WIDEST * errors[at], _LARGEST_LOG
+        else:
+            farthest, limit = size + errors[at], np.inf
+        if not farthest < limit:
             return False
     return True
 
 
-def _describe_peak(
+def _describe_mle(
     blank: FitRecord,
     likelihood: Likelihood,
     search: SearchResult,
-    twin: CentredParameterisation | None,
+    centring: CentredParameterisation | None,
 ) -> FitRecord:
-    """With a `twin`, the likelihood is that of its centred model."""
-    model, point, size = likelihood.model, search.point, likelihood.model.size
-    ellipsoid = Ellipsoid.at(likelihood, point, search.last)
+    """With `centring`, the likelihood is that of its centred model."""
+    model, unconstrained, size = likelihood.model, search.point, likelihood.model.size
+    ellipsoid = Ellipsoid.at(likelihood, unconstrained, search.last)
 
-    def at_zero(point: Floats) -> Floats:
-        return (
-            twin.stated.stated_point(twin.as_stated(point)) if twin else model.stated_point(point)
-        )
+    def at_zero(unconstrained: Floats) -> Floats:
+        if centring:
+            return centring.stated.stated_point(centring.as_stated(unconstrained))
+        return model.stated_point(unconstrained)
 
-    working, spread = at_zero(point), ellipsoid.spread_of(at_zero)
+    working, spread = at_zero(unconstrained), ellipsoid.spread_of(at_zero)
     at_means = model.centre.any() and not _can_be_written(model, working, np.hypot.reduce(spread))
     if at_means:
-        working, spread = point, ellipsoid.spread_of(lambda point: point)
+        working, spread = unconstrained, ellipsoid.spread_of(lambda unconstrained: unconstrained)
         blank = replace(blank, message=f"{blank.message} {_AT_MEANS}".strip())
     errors = np.hypot.reduce(np.abs(spread))
     parameters, names = model.base.parameters, model.coefficient_names
@@ -227,8 +227,8 @@ def _describe_peak(
         loglik=search.value * likelihood.weight_unit,
         aic=2 * ellipsoid.effective_parameters - 2 * search.value,
         robust=ellipsoid.sandwich_correction is not None,
-        theta=point[:size],
+        theta=unconstrained[:size],
         covariate_centre=model.centre,
-        centred_coefficients=point[size:] if twin else None,
+        centred_coefficients=unconstrained[size:] if centring else None,
         at_means=bool(at_means),
     )

@@ -1,6 +1,6 @@
-"""The contract, as far as it follows from a log-likelihood with one known law for each row.
+"""The contract, as far as it follows from each row having a known distribution.
 
-Formula: docs/method.md, "Models".
+Formula: docs/method.md, "Models" and "Checks".
 """
 
 from abc import ABC, abstractmethod
@@ -10,18 +10,21 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.special import expit, log_expit
 
+from gofcore.core.arithmetic import cosine_waves
 from gofcore.core.observations import Observations, RowEnds
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.units import Units
 from gofcore.families.base import Family, Theta, take_rows
 from gofcore.fitting.parametric.likelihood import displaced, row_slopes
 from gofcore.fitting.parametric.row_terms import RowTerms, locate_ends
-from gofcore.fitting.parametric.smooth_alternatives import alternative_scores
 from gofcore.fitting.parametric.stencil import stencil
 from gofcore.models.contract.aspects import Aspect
+from gofcore.models.contract.axis import log_mass
 from gofcore.models.contract.fitted_model import Quantity, Refitted, RowDistributions
 from gofcore.models.contract.loadings import (
+    WAVES,
     LoadingsOf,
     Projected,
     Residuals,
@@ -30,9 +33,45 @@ from gofcore.models.contract.loadings import (
 )
 from gofcore.models.predictor import Predictor
 
+_POINTLIKE = 1e-6  # logits; over less, the mean is the value, and its formula mostly rounding
+
+
+def _mean_spread(start: Floats, end: Floats, log_width: Floats) -> Floats:
+    """The mean of 1 + (1 − 2s)·logit s, whose integral is s(1 − s)·logit s."""
+    low, high = (
+        np.where(np.isfinite(at), at * np.exp(log_expit(at) + log_expit(-at) - log_width), 0.0)
+        for at in (start, end)
+    )
+    return high - low
+
+
+def _mean_alternatives(start: Floats, end: Floats) -> Floats:
+    """The mean of each smooth alternative over each interval of the axis."""
+    means = np.zeros((1 + WAVES, len(start)))  # as over the whole axis
+    rows = np.flatnonzero((start > -np.inf) | (end < np.inf) | (start == end))
+    start, end = start[rows], end[rows]
+    middle = (expit(start) + expit(end)) / 2
+    values = np.vstack([1 + start * (1 - 2 * middle), cosine_waves(np.cos(np.pi * middle), WAVES)])
+    if len(wide := np.flatnonzero(end - start > _POINTLIKE)):
+        log_width = log_mass(start[wide], end[wide])
+        values[0, wide] = _mean_spread(start[wide], end[wide], log_width)
+        # A cosine's mean is its value at the middle times sin(k·angle) / (k·angle).
+        angle = np.pi / 2 * np.maximum(np.exp(log_width), 1e-20)
+        sine, before, twice = np.sin(angle), 0.0, 2 * np.cos(angle)
+        for k in range(1, WAVES + 1):
+            values[k, wide] *= sine / (k * angle)
+            sine, before = twice * sine - before, sine
+    means[:, rows] = values
+    return np.nan_to_num(means, nan=0.0, posinf=0.0, neginf=0.0)
+
+
+def alternative_scores(at: RowEnds) -> Floats:
+    """Alternatives × rows: the scores for a change of spread, and then for the cosines."""
+    return _mean_alternatives(at.low, at.high) - _mean_alternatives(at.window_low, at.window_high)
+
 
 def _log_density_or_cure(family: Family, y: Floats, theta: Theta) -> Floats:
-    """A defective law's mass at infinity counts as one more outcome."""
+    """A defective distribution's probability at infinity counts as one more outcome."""
     never = y == np.inf
     if not never.any():
         return family.log_density(y, theta)
@@ -49,9 +88,9 @@ _QUANTITIES: dict[Quantity, Callable[[Family, Floats, Theta], Floats]] = {
 
 
 class FittedFamily(ABC):
-    """Row i's law is that of `family` at row i of `theta`, whose last entry is the effect if the
-    rows have one. `spread` is the data's, on the family's axis. The public methods are those of
-    `RowDistributions`, which explains them."""
+    """Row i's distribution is that of `family` at row i of `theta`, whose last entry is the effect
+    if the rows have one. `spread` is the data's, on the family's axis. The public methods are those
+    of `RowDistributions`, which explains them."""
 
     _OF_THE_WHOLE: tuple[str, ...] = ()  # a subclass's attributes that `take` hands on as they are
 
@@ -104,7 +143,7 @@ class FittedFamily(ABC):
 
     @property
     def predictor_steps(self) -> Floats:
-        """The change of `theta` along each direction that was fitted: parameters × channels."""
+        """What a step in each linear predictor does to `theta`: parameters × predictors."""
         return np.empty((len(self.theta), 0))
 
     @property
@@ -161,8 +200,8 @@ class FittedFamily(ABC):
     @cached_property
     def typical(self) -> Floats:
         """The parameters of a row with the mean value of every term."""
-        share = self.case_weight / self.case_weight.sum()
-        return np.array([share @ value if len(value) > 1 else value[0] for value in self.theta])
+        weight = self.case_weight / self.case_weight.sum()
+        return np.array([weight @ value if len(value) > 1 else value[0] for value in self.theta])
 
     def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
         part = object.__new__(type(self))
@@ -198,10 +237,8 @@ class FittedFamily(ABC):
 
     def residuals(self, positions: RowEnds | None = None) -> Residuals:
         alternatives = alternative_scores(self.positions() if positions is None else positions)
-        share = self.case_weight / self.case_weight.sum()
-        return Residuals(
-            self.effect_scores, alternatives, alternative_units(float(share @ alternatives[0] ** 2))
-        )
+        mean_square = float(self.case_weight / self.case_weight.sum() @ alternatives[0] ** 2)
+        return Residuals(self.effect_scores, alternatives, alternative_units(mean_square))
 
     def off_nuisance(self, loadings: LoadingsOf, residuals: Residuals, basis: Floats) -> Projected:
         return off_basis(
@@ -221,10 +258,8 @@ class FittedFamily(ABC):
             return Refitted(samples, times, positions, None)
         # Each sample's residuals are in its own units, as the data's were in theirs.
         effect = self.slopes(times, theta, self.effect_move).reshape(samples, -1).T * effect_lengths
-        alternatives = (
-            alternative_scores(positions).reshape(-1, samples, len(parents)).transpose(0, 2, 1)
-        )
+        by_sample = alternative_scores(positions).reshape(-1, samples, len(parents))
+        alternatives = by_sample.transpose(0, 2, 1)
         alternatives[0] /= np.sqrt(np.mean(alternatives[0] ** 2, axis=0))
-        return Refitted(
-            samples, times, positions, Residuals(effect, alternatives, alternative_units(1.0))
-        )
+        residuals = Residuals(effect, alternatives, alternative_units(1.0))
+        return Refitted(samples, times, positions, residuals)

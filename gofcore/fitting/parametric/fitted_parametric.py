@@ -17,26 +17,20 @@ from gofcore.families.base import Theta, take_rows
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.likelihood import Likelihood
-from gofcore.models.contract.aspects import (
-    Aspect,
-    regression_aspects,
-    regression_shares,
-    varying_covariates,
-)
+from gofcore.models.contract.aspects import Aspect, regression_aspects, regression_shares
 from gofcore.models.predictor import Predictor
 
 
 class FittedParametric(FittedFamily):
-    """The laws of a model's rows at `point`."""
+    """The distributions of a model's rows at the `unconstrained` parameters."""
 
     _OF_THE_WHOLE = ("unconstrained", "predictor_steps", "all_predictor_steps")
 
-    def __init__(self, likelihood: Likelihood, point: Floats) -> None:
-        self.likelihood, self.unconstrained, self.model = likelihood, point, likelihood.model
-        theta, spread = self.model.theta(point), likelihood.extent.spread
-        super().__init__(
-            likelihood.sample, likelihood.case_weight, self.model.family, theta, spread
-        )
+    def __init__(self, likelihood: Likelihood, unconstrained: Floats) -> None:
+        self.likelihood, self.model = likelihood, likelihood.model
+        self.unconstrained, family = unconstrained, self.model.family
+        theta, spread = self.model.theta(unconstrained), likelihood.extent.spread
+        super().__init__(likelihood.sample, likelihood.case_weight, family, theta, spread)
 
     def take(self, rows: Ints | slice, gain: Floats | float = 1.0) -> Self:
         part = super().take(rows, gain)
@@ -71,7 +65,7 @@ class FittedParametric(FittedFamily):
 
     @cached_property
     def aspects(self) -> Sequence[Aspect]:
-        return regression_aspects(varying_covariates(self.sample))
+        return regression_aspects(self.sample)
 
     def shares(self, aspects: Sequence[Aspect]) -> Floats:
         return regression_shares(aspects)
@@ -93,7 +87,7 @@ class FittedParametric(FittedFamily):
 
     @cached_property
     def effect_predictor(self) -> int | None:
-        """The one of `all_predictor_steps` in which a covariate would move a row's law."""
+        """The column of `all_predictor_steps` through which a covariate would act."""
         model = self.model
         if model.effect is None:
             return None
@@ -121,7 +115,7 @@ class FittedParametric(FittedFamily):
 
     @property
     def effect_scores(self) -> Floats:
-        if "_own_slopes" not in vars(self):  # one channel costs a part of what all do
+        if "_own_slopes" not in vars(self):  # one derivative is cheaper than all
             return self.likelihood.slopes(self.unconstrained, self.effect_move)[:, 0]
         return self._own_slopes[:, self.effect_predictor or 0]
 
@@ -132,8 +126,8 @@ class FittedParametric(FittedFamily):
         return self.likelihood.spread_over_columns(slopes, parents), effect
 
     def _fit_again(self, drawn: RowEnds, parents: Ints) -> tuple[Mask, Theta, Floats]:
-        from gofcore.fitting.parametric.refits import refit  # which starts from these laws
+        from gofcore.fitting.parametric.refits import refit  # which starts from these distributions
 
         fits, step = refit(self, parents, drawn), self.likelihood.effect_step
-        steps = np.array([step(point) for point in fits.points] if self.model.effect else [])
+        steps = np.array([step(each) for each in fits.estimates] if self.model.effect else [])
         return fits.found, fits.theta, steps / step(self.unconstrained)
