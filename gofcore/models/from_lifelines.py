@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gofcore.core.errors import InputError
+from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations, redundant_columns
 from gofcore.core.records import Floats
 from gofcore.ingest.parsing.flags import code_of
 from gofcore.ingest.table import cell_text
 from gofcore.models.formula.design_matrix import formula_blueprint
-from gofcore.models.formula.syntax import FormulaError, clipped, matching_columns, quoted
+from gofcore.models.formula.syntax import FormulaError, matching_columns, quoted
 from gofcore.models.model import COX, Model
 
 _OPERATORS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}

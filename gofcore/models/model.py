@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from gofcore.core.errors import InputError, require_choice
+from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations
 from gofcore.families.base import Family
 from gofcore.families.effects import EFFECTS
 from gofcore.families.files import allow_files
 from gofcore.families.registry import comparable, find_family, frozen_values
-from gofcore.models.formula.syntax import clipped
 
 COX, TIES = "cox", ("efron", "breslow")  # the first is the default
 OPEN_BASELINE = "A Cox model leaves the law of the times open."

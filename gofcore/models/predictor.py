@@ -9,11 +9,12 @@ import numpy as np
 
 from gofcore.core.arithmetic import chunks
 from gofcore.core.errors import InputError
+from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations, redundant_columns
 from gofcore.core.records import Floats, Mask
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.formula.design_matrix import Blueprint
-from gofcore.models.formula.syntax import clipped, refusal
+from gofcore.models.formula.syntax import refusal
 
 # Ten times the proportion of a column's spread below which it counts as collinear.
 _SAME = 1e-6

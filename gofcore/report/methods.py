@@ -14,7 +14,7 @@ from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import aspect_of
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.record import FitRecord
-from gofcore.models.contract.aspects import FORM, INTERACTION, TIME
+from gofcore.models.contract.aspects import CHECKS, FORM, INTERACTION, TIME
 from gofcore.models.model import TIES
 from gofcore.report.findings import Finding
 from gofcore.report.text.check_words import BINNED_NOTE
@@ -97,13 +97,13 @@ def _entry_sentences(results: list[ResultRecord]) -> list[str]:
 
 def _check_sentences(results: list[ResultRecord]) -> list[str]:
     """Of the checks that were made: a fit absorbs some, and one covariate has no pair."""
-    checked: dict[str, dict[str, None]] = {kind: {} for kind in _CHECK_WORDS}
+    checked: dict[str, dict[str, None]] = {kind: {} for kind in (*_CHECK_WORDS, *CHECKS)}
     for result in (each for each in results if each.fit.is_estimated):
         for check in result.check_p_values:
             if (aspect := aspect_of(check, result.sample)).kind in checked:
                 checked[aspect.kind] |= dict.fromkeys(aspect.covariates)
     made = [
-        f"{_CHECK_WORDS[kind]} ({shortened(', '.join(names), 300)})"
+        f"{_CHECK_WORDS.get(kind, kind)} ({shortened(', '.join(names), 300)})"
         for kind, names in checked.items()
         if names
     ]

@@ -17,7 +17,7 @@ from gofcore.core.observations import Observations
 from gofcore.diagnostics.verdicts import has_form
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.record import FitRecord
-from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, Aspect
+from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect
 from gofcore.models.formula.syntax import quoted
 from gofcore.models.formula.term_lists import (
     columns_in,
@@ -197,6 +197,8 @@ def _changes(fit: FitRecord, sample: Observations, failed: Aspect, bold: bool) -
         yield from () if bold else _for_interaction(fit, sample, *columns)
     elif kind == FORM and (forms := list(_for_form(fit, sample, *columns))):
         yield from () if bold else forms
+    elif kind not in (FORM, TIME):
+        return
     # What is left is time(x), and form(x) of levels that have their terms already.
     elif not fit.has_distribution:  # so no shape that the column could move
         yield from _beyond_proportional(fit, sample, *columns) if bold else ()

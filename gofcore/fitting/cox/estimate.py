@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.cox.fitted_cox import FittedCox
@@ -13,7 +14,6 @@ from gofcore.fitting.newton import SearchResult, newton_search
 from gofcore.fitting.parametric.no_mle import one_sided_level
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import varying_covariates
-from gofcore.models.formula.syntax import clipped
 
 # About here a coefficient is off by one standard error, and the checks still hold their level.
 _NOTABLE = 2.0

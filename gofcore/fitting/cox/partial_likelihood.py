@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations, redundant_columns
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.fitting.cox.follow_up import FollowUp
@@ -16,7 +17,6 @@ from gofcore.fitting.parametric.likelihood import Derivatives, whitening_of
 from gofcore.models.binding import blueprint_of
 from gofcore.models.coefficients import distinct_names
 from gofcore.models.formula.design_matrix import read_by
-from gofcore.models.formula.syntax import clipped
 from gofcore.models.model import TIES, Model
 from gofcore.models.predictor import make_predictor
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from gofcore.core.errors import InputError
+from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations, delimited
 from gofcore.core.records import Floats
 from gofcore.ingest.parsing.covariates import years_since
 from gofcore.models.formula.expansion import SPECIALS
 from gofcore.models.formula.quantities import BINARY, UNARY, Quantity
-from gofcore.models.formula.syntax import COMPARISONS, Expression, FormulaError, clipped
+from gofcore.models.formula.syntax import COMPARISONS, Expression, FormulaError
 from gofcore.models.formula.vocabulary import (
     FACTORS,
     LEARNT,

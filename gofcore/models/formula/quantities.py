@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gofcore.core.formatting import clipped
 from gofcore.core.records import Floats
 from gofcore.ingest.table import truth_of
 from gofcore.models.formula.smooth_bases import Basis
-from gofcore.models.formula.syntax import FormulaError, clipped
+from gofcore.models.formula.syntax import FormulaError
 
 TRUTHS = ("FALSE", "TRUE")
 

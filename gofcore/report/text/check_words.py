@@ -34,6 +34,8 @@ def meaning(check: str, sample: Observations, fit: FitRecord) -> str:
         aspect = aspect_of(check, sample)
         if aspect.kind == FORM and not has_form(aspect.covariates[0], sample):
             return _OF_LEVELS.format(*aspect.covariates)
+        if aspect.kind not in _MEANINGS:
+            return f"the residuals show a pattern along {' and '.join(aspect.covariates)}"
         used = {name for term in fit.coefficient_terms for name in term.covariates}
         if aspect.kind == TIME and aspect.covariates[0] not in used:
             return _OF_LEFT_OUT.format(*aspect.covariates)
