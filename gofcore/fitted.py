@@ -1,15 +1,23 @@
 """A fit as users see it: its record, with tables, predictions and a printed form."""
 
-from typing import TYPE_CHECKING
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gofcore.answers.predicting import PredictingFit
+from gofcore.answers.predicting import answer_each, evaluate, new_rows
+from gofcore.answers.question import Answer, Question, questions_from, windows_by_subject
+from gofcore.answers.step_answers import NO_HAZARD
 from gofcore.core.confidence import Estimate
+from gofcore.core.errors import InputError
 from gofcore.core.formatting import shortened
+from gofcore.core.notes import OUTSIDE_WINDOWS, code_of_note
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.fitting.record import FitRecord
+from gofcore.models.new_rows import columns_given
 from gofcore.report.blocks import as_html, as_text
 from gofcore.report.text.estimates import fit_blocks, without_constant_ratio
 
@@ -17,7 +25,16 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class Fit(PredictingFit):
+def _one_for_each(variables: Floats, windows: int) -> Floats:
+    if len(variables) not in (1, windows):
+        raise InputError(
+            f"`given` has {windows:,} window(s) for {len(variables):,} subjects. Give each end one "
+            "time, or a time for each subject."
+        )
+    return np.broadcast_to(variables, (windows, variables.shape[1]))
+
+
+class Fit(FitRecord):
     """A conditional maximum likelihood fit. Any status but "ok" has a message and no numbers.
 
     With covariates, `params` is the law at terms of zero, or `at_means` if that is too extreme
@@ -90,3 +107,82 @@ class Fit(PredictingFit):
         return covariance_frame(
             [*self.standard_errors, *self.coefficients], self.covariance_matrix()
         )
+
+    def _on_clock(self, times: ArrayLike) -> Floats:
+        return np.asarray(times, dtype=float) - self.fitted.sample.shift
+
+    def cumulative_hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
+        """−log of `survival`."""
+        return evaluate(self, self.curves().cumulative_hazards, self._on_clock(times), covariates)
+
+    def survival(self, times: ArrayLike, covariates: Any = None) -> Floats:
+        """P(X > t). `covariates` map names to values; with several rows, it is rows × times.
+        A Cox model gives NaN beyond the follow-up. For one of several causes it is exp(−H) of that
+        cause's hazard, which is no probability."""
+        return np.exp(-self.cumulative_hazard(times, covariates))
+
+    def hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
+        """The rate of events among those at risk; for a discrete law, P(X = t | X ≥ t). At
+        an end of the support it is the limit, which may be 0 or infinite."""
+        if (hazards := self.curves().hazards) is None:
+            raise InputError(NO_HAZARD)
+        return evaluate(self, hazards, self._on_clock(times), covariates)
+
+    def quantile(self, probabilities: ArrayLike, covariates: Any = None) -> Floats:
+        """The time by which this share has had the event; infinite if it never has. A Cox model
+        gives NaN for a share that is not reached within the follow-up."""
+        at = np.asarray(probabilities, dtype=float)
+        if not ((at >= 0) & (at <= 1)).all():
+            raise InputError("Probabilities must lie between 0 and 1.")
+        return evaluate(self, self.curves().quantiles, at, covariates) + self.fitted.sample.shift
+
+    def answers(
+        self, questions: Sequence[Question], covariates: Any = None, level: float = 0.95
+    ) -> list[Answer]:
+        """For each row of the covariates, each question's answer. `answer_warnings` go with all."""
+        variables = new_rows(self, covariates)[0]
+        return answer_each(self, [questions] * len(variables), variables, level)
+
+    def predict(
+        self,
+        quantity: str,
+        at: ArrayLike | None = None,
+        covariates: Any = None,
+        *,
+        given: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+        level: float = 0.95,
+    ) -> "DataFrame":
+        """A quantity with its profile-likelihood interval, for each `at` and row of `covariates`.
+
+        quantity: "survival" or "hazard" at a time, the "quantile" at a probability, or the "mean",
+            which `at` restricts to that time.
+        covariates: a mapping of names to values or to columns, or a data frame.
+        given: (low, high), with None for an open end: the law given that the time lies there.
+            An end may be a column with a time for each subject, such as the age reached so far;
+            the table then has `given_low` and `given_high` too.
+        level: of the interval. With clusters or weights, the sandwich sets its width.
+
+        The table has the covariates, `at`, `estimate`, `low`, `high`, `extrapolated` and a `note`
+        that explains the last, and any open end, and ends with `answer_warnings`. A Cox model
+        answers within the follow-up only, with intervals by the delta method.
+
+        >>> from gofcore import Sample, fit
+        >>> found = fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential")
+        >>> found.predict("mean")[["estimate", "low", "high"]].round(2)
+           estimate  low   high
+        0       4.0  1.3  24.06
+        """
+        from gofcore.answers.pandas_views import answer_frame
+
+        if (windows := windows_by_subject(given)) is None:
+            shared, variables = questions_from(quantity, at, given), new_rows(self, covariates)[0]
+            questions = [shared] * len(variables)
+        else:
+            questions = [questions_from(quantity, at, window) for window in windows]
+            variables = _one_for_each(new_rows(self, covariates)[0], len(windows))
+        answers = answer_each(self, questions, variables, level)
+        notes = (note for answer in answers for note in answer.notes)
+        if outside := next((note for note in notes if code_of_note(note) == OUTSIDE_WINDOWS), None):
+            warnings.warn(str(outside), stacklevel=2)
+        shown = columns_given(covariates, self.fitted.sample.levels)
+        return answer_frame(shown, questions, answers, self.answer_warnings, windows is not None)

@@ -6,27 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofcore.answers.predicting import PredictingFit
+from gofcore.answers.predicting import answer_each, covariates_used, new_rows
 from gofcore.answers.queries import Query
 from gofcore.answers.question import Answer
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Mask, array
+from gofcore.fitting.record import FitRecord
 
 
 def _no_answer(reason: str) -> Answer:
     return Answer(math.nan, math.nan, math.nan, notes=(reason,))
 
 
-def ask(fit: PredictingFit, query: Query) -> Answer:
+def ask(fit: FitRecord, query: Query) -> Answer:
     if fit.status != "ok":
         return _no_answer("There is no fit, and so no answer.")
     values = query.values_for(fit.sample.levels if fit.sample else ())
     try:
-        (answer,) = fit.answers([query.question], values, query.level)
+        (answer,) = answer_each(fit, [[query.question]], new_rows(fit, values)[0], query.level)
     except InputError as error:
         return _no_answer(str(error))
-    used = {name for predictor in fit.fitted.predictors for name in predictor.uses}
-    if unused := ", ".join(name for name in values if name not in used):
+    if unused := ", ".join(name for name in values if name not in covariates_used(fit)):
         return answer.noting(f"This fit does not use {unused}.")
     return answer
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.answers.histories import Turnover, last_seen
 from gofcore.answers.question import Answer, Question
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
+from gofcore.core.subjects import Turnover, last_seen
 
 # If more of a curve than this lies where the data cannot show it, an answer rests on the model.
 NOTABLE_SHARE = 0.05
@@ -23,7 +23,7 @@ _ROUNDING = 1e-9
 class CurvePoint(NamedTuple):
     """Where an answer is read from a fitted curve, on the sample's clock.
 
-    A mean is read up to `time`, and has no `survival`. Outside `bounds` the curve is 0 or 1 by
+    An integral is read up to `time`. Outside `bounds` the curve is 0 or 1 by
     definition. `has_slight_tail` if little of a mean lies after the data. `unobserved` names a
     notable part of the curve that the answer counts, and in which no event could have been seen.
     """
@@ -33,24 +33,19 @@ class CurvePoint(NamedTuple):
     bounds: tuple[float, float]
     has_slight_tail: bool = False
     unobserved: str = ""
+    advice: str = ""  # a note on how to leave that part out
 
 
-@dataclass(frozen=True, eq=False)
 class CovariateRanges:
     """Of the numbers among the covariates that a model uses, by their place in a row."""
 
-    ranges: dict[int, tuple[str, float, float]]
-
-    @classmethod
-    def of(cls, sample: Observations, used: Collection[str]) -> "CovariateRanges":
+    def __init__(self, sample: Observations, used: Collection[str]) -> None:
         columns = enumerate(zip(sample.levels.items(), sample.variables.T, strict=True))
-        return cls(
-            {
-                at: (name, column.min(), column.max())
-                for at, ((name, labels), column) in columns
-                if name in used and not labels
-            }
-        )
+        self.ranges = {
+            at: (name, column.min(), column.max())
+            for at, ((name, labels), column) in columns
+            if name in used and not labels
+        }
 
     def exceeded_by(self, row: Floats) -> Iterator[str]:
         for at, (name, least, most) in self.ranges.items():
@@ -104,25 +99,26 @@ class DataRange:
 
 def _why_beyond(question: Question, point: CurvePoint, data: DataRange) -> str:
     (first, last), shift = data.span, data.rows.shift
-    quantity, time = question.quantity, min(point.time, point.bounds[1])
+    estimand, time = question.estimand, min(point.time, point.bounds[1])
     is_after = time > last + _ROUNDING * (last - first)
-    if is_after and quantity != "mean":
+    if is_after and not estimand.is_integral:
         return f"the data end at {last + shift:g}"
     if is_after and (data.ends_censored or not point.has_slight_tail):
-        return f"the mean counts the time after the data end, at {last + shift:g}"
+        return f"the {question.quantity} counts the time after the data end, at {last + shift:g}"
     if last + _ROUNDING * (last - first) < question.given[1] < np.inf and data.ends_censored:
         return f"`given` counts the time after the data end, at {last + shift:g}"
-    if quantity in ("survival", "mean") and time <= point.bounds[0]:
+    is_cumulative = not (estimand.is_inverse or estimand.is_rate)
+    if is_cumulative and time <= point.bounds[0]:
         return ""
     is_before = time < first - _ROUNDING * (last - first)
-    if is_before and (quantity in ("quantile", "hazard") or data.hides_start(time)):
+    if is_before and (not is_cumulative or data.hides_start(time)):
         return f"the data begin at {first + shift:g}"
-    if quantity == "mean" or (quantity == "survival" and time == point.bounds[1]):
+    if estimand.is_integral or (is_cumulative and time == point.bounds[1]):
         return ""
     if not point.unobserved and first < time < last and data.is_unwatched(time):
         return f"no one is at risk at {time + shift:g}"
     # A hazard is of those still at risk: it is no fault that few have had the event before.
-    rarity = point.survival if quantity == "hazard" else min(point.survival, 1 - point.survival)
+    rarity = point.survival if estimand.is_rate else min(point.survival, 1 - point.survival)
     if rarity * (subjects := data.subjects_within(question.given)) < 1 - _ROUNDING:
         return f"{subjects:,} subject(s) are too few to show so rare an event"
     return ""
@@ -137,6 +133,6 @@ def mark_extrapolation(
         _why_beyond(question, point, data),
         point.unobserved,
     )
-    if not (reasons := "; ".join(filter(None, found))):
-        return answer
-    return answer._replace(extrapolated=True, notes=(*answer.notes, f"Extrapolated: {reasons}."))
+    if reasons := "; ".join(filter(None, found)):
+        answer = answer._replace(extrapolated=True).noting(f"Extrapolated: {reasons}.")
+    return answer.noting(point.advice)

@@ -10,7 +10,8 @@ from scipy.special import log_expit
 
 from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints
-from gofcore.fitting.cox.baseline import StratumBaseline, subject_curves
+from gofcore.core.subjects import last_seen
+from gofcore.fitting.cox.baseline import CoxCurves, StratumBaseline
 from gofcore.fitting.nonparametric.aalen_johansen import accumulate
 from gofcore.fitting.record import FitRecord
 
@@ -25,9 +26,7 @@ def _cumulative_hazards(fit: FitRecord, rows: Ints, grid: Floats) -> Floats:
     """Rows × times."""
     fitted = fit.fitted
     if not fit.has_distribution:
-        return subject_curves(fit.fitted_cox, fitted.sample.variables[rows]).read(
-            _levelling_off, grid
-        )
+        return CoxCurves(fit.fitted_cox).read(_levelling_off, fitted.sample.variables[rows], grid)
     never = np.full(len(rows), np.inf)
     censored_at = (RowEnds(np.full(len(rows), time), never, -never, never) for time in grid)
     return -log_expit(-np.transpose([fitted.positions(ends, rows).low for ends in censored_at]))
@@ -38,7 +37,7 @@ def _mean_rises(fit: FitRecord, grid: Floats) -> Floats:
     sample, middles = fit.fitted.sample, (grid[1:] + grid[:-1]) / 2
     by_exit = np.argsort(sample.low)
     rows = by_exit[np.linspace(0, len(by_exit) - 1, min(len(by_exit), _MOST_ROWS)).astype(int)]
-    exits = np.where(sample.event, sample.high, sample.low)[rows, None]
+    exits = last_seen(sample)[rows, None]
     at_risk = (sample.window_low[rows, None] < middles) & (middles <= exits)
     rises = np.where(at_risk, np.diff(_cumulative_hazards(fit, rows, grid)), 0.0)
     return np.nan_to_num(sample.case_weight[rows] @ rises / (sample.case_weight[rows] @ at_risk))

@@ -43,7 +43,7 @@ def answer_frame(
     """`answers` run through each subject's `questions` in turn."""
     asked, rows = [question for own in questions for question in own], []
     for question, answer in zip(asked, answers, strict=True):
-        at = np.nan if question.quantity == "mean" and question.at == np.inf else question.at
+        at = np.nan if question.estimand.is_integral and question.at == np.inf else question.at
         rows.append((at, *answer[:4], " ".join(answer.warned(warnings).notes)))
     frame = pd.DataFrame(rows, columns=_ANSWER_COLUMNS)
     if shows_windows:

@@ -6,18 +6,17 @@ moves. Formula: docs/method.md, "Answers".
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gofcore.answers.region_edge import greatest_on_edge
-from gofcore.answers.targets import Function, Target
+from gofcore.answers.estimands import Function, Target
 from gofcore.core.records import Floats
 from gofcore.fitting.newton import newton_search
-from gofcore.fitting.parametric.likelihood import Derivatives, Likelihood
+from gofcore.fitting.parametric.likelihood import Derivatives
+from gofcore.fitting.parametric.smooth_curves import SmoothCurve
 from gofcore.fitting.parametric.stencil import rough_stencil
-from gofcore.fitting.parametric.uncertainty import Ellipsoid
 
 _SLACK = 0.3  # standard errors: less makes a stiff ridge, and more lets the peak slip from its aim
 _LEAST_SLACK = 0.02
@@ -29,46 +28,28 @@ _STALLED = 1e-3  # of the step that was asked for
 # So many standard errors from the estimate, a profile that has not fallen enough never will.
 _OPEN_BEYOND = 1e4
 _LOGIT_OF_NONE = -1e3  # its probability underflows to 0
-
-
-@dataclass(frozen=True)
-class SubjectLaw:
-    """One subject's parameters, which are linear in the model's point."""
-
-    point: Floats
-    theta: Floats
-    slopes: Floats
-
-    def at(self, points: Floats) -> Floats:
-        """Parameters × points."""
-        return self.theta[:, None] + self.slopes @ (np.atleast_2d(points) - self.point).T
+_RADII = 2.0 ** np.arange(-1, 14)  # in standard errors
+_CLIFF = 1e3  # stands for the infinite deviance beyond the end of the support
+_MOST_TURNS = 60
 
 
 class _Pulled:
     """The log-likelihood, with a pull of the function towards `aim`."""
 
-    def __init__(
-        self,
-        likelihood: Likelihood,
-        subject: SubjectLaw,
-        function: Function,
-        aim: float,
-        slack: float,
-    ) -> None:
-        self.likelihood, self.subject, self.function = likelihood, subject, function
-        self.aim, self.slack = aim, slack
-        self.model = likelihood.model
+    def __init__(self, curve: SmoothCurve, function: Function, aim: float, slack: float) -> None:
+        self.curve, self.function, self.aim, self.slack = curve, function, aim, slack
+        self.likelihood, self.model = curve.source.fitted.likelihood, curve.source.fitted.model
 
     def values(self, points: Floats) -> Floats:
-        pull = (self.function(self.subject.at(points)) - self.aim) / self.slack
+        pull = (self.function(self.curve.thetas_at(points)) - self.aim) / self.slack
         return np.fmax(self.likelihood.values(points) - pull**2 / 2, -np.inf)
 
     def _function_derivatives(self, here: Derivatives) -> tuple[float, Floats, Floats]:
         """Found along the few channels of the subject's law, and spread over all directions."""
         predictor_steps = self.likelihood.predictor_steps(here.point)
-        shares = np.linalg.lstsq(predictor_steps, self.subject.slopes @ here.directions)[0]
+        shares = np.linalg.lstsq(predictor_steps, self.curve.slopes @ here.directions)[0]
         rule = rough_stencil(predictor_steps.shape[1])
-        values = self.function(self.subject.at(here.point) + predictor_steps @ rule.points.T)
+        values = self.function(self.curve.thetas_at(here.point) + predictor_steps @ rule.points.T)
         changes = values[1:] - values[0]
         return (
             values[0],
@@ -106,51 +87,59 @@ class _Visit(NamedTuple):
     root: float
 
 
-@dataclass(frozen=True)
 class Profile:
-    """`z` is the normal point of the interval's level."""
+    """`z` is the critical value of the interval's level."""
 
-    likelihood: Likelihood
-    ellipsoid: Ellipsoid
-    subject: SubjectLaw
-    peak: float
-    z: float
+    def __init__(self, curve: SmoothCurve, z: float) -> None:
+        self.curve, self.z, self.ellipsoid = curve, z, curve.source.ellipsoid
+        self.likelihood, self.mle = (
+            curve.source.fitted.likelihood,
+            curve.source.fitted.unconstrained,
+        )
+
+    def _deviance(self, point: Floats) -> float:
+        return float(2 * (self.curve.source.max_loglik - self.likelihood.values(point[None])[0]))
+
+    def _value(self, near: Callable[[Floats], Function], point: Floats) -> float:
+        theta = self.curve.thetas_at(point)
+        return float(near(theta)(theta)[0])
 
     def _errors(self, function: Function, point: Floats) -> tuple[float, float]:
         """The function's standard error by the information, and the root at which its interval
         ends. With clusters or weights that is stretched as the sandwich stretches the error."""
         about = replace(self.ellipsoid, point=point)
         plain, robust = (
-            float(np.linalg.norm(each.spread_of(lambda at: function(self.subject.at(at)))))
+            float(np.linalg.norm(each.spread_of(lambda at: function(self.curve.thetas_at(at)))))
             for each in (replace(about, sandwich_correction=None), about)
         )
         return plain, self.z * (robust / plain if 0 < plain < np.inf else 1.0)
 
     def _visit(self, function: Function, point: Floats) -> _Visit:
-        deviance = 2 * (self.peak - self.likelihood.values(point[None])[0])
-        return _Visit(point, float(function(self.subject.at(point))[0]), max(deviance, 0.0) ** 0.5)
+        value = float(function(self.curve.thetas_at(point))[0])
+        return _Visit(point, value, max(self._deviance(point), 0.0) ** 0.5)
 
     def _greatest(self, near: Callable[[Floats], Function], start: Floats) -> _Visit:
         """The function's greatest value within the confidence region, by Newton's method on the
         root of the deviance, kept within a bracket. It is infinite if the profile levels off, or
         runs into laws where the function is infinite."""
-        function = near(self.subject.at(start))
+        function = near(self.curve.thetas_at(start))
         here = inside = first = self._visit(function, start)
         error, z = self._errors(function, start)
         if not 0 < error < np.inf:
             return here if error == 0 else here._replace(value=np.inf)
         # From anywhere but the estimate, the first ascent only steps onto the profile.
-        wanted, beyond, rate = first.value + z * error * (first.root < z / 2), np.inf, 1 / error
+        wanted = first.value + z * error if first.root < z / 2 else first.value
+        beyond, rate = np.inf, 1 / error
         # An ascent that got stuck may be off the profile: it shortens steps, and proves nothing.
         end, hints, looseness = np.inf, self.likelihood.family.hints, _SLACK
         has_kinks, origin = hints.may_have_kinks and not hints.has_walls, start
         for _ in range(_MOST_STEPS):
             slack = looseness * min(1 / rate, max(wanted - first.value, error))
             aim = wanted + z * rate * slack**2
-            pulled = _Pulled(self.likelihood, self.subject, function, aim, slack)
+            pulled = _Pulled(self.curve, function, aim, slack)
             search = newton_search(pulled, origin, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
             point, is_sure = search.point, has_kinks or search.ending in ("maximum", "level")
-            function = near(self.subject.at(point))
+            function = near(self.curve.thetas_at(point))
             last, here = here, self._visit(function, point)
             if not np.isfinite(here.value):
                 break
@@ -186,22 +175,43 @@ class Profile:
     def _along_edge(
         self, near: Callable[[Floats], Function], towards: Floats, z: float, inside: _Visit
     ) -> _Visit:
-        def value(point: Floats) -> float:
-            law = self.subject.at(point)
-            return float(near(law)(law)[0])
+        """The greatest value on the region's edge, found along rays. That needs no curvature, so
+        it works at the end of a moving support, where the likelihood falls off a cliff along which
+        Newton's method only creeps. The first ray goes `towards` a point."""
+        from scipy.optimize import brentq, minimize  # slow to import
 
-        def excess(point: Floats) -> float:
-            return float(2 * (self.peak - self.likelihood.values(point[None])[0]) - z**2)
+        centre = self.ellipsoid.point
+        best = centre, self._value(near, centre)
 
-        on_edge = _Visit(*greatest_on_edge(value, excess, self.ellipsoid, towards), z)
-        return max(inside, on_edge, key=lambda visit: visit.value)
+        def loss(direction: Floats) -> float:
+            nonlocal best
+            if not np.isfinite(
+                step := direction / np.linalg.norm(direction) @ self.ellipsoid.axes
+            ).all():
+                return np.inf
+
+            def excess_at(radius: float) -> float:
+                return min(self._deviance(centre + radius * step) - z**2, _CLIFF)
+
+            outside = next((radius for radius in _RADII if excess_at(radius) > 0), None)
+            radius = brentq(excess_at, 0.0, outside, xtol=1e-13) if outside else _RADII[-1]
+            found = self._value(near, point := centre + radius * step)
+            if found > best[1]:
+                best = point, found
+            return -found
+
+        first: Any = np.linalg.lstsq(self.ellipsoid.axes.T, towards - centre)[0]
+        first /= np.linalg.norm(first)
+        unit = abs(loss(first) + self._value(near, centre))
+        options = {"maxiter": _MOST_TURNS, "eps": 1e-6, "gtol": 1e-4}
+        minimize(lambda direction: loss(direction) / unit, first, method="BFGS", options=options)
+        return max(inside, _Visit(*best, z), key=lambda visit: visit.value)
 
     def _lower_on_other_ridges(self, target: Target, end: float) -> float:
         """Search again from where a pilot is least, if the quantity is below `end` there."""
         for pilot in target.pilots:
-            point = self._greatest(_signed(pilot, -1.0), self.subject.point).point
-            law = self.subject.at(point)
-            if -np.inf < (there := float(target.near(law)(law)[0])) < end:
+            point = self._greatest(_signed(pilot, -1.0), self.mle).point
+            if -np.inf < (there := self._value(target.near, point)) < end:
                 again = -self._greatest(_signed(target.near, -1.0), point).value
                 end = min(there, again) if np.isfinite(again) else there
         return end
@@ -209,35 +219,33 @@ class Profile:
     def _without_cure(self, target: Target) -> Floats:
         """The best point with nobody cured, if the region holds it; else the estimate. No search
         on the logit of the cured share would ever get there."""
-        model, start = self.likelihood.model, self.subject.point.copy()
+        model, start = self.likelihood.model, self.mle.copy()
         cured = [at for at in model.free if model.base.parameters[at].name.startswith("cured")]
         if not cured:
             return start
         start[cured] = _LOGIT_OF_NONE
         point = newton_search(self.likelihood, start).point
-        function = target.near(self.subject.at(point))
+        function = target.near(self.curve.thetas_at(point))
         is_inside = self._visit(function, point).root < self._errors(function, point)[1]
-        return point if is_inside else self.subject.point
+        return point if is_inside else self.mle
 
     def _end(self, target: Target, estimate: float, sign: float) -> float:
-        start = self.subject.point
+        start = self.mle
         if sign * estimate == np.inf:
             return estimate
         if estimate == np.inf and target.is_infinite_with_cure:
             start = self._without_cure(target)
         if np.isinf(estimate) or (target.may_jump and sign > 0):
             guided = self._greatest(_signed(target.guide, sign), start).point
-            law = self.subject.at(guided)
-            if not np.isfinite(there := float(target.near(law)(law)[0])):
+            if not np.isfinite(there := self._value(target.near, guided)):
                 return there
             start = guided if np.isinf(estimate) else start
         end = sign * self._greatest(_signed(target.near, sign), start).value
         if sign < 0 and np.isfinite(end):
             return self._lower_on_other_ridges(target, end)
         if end == -np.inf and target.minorant and np.isfinite(estimate):  # it met the jump
-            return -self._greatest(
-                _signed(target.minorant(self.subject.at(start)), sign), start
-            ).value
+            minorant = target.minorant(self.curve.thetas_at(start))
+            return -self._greatest(_signed(minorant, sign), start).value
         return end
 
     def interval(self, target: Target, estimate: float) -> tuple[float, float]:

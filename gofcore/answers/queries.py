@@ -38,7 +38,7 @@ class Query:
         )
         return {
             "quantity": self.question.quantity,
-            "at": at if self.question.quantity == "mean" else self.question.at,
+            "at": at if self.question.estimand.is_integral else self.question.at,
             "covariates": self.covariates,
             "given": None if given == [None, None] else given,
             "level": self.level,
@@ -122,10 +122,10 @@ def require_covariates(queries: Sequence[Query], known: Collection[str], all_nee
     for query in queries:
         values = query.values_for(known)
         if unknown := [name for name in values if name not in known]:
-            cure = f"They are: {', '.join(known)}." if known else "There are none."
+            hint = f"They are: {', '.join(known)}." if known else "There are none."
             raise InputError(
                 f"Question {query.number}: {unknown[0]!r} is not among the data's `covariates`. "
-                f"{cure} Each group of `by` gets its own answer without being named."
+                f"{hint} Each group of `by` gets its own answer without being named."
             )
         if all_needed and (missing := [name for name in known if name not in values]):
             raise InputError(

@@ -2,16 +2,34 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gofcore.answers.estimands import ESTIMANDS, Estimand
 from gofcore.core.errors import InputError, require_choice
+from gofcore.core.observations import Observations
+from gofcore.core.subjects import has_recurrent_events
 
-QUANTITIES = ("survival", "hazard", "quantile", "mean")
-_NEEDS = {"survival": "a time", "hazard": "a time", "quantile": "a probability, such as 0.5"}
+ONE_CAUSE = (
+    "This is read from one cause's hazard alone, as if no other cause existed. It is no "
+    "probability of the event, nor a time to it."
+)
+RECURRENT_EVENTS = (
+    "Follow-up goes on after an event, as with recurrent events. This is read from the rate of "
+    "all events, so it is not the chance of having none, nor a time to the first. For those, keep "
+    "each subject's rows up to its first event."
+)
+
+
+def notes_on_meaning(sample: Observations) -> Iterator[str]:
+    """Why exp(−H) is no survival probability here. They go with every answer but a hazard."""
+    if sample.own_cause is not None:
+        yield ONE_CAUSE
+    if has_recurrent_events(sample):
+        yield RECURRENT_EVENTS
 
 
 class Answer(NamedTuple):
@@ -39,9 +57,13 @@ class Question:
     at: float
     given: tuple[float, float] = (-math.inf, math.inf)
 
+    @property
+    def estimand(self) -> Estimand:
+        return ESTIMANDS[self.quantity](self.at)
+
     def on_clock(self, shift: float) -> "Question":
         """From the times of the user's file to those of the sample."""
-        at = self.at if self.quantity == "quantile" else self.at - shift
+        at = self.at if self.estimand.is_inverse else self.at - shift
         return replace(self, at=at, given=(self.given[0] - shift, self.given[1] - shift))
 
 
@@ -84,15 +106,17 @@ def windows_by_subject(given: Any) -> list[tuple[float, float]] | None:
 
 def questions_from(quantity: str, at: Any, given: Any) -> list[Question]:
     """One for each value of `at`."""
-    require_choice("quantity", quantity, QUANTITIES)
-    if at is None and quantity in _NEEDS:
-        raise InputError(f"The {quantity} needs `at`: {_NEEDS[quantity]}.")
+    require_choice("quantity", quantity, tuple(ESTIMANDS))
+    estimand = ESTIMANDS[quantity]
+    if at is None and not estimand.is_integral:
+        needed = "a probability, such as 0.5" if estimand.is_inverse else "a time"
+        raise InputError(f"The {quantity} needs `at`: {needed}.")
     values = np.atleast_1d(math.inf if at is None else at)
     if values.dtype.kind not in "iuf" or values.ndim > 1 or np.isnan(values).any():
         raise InputError(f"`at` must be a number or a list of numbers, not {at!r:.80}.")
-    if quantity == "quantile" and not ((values >= 0) & (values <= 1)).all():
+    if estimand.is_inverse and not ((values >= 0) & (values <= 1)).all():
         raise InputError("`at` of a quantile is a probability between 0 and 1: 0.1 for 10%.")
     window = _window(given)
-    if quantity == "hazard" and window[1] < math.inf and (values >= window[1]).any():
+    if estimand.is_rate and window[1] < math.inf and (values >= window[1]).any():
         raise InputError(f"A hazard exists only before {window[1]:g}, where none is left at risk.")
     return [Question(quantity, float(value), window) for value in values]

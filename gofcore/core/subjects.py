@@ -15,6 +15,41 @@ from gofcore.core.records import Floats, Ints
 from gofcore.core.risk_sets import Spells
 from gofcore.core.ties import ranked_times
 
+# Members of a family overlap in time as a rule, and a subject's own rows only by mistake.
+_FEW_OVERLAPS = 0.1
+# Without clusters: so many untied events, nearly all of which start a new row, are no coincidence.
+_FEWEST_RESTARTS, _NEARLY_ALL = 10, 0.9
+
+
+def last_seen(sample: Observations) -> Floats:
+    return np.where(sample.event, sample.high, sample.low)
+
+
+class Turnover(NamedTuple):
+    """At each distinct time of entry, how many enter, and how many are censored."""
+
+    time: Floats
+    entering: Floats
+    censored: Floats
+
+    @classmethod
+    def of(cls, sample: Observations) -> "Turnover":
+        time, of_row = np.unique(sample.window_low, return_inverse=True)
+        place = np.searchsorted(time, sample.low).clip(max=len(time) - 1)
+        ends_there = ~sample.event & (time[place] == sample.low) & (sample.low > sample.window_low)
+        censored = np.bincount(place, sample.count * ends_there, len(time))
+        return cls(time, np.bincount(of_row, sample.count).astype(float), censored.astype(float))
+
+    @property
+    def continuing(self) -> Floats:
+        """A row that starts where another is censored says what one longer row would."""
+        return np.minimum(self.entering, self.censored)
+
+
+def count_subjects(sample: Observations) -> int:
+    """It stays the same when follow-up is split."""
+    return sample.n - round(Turnover.of(sample).continuing.sum())
+
 
 def _kinds(columns: Iterable[Floats | Ints]) -> Ints:
     """A number for each distinct row. One weighted sum sorts far quicker than the columns do."""
@@ -28,20 +63,23 @@ def _entries_and_exits(sample: Observations) -> tuple[Ints, Ints]:
     if sample.has_event_times:
         spells = Spells.of(sample)
         return spells.entry, spells.exit
-    ends = sample.window_low, np.where(sample.event, sample.high, sample.low)
-    entry, exit_ = ranked_times(np.array(ends))[1]
+    entry, exit_ = ranked_times(np.array([sample.window_low, last_seen(sample)]))[1]
     return entry, exit_
 
 
+def _consecutive_rows(cluster: Ints, *keys: Floats | Ints) -> tuple[Ints, Ints]:
+    """Each row that has a next in its cluster, and that next one. The last key sorts first."""
+    order = np.lexsort((*keys, cluster))
+    has_next = np.diff(cluster[order]) == 0
+    return order[:-1][has_next], order[1:][has_next]
+
+
 def _successive_rows(sample: Observations) -> tuple[Ints, Ints] | None:
-    """Each row that has a next in its cluster, and that next one. None unless each cluster is one
-    subject, which shows in that its rows never overlap."""
+    """None unless each cluster is one subject, which shows in that its rows never overlap."""
     if sample.cluster is None:
         return None
     entry, exit_ = _entries_and_exits(sample)
-    order = np.lexsort((exit_, entry, sample.cluster))
-    has_next = np.diff(sample.cluster[order]) == 0
-    earlier, later = order[:-1][has_next], order[1:][has_next]
+    earlier, later = _consecutive_rows(sample.cluster, exit_, entry)
     return None if (entry[later] < exit_[earlier]).any() else (earlier, later)
 
 
@@ -61,10 +99,25 @@ def first_entries(sample: Observations) -> Floats:
     return sample.window_low[_first_rows(len(sample.low), *pairs)]
 
 
-def has_repeated_events(sample: Observations) -> bool:
-    """Whether some subject is followed on after an event."""
-    pairs = _successive_rows(sample)
-    return pairs is not None and bool(sample.event[pairs[0]].any())
+def _events_restart_rows(sample: Observations) -> bool:
+    turnover, times = Turnover.of(sample), np.unique(sample.high[sample.event])
+    restarts = np.isin(times, turnover.time[turnover.entering > turnover.censored]).sum()
+    return bool(restarts >= max(_FEWEST_RESTARTS, _NEARLY_ALL * sample.event.sum()))
+
+
+def has_recurrent_events(sample: Observations) -> bool:
+    """Whether subjects are followed on after an event."""
+    if sample.window_low.min() == sample.window_low.max():
+        return False
+    if sample.cluster is None:
+        return _events_restart_rows(sample)
+    earlier, later = _consecutive_rows(sample.cluster, sample.window_low)
+    stop = last_seen(sample)[earlier]
+    # A rounded stop and the next start are unrounded differently.
+    slack = 1.5 * (sample.resolution or 0.0) + 1e-9 * np.abs(stop)
+    overlaps = stop - sample.window_low[later] > slack
+    goes_on = sample.event[earlier] & ~overlaps
+    return bool(goes_on.any() and overlaps.mean() < _FEW_OVERLAPS)
 
 
 def _meetings(sample: Observations, kind: Ints) -> tuple[Ints, Ints]:
@@ -128,7 +181,7 @@ def as_independent_subjects(sample: Observations) -> Joined | None:
 
 
 def new_subjects(sample: Observations) -> Floats | float:
-    """The share of each row's subjects that continue no other row. With no cluster to tell, a row
+    """The proportion of each row's subjects that continue no other row. With no cluster to tell, a row
     continues those that are censored at its entry and have the same covariates."""
     enter_together = sample.window_low.min() == sample.window_low.max()
     if enter_together or not (sample.levels and sample.has_event_times):

@@ -8,11 +8,14 @@ import numpy as np
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.families.files import named_files
+from gofcore.fitting.cox.baseline import CoxCurves
 from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.cox.follow_up import why_no_partial_likelihood
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
+from gofcore.fitting.curves import Curves
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
+from gofcore.fitting.parametric.smooth_curves import ParametricCurves
 from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.models.binding import bind
 from gofcore.models.contract.fitted_model import FittedModel
@@ -32,6 +35,7 @@ class FitKind(NamedTuple):
     has_distribution: bool
     restore: Callable[["FitRecord", Observations], FittedModel]
     partial_likelihood: Callable[["FitRecord"], PartialLikelihood | None]
+    curves: Callable[["FitRecord"], Curves]
     why_no_parameters: str = ""
 
 
@@ -67,13 +71,25 @@ def _as_cox_model(fit: "FitRecord") -> PartialLikelihood | None:
     return PartialLikelihood(Model(COX, formula=fit.formula), fit.sample)
 
 
-_PARAMETRIC = FitKind("conditional", True, _restore_parametric, _as_cox_model)
-_COX = FitKind("partial", False, _restore_cox, lambda fit: fit.fitted_cox.likelihood, OPEN_BASELINE)
+def _parametric_curves(fit: "FitRecord") -> Curves:
+    return ParametricCurves(fit.fitted_parametric)
+
+
+_PARAMETRIC = FitKind("conditional", True, _restore_parametric, _as_cox_model, _parametric_curves)
+_COX = FitKind(
+    "partial",
+    False,
+    _restore_cox,
+    lambda fit: fit.fitted_cox.likelihood,
+    lambda fit: CoxCurves(fit.fitted_cox),
+    OPEN_BASELINE,
+)
 _PREDICTIONS = FitKind(
     "",
     True,
     _restore_predictions,
     lambda fit: None,
+    _parametric_curves,
     "Predictions have laws for their own rows only.",
 )
 

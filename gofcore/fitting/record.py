@@ -12,8 +12,9 @@ from gofcore.core.notes import TIES, code_of_note
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Status, array, transient
 from gofcore.families.base import Family, Parameter
-from gofcore.families.files import named_files, require_allowed
+from gofcore.families.files import lending_files, named_files, require_allowed
 from gofcore.fitting.cox.fitted_cox import FittedCox
+from gofcore.fitting.curves import Curves
 from gofcore.fitting.kinds import FitKind, kind_of
 from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
@@ -177,6 +178,10 @@ class FitRecord:
             raise InputError(reason)
         return cast(FittedParametric, self.fitted)
 
+    def curves(self) -> Curves:
+        with lending_files(self.family_settings):  # to predict, a stored fit may run its family
+            return self.kind.curves(self)
+
     @property
     def likelihood(self) -> Likelihood:
         return self.fitted_parametric.likelihood
@@ -187,8 +192,8 @@ class FitRecord:
         for name, error in self.standard_errors.items():
             found[name] = Parameter(name, *self.ranges[name]).interval(self.params[name], z * error)
         for name, value in self.coefficients.items():
-            reach = z * self.coefficient_errors[name]
-            found[name] = value - reach, value + reach
+            half_width = z * self.coefficient_errors[name]
+            found[name] = value - half_width, value + half_width
         return found
 
     @np.errstate(all="ignore")
@@ -198,9 +203,8 @@ class FitRecord:
             return self.estimate_covariance
         if not (self.standard_errors or self.coefficients):
             return np.empty((0, 0))
-        return stated_covariance(
-            self.likelihood, self.unconstrained
-        )  # as release 0.2.0 stored none
+        # Release 0.2.0 stored none.
+        return stated_covariance(self.likelihood, self.unconstrained)
 
     @property
     def why_not_restored(self) -> str:

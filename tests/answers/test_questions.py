@@ -9,10 +9,9 @@ from scipy import stats
 
 import gofcore
 from gofcore.answers.asking import ask
-from gofcore.answers.histories import RECURRENT_EVENTS
 from gofcore.answers.model_free import direct_answer
 from gofcore.answers.queries import queries_from
-from gofcore.answers.question import Answer
+from gofcore.answers.question import RECURRENT_EVENTS, Answer
 from gofcore.cli.main import main
 from gofcore.cli.question_flags import queries_of
 from gofcore.diagnostics.effect_curves import curved_effects

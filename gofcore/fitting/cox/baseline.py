@@ -4,19 +4,19 @@ Formula: docs/method.md, "Cox models".
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints
 from gofcore.core.ties import snapped
 from gofcore.fitting.cox.fitted_cox import FittedCox
+from gofcore.fitting.curves import PLATEAU_TOLERANCE, Steps
 from gofcore.models.predictor import require_estimable
-
-# A curve this close to a probability has reached it: a plateau's quantile is its first time.
-PLATEAU_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,10 @@ class StratumBaseline:
         """Of the follow-up, beyond which the model says nothing."""
         rows = self.fitted.rows
         return float(rows.exit[rows.stratum == self.stratum].max())
+
+    @cached_property
+    def follow_up(self) -> Observations:
+        return self.fitted.sample.take(self.fitted.rows.stratum == self.stratum)
 
     def snapped(self, times: Floats) -> Floats:
         """A time that only arithmetic parts from a step, or from the end, is at it."""
@@ -80,19 +84,52 @@ class StratumBaseline:
 
 
 @dataclass(frozen=True, eq=False)
-class SubjectCurve:
-    """`risk` multiplies the baseline, and `terms` are the subject's whitened columns."""
+class CoxCurve:
+    """`risk` multiplies the baseline, and `terms` are the subject's whitened columns. The curve is
+    given that the time lies in `window`."""
 
     baseline: StratumBaseline
     risk: float
     terms: Floats
+    window: tuple[float, float] = (-np.inf, np.inf)
+
+    @property
+    def follow_up(self) -> Observations:
+        return self.baseline.follow_up
+
+    def given(self, window: tuple[float, float]) -> Self:
+        return replace(self, window=tuple(self.baseline.snapped(np.array(window)).tolist()))
+
+    @cached_property
+    def _within(self) -> slice:
+        return slice(*np.searchsorted(self.baseline.times, self.window, "right"))
+
+    @property
+    def times(self) -> Floats:
+        return self.baseline.times[self._within]
 
     @cached_property
     def jumps(self) -> Floats:
         return self.risk * self.baseline.fitted.sums.hazard[self.baseline.time_indices]
 
-    def error(self, by_jump: Floats) -> float:
-        """The standard error of a quantity with these derivatives along the jumps."""
+    @cached_property
+    def _alive(self) -> Floats:
+        return np.exp(-np.cumsum(self.jumps[self._within]))
+
+    @property
+    def _outliving(self) -> float:
+        return float(self._alive[-1]) if self.window[1] < np.inf else 0.0
+
+    @cached_property
+    def steps(self) -> Steps:
+        survival = (self._alive - self._outliving) / (1 - self._outliving)
+        return Steps(self.times, survival, self.baseline.end)
+
+    def error(self, gradient: Floats) -> float:
+        from_here_on = np.cumsum((gradient * self._alive)[::-1])[::-1]
+        through_window = self._outliving * gradient @ (1 - self.steps.survival)
+        by_jump = np.zeros(len(self.jumps))
+        by_jump[self._within] = (through_window - from_here_on) / (1 - self._outliving)
         fitted, time_indices = self.baseline.fitted, self.baseline.time_indices
         by_baseline = self.risk * by_jump
         slope = self.terms * (by_jump @ self.jumps) + self.baseline.slopes @ by_baseline
@@ -104,31 +141,6 @@ class SubjectCurve:
         in_time[time_indices] = by_baseline
         influence = fitted.sums.hazard_influence(in_time) + fitted.scores() @ through_terms
         return float(np.linalg.norm(fitted.units.summed(influence)))
-
-
-@dataclass(frozen=True, eq=False)
-class CoxSubjects:
-    """Many subjects' curves, as a baseline for each stratum and a few numbers for each subject."""
-
-    baselines: list[StratumBaseline]
-    places: Ints
-    risks: Floats
-    terms: Floats
-
-    def __iter__(self) -> Iterator[SubjectCurve]:
-        """One at a time, as a curve holds a number for each event."""
-        for place, risk, terms in zip(self.places, self.risks, self.terms, strict=True):
-            yield SubjectCurve(self.baselines[place], risk, terms)
-
-    def read(
-        self, method: Callable[[StratumBaseline, Floats, Floats], Floats], values: Floats
-    ) -> Floats:
-        """Subjects × values, by a method that takes a stratum's risks and the values."""
-        found = np.empty((len(self.risks), len(values)))
-        for place, baseline in enumerate(self.baselines):
-            own = self.places == place
-            found[own] = method(baseline, self.risks[own], values)
-        return found
 
 
 def _baseline_of(fitted: FittedCox, values: Floats, columns: Floats) -> StratumBaseline:
@@ -145,16 +157,51 @@ def _baseline_of(fitted: FittedCox, values: Floats, columns: Floats) -> StratumB
     return StratumBaseline(fitted, int(found[0]))
 
 
-def subject_curves(fitted: FittedCox, variables: Floats) -> CoxSubjects:
-    """For each row of the sample's variables."""
-    likelihood = fitted.likelihood
-    new = likelihood.predictor.on(variables)
-    columns = new.columns[:, likelihood.kept]
-    log_ratios = columns @ fitted.unconstrained + (new.offset.values if new.offset else 0.0)
-    strata, places = np.unique(likelihood.strata_at(variables), axis=0, return_inverse=True)
-    baselines = [
-        _baseline_of(fitted, values, new.columns[places == at]) for at, values in enumerate(strata)
-    ]
-    origins = fitted.sums.origin[[baseline.stratum for baseline in baselines]]
-    risks = np.exp(log_ratios - origins[places])
-    return CoxSubjects(baselines, places, risks, columns @ likelihood.whitening)
+class CoxCurves:
+    """A baseline for each stratum, and a few numbers for each subject."""
+
+    unfitted, hazards = (), None
+
+    def __init__(self, fitted: FittedCox) -> None:
+        self.fitted = fitted
+
+    def _subjects(self, variables: Floats) -> tuple[list[StratumBaseline], Ints, Floats, Floats]:
+        """The baselines, and each subject's place among them, risk and whitened columns."""
+        fitted, likelihood = self.fitted, self.fitted.likelihood
+        new = likelihood.predictor.on(variables)
+        columns = new.columns[:, likelihood.kept]
+        log_ratios = columns @ fitted.unconstrained + (new.offset.values if new.offset else 0.0)
+        strata, places = np.unique(likelihood.strata_at(variables), axis=0, return_inverse=True)
+        baselines = [
+            _baseline_of(fitted, values, new.columns[places == at])
+            for at, values in enumerate(strata)
+        ]
+        origins = fitted.sums.origin[[baseline.stratum for baseline in baselines]]
+        risks = np.exp(log_ratios - origins[places])
+        return baselines, places, risks, columns @ likelihood.whitening
+
+    def read(
+        self,
+        method: Callable[[StratumBaseline, Floats, Floats], Floats],
+        variables: Floats,
+        values: Floats,
+    ) -> Floats:
+        """Subjects × values, by a method that takes a stratum's risks and the values."""
+        baselines, places, risks, _ = self._subjects(variables)
+        found = np.empty((len(risks), len(values)))
+        for place, baseline in enumerate(baselines):
+            own = places == place
+            found[own] = method(baseline, risks[own], values)
+        return found
+
+    def cumulative_hazards(self, variables: Floats, times: Floats) -> Floats:
+        return self.read(StratumBaseline.cumulative_hazards, variables, times)
+
+    def quantiles(self, variables: Floats, probabilities: Floats) -> Floats:
+        return self.read(StratumBaseline.quantiles, variables, probabilities)
+
+    def of_subjects(self, variables: Floats) -> Iterator[CoxCurve]:
+        """One at a time, as a curve holds a number for each event."""
+        baselines, *of_each = self._subjects(variables)
+        for place, risk, terms in zip(*of_each, strict=True):
+            yield CoxCurve(baselines[place], risk, terms)

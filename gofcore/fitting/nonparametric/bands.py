@@ -12,7 +12,7 @@ from scipy.special import expit, logit, xlog1py, xlogy
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Ints
 from gofcore.core.thinning import thinned
-from gofcore.fitting.nonparametric.cdfs import CdfEstimate, has_risk_sets, inspections, risk_sets
+from gofcore.fitting.nonparametric.cdfs import CdfEstimate, inspections, risk_sets
 
 CRITICAL_VALUE = 1.959964
 # A band is worked out at this many times, and from this many rows; a figure shows no finer detail.
@@ -119,6 +119,6 @@ def confidence_band(sample: Observations, estimate: CdfEstimate) -> Band | None:
         return None
     if sample.is_inspected_once:
         return _likelihood_ratio(sample) if sample.cluster is None else None
-    band = (_greenwood if has_risk_sets(sample) else _tilted)(sample, estimate)
+    band = (_greenwood if sample.is_followed_up else _tilted)(sample, estimate)
     inside = (estimate.cdf > 0) & (estimate.cdf < 1) & np.isfinite(band).all(axis=0)
     return Band(*np.where(inside, band, np.nan)) if inside.any() else None

@@ -192,14 +192,13 @@ def _chain_holds(windows: _Ranges, cumulative: Floats) -> bool:
 
 
 def has_risk_sets(sample: Observations) -> bool:
-    """Whether every event's time is known, and follow-up has no upper limit."""
-    return not (np.isfinite(sample.window_high).any() or (sample.event & ~sample.exact).any())
+    return sample.is_followed_up
 
 
 def nonparametric_estimate(sample: Observations) -> CdfEstimate:
     if sample.is_inspected_once:
         return isotonic(sample)
-    if has_risk_sets(sample):
+    if sample.is_followed_up:
         estimate = kaplan_meier(sample)
         return replace(estimate, name="empirical") if sample.is_complete else estimate
     if not sample.exact.all():

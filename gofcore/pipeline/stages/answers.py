@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from gofcore.answers.asking import AnswerSheet, ask
-from gofcore.answers.predicting import PredictingFit
 from gofcore.answers.queries import queries_from, require_askable
 from gofcore.core.observations import Observations
+from gofcore.fitting.record import FitRecord
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
@@ -16,7 +16,7 @@ def run(job: Job, threads: int) -> str:
     queries, nodes = queries_from(job.settings["questions"]), []
     require_askable(queries, sample)
     for group, node in zip(sample.groups().values(), input_named(job, "fit.nc"), strict=True):
-        fit = replace(node.record(PredictingFit), sample=group)
+        fit = replace(node.record(FitRecord), sample=group)
         if fit.status == "ok":
             _ = fit.fitted  # if a family's file has changed, the job fails and stores no note
         nodes.append(Node().add(AnswerSheet.of([ask(fit, query) for query in queries])))

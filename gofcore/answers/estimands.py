@@ -1,0 +1,269 @@
+"""Each quantity, as a function of a curve: of a smooth one's parameters, and of a step curve.
+
+Formula: docs/method.md, "Answers".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from scipy.special import expit
+
+from gofcore.answers.means import MeanRule, panel_ends
+from gofcore.core.records import Floats
+from gofcore.families.base import Parameter
+from gofcore.fitting.curves import PLATEAU_TOLERANCE, Steps
+from gofcore.fitting.parametric.time_distribution import TimeDistribution
+
+# From the working values of some laws, as parameters × laws, to one number for each.
+Function: TypeAlias = Callable[[Floats], Floats]
+Limits: TypeAlias = tuple[float, float]
+_SUPPORT_EDGE = 1e-9  # the quantile at this share stands for the edge of a support that moves
+_FAR_BEYOND = 1e3  # times the last quantile of a law with a plateau, where only that is left
+_PILOT_HORIZONS = (1.5, 4.0, 12.0)  # after the data end, in lengths of their span
+
+
+@dataclass(frozen=True)
+class Target:
+    """A quantity as a smooth, unbounded function of a subject's parameters. `near` gives it,
+    accurate around one law. `natural` maps its values, in order, to the quantity's.
+
+    Where the function is infinite it has no slope to follow. `guide` then has one, and rises with
+    the quantity. If `may_jump`, the quantity can become infinite without growing large first.
+    `minorant` is then like `near`, for a function that is never greater and does not jump.
+    `pilots` rise with the quantity too, and lead to further starts for its lower limit.
+    If `is_infinite_with_cure`, the least cured share is enough to make it so.
+    """
+
+    near: Callable[[Floats], Function]
+    natural: Callable[[Floats], Floats]
+    guide: Callable[[Floats], Function]
+    may_jump: bool = False
+    minorant: Callable[[Floats], Callable[[Floats], Function]] | None = None
+    pilots: tuple[Callable[[Floats], Function], ...] = ()
+    is_infinite_with_cure: bool = False
+
+
+def _unbounded(values: Floats, low: float, high: float) -> Floats:
+    """The inverse of `Parameter.natural` for a range with a lower end, and else the values."""
+    if low == -np.inf:
+        return values
+    above = np.log(np.maximum(values - low, 0.0))
+    return above if high == np.inf else above - np.log(np.maximum(high - values, 0.0))
+
+
+def _of_times(low: float, high: float) -> Callable[[Floats], Floats]:
+    return Parameter("time", low, high).natural if low > -np.inf else lambda values: values
+
+
+def _quantile_function(law: TimeDistribution, share: float) -> Function:
+    shares = np.array([share])
+    return lambda thetas: _unbounded(law.smooth_quantiles(shares, thetas)[:, 0], *law.bounds)
+
+
+def _survival_function(law: TimeDistribution, time: float) -> Function:
+    return lambda thetas: -law.logits(np.array([time]), thetas)[:, 0]
+
+
+def _nearer_edge(law: TimeDistribution, time: float) -> Callable[[Floats], Function]:
+    def guide(near: Floats) -> Function:
+        is_late = _survival_function(law, time)(near)[0] < 0
+        return _quantile_function(law, 1 - _SUPPORT_EDGE if is_late else _SUPPORT_EDGE)
+
+    return guide
+
+
+def _far_survival(law: TimeDistribution) -> Callable[[Floats], Function]:
+    """The log cumulative hazard far out, with its sign turned: how heavy the tail is."""
+
+    def guide(near: Floats) -> Function:
+        first, last = ends[[0, -1]] if len(ends := panel_ends(law, near)) else (0.0, 1.0)
+        has_plateau = law.positions(np.array([np.inf]), near)[0, 0] < np.inf
+        far = last + _FAR_BEYOND * (last - first + 1) if has_plateau else last
+        survival = _survival_function(law, far)
+        return lambda thetas: -np.log(np.logaddexp(0.0, -survival(thetas)))
+
+    return guide
+
+
+class StepIntervals(Protocol):
+    """A way to find limits on a step curve."""
+
+    def of_survival(self, time: float) -> Limits: ...
+
+    def of_sum(self, gradient: Floats) -> Limits:
+        """Of Σ gradient · survival, over the steps."""
+
+    def of_crossing(self, step: int, probability: float) -> Limits:
+        """The times whose interval holds this probability, which the curve reaches at `step`."""
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """A quantity at one value. All rules outside this file go by its flags, never by its name."""
+
+    at: float
+    is_time = False  # its value is a time
+    is_inverse = False  # `at` is a probability, and not a time
+    is_integral = False  # it counts the whole curve up to `at`, which may be left out
+    is_rate = False  # it is of those still at risk, and a step curve has none
+
+    def target(self, law: TimeDistribution) -> Target:
+        raise NotImplementedError
+
+    def on_steps(self, steps: Steps) -> float:
+        raise NotImplementedError
+
+    def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
+        raise NotImplementedError
+
+    def why_not_finite(self, value: float) -> str:
+        """A note for where the target is not finite, and the quantity is `value`."""
+        return ""
+
+    def off_clock(self, values: Floats, shift: float) -> Floats:
+        """From the times of the sample to those of the user's file."""
+        return values + shift if self.is_time else values
+
+
+class Survival(Estimand):
+    def target(self, law: TimeDistribution) -> Target:
+        function = _survival_function(law, self.at)
+        guide = _far_survival(law) if self.at == np.inf else _nearer_edge(law, self.at)
+        return Target(lambda near: function, expit, guide, may_jump=self.at == np.inf)
+
+    def on_steps(self, steps: Steps) -> float:
+        return steps.survival_at(self.at)
+
+    def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
+        return intervals.of_survival(self.at)
+
+
+class Hazard(Estimand):
+    is_rate = True
+
+    def target(self, law: TimeDistribution) -> Target:
+        def function(thetas: Floats) -> Floats:
+            log_hazards = law.log_hazards(np.array([self.at]), thetas)[:, 0]
+            if law.family.support.discrete:  # beyond the last count, none is left at risk
+                return np.where(np.isnan(log_hazards), np.inf, log_hazards)
+            return log_hazards
+
+        def guide(near: Floats) -> Function:
+            if law.family.log_axis and self.at == law.family.support.low:
+                return lambda thetas: np.diff(law.log_densities_near_origin(thetas))[:, 0]
+            if self.at == np.inf:
+                times = np.quantile(panel_ends(law, near), [0.4, 0.6])
+                return lambda thetas: np.diff(law.log_hazards(times, thetas))[:, 0]
+            edge = _nearer_edge(law, self.at)(near)
+            return lambda thetas: -edge(thetas)
+
+        return Target(
+            lambda near: function, expit if law.family.support.discrete else np.exp, guide
+        )
+
+    def why_not_finite(self, value: float) -> str:
+        if np.isnan(value):
+            return ""
+        return "This time is at or beyond an end of the fitted law: the hazard is its limit there."
+
+
+class Quantile(Estimand):
+    is_time = is_inverse = True
+
+    def target(self, law: TimeDistribution) -> Target:
+        function, as_time = _quantile_function(law, self.at), _of_times(*law.bounds)
+
+        def natural(values: Floats) -> Floats:
+            times = as_time(values)
+            if law.family.support.discrete:
+                return np.maximum(np.ceil(times - 1e-10 * np.abs(times)), law.bounds[0] + 1)
+            return times
+
+        return Target(lambda near: function, natural, _far_survival(law), may_jump=True)
+
+    def _step(self, steps: Steps) -> int:
+        """The first that reaches the probability, or else one past the last."""
+        tolerance = np.where(steps.survival < 1, steps.tolerance, 0.0)
+        is_short = steps.survival > (1 - self.at) * (1 + PLATEAU_TOLERANCE) + tolerance
+        return int(np.argmin(np.append(is_short, False)))
+
+    def on_steps(self, steps: Steps) -> float:
+        return float(np.append(steps.times, np.nan)[self._step(steps)])
+
+    def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
+        return intervals.of_crossing(self._step(steps), self.at)
+
+    def why_not_finite(self, value: float) -> str:
+        if value == np.inf and self.at < 1:
+            return "Under the fitted law, so large a share never has the event."
+        return ""
+
+
+class Mean(Estimand):
+    """Of the lesser of the time and `at`."""
+
+    is_time = is_integral = True
+
+    def target(self, law: TimeDistribution) -> Target:
+        low, high = min(law.bounds[0], self.at), min(law.bounds[1], self.at)
+
+        def near(centre: Floats) -> Function:
+            if low == high:
+                return lambda thetas: np.zeros(thetas.shape[1])
+            rule = MeanRule.near(law, self.at, centre)
+
+            def function(thetas: Floats) -> Floats:
+                never = (high == np.inf) & (
+                    law.positions(np.array([np.inf]), thetas)[:, 0] < np.inf
+                )
+                return _unbounded(np.where(never, np.inf, rule.means(thetas)), low, high)
+
+            return function
+
+        def restricted(estimate: Floats) -> Callable[[Floats], Function]:
+            def near(centre: Floats) -> Function:
+                rule = MeanRule.near(law, panel_ends(law, estimate)[-1], centre)
+                return lambda thetas: _unbounded(rule.means(thetas), low, high)
+
+            return near
+
+        target = Target(near, _of_times(low, high), _far_survival(law))
+        if high < np.inf:
+            return target
+        return replace(target, may_jump=True, minorant=restricted, is_infinite_with_cure=True)
+
+    def on_steps(self, steps: Steps) -> float:
+        falls = -np.diff(steps.survival, prepend=1.0, append=0.0)
+        times = np.append(steps.times, steps.end).clip(steps.start, self.at)
+        return float(falls[falls != 0] @ times[falls != 0])
+
+    def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
+        edges = np.minimum(np.append(steps.times, steps.end), self.at)
+        low, high = edges[0] + np.array(intervals.of_sum(np.diff(edges)))
+        return low, np.minimum(high, self.at)
+
+    def why_not_finite(self, value: float) -> str:
+        if np.isnan(value):
+            return "The fitted law has no mean: both its tails are too heavy."
+        if np.isfinite(value):
+            return ""
+        hint = " Restrict it to a time, with `at`." if value > 0 else ""
+        return f"The fitted law's mean is infinite.{hint}"
+
+
+ESTIMANDS: dict[str, type[Estimand]] = {
+    "survival": Survival,
+    "hazard": Hazard,
+    "quantile": Quantile,
+    "mean": Mean,
+}
+
+
+def with_pilots(target: Target, law: TimeDistribution, span: tuple[float, float]) -> Target:
+    """After the data's `span`, a component of a mixture may end at once, on a ridge of its own. A
+    search finds that by chance, so all questions share the searches for a few restricted means."""
+    first, last = span
+    limits = (last + times * (last - first) for times in _PILOT_HORIZONS)
+    return replace(target, pilots=tuple(Mean(limit).target(law).near for limit in limits))

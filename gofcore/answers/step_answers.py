@@ -1,0 +1,73 @@
+"""An answer from a model's step curve, which says nothing beyond its follow-up."""
+
+import numpy as np
+
+from gofcore.answers.extrapolation import NOTABLE_SHARE, CurvePoint, DataRange
+from gofcore.answers.question import Answer, Question
+from gofcore.answers.step_intervals import DeltaMethod
+from gofcore.core.errors import InputError
+from gofcore.fitting.cox.baseline import CoxCurve
+
+_SPLINE = "fit the family `spline` with `effect` ph"
+NO_HAZARD = (
+    "A Cox model's baseline is a step function, which has no hazard rate. Ask for the survival, "
+    f"read the hazard ratios, or {_SPLINE}."
+)
+
+
+def _unwatched(curve: CoxCurve, time: float, shift: float) -> str:
+    """A stretch before `time` in which no one is at risk counts as one with no hazard."""
+    start = max(curve.window[0], 0.0)
+    lows, highs = (np.clip(ends, start, max(time, start)) for ends in curve.baseline.gaps)
+    if (highs - lows).sum() > NOTABLE_SHARE * max(time - start, 0.0):
+        low, high = (ends[np.argmax(highs - lows)] + shift for ends in curve.baseline.gaps)
+        return (
+            f"no one is at risk from {low:g} to {high:g}, which counts as a time without events "
+            f"(ask with `given` = ({high:g}, None) to start after it)"
+        )
+    return ""
+
+
+def step_answer(
+    curve: CoxCurve, asked: Question, z: float, data: DataRange
+) -> tuple[Answer, CurvePoint | None]:
+    """With the point where it was read, if it has one."""
+    baseline, (low, high), shift = curve.baseline, curve.window, data.rows.shift
+    estimand, end = asked.on_clock(shift).estimand, baseline.end
+    if not estimand.is_inverse:
+        estimand = type(estimand)(min(float(baseline.snapped(np.array([estimand.at]))[0]), high))
+    its = "this stratum's" if len(baseline.fitted.likelihood.strata) > 1 else "the"
+    ended, time = f"{its} follow-up ends at {end + shift:g}", estimand.at
+    if estimand.is_rate:
+        raise InputError(NO_HAZARD)
+    if estimand.is_integral and time == np.inf:
+        raise InputError(
+            f"A Cox model has no unrestricted {asked.quantity}, as {ended}. Restrict it with `at` "
+            f"to that time or an earlier one, or {_SPLINE}."
+        )
+    if low >= end or end < high < np.inf or (not estimand.is_inverse and time > end):
+        note = f"A Cox model says nothing here: {ended}. To extrapolate, {_SPLINE}."
+        return Answer(np.nan, np.nan, np.nan, True, (note,)), None
+    if high < np.inf and not len(curve.times):
+        raise InputError(
+            f"No event lies between {asked.given[0]:g} and {asked.given[1]:g} for these "
+            "covariates, so the fitted curve has no time there. Check `given` and its unit."
+        )
+    steps, notes = curve.steps, []
+    limits = estimand.step_interval(steps, DeltaMethod(curve, z))
+    values = np.array([estimand.on_steps(steps), *limits])
+    if estimand.is_inverse:
+        time, survival = np.fmin(values[0], end), 1 - estimand.at
+        if np.isnan(values[0]):
+            notes.append(f"So large a share has not had the event when {ended}.")
+        elif values[2] == np.inf:
+            notes.append(f"The interval is open: it has no upper limit, as {ended}.")
+    else:
+        survival = steps.survival_at(time)
+        if not steps.passed(time):
+            notes.append("No event comes by this time, so the interval shows no uncertainty.")
+    start = max(low, 0.0 if data.span[0] > 0 else -np.inf)
+    unwatched = _unwatched(curve, high if high < np.inf else time, shift)
+    point = CurvePoint(min(time, data.span[1]), survival, (start, high), unobserved=unwatched)
+    value, lowest, highest = estimand.off_clock(values, shift).tolist()
+    return Answer(value, lowest, highest, bool(np.isnan(value)), tuple(notes)), point
