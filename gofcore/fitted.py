@@ -37,13 +37,12 @@ def _one_for_each(variables: Floats, windows: int) -> Floats:
 class Fit(FitRecord):
     """A conditional maximum likelihood fit. Any status but "ok" has a message and no numbers.
 
-    With covariates, `params` is the law at terms of zero, or `at_means` if that is too extreme
-    to write down. `coefficients` add to log time (to
-    time, on the real line), to the log hazard or to the log odds of the event, as `effect` says;
-    those named `parameter(term)` add to that parameter's unbounded value. With clusters or
-    weights the errors are `robust`, from the sandwich. `coefficient_terms` say what each
-    coefficient stands for. `knots` has each spline's, with its boundary knots first and last.
-    """
+    With covariates, `params` is the distribution at terms of zero, or `at_means` if that is too
+    extreme to write down. `coefficients` add to log time (to time, on the real line), to the log
+    hazard or to the log odds of the event, as `effect` says; those named `parameter(term)` add to
+    that parameter's unbounded value. With clusters or weights the errors are `robust`, from the
+    sandwich. `coefficient_terms` say what each coefficient stands for. `knots` has each spline's,
+    with its boundary knots first and last."""
 
     @classmethod
     def of(cls, record: FitRecord) -> "Fit":
@@ -72,7 +71,7 @@ class Fit(FitRecord):
     point = FitRecord.unconstrained
 
     def shifts(self, sample: Observations) -> Floats:
-        """Each row's effect, counted from that of the law at `theta`."""
+        """Each row's effect, counted from that of the distribution at `theta`."""
         fitted = self.fitted_on(sample)
         effect = fitted.theta[-1] if fitted.sample.levels else 0.0
         return effect + np.zeros(len(sample.low))
@@ -100,7 +99,7 @@ class Fit(FitRecord):
     @property
     def covariance(self) -> "DataFrame":
         """Of all that was estimated, each on its unbounded scale: the log of a positive parameter,
-        the logit of a share. It is the sandwich if the errors are `robust`."""
+        the logit of a probability. It is the sandwich if the errors are `robust`."""
         from gofcore.answers.pandas_views import covariance_frame
 
         self.require_numbers()
@@ -122,15 +121,15 @@ class Fit(FitRecord):
         return np.exp(-self.cumulative_hazard(times, covariates))
 
     def hazard(self, times: ArrayLike, covariates: Any = None) -> Floats:
-        """The rate of events among those at risk; for a discrete law, P(X = t | X ≥ t). At
+        """The rate of events among those at risk; for a discrete distribution, P(X = t | X ≥ t). At
         an end of the support it is the limit, which may be 0 or infinite."""
         if (hazards := self.curves().hazards) is None:
             raise InputError(NO_HAZARD)
         return evaluate(self, hazards, self._on_clock(times), covariates)
 
     def quantile(self, probabilities: ArrayLike, covariates: Any = None) -> Floats:
-        """The time by which this share has had the event; infinite if it never has. A Cox model
-        gives NaN for a share that is not reached within the follow-up."""
+        """The time by which this proportion has had the event; infinite if it never has. A Cox
+        model gives NaN for a probability that is not reached within the follow-up."""
         at = np.asarray(probabilities, dtype=float)
         if not ((at >= 0) & (at <= 1)).all():
             raise InputError("Probabilities must lie between 0 and 1.")
@@ -157,7 +156,7 @@ class Fit(FitRecord):
         quantity: "survival" or "hazard" at a time, the "quantile" at a probability, or the "mean",
             which `at` restricts to that time.
         covariates: a mapping of names to values or to columns, or a data frame.
-        given: (low, high), with None for an open end: the law given that the time lies there.
+        given: (low, high), with None for an open end: given that the time lies there.
             An end may be a column with a time for each subject, such as the age reached so far;
             the table then has `given_low` and `given_high` too.
         level: of the interval. With clusters or weights, the sandwich sets its width.

@@ -16,24 +16,26 @@ from gofcore.families.base import Parameter
 from gofcore.fitting.curves import PLATEAU_TOLERANCE, Steps
 from gofcore.fitting.parametric.time_distribution import TimeDistribution
 
-# From the working values of some laws, as parameters × laws, to one number for each.
+# From the working values of some distributions, as parameters × distributions, to one number for
+# each.
 Function: TypeAlias = Callable[[Floats], Floats]
 Limits: TypeAlias = tuple[float, float]
-_SUPPORT_EDGE = 1e-9  # the quantile at this share stands for the edge of a support that moves
-_FAR_BEYOND = 1e3  # times the last quantile of a law with a plateau, where only that is left
+_SUPPORT_EDGE = 1e-9  # the quantile at this probability stands for the edge of a support that moves
+# Times the last quantile of a distribution with a plateau, where only that is left.
+_FAR_BEYOND = 1e3
 _PILOT_HORIZONS = (1.5, 4.0, 12.0)  # after the data end, in lengths of their span
 
 
 @dataclass(frozen=True)
 class Target:
     """A quantity as a smooth, unbounded function of a subject's parameters. `near` gives it,
-    accurate around one law. `natural` maps its values, in order, to the quantity's.
+    accurate around one distribution. `natural` maps its values, in order, to the quantity's.
 
     Where the function is infinite it has no slope to follow. `guide` then has one, and rises with
     the quantity. If `may_jump`, the quantity can become infinite without growing large first.
     `minorant` is then like `near`, for a function that is never greater and does not jump.
     `pilots` rise with the quantity too, and lead to further starts for its lower limit.
-    If `is_infinite_with_cure`, the least cured share is enough to make it so.
+    If `is_infinite_with_cure`, the least cured proportion is enough to make it so.
     """
 
     near: Callable[[Floats], Function]
@@ -57,31 +59,33 @@ def _of_times(low: float, high: float) -> Callable[[Floats], Floats]:
     return Parameter("time", low, high).natural if low > -np.inf else lambda values: values
 
 
-def _quantile_function(law: TimeDistribution, share: float) -> Function:
-    shares = np.array([share])
-    return lambda thetas: _unbounded(law.smooth_quantiles(shares, thetas)[:, 0], *law.bounds)
+def _quantile_function(distribution: TimeDistribution, probability: float) -> Function:
+    probabilities = np.array([probability])
+    return lambda thetas: _unbounded(
+        distribution.smooth_quantiles(probabilities, thetas)[:, 0], *distribution.bounds
+    )
 
 
-def _survival_function(law: TimeDistribution, time: float) -> Function:
-    return lambda thetas: -law.logits(np.array([time]), thetas)[:, 0]
+def _survival_function(distribution: TimeDistribution, time: float) -> Function:
+    return lambda thetas: -distribution.logits(np.array([time]), thetas)[:, 0]
 
 
-def _nearer_edge(law: TimeDistribution, time: float) -> Callable[[Floats], Function]:
+def _nearer_edge(distribution: TimeDistribution, time: float) -> Callable[[Floats], Function]:
     def guide(near: Floats) -> Function:
-        is_late = _survival_function(law, time)(near)[0] < 0
-        return _quantile_function(law, 1 - _SUPPORT_EDGE if is_late else _SUPPORT_EDGE)
+        is_late = _survival_function(distribution, time)(near)[0] < 0
+        return _quantile_function(distribution, 1 - _SUPPORT_EDGE if is_late else _SUPPORT_EDGE)
 
     return guide
 
 
-def _far_survival(law: TimeDistribution) -> Callable[[Floats], Function]:
+def _far_survival(distribution: TimeDistribution) -> Callable[[Floats], Function]:
     """The log cumulative hazard far out, with its sign turned: how heavy the tail is."""
 
     def guide(near: Floats) -> Function:
-        first, last = ends[[0, -1]] if len(ends := panel_ends(law, near)) else (0.0, 1.0)
-        has_plateau = law.positions(np.array([np.inf]), near)[0, 0] < np.inf
+        first, last = ends[[0, -1]] if len(ends := panel_ends(distribution, near)) else (0.0, 1.0)
+        has_plateau = distribution.positions(np.array([np.inf]), near)[0, 0] < np.inf
         far = last + _FAR_BEYOND * (last - first + 1) if has_plateau else last
-        survival = _survival_function(law, far)
+        survival = _survival_function(distribution, far)
         return lambda thetas: -np.log(np.logaddexp(0.0, -survival(thetas)))
 
     return guide
@@ -109,7 +113,7 @@ class Estimand:
     is_integral = False  # it counts the whole curve up to `at`, which may be left out
     is_rate = False  # it is of those still at risk, and a step curve has none
 
-    def target(self, law: TimeDistribution) -> Target:
+    def target(self, distribution: TimeDistribution) -> Target:
         raise NotImplementedError
 
     def on_steps(self, steps: Steps) -> float:
@@ -128,9 +132,13 @@ class Estimand:
 
 
 class Survival(Estimand):
-    def target(self, law: TimeDistribution) -> Target:
-        function = _survival_function(law, self.at)
-        guide = _far_survival(law) if self.at == np.inf else _nearer_edge(law, self.at)
+    def target(self, distribution: TimeDistribution) -> Target:
+        function = _survival_function(distribution, self.at)
+        guide = (
+            _far_survival(distribution)
+            if self.at == np.inf
+            else _nearer_edge(distribution, self.at)
+        )
         return Target(lambda near: function, expit, guide, may_jump=self.at == np.inf)
 
     def on_steps(self, steps: Steps) -> float:
@@ -143,24 +151,24 @@ class Survival(Estimand):
 class Hazard(Estimand):
     is_rate = True
 
-    def target(self, law: TimeDistribution) -> Target:
+    def target(self, distribution: TimeDistribution) -> Target:
         def function(thetas: Floats) -> Floats:
-            log_hazards = law.log_hazards(np.array([self.at]), thetas)[:, 0]
-            if law.family.support.discrete:  # beyond the last count, none is left at risk
+            log_hazards = distribution.log_hazards(np.array([self.at]), thetas)[:, 0]
+            if distribution.family.support.discrete:  # beyond the last count, none is left at risk
                 return np.where(np.isnan(log_hazards), np.inf, log_hazards)
             return log_hazards
 
         def guide(near: Floats) -> Function:
-            if law.family.log_axis and self.at == law.family.support.low:
-                return lambda thetas: np.diff(law.log_densities_near_origin(thetas))[:, 0]
+            if distribution.family.log_axis and self.at == distribution.family.support.low:
+                return lambda thetas: np.diff(distribution.log_densities_near_origin(thetas))[:, 0]
             if self.at == np.inf:
-                times = np.quantile(panel_ends(law, near), [0.4, 0.6])
-                return lambda thetas: np.diff(law.log_hazards(times, thetas))[:, 0]
-            edge = _nearer_edge(law, self.at)(near)
+                times = np.quantile(panel_ends(distribution, near), [0.4, 0.6])
+                return lambda thetas: np.diff(distribution.log_hazards(times, thetas))[:, 0]
+            edge = _nearer_edge(distribution, self.at)(near)
             return lambda thetas: -edge(thetas)
 
         return Target(
-            lambda near: function, expit if law.family.support.discrete else np.exp, guide
+            lambda near: function, expit if distribution.family.support.discrete else np.exp, guide
         )
 
     def why_not_finite(self, value: float) -> str:
@@ -172,16 +180,21 @@ class Hazard(Estimand):
 class Quantile(Estimand):
     is_time = is_inverse = True
 
-    def target(self, law: TimeDistribution) -> Target:
-        function, as_time = _quantile_function(law, self.at), _of_times(*law.bounds)
+    def target(self, distribution: TimeDistribution) -> Target:
+        function, as_time = (
+            _quantile_function(distribution, self.at),
+            _of_times(*distribution.bounds),
+        )
 
         def natural(values: Floats) -> Floats:
             times = as_time(values)
-            if law.family.support.discrete:
-                return np.maximum(np.ceil(times - 1e-10 * np.abs(times)), law.bounds[0] + 1)
+            if distribution.family.support.discrete:
+                return np.maximum(
+                    np.ceil(times - 1e-10 * np.abs(times)), distribution.bounds[0] + 1
+                )
             return times
 
-        return Target(lambda near: function, natural, _far_survival(law), may_jump=True)
+        return Target(lambda near: function, natural, _far_survival(distribution), may_jump=True)
 
     def _step(self, steps: Steps) -> int:
         """The first that reaches the probability, or else one past the last."""
@@ -206,17 +219,17 @@ class Mean(Estimand):
 
     is_time = is_integral = True
 
-    def target(self, law: TimeDistribution) -> Target:
-        low, high = min(law.bounds[0], self.at), min(law.bounds[1], self.at)
+    def target(self, distribution: TimeDistribution) -> Target:
+        low, high = min(distribution.bounds[0], self.at), min(distribution.bounds[1], self.at)
 
         def near(centre: Floats) -> Function:
             if low == high:
                 return lambda thetas: np.zeros(thetas.shape[1])
-            rule = MeanRule.near(law, self.at, centre)
+            rule = MeanRule.near(distribution, self.at, centre)
 
             def function(thetas: Floats) -> Floats:
                 never = (high == np.inf) & (
-                    law.positions(np.array([np.inf]), thetas)[:, 0] < np.inf
+                    distribution.positions(np.array([np.inf]), thetas)[:, 0] < np.inf
                 )
                 return _unbounded(np.where(never, np.inf, rule.means(thetas)), low, high)
 
@@ -224,12 +237,12 @@ class Mean(Estimand):
 
         def restricted(estimate: Floats) -> Callable[[Floats], Function]:
             def near(centre: Floats) -> Function:
-                rule = MeanRule.near(law, panel_ends(law, estimate)[-1], centre)
+                rule = MeanRule.near(distribution, panel_ends(distribution, estimate)[-1], centre)
                 return lambda thetas: _unbounded(rule.means(thetas), low, high)
 
             return near
 
-        target = Target(near, _of_times(low, high), _far_survival(law))
+        target = Target(near, _of_times(low, high), _far_survival(distribution))
         if high < np.inf:
             return target
         return replace(target, may_jump=True, minorant=restricted, is_infinite_with_cure=True)
@@ -261,9 +274,11 @@ ESTIMANDS: dict[str, type[Estimand]] = {
 }
 
 
-def with_pilots(target: Target, law: TimeDistribution, span: tuple[float, float]) -> Target:
+def with_pilots(
+    target: Target, distribution: TimeDistribution, span: tuple[float, float]
+) -> Target:
     """After the data's `span`, a component of a mixture may end at once, on a ridge of its own. A
     search finds that by chance, so all questions share the searches for a few restricted means."""
     first, last = span
     limits = (last + times * (last - first) for times in _PILOT_HORIZONS)
-    return replace(target, pilots=tuple(Mean(limit).target(law).near for limit in limits))
+    return replace(target, pilots=tuple(Mean(limit).target(distribution).near for limit in limits))

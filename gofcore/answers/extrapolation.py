@@ -16,7 +16,7 @@ from gofcore.core.records import Floats
 from gofcore.core.subjects import Turnover, last_seen
 
 # If more of a curve than this lies where the data cannot show it, an answer rests on the model.
-NOTABLE_SHARE = 0.05
+NOTABLE_PROPORTION = 0.05
 _ROUNDING = 1e-9
 
 

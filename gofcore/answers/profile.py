@@ -1,7 +1,7 @@
 """The ends of a profile-likelihood interval, for any function of one subject's parameters.
 
-The peak of the log-likelihood less (function − aim)² / (2·slack²) has the highest likelihood of
-all points with its value of the function. So the fit's own ascent traces the profile, as `aim`
+The maximum of the log-likelihood less (function − aim)² / (2·slack²) has the highest likelihood of
+all points with its value of the function. So the fit's own search traces the profile, as `aim`
 moves. Formula: docs/method.md, "Answers".
 """
 
@@ -18,11 +18,12 @@ from gofcore.fitting.parametric.likelihood import Derivatives
 from gofcore.fitting.parametric.smooth_curves import SmoothCurve
 from gofcore.fitting.parametric.stencil import rough_stencil
 
-_SLACK = 0.3  # standard errors: less makes a stiff ridge, and more lets the peak slip from its aim
+# Standard errors: less makes a stiff ridge, and more lets the maximum slip from its aim.
+_SLACK = 0.3
 _LEAST_SLACK = 0.02
-_ENOUGH_GAIN = 1e-4  # the step still taken leaves the peak a ten-thousandth of an error away
+_ENOUGH_GAIN = 1e-4  # the step still taken leaves the maximum a ten-thousandth of an error away
 _CLOSE = 2e-3  # of the signed root of the deviance; the last step, by its slope, leaves the square
-_MOST_STEPS = 30  # along the profile, and in each ascent; a regular fit needs 2 or 3 of each
+_MOST_STEPS = 30  # along the profile, and in each search; a regular fit needs 2 or 3 of each
 _GROWTH = 3.0  # a step outwards goes at most so many times as far from the estimate
 _STALLED = 1e-3  # of the step that was asked for
 # So many standard errors from the estimate, a profile that has not fallen enough never will.
@@ -33,28 +34,29 @@ _CLIFF = 1e3  # stands for the infinite deviance beyond the end of the support
 _MOST_TURNS = 60
 
 
-class _Pulled:
-    """The log-likelihood, with a pull of the function towards `aim`."""
+class _Penalised:
+    """The log-likelihood, with a penalty on the function's distance from `aim`."""
 
     def __init__(self, curve: SmoothCurve, function: Function, aim: float, slack: float) -> None:
         self.curve, self.function, self.aim, self.slack = curve, function, aim, slack
         self.likelihood, self.model = curve.source.fitted.likelihood, curve.source.fitted.model
 
     def values(self, points: Floats) -> Floats:
-        pull = (self.function(self.curve.thetas_at(points)) - self.aim) / self.slack
-        return np.fmax(self.likelihood.values(points) - pull**2 / 2, -np.inf)
+        penalty = (self.function(self.curve.thetas_at(points)) - self.aim) / self.slack
+        return np.fmax(self.likelihood.values(points) - penalty**2 / 2, -np.inf)
 
     def _function_derivatives(self, here: Derivatives) -> tuple[float, Floats, Floats]:
-        """Found along the few channels of the subject's law, and spread over all directions."""
+        """Found along the few linear predictors of the subject's distribution, and spread over all
+        directions."""
         predictor_steps = self.likelihood.predictor_steps(here.point)
-        shares = np.linalg.lstsq(predictor_steps, self.curve.slopes @ here.directions)[0]
+        loadings = np.linalg.lstsq(predictor_steps, self.curve.slopes @ here.directions)[0]
         rule = rough_stencil(predictor_steps.shape[1])
         values = self.function(self.curve.thetas_at(here.point) + predictor_steps @ rule.points.T)
         changes = values[1:] - values[0]
         return (
             values[0],
-            rule.gradient @ changes @ shares,
-            shares.T @ (rule.hessian @ changes) @ shares,
+            rule.gradient @ changes @ loadings,
+            loadings.T @ (rule.hessian @ changes) @ loadings,
         )
 
     def derivatives(self, point: Floats) -> Derivatives:
@@ -106,7 +108,7 @@ class Profile:
 
     def _errors(self, function: Function, point: Floats) -> tuple[float, float]:
         """The function's standard error by the information, and the root at which its interval
-        ends. With clusters or weights that is stretched as the sandwich stretches the error."""
+        ends. With clusters or weights that is scaled as the sandwich scales the error."""
         about = replace(self.ellipsoid, point=point)
         plain, robust = (
             float(np.linalg.norm(each.spread_of(lambda at: function(self.curve.thetas_at(at)))))
@@ -121,35 +123,39 @@ class Profile:
     def _greatest(self, near: Callable[[Floats], Function], start: Floats) -> _Visit:
         """The function's greatest value within the confidence region, by Newton's method on the
         root of the deviance, kept within a bracket. It is infinite if the profile levels off, or
-        runs into laws where the function is infinite."""
+        runs into distributions where the function is infinite."""
         function = near(self.curve.thetas_at(start))
         here = inside = first = self._visit(function, start)
         error, z = self._errors(function, start)
         if not 0 < error < np.inf:
             return here if error == 0 else here._replace(value=np.inf)
-        # From anywhere but the estimate, the first ascent only steps onto the profile.
+        # From anywhere but the estimate, the first search only steps onto the profile.
         wanted = first.value + z * error if first.root < z / 2 else first.value
         beyond, rate = np.inf, 1 / error
-        # An ascent that got stuck may be off the profile: it shortens steps, and proves nothing.
+        # A search that got stuck may be off the profile: it shortens steps, and proves nothing.
         end, hints, looseness = np.inf, self.likelihood.family.hints, _SLACK
         has_kinks, origin = hints.may_have_kinks and not hints.has_walls, start
         for _ in range(_MOST_STEPS):
             slack = looseness * min(1 / rate, max(wanted - first.value, error))
             aim = wanted + z * rate * slack**2
-            pulled = _Pulled(self.curve, function, aim, slack)
-            search = newton_search(pulled, origin, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS)
+            penalised = _Penalised(self.curve, function, aim, slack)
+            search = newton_search(
+                penalised, origin, enough_gain=_ENOUGH_GAIN, most_steps=_MOST_STEPS
+            )
             point, is_sure = search.point, has_kinks or search.ending in ("maximum", "level")
             function = near(self.curve.thetas_at(point))
             last, here = here, self._visit(function, point)
             if not np.isfinite(here.value):
                 break
-            force = (aim - here.value) / slack**2  # the slope of the profile, as the peak is level
+            # The slope of the profile, as the maximum is level.
+            force = (aim - here.value) / slack**2
             rate = force / here.root if force > 0 and here.root > 0 else rate
             if is_sure and abs(here.root - z) < _CLOSE:
                 return here._replace(value=here.value + (z - here.root) / rate)
             if hints.has_walls and not is_sure and here.root > z / 2:
                 return self._along_edge(near, here.point, z, inside)
-            # Where the profile is not concave, a loose peak jumps over it, or onto another ridge.
+            # Where the profile is not concave, a loose maximum jumps over it, or onto another
+            # ridge.
             has_strayed = beyond < np.inf and abs(here.root - z) > abs(last.root - z) / 2
             if has_strayed:
                 looseness = max(looseness / 2, _LEAST_SLACK)
@@ -218,7 +224,7 @@ class Profile:
 
     def _without_cure(self, target: Target) -> Floats:
         """The best point with nobody cured, if the region holds it; else the estimate. No search
-        on the logit of the cured share would ever get there."""
+        on the logit of the cured proportion would ever get there."""
         model, start = self.likelihood.model, self.mle.copy()
         cured = [at for at in model.free if model.base.parameters[at].name.startswith("cured")]
         if not cured:

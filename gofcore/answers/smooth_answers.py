@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import expit
 
 from gofcore.answers.estimands import Estimand, with_pilots
-from gofcore.answers.extrapolation import NOTABLE_SHARE, CurvePoint, DataRange
+from gofcore.answers.extrapolation import NOTABLE_PROPORTION, CurvePoint, DataRange
 from gofcore.answers.means import MeanRule
 from gofcore.answers.profile import Profile
 from gofcore.answers.question import Answer, Question
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.fitting.parametric.outside_windows import outside_windows_note, share_outside_windows
+from gofcore.fitting.parametric.outside_windows import outside_windows_note, probability_outside
 from gofcore.fitting.parametric.smooth_curves import SmoothCurve
 from gofcore.fitting.parametric.time_distribution import TimeDistribution, log_between
 
@@ -32,70 +32,83 @@ def _open_ends(question: Question, values: Floats, unbounded: Floats) -> Iterato
             yield f"The interval is open: the data give it no {side} limit."
 
 
-def _overflows(law: TimeDistribution, theta: Floats) -> bool:
+def _overflows(distribution: TimeDistribution, theta: Floats) -> bool:
     """Whether floating point cannot hold the times of those who have the event."""
-    whole, ends = TimeDistribution(law.family), np.array([1 / _LARGEST_TIME, _LARGEST_TIME, np.inf])
-    if not law.family.log_axis:
+    whole, ends = (
+        TimeDistribution(distribution.family),
+        np.array([1 / _LARGEST_TIME, _LARGEST_TIME, np.inf]),
+    )
+    if not distribution.family.log_axis:
         ends[0] = -_LARGEST_TIME
     early, late, ever = expit(whole.positions(ends, theta)[0])
     return not (early < ever / 2 < late)
 
 
-def _has_slight_tail(mean: float, law: TimeDistribution, theta: Floats, data: DataRange) -> bool:
-    """A tail matters by its share of the subjects, or of their time since the law's start."""
+def _has_slight_tail(
+    mean: float, distribution: TimeDistribution, theta: Floats, data: DataRange
+) -> bool:
+    """A tail matters by its proportion of the subjects, or of their time since the distribution's
+    start."""
     first, last = data.span
-    if not expit(-law.logits(np.array([last]), theta)[0, 0]) < NOTABLE_SHARE:
+    if not expit(-distribution.logits(np.array([last]), theta)[0, 0]) < NOTABLE_PROPORTION:
         return False
-    lived_later = mean - MeanRule.near(law, last, theta).means(theta)[0]
-    since_start = mean - (law.bounds[0] if law.bounds[0] > -np.inf else first)
-    return bool(lived_later < NOTABLE_SHARE * since_start)
+    lived_later = mean - MeanRule.near(distribution, last, theta).means(theta)[0]
+    since_start = mean - (distribution.bounds[0] if distribution.bounds[0] > -np.inf else first)
+    return bool(lived_later < NOTABLE_PROPORTION * since_start)
 
 
 def _curve_point(
     estimand: Estimand, estimate: float, curve: SmoothCurve, data: DataRange
 ) -> CurvePoint:
-    law, theta, at = curve.distribution, curve.theta, estimand.at
+    distribution, theta, at = curve.distribution, curve.theta, estimand.at
     if estimand.is_inverse:
-        return CurvePoint(estimate, 1 - at, law.bounds)
+        return CurvePoint(estimate, 1 - at, distribution.bounds)
     if estimand.is_integral:
-        is_slight = at > data.span[1] and _has_slight_tail(estimate, law, theta, data)
-        return CurvePoint(at, np.nan, law.bounds, is_slight)
+        is_slight = at > data.span[1] and _has_slight_tail(estimate, distribution, theta, data)
+        return CurvePoint(at, np.nan, distribution.bounds, is_slight)
     # Those at risk at a count have outlasted the one before.
-    time = at - 1 if estimand.is_rate and law.family.support.discrete else at
-    return CurvePoint(at, expit(-law.logits(np.array([time]), theta)[0, 0]), law.bounds)
+    time = at - 1 if estimand.is_rate and distribution.family.support.discrete else at
+    return CurvePoint(
+        at, expit(-distribution.logits(np.array([time]), theta)[0, 0]), distribution.bounds
+    )
 
 
 def smooth_answer(
     curve: SmoothCurve, asked: Question, z: float, data: DataRange
 ) -> tuple[Answer, CurvePoint]:
     """With the point where it was read."""
-    fitted, law, theta = curve.source.fitted, curve.distribution, curve.theta
+    fitted, distribution, theta = curve.source.fitted, curve.distribution, curve.theta
     sample, estimand = data.rows, asked.on_clock(data.rows.shift).estimand
-    if not (law.bounds[0] < law.bounds[1] and log_between(*law.window(theta)) > -np.inf):
+    if not (
+        distribution.bounds[0] < distribution.bounds[1]
+        and log_between(*distribution.window(theta)) > -np.inf
+    ):
         raise InputError(
             f"The fitted law has no time between {asked.given[0]:g} and {asked.given[1]:g}. Check "
             "`given` and its unit."
         )
-    target = estimand.target(law)
+    target = estimand.target(distribution)
     estimate = float(target.near(theta)(theta)[0])
     point = _curve_point(estimand, float(target.natural(np.array(estimate))), curve, data)
-    is_mixture = law.family.hints.relabelled is not None
+    is_mixture = distribution.family.hints.relabelled is not None
     if is_mixture and not estimand.is_rate and point.time > data.span[1]:
-        target = with_pilots(target, law, data.span)
-    if fitted.model.acting and _overflows(law, theta):
+        target = with_pilots(target, distribution, data.span)
+    if fitted.model.acting and _overflows(distribution, theta):
         values, notes = target.natural(np.array([estimate, -np.inf, np.inf])), [_OVERFLOW]
         if estimand.is_integral:
-            values[0] = min(law.quantiles(np.array([0.5]), theta)[0, 0], estimand.at)
+            values[0] = min(distribution.quantiles(np.array([0.5]), theta)[0, 0], estimand.at)
     else:
-        ends = Profile(curve, z).interval(target, estimate) if fitted.n_free else (estimate,) * 2
+        ends = estimate, estimate
+        if fitted.n_free:
+            ends = Profile(curve, z).interval(target, estimate)
         values = target.natural(unbounded := np.array([estimate, *ends]))
         notes = [*_open_ends(asked, values, unbounded)]
 
     # A rate is of those still at risk, whatever came before.
-    counted = curve.given((estimand.at, law.given[1])) if estimand.is_rate else curve
-    outside = share_outside_windows(counted.distribution, theta, sample)
-    point = point._replace(advice=outside_windows_note(law, outside, sample))
-    if outside > NOTABLE_SHARE:
+    counted = curve.given((estimand.at, distribution.given[1])) if estimand.is_rate else curve
+    outside = probability_outside(counted.distribution, theta, sample)
+    point = point._replace(advice=outside_windows_note(distribution, outside, sample))
+    if outside > NOTABLE_PROPORTION:
         point = point._replace(unobserved="part of the law lies outside all truncation windows")
     value, low, high = estimand.off_clock(values, sample.shift).tolist()
     return Answer(value, low, high, notes=tuple(notes)), point

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gofcore.answers.extrapolation import NOTABLE_SHARE, CurvePoint, DataRange
+from gofcore.answers.extrapolation import NOTABLE_PROPORTION, CurvePoint, DataRange
 from gofcore.answers.question import Answer, Question
 from gofcore.answers.step_intervals import DeltaMethod
 from gofcore.core.errors import InputError
@@ -19,7 +19,7 @@ def _unwatched(curve: CoxCurve, time: float, shift: float) -> str:
     """A stretch before `time` in which no one is at risk counts as one with no hazard."""
     start = max(curve.window[0], 0.0)
     lows, highs = (np.clip(ends, start, max(time, start)) for ends in curve.baseline.gaps)
-    if (highs - lows).sum() > NOTABLE_SHARE * max(time - start, 0.0):
+    if (highs - lows).sum() > NOTABLE_PROPORTION * max(time - start, 0.0):
         low, high = (ends[np.argmax(highs - lows)] + shift for ends in curve.baseline.gaps)
         return (
             f"no one is at risk from {low:g} to {high:g}, which counts as a time without events "

@@ -181,8 +181,8 @@ def as_independent_subjects(sample: Observations) -> Joined | None:
 
 
 def new_subjects(sample: Observations) -> Floats | float:
-    """The proportion of each row's subjects that continue no other row. With no cluster to tell, a row
-    continues those that are censored at its entry and have the same covariates."""
+    """The proportion of each row's subjects that continue no other row. With no cluster to tell, a
+    row continues those that are censored at its entry and have the same covariates."""
     enter_together = sample.window_low.min() == sample.window_low.max()
     if enter_together or not (sample.levels and sample.has_event_times):
         return 1.0

@@ -59,10 +59,11 @@ class StratumBaseline:
         found = np.where(steps > 0, np.outer(risks, np.append(0.0, self._cumulative)[steps]), 0.0)
         return np.where(times <= self.end, found, np.nan)
 
-    def quantiles(self, risks: Floats, shares: Floats) -> Floats:
-        """Subjects × shares; NaN for a share that is not reached within the follow-up."""
-        needed = -np.log1p(-shares) * (1 - PLATEAU_TOLERANCE) / risks[:, None]
-        steps = np.searchsorted(self._cumulative, np.where(shares > 0, needed, 0.0))
+    def quantiles(self, risks: Floats, probabilities: Floats) -> Floats:
+        """Subjects × probabilities; NaN for a probability that is not reached within the
+        follow-up."""
+        needed = -np.log1p(-probabilities) * (1 - PLATEAU_TOLERANCE) / risks[:, None]
+        steps = np.searchsorted(self._cumulative, np.where(probabilities > 0, needed, 0.0))
         return np.append(self.times, np.nan)[steps]
 
     @cached_property

@@ -57,14 +57,14 @@ def _greenwood(sample: Observations, estimate: CdfEstimate) -> Band:
 
 def _likelihood_ratio(sample: Observations) -> Band:
     """The values at each time that a monotone fit can be held to at little loss."""
-    _, seen, share = inspections(sample)
+    _, seen, proportion = inspections(sample)
     seen = seen * sample.case_weight.sum() / (sample.case_weight**2 / sample.count).sum()
     values = expit(np.linspace(-9, 9, 721))[:, None]
 
     def loglik(part: slice, least: Floats | float, most: Floats | float) -> Floats:
         if not len(seen[part]):
             return np.zeros(1)
-        pooled = isotonic_regression(share[part], weights=seen[part])
+        pooled = isotonic_regression(proportion[part], weights=seen[part])
         mean = pooled.x[pooled.blocks[:-1]]
         held = np.clip(mean, least, most)
         return (xlogy(mean, held) + xlog1py(1 - mean, -held)) @ pooled.weights
@@ -79,8 +79,9 @@ def _likelihood_ratio(sample: Observations) -> Band:
     return Band(*(np.interp(np.arange(len(seen)), points, end) for end in np.transpose(ends)))
 
 
-def _tilted(whole: Observations, estimate: CdfEstimate) -> Band:
-    """The sandwich variance in a model that can tilt each of up to 40 stretches of the estimate."""
+def _sandwich(whole: Observations, estimate: CdfEstimate) -> Band:
+    """The sandwich variance in a model with a parameter for each of up to 40 stretches of the
+    estimate."""
     sample, cdf = thinned(whole, _MOST_ROWS), np.append(0.0, estimate.cdf)
     least = _LEAST_STEP if sample.exact.all() else 0.25 / sample.n
     steps = estimate.cdf[(np.diff(cdf) > least) & (estimate.cdf < 1 - _LEAST_STEP)]
@@ -93,23 +94,23 @@ def _tilted(whole: Observations, estimate: CdfEstimate) -> Band:
         at = (np.searchsorted(estimate.time, time, "right") - back).clip(min=0).astype(int)
         return np.where(time == np.inf, 1.0, cdf[at])
 
-    def shares(start: Floats, end: Floats) -> Floats:
+    def proportions(start: Floats, end: Floats) -> Floats:
         overlap = np.diff(np.clip(edges, start[:, None], end[:, None]))
         return np.nan_to_num(overlap / (end - start)[:, None])
 
     low, high = reached(sample.low), reached(sample.high)
     low = np.where(low < high, low, reached(sample.high, 1))
     start = np.minimum(reached(sample.window_low), low)
-    scores = shares(low, high) - shares(start, reached(sample.window_high))
+    scores = proportions(low, high) - proportions(start, reached(sample.window_high))
     information = (scores.T * sample.case_weight) @ scores
-    # The change of the cdf's logit at each inner edge, by the tilt of each stretch.
-    slopes = shares(0 * inner, inner) - shares(inner, 0 * inner + 1)
+    # The change of the cdf's logit at each inner edge, by the parameter of each stretch.
+    slopes = proportions(0 * inner, inner) - proportions(inner, 0 * inner + 1)
     influence = scores @ np.linalg.pinv(information, 1e-10, hermitian=True) @ slopes.T
     variance = np.square(sample.units.summed(influence)).sum(axis=0) * sample.n / whole.n
     centre = logit(estimate.cdf)
-    reach = CRITICAL_VALUE * np.sqrt(np.interp(centre, logit(inner), variance))
+    half_width = CRITICAL_VALUE * np.sqrt(np.interp(centre, logit(inner), variance))
     known = (estimate.cdf > _LEAST_STEP) & (estimate.cdf < 1 - _LEAST_STEP)
-    return Band(*(np.where(known, expit(centre + sign * reach), np.nan) for sign in (-1, 1)))
+    return Band(*(np.where(known, expit(centre + sign * half_width), np.nan) for sign in (-1, 1)))
 
 
 @np.errstate(all="ignore")
@@ -119,6 +120,6 @@ def confidence_band(sample: Observations, estimate: CdfEstimate) -> Band | None:
         return None
     if sample.is_inspected_once:
         return _likelihood_ratio(sample) if sample.cluster is None else None
-    band = (_greenwood if sample.is_followed_up else _tilted)(sample, estimate)
+    band = (_greenwood if sample.is_followed_up else _sandwich)(sample, estimate)
     inside = (estimate.cdf > 0) & (estimate.cdf < 1) & np.isfinite(band).all(axis=0)
     return Band(*np.where(inside, band, np.nan)) if inside.any() else None

@@ -79,24 +79,25 @@ def kaplan_meier(sample: Observations) -> CdfEstimate:
 
 
 def inspections(sample: Observations) -> tuple[Floats, Floats, Floats]:
-    """The distinct times of inspection, the mass seen at each, and the share with the event."""
+    """The distinct times of inspection, the case weight at each, and the proportion with the
+    event."""
     time, index = np.unique(np.where(sample.event, sample.high, sample.low), return_inverse=True)
     seen = np.bincount(index, sample.case_weight).astype(float)
     return time, seen, np.bincount(index, sample.case_weight * sample.event) / seen
 
 
 def isotonic(sample: Observations) -> CdfEstimate:
-    time, seen, share = inspections(sample)
-    cdf = isotonic_regression(share, weights=seen).x
+    time, seen, proportion = inspections(sample)
+    cdf = isotonic_regression(proportion, weights=seen).x
     return CdfEstimate("isotonic", time, cdf, since=np.append(-np.inf, time[:-1]))
 
 
-def _nearest_covering(reach: list[int]) -> list[int]:
-    """For each point, the nearest earlier one whose reach covers it, or else itself."""
+def _nearest_covering(upper_ends: list[int]) -> list[int]:
+    """For each point, the nearest earlier one whose window covers it, or else itself."""
     stack: list[int] = []
     found = []
-    for point in range(len(reach)):
-        while stack and reach[stack[-1]] < point:
+    for point in range(len(upper_ends)):
+        while stack and upper_ends[stack[-1]] < point:
             stack.pop()
         found.append(stack[-1] if stack else point)
         stack.append(point)
@@ -186,8 +187,8 @@ def self_consistent(sample: Observations, name: str) -> CdfEstimate:
 
 def _chain_holds(windows: _Ranges, cumulative: Floats) -> bool:
     """False if the windows fall into separate blocks, or the mass drains out of some."""
-    reach = np.maximum.accumulate(windows.stop)
-    apart = (windows.first[1:] >= reach[:-1]).any()
+    upper_ends = np.maximum.accumulate(windows.stop)
+    apart = (windows.first[1:] >= upper_ends[:-1]).any()
     return not apart and bool(windows.probability(cumulative).min() > 1e-4)
 
 

@@ -53,7 +53,8 @@ def _given(
     edge, unless it left follow-up before the window."""
     low, high = window
     if low > sample.window_low.min():
-        low -= 0.5 * (is_closed and low == np.floor(low))  # a count at the edge belongs to it
+        if is_closed and low == np.floor(low):
+            low -= 0.5  # a count at the edge belongs to it
         is_later = np.where(sample.exact, sample.low > low, sample.low >= low)
         if not sample.is_followed_up and (~is_later & (sample.high > low)).any():
             return None

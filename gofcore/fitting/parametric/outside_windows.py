@@ -1,4 +1,4 @@
-"""The part of a fitted law that lies outside all truncation windows."""
+"""The part of a fitted distribution that lies outside all truncation windows."""
 
 import numpy as np
 
@@ -8,32 +8,44 @@ from gofcore.core.records import Floats
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.time_distribution import TimeDistribution, log_between
 
-MUCH_OF_THE_LAW = 0.25  # with more outside, an answer is hardly about the data's subjects at all
+_MOSTLY_UNSEEN = 0.25  # with more outside, an answer is hardly about the data's subjects at all
 
 
 def _windows(sample: Observations) -> tuple[float, float]:
     return float(sample.window_low.min()), float(sample.window_high.max())
 
 
-def share_outside_windows(law: TimeDistribution, theta: Floats, sample: Observations) -> float:
-    """`sample` has the rows as the law reads them, where a window of counts is open below."""
+def probability_outside(
+    distribution: TimeDistribution, theta: Floats, sample: Observations
+) -> float:
+    """`sample` has the rows as the distribution reads them, where a window of counts is open
+    below."""
     low, high = _windows(sample)
-    start, end = law.window(theta)
+    start, end = distribution.window(theta)
     seen_start, seen_end = TimeDistribution(
-        law.family, (low + law.family.support.discrete, high)
+        distribution.family, (low + distribution.family.support.discrete, high)
     ).window(theta)
     seen = log_between(np.maximum(start, seen_start), np.minimum(end, seen_end))
     return float(-np.expm1(seen - log_between(start, end))[0, 0])
 
 
-def outside_windows_note(law: TimeDistribution, share: float, sample: Observations) -> str:
-    if not share > MUCH_OF_THE_LAW:
+def outside_windows_note(
+    distribution: TimeDistribution, outside: float, sample: Observations
+) -> str:
+    if not outside > _MOSTLY_UNSEEN:
         return ""
     low, high = _windows(sample)
-    ends = (low + law.family.support.discrete if low > law.family.support.low else -np.inf), high
+    ends = (
+        (
+            low + distribution.family.support.discrete
+            if low > distribution.family.support.low
+            else -np.inf
+        ),
+        high,
+    )
     given = ", ".join(f"{end + sample.shift:.6g}" if np.isfinite(end) else "None" for end in ends)
     text = (
-        f"{'Over 99%' if share > 0.99 else f'{share:.0%}'} of the fitted law lies outside all "
+        f"{'Over 99%' if outside > 0.99 else f'{outside:.0%}'} of the fitted law lies outside all "
         "truncation windows, where no data could fall, and its quantiles, means and survival count "
         f"that part too. For the law within the windows, ask with `given` = ({given})."
     )
@@ -41,7 +53,7 @@ def outside_windows_note(law: TimeDistribution, share: float, sample: Observatio
 
 
 def unseen_part(fitted: FittedParametric) -> str:
-    """A note for the fit, if much of a typical subject's law lies outside all windows."""
-    law = TimeDistribution(fitted.model.timed)
-    share = share_outside_windows(law, fitted.typical[:, None], fitted.sample)
-    return outside_windows_note(law, share, fitted.sample)
+    """A note for the fit, if much of a typical subject's distribution lies outside all windows."""
+    distribution = TimeDistribution(fitted.model.timed)
+    outside = probability_outside(distribution, fitted.typical[:, None], fitted.sample)
+    return outside_windows_note(distribution, outside, fitted.sample)

@@ -1,4 +1,4 @@
-"""A subject's law of time, given that the time lies in a window.
+"""A subject's distribution of time, given that the time lies in a window.
 
 Formula: docs/method.md, "Answers".
 """
@@ -26,8 +26,8 @@ def log_between(start: Floats, end: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class TimeDistribution:
-    """Each method takes `thetas`, the working values as parameters × laws, and gives laws × values.
-    A window of whole numbers includes both its ends."""
+    """Each method takes `thetas`, the working values as parameters × distributions, and gives
+    distributions × values. A window of whole numbers includes both its ends."""
 
     family: Family
     given: tuple[float, float] = (-np.inf, np.inf)
@@ -41,7 +41,8 @@ class TimeDistribution:
         return max(low, support.low), min(high, support.high)
 
     def positions(self, times: Floats, thetas: Floats) -> Floats:
-        """logit F(t) of the whole law. At infinity, that leaves out those who never fail."""
+        """logit F(t) of the whole distribution. At infinity, that leaves out those who never
+        fail."""
         family, support = self.family, self.family.support
         times = np.floor(times) if support.discrete else times
         inside = (times > support.low) & (times < support.high)
@@ -57,9 +58,9 @@ class TimeDistribution:
     def window(self, thetas: Floats) -> tuple[Floats, Floats]:
         low, high = self.bounds
         start = self.positions(np.array([low]), thetas)
-        return start, self.positions(np.array([high]), thetas) if high < np.inf else np.full_like(
-            start, np.inf
-        )
+        if high == np.inf:
+            return start, np.full_like(start, np.inf)
+        return start, self.positions(np.array([high]), thetas)
 
     def logits(self, times: Floats, thetas: Floats) -> Floats:
         """Of the cdf within the window."""
@@ -115,20 +116,21 @@ class TimeDistribution:
         has_end = np.isfinite(family.invert(np.full(thetas.shape[1], np.inf), list(thetas)))
         return np.where(has_end, np.inf, found)[:, None]
 
-    def _whole_positions(self, shares: Floats, thetas: Floats) -> Floats:
-        return PROBABILITY.between(*self.window(thetas), shares)
+    def _whole_positions(self, probabilities: Floats, thetas: Floats) -> Floats:
+        return PROBABILITY.between(*self.window(thetas), probabilities)
 
-    def quantiles(self, shares: Floats, thetas: Floats) -> Floats:
-        return self.inverse(self._whole_positions(shares, thetas), thetas)
+    def quantiles(self, probabilities: Floats, thetas: Floats) -> Floats:
+        return self.inverse(self._whole_positions(probabilities, thetas), thetas)
 
     def inverse(self, positions: Floats, thetas: Floats) -> Floats:
-        """The times at these positions of the whole law, which are laws × values too."""
+        """The times at these positions of the whole distribution, which are distributions × values
+        too."""
         y = self.family.invert(positions.ravel(), list(thetas.repeat(positions.shape[1], axis=1)))
         return self.family.to_time(y).reshape(positions.shape)
 
-    def smooth_quantiles(self, shares: Floats, thetas: Floats) -> Floats:
+    def smooth_quantiles(self, probabilities: Floats, thetas: Floats) -> Floats:
         """As `quantiles`, but a count k is spread over (k − 1, k], so that it has a slope."""
-        positions = self._whole_positions(shares, thetas)
+        positions = self._whole_positions(probabilities, thetas)
         times = self.inverse(positions, thetas)
         if not self.family.support.discrete:
             return times
