@@ -12,7 +12,7 @@ from gofcore.answers.estimands import Limits
 from gofcore.core.records import Floats
 from gofcore.core.subjects import count_subjects
 from gofcore.fitting.curves import StepCurve
-from gofcore.fitting.nonparametric.bands import CRITICAL_VALUE, confidence_band
+from gofcore.fitting.nonparametric.bands import CRITICAL_VALUE, Band, confidence_band
 from gofcore.fitting.nonparametric.step_curve import NonparametricCurve
 
 _TAIL = 0.025  # on either side of a 95% interval
@@ -66,14 +66,14 @@ class InvertedBand:
 
     def __init__(self, curve: NonparametricCurve) -> None:
         self.curve, self.cdf = curve, curve.estimate.cdf
-        band = confidence_band(curve.follow_up, curve.estimate)
-        self.low, self.high = band or np.full((2, len(self.cdf)), np.nan)
+        unknown = Band(self.cdf * np.nan, self.cdf * np.nan)
+        self.low, self.high = confidence_band(curve.follow_up, curve.estimate) or unknown
 
     def of_sum(self, gradient: Floats) -> Limits:
         if not self.curve.is_sharp:
             return _NO_LIMITS
         if self.curve.follow_up.is_followed_up:
-            value = gradient @ self.curve.steps.survival
+            value = float(gradient @ self.curve.steps.survival)
             half_width = CRITICAL_VALUE * self.curve.error(gradient)
             low, high = value - half_width, value + half_width
         else:
