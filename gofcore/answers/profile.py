@@ -100,7 +100,7 @@ class Profile:
         )
 
     def _deviance(self, point: Floats) -> float:
-        return float(2 * (self.curve.source.max_loglik - self.likelihood.values(point[None])[0]))
+        return 2 * (self.curve.source.max_loglik - self.likelihood.values(point[None])[0])
 
     def _value(self, near: Callable[[Floats], Function], point: Floats) -> float:
         theta = self.curve.thetas_at(point)
