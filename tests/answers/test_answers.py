@@ -348,3 +348,11 @@ def test_a_fits_warnings_end_its_notes():
     note = found.predict("survival", 1).note[0]
     assert found.warnings and sample.warnings
     assert all(warning in note for warning in (*found.warnings, *sample.warnings))
+
+
+def test_a_search_that_divides_by_zero_still_finds_its_limits():
+    rng = np.random.default_rng(7)
+    x, _ = rng.normal(size=36), rng.integers(0, 2, 36)
+    time = 3 * rng.weibull(1.4, 36) * np.exp(0.3 * x)
+    estimate, low, high = numbers(fit(Sample(time=time), "gpd"), "quantile", 0.5)
+    assert np.quantile(time, 0.2) < low < estimate < high < np.quantile(time, 0.8)
