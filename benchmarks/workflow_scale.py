@@ -23,12 +23,12 @@ include: {SNAKEFILE!r}
 workflow.default_target = "all"
 
 def only_make_the_files(task):
-    output, receipt = Path(task.job.output), Path(paths.job_file(task.job.output))
+    output, manifest = Path(task.job.output), Path(paths.manifest_of(task.job.output))
     if task.job.stage == "report":
         output.with_name("figures").mkdir()
     output.touch()
-    receipt.parent.mkdir(parents=True, exist_ok=True)
-    receipt.write_text(task.job.text)
+    manifest.parent.mkdir(parents=True, exist_ok=True)
+    manifest.write_text(task.job.text)
 
 driver._workers.run = only_make_the_files
 """

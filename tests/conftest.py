@@ -1,3 +1,5 @@
+import fcntl
+import pickle
 import shutil
 
 import matplotlib
@@ -20,10 +22,31 @@ def project(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def first_run(tmp_path_factory):
-    original = Project(tmp_path_factory.mktemp("first run"))
-    original.run()
-    return original
+def once(request, tmp_path_factory):
+    """`once(name, build)` gives `build(folder)`, which only the first of all workers calls."""
+    shared = tmp_path_factory.getbasetemp()
+    if hasattr(request.config, "workerinput"):
+        shared = shared.parent
+
+    def built(name, build):
+        stored = shared / f"{name}.pickle"
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not stored.exists():
+                stored.write_bytes(pickle.dumps(build(tmp_path_factory.mktemp(name))))
+        return pickle.loads(stored.read_bytes())
+
+    return built
+
+
+@pytest.fixture(scope="session")
+def first_run(once):
+    def run(folder):
+        original = Project(folder)
+        original.run()
+        return original
+
+    return once("first run", run)
 
 
 @pytest.fixture

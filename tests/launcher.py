@@ -8,16 +8,20 @@ import os
 import sys
 import tempfile
 from importlib import import_module
+from multiprocessing import forkserver
 from subprocess import CompletedProcess
+from unittest import mock
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    [
-        *("pytest", "pandas", "scipy.special", "jsonschema", "pulp", "tqdm"),
-        *(f"snakemake.{name}" for name in ("cli", "workflow", "report", "executors.local")),
-    ]
-)
+_CONTEXT.set_forkserver_preload(["preloaded"])
 _PROGRAMS = {"snakemake": "snakemake.cli", "gofcore": "gofcore.cli.main"}
+
+
+def _start_fork_server():
+    """It is not told this process's search path, and must find `preloaded`."""
+    folders = filter(None, [os.path.dirname(__file__), os.environ.get("PYTHONPATH")])
+    with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(folders)):
+        forkserver.ensure_running()
 
 
 def _become(command, folder, environment, streams):
@@ -41,6 +45,7 @@ class Launch:
         self._process = _CONTEXT.Process(
             target=_become, args=(self.command, folder, environment, names)
         )
+        _start_fork_server()
         self._process.start()
         self.pid, self.is_running = self._process.pid, self._process.is_alive
 

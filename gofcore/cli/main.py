@@ -1,12 +1,12 @@
 """Parse the command line and dispatch. Bad input ends with status 2 and a message."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 
 from gofcore import __version__
 from gofcore.cli import one_file, project
-from gofcore.cli.printing import print_any
 from gofcore.core.errors import InputError
 
 
@@ -27,6 +27,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # some terminals lack ± and β, or a name's script
     try:
         if argv and argv[0] == "run":
             return project.run(argv[1:])
@@ -35,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(project.init(arguments.folder))
         else:
             for part in one_file.run(arguments):
-                print_any(part)
+                print(part, flush=True)
     except InputError as error:
         print(f"gofcore: {error}", file=sys.stderr)
         return 2

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gofcore.cli.printing import print_any
 from gofcore.core.errors import InputError
 from gofcore.pipeline.bundle import BUNDLE, SNAKEFILE
 
 _STARTER_FILES = ("config/config.yaml", "config/README.md", "data/README.md")
+_DEFAULT_OPTIONS = ("--snakefile", SNAKEFILE, "--rerun-incomplete")
 _FULL_LOG = "--full-log"
 _HELP = f"""gofcore run takes Snakemake's options, which follow, and one of its own:
   {_FULL_LOG}  show Snakemake's log in place of the progress line
@@ -27,11 +27,11 @@ _PARTIAL_OPTIONS = (
 def init(folder: str) -> str:
     import yaml
 
-    bundle, target = BUNDLE, Path(folder)
-    config = yaml.safe_load((bundle / _STARTER_FILES[0]).read_text(encoding="utf-8"))
+    target = Path(folder)
+    config = yaml.safe_load((BUNDLE / _STARTER_FILES[0]).read_text(encoding="utf-8"))
     examples = [dataset["path"] for dataset in config["datasets"].values()]
-    sources = {name: bundle / name for name in (*_STARTER_FILES, *examples)}
-    sources["profiles/slurm/config.yaml"] = bundle / "workflow/profiles/slurm/config.yaml"
+    sources = {name: BUNDLE / name for name in (*_STARTER_FILES, *examples)}
+    sources["profiles/slurm/config.yaml"] = BUNDLE / "workflow/profiles/slurm/config.yaml"
     if taken := [name for name in sources if (target / name).exists()]:
         raise InputError(
             f"{target / taken[0]} exists already, and init overwrites nothing. Choose a new folder."
@@ -71,7 +71,7 @@ def run(options: Sequence[str]) -> int:
     from snakemake.logging import logger
     from snakemake.utils import available_cpu_count
 
-    from gofcore.cli.run_log import BriefLog
+    from gofcore.cli.run_output import BriefLog, verdict_table
 
     if {"-h", "--help"} & set(options):
         print(_HELP)
@@ -79,20 +79,15 @@ def run(options: Sequence[str]) -> int:
     log = BriefLog()
     try:
         # Snakemake's parser knows every spelling, and what the profiles and the environment say.
-        parser, arguments = cli.parse_args(
-            ["--snakefile", SNAKEFILE, "--rerun-incomplete", *theirs]
-        )
+        parser, arguments = cli.parse_args([*_DEFAULT_OPTIONS, *theirs])
         if is_ours := str(arguments.snakefile) == SNAKEFILE:
             _check_config(arguments)
-        if (arguments.cores, arguments.jobs, arguments.executor or "local") == (
-            None,
-            None,
-            "local",
-        ):
+        is_local = arguments.executor in (None, "local")
+        if is_local and arguments.cores is None and arguments.jobs is None:
             arguments.cores = available_cpu_count()
         is_quiet = arguments.quiet is not None
-        if not (_FULL_LOG in options or is_quiet or any(vars(arguments)[o] for o in _LOG_OPTIONS)):
-            log.is_brief = True
+        wants_full_log = _FULL_LOG in options or any(vars(arguments)[o] for o in _LOG_OPTIONS)
+        log.is_brief = not (wants_full_log or is_quiet)
         logger.addFilter(log)
         succeeded = cli.args_to_api(arguments, parser)
     except InputError:
@@ -106,12 +101,9 @@ def run(options: Sequence[str]) -> int:
     if not log.has_started or arguments.dryrun or is_quiet:
         return int(not succeeded)
     if log.is_brief:
-        print(log.last_word(succeeded), file=sys.stderr)
-    is_whole = set(arguments.targets) <= {"all"} and not any(
-        map(vars(arguments).get, _PARTIAL_OPTIONS)
-    )
+        print(log.closing_line(succeeded), file=sys.stderr)
+    is_partial = any(map(vars(arguments).get, _PARTIAL_OPTIONS))
+    is_whole = set(arguments.targets) <= {"all"} and not is_partial
     if succeeded and is_ours and is_whole and arguments.executor not in ("dryrun", "touch"):
-        from gofcore.cli.verdicts import verdict_table
-
-        print_any(f"\n{verdict_table(Path(arguments.directory or ''))}")
+        print(f"\n{verdict_table(Path(arguments.directory or ''))}", flush=True)
     return int(not succeeded)

@@ -5,6 +5,7 @@ import shlex
 from typing import Any
 
 from gofcore.answers.queries import Query, queries_from
+from gofcore.answers.question import QUANTITIES
 from gofcore.core.errors import InputError
 
 _EXAMPLES = "'quantile 0.1 temp=130' or '{quantity: mean, at: 365, given: [30, null]}'"
@@ -17,8 +18,9 @@ def add_question_flag(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="QUESTION",
-        help="survival, hazard, quantile or mean; then a time or probability, and NAME=VALUE for "
-        f"covariates, given and level. Or a mapping, as in the config: {_EXAMPLES}; repeatable",
+        help=f"{', '.join(QUANTITIES[:-1])} or {QUANTITIES[-1]}; then a time or probability, and "
+        "NAME=VALUE for covariates, given and level. Or a mapping, as in the config: "
+        f"{_EXAMPLES}; repeatable",
     )
 
 
@@ -42,8 +44,7 @@ def queries_of(texts: list[str]) -> list[Query]:
     import yaml  # these are slow to import
 
     from gofcore.pipeline.bundle import SCHEMA
-    from gofcore.pipeline.config_files import parse_as_typed
-    from gofcore.pipeline.config_types import with_types
+    from gofcore.pipeline.config_files import parse_as_typed, with_types
 
     schema, entries = yaml.safe_load(SCHEMA.read_text(encoding="utf-8")), []
     for text in texts:
@@ -53,7 +54,7 @@ def queries_of(texts: list[str]) -> list[Query]:
             else:
                 parsed = _short_form(text)
         except (ValueError, RecursionError, yaml.YAMLError) as error:
-            cure = error if isinstance(error, InputError) else f"Write one such as {_EXAMPLES}."
-            raise InputError(f"The question {text!r:.200} cannot be read. {cure}") from None
+            hint = error if isinstance(error, InputError) else f"Write one such as {_EXAMPLES}."
+            raise InputError(f"The question {text!r:.200} cannot be read. {hint}") from None
         entries += parsed if isinstance(parsed, list) else [parsed]
     return queries_from([with_types(each, schema, schema["$defs"]["question"]) for each in entries])

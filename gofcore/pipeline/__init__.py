@@ -1,1 +1,1 @@
-"""What the workflow needs beyond the numerics: config, job plans and artifacts."""
+"""The workflow: `config` → `planning` → `driver` → `workers` → `stages` → `artifacts`."""

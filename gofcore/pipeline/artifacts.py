@@ -21,7 +21,7 @@ from gofcore.pipeline.paths import located
 _CHECKSUM = "content_crc32"
 # NetCDF cuts or drops such text. It is stored as JSON, and the attribute `_ESCAPED` says so.
 _UNSTORABLE, _ESCAPED = re.compile("[\0\ud800-\udfff]"), "text_as_json"
-_CURE = "Delete it and run the workflow again."
+_HINT = "Delete it and run the workflow again."
 
 
 def _checksum(node: Node) -> int:
@@ -137,11 +137,10 @@ def read_artifact(path: str | Path, fingerprint: str | None = None) -> list[Node
     except ArtifactError:
         raise
     except (OSError, RuntimeError, AttributeError, LookupError, TypeError, ValueError) as error:
-        raise ArtifactError(
-            f"{path} is damaged, or no gofcore artifact ({error}). {_CURE}"
-        ) from None
+        problem = f"{path} is damaged, or no gofcore artifact ({error})."
+        raise ArtifactError(f"{problem} {_HINT}") from None
     if fingerprint not in (None, root.attributes["fingerprint"]):
-        raise ArtifactError(f"{path} was made from other data, settings or code. {_CURE}")
+        raise ArtifactError(f"{path} was made from other data, settings or code. {_HINT}")
     return nodes
 
 

@@ -13,12 +13,18 @@ import jsonschema
 import yaml
 
 from gofcore.answers.queries import Query, queries_from, require_covariates
+from gofcore.answers.question import QUANTITIES
+from gofcore.bootstrap.calibration import CALIBRATIONS
+from gofcore.bootstrap.multipliers import MULTIPLIERS
 from gofcore.core.errors import InputError
+from gofcore.families.effects import EFFECTS
 from gofcore.families.files import allow_files
 from gofcore.families.placing import brief
+from gofcore.gram.curves import SCORES
+from gofcore.gram.kernels import KERNELS
 from gofcore.models.entries import MODEL_KEYS, expand_sets
 from gofcore.models.model import Model
-from gofcore.pipeline.config_types import with_types
+from gofcore.pipeline.config_files import Schema, with_types
 from gofcore.pipeline.paths import RESERVED_NAMES
 from gofcore.pipeline.simulation.designs import Design
 from gofcore.pipeline.simulation.distributions import law_from
@@ -26,17 +32,23 @@ from gofcore.pipeline.simulation.distributions import law_from
 _LONGEST_NAME, _MOST_NAME_BYTES = 100, 255
 _LONGEST_LABEL = 50
 _JOINERS = "\u200c\u200d"  # part of the spelling in Persian and Sinhala
-_TEST_KEYS = (
-    "families",
-    "kernels",
-    "score",
-    "calibration",
-    "bandwidth",
-    "alpha",
-    "tolerance",
-    "advice",
-    "bootstrap",
-)
+
+
+def read_schema(file: str | Path) -> Schema:
+    """With the choices that the code has, so that a new one needs no edit of the file."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # the quick one, if it was built
+    schema = yaml.load(Path(file).read_text(encoding="utf-8"), loader)
+    choices = {
+        "effect": EFFECTS,
+        "kernel": KERNELS,
+        "score": ["auto", *SCORES],
+        "calibration": CALIBRATIONS,
+        "multipliers": MULTIPLIERS,
+        "quantity": QUANTITIES,
+    }
+    for name, names in choices.items():
+        schema["$defs"][name]["enum"] = list(names)
+    return schema
 
 
 def _explain(error: jsonschema.ValidationError) -> str:
@@ -51,7 +63,7 @@ def _explain(error: jsonschema.ValidationError) -> str:
     return f"{where}: unknown key {', '.join(map(repr, unknown))}. {hint}"
 
 
-def _defaults(schema: dict[str, Any]) -> dict[str, Any]:
+def _defaults(schema: Schema) -> dict[str, Any]:
     return {key: item["default"] for key, item in schema["properties"].items() if "default" in item}
 
 
@@ -82,9 +94,8 @@ def _check_names(kind: str, names: Iterable[str]) -> None:
 
 def _folder_of(model: Model) -> str:
     """Readable, and different for different models."""
-    label = re.sub(
-        r"(?:^|(?<=: )|(?<=, )|(?<=\[))[^:,\[]*\.py:", "", model.label
-    )  # an own family goes by its name in the file
+    # An own family goes by its name in the file.
+    label = re.sub(r"(?:^|(?<=: )|(?<=, )|(?<=\[))[^:,\[]*\.py:", "", model.label)
     words = re.sub(r"[^\w.=+]+", "-", label.replace(" + ", "+").replace(": ", "=")).strip("-.")
     if model.formula or model.ancillary or len(words) > _LONGEST_LABEL:
         words = f"{words[:_LONGEST_LABEL]}-{zlib.crc32(model.label.encode()) % 16**4:04x}"
@@ -112,7 +123,7 @@ def _check_questions(
 
 
 def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
-    dataset = shared | {key: given[key] for key in _TEST_KEYS if key in given}
+    dataset = shared | {key: given[key] for key in shared if key in given}
     dataset["bootstrap"] = shared["bootstrap"] | dataset["bootstrap"]
     families = list(map(_family, expand_sets(dataset["families"])))
     files = given.get("predictions", {})
@@ -123,7 +134,7 @@ def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     _check_names("family", [name for name, _ in families])
     queries = queries_from(given["questions"])
     _check_questions(queries, given, [fitting for _, fitting in families])
-    others = (*_TEST_KEYS, "path", "columns", "optional", "predictions", "questions")
+    others = (*shared, "path", "columns", "optional", "predictions", "questions")
     return dataset | {
         "families": dict(families),
         "path": given["path"],
@@ -137,21 +148,20 @@ def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
 
 def _study(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     inherited = {key: shared[key] for key in ("kernels", "score", "bandwidth")}
-    study: dict[str, Any] = (
-        inherited | {"calibrations": [shared["calibration"]], "alphas": [shared["alpha"]]} | given
-    )
+    inherited |= {"calibrations": [shared["calibration"]], "alphas": [shared["alpha"]]}
+    study = inherited | given
     study["bootstrap"] = shared["bootstrap"] | study.get("bootstrap", {})
     Design.of(study["design"])
     _check_names("true law", study["truths"])
     truths = {}
     for name, truth in study["truths"].items():
-        law = {key: value for key, value in truth.items() if key != "published"}
-        law_from(law)
-        own = {key: law[key] for key in ("family", "options") if key in law}
+        distribution = {key: value for key, value in truth.items() if key != "published"}
+        law_from(distribution)
+        own = {key: distribution[key] for key in ("family", "options") if key in distribution}
         if not (null := study.get("null_family", own)):
             raise InputError(f"The true law {name!r} is a mixture, so `null_family` must be given.")
         truths[name] = {
-            "law": law,
+            "distribution": distribution,
             "null": _family({"family": null} if isinstance(null, str) else null)[1],
             "published": truth.get("published", {}),
         }
@@ -160,18 +170,17 @@ def _study(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
 
 def load_config(given: dict[str, Any], schema_file: str | Path) -> dict[str, Any]:
     """Datasets and studies by name, each with all its settings spelled out."""
-    schema = yaml.safe_load(Path(schema_file).read_text(encoding="utf-8"))
+    schema = read_schema(schema_file)
     config = json.loads(json.dumps(with_types(given, schema), default=str))
     if errors := list(jsonschema.Draft202012Validator(schema).iter_errors(config)):
-        raise InputError(
-            "The config is not valid:\n" + "\n".join(f"- {_explain(e)}" for e in errors)
-        )
+        listed = "\n".join(f"- {_explain(error)}" for error in errors)
+        raise InputError(f"The config is not valid:\n{listed}")
     allow_files(config)
     config = _defaults(schema) | config
     config["bootstrap"] = _defaults(schema["$defs"]["bootstrap"]) | config["bootstrap"]
     if not config["datasets"] and not config["studies"]:
         raise InputError("The config has nothing to do. Give it `datasets` or `studies`.")
-    shared = {key: config[key] for key in _TEST_KEYS}
+    shared = {key: value for key, value in config.items() if key not in ("datasets", "studies")}
     resolved: dict[str, Any] = {}
     for section, kind, resolve in (("datasets", "dataset", _dataset), ("studies", "study", _study)):
         _check_names(kind, config[section])

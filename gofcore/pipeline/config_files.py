@@ -1,11 +1,13 @@
 """Config files as they were typed.
 
 YAML reads `no` as false, `010` as 8 and `2020_01` as 202001, and keeps only the last of two equal
-keys. Here keys stay text, and the schema later says whether an unquoted value is text.
+keys. Here keys stay text, and `with_types` asks the schema whether an unquoted value is text.
 """
 
 import json
+import math
 import os
+import re
 from collections.abc import Iterable, Iterator
 from functools import reduce
 from itertools import product
@@ -23,6 +25,10 @@ _NOT_TEXT = ("bool", "int", "float", "timestamp")
 # Far beyond a real config. Aliases of aliases multiply, and every later step walks each copy.
 _MOST_REPEATED, _MOST_DEPTH = 100_000, 40
 _TOO_DEEP = f"is nested beyond the limit of {_MOST_DEPTH} levels. Check its brackets and indents."
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_DIGITS = re.compile(r"[-+]?\d[\d_]*")
+_WORDS = {"true": True, "false": False, "null": None}
+Schema = dict[str, Any]
 
 
 class Unquoted(str):
@@ -155,6 +161,66 @@ def read_config(path: str | Path) -> dict[str, Any]:
 
         return load_configfile(path)
     return config
+
+
+def _alternatives(schema: Any, root: Schema) -> Iterator[Schema]:
+    if isinstance(schema, dict):
+        yield schema
+        if "$ref" in schema:
+            yield from _alternatives(root["$defs"][schema["$ref"].rpartition("/")[2]], root)
+        for key in ("anyOf", "oneOf", "allOf"):
+            for branch in schema.get(key, []):
+                yield from _alternatives(branch, root)
+
+
+def _unquoted(text: str) -> Any:
+    """As YAML reads it, but with no octal numbers, no 1:30 for 90, and dates left as text."""
+    if _DIGITS.fullmatch(text):
+        return int(text.replace("_", ""))
+    value = yaml.safe_load(text)
+    return value if isinstance(value, int | float) and ":" not in text else text
+
+
+def _scalar(value: Any, kinds: set[str]) -> Any:
+    if isinstance(value, Unquoted):
+        text, value = str(value), _unquoted(str(value))
+        kind = {bool: "boolean", int: "integer"}.get(type(value), "number")
+        is_allowed = kind in kinds or (kind == "integer" and "number" in kinds)
+        # Where text will do, only what reads back as it was typed becomes something else.
+        if "string" in kinds and not (is_allowed and str(value).lower() == text.lower()):
+            return text
+    if "string" in kinds:
+        if type(value) is int and not kinds & {"integer", "number"}:
+            return str(value)
+    elif isinstance(value, str) and _NUMBER.fullmatch(value):
+        # YAML reads 1e-8 as text, and Snakemake does so for nested --config values.
+        value = int(value) if value.isdigit() else float(value)
+    elif isinstance(value, str) and value.lower() in _WORDS and kinds & {"boolean", "null"}:
+        return _WORDS[value.lower()]  # from --config, in a section that a parent has altered
+    if isinstance(value, float) and math.isnan(value):
+        return "NaN"  # which would pass every bound in the schema
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if is_whole else value
+
+
+def with_types(value: Any, root: Schema, *schemas: Any) -> Any:
+    """`schemas` are those that apply to `value`; by default it is the whole config."""
+    found = [each for schema in schemas or [root] for each in _alternatives(schema, root)]
+    if isinstance(value, dict):
+        return {
+            str(key): with_types(
+                item,
+                root,
+                None,
+                *(s.get("properties", {}).get(key, s.get("additionalProperties")) for s in found),
+            )
+            for key, item in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return [with_types(item, root, None, *(s.get("items") for s in found)) for item in value]
+    listed = (schema.get("type", []) for schema in found)
+    kinds = {kind for each in listed for kind in ([each] if isinstance(each, str) else each)}
+    return _scalar(value, kinds)
 
 
 def _places(wanted: Any, within: Any) -> Iterator[list[str]]:

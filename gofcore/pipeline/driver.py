@@ -5,26 +5,29 @@ nothing here writes until a job runs, or `_on_start` does.
 """
 
 import os
+import re
 import sys
 import time
 from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
+from snakemake.exceptions import InputFunctionException
 from snakemake.io import ancient, local
+from snakemake.iocontainers import Wildcards
 from snakemake.logging import logger
 from snakemake_interface_common.exceptions import WorkflowError
 
 from gofcore.core.errors import InputError
-from gofcore.pipeline import paths, resources
+from gofcore.pipeline import paths
 from gofcore.pipeline.atomic import remove
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
 from gofcore.pipeline.config_files import config_as_typed
 from gofcore.pipeline.execute import Task
 from gofcore.pipeline.job import Job
-from gofcore.pipeline.plan import Plan
-from gofcore.pipeline.producers import can_be_made
+from gofcore.pipeline.planning import resources
+from gofcore.pipeline.planning.plan import Plan
 from gofcore.pipeline.workers import Workers
 
 JOB_FAILED = "gofcore's message is above."
@@ -32,6 +35,32 @@ _PATTERN_MARKS = frozenset("{}<>")  # of wildcards and path variables, with no w
 _SHOWN_COMMAND = "# a gofcore worker makes {output}"
 _JOBS_WEIGHED_PER_CORE = 4
 _DEFAULT_RATE_LIMIT = (100, 1)
+# A rule such as {name} from {name}.gz matches its own input, and would be followed for ever.
+_MOST_SELF_MATCHES = 2
+_Chain = list[tuple[Any, dict[str, str]]]  # rules with their wildcards, from a target upstream
+
+
+def _can_run(rule: Any, wildcards: dict[str, str], rules: list[Any], chain: _Chain) -> bool:
+    if rule.shellcmd == _SHOWN_COMMAND:  # its inputs need the plan, which may be waiting for this
+        return True
+    self_matches = sum(
+        other is rule and all(earlier[name] in wildcards[name] for name in earlier)
+        for other, earlier in chain
+    )
+    if self_matches >= _MOST_SELF_MATCHES:
+        return False
+    try:
+        inputs = rule.expand_input(Wildcards(fromdict=wildcards))[0]
+    except (InputFunctionException, WorkflowError):
+        return False
+    missing = (str(file) for file in inputs if not (file.is_storage or os.path.exists(file)))
+    return all(_can_be_made(file, rules, [*chain, (rule, wildcards)]) for file in missing)
+
+
+def _can_be_made(path: str, rules: list[Any], chain: _Chain) -> bool:
+    """As Snakemake decides it: a rule that matches counts only if it can get all its inputs."""
+    matching = (rule for rule in rules if rule.is_producer(path))
+    return any(_can_run(rule, rule.get_wildcards(path), rules, chain) for rule in matching)
 
 
 class Driver:
@@ -73,8 +102,7 @@ class Driver:
     def _has_producer(self, path: str) -> bool:
         if _PATTERN_MARKS & set(path):
             return False
-        rules = self._workflow.rules
-        return can_be_made(paths.tidied(path), rules, lambda rule: rule.shellcmd == _SHOWN_COMMAND)
+        return _can_be_made(paths.tidied(path), list(self._workflow.rules), [])
 
     def _find(self, path: str) -> str:
         """A user's file: under a module's prefix, as Snakemake has it, or else as it is written."""
@@ -137,15 +165,12 @@ class Driver:
             )
         # The limit spares a cluster's queue. Its timer doubles the rounds, and delays the exit.
         limit = scheduler.job_rate_limiter
-        if (
-            workflow.local_exec
-            and limit
-            and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE_LIMIT
-        ):
+        is_default = limit and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE_LIMIT
+        if workflow.local_exec and is_default:
             scheduler.job_rate_limiter = None
 
-    def _job(self, output: str, wildcards: Any) -> Job:
-        output = output.format(**wildcards)
+    def _job(self, stage: str, wildcards: Any) -> Job:
+        output = paths.OUTPUT_OF_STAGE[stage].format(**wildcards)
         try:
             return self.plan.job(output)
         except KeyError:
@@ -177,29 +202,33 @@ class Driver:
                 "a run brings them up to date."
             )
 
-    def inputs(self, output: str) -> Callable[[Any], list[Any]]:
-        """A rule's inputs. On the way, Snakemake is told if the output is outdated or gone."""
+    def watch(self, stage: str) -> Callable[[Any], list[Any]]:
+        """The user's files that a job reads. Snakemake is also told if its output is outdated."""
 
         def files(wildcards: Any) -> list[Any]:
-            job = self._job(output, wildcards)
+            job = self._job(stage, wildcards)
             if self._workflow.is_main_process:
                 self._force_if_due(job)
-            return [*job.inputs, *(file for path in job.sources for file in self._source(path))]
+            return [file for path in job.sources for file in self._source(path)]
 
         return files
 
-    def fingerprint(self, output: str) -> Callable[[Any], str]:
+    def each(self, stage: str, pattern: str) -> Callable[[Any], list[str]]:
+        """The files of this pattern that the config gives a job: several, one or none."""
+        matches = re.compile("[^/]+".join(map(re.escape, re.split(r"{\w+}", pattern)))).fullmatch
+        return lambda wildcards: list(filter(matches, self._job(stage, wildcards).inputs))
+
+    def fingerprint(self, stage: str) -> Callable[[Any], str]:
         """As a param, it gives an outdated file the status "params changed" in `--summary`."""
-        return lambda wildcards: self._job(output, wildcards).fingerprint
+        return lambda wildcards: self._job(stage, wildcards).fingerprint
 
     def _resources(self, stage: str, wildcards: Any) -> resources.Resources:
         if stage == "simulate":
-            return resources.chunk_resources(
-                self.plan.studies[wildcards.study], int(wildcards.size)
-            )
+            study = self.plan.studies[wildcards.study]
+            return resources.chunk_resources(study, int(wildcards.size))
         if stage == "settings":
             return resources.LEAST
-        if stage == "overview":
+        if stage in ("summary", "answer_table", "index", "tabulate"):
             return resources.overview_resources(list(self.plan.datasets.values()))
         return resources.dataset_resources(stage, self.plan.datasets[wildcards.dataset])
 

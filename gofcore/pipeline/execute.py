@@ -1,6 +1,6 @@
-"""Run one job in this process, and leave its log and its receipt.
+"""Run one job in this process, and leave its log and its manifest.
 
-To repeat a job by hand: `python -m gofcore.pipeline.execute RECEIPT FINGERPRINT THREADS LOG`.
+To repeat a job by hand: `python -m gofcore.pipeline.execute MANIFEST FINGERPRINT THREADS LOG`.
 """
 
 import json

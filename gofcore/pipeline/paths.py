@@ -1,4 +1,4 @@
-"""Where the workflow's files live. The rules and the stages both take their paths from here."""
+"""Where the workflow's files live. The rules spell out the same paths, and a test compares them."""
 
 import os
 from pathlib import PurePath
@@ -23,7 +23,22 @@ STUDY_TABLE = "results/studies/{study}/table.csv"
 STUDY_CURVES = "results/studies/{study}/power.svg"
 STUDY_REPORT = "results/studies/{study}/report.html"
 
-# Names that a dataset, family, study or true law cannot have, as they are taken beside it.
+OUTPUT_OF_STAGE = {
+    "ingest": SAMPLE,
+    "settings": SETTINGS,
+    "fit": FIT,
+    "gram": GRAM,
+    "bootstrap": BOOTSTRAP,
+    "answers": ANSWERS,
+    "advice": ADVICE,
+    "report": REPORT,
+    "summary": SUMMARY,
+    "answer_table": ANSWER_TABLE,
+    "index": INDEX,
+    "simulate": TRIALS,
+    "tabulate": STUDY_TABLE,
+}
+# Names that a dataset, family, study or truth cannot have, as they are taken beside it.
 RESERVED_NAMES = frozenset(
     pattern.rpartition("/")[2]
     for pattern in (
@@ -56,10 +71,5 @@ def tidied(path: str) -> str:
 
 
 def manifest_of(output: str) -> str:
-    """The receipt: the job that last made `output`, with its settings and hashes. That of a folder
-    lists its files."""
+    """It has the job that last made `output`, with its settings and hashes, or a folder's files."""
     return output.replace(RESULTS, MANIFESTS, 1) + ".json"
-
-
-def log_file(output: str) -> str:
-    return output.replace("results/", "logs/", 1) + ".log"

@@ -27,24 +27,20 @@ def _reproduces(result: ResultRecord) -> bool:
     fit, sample = result.fit, result.sample
     if result.status != "ok":
         return True
-    if (
-        fit.status != "ok"
-        or fit.why_not_restored
-        or tuple(fit.coefficients) != sample.covariate_names
-    ):
+    is_usable = fit.status == "ok" and not fit.why_not_restored
+    if not is_usable or tuple(fit.coefficients) != sample.covariate_names:
         return False
     if not np.isclose(fit.likelihood.values(fit.unconstrained[None])[0], fit.loglik or 0.0, 1e-7):
         return False
     gram = build_gram(sample, fit, result.kernel, result.score, result.bandwidth, by_rows=True)
     if gram.factored is None or gram.observed is None or result.part_p_values:
         return gram.status == "ok"
-    return bool(
-        np.isclose(gram.observed[0] * np.exp(gram.factored.log_unit), result.statistic or 0.0, 1e-3)
-    )
+    statistic = gram.observed[0] * np.exp(gram.factored.log_unit)
+    return bool(np.isclose(statistic, result.statistic or 0.0, 1e-3))
 
 
-def _wishes_in_manifest(folder: Path) -> dict[str, Any]:
-    """Release 0.3.0 kept them only in the receipt of the dataset's page."""
+def _preferences_in_manifest(folder: Path) -> dict[str, Any]:
+    """Release 0.3.0 kept them only in the manifest of the dataset's page."""
     page = paths.REPORT.format(dataset=folder.name)
     manifest = Path(paths.located(paths.manifest_of(page), f"{folder.parent}/"))
     try:
@@ -58,10 +54,10 @@ def _wishes_in_manifest(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _wishes(folder: Path) -> dict[str, Any]:
+def _preferences(folder: Path) -> dict[str, Any]:
     """The fields of a `Result` that the config set, and no artifact holds."""
     if not (file := folder / Path(paths.SETTINGS).name).exists():
-        return _wishes_in_manifest(folder.resolve())
+        return _preferences_in_manifest(folder.resolve())
     try:
         settings = json.loads(file.read_bytes())
         require_tolerance(settings["tolerance"])
@@ -77,7 +73,7 @@ def _read_test(
     fit: Path,
     sample: Path,
     groups: dict[str | None, Observations],
-    wishes: dict[str, Any],
+    preferences: dict[str, Any],
 ) -> list[ResultRecord]:
     """Nothing, if the three files do not belong together."""
     fits, outcomes = read_artifact(fit), read_artifact(test)
@@ -90,7 +86,7 @@ def _read_test(
         [node.record(Outcome) for node in outcomes],
         dependences_in(fits),
         asked_calibration=tested.settings.get("calibration", "auto"),
-        **wishes,
+        **preferences,
     )
     if fitted.inputs is None or tested.inputs is None:
         return results if all(map(_reproduces, results)) else []
@@ -111,10 +107,10 @@ def load_results(folder: str | os.PathLike[str]) -> list[Result]:
             f"{inside or 'results/lung'}, after a run."
         )
     groups, results = read_artifact(sample)[0].record(Observations).groups(), list[Result]()
-    wishes = _wishes(folder)
+    preferences = _preferences(folder)
     for test in sorted(folder.rglob("bootstrap.nc")):
         fits = [path / "fit.nc" for path in test.parents[:2] if (path / "fit.nc").is_file()]
-        found = _read_test(test, fits[0], sample, groups, wishes) if fits else []
+        found = _read_test(test, fits[0], sample, groups, preferences) if fits else []
         if not found:
             warnings.warn(
                 f"{test} is left out: it is left over from other data or settings.", stacklevel=2

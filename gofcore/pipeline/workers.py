@@ -26,7 +26,6 @@ from gofcore.pipeline.job import stage_module
 
 # Slow imports that stages put off. Once a job has needed one, the server keeps it for the next.
 _KEPT_ONCE_USED = (
-    "scipy.interpolate",
     "matplotlib.backends.backend_svg",
     "numba",
     "pandas",
@@ -91,6 +90,7 @@ class Workers:
 
 
 def _work(task: Task, line: Connection, used: Connection) -> None:
+    gc.enable()
     with suppress(KeyboardInterrupt):
         failure = perform(task)[1]
         used.send([name for name in _KEPT_ONCE_USED if name in sys.modules])
@@ -145,5 +145,6 @@ def _serve(requests: Connection) -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the server does little but import, which leaves little garbage
     _serve(Connection(int(sys.argv[1])))
     os._exit(0)  # unloading the libraries would only delay the end of the run

@@ -30,9 +30,11 @@ def having(*languages):
 
 
 @pytest.fixture(scope="session")
-def installed(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("plain")
-    return PlainEnvironment(folder / "env").install(build_wheel(ROOT, folder)).bin
+def installed(once):
+    def install(folder):
+        return PlainEnvironment(folder / "env").install(build_wheel(ROOT, folder)).bin
+
+    return once("plain", install)
 
 
 @pytest.mark.parametrize("page", having("sh", "python"))

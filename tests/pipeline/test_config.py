@@ -13,8 +13,8 @@ from gofcore.families.effects import EFFECTS
 from gofcore.gram.curves import SCORES
 from gofcore.gram.kernels import KERNELS
 from gofcore.ingest.options import OPTIONS, ROLES, SECONDS_IN
-from gofcore.pipeline.config import load_config
-from gofcore.pipeline.resources import dataset_resources, overview_resources
+from gofcore.pipeline.config import load_config, read_schema
+from gofcore.pipeline.planning.resources import dataset_resources, overview_resources
 
 SCHEMA = ROOT / "workflow/schemas/config.schema.yaml"
 DATASET = {"path": "x.csv"}
@@ -36,17 +36,29 @@ def test_shipped_and_released_configs_load(path):
 
 
 def test_the_schema_is_in_step_with_the_code():
-    definitions = yaml.safe_load(SCHEMA.read_text())["$defs"]
+    definitions = read_schema(SCHEMA)["$defs"]
     bootstrap = definitions["bootstrap"]["properties"]
-    assert definitions["kernels"]["items"]["enum"] == list(KERNELS)
+    assert definitions["kernel"]["enum"] == list(KERNELS)
     assert definitions["effect"]["enum"] == list(EFFECTS)
     assert definitions["score"]["enum"] == ["auto", *SCORES]
     assert definitions["calibration"]["enum"] == list(CALIBRATIONS)
-    assert bootstrap["multipliers"]["enum"] == list(MULTIPLIERS)
+    assert definitions["multipliers"]["enum"] == list(MULTIPLIERS)
     assert bootstrap["draws"]["maximum"] == limits.MAX_DRAWS
     dataset = load()["datasets"]["x"]
     assert Settings(dataset["calibration"], **dataset["bootstrap"]) == Settings()
     assert list(dataset["families"]) == DEFAULT_FAMILIES
+
+
+@pytest.mark.parametrize(
+    ("table", "config"),
+    [(KERNELS, {"kernels": ["new"]}), (SCORES, {"score": "new"})],
+    ids=["kernel", "score"],
+)
+def test_a_new_choice_needs_no_edit_of_the_schema(table, config, monkeypatch):
+    with pytest.raises(InputError, match="'new' is not one of"):
+        load(**config)
+    monkeypatch.setitem(table, "new", next(iter(table.values())))
+    assert config.items() <= load(**config)["datasets"]["x"].items()
 
 
 def test_roles_are_as_declared_in_the_schema_and_the_manual():
@@ -151,18 +163,18 @@ def test_bad_configs_are_refused(config, message):
         load(**config)
 
 
-def bootstrap_demand(folder, **settings):
+def bootstrap_resources(folder, **settings):
     datasets = {"x": {"path": str(folder / "x.csv"), **settings}}
     return dataset_resources("bootstrap", load(datasets=datasets)["datasets"]["x"])
 
 
-def test_demands_grow_with_the_input(tmp_path):
-    demands = []
+def test_resources_grow_with_the_input(tmp_path):
+    needs = []
     for size in (10**4, 10**8):
         with (tmp_path / "x.csv").open("wb") as file:
             file.truncate(size)
-        demands.append(bootstrap_demand(tmp_path))
-    small, large = demands
+        needs.append(bootstrap_resources(tmp_path))
+    small, large = needs
     assert small.mem_mb < large.mem_mb and small.runtime < large.runtime
     assert small.threads == large.threads == 1
     for keeping_rows in (
@@ -170,13 +182,13 @@ def test_demands_grow_with_the_input(tmp_path):
         {"columns": {"cluster": "site"}},
         {"families": ["cox"]},
     ):
-        drawn = bootstrap_demand(tmp_path, **keeping_rows)
+        drawn = bootstrap_resources(tmp_path, **keeping_rows)
         assert drawn.threads > 1 and drawn.mem_mb > 2 * large.mem_mb
     assert small.is_short and not large.is_short
 
 
-def test_demands_grow_with_answers_groups_and_rows(tmp_path):
-    def demand(stage, size=10**5, times=1, **settings):
+def test_resources_grow_with_answers_groups_and_rows(tmp_path):
+    def resources(stage, size=10**5, times=1, **settings):
         with (tmp_path / "x.csv").open("wb") as file:
             file.truncate(size)
         questions = [{"quantity": "survival", "at": list(range(1, times + 1))}]
@@ -187,11 +199,11 @@ def test_demands_grow_with_answers_groups_and_rows(tmp_path):
         )
 
     for stage in ("answers", "report", "table"):
-        few, many = demand(stage), demand(stage, times=9000)
+        few, many = resources(stage), resources(stage, times=9000)
         assert few.runtime <= many.runtime and few.mem_mb < many.mem_mb
         for more in ({"by": "site"}, {"columns": {"cause": "why"}}, {"size": 10**8}):
-            most = demand(stage, times=9000, **more)
+            most = resources(stage, times=9000, **more)
             assert many.runtime < most.runtime and many.mem_mb < most.mem_mb
     for stage in ("fit", "gram", "bootstrap", "advice"):
-        assert demand(stage).runtime < demand(stage, by="site").runtime
-    assert demand("answers").is_short and not demand("answers", times=9000).is_short
+        assert resources(stage).runtime < resources(stage, by="site").runtime
+    assert resources("answers").is_short and not resources("answers", times=9000).is_short

@@ -9,8 +9,7 @@ import yaml
 from gofcore import InputError
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
-from gofcore.pipeline.config_files import read_config
-from gofcore.pipeline.config_types import with_types
+from gofcore.pipeline.config_files import read_config, with_types
 
 NAMES = ["2020_01", "010", "8", "no", "1.10", "1.1", "null", "2020-01-02", "0x1F", "1e3", "हिन्दी"]
 

@@ -6,8 +6,8 @@ import sys
 import pytest
 from datasets import ROOT
 
-from gofcore.pipeline.fingerprints import stage_files
-from gofcore.pipeline.imports import Package, UnknownImportError
+from gofcore.pipeline.planning.fingerprints import stage_files
+from gofcore.pipeline.planning.import_graph import Package, UnknownImportError
 
 LAZY = """
 from importlib import import_module
@@ -32,11 +32,11 @@ FILES = {
 SHOP = {"shop/__init__.py", "shop/hidden.py"}
 
 
-def reach(folder, source):
+def dependencies(folder, source):
     for name, text in (FILES | {"room/start.py": source}).items():
         (folder / "pkg" / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / "pkg" / name).write_text(text)
-    return Package(folder / "pkg").reach("pkg.room.start")
+    return Package(folder / "pkg").dependencies("pkg.room.start")
 
 
 @pytest.mark.parametrize(
@@ -61,12 +61,15 @@ def reach(folder, source):
         ),
         ("import_module(f'.{name}', package=__package__)", {"room/near.py"}),
         ("import_module(f'pkg.shop.{name}')", {*SHOP, "shop/open.py"}),
+        ("x = 1\n\n\ndef f():\n  pass\n\n\nfrom pkg import one\n\ny = 2", {"one.py"}),
+        ("from pkg import (one,\n\ntwo)\n\nx = 1", {"one.py", "two.py"}),
+        ("try: from pkg import one\n\nexcept E: pass", {"one.py"}),
         ("__import__('pkg.two')", {"two.py"}),
         ("folder = HERE / 'shop/forms'", {"shop/forms/deep/page.html"}),
     ],
 )
 def test_each_kind_of_import_is_followed_and_nothing_else(source, expected, tmp_path):
-    found = reach(tmp_path, source)
+    found = dependencies(tmp_path, source)
     names = {str(file.relative_to(tmp_path / "pkg")) for file in found.files}
     assert names == {"__init__.py", "room/__init__.py", "room/start.py", *expected}
     assert ("outside" in found.libraries) == ("shop/hidden.py" in expected)
@@ -84,7 +87,7 @@ def test_each_kind_of_import_is_followed_and_nothing_else(source, expected, tmp_
 )
 def test_an_import_that_cannot_be_followed_is_an_error(source, tmp_path):
     with pytest.raises(UnknownImportError):
-        reach(tmp_path, source)
+        dependencies(tmp_path, source)
 
 
 def test_a_stage_that_has_moved_is_an_error():

@@ -48,7 +48,7 @@ def experiment(design, truth=UNIT, size=100, **changes):
         ({"detection_limit": 1}, "left-censored", 0, 1),
     ],
 )
-def test_designs_have_their_closed_form_shares(design, name, truncated, events):
+def test_designs_have_their_closed_form_proportions(design, name, truncated, events):
     arguments, drawn = Design.of(design).observe(law_from(UNIT), np.random.default_rng(0), 20_000)
     sample = gofcore.Sample(**arguments)
     assert sample.design == name

@@ -37,6 +37,7 @@ def test_kills_in_the_middle_of_writing_leave_no_partial_file(project, tmp_path)
     for each in (project, calm):
         each.save("b.csv", columns("double", 20_000))
         del each.config["datasets"]["a"]
+        each.config["advice"] = False
     calm.run()
     for victim in (
         "b/.sample.nc.*",
@@ -70,11 +71,12 @@ def test_a_full_disk_leaves_no_partial_file(project):
     assert "disk space" in failed.stderr
     assert_no_partial_file(project.results)
     assert "b/weibull/cvm/gram.nc" not in project.outputs()
-    project.run()
+    project.run("results/summary.csv")
     expected = gofcore.gof_test(gofcore.read_sample(project.folder / "b.csv"), "weibull", draws=199)
     assert float(project.summary()[1]["p_multiplier"]) == expected.p_multiplier
 
 
+@pytest.mark.usefixtures("after_first_run")
 def test_a_bad_file_shows_on_the_console_and_leaves_no_old_result_as_current(project):
     project.config["datasets"]["c"] = {"path": "c.csv"}
     project.save("c.csv", {"time": [0, 1, 2]})
@@ -99,9 +101,10 @@ def test_a_run_for_one_file_removes_the_summary_that_it_outdates(project):
     assert {name for name in project.outputs() if not name.endswith(".nc")} == {"b/report.html"}
 
 
+@pytest.mark.usefixtures("after_first_run")
 def test_the_workflow_names_a_damaged_or_foreign_artifact(project):
     project.config["families"].append("gamma")
-    project.run()
+    project.run("results/b/gamma/fit.nc")
     (project.results / "a/weibull/cvm/gram.nc").write_bytes(b"junk")
     shutil.copy(project.results / "b/gamma/fit.nc", project.results / "b/weibull/fit.nc")
     project.config["bootstrap"]["seed"] = 1

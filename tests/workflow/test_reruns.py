@@ -7,7 +7,7 @@ from importlib.metadata import version
 import pytest
 from datasets import ROOT, columns
 
-from gofcore.pipeline.fingerprints import stage_files, stage_libraries
+from gofcore.pipeline.planning.fingerprints import stage_files, stage_libraries
 
 OVERVIEWS = {"summary.csv", "index.html"}
 STAGES = [
@@ -90,7 +90,7 @@ def test_changed_code(project, tmp_path):
     with (project.code / "gofcore/pipeline/stages/bootstrap.py").open("a") as file:
         file.write("from gofcore.pipeline.stages.extra import VALUE\n")
     (extra := project.code / "gofcore/pipeline/stages/extra").mkdir()
-    (extra / "__init__.py").write_text("from ....inference.exported import VALUE\n")
+    (extra / "__init__.py").write_text("from ....bootstrap.exported import VALUE\n")
     project.run()
     before = float(project.summary()[0]["statistic"])
 
@@ -102,7 +102,7 @@ def test_changed_code(project, tmp_path):
 
     assert edit("cli/main.py") == set()
     assert edit("report/templates/dataset.html") == onward(REPORT, "a") - {"summary.csv"}
-    assert edit("inference/exported.py", "1", "2") == onward(BOOTSTRAP, "a")
+    assert edit("bootstrap/exported.py", "1", "2") == onward(BOOTSTRAP, "a")
     assert edit("gram/factored.py", "0.0) / n", "0.0) * 2 / n") == onward(GRAM, "a")
     assert float(project.summary()[0]["statistic"]) == 2 * before
     assert edit("fitting/newton.py") == onward(FIT, "a")
@@ -114,8 +114,8 @@ def test_a_stages_fingerprint_covers_even_its_lazy_imports():
         for stage in ("ingest", "fit", "gram", "simulate")
     }
     assert "workbooks.py" in names["ingest"] - names["gram"]
-    assert "scipy_laws.py" in names["fit"] - names["ingest"]
-    assert {"compiled.py", "newton.py", "laws.py"} <= names["simulate"]
+    assert "scipy_continuous.py" in names["fit"] - names["ingest"]
+    assert {"compiled.py", "newton.py", "distributions.py"} <= names["simulate"]
 
 
 def test_the_packages_lazy_exports_are_in_no_stage_but_every_template_is_in_the_pages():

@@ -13,23 +13,22 @@ from gofcore import InputError
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.migrations import migrate
 
-LAWS = """
+SOURCE = """
 import gofcore
 open("ran", "w").close()
 own = gofcore.make_family("own", cumulative_hazard=lambda t, rate: rate * t, starts={"rate": 1})
 """
 
 
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    project, rng = Project(tmp_path_factory.mktemp("project")), np.random.default_rng(0)
+def run_own_families(folder):
+    project, rng = Project(folder), np.random.default_rng(0)
     time = np.r_[rng.weibull(4, 80), 6 * rng.weibull(4, 80), 20 + 60 * rng.random(40)]
     rows = pd.DataFrame({"id": 2 * np.arange(200), "time": time.clip(max=33), "event": time < 33})
     project.save("a.csv", rows.assign(x=rng.normal(size=200)))
     grid = np.linspace(0.1, 33, 30)
     curves = pd.DataFrame(np.exp(-np.outer(np.ones(200), grid) / 15), rows.id, grid)
     curves[::-1].to_csv(project.folder / "curves.csv")
-    (project.folder / "laws.py").write_text(LAWS)
+    (project.folder / "laws.py").write_text(SOURCE)
     cure = {"family": "cure", "formula": "1", "options": {"base": "laws.py:own"}}
     parts = {
         "components": [
@@ -47,6 +46,11 @@ def finished(tmp_path_factory):
     project.run()
     (project.folder / "ran").unlink()
     return project.folder
+
+
+@pytest.fixture
+def finished(once):
+    return once("own families", run_own_families)
 
 
 @pytest.fixture
@@ -79,7 +83,7 @@ def test_a_prediction_may_run_the_file_but_vouches_for_nothing_later(ran):
     fit = stored()["laws.py:own"].fit
     assert fit.survival(2, {"x": 0}) == pytest.approx(np.exp(-2 * fit.params["rate"]))
     ran.unlink()
-    ran.with_name("laws.py").write_text(LAWS + "# another")
+    ran.with_name("laws.py").write_text(SOURCE + "# another")
     assert all("was not run" in result.advice.proposal for result in stored().values())
     assert not ran.exists()
 
@@ -87,7 +91,7 @@ def test_a_prediction_may_run_the_file_but_vouches_for_nothing_later(ran):
 def test_naming_the_file_allows_it_in_that_project_alone(ran, finished, monkeypatch):
     gofcore.Model("laws.py:own")
     assert stored()["laws.py:own"].advice.model is not None
-    ran.with_name("laws.py").write_text(LAWS.replace("rate * t", "rate * t**2"))
+    ran.with_name("laws.py").write_text(SOURCE.replace("rate * t", "rate * t**2"))
     assert "changed since this fit was made" in stored()["laws.py:own"].advice.proposal
     monkeypatch.chdir(finished)
     assert "was not run" in stored()["laws.py:own"].advice.proposal

@@ -18,10 +18,9 @@ from gofcore.pipeline.job import Job
 N, GRID = 80, np.linspace(0.1, 8, 50)
 
 
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
+def run_each_kind(folder):
     """Each kind of fit, on rows with names, and predictions that list those in another order."""
-    project, rng = Project(tmp_path_factory.mktemp("stored")), np.random.default_rng(0)
+    project, rng = Project(folder), np.random.default_rng(0)
     x = rng.normal(size=N)
     rows = {"time": rng.exponential(np.exp(-x)), "x": x, "arm": ["a\0b", "c"] * (N // 2)}
     rows |= {"email": [f"person{k}@example.org" for k in range(N)], "id": 987_650_000 + np.r_[:N]}
@@ -40,6 +39,11 @@ def finished(tmp_path_factory):
     }
     project.run()
     return project
+
+
+@pytest.fixture
+def finished(once):
+    return once("each kind", run_each_kind)
 
 
 @pytest.fixture
@@ -92,7 +96,7 @@ def test_stored_results_keep_what_was_asked_wherever_their_folder_goes(copy, tmp
         asked(copy.results / "a")
 
 
-def test_results_without_a_file_of_settings_take_them_from_the_pages_receipt(copy):
+def test_results_without_a_file_of_settings_take_them_from_the_pages_manifest(copy):
     (copy.results / "a/settings.json").unlink()
     assert asked(copy.results / "a") == {(0.9, False, "leverage")}
     assert {tolerance for tolerance, *_ in asked(ROOT / "tests/fixtures/format_3")} == {None}

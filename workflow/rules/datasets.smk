@@ -1,11 +1,11 @@
 rule ingest_data:
     """Read and check a data file."""
     input:
-        driver.inputs(paths.SAMPLE),
+        data=driver.watch("ingest"),
     output:
-        paths.SAMPLE,
+        sample="results/{dataset}/sample.nc",
     log:
-        paths.log_file(paths.SAMPLE),
+        "logs/{dataset}/sample.nc.log",
     group:
         driver.group_if_short("ingest", "small_dataset")
     threads: driver.threads("ingest")
@@ -13,7 +13,7 @@ rule ingest_data:
         mem_mb=driver.memory("ingest"),
         runtime=driver.runtime("ingest"),
     params:
-        fingerprint=driver.fingerprint(paths.SAMPLE),
+        fingerprint=driver.fingerprint("ingest"),
     run:
         driver.run(output, threads, log)
 
@@ -21,18 +21,18 @@ rule ingest_data:
 rule record_settings:
     """What was asked of the results, but changes no stored number."""
     input:
-        driver.inputs(paths.SETTINGS),
+        driver.watch("settings"),
     output:
-        paths.SETTINGS,
+        settings="results/{dataset}/settings.json",
     log:
-        paths.log_file(paths.SETTINGS),
+        "logs/{dataset}/settings.json.log",
     localrule: True
     threads: driver.threads("settings")
     resources:
         mem_mb=driver.memory("settings"),
         runtime=driver.runtime("settings"),
     params:
-        fingerprint=driver.fingerprint(paths.SETTINGS),
+        fingerprint=driver.fingerprint("settings"),
     run:
         driver.run(output, threads, log)
 
@@ -40,11 +40,12 @@ rule record_settings:
 rule fit_null:
     """Fit a family by conditional maximum likelihood."""
     input:
-        driver.inputs(paths.FIT),
+        sample="results/{dataset}/sample.nc",
+        user_files=driver.watch("fit"),
     output:
-        paths.FIT,
+        fit="results/{dataset}/{family}/fit.nc",
     log:
-        paths.log_file(paths.FIT),
+        "logs/{dataset}/{family}/fit.nc.log",
     group:
         driver.group_if_short("fit", "small_dataset")
     threads: driver.threads("fit")
@@ -52,7 +53,7 @@ rule fit_null:
         mem_mb=driver.memory("fit"),
         runtime=driver.runtime("fit"),
     params:
-        fingerprint=driver.fingerprint(paths.FIT),
+        fingerprint=driver.fingerprint("fit"),
     run:
         driver.run(output, threads, log)
 
@@ -60,11 +61,13 @@ rule fit_null:
 rule build_gram:
     """Factor the projected Gram matrix, and compute the statistic."""
     input:
-        driver.inputs(paths.GRAM),
+        sample="results/{dataset}/sample.nc",
+        fit="results/{dataset}/{family}/fit.nc",
+        user_code=driver.watch("gram"),
     output:
-        paths.GRAM,
+        gram="results/{dataset}/{family}/{kernel}/gram.nc",
     log:
-        paths.log_file(paths.GRAM),
+        "logs/{dataset}/{family}/{kernel}/gram.nc.log",
     group:
         driver.group_if_short("gram", "small_dataset")
     threads: driver.threads("gram")
@@ -72,7 +75,7 @@ rule build_gram:
         mem_mb=driver.memory("gram"),
         runtime=driver.runtime("gram"),
     params:
-        fingerprint=driver.fingerprint(paths.GRAM),
+        fingerprint=driver.fingerprint("gram"),
     run:
         driver.run(output, threads, log)
 
@@ -80,11 +83,14 @@ rule build_gram:
 rule draw_bootstrap:
     """Calibrate the statistic, and locate the misfit."""
     input:
-        driver.inputs(paths.BOOTSTRAP),
+        sample="results/{dataset}/sample.nc",
+        fit="results/{dataset}/{family}/fit.nc",
+        gram="results/{dataset}/{family}/{kernel}/gram.nc",
+        user_code=driver.watch("bootstrap"),
     output:
-        paths.BOOTSTRAP,
+        bootstrap="results/{dataset}/{family}/{kernel}/bootstrap.nc",
     log:
-        paths.log_file(paths.BOOTSTRAP),
+        "logs/{dataset}/{family}/{kernel}/bootstrap.nc.log",
     group:
         driver.group_if_short("bootstrap", "small_dataset")
     threads: driver.threads("bootstrap")
@@ -92,7 +98,7 @@ rule draw_bootstrap:
         mem_mb=driver.memory("bootstrap"),
         runtime=driver.runtime("bootstrap"),
     params:
-        fingerprint=driver.fingerprint(paths.BOOTSTRAP),
+        fingerprint=driver.fingerprint("bootstrap"),
     run:
         driver.run(output, threads, log)
 
@@ -100,11 +106,13 @@ rule draw_bootstrap:
 rule answer_questions:
     """A fit's answers to the dataset's questions, with intervals."""
     input:
-        driver.inputs(paths.ANSWERS),
+        sample="results/{dataset}/sample.nc",
+        fit="results/{dataset}/{family}/fit.nc",
+        user_code=driver.watch("answers"),
     output:
-        paths.ANSWERS,
+        answers="results/{dataset}/{family}/answers.nc",
     log:
-        paths.log_file(paths.ANSWERS),
+        "logs/{dataset}/{family}/answers.nc.log",
     group:
         driver.group_if_short("answers", "small_dataset")
     threads: driver.threads("answers")
@@ -112,19 +120,24 @@ rule answer_questions:
         mem_mb=driver.memory("answers"),
         runtime=driver.runtime("answers"),
     params:
-        fingerprint=driver.fingerprint(paths.ANSWERS),
+        fingerprint=driver.fingerprint("answers"),
     run:
         driver.run(output, threads, log)
 
 
 rule seek_advice:
-    """After a rejection, the least change to the model that mends it."""
+    """After a rejection, the least change to the model that makes it fit."""
     input:
-        driver.inputs(paths.ADVICE),
+        sample="results/{dataset}/sample.nc",
+        fits=driver.each("advice", "results/{dataset}/{family}/fit.nc"),
+        bootstraps=driver.each(
+            "advice", "results/{dataset}/{family}/{kernel}/bootstrap.nc"
+        ),
+        user_code=driver.watch("advice"),
     output:
-        paths.ADVICE,
+        advice="results/{dataset}/advice.nc",
     log:
-        paths.log_file(paths.ADVICE),
+        "logs/{dataset}/advice.nc.log",
     group:
         driver.group_if_short("advice", "small_dataset")
     threads: driver.threads("advice")
@@ -132,7 +145,7 @@ rule seek_advice:
         mem_mb=driver.memory("advice"),
         runtime=driver.runtime("advice"),
     params:
-        fingerprint=driver.fingerprint(paths.ADVICE),
+        fingerprint=driver.fingerprint("advice"),
     run:
         driver.run(output, threads, log)
 
@@ -140,17 +153,25 @@ rule seek_advice:
 rule write_report:
     """One self-contained page for a dataset."""
     input:
-        driver.inputs(paths.REPORT),
+        sample="results/{dataset}/sample.nc",
+        settings="results/{dataset}/settings.json",
+        fits=driver.each("report", "results/{dataset}/{family}/fit.nc"),
+        bootstraps=driver.each(
+            "report", "results/{dataset}/{family}/{kernel}/bootstrap.nc"
+        ),
+        answers=driver.each("report", "results/{dataset}/{family}/answers.nc"),
+        advice=driver.each("report", "results/{dataset}/advice.nc"),
+        user_code=driver.watch("report"),
     output:
         page=report(
-            paths.REPORT,
+            "results/{dataset}/report.html",
             caption="../report/dataset.rst",
             category="Datasets",
             labels={"dataset": "{dataset}"},
         ),
-        figures=directory(paths.FIGURES),
+        figures=directory("results/{dataset}/figures"),
     log:
-        paths.log_file(paths.REPORT),
+        "logs/{dataset}/report.html.log",
     group:
         driver.group_if_short("report", "small_dataset")
     threads: driver.threads("report")
@@ -158,6 +179,6 @@ rule write_report:
         mem_mb=driver.memory("report"),
         runtime=driver.runtime("report"),
     params:
-        fingerprint=driver.fingerprint(paths.REPORT),
+        fingerprint=driver.fingerprint("report"),
     run:
         driver.run(output, threads, log)

@@ -1,18 +1,26 @@
 rule write_summary:
     """One row per dataset, group, family and kernel."""
     input:
-        driver.inputs(paths.SUMMARY),
+        driver.watch("summary"),
+        samples=driver.each("summary", "results/{dataset}/sample.nc"),
+        settings=driver.each("summary", "results/{dataset}/settings.json"),
+        fits=driver.each("summary", "results/{dataset}/{family}/fit.nc"),
+        bootstraps=driver.each(
+            "summary", "results/{dataset}/{family}/{kernel}/bootstrap.nc"
+        ),
     output:
-        report(paths.SUMMARY, caption="../report/summary.rst", category="Summary"),
+        table=report(
+            "results/summary.csv", caption="../report/summary.rst", category="Summary"
+        ),
     log:
-        paths.log_file(paths.SUMMARY),
+        "logs/summary.csv.log",
     localrule: True
-    threads: driver.threads("overview")
+    threads: driver.threads("summary")
     resources:
-        mem_mb=driver.memory("overview"),
-        runtime=driver.runtime("overview"),
+        mem_mb=driver.memory("summary"),
+        runtime=driver.runtime("summary"),
     params:
-        fingerprint=driver.fingerprint(paths.SUMMARY),
+        fingerprint=driver.fingerprint("summary"),
     run:
         driver.run(output, threads, log)
 
@@ -20,18 +28,26 @@ rule write_summary:
 rule write_answers:
     """One row per dataset, group, model and question."""
     input:
-        driver.inputs(paths.ANSWER_TABLE),
+        driver.watch("answer_table"),
+        samples=driver.each("answer_table", "results/{dataset}/sample.nc"),
+        fits=driver.each("answer_table", "results/{dataset}/{family}/fit.nc"),
+        bootstraps=driver.each(
+            "answer_table", "results/{dataset}/{family}/{kernel}/bootstrap.nc"
+        ),
+        answers=driver.each("answer_table", "results/{dataset}/{family}/answers.nc"),
     output:
-        report(paths.ANSWER_TABLE, caption="../report/answers.rst", category="Summary"),
+        table=report(
+            "results/answers.csv", caption="../report/answers.rst", category="Summary"
+        ),
     log:
-        paths.log_file(paths.ANSWER_TABLE),
+        "logs/answers.csv.log",
     localrule: True
-    threads: driver.threads("overview")
+    threads: driver.threads("answer_table")
     resources:
-        mem_mb=driver.memory("overview"),
-        runtime=driver.runtime("overview"),
+        mem_mb=driver.memory("answer_table"),
+        runtime=driver.runtime("answer_table"),
     params:
-        fingerprint=driver.fingerprint(paths.ANSWER_TABLE),
+        fingerprint=driver.fingerprint("answer_table"),
     run:
         driver.run(output, threads, log)
 
@@ -39,17 +55,25 @@ rule write_answers:
 rule write_index:
     """The page that leads to all others."""
     input:
-        driver.inputs(paths.INDEX),
+        driver.watch("index"),
+        samples=driver.each("index", "results/{dataset}/sample.nc"),
+        settings=driver.each("index", "results/{dataset}/settings.json"),
+        fits=driver.each("index", "results/{dataset}/{family}/fit.nc"),
+        bootstraps=driver.each(
+            "index", "results/{dataset}/{family}/{kernel}/bootstrap.nc"
+        ),
+        reports=driver.each("index", "results/{dataset}/report.html"),
+        studies=driver.each("index", "results/studies/{study}/table.csv"),
     output:
-        paths.INDEX,
+        page="results/index.html",
     log:
-        paths.log_file(paths.INDEX),
+        "logs/index.html.log",
     localrule: True
-    threads: driver.threads("overview")
+    threads: driver.threads("index")
     resources:
-        mem_mb=driver.memory("overview"),
-        runtime=driver.runtime("overview"),
+        mem_mb=driver.memory("index"),
+        runtime=driver.runtime("index"),
     params:
-        fingerprint=driver.fingerprint(paths.INDEX),
+        fingerprint=driver.fingerprint("index"),
     run:
         driver.run(output, threads, log)

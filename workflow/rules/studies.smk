@@ -1,11 +1,11 @@
 rule simulate_trials:
-    """One chunk of the trials for one true law and sample size."""
+    """One chunk of the trials for one true distribution and sample size."""
     input:
-        driver.inputs(paths.TRIALS),
+        user_code=driver.watch("simulate"),
     output:
-        paths.TRIALS,
+        trials="results/studies/{study}/{truth}/n{size}/trials_{first}-{last}.nc",
     log:
-        paths.log_file(paths.TRIALS),
+        "logs/studies/{study}/{truth}/n{size}/trials_{first}-{last}.nc.log",
     group:
         driver.group_if_short("simulate", "short_trials")
     threads: driver.threads("simulate")
@@ -13,7 +13,7 @@ rule simulate_trials:
         mem_mb=driver.memory("simulate"),
         runtime=driver.runtime("simulate"),
     params:
-        fingerprint=driver.fingerprint(paths.TRIALS),
+        fingerprint=driver.fingerprint("simulate"),
     run:
         driver.run(output, threads, log)
 
@@ -21,24 +21,28 @@ rule simulate_trials:
 rule tabulate_study:
     """Rejection rates with Monte Carlo errors, and power curves."""
     input:
-        driver.inputs(paths.STUDY_TABLE),
+        driver.watch("tabulate"),
+        trials=driver.each(
+            "tabulate",
+            "results/studies/{study}/{truth}/n{size}/trials_{first}-{last}.nc",
+        ),
     output:
-        table=paths.STUDY_TABLE,
-        curves=paths.STUDY_CURVES,
+        table="results/studies/{study}/table.csv",
+        curves="results/studies/{study}/power.svg",
         page=report(
-            paths.STUDY_REPORT,
+            "results/studies/{study}/report.html",
             caption="../report/study.rst",
             category="Studies",
             labels={"study": "{study}"},
         ),
     log:
-        paths.log_file(paths.STUDY_TABLE),
+        "logs/studies/{study}/table.csv.log",
     localrule: True
-    threads: driver.threads("overview")
+    threads: driver.threads("tabulate")
     resources:
-        mem_mb=driver.memory("overview"),
-        runtime=driver.runtime("overview"),
+        mem_mb=driver.memory("tabulate"),
+        runtime=driver.runtime("tabulate"),
     params:
-        fingerprint=driver.fingerprint(paths.STUDY_TABLE),
+        fingerprint=driver.fingerprint("tabulate"),
     run:
         driver.run(output, threads, log)

@@ -16,6 +16,14 @@ properties:
   studies: {type: object, additionalProperties: {$ref: "#/$defs/study"}, default: {}}
 
 $defs:
+  # gofcore.pipeline.config.read_schema gives each of these the `enum` that the code has.
+  effect: {}
+  kernel: {}
+  score: {}
+  calibration: {}
+  multipliers: {}
+  quantity: {}
+
   values: {type: object, additionalProperties: {type: number}}
   column: {type: [string, integer]}
   column_or_value: {type: [string, number]}
@@ -33,15 +41,12 @@ $defs:
       ancillary: {type: object, additionalProperties: {type: string}}
       options: {type: object}
       name: {type: string}
-  effect: {enum: [aft, ph, po, probit]}
   families: {type: array, items: {$ref: "#/$defs/family"}}
   kernels:
     type: array
     minItems: 1
     uniqueItems: true
-    items: {enum: [cvm, ad, gaussian, laplace, adaptive]}
-  score: {enum: [auto, conditional, hazard, status, standardized]}
-  calibration: {enum: [auto, model, leverage, multiplier, refit]}
+    items: {$ref: "#/$defs/kernel"}
   bandwidth: {type: [number, "null"], minimum: 0.01, maximum: 10}
   alpha: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
   tolerance: {type: [number, "null"], exclusiveMinimum: 0, exclusiveMaximum: 1}
@@ -50,7 +55,7 @@ $defs:
     additionalProperties: false
     required: [quantity]
     properties:
-      quantity: {enum: [survival, hazard, quantile, mean]}
+      quantity: {$ref: "#/$defs/quantity"}
       at: {type: [number, array, "null"], items: {type: number}}
       covariates:
         type: [object, "null"]
@@ -63,7 +68,7 @@ $defs:
     additionalProperties: false
     properties:
       draws: {type: integer, minimum: 1, maximum: 10000000, default: 999}
-      multipliers: {enum: [mammen, rademacher, gaussian], default: mammen}
+      multipliers: {$ref: "#/$defs/multipliers", default: mammen}
       seed: {type: integer, minimum: 0, maximum: 9223372036854775807, default: 0}
 
   dataset:
@@ -126,7 +131,7 @@ $defs:
       questions: {type: array, items: {$ref: "#/$defs/question"}, default: []}
       bootstrap: {$ref: "#/$defs/bootstrap"}
 
-  law:
+  distribution:
     type: [number, object]
     additionalProperties: false
     properties:
@@ -138,7 +143,7 @@ $defs:
       mixture: &mixture
         type: array
         minItems: 1
-        items: {type: object, $ref: "#/$defs/law"}
+        items: {type: object, $ref: "#/$defs/distribution"}
   truth:
     type: object
     additionalProperties: false
@@ -160,18 +165,18 @@ $defs:
     type: object
     additionalProperties: false
     properties:
-      entry: {$ref: "#/$defs/law"}
-      window: {$ref: "#/$defs/law"}
-      upper_limit: {$ref: "#/$defs/law"}
-      follow_up: {$ref: "#/$defs/law"}
-      inspection: {$ref: "#/$defs/law"}
-      detection_limit: {$ref: "#/$defs/law"}
+      entry: {$ref: "#/$defs/distribution"}
+      window: {$ref: "#/$defs/distribution"}
+      upper_limit: {$ref: "#/$defs/distribution"}
+      follow_up: {$ref: "#/$defs/distribution"}
+      inspection: {$ref: "#/$defs/distribution"}
+      detection_limit: {$ref: "#/$defs/distribution"}
       visits:
         type: object
         additionalProperties: false
         required: [gap, number]
         properties:
-          gap: {$ref: "#/$defs/law"}
+          gap: {$ref: "#/$defs/distribution"}
           number: {type: integer, minimum: 1, maximum: 1000}
       resolution: {$ref: "#/$defs/positive"}
       window_edges: {enum: [whole, middle]}
@@ -195,7 +200,7 @@ $defs:
           additionalProperties: false
           required: [law, coefficient]
           properties:
-            law: {$ref: "#/$defs/law"}
+            law: {$ref: "#/$defs/distribution"}
             coefficient: {type: number}
             square: {type: number}
             step: {type: number}

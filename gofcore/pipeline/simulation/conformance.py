@@ -1,4 +1,4 @@
-"""Does a family keep the promises that the fit and the test rely on?"""
+"""Does a family have the properties that the fit and the test rely on?"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ from gofcore.fitting.parametric.estimate import fit_family
 from gofcore.ingest.sample import Sample
 from gofcore.models.model import Model, as_model
 
-_POSITIONS = np.linspace(-7, 7, 57) + 0.0123  # off the round numbers that a plateau may lie at
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_LOGITS = np.linspace(-7, 7, 57) + 0.0123  # off the round numbers that a plateau may lie at
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _TOLERANCE = 1e-6
 _SUBJECTS = 1000
 _EFFECT = 0.3
@@ -29,7 +29,7 @@ def _differ(first: Any, second: Any, tolerance: float = _TOLERANCE) -> bool:
 
 @dataclass(frozen=True)
 class _Case:
-    """One law of the family, and times that span it."""
+    """One distribution of the family, and times that span it."""
 
     family: Family
     theta: Floats
@@ -37,7 +37,7 @@ class _Case:
 
     @cached_property
     def y(self) -> Floats:
-        y = self.family.invert(_POSITIONS, self.theta)
+        y = self.family.invert(_LOGITS, self.theta)
         return np.unique(y[np.isfinite(y)])
 
     @property
@@ -57,7 +57,7 @@ class _Case:
         return (every * np.isin(range(len(every)), self.free)[:, None])[:, self.free]
 
 
-def _is_a_law(case: _Case) -> Iterator[str]:
+def _is_a_distribution(case: _Case) -> Iterator[str]:
     family, theta, y = case.family, case.theta, case.y
     if len(y) < (1 if family.support.discrete else 5):
         yield "F does not rise from 0 as time passes, so it has no quantiles"
@@ -76,29 +76,29 @@ def _has_its_density(case: _Case) -> Iterator[str]:
     family, theta, y = case.family, case.theta, case.y
     cdf = np.exp(family.log_cdf(y, theta))
     if family.support.discrete:
-        if _differ(
-            np.exp(family.log_density(y, theta)), cdf - np.exp(family.log_cdf(y - 1, theta))
-        ):
+        steps = cdf - np.exp(family.log_cdf(y - 1, theta))
+        if _differ(np.exp(family.log_density(y, theta)), steps):
             yield "the masses are not the steps of F"
         return
     half = np.diff(y) / 2
-    nodes = (y[:-1] + half * (1 + _POINTS[:, None])).ravel()
-    density = np.exp(family.log_density(nodes, theta) + family.log_axis * nodes)
-    errors = np.abs(_WEIGHTS @ density.reshape(len(_POINTS), -1) * half / np.diff(cdf) - 1)
-    # Gauss's rule is only rough in the few stretches that hold a jump or a kink.
+    nodes = (y[:-1] + half * (1 + _NODES[:, None])).ravel()
+    log_jacobian = nodes if family.log_axis else 0.0
+    density = np.exp(family.log_density(nodes, theta) + log_jacobian)
+    errors = np.abs(_WEIGHTS @ density.reshape(len(_NODES), -1) * half / np.diff(cdf) - 1)
+    # Gauss's rule is only rough in the few intervals that hold a jump or a kink.
     if not (np.quantile(errors, 0.6) < 1e-5 and (errors * np.diff(cdf)).max() < 0.02):
         yield "the density is not the slope of F"
 
 
 def _has_its_quantiles(case: _Case) -> Iterator[str]:
     family, theta = case.family, case.theta
-    y = family.invert(_POSITIONS, theta)
-    wanted, y = _POSITIONS[np.isfinite(y)], y[np.isfinite(y)]
-    reached = family.logit(y, theta)
+    y = family.invert(_LOGITS, theta)
+    wanted, y = _LOGITS[np.isfinite(y)], y[np.isfinite(y)]
+    attained = family.logit(y, theta)
     if family.support.discrete:
-        wrong = not ((family.logit(y - 1, theta) < wanted) & (wanted <= reached)).all()
+        wrong = not ((family.logit(y - 1, theta) < wanted) & (wanted <= attained)).all()
     else:
-        wrong = _differ(expit(reached), expit(wanted))
+        wrong = _differ(expit(attained), expit(wanted))
     if wrong:
         yield "the quantile function is not the inverse of F"
 
@@ -108,7 +108,7 @@ def _broadcasts(case: _Case) -> Iterator[str]:
     moves = np.sin(np.arange(3 * len(y) * len(case.free))).reshape(3, len(y), -1)
     thetas = case.theta + 1e-3 * moves @ case.directions.T
     for function in case.functions:
-        alone = [[function(y[[at]], law[at])[0] for at in range(len(y))] for law in thetas]
+        alone = [[function(y[[at]], each[at])[0] for at in range(len(y))] for each in thetas]
         together = function(y[None], list(thetas.transpose(2, 0, 1)))
         if np.shape(together) != np.shape(alone) or _differ(together, alone, 1e-9):
             yield "arrays of parameters give other values than each law does alone"
@@ -134,7 +134,7 @@ def _absorbs_its_effects(case: _Case) -> Iterator[str]:
     for effect, absorb in family.response.absorbs.items():
         size = _EFFECT * (family.hints.width(theta) if effect == "aft" else 1.0)
         affected = with_effect(family, effect)
-        y = affected.invert(_POSITIONS[20:37], [*theta, size])
+        y = affected.invert(_LOGITS[20:37], [*theta, size])
         y = y[np.isfinite(y)]
         if _differ(affected.log_cdf(y, [*theta, size]), family.log_cdf(y, absorb(theta, size))):
             yield f"`absorbs` does not give the law under the effect {effect}"
@@ -155,8 +155,8 @@ def _can_be_fitted(case: _Case) -> Iterator[str]:
         yield "the fit to a sample of the law itself is another law"
 
 
-_PROMISES = (
-    _is_a_law,
+_PROPERTIES = (
+    _is_a_distribution,
     _has_its_density,
     _has_its_quantiles,
     _broadcasts,
@@ -194,10 +194,10 @@ def check_family(family: Any, params: Mapping[str, float] | None = None) -> None
     """
     case = _case(as_model(family), params or {})
     broken: list[str] = []
-    for promise in _PROMISES:
-        if broken and promise in (_has_its_density, _can_be_fitted):
+    for check in _PROPERTIES:
+        if broken and check in (_has_its_density, _can_be_fitted):
             break  # all that follows would fail for the same reason
-        broken += promise(case)
+        broken += check(case)
     if broken:
         pairs = zip(case.family.parameters, case.theta, strict=True)
         at = ", ".join(f"{parameter.name} = {parameter.natural(v):.4g}" for parameter, v in pairs)

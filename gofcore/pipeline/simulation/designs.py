@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.pipeline.simulation.distributions import Law, law_from
-from gofcore.pipeline.simulation.populations import Population
+from gofcore.pipeline.simulation.distributions import Distribution, Population, law_from
 
 _CENSORINGS = ("follow_up", "inspection", "visits", "detection_limit")
 _NEEDS = {"window_edges": "resolution", "rounding": "resolution", "subcohort": "follow_up"}
@@ -20,7 +20,7 @@ _LEAST_SEEN = 1e-3
 class Design:
     """`distributions` holds whichever of entry, window, upper_limit and one censoring apply."""
 
-    distributions: dict[str, Law]
+    distributions: dict[str, Distribution]
     population: Population
     visit_count: int
     resolution: float | None
@@ -60,22 +60,16 @@ class Design:
             spec.get("subcohort"),
         )
 
-    def _population(self, truth: Law, rng: np.random.Generator, size: int) -> Floats:
+    def _population(self, truth: Distribution, rng: Generator, size: int) -> Floats:
         """Subjects × (event time, lower limit, upper limit, cluster, covariates)."""
         time, x = self.population.draw(truth, rng, size)
-        distributions = self.distributions
-        entry = (
-            distributions["entry"].draw(rng, size)
-            if "entry" in distributions
-            else np.full(size, -np.inf)
-        )
-        limit = (
-            distributions["upper_limit"].draw(rng, size)
-            if "upper_limit" in distributions
-            else np.full(size, np.inf)
-        )
-        if "window" in distributions:
-            limit = entry + distributions["window"].draw(rng, size)
+        entry, limit = np.full(size, -np.inf), np.full(size, np.inf)
+        if "entry" in self.distributions:
+            entry = self.distributions["entry"].draw(rng, size)
+        if "upper_limit" in self.distributions:
+            limit = self.distributions["upper_limit"].draw(rng, size)
+        if "window" in self.distributions:
+            limit = entry + self.distributions["window"].draw(rng, size)
         if self.of_dates and self.resolution:  # the clock starts at any moment of its first unit
             time = time + self.resolution * rng.random(size)
         cluster = np.arange(size) // (self.population.cluster_size or 1)
@@ -85,7 +79,7 @@ class Design:
         step = self.resolution or 1.0
         return np.floor(time / step) * step if self.of_dates else time
 
-    def _recruit(self, truth: Law, rng: np.random.Generator, size: int) -> tuple[Floats, int]:
+    def _recruit(self, truth: Distribution, rng: Generator, size: int) -> tuple[Floats, int]:
         """The first `size` subjects that fall in their windows, and how many it took."""
         batches: list[Floats] = []
         drawn, missing = 0, size
@@ -104,13 +98,10 @@ class Design:
                 )
         return np.vstack(batches), int(drawn)
 
-    def _censor(self, time: Floats, entry: Floats, rng: np.random.Generator) -> dict[str, Any]:
+    def _censor(self, time: Floats, entry: Floats, rng: Generator) -> dict[str, Any]:
         """What is recorded, by role. Follow-up and visits count from entry, or else from 0."""
-        distributions, size, start = (
-            self.distributions,
-            len(time),
-            np.where(np.isfinite(entry), entry, 0.0),
-        )
+        distributions, size = self.distributions, len(time)
+        start = np.where(np.isfinite(entry), entry, 0.0)
         if "follow_up" in distributions:
             end = self._on_dates(start + distributions["follow_up"].draw(rng, size))
             return {"time": np.minimum(time, end), "event": time <= end}
@@ -120,12 +111,8 @@ class Design:
         if "visits" in distributions or self.readouts:
             since: Any = self.readouts
             if "visits" in distributions:
-                since = (
-                    distributions["visits"]
-                    .draw(rng, size * self.visit_count)
-                    .reshape(size, -1)
-                    .cumsum(1)
-                )
+                gaps = distributions["visits"].draw(rng, size * self.visit_count)
+                since = gaps.reshape(size, -1).cumsum(1)
             visits = self._on_dates(start[:, None] + since)
             before = visits < time[:, None]
             return {
@@ -134,15 +121,11 @@ class Design:
             }
         if "detection_limit" in distributions:
             least = distributions["detection_limit"].draw(rng, size)
-            return {
-                "lower": np.where(time < least, -np.inf, time),
-                "upper": np.maximum(time, least),
-            }
+            lower = np.where(time < least, -np.inf, time)
+            return {"lower": lower, "upper": np.maximum(time, least)}
         return {"time": time}
 
-    def observe(
-        self, truth: Law, rng: np.random.Generator, size: int
-    ) -> tuple[dict[str, Any], int]:
+    def observe(self, truth: Distribution, rng: Generator, size: int) -> tuple[dict[str, Any], int]:
         """The arguments of a `Sample` of `size` subjects per group, and the subjects drawn."""
         subjects, drawn = self._recruit(truth, rng, size * self.groups)
         time, entry, limit, cluster, *x = subjects.T
@@ -163,15 +146,12 @@ class Design:
             roles["weight"] = np.where(roles["event"], 1.0, 1 / self.subcohort)
             roles, x = {role: values[kept] for role, values in roles.items()}, [v[kept] for v in x]
         if self.tabulate:
-            rows, count = np.unique(
-                np.column_stack([*roles.values(), *x]), axis=0, return_counts=True
-            )
+            table = np.column_stack([*roles.values(), *x])
+            rows, count = np.unique(table, axis=0, return_counts=True)
             x = list(rows.T[len(roles) :])
             roles = dict(zip(roles, rows.T, strict=False)) | {"count": count}
         covariates = dict(zip(self.population.distributions, x, strict=True))
-        rounding: dict[str, Any] = {
-            "resolution": self.resolution,
-            "window_edges": self.window_edges,
-        }
-        rounding |= {"rounding": "difference"} if self.of_dates else {}
-        return roles | rounding | {"covariates": covariates}, drawn
+        options: dict[str, Any] = {"resolution": self.resolution, "window_edges": self.window_edges}
+        if self.of_dates:
+            options["rounding"] = "difference"
+        return roles | options | {"covariates": covariates}, drawn

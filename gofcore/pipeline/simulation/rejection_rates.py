@@ -36,7 +36,7 @@ def rejection_rates(
     """
     trials = Trials(**{k: np.concatenate([vars(c)[k] for c in chunks]) for k in vars(chunks[0])})
     tested = trials.p_value[trials.status == "ok"]
-    overall = (trials.p_value if trials.p_any is None else trials.p_any)[trials.status == "ok"]
+    overall = trials.p_any[trials.status == "ok"]
     censored = trials.censored[~np.isnan(trials.censored)]
     tests = itertools.product(
         enumerate(experiment.kernels), enumerate(experiment.calibrations), alphas

@@ -28,7 +28,7 @@ _UNUSABLE = "unusable_sample"
 
 @dataclass(frozen=True)
 class Experiment:
-    """One cell of a study: a design, a true law, a null model and a sample size."""
+    """One cell of a study: a design, a true distribution, a null model and a sample size."""
 
     design: dict[str, Any]
     truth: dict[str, Any]
@@ -67,9 +67,7 @@ class Trials:
     drawn: Ints = array("subjects drawn, those lost to truncation included", "trial")
     recruited: Ints = array("subjects that fell within their windows", "trial")
     censored: Floats = array("share of the subjects whose event time is not exact", "trial")
-    p_any: Floats | None = array(
-        "as p_value, over all checks", "trial", "kernel", "calibration", default=None
-    )
+    p_any: Floats = array("as p_value, over all checks", "trial", "kernel", "calibration")
 
 
 def _outcomes(gram: Gram, experiment: Experiment, seed: int) -> list[Outcome]:

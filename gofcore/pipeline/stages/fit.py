@@ -10,10 +10,10 @@ from gofcore.fitting.record import FitRecord
 from gofcore.models.model import Model
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
-from gofcore.pipeline.data_file import read_data_file
-from gofcore.pipeline.fingerprints import require_unchanged
 from gofcore.pipeline.job import Job
 from gofcore.pipeline.job_log import lines_by_group, listed, status_line
+from gofcore.pipeline.planning.fingerprints import require_unchanged
+from gofcore.pipeline.stages.ingest import read_data_file
 
 
 def _node(fit: FitRecord) -> Node:

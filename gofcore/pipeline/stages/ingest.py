@@ -1,11 +1,21 @@
 """Data file → sample.nc"""
 
 import json
+from typing import Any
 
+from gofcore.core.errors import InputError
+from gofcore.ingest.sample import Sample, read_sample
 from gofcore.pipeline.artifacts import write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
-from gofcore.pipeline.data_file import read_data_file
 from gofcore.pipeline.job import Job
+
+
+def read_data_file(reading: dict[str, Any]) -> Sample:
+    """`reading` has the file's path, columns and options, and the hash that the plan saw."""
+    sample = read_sample(reading["path"], **reading["columns"], **reading["options"])
+    if sample.checksum != reading["sha256"]:
+        raise InputError(f"{reading['path']} changed during this run. Run it again.")
+    return sample
 
 
 def run(job: Job, threads: int) -> str:

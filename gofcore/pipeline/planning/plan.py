@@ -1,8 +1,8 @@
 """The config as jobs, each with all that its result depends on.
 
 Snakemake misses edited modules, replaced data with an old date and, once its own records are
-lost, changed settings. So each job leaves a receipt with its settings and hashes, and an output
-is current only while its receipt equals the job that the plan has for it.
+lost, changed settings. So each job leaves a manifest with its settings and hashes, and an output
+is current only while its manifest equals the job that the plan has for it.
 """
 
 import json
@@ -16,8 +16,8 @@ from typing import Any
 from gofcore.families.files import code_files
 from gofcore.gram.kernels import bandwidth_for
 from gofcore.pipeline import paths
-from gofcore.pipeline.fingerprints import code_hash, file_hash
 from gofcore.pipeline.job import Job
+from gofcore.pipeline.planning.fingerprints import code_hash, file_hash
 
 # What a job makes besides its output.
 _COMPANIONS = {"report": [paths.FIGURES], "tabulate": [paths.STUDY_REPORT, paths.STUDY_CURVES]}
@@ -73,8 +73,8 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
     output = paths.SAMPLE.format(dataset=name)
     reading["sha256"] = hash_of(dataset["path"], output)
     sample = _job("ingest", output, reading, sources={dataset["path"]: reading["sha256"]})
-    wishes = {key: dataset[key] for key in ("tolerance", "advice")}
-    jobs = [sample, _job("settings", paths.SETTINGS.format(dataset=name), wishes)]
+    preferences = {key: dataset[key] for key in ("tolerance", "advice")}
+    jobs = [sample, _job("settings", paths.SETTINGS.format(dataset=name), preferences)]
     all_code: dict[str, str] = {}
     for family, fitting in dataset["families"].items():
         output = paths.FIT.format(dataset=name, family=family)
@@ -98,55 +98,37 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
             statistic = {"kernel": kernel, "score": dataset["score"], "bandwidth": bandwidth}
             gram = _job("gram", paths.GRAM.format(**where), statistic, sample, fit, sources=code)
             drawing = {"calibration": dataset["calibration"], **dataset["bootstrap"]}
-            jobs += [
-                gram,
-                _job(
-                    "bootstrap",
-                    paths.BOOTSTRAP.format(**where),
-                    drawing,
-                    sample,
-                    fit,
-                    gram,
-                    sources=code,
-                ),
-            ]
+            output = paths.BOOTSTRAP.format(**where)
+            jobs += [gram, _job("bootstrap", output, drawing, sample, fit, gram, sources=code)]
     if dataset["advice"]:
         jobs.append(_advice_job(name, dataset, jobs, all_code))
     settings = _outline(name, dataset, "alpha", "tolerance", "questions")
     shown = [job for job in jobs if job.stage != "gram"]
-    return [
-        *jobs,
-        _job("report", paths.REPORT.format(dataset=name), settings, *shown, sources=all_code),
-    ]
+    report = _job("report", paths.REPORT.format(dataset=name), settings, *shown, sources=all_code)
+    return [*jobs, report]
 
 
 def _study_jobs(name: str, study: dict[str, Any]) -> list[Job]:
     """The table's job comes last."""
-    common = {
-        key: study[key] for key in ("design", "kernels", "calibrations", "score", "bandwidth")
-    }
+    keys = ("design", "kernels", "calibrations", "score", "bandwidth")
+    common = {key: study[key] for key in keys} | study["bootstrap"]
     jobs, cells = [], []
     for truth, entry in study["truths"].items():
         for size in study["sizes"]:
-            experiment = (
-                common | study["bootstrap"] | entry["null"] | {"truth": entry["law"], "size": size}
-            )
+            experiment = common | entry["null"] | {"truth": entry["distribution"], "size": size}
             chunks, code = [], {path: file_hash(path) for path in code_files(experiment)}
             for first in range(1, study["trials"] + 1, study["chunk"]):
                 span = {"first": first, "last": min(first + study["chunk"] - 1, study["trials"])}
                 chunks.append(paths.TRIALS.format(study=name, truth=truth, size=size, **span))
-                jobs.append(
-                    _job("simulate", chunks[-1], {"experiment": experiment, **span}, sources=code)
-                )
-            published = entry["published"]
-            cells.append(
-                {"truth": truth, "experiment": experiment, "chunks": chunks, "published": published}
-            )
+                chunk = {"experiment": experiment, **span}
+                jobs.append(_job("simulate", chunks[-1], chunk, sources=code))
+            cell = {"truth": truth, "experiment": experiment, "published": entry["published"]}
+            cells.append(cell | {"chunks": chunks})
     settings = {"name": name, "cells": cells, "alphas": study["alphas"]}
     return [*jobs, _job("tabulate", paths.STUDY_TABLE.format(study=name), settings, *jobs)]
 
 
-def _stamp(path: str) -> tuple[int, ...] | None:
+def _file_status(path: str) -> tuple[int, ...] | None:
     try:
         status = os.stat(path)
     except OSError:
@@ -156,13 +138,13 @@ def _stamp(path: str) -> tuple[int, ...] | None:
 
 @dataclass(frozen=True)
 class _FolderJobs:
-    """Jobs by output. They hold while the files that may change in a run keep their `stamps`."""
+    """Jobs by output. They are current while the files that a run may change keep `statuses`."""
 
     by_output: dict[str, Job]
-    stamps: dict[str, tuple[int, ...] | None]
+    statuses: dict[str, tuple[int, ...] | None]
 
-    def hold(self) -> bool:
-        return all(_stamp(path) == stamp for path, stamp in self.stamps.items())
+    def is_current(self) -> bool:
+        return all(_file_status(path) == stamp for path, stamp in self.statuses.items())
 
 
 class Plan:
@@ -204,19 +186,19 @@ class Plan:
 
     def _of_folder(self, folder: str) -> _FolderJobs:
         """The jobs of results/<folder>/. Those of results/ itself are the overviews."""
-        if folder in self._jobs and self._jobs[folder].hold():
+        if folder in self._jobs and self._jobs[folder].is_current():
             return self._jobs[folder]
-        stamps: dict[str, tuple[int, ...] | None] = {}
+        statuses: dict[str, tuple[int, ...] | None] = {}
 
         def hash_of(path: str, output: str) -> str:
             if not self._is_made(path):
                 return file_hash(path)
-            stamps[path] = _stamp(path)
+            statuses[path] = _file_status(path)
             if digest := file_hash(path):
                 return digest
-            # A temporary file is gone once it has been read, but the receipt has its hash.
+            # A temporary file is gone once it has been read, but the manifest has its hash.
             manifest = self.located(paths.manifest_of(output))
-            stamps[manifest] = _stamp(manifest)
+            statuses[manifest] = _file_status(manifest)
             try:
                 return json.loads(self._manifest(output))["sources"][path]
             except (ValueError, KeyError):
@@ -224,13 +206,13 @@ class Plan:
 
         if not folder:
             for other in self._folders:
-                stamps |= self._of_folder(other).stamps
+                statuses |= self._of_folder(other).statuses
             jobs = self._overviews()
         elif (study := folder.removeprefix("studies/")) != folder:
             jobs = _study_jobs(study, self.studies[study])
         else:
             jobs = _dataset_jobs(folder, self.datasets[folder], hash_of)
-        self._jobs[folder] = found = _FolderJobs({job.output: job for job in jobs}, stamps)
+        self._jobs[folder] = found = _FolderJobs({job.output: job for job in jobs}, statuses)
         return found
 
     def _overviews(self) -> list[Job]:

@@ -4,16 +4,16 @@ import hashlib
 import sys
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from importlib.resources import files
 from pathlib import Path
 
 from gofcore.core.errors import InputError
 from gofcore.pipeline import migrations
-from gofcore.pipeline.imports import Package, Reach
 from gofcore.pipeline.job import stage_module
+from gofcore.pipeline.planning.import_graph import Dependencies, Package
 
 # Libraries whose version changes no number. Any other that a stage imports is in its fingerprint.
 _NOT_DECIDING = {"jinja2", "markupsafe", "matplotlib", "netCDF4", "numba", "yaml"}
+_read_once = cache(Path.read_bytes)
 
 
 def file_hash(path: str) -> str:
@@ -34,21 +34,24 @@ def require_unchanged(sources: dict[str, str]) -> None:
 
 @cache
 def _package() -> Package:
-    return Package(Path(str(files("gofcore"))))
+    return Package(Path(__file__).parents[2])
 
 
 @cache
-def _reach(stage: str) -> Reach:
+def _dependencies(stage: str) -> Dependencies:
     """No job reads an older release's file, so what migrations import is never used."""
-    return _package().reach(stage_module(stage), not_beyond=migrations.__name__)
+    starts = [stage_module(stage)]
+    if stage not in ("ingest", "settings"):
+        starts.append("gofcore.families.own")  # a user's family file imports it
+    return _package().dependencies(*starts, not_beyond=migrations.__name__)
 
 
 def stage_files(stage: str) -> list[Path]:
-    return sorted(_reach(stage).files)
+    return sorted(_dependencies(stage).files, key=str)
 
 
 def stage_libraries(stage: str) -> list[str]:
-    imported = _reach(stage).libraries | {"numpy", "scipy"}
+    imported = _dependencies(stage).libraries | {"numpy", "scipy"}
     return sorted(imported - sys.stdlib_module_names - _NOT_DECIDING)
 
 
@@ -65,5 +68,5 @@ def code_hash(stage: str) -> str:
     """Of the stage's source, all that it imports, and its libraries' versions."""
     digest = hashlib.sha256(" ".join(map(_version, stage_libraries(stage))).encode())
     for file in stage_files(stage):
-        digest.update(file.read_bytes())
+        digest.update(_read_once(file))
     return digest.hexdigest()[:32]

@@ -1,6 +1,6 @@
 """Threads, memory and time for a job, estimated before any has run.
 
-Memory is over twice that measured in docs/performance.md. Time leaves room for slow families.
+Memory is over twice that measured in docs/performance.md. Time allows for slow families.
 """
 
 import math
@@ -10,28 +10,18 @@ from typing import Any
 
 from gofcore.core.limits import LARGE_ROWS, MAX_GROUPS
 
-# Per million rows: megabytes and minutes.
+# Megabytes and minutes per million rows; then megabytes and seconds per group and model.
 _RATES = {
-    "ingest": (700, 0.5),
-    "fit": (700, 3.0),
-    "answers": (700, 10.0),
-    "gram": (700, 1.0),
-    "bootstrap": (700, 0.5),
-    "advice": (1000, 30.0),
-    "report": (700, 1.0),
+    "ingest": ((700, 0.5), (0.0, 0.0)),
+    "fit": ((700, 3.0), (0.1, 1.0)),
+    "answers": ((700, 10.0), (0.1, 0.1)),
+    "gram": ((700, 1.0), (5.0, 0.5)),
+    "bootstrap": ((700, 0.5), (5.0, 1.0)),
+    "advice": ((1000, 30.0), (0.5, 5.0)),
+    "report": ((700, 1.0), (0.5, 2.0)),
 }
-# The same for a test that keeps all rows. If the config does not show that, a retry gets more.
+# Per million rows, if a test keeps them all. If the config does not show that, a retry gets more.
 _RATES_BY_ROWS = {"gram": (2500, 2.0), "bootstrap": (2500, 1.0), "advice": (2500, 30.0)}
-# Per group and model, however few its rows: megabytes and seconds.
-_RATES_BY_GROUP = {
-    "ingest": (0.0, 0.0),
-    "fit": (0.1, 1.0),
-    "answers": (0.1, 0.1),
-    "gram": (5.0, 0.5),
-    "bootstrap": (5.0, 1.0),
-    "advice": (0.5, 5.0),
-    "report": (0.5, 2.0),
-}
 _READ_ALL_MODELS = ("advice", "report")
 # One answer of one group: to find it, more for each million rows, and to hold and show it.
 _ANSWER_SECONDS, _ANSWER_SECONDS_BY_ROWS = 0.2, 100.0
@@ -44,7 +34,7 @@ _PACKED = (
     *(".xlsx", ".ods", ".rda", ".rds", ".rdata"),
     *(".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".parquet"),
 )
-_SHORT_ROWS, _SHORT_ANSWER_MINUTES, _MOST_THREADS = 100_000, 15, 8
+_SHORT_ROWS, _SHORT_MINUTES, _MOST_THREADS = 100_000, 15, 8
 
 
 @dataclass(frozen=True)
@@ -84,13 +74,13 @@ def _answer_minutes(dataset: dict[str, Any]) -> float:
 def _cost_of_groups(stage: str, dataset: dict[str, Any]) -> tuple[float, float]:
     """The megabytes and minutes that a job's groups and answers add to those of its rows."""
     fits = _groups(dataset) * (len(dataset["families"]) if stage in _READ_ALL_MODELS else 1)
-    megabytes, seconds = _RATES_BY_GROUP[stage]
-    if stage in ("answers", "report"):
-        megabytes += _ANSWER_MEGABYTES * dataset["n_answers"]
-        seconds += _SHOWN_SECONDS * dataset["n_answers"]
+    _, (megabytes, seconds) = _RATES[stage]
+    if stage not in ("answers", "report"):
+        return fits * megabytes, fits * seconds / 60
+    megabytes += _ANSWER_MEGABYTES * dataset["n_answers"]
+    seconds += _SHOWN_SECONDS * dataset["n_answers"]
     # The page also answers with no model, which costs at most as much as one model does.
-    finding = _answer_minutes(dataset) if stage in ("answers", "report") else 0.0
-    return fits * megabytes, fits * seconds / 60 + finding
+    return fits * megabytes, fits * seconds / 60 + _answer_minutes(dataset)
 
 
 def _keeps_rows(stage: str, dataset: dict[str, Any]) -> bool:
@@ -101,23 +91,24 @@ def _keeps_rows(stage: str, dataset: dict[str, Any]) -> bool:
 
 def dataset_resources(stage: str, dataset: dict[str, Any]) -> Resources:
     rows, keeps_rows = _rows(dataset), _keeps_rows(stage, dataset)
-    megabytes, minutes = (_RATES | _RATES_BY_ROWS if keeps_rows else _RATES)[stage]
+    (megabytes, minutes), _ = _RATES[stage]
+    if keeps_rows and stage in _RATES_BY_ROWS:
+        megabytes, minutes = _RATES_BY_ROWS[stage]
     drawn = rows if keeps_rows else min(rows, LARGE_ROWS)
     drawn *= max(dataset["bootstrap"]["draws"] / 1000, 1)
-    is_bootstrap = stage == "bootstrap"
     # Small samples may be refitted, at about a minute for a million rows times draws.
     in_small_groups = min(rows, 1000 * _groups(dataset))
     refitted = {"refit": rows, "auto": in_small_groups}.get(dataset["calibration"], 0)
     megabytes_more, minutes_more = _cost_of_groups(stage, dataset)
-    if is_bootstrap:
+    threads, worked = 1, rows
+    if stage == "bootstrap":
+        threads, worked = min(1 + int(drawn / _SHORT_ROWS), _MOST_THREADS), max(rows, drawn)
         minutes_more += refitted * dataset["bootstrap"]["draws"] / 1e6
-    worked = max(rows, drawn) if is_bootstrap else rows
     return Resources(
-        threads=min(1 + int(drawn / _SHORT_ROWS), _MOST_THREADS) if is_bootstrap else 1,
+        threads=threads,
         mem_mb=math.ceil(_BASE_MEGABYTES + megabytes_more + megabytes * rows / 1e6),
         runtime=math.ceil(_BASE_MINUTES + minutes_more + minutes * worked / 1e6),
-        is_short=max(rows, drawn) < _SHORT_ROWS
-        and _answer_minutes(dataset) < _SHORT_ANSWER_MINUTES,
+        is_short=max(rows, drawn) < _SHORT_ROWS and _answer_minutes(dataset) < _SHORT_MINUTES,
     )
 
 
@@ -136,4 +127,5 @@ def chunk_resources(study: dict[str, Any], size: int) -> Resources:
         seconds_per_test += 2e-3 * study["bootstrap"]["draws"]
     tests = study["chunk"] * len(study["kernels"]) * len(study["calibrations"])
     runtime = math.ceil(_BASE_MINUTES + tests * seconds_per_test / 60)
-    return Resources(1, math.ceil(_BASE_MEGABYTES + 3000 * size / 1e6), runtime, runtime < 15)
+    megabytes = math.ceil(_BASE_MEGABYTES + 3000 * size / 1e6)
+    return Resources(1, megabytes, runtime, runtime < _SHORT_MINUTES)

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.util import resolve_name
@@ -10,6 +11,7 @@ from pathlib import Path
 
 _EVERY_NAME = "*"
 _LOADERS = ("import_module", "__import__")
+_NEXT_PARAGRAPH = re.compile(r"\n\n\S")
 
 
 class UnknownImportError(RuntimeError):
@@ -83,10 +85,19 @@ def _add_loaded(found: _Imports, call: ast.Call, package: str, file: Path) -> No
         found.prefixes.add(text)
 
 
-@cache
+def _parse_imports(source: str) -> ast.Module:
+    """Only as far as the last import, for whole files take half a second of every run."""
+    if not any(word in source for word in (*_LOADERS, "__getattr__")):
+        last = max((word.end() for word in re.finditer(r"import\b", source)), default=0)
+        if gap := _NEXT_PARAGRAPH.search(source, last):
+            with suppress(SyntaxError):  # the gap is within a statement
+                return ast.parse(source[: gap.start()])
+    return ast.parse(source)
+
+
 def _imports_in(file: Path, package: str) -> _Imports:
     source, found = file.read_text(encoding="utf-8"), _Imports()
-    tree, loaders = ast.parse(source), set(_LOADERS)
+    tree, loaders = _parse_imports(source), set(_LOADERS)
     is_lazy = any(map(_is_lazy_loader, tree.body))
     for statement, is_run in _statements(tree):
         for bound, (module, name) in _bound_names(statement, package):
@@ -110,7 +121,7 @@ def _imports_in(file: Path, package: str) -> _Imports:
 
 
 @dataclass(frozen=True)
-class Reach:
+class Dependencies:
     files: frozenset[Path]
     libraries: frozenset[str]
 
@@ -122,6 +133,7 @@ class Package:
         self.name, self._files = folder.name, dict[str, Path]()
         self._data: list[Path] = []
         self._add_folder(folder, folder.name)
+        self._imports_of = cache(self._find_imports)
         self._data_named_in = cache(self._find_named_data)
 
     def _add_folder(self, folder: Path, name: str) -> None:
@@ -146,7 +158,7 @@ class Package:
         inside = (path for entry in named for path in (entry, *entry.rglob("[!.]*")))
         return {path for path in inside if path.is_file()}
 
-    def _imports_of(self, module: str) -> _Imports:
+    def _find_imports(self, module: str) -> _Imports:
         if (file := self._files.get(module)) is None:
             raise UnknownImportError(f"{module} is imported, but {self.name} has no such source.")
         return _imports_in(file, module if file.stem == "__init__" else module.rpartition(".")[0])
@@ -165,11 +177,11 @@ class Package:
         elif f"{module}.{name}" in self._files:
             yield f"{module}.{name}", _EVERY_NAME
 
-    def reach(self, start: str, not_beyond: str = "") -> Reach:
-        """Of the module `start`. The module `not_beyond` counts, but its imports do not."""
+    def dependencies(self, *starts: str, not_beyond: str = "") -> Dependencies:
+        """Of the modules `starts`. The module `not_beyond` counts, but its imports do not."""
         modules, libraries = set(), set()
         seen: set[tuple[str, str | None]] = set()
-        pending: set[tuple[str, str | None]] = {(start, None)}
+        pending: set[tuple[str, str | None]] = {(start, None) for start in starts}
         while pending:
             seen.add(found := pending.pop())
             module, name = found
@@ -182,4 +194,4 @@ class Package:
             pending |= {*brought, *more} - seen
         sources = {self._files[module] for module in modules}
         data = (path for file in sources for path in self._data_named_in(file))
-        return Reach(frozenset({*sources, *data}), frozenset(libraries))
+        return Dependencies(frozenset({*sources, *data}), frozenset(libraries))
