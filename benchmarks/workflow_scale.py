@@ -19,6 +19,8 @@ from samples import DESIGNS, columns
 
 SNAKEFILE = str(Path(__file__).resolve().parents[1] / "Snakefile")
 IDLE_WORKFLOW = f"""
+from gofcore.pipeline import paths
+
 include: {SNAKEFILE!r}
 workflow.default_target = "all"
 

@@ -9,8 +9,9 @@ from typing import Any
 
 from gofcore.core.errors import InputError
 from gofcore.pipeline.bundle import BUNDLE, SNAKEFILE
+from gofcore.pipeline.config_files import DEFAULT_CONFIG, read_config
 
-_STARTER_FILES = ("config/config.yaml", "config/README.md", "data/README.md")
+_STARTER_FILES = (DEFAULT_CONFIG, "config/README.md", "data/README.md")
 _DEFAULT_OPTIONS = ("--snakefile", SNAKEFILE, "--rerun-incomplete")
 _FULL_LOG = "--full-log"
 _HELP = f"""gofcore run takes Snakemake's options, which follow, and one of its own:
@@ -25,10 +26,8 @@ _PARTIAL_OPTIONS = (
 
 
 def init(folder: str) -> str:
-    import yaml
-
     target = Path(folder)
-    config = yaml.safe_load((BUNDLE / _STARTER_FILES[0]).read_text(encoding="utf-8"))
+    config = read_config(BUNDLE / DEFAULT_CONFIG)
     examples = [dataset["path"] for dataset in config["datasets"].values()]
     sources = {name: BUNDLE / name for name in (*_STARTER_FILES, *examples)}
     sources["profiles/slurm/config.yaml"] = BUNDLE / "workflow/profiles/slurm/config.yaml"
@@ -51,8 +50,6 @@ def init(folder: str) -> str:
 
 def _check_config(arguments: Any) -> None:
     """Before Snakemake reads it, and meets a bad one with a traceback."""
-    from gofcore.pipeline.config_files import DEFAULT_CONFIG, read_config
-
     for path in arguments.configfile or []:
         read_config(path)
     is_given = arguments.configfile or arguments.replace_workflow_config

@@ -4,9 +4,13 @@ import argparse
 import shlex
 from typing import Any
 
+import yaml
+
 from gofcore.answers.queries import Query, queries_from
 from gofcore.answers.question import QUANTITIES
 from gofcore.core.errors import InputError
+from gofcore.pipeline.bundle import SCHEMA
+from gofcore.pipeline.config_files import parse_as_typed, with_types
 
 _EXAMPLES = "'quantile 0.1 temp=130' or '{quantity: mean, at: 365, given: [30, null]}'"
 
@@ -41,11 +45,6 @@ def _short_form(text: str) -> dict[str, Any]:
 def queries_of(texts: list[str]) -> list[Query]:
     if not texts:
         return []
-    import yaml  # these are slow to import
-
-    from gofcore.pipeline.bundle import SCHEMA
-    from gofcore.pipeline.config_files import parse_as_typed, with_types
-
     schema, entries = yaml.safe_load(SCHEMA.read_text(encoding="utf-8")), []
     for text in texts:
         try:

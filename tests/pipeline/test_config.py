@@ -64,7 +64,7 @@ def test_a_new_choice_needs_no_edit_of_the_schema(table, config, monkeypatch):
 def test_roles_are_as_declared_in_the_schema_and_the_manual():
     dataset = yaml.safe_load(SCHEMA.read_text())["$defs"]["dataset"]["properties"]
     assert dataset["columns"]["properties"] == {
-        name: {"$ref": "#/$defs/column" + "_or_value" * role.shareable}
+        name: {"$ref": "#/$defs/column_or_value" if role.shareable else "#/$defs/column"}
         for name, role in ROLES.items()
     }
     manual = (ROOT / "config/README.md").read_text().partition("| role |")[2].partition("\n\n")[0]
