@@ -38,7 +38,7 @@ def read_schema(file: str | Path) -> Schema:
     """With the choices that the code has, so that a new one needs no edit of the file."""
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # the quick one, if it was built
     schema = yaml.load(Path(file).read_text(encoding="utf-8"), loader)
-    choices = {
+    choices: dict[str, Iterable[str]] = {
         "effect": EFFECTS,
         "kernel": KERNELS,
         "score": ["auto", *SCORES],
