@@ -18,7 +18,7 @@ from surpyval.diagnostics.univariate import bootstrap
 
 import gofcore
 from gofcore.pipeline.simulation.designs import Design
-from gofcore.pipeline.simulation.distributions import law_from
+from gofcore.pipeline.simulation.distributions import distribution_from
 
 LUNG = Path(__file__).parents[1] / "data" / "lung.csv"
 ALPHA, TRIALS, REGRESSION_TRIALS = 0.05, 200, 150
@@ -95,7 +95,9 @@ def fitted():
     for design in ("right-censored", "LTRC", "double truncation"):
         for name, truth in TRUTHS.items():
             rng = np.random.default_rng(list(f"{design}{name}".encode()))
-            observe = partial(Design.of(DESIGNS[design]).observe, law_from(truth), rng, 100)
+            observe = partial(
+                Design.of(DESIGNS[design]).observe, distribution_from(truth), rng, 100
+            )
             trials = [law_trial(observe()[0], seed) for seed in range(TRIALS)]
             p, test, observed, draws, refit = (
                 np.array(each, dtype=float) for each in zip(*trials, strict=True)

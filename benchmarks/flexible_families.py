@@ -8,7 +8,7 @@ from measuring import isolated, medians, print_row, seconds, use_one_thread
 
 import gofcore
 from gofcore.pipeline.simulation.designs import Design
-from gofcore.pipeline.simulation.distributions import law_from
+from gofcore.pipeline.simulation.distributions import distribution_from
 
 TRUTH = {"family": "cure", "params": {"cured": 0.3, "shape": 1.5, "scale": 1}}
 DESIGN = {"follow_up": {"family": "uniform", "params": {"low": 1, "high": 6}}}
@@ -48,7 +48,7 @@ CONTESTANTS = (whole_test, lifelines_fit, surpyval_fit)
 
 
 def cure_sample(n):
-    roles, _ = Design.of(DESIGN).observe(law_from(TRUTH), np.random.default_rng(1), n)
+    roles, _ = Design.of(DESIGN).observe(distribution_from(TRUTH), np.random.default_rng(1), n)
     return {"time": roles["time"], "event": roles["event"]}
 
 

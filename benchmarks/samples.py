@@ -3,7 +3,7 @@
 import numpy as np
 
 from gofcore.pipeline.simulation.designs import Design
-from gofcore.pipeline.simulation.distributions import law_from
+from gofcore.pipeline.simulation.distributions import distribution_from
 
 TRUTH = {"family": "weibull", "params": {"shape": 1.5, "scale": 1}}
 
@@ -23,5 +23,7 @@ DESIGNS = {
 
 
 def columns(design: str, n: int) -> dict[str, np.ndarray]:
-    roles, _ = Design.of(DESIGNS[design]).observe(law_from(TRUTH), np.random.default_rng(1), n)
+    roles, _ = Design.of(DESIGNS[design]).observe(
+        distribution_from(TRUTH), np.random.default_rng(1), n
+    )
     return {role: values for role, values in roles.items() if isinstance(values, np.ndarray)}

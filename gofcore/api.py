@@ -9,7 +9,7 @@ from gofcore.bootstrap.multiplier_bootstrap import default_threads
 from gofcore.core.errors import InputError
 from gofcore.core.limits import require_whole_number
 from gofcore.core.observations import Observations
-from gofcore.core.progress import report_share, working_on
+from gofcore.core.progress import report_progress, working_on
 from gofcore.diagnostics.independence.dependence import dependence_on_limits
 from gofcore.diagnostics.result_record import gather_results
 from gofcore.diagnostics.verdicts import require_tolerance
@@ -78,7 +78,8 @@ def judge_fits(
         )
         with working_on("testing"):
             outcomes = [
-                calibrate(gram, settings, threads=threads, progress=report_share) for gram in grams
+                calibrate(gram, settings, threads=threads, progress=report_progress)
+                for gram in grams
             ]
         results += map(Result.of, gather_results(groups, fits, outcomes, dependences, **asked))
     return results

@@ -16,7 +16,7 @@ from gofcore.gram.factored import FactoredGram
 from gofcore.gram.grid import locate_information, tile
 from gofcore.gram.kernels import UNIFORM, Kernel, find_kernel, integrate_square
 from gofcore.gram.sweep import plan_sweep
-from gofcore.models.contract.axis import log_mass
+from gofcore.models.contract.axis import log_probability
 from gofcore.models.contract.fitted_model import Refitted
 
 # A block of draws is fitted at once, and is small enough for the cache. Each block has its own
@@ -31,7 +31,7 @@ LEAST_PLAIN_P = LOOKS[-1][1]
 def _log_span(curves: RowCurves, score: Score) -> float:
     """The probability over which the summed curve can differ from zero."""
     first = curves.start.min()
-    return float(log_mass(first, curves.end.max()) if score.centred else log_expit(-first))
+    return float(log_probability(first, curves.end.max()) if score.centred else log_expit(-first))
 
 
 def _parts(kernel: Kernel, score: Score, curves: RowCurves, n: int, censored: bool) -> list[float]:

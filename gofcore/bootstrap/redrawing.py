@@ -14,7 +14,7 @@ from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.risk_sets import RiskSets, Spells
 from gofcore.core.ties import TOLERANCE, merged_ties, spread_of
 from gofcore.gram.possible_rows import shared_edges
-from gofcore.models.contract.axis import PROBABILITY, log_mass
+from gofcore.models.contract.axis import PROBABILITY, log_probability
 from gofcore.models.contract.fitted_model import RowDistributions
 
 _MOST_VISITS = 100  # bounds the walk to a time far in the tail, which then stays censored
@@ -142,7 +142,9 @@ class Redrawer:
     def gaps(self) -> tuple[_VisitGaps, _VisitGaps]:
         """Forwards and backwards, in time since the start."""
         at, low, high = self.at, self.seen.low - self.start, self.seen.high - self.start
-        probability = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
+        probability = np.exp(
+            log_probability(at.low, at.high) - log_probability(at.window_low, at.window_high)
+        )
         weight = 1 / np.fmax(probability, _LEAST_PROBABILITY)
 
         def onwards(begins: Floats, ends: Floats, lacks_one: Mask) -> _VisitGaps:

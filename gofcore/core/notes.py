@@ -4,7 +4,7 @@ from typing import Self
 
 TIES = "ties"  # times tie with each other, or with their limits
 OTHER_CAUSES = "other causes"  # several codes were read as censored
-FEW_WITNESSES = "few witnesses"  # a part of the distribution rests on a handful of rows
+FEW_INFORMING_ROWS = "few witnesses"  # a part of the distribution rests on a handful of rows
 OUTSIDE_WINDOWS = "outside windows"
 SHARED_VALUE = "shared {role}"  # one value was given for all rows
 

@@ -68,6 +68,6 @@ def working_on(task: str) -> Iterator[None]:
         yield
 
 
-def report_share(done: int, total: int) -> None:
+def report_progress(done: int, total: int) -> None:
     if line := _line.get():
         line.percent = f" {done / total:.0%}"

@@ -19,7 +19,7 @@ from gofcore.core.errors import InputError, require_choice
 from gofcore.core.records import Floats
 from gofcore.gram.curves import RowCurves, Score
 from gofcore.gram.sweep import Sweep
-from gofcore.models.contract.axis import TAIL_DEPTH, decay_moments, lattice, log_mass
+from gofcore.models.contract.axis import TAIL_DEPTH, decay_moments, lattice, log_probability
 
 _FLAT = np.array([1 / 3, 1 / 6, 1 / 3])  # ∫ (1 − x)², ∫ x(1 − x) and ∫ x² over (0, 1)
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)  # 1e-8 over half a logit
@@ -50,7 +50,7 @@ def _cells(sweep: Sweep, score: Score) -> tuple[Floats, Floats, Floats]:
         log_prob = np.append(sweep.log_length[:-1], log_expit(-knots[-1]))
         decay = np.zeros(len(knots))
     else:
-        log_prob, decay = log_mass(knots, ends), score.scale.decay(sweep.log_length)
+        log_prob, decay = log_probability(knots, ends), score.scale.decay(sweep.log_length)
         log_prob[-1] = log_expit(-knots[-1])
     if score.centred:
         in_a_window = np.zeros(len(knots), dtype=bool)

@@ -11,7 +11,7 @@ import numpy as np
 from gofcore.core.arithmetic import even_lots
 from gofcore.core.observations import Observations, RowEnds
 from gofcore.core.records import Floats, Ints
-from gofcore.models.contract.axis import CUMULATIVE_HAZARD, PROBABILITY, log_mass
+from gofcore.models.contract.axis import CUMULATIVE_HAZARD, PROBABILITY, log_probability
 from gofcore.models.contract.fitted_model import RowDistributions
 
 _MOST_CELL_OUTCOMES = 60_000  # cells × kinds of row; the covariance costs time for each
@@ -83,7 +83,7 @@ def either_status(fitted: RowDistributions, at: RowEnds, budget: Budget) -> Poss
         return RowEnds(low, high, -open_end, open_end)
 
     positions = both(at)
-    probability = np.exp(log_mass(*positions[:2]))
+    probability = np.exp(log_probability(*positions[:2]))
     return PossibleRows(rows, weight[rows] * probability, both(sample), positions)
 
 
@@ -137,7 +137,9 @@ def _cells(fitted: RowDistributions) -> PossibleRows:
     real = (low < high) & (high > earliest) & (low < latest)
     times, rows = RowEnds(low, high, window_low, window_high).take(real), rows[real]
     at = fitted.positions(times, rows)
-    probability = np.exp(log_mass(at.low, at.high) - log_mass(at.window_low, at.window_high))
+    probability = np.exp(
+        log_probability(at.low, at.high) - log_probability(at.window_low, at.window_high)
+    )
     expected = np.bincount(kind, fitted.case_weight)[kind[rows]] * probability
     return PossibleRows(rows, expected, times, at)
 

@@ -147,7 +147,7 @@ class BoundModel:
                 theta = np.array(self.base.response.absorbs[str(self.effect)](theta, change))
         return theta
 
-    def stated_point(self, point: Floats) -> Floats:
+    def stated_parameters(self, point: Floats) -> Floats:
         """As it is reported: `at_zero`, and then the coefficients."""
         return np.concatenate([self.at_zero(point), point[self.size :]])
 

@@ -27,7 +27,7 @@ from gofcore.models.model import Model
 from gofcore.pipeline.config_files import Schema, with_types
 from gofcore.pipeline.paths import RESERVED_NAMES
 from gofcore.pipeline.simulation.designs import Design
-from gofcore.pipeline.simulation.distributions import law_from
+from gofcore.pipeline.simulation.distributions import distribution_from
 
 _LONGEST_NAME, _MOST_NAME_BYTES = 100, 255
 _LONGEST_LABEL = 50
@@ -156,7 +156,7 @@ def _study(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     truths = {}
     for name, truth in study["truths"].items():
         distribution = {key: value for key, value in truth.items() if key != "published"}
-        law_from(distribution)
+        distribution_from(distribution)
         own = {key: distribution[key] for key in ("family", "options") if key in distribution}
         if not (null := study.get("null_family", own)):
             raise InputError(f"The true law {name!r} is a mixture, so `null_family` must be given.")

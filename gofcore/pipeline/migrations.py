@@ -16,7 +16,7 @@ _WORDING_OF_VERSION_3 = {
     "A rejection may come from rounding alone": notes.TIES,
     "events fall in the same unit as a truncation limit": notes.TIES,
     "count as censored": notes.OTHER_CAUSES,
-    "Do not read it as a finding": notes.FEW_WITNESSES,
+    "Do not read it as a finding": notes.FEW_INFORMING_ROWS,
 }
 
 

@@ -97,7 +97,7 @@ def describe_query(query: Query) -> str:
         "hazard": f"Hazard at {at}",
         "quantile": "Median" if question.at == 0.5 else f"{100 * question.at:.10g}% quantile",
         "mean": "Mean" if question.at == math.inf else f"Mean restricted to {at}",
-    }[question.quantity]
+    }.get(question.quantity, f"{question.quantity.replace('_', ' ').capitalize()} at {at}")
     if values := ", ".join(f"{name} = {value}" for name, value in query.covariates.items()):
         words += f", for {shortened(values, 200)}"
     return f"{words}, {_window_words(question.given)}" if query.record()["given"] else words
@@ -216,8 +216,8 @@ def shared_notes(rows: Sequence[AnswerRow]) -> list[str]:
 
 def horizon(queries: Sequence[Query], comparisons: Sequence[SideBySide]) -> float:
     """The latest time that is asked about, or that is a quantile of a curve that is drawn."""
-    times = [query.question.at for query in queries if query.question.quantity != "quantile"]
+    times = [query.question.at for query in queries if not query.question.estimand.is_inverse]
     for query, comparison in zip(queries, comparisons, strict=False):
-        if query.question.quantity == "quantile" and not query.covariates:
+        if query.question.estimand.is_inverse and not query.covariates:
             times += [row.answer.estimate for row in comparison.rows]
     return max(filter(math.isfinite, times), default=-math.inf)

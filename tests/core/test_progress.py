@@ -34,7 +34,7 @@ def work(monkeypatch, stream, quiet_seconds, patience):
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setattr(progress, "_QUIET_SECONDS", quiet_seconds)
     with progress.working_on("outer\x1b"), progress.working_on("inner"):
-        progress.report_share(1, 4)
+        progress.report_progress(1, 4)
         stream.has_share.wait(patience)
     return stream.getvalue()
 

@@ -21,7 +21,7 @@ from gofcore.models.formula.term_lists import terms_of, without_column
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.config import load_config
-from gofcore.pipeline.fingerprints import stage_files
+from gofcore.pipeline.planning.fingerprints import stage_files
 from gofcore.report.terminal import next_steps
 from gofcore.report.text import pasting
 from gofcore.report.text.advice import advice_for, worded
@@ -210,7 +210,7 @@ def test_the_work_is_bounded_and_a_model_that_still_fails_says_so(monkeypatch):
     monkeypatch.setattr(respecify, "MOST_MODELS", 2)
     calls = []
     for module in (respecify, next_step):
-        monkeypatch.setattr(module, "report_share", lambda *done: calls.append(done))
+        monkeypatch.setattr(module, "report_progress", lambda *done: calls.append(done))
     advised(lifetimes("plateau"), "weibull")
     assert calls[:-1] == [(1, 2), (2, 2)] and calls[-1][0] == calls[-1][1]
 

@@ -12,7 +12,7 @@ from gofcore.families.differences import dithered
 from gofcore.families.effects import with_effect
 from gofcore.models.entries import expand_sets
 from gofcore.pipeline.simulation.designs import Design
-from gofcore.pipeline.simulation.distributions import law_from
+from gofcore.pipeline.simulation.distributions import distribution_from
 
 KNOTS = np.log([0.1, 0.7, 1.6, 5])
 GAMMAS = {"gamma0": -0.5, "gamma1": 1.8, "gamma2": 0.05, "gamma3": 0.02}
@@ -122,7 +122,7 @@ def law_of(case):
 @np.errstate(all="ignore")
 def drawn(case, design, n=400):
     name, options, params, _ = CASES[case]
-    truth = law_from({"family": name, "options": options, "params": params})
+    truth = distribution_from({"family": name, "options": options, "params": params})
     return Design.of(design).observe(truth, np.random.default_rng(0), n)[0]
 
 
@@ -373,7 +373,7 @@ def test_piecewise_refuses_to_move_its_cuts():
 
 def test_a_spline_cannot_be_drawn_from_without_its_knots():
     with pytest.raises(gofcore.InputError, match="`knots` and `boundary`"):
-        law_from({"family": "spline", "params": GAMMAS}).draw(np.random.default_rng(0), 5)
+        distribution_from({"family": "spline", "params": GAMMAS}).draw(np.random.default_rng(0), 5)
 
 
 def test_the_named_sets_are_valid_and_distinct():

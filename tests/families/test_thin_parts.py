@@ -8,7 +8,7 @@ from datasets import SHARED, shared_sample, table
 
 import gofcore
 from gofcore import Model
-from gofcore.core.notes import FEW_WITNESSES, code_of_note
+from gofcore.core.notes import FEW_INFORMING_ROWS, code_of_note
 
 REFERENCES = [
     row
@@ -20,7 +20,7 @@ REFERENCES = [
 def thin(sample, model):
     fit = gofcore.fit(sample, model)
     assert fit.status == "ok", fit.message
-    return " ".join(text for text in fit.warnings if code_of_note(text) == FEW_WITNESSES)
+    return " ".join(text for text in fit.warnings if code_of_note(text) == FEW_INFORMING_ROWS)
 
 
 @pytest.mark.parametrize("late", [4, 12])

@@ -10,7 +10,7 @@ from scipy import stats
 
 import gofcore
 from gofcore.pipeline.simulation.designs import Design
-from gofcore.pipeline.simulation.distributions import law_from
+from gofcore.pipeline.simulation.distributions import distribution_from
 from gofcore.pipeline.simulation.rejection_rates import rejection_rates
 from gofcore.pipeline.simulation.trials import Experiment, run_trials
 
@@ -49,7 +49,9 @@ def experiment(design, truth=UNIT, size=100, **changes):
     ],
 )
 def test_designs_have_their_closed_form_proportions(design, name, truncated, events):
-    arguments, drawn = Design.of(design).observe(law_from(UNIT), np.random.default_rng(0), 20_000)
+    arguments, drawn = Design.of(design).observe(
+        distribution_from(UNIT), np.random.default_rng(0), 20_000
+    )
     sample = gofcore.Sample(**arguments)
     assert sample.design == name
     assert (1 - 20_000 / drawn, sample.n_events / sample.n) == pytest.approx(
@@ -64,13 +66,15 @@ def test_mixtures_and_covariates_are_drawn_as_described():
         {"share": 0.3, **UNIT, "offset": 2},
         {"share": 0.7, "family": "norm", "params": {"loc": 0, "scale": 1}},
     ]
-    draws = law_from({"mixture": parts}).draw(np.random.default_rng(0), 20_000)
+    draws = distribution_from({"mixture": parts}).draw(np.random.default_rng(0), 20_000)
     assert (
         stats.kstest(draws, lambda x: 0.3 * stats.expon.cdf(x - 2) + 0.7 * stats.norm.cdf(x)).pvalue
         > 0.001
     )
     design = Design.of(AUDIT["level_regression_ltrc"]["design"])
-    sample = gofcore.Sample(**design.observe(law_from(UNIT), np.random.default_rng(0), 20_000)[0])
+    sample = gofcore.Sample(
+        **design.observe(distribution_from(UNIT), np.random.default_rng(0), 20_000)[0]
+    )
     assert gofcore.fit(sample, "exponential").coefficients == pytest.approx(
         {"x1": 0.3, "x2": -0.4, "x3": 0.4}, abs=0.08
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from gofcore.bootstrap.calibration import Settings
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
-from gofcore.core.progress import report_share, working_on
+from gofcore.core.progress import report_progress, working_on
 from gofcore.diagnostics.advice.advice_record import AdviceRecord, Search, settings_of
 from gofcore.diagnostics.advice.candidates import has_few_values
 from gofcore.diagnostics.advice.respecify import LEAST_GAIN, Attempt, Respecifier, Samples
@@ -190,5 +190,5 @@ def search_advice(
                 in_group = [(name, result) for name, result in named if result.group == worst.group]
                 if (own := _advise_once(samples, in_group, respecifier)) and _settles(own):
                     found.append(replace(own, group=worst.group))
-        report_share(1, 1)
+        report_progress(1, 1)
     return tuple(found)

@@ -15,9 +15,9 @@ from gofcore.bootstrap.choice import automatic_choice, gram_for, is_irregular, l
 from gofcore.bootstrap.holm import holm
 from gofcore.bootstrap.outcome import Outcome
 from gofcore.core.errors import InputError
-from gofcore.core.notes import FEW_WITNESSES, code_of_note
+from gofcore.core.notes import FEW_INFORMING_ROWS, code_of_note
 from gofcore.core.observations import Observations
-from gofcore.core.progress import report_share
+from gofcore.core.progress import report_progress
 from gofcore.core.thinning import thinned
 from gofcore.diagnostics.advice.candidates import candidates
 from gofcore.diagnostics.verdicts import aspect_of, ranked_checks
@@ -89,7 +89,9 @@ class Attempt:
 
     @property
     def is_thin(self) -> bool:
-        return any(FEW_WITNESSES in map(code_of_note, fit.warnings) for fit in self.fits.values())
+        return any(
+            FEW_INFORMING_ROWS in map(code_of_note, fit.warnings) for fit in self.fits.values()
+        )
 
     @property
     def basis(self) -> Any:
@@ -171,7 +173,7 @@ class Respecifier:
             self.tried += 1
             if found:
                 self.fitted += 1
-            report_share(self.tried, MOST_MODELS)
+            report_progress(self.tried, MOST_MODELS)
             if found and not found.is_thin:
                 yield found
             elif not found and check == LAW:

@@ -192,10 +192,6 @@ def _chain_holds(windows: _Ranges, cumulative: Floats) -> bool:
     return not apart and bool(windows.probability(cumulative).min() > 1e-4)
 
 
-def has_risk_sets(sample: Observations) -> bool:
-    return sample.is_followed_up
-
-
 def nonparametric_estimate(sample: Observations) -> CdfEstimate:
     if sample.is_inspected_once:
         return isotonic(sample)

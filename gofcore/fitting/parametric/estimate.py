@@ -197,8 +197,8 @@ def _describe_mle(
 
     def at_zero(unconstrained: Floats) -> Floats:
         if centring:
-            return centring.stated.stated_point(centring.as_stated(unconstrained))
-        return model.stated_point(unconstrained)
+            return centring.stated.stated_parameters(centring.as_stated(unconstrained))
+        return model.stated_parameters(unconstrained)
 
     working, spread = at_zero(unconstrained), ellipsoid.spread_of(at_zero)
     at_means = model.centre.any() and not _can_be_written(model, working, np.hypot.reduce(spread))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofcore.core.notes import FEW_WITNESSES, Note
+from gofcore.core.notes import FEW_INFORMING_ROWS, Note
 from gofcore.core.observations import Observations, RowEnds
 from gofcore.core.provenance import looks_like_exposure
 from gofcore.core.records import Floats
@@ -132,7 +132,7 @@ def thin_parts(model: BoundModel, unconstrained: Floats) -> tuple[str, ...]:
         Note(
             f"{each.part} rests on {round(each.number)} {each.witnesses}. Do not read it as a "
             "finding, or predict from it: try a simpler family.",
-            FEW_WITNESSES,
+            FEW_INFORMING_ROWS,
         )
         for each in backing(_without_effect(model, unconstrained), theta)
         if free.intersection(each.parameters) and round(each.number) <= HANDFUL

@@ -21,7 +21,7 @@ from gofcore.fitting.parametric.likelihood import displaced, row_slopes
 from gofcore.fitting.parametric.row_terms import RowTerms, locate_ends
 from gofcore.fitting.parametric.stencil import stencil
 from gofcore.models.contract.aspects import Aspect
-from gofcore.models.contract.axis import log_mass
+from gofcore.models.contract.axis import log_probability
 from gofcore.models.contract.fitted_model import Quantity, Refitted, RowDistributions
 from gofcore.models.contract.loadings import (
     WAVES,
@@ -53,7 +53,7 @@ def _mean_alternatives(start: Floats, end: Floats) -> Floats:
     middle = (expit(start) + expit(end)) / 2
     values = np.vstack([1 + start * (1 - 2 * middle), cosine_waves(np.cos(np.pi * middle), WAVES)])
     if len(wide := np.flatnonzero(end - start > _POINTLIKE)):
-        log_width = log_mass(start[wide], end[wide])
+        log_width = log_probability(start[wide], end[wide])
         values[0, wide] = _mean_spread(start[wide], end[wide], log_width)
         # A cosine's mean is its value at the middle times sin(k·angle) / (k·angle).
         angle = np.pi / 2 * np.maximum(np.exp(log_width), 1e-20)

@@ -10,7 +10,7 @@ import numpy as np
 from gofcore.core.arithmetic import log_one_minus_exp
 from gofcore.core.records import Floats
 from gofcore.families.base import Family
-from gofcore.models.contract.axis import PROBABILITY, log_mass
+from gofcore.models.contract.axis import PROBABILITY, log_probability
 
 # Pairs of log times on the way to 0. The deep one tells a limit from the slowest drift, but only
 # a family that is written in logs gets there.
@@ -21,7 +21,7 @@ _SETTLED = 1e-7  # a change of the log hazard that is only rounding
 
 def log_between(start: Floats, end: Floats) -> Floats:
     """The log probability between two positions, which is −inf unless they rise."""
-    return np.where(end > start, log_mass(start, end), -np.inf)
+    return np.where(end > start, log_probability(start, end), -np.inf)
 
 
 @dataclass(frozen=True)

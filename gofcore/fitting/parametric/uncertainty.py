@@ -68,5 +68,5 @@ class Ellipsoid:
 
 def stated_covariance(likelihood: Likelihood, unconstrained: Floats) -> Floats:
     model = likelihood.model
-    spread = Ellipsoid.of_estimate(likelihood, unconstrained).spread_of(model.stated_point)
+    spread = Ellipsoid.of_estimate(likelihood, unconstrained).spread_of(model.stated_parameters)
     return spread[:, model.estimated].T @ spread[:, model.estimated]

@@ -167,7 +167,7 @@ def prediction_fits(
         given = [read_predictions(survival, times, sample.rows_given, sample.time_unit)]
         require_survival_curves(given[0], sample.position)
         curves = [given[0].survival]
-    found = [text for each in given for text in each.doubts]
+    found = [text for each in given for text in each.warnings]
     found += [order_warning(sample, own, each.survival, each.labels) or "" for each in given]
     if OTHER_CAUSES in map(code_of_note, sample.warnings):
         found.append(ONE_CURVE)

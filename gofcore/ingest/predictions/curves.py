@@ -155,7 +155,7 @@ class Predictions:
     times: Floats
     source: str
     labels: Sequence[Any]
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -381,5 +381,5 @@ def read_predictions(
     found = Predictions(values, grid.values, source, table.labels, grid.warnings)
     _check(found, rows)
     if table.may_be_numbered and times is None and not grid.had_unit:
-        return replace(found, doubts=tuple(_numbering_warnings(found)))
+        return replace(found, warnings=tuple(_numbering_warnings(found)))
     return found

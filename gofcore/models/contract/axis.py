@@ -22,7 +22,7 @@ _LATTICE_POINTS = 2000  # bounds the cost where a sample spans thousands of logi
 TAIL_DEPTH = 30.0  # logits; beyond this a tail holds less than 1e-13 of the probability
 
 
-def log_mass(start: Floats, end: Floats) -> Floats:
+def log_probability(start: Floats, end: Floats) -> Floats:
     """log(F(end) − F(start)), with no cancellation."""
     return log_expit(end) + log_expit(-start) + log_one_minus_exp(start - end)
 
@@ -32,7 +32,7 @@ def _log_hazard_gain(start: Floats, end: Floats) -> Floats:
 
 
 def _between_in_probability(start: Floats, end: Floats, fraction: Floats) -> Floats:
-    log_prob = log_mass(start, end)
+    log_prob = log_probability(start, end)
     below = np.logaddexp(log_expit(start), np.log(fraction) + log_prob)
     return below - np.logaddexp(log_expit(-end), np.log1p(-fraction) + log_prob)
 
@@ -58,7 +58,7 @@ class Scale:
     from_start: Callable[[Floats], Floats]
 
 
-PROBABILITY = Scale(log_mass, _between_in_probability, None, expit)
+PROBABILITY = Scale(log_probability, _between_in_probability, None, expit)
 CUMULATIVE_HAZARD = Scale(
     _log_hazard_gain, _between_in_hazard, np.exp, lambda at: np.logaddexp(0, at)
 )

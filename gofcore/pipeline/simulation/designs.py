@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.pipeline.simulation.distributions import Distribution, Population, law_from
+from gofcore.pipeline.simulation.distributions import Distribution, Population, distribution_from
 
 _CENSORINGS = ("follow_up", "inspection", "visits", "detection_limit")
 _NEEDS = {"window_edges": "resolution", "rounding": "resolution", "subcohort": "follow_up"}
@@ -43,7 +43,7 @@ class Design:
             if key in spec and needed not in spec:
                 raise InputError(f"`{key}` needs `{needed}`.")
         distributions = {
-            key: law_from(spec[key]["gap"] if key == "visits" else spec[key])
+            key: distribution_from(spec[key]["gap"] if key == "visits" else spec[key])
             for key in ("entry", "window", "upper_limit", *_CENSORINGS)
             if key in spec
         }

@@ -61,7 +61,7 @@ def _mixture(components: list[dict[str, Any]]) -> Distribution:
     probabilities = np.array([component.get("share", np.nan) for component in components])
     if not abs(probabilities.sum() - 1) < 1e-9:
         raise InputError("Each law in a mixture needs a `share`, and the shares must sum to 1.")
-    distributions = list(map(law_from, components))
+    distributions = list(map(distribution_from, components))
 
     def draw(rng: Generator, size: int) -> Floats:
         chosen = rng.choice(len(distributions), size, p=probabilities)
@@ -70,7 +70,7 @@ def _mixture(components: list[dict[str, Any]]) -> Distribution:
     return Distribution(draw, distributions[0].is_lifetime)
 
 
-def law_from(spec: float | Mapping[str, Any]) -> Distribution:
+def distribution_from(spec: float | Mapping[str, Any]) -> Distribution:
     """A constant; {family, params}; or {mixture: [{share, ...}]}. `offset` is added to draws."""
     if not isinstance(spec, Mapping):
         return Distribution(lambda rng, size: np.full(size, float(spec)))
@@ -105,7 +105,7 @@ class Population:
             if unknown := set(entry.get("interactions", {})) - set(terms):
                 raise InputError(f"{name} interacts with {min(unknown)}, which is no covariate.")
         return cls(
-            {name: law_from(entry["law"]) for name, entry in terms.items()},
+            {name: distribution_from(entry["law"]) for name, entry in terms.items()},
             terms,
             spec.get("effect", "aft"),
             clusters.get("size", 0),

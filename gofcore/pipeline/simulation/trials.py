@@ -21,7 +21,7 @@ from gofcore.ingest.sample import Sample
 from gofcore.models.entries import MODEL_KEYS
 from gofcore.models.model import Model
 from gofcore.pipeline.simulation.designs import Design
-from gofcore.pipeline.simulation.distributions import law_from
+from gofcore.pipeline.simulation.distributions import distribution_from
 
 _UNUSABLE = "unusable_sample"
 
@@ -107,7 +107,11 @@ def _test(sample: Observations, experiment: Experiment, seed: int, out: Floats) 
 
 @np.errstate(all="ignore")
 def run_trials(experiment: Experiment, numbers: range) -> Trials:
-    design, truth, size = Design.of(experiment.design), law_from(experiment.truth), len(numbers)
+    design, truth, size = (
+        Design.of(experiment.design),
+        distribution_from(experiment.truth),
+        len(numbers),
+    )
     p_values = np.full((size, len(experiment.kernels), len(experiment.calibrations), 2), np.nan)
     trials = Trials(
         trial=np.array(numbers),

@@ -11,7 +11,7 @@ from gofcore.core.records import Floats
 from gofcore.diagnostics.adjusted_times import fitted_position
 from gofcore.fitting.parametric.row_terms import axis_ends
 from gofcore.fitting.record import FitRecord
-from gofcore.models.contract.axis import log_mass
+from gofcore.models.contract.axis import log_probability
 
 POINTS_SHOWN = 400
 ONE_CAUSE_CDF = "1 − exp(−H) of this cause"  # with others competing, it is no probability
@@ -49,7 +49,7 @@ def fitted_cdf(fit: FitRecord, time: Floats, given: tuple[float, float]) -> Floa
     """The fitted cdf, given an event within `given`."""
     start, end = window_positions(fit, given)
     position = np.clip(fitted_position(fit, time), start, end)
-    return np.nan_to_num(np.exp(log_mass(start, position) - log_mass(start, end)))
+    return np.nan_to_num(np.exp(log_probability(start, position) - log_probability(start, end)))
 
 
 @np.errstate(all="ignore")

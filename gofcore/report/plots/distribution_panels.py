@@ -12,7 +12,6 @@ from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.diagnostics.adjusted_times import fitted_position
 from gofcore.fitting.nonparametric.bands import CRITICAL_VALUE
-from gofcore.fitting.nonparametric.cdfs import has_risk_sets
 from gofcore.fitting.predictions.event_ratio import hazard_ratio
 from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.fitting.record import FitRecord
@@ -148,8 +147,8 @@ def binned_hazards(
     """The edges of a few bins of time, the estimate's mean hazard over each, and with known
     times the standard error of its logarithm."""
     sample, estimate, _, grid, given, _ = evidence
-    usable = estimate.cdf < 1 - (1e-9 if has_risk_sets(sample) else _LEAST_STEP)
-    if not has_risk_sets(sample):
+    usable = estimate.cdf < 1 - (1e-9 if sample.is_followed_up else _LEAST_STEP)
+    if not sample.is_followed_up:
         usable &= np.diff(estimate.cdf, prepend=0.0) > _LEAST_STEP / sample.n
     time, cdf, events = estimate.time[usable], estimate.cdf[usable], sample.take(sample.event)
     start = max(grid[0], given[0], earliest)
@@ -167,7 +166,7 @@ def binned_hazards(
     at = at[time[at] > start]
     edges, before = np.append(start, time[at]), cdf[time <= start].max(initial=0.0)
     rate = np.diff(-np.log1p(-np.append(before, cdf[at]))) / np.diff(edges)
-    if not has_risk_sets(sample) or sample.cluster is not None:
+    if not sample.is_followed_up or sample.cluster is not None:
         return edges, rate, None
     bins = np.searchsorted(time[at], events.high)
     total, squares = (
