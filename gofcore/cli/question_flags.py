@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
+from gofcore.answers.estimands import ESTIMANDS
 from gofcore.answers.queries import Query, queries_from
-from gofcore.answers.question import QUANTITIES
 from gofcore.core.errors import InputError
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config_files import parse_as_typed, with_types
@@ -22,7 +22,7 @@ def add_question_flag(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="QUESTION",
-        help=f"{', '.join(QUANTITIES[:-1])} or {QUANTITIES[-1]}; then a time or probability, and "
+        help=f"{', '.join(ESTIMANDS[:-1])} or {QUANTITIES[-1]}; then a time or probability, and "
         "NAME=VALUE for covariates, given and level. Or a mapping, as in the config: "
         f"{_EXAMPLES}; repeatable",
     )

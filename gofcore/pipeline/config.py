@@ -12,8 +12,8 @@ from typing import Any
 import jsonschema
 import yaml
 
+from gofcore.answers.estimands import ESTIMANDS
 from gofcore.answers.queries import Query, queries_from, require_covariates
-from gofcore.answers.question import QUANTITIES
 from gofcore.bootstrap.calibration import CALIBRATIONS
 from gofcore.bootstrap.multipliers import MULTIPLIERS
 from gofcore.core.errors import InputError
@@ -44,7 +44,7 @@ def read_schema(file: str | Path) -> Schema:
         "score": ["auto", *SCORES],
         "calibration": CALIBRATIONS,
         "multipliers": MULTIPLIERS,
-        "quantity": QUANTITIES,
+        "quantity": ESTIMANDS,
     }
     for name, names in choices.items():
         schema["$defs"][name]["enum"] = list(names)
