@@ -22,7 +22,7 @@ def add_question_flag(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="QUESTION",
-        help=f"{', '.join(ESTIMANDS[:-1])} or {QUANTITIES[-1]}; then a time or probability, and "
+        help=f"one of {', '.join(ESTIMANDS)}; then a time or probability, and "
         "NAME=VALUE for covariates, given and level. Or a mapping, as in the config: "
         f"{_EXAMPLES}; repeatable",
     )

@@ -44,7 +44,7 @@ def read_schema(file: str | Path) -> Schema:
         "score": ["auto", *SCORES],
         "calibration": CALIBRATIONS,
         "multipliers": MULTIPLIERS,
-        "quantity": ESTIMANDS,
+        "quantity": tuple(ESTIMANDS),
     }
     for name, names in choices.items():
         schema["$defs"][name]["enum"] = list(names)
