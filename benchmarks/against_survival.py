@@ -74,7 +74,7 @@ for (k in seq_len(nrow(models))) {
     errors <- sqrt(diag(f$var))[seq_along(coef(f))]
     survival <- NA
     # survfit refuses an interaction without its main effects.
-    if (!is.na(models$at[k]) && !grepl("x:flag", models$call[k])) {
+    if (!is.na(models$at[k]) && !grepl("x:flag|z:arm", models$call[k])) {
       curve <- survfit(f, newdata = d[1, ], se.fit = FALSE)
       survival <- summary(curve, times = models$at[k], extend = TRUE)$surv
     }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from datasets import ROOT, needs_shared, shared_sample
+from datasets import needs_shared, shared_sample
 from scipy import stats
 
 import gofcore
@@ -21,7 +21,6 @@ from gofcore.models.formula.term_lists import terms_of, without_column
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.config import load_config
-from gofcore.pipeline.planning.fingerprints import stage_files
 from gofcore.report.terminal import next_steps
 from gofcore.report.text import pasting
 from gofcore.report.text.advice import advice_for, worded
@@ -289,18 +288,6 @@ def test_the_stored_facts_are_enough_to_word_the_advice():
     assert (again.findings, again.proposal) == (result.advice.findings, result.advice.proposal)
     assert again.search.p_value == result.checks[again.search.check].p_value
     assert len(again.search.steps) == 2 and "The check" not in stored
-
-
-def test_only_the_stages_that_write_for_readers_depend_on_the_wording():
-    package, wording = ROOT / "gofcore", {"report", "result.py", "fitted.py"}
-    stages = [file.stem for file in package.glob("pipeline/stages/[a-z]*.py")]
-    reaching = {
-        stage
-        for stage in stages
-        if any(file.relative_to(package).parts[0] in wording for file in stage_files(stage))
-    }
-    assert "advice" in stages and "report" in reaching
-    assert reaching <= {"report", "index", "summary", "answer_table", "tabulate"}
 
 
 def test_advice_is_stored_whole_and_runs_no_file():

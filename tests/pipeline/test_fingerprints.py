@@ -39,9 +39,11 @@ for name, module in sys.modules.items():
 
 @pytest.mark.parametrize("stage", sorted(set(OUTPUT_OF_STAGE) - WRITERS))
 def test_editing_a_sentence_of_the_report_reruns_no_computation(stage):
-    report = ROOT / "gofcore/report"
-    assert any(file.is_relative_to(report) for file in stage_files("report"))
-    assert [file.name for file in stage_files(stage) if file.is_relative_to(report)] == []
+    def wording(stage):
+        files = (file.relative_to(ROOT / "gofcore") for file in stage_files(stage))
+        return [file for file in files if file.parts[0] in ("report", "result.py", "fitted.py")]
+
+    assert wording("report") and wording(stage) == []
 
 
 def test_editing_any_module_that_a_fit_uses_reruns_the_fit(tmp_path, monkeypatch):

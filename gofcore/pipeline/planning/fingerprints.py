@@ -43,7 +43,10 @@ def _dependencies(stage: str) -> Dependencies:
     starts = [stage_module(stage)]
     if stage not in ("ingest", "settings"):
         starts.append("gofcore.families.own")  # a user's family file imports it
-    return _package().dependencies(*starts, not_beyond=migrations.__name__)
+    # advice.nc keeps a copy of its words for people who read the file. No later stage reads that
+    # copy, so a reworded sentence need not repeat the search.
+    wording = "gofcore.report.text.advice" if stage == "advice" else ""
+    return _package().dependencies(*starts, not_beyond=migrations.__name__, without=wording)
 
 
 def stage_files(stage: str) -> list[Path]:

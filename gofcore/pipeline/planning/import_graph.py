@@ -177,14 +177,17 @@ class Package:
         elif f"{module}.{name}" in self._files:
             yield f"{module}.{name}", _EVERY_NAME
 
-    def dependencies(self, *starts: str, not_beyond: str = "") -> Dependencies:
-        """Of the modules `starts`. The module `not_beyond` counts, but its imports do not."""
+    def dependencies(self, *starts: str, not_beyond: str = "", without: str = "") -> Dependencies:
+        """Of the modules `starts`. The module `not_beyond` counts, but its imports do not. The
+        module `without` does not count at all."""
         modules, libraries = set(), set()
         seen: set[tuple[str, str | None]] = set()
         pending: set[tuple[str, str | None]] = {(start, None) for start in starts}
         while pending:
             seen.add(found := pending.pop())
             module, name = found
+            if module == without:
+                continue
             if (top := module.partition(".")[0]) != self.name:
                 libraries.add(top)
                 continue

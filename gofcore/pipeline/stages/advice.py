@@ -9,10 +9,11 @@ from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import input_named, read_input, write_artifact
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
+from gofcore.report.text.advice import worded
 
 
 def run(job: Job, threads: int) -> str:
-    """Models go by their folders' names. The page gives them the names that it shows."""
+    """Models go by their folders' names. The page words the facts again, with its own names."""
     settings, named = job.settings, []
     groups = input_named(job, "sample.nc")[0].record(Observations).groups()
     for family in settings["families"]:
@@ -23,7 +24,7 @@ def run(job: Job, threads: int) -> str:
     found = search_advice(named, settings["alpha"], settings["calibration"], threads)
     node = Node({"advice_count": len(found)})
     for at, advice in enumerate(found):
-        node.add(advice, f"advice{at}_")
+        node.add(worded(advice, named), f"advice{at}_")
     write_artifact(job, [node])
     rejected = sum(result.rejected(settings["alpha"]) for _, result in named)
     tested = sum(result.p_any is not None for _, result in named)
