@@ -2,16 +2,19 @@ PYTHON ?= python3
 CORES ?= 8
 BIN := .venv/bin
 PINNED := --quiet --constraint constraints.txt
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
 
-.PHONY: run test lint browser bench bench-rivals bench-workflow studies slurm-check pins
+.PHONY: run test test-fast lint browser bench bench-rivals bench-workflow studies slurm-check pins
 
 run: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --rerun-incomplete
 
 test:
 	$(MAKE) --jobs 2 lint browser
-	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest \
-		--numprocesses auto --maxprocesses 4 --maxschedchunk 1 --quiet -rs
+	$(PYTEST) --maxschedchunk 1 -rs
+
+test-fast: .venv/installed-dev
+	$(PYTEST) -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

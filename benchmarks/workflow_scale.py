@@ -64,7 +64,7 @@ def small_datasets(folder: Path) -> None:
             shutil.rmtree(folder / made, ignore_errors=True)
         rounds.append((*timed(folder, config), *timed(folder, config)))
     first, first_cpu, idle, idle_cpu = map(statistics.median, zip(*rounds, strict=True))
-    print_row("82 small jobs", "first run", "idle rerun", "ratio", header=True)
+    print_row("eight datasets", "first run", "idle rerun", "ratio", header=True)
     print_row("time", seconds(first), seconds(idle), f"{first / idle:.1f}")
     print_row("CPU time", seconds(first_cpu), seconds(idle_cpu), f"{first_cpu / idle_cpu:.1f}")
 

@@ -9,8 +9,14 @@ from projects import Project
 matplotlib.use("Agg")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Long tests start first, so that the workers end together."""
+    """Whatever runs the workflow or the manual is slow. Long tests start first, so that the
+    workers end together."""
+    for item in items:
+        runs_workflow = {"project", "once"} & set(item.fixturenames)
+        if runs_workflow or item.path.parent.name in ("workflow", "docs"):
+            item.add_marker(pytest.mark.slow)
     items.sort(
         key=lambda item: (item.path.name != "test_install.py", "project" not in item.fixturenames)
     )

@@ -3,6 +3,7 @@
 import ast
 import re
 
+import pytest
 from datasets import ROOT
 
 PACKAGE = ROOT / "gofcore"
@@ -64,6 +65,7 @@ def test_numerical_modules_know_nothing_of_files_or_plots():
     assert {each for each in used if each[1] in banned} <= set(AT_THE_EDGE.items())
 
 
+@pytest.mark.slow
 def test_the_test_knows_a_model_only_by_the_contract():
     used = {tuple(name[1:3]) for _, name in imports("gram", "bootstrap") if name[0] == "gofcore"}
     others = {name for name in used if name[0] not in ("core", "gram", "bootstrap")}

@@ -60,6 +60,7 @@ def on_boundary(loglik, peak, quantity):
     return [quantity(peak), *ends]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("question", "given", "quantity"),
     [
@@ -88,6 +89,7 @@ def test_a_truncated_gamma_meets_a_brute_force_profile(question, given, quantity
     assert numbers(found, *question, given=given) == pytest.approx(right, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

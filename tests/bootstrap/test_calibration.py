@@ -69,6 +69,7 @@ def test_model_law_is_accurate_at_1e_minus_10(kernel, eigenvalue, mean, x):
     assert model_tail(result, x) == pytest.approx(exact, rel=0.01, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariates", [False, True], ids=["plain", "regression"])
 @pytest.mark.parametrize("family", ["exponential", "weibull", "lognormal", "normal"])
 @pytest.mark.parametrize("design", EXACT_DESIGNS)
@@ -81,6 +82,7 @@ def test_model_law_equals_the_dense_covariance(design, family, covariates):
     assert result.null_weights[0] == pytest.approx(weights[0], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["cvm", "ad", "gaussian", "laplace", "adaptive"])
 @pytest.mark.parametrize("design", ["ltrc", "double", "status"])
 def test_model_and_bootstrap_agree_in_a_large_sample(design, kernel):
@@ -153,6 +155,7 @@ def test_windows_too_narrow_for_the_model_fall_back_to_leverage():
     assert "too narrow" in gofcore.gof_test(data, **null, calibration="model").warnings[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 7])
 @pytest.mark.parametrize(("name", "skew"), [("mammen", 1), ("rademacher", 0), ("gaussian", 0)])
 def test_multipliers_have_their_moments_and_are_independent(name, skew, count):
@@ -183,6 +186,7 @@ def test_misfit_is_observed_minus_expected_events_on_the_time_axis():
     assert np.abs(misfit.excess).max() > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["ltrc", "interval"])
 def test_the_band_holds_a_true_models_curve_in_95_percent_of_samples(design):
     left = 0

@@ -84,6 +84,7 @@ def assert_as_dense(sample, family):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariates", [False, True])
 @pytest.mark.parametrize("design", datasets.DESIGNS)
 def test_sizes_are_those_of_a_list_of_all_boxes(design, covariates):

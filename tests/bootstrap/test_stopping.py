@@ -31,6 +31,7 @@ def test_a_small_p_value_comes_from_all_draws():
     assert early.p_any == full.p_any < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", [1, 7, 100])
 def test_the_rule_keeps_the_level_of_a_monte_carlo_test(block):
     """Under a true model, each draw exceeds the statistic with a chance that is uniform."""

@@ -19,6 +19,7 @@ def test_the_table_says_what_was_read(capsys):
     assert "0.0255067" in next(line for line in text.splitlines() if line.startswith("weibull"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -38,6 +39,7 @@ def test_bad_input_ends_with_status_2(arguments, message, capsys, monkeypatch, t
     assert message in error and not out
 
 
+@pytest.mark.slow
 def test_a_small_test_imports_nothing_slow():
     arguments = ["test", *LUNG, "--event-value", "2", "--kernel", "adaptive", "--draws", "50000"]
     code = (
@@ -52,6 +54,7 @@ def test_a_small_test_imports_nothing_slow():
     )
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal():
     arguments = ["test", *LUNG, "--event-value", "2", "--draws", "10000000", "--family", "weibull"]
     screen, terminal = pty.openpty()

@@ -83,6 +83,7 @@ def assert_figures_are_its_own(result, again):
     assert size_cell(again.size) in advice.proposal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "design", "families"),
     [
@@ -103,6 +104,7 @@ def test_the_misfit_is_read_and_the_advice_mends_it(kind, design, families):
     assert_figures_are_its_own(result, again)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flaw", "formula", "added"),
     [
@@ -304,6 +306,7 @@ def test_advice_is_stored_whole_and_runs_no_file():
         _ = foreign.model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [[], ["y", "stage"]])
 def test_by_is_a_whole_replacement_that_runs_in_each_dialect(others, tmp_path, capsys):
     frame = regression("spread").assign(arm=lambda rows: 1 * (rows.arm == "b"))
@@ -344,6 +347,7 @@ def test_levels_never_have_the_wrong_form():
     assert said == [True, False, False]
 
 
+@pytest.mark.slow
 @needs_shared
 def test_one_round_mends_the_nafld_model():
     sample = shared_sample("nafld", covariates=["age", "male", "bmi"])

@@ -135,12 +135,14 @@ def test_cdf_equals_an_independent_one(case):
     np.testing.assert_allclose(np.exp(family.log_sf(y, theta)), 1 - expected, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_conformance_at_these_parameters(case):
     name, options, params, _ = CASES[case]
     gofcore.check_family(Model(name, options=options), params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "design"),
     [
@@ -164,6 +166,7 @@ def test_each_design_finds_the_truth_and_does_not_reject_it(case, design):
     assert result.p_value > 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["cure", "mixture", "spline", "piecewise", "genf", "weibull3", "gev", "gpd"]
 )

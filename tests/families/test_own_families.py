@@ -50,6 +50,7 @@ OWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [
@@ -111,6 +112,7 @@ def test_the_check_catches_a_broken_family(family, words):
         check_family(family)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["ltrc", "double", "status", "interval"])
 @pytest.mark.parametrize("way", OWN)
 def test_an_own_weibull_gives_the_test_of_the_built_in_one(way, design):

@@ -13,6 +13,7 @@ import gofcore
 from gofcore.pipeline.job import Job
 
 
+@pytest.mark.slow
 def test_results_follow_the_file_of_their_family(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     project, file = Project(tmp_path), tmp_path / "own.py"

@@ -79,6 +79,7 @@ def test_a_fault_in_a_module_is_placed(tmp_path, monkeypatch):
         Model("own.py:law")
 
 
+@pytest.mark.slow
 def test_a_module_beside_an_own_family_is_watched(tmp_path):
     project = Project(tmp_path)
     write(tmp_path, {"own.py": LAW.format(head="", inside="from settings import POWER")})
@@ -92,6 +93,7 @@ def test_a_module_beside_an_own_family_is_watched(tmp_path):
         assert result.fit.params["scale"] == pytest.approx(np.mean(time**power) ** (1 / power))
 
 
+@pytest.mark.slow
 def test_an_own_family_pickles(tmp_path, monkeypatch):
     head = "from settings import POWER"
     write(tmp_path, {"own.py": LAW.format(head=head, inside=""), "settings.py": "POWER = 2"})

@@ -10,6 +10,7 @@ import gofcore
 ROWS = [row for row in table(SHARED / "reference_models.csv") if row["kind"] == "family"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row["id"])
 def test_reference_fit(row):
     sample = shared_sample(row["dataset"], **json.loads(row["sample"]))

@@ -42,6 +42,7 @@ MODELS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", TERMS, ids=lambda pair: pair[0])
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: Model(**model).label)
 def test_a_far_origin_changes_no_fit_test_or_prediction(sample, model, terms):

@@ -44,6 +44,7 @@ def test_families_equal_scipys(name):
     np.testing.assert_allclose(back, y, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [-1.5, -0.0031, -0.0029, -1e-9, 0, 1e-5, 0.0029, 0.0031, 0.02, 3])
 @pytest.mark.parametrize("w", [-45, -3, 0, 0.5, 45])
 @np.errstate(all="ignore")
@@ -74,6 +75,7 @@ def test_exponential_under_ltrc_has_its_closed_form():
     assert fit.aic == pytest.approx(2 - 2 * events * (np.log(events / exposure) - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("family", EXAMPLES)
 def test_fit_is_a_stationary_point_of_an_independent_likelihood(design, family):
@@ -174,6 +176,7 @@ def test_hard_fits(row):
         assert result.message and result.p_value is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [name for name in EXAMPLES if name != "exponential"])
 @pytest.mark.parametrize("seed", range(3))
 def test_fresh_cases_without_a_maximum(family, seed):
@@ -223,6 +226,7 @@ def test_a_saturated_model_is_not_testable():
     assert gofcore.gof_test(data, "exponential").status == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["ltrc", "double", "status", "interval"])
 @pytest.mark.parametrize(
     ("ours", "theirs"), [("weibull", "weibull_min"), ("normal", "norm"), ("gamma", "scipy.gamma")]

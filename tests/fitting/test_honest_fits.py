@@ -114,6 +114,7 @@ def test_gengamma_is_never_ok_below_its_pareto_limit():
     assert set(statuses) == {"ok", "no_mle"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "law", "words"),
     [
@@ -132,6 +133,7 @@ def test_a_likelihood_that_is_highest_at_an_edge_says_which(family, law, words):
     assert words in fit.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "irregular", "regular"),
     [
@@ -159,6 +161,7 @@ def test_a_threshold_very_close_to_the_first_time_is_still_a_verified_maximum():
         assert 0 < fit.loglik - gofcore.fit(Sample(time=time - held), "weibull").loglik < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gompertz", "cure"])
 @pytest.mark.parametrize("kernel", ["cvm", "ad", "adaptive"])
 def test_rows_on_a_plateau_do_not_bring_in_the_unit(family, kernel):

@@ -65,6 +65,7 @@ def test_the_ratio_and_the_risk_check_have_their_closed_forms(ltrc):
     json.dumps(result.record(), allow_nan=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_wrong_predictions_fail_the_right_check(design):
     roles = columns(design, 1500, covariates=True)
@@ -158,6 +159,7 @@ def test_follow_up_is_cut_at_the_last_time(ltrc):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["double", "status", "interval", "interval_entry"])
 def test_cutting_other_designs_leaves_true_predictions_unbiased(design):
     roles = columns(design, 12_000, covariates=True)

@@ -63,6 +63,7 @@ def test_checks_equal_their_definitions_and_absorbed_ones_are_left_out(design):
         assert result.checks[name].p_value == pytest.approx(np.mean(null >= statistic), abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["ltrc", "double", "status"])
 def test_the_three_null_laws_of_the_checks_agree_in_a_large_sample(design):
     data = sample(design, 1200, covariates=True)
@@ -131,6 +132,7 @@ def as_sample(data, ends):
     return Observations(**vars(replace(data.plain(), **rows, event=ends.high < np.inf)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["cvm", "adaptive"])
 @pytest.mark.parametrize("design", DESIGNS)
 @np.errstate(all="ignore")
@@ -282,6 +284,7 @@ def test_dependent_rows_have_no_model_law_and_few_clusters_warn(calibration):
     assert "only 12 clusters" in gofcore.gof_test(data, "weibull").warnings[-1]
 
 
+@pytest.mark.slow
 def test_trends_are_cumulative_residuals_and_their_band_holds():
     left = 0
     for seed in range(100):

@@ -110,6 +110,7 @@ SCORED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("design", "score"), SCORED)
 def test_statistics_are_those_of_all_rows_under_every_score_and_kernel(forced, design, score):
     sample = sample_of(design)
@@ -119,6 +120,7 @@ def test_statistics_are_those_of_all_rows_under_every_score_and_kernel(forced, d
             assert_same_statistics(*both_ways(sample, fit, kernel, score))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "kernel", "extras"),
     [

@@ -52,6 +52,7 @@ def test_ad_on_complete_data_is_the_classical_formula():
     assert result.statistic == pytest.approx(-52 - terms.mean(), rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [None, 1], ids=["distinct", "ties"])
 @pytest.mark.parametrize("covariates", [False, True], ids=["plain", "regression"])
 @pytest.mark.parametrize(("design", "score"), CASES)
@@ -94,6 +95,7 @@ def test_ad_stays_finite_for_an_event_on_the_edge_of_the_support():
     assert result.statistic == pytest.approx(expected.sum() / 100, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", EXACT_DESIGNS)
 @pytest.mark.parametrize(
     ("kernel", "bandwidth", "error"),

@@ -76,6 +76,7 @@ LOGICAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LOGICAL)
 def test_a_logical_column_has_the_coding_of_r(kind, tmp_path):
     source, name = LOGICAL[kind]

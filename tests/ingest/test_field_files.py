@@ -57,6 +57,7 @@ def as_yaml(case):
     return f"{{path: {path}, families: [{case['family']}], columns: {{{columns}}}{options}}}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['file']} {case['options']}")
 def test_in_python_with_the_values_of_a_config(case, tmp_path):
     (tmp_path / "config.yaml").write_text(f"datasets:\n  x: {as_yaml(case)}\n")

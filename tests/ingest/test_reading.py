@@ -84,6 +84,7 @@ def saved(tmp_path):
     return save
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", TEXTS)
 def test_text_forms_give_one_result(saved, form):
     assert outcome(saved(TEXTS[form])) == outcome(FRAME)

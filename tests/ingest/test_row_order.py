@@ -52,6 +52,7 @@ def doubt(sample, curves):
     return " ".join(text for text in prediction_fits(sample, curves)[0].warnings if "order" in text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", LABELS)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_curves_in_another_order_are_noticed(layout, labels, tmp_path):

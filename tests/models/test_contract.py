@@ -152,6 +152,7 @@ def test_a_check_without_a_law_is_the_partial_likelihoods_score_test():
     assert found.p_value == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("roles", [{}, {"cluster": np.arange(80) // 2}])
 def test_without_a_law_p_any_is_about_uniform(roles):
     settings = Settings(draws=99)
@@ -184,6 +185,7 @@ def test_without_a_law_the_size_comes_from_the_providers_cells(roles):
     assert outcome.size.value == pytest.approx(abs(box.observed - box.expected) / events)
 
 
+@pytest.mark.slow
 def test_without_a_law_a_part_of_the_rows_gives_nearly_the_same_interval(monkeypatch):
     cox = DenseCox(cohort(0, 500, square=0.7))
     whole = misfit_size.measure_misfit(cox).size

@@ -196,6 +196,7 @@ def test_an_offset_on_log_time_is_a_change_of_unit(rng, calibration):
     assert with_offset.p_value == pytest.approx(plain.p_value, abs=0.05)  # two sets of draws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "effect"), [("weibull", "ph"), ("loglogistic", "po")])
 def test_an_offset_that_is_no_shift_has_the_null_law_of_refits(rng, family, effect):
     """It informs on the shape, which then takes less of the misfit away."""
@@ -258,6 +259,7 @@ def test_two_factors_alone_have_a_reference_cell(table):
     assert cells.loglik == pytest.approx(weibull(table, "arm * sex").loglik) and not cells.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["formula", "ancillary"])
 @pytest.mark.parametrize(
     ("formula", "cure"),

@@ -108,6 +108,7 @@ def read(rows=ROWS, covariates=COVARIATES, **roles):
     return gofcore.read_sample(rows, time="time", event="event", covariates=covariates, **roles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula",
     [

@@ -54,6 +54,7 @@ def data(frame):
     return gofcore.read_sample(frame, covariates=list(frame)[2:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize(("design", "score"), SCORED)
 def test_fit_and_statistic_equal_the_dense_oracles(design, score, name):
@@ -66,6 +67,7 @@ def test_fit_and_statistic_equal_the_dense_oracles(design, score, name):
     assert result.statistic == pytest.approx(oracle.gram(result.score).sum() / data.n, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("design", EXACT_DESIGNS[2:])
 def test_model_law_equals_the_dense_covariance(design, name):
@@ -255,6 +257,7 @@ def test_survival_hazard_and_quantiles_at_given_covariates(name):
         fit.survival(1, {"age": 60})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["lognormal", "weibull", "gamma", "normal"])
 def test_a_difference_of_dates_has_the_law_of_the_time_plus_a_uniform(family):
     rng = np.random.default_rng(0)

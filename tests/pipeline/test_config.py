@@ -74,6 +74,7 @@ def test_roles_are_as_declared_in_the_schema_and_the_manual():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIONS)
 def test_reading_options_are_as_declared_in_the_schema_and_the_manual(name):
     option = OPTIONS[name]
@@ -122,6 +123,7 @@ def test_overrides_and_numbers_written_as_text():
     assert dataset["families"] == {"weibull-shape=2": {"family": "weibull", "fixed": {"shape": 2}}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "message"),
     [

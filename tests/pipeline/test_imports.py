@@ -95,6 +95,7 @@ def test_a_stage_that_has_moved_is_an_error():
         stage_files("no_such_stage")
 
 
+@pytest.mark.slow
 def test_python_itself_loads_nothing_that_the_fingerprint_lacks():
     script = (
         "import sys, gofcore.pipeline.stages.report\n"

@@ -12,6 +12,7 @@ from gofcore.fitted import Fit
 from gofcore.pipeline.codec import Node
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_stored_round_trip(seed):
     given = study(seed)

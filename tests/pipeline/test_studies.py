@@ -80,6 +80,7 @@ def test_mixtures_and_covariates_are_drawn_as_described():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["ltrc_heavy", "current_status", "interval_entry", "regression_ltrc", "rounded"]
 )
@@ -97,6 +98,7 @@ def test_a_slice_of_the_level_audit(name):
         assert stats.binomtest(int((p_values <= alpha).sum()), len(p_values), alpha).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_trials_without_a_fit_are_counted_and_left_out_of_the_rate():
     cell = experiment({"follow_up": 0.05}, size=20)
     trials = run_trials(cell, range(200))

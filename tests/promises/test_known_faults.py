@@ -897,6 +897,7 @@ def doubling_dilutions_are_given_a_hint_that_works(rng, folder):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", CASES)
 def test_the_outcome_is_right(name, tmp_path):

@@ -17,6 +17,7 @@ def numbers(result):
     return result.statistic, result.p_value, result.p_multiplier
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(160))
 def test_any_sample_gives_finite_numbers_or_a_stated_status(seed):
     rng = np.random.default_rng(seed)
@@ -45,6 +46,7 @@ def test_any_sample_gives_finite_numbers_or_a_stated_status(seed):
         assert result.message and numbers(result) == (None, None, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("design", DESIGNS)
 def test_results_do_not_depend_on_the_unit(design, family):
@@ -59,6 +61,7 @@ def test_results_do_not_depend_on_the_unit(design, family):
         assert numbers(other) == pytest.approx(numbers(plain), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_row_order_changes_nothing(design):
     roles, order = (
@@ -194,6 +197,7 @@ def test_groups_are_tested_alone_and_adjusted_by_holm():
     assert [r.p_holm for r in results] == [results[0].p_value, 2 * results[1].p_value, None]
 
 
+@pytest.mark.slow
 def test_a_categorical_covariate_equals_its_indicators_and_may_lack_a_level_in_a_group():
     roles, site = columns("right", 90), np.tile(["x", "y", "z"], 30)
     first = gofcore.gof_test(gofcore.Sample(**roles, covariates={"site": site}), "weibull")

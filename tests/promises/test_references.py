@@ -14,6 +14,7 @@ def label(row):
     return f"{row['dataset']}-{row['family']}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", table(SHARED / "expected_tests.csv"), ids=label)
 def test_expected_results(row):
     result = gofcore.gof_test(shared_sample(row["dataset"]), row["family"], draws=20_000)
@@ -29,6 +30,7 @@ def test_expected_results(row):
         assert result.p_value == pytest.approx(float(row["p_model"]), abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", table(SHARED / "reference_fits.csv"), ids=label)
 def test_reference_fits_are_matched_or_beaten(row):
     family, _, formula = row["family"].partition(" ~ ")

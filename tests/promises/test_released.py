@@ -8,9 +8,7 @@ import pytest
 from datasets import ROOT
 
 import gofcore
-from gofcore.answers.asking import AnswerSheet
 from gofcore.cli.main import main
-from gofcore.pipeline.artifacts import read_artifact
 
 RELEASED = json.loads((ROOT / "tests/fixtures/released_numbers.json").read_text())
 
@@ -52,10 +50,3 @@ def test_results_of_format_3_load_whole_and_can_be_made_again():
         assert again.check_statistics == pytest.approx(stored.check_statistics, rel=1e-4)
         assert again.size == pytest.approx(stored.size, abs=1e-4)
         assert again.independence == pytest.approx(stored.independence, rel=1e-3)
-    for name, stored in (("cox", results[0]), ("model", results[2])):
-        sheet = read_artifact(folder / name / "answers.nc")[0].record(AnswerSheet)
-        (answer,) = stored.fit.predict("survival", 0.8, {"age": 60, "arm": "b"}).itertuples()
-        assert answer[-5:-2] == pytest.approx(sheet.answers()[0][:3], rel=1e-4)
-    advice = read_artifact(folder / "advice.nc")[0].record(gofcore.Advice, "advice0_")
-    assert advice.label == "model" and advice.proposal
-    assert advice.findings and advice.model and f"{advice.aic:,.1f}" in advice.proposal

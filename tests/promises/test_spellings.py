@@ -141,6 +141,7 @@ def in_days(seed):
     return seed % 3 > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_row_order(seed):
     given = study(seed)
@@ -148,6 +149,7 @@ def test_row_order(seed):
     assert_same(findings(shuffled), plain_findings(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_years_worked_out_from_decimal_dates(seed):
     given = study(seed)
@@ -160,6 +162,7 @@ def test_years_worked_out_from_decimal_dates(seed):
     assert_same(findings(spelled), plain_findings(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", filter(in_days, SEEDS))
 def test_dates_for_numbers(seed):
     given, rounded = study(seed), {"resolution": 1, "rounding": "difference"}
@@ -187,6 +190,7 @@ def split(rows, cuts):
     return pieces.assign(event=pieces.event & is_last)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if study(seed).is_followed])
 def test_split_follow_up(seed):
     given = study(seed)
@@ -198,6 +202,7 @@ def test_split_follow_up(seed):
     assert_same(findings(pieces), findings(whole), same_draws=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[1::2])
 def test_split_follow_up_of_unnamed_subjects_under_a_cox_model(seed):
     given = study(seed)
@@ -211,6 +216,7 @@ def test_split_follow_up_of_unnamed_subjects_under_a_cox_model(seed):
             np.testing.assert_allclose(numbers[name], wanted[name], 1e-6, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_counts_for_repeated_rows(seed):
     given = study(seed)
@@ -220,6 +226,7 @@ def test_counts_for_repeated_rows(seed):
     assert_same(findings(counted), findings(repeated), same_draws=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_renamed_levels(seed):
     given = study(seed)

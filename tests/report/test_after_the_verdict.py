@@ -27,6 +27,7 @@ def dependent_entry(n=600):
     return {"time": time[seen], "entry": entry[seen]}
 
 
+@pytest.mark.slow
 def test_the_tolerance_changes_the_adequacy_and_no_verdict():
     data = sample("right", 2000, shape=2)
     results = [gofcore.gof_test(data, "exponential", tolerance=t) for t in (None, 0.01, 0.9)]
@@ -71,6 +72,7 @@ def test_one_advice_serves_all_groups_and_can_be_turned_off():
     assert silent.advice == () and silent["a"].advice is None and "ext step" not in str(silent)
 
 
+@pytest.mark.slow
 def test_a_warning_names_its_model_unless_all_have_it():
     maxima = gofcore.Sample(time=np.random.default_rng(0).gumbel(size=200))
     results = [gofcore.gof_test(maxima, name, advice=False) for name in ("gumbel", "normal")]
@@ -89,6 +91,7 @@ def test_an_error_in_all_predictions_alike_is_no_trend_along_a_covariate():
     assert "the predicted risks are too high" in " ".join(repr(result).split())
 
 
+@pytest.mark.slow
 def test_no_panel_has_more_models_than_colours():
     data = sample("right", 200)
     models = [gofcore.Model("weibull", fixed={"shape": 1 + k / 10}) for k in range(9)]
@@ -113,6 +116,7 @@ def test_ticks_keep_apart_legends_stand_outside_and_adjusted_times_end_with_the_
     plt.close(figure)
 
 
+@pytest.mark.slow
 def test_cox_models_causes_and_the_stored_advice_reach_the_page(tmp_path):
     rng, project = np.random.default_rng(0), Project(tmp_path)
     arm = rng.integers(0, 2, 600)

@@ -63,6 +63,7 @@ def test_weights_and_clusters_are_named():
         assert all(words in text for words in ("robust", "pseudo-likelihood", "60 clusters"))
 
 
+@pytest.mark.slow
 def test_failed_refits_are_counted():
     data = gofcore.Sample(time=[1, 2, 3, 3, 3, 3, 3, 3], event=[1, 1, 0, 0, 0, 0, 0, 0])
     result = gofcore.gof_test(data, "weibull", calibration="refit", draws=99)
@@ -71,6 +72,7 @@ def test_failed_refits_are_counted():
         assert f"{result.failed_refits} of 99 refits failed" in text
 
 
+@pytest.mark.slow
 def test_fifty_covariates_stay_short():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(1000, 50))
@@ -105,6 +107,7 @@ def test_models_are_shown_by_label_unless_the_user_named_them():
     ]
 
 
+@pytest.mark.slow
 def test_predictions_are_reported_like_a_model_with_no_formula_advice():
     roles, times = columns("ltrc", 300, covariates=True), np.linspace(0.05, 5, 50)
     effect = 3 * (

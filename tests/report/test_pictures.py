@@ -76,6 +76,7 @@ def coverage(design, n, seeds):
     return np.mean(hits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["ltrc", "double", "status", "nondetect"])
 def test_bands_cover_the_true_cdf(design):
     assert 0.89 < coverage(design, 150, range(60)) < 0.995
@@ -136,6 +137,7 @@ def test_adjusted_times_keep_each_rows_probability(model):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_regression_plots_in_detail(design):
     data = sample(design, 80, covariates=True, digits=1 if "interval" in design else None)

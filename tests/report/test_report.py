@@ -51,6 +51,7 @@ def test_isotonic_by_hand():
     assert nonparametric_estimate(data).cdf.tolist() == [0, 0.25, 0.25, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["double", "upper", "interval", "nondetect", "interval_entry"])
 def test_self_consistent_estimates_maximise_the_likelihood(design):
     data = sample(design, 40, digits=1)
@@ -89,6 +90,7 @@ def test_window_connection_equals_the_dense_graph():
     assert 20 < sum(verdicts) < 180
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariates", [False, True])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_true_models_curve_lies_on_the_estimate(design, covariates):
@@ -109,6 +111,7 @@ def test_the_misfit_curve_rises_over_a_bump_and_leaves_its_band():
     assert (np.abs(misfit.excess) > misfit.band(0.05)).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_result_prints_and_plots(design):
     result = gofcore.gof_test(

@@ -80,6 +80,7 @@ def test_printed_ratios_are_free_of_the_unit_of_time(family, formula, ancillary,
     assert list(printed_ratios(first)) == kept and printed_ratios(first) == printed_ratios(second)
 
 
+@pytest.mark.slow
 def test_a_ratio_that_is_left_out_is_explained_and_not_drawn():
     model = Model("weibull", effect="ph", formula="poly(x, 2) + arm", ancillary={"shape": "x"})
     result = gof_test(read("x", "arm"), model, **QUICK)
@@ -111,6 +112,7 @@ def test_a_ratio_says_of_what_it_is():
     assert ratio_notes(fit(read("x", "arm"), "cox")) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["cox", "exponential"])
 def test_a_small_size_does_not_clear_crossing_hazards(model):
     result = gof_test(crossing(), model, tolerance=0.1, advice=model == "cox")
@@ -235,6 +237,7 @@ def test_causes_within_groups_are_called_both():
     assert "weibull, cause wear" in str(alone) and "by cause" in repr(alone)
 
 
+@pytest.mark.slow
 def test_a_name_is_kept_even_where_it_looks_like_a_folders():
     plain = [{"family": "weibull", "formula": "x"}, {"family": "weibull", "fixed": {"shape": 1}}]
     names = ["weibull-2020", "weibull-x", "weibull-x-beef"]
@@ -259,6 +262,7 @@ def test_the_methods_name_what_entered_and_what_was_checked():
     assert ["missing" in meaning(f"time({n})", sample, without) for n in ("x", "arm")] == [0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("formula", "is_adjusted"), [("1", False), ("x", True)])
 def test_times_are_called_adjusted_only_if_they_are(formula, is_adjusted):
     result = gof_test(read("x"), Model("weibull", formula=formula), **QUICK)

@@ -116,7 +116,7 @@ def test_snakemakes_own_report(project):
 
 
 def test_lint_finds_only_the_documented_exception(project):
-    """All rules share the environment that gofcore is installed in; see docs/architecture.md."""
+    """All rules share the environment that gofcore is installed in; see docs/development.md."""
     findings = re.findall(r"\* (.+):\n", project.attempt("--lint").stderr)
     assert set(findings) == {"Specify a conda environment or container for each rule."}
 

@@ -1,4 +1,4 @@
-"""The whole contract between a model and the test. See docs/architecture.md, "The contract"."""
+"""The whole contract between a model and the test. See docs/development.md, "The contract"."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol, TypeAlias
