@@ -5,14 +5,15 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
-from gofcore.families import components
+from gofcore.families import placing
 from gofcore.families.base import (
     QUARTILES,
     Backing,
@@ -21,10 +22,11 @@ from gofcore.families.base import (
     Family,
     Hints,
     Limit,
+    Parameter,
     Response,
+    Support,
     Theta,
 )
-from gofcore.families.components import Components, log_proportions, logits
 from gofcore.families.counts import least_reaching
 from gofcore.families.cure import cure
 from gofcore.families.effects import EFFECT, can_shift, on_whole_distribution, with_effect
@@ -34,9 +36,63 @@ from gofcore.families.parts import block_diagonal, log_add
 # stands for no more than a few subjects.
 _COLLAPSED, _NARROW, _FEW = 1e-5, 0.2, 5
 _LEAST_MARGIN = 7.0
+_MOST_ORDERS = 6
 
 
-class _Mixture(Components):
+def _log_proportions(logits: Sequence[Any]) -> list[Any]:
+    """Stick-breaking: each logit is that of a component among those that are left."""
+    proportions, rest = [], 0.0
+    for logit in logits:
+        proportions.append(rest + log_expit(logit))
+        rest = rest + log_expit(-logit)
+    return [*proportions, rest]
+
+
+def _logits(weights: Sequence[float]) -> list[float]:
+    return [float(np.log(p / np.sum(weights[at + 1 :]))) for at, p in enumerate(weights[:-1])]
+
+
+def _numbered(name: str, number: int) -> str:
+    return f"{name}_{number}" if name[-1].isdigit() else f"{name}{number}"
+
+
+class _Mixture:
+    """The axis is that of the components if they share one, and else time itself."""
+
+    def __init__(self, parts: Sequence[Family], sample: Observations | None) -> None:
+        self.parts, self.sample, self.n_logits = parts, sample, len(parts) - 1
+        ends = np.cumsum([self.n_logits, *(len(part.parameters) for part in parts)])
+        self.spans = [slice(start, stop) for start, stop in itertools.pairwise(ends)]
+        lows, highs, with_edge, discrete = zip(*(part.support for part in parts), strict=True)
+        if len(set(discrete)) > 1:
+            raise InputError("The components of a mixture must be all discrete, or none.")
+        self.support = Support(min(lows), max(highs), all(with_edge), discrete[0])
+        self.log_axis = all(part.log_axis for part in parts) and len(set(lows)) == 1
+        self.parameters = (
+            Parameter("share1", 0, 1),
+            *(Parameter(f"share{number}_of_rest", 0, 1) for number in range(2, len(parts))),
+            *(
+                replace(parameter, name=_numbered(parameter.name, at + 1))
+                for at, part in enumerate(parts)
+                for parameter in part.parameters
+            ),
+        )
+
+    def each(self, theta: Theta) -> Iterator[tuple[Family, Theta]]:
+        return zip(self.parts, (theta[span] for span in self.spans), strict=True)
+
+    def on_axis(self, part: Family, y: Floats) -> Floats:
+        return y if part.log_axis == self.log_axis else part.to_time(y)
+
+    def extent_for(self, part: Family, extent: Extent) -> Extent:
+        if part.log_axis == self.log_axis:
+            return extent
+        centre = max(extent.centre - part.support.low, extent.spread / 10)
+        top = max(extent.top - part.support.low, centre)
+        bottom = max(extent.bottom - part.support.low, centre / 1e3)
+        spread = math.sqrt(math.log1p((extent.spread / centre) ** 2))
+        return Extent(math.log(centre), spread, math.log(top), math.log(bottom))
+
     def _summed(
         self, parts: Sequence[Family], function: str, before: float
     ) -> DistributionFunction:
@@ -50,7 +106,7 @@ class _Mixture(Components):
             return np.where(y > part.support.low, values, before)
 
         def evaluate(y: Floats, theta: Theta) -> Floats:
-            proportions = log_proportions(theta[: self.n_logits])
+            proportions = _log_proportions(theta[: self.n_logits])
             extra = theta[len(self.parameters) :]
             terms = (
                 proportion + of_part(part, y, [*theta[span], *extra][: len(part.parameters)])
@@ -127,7 +183,7 @@ class _Mixture(Components):
         low, _, high = self._quartiles(theta).T
         widths = (high - low) / (high - low)[np.isfinite(high - low)].max(initial=0.0)
         mean_logits = [np.mean(value) for value in theta[: self.n_logits]]
-        subjects = self.sample.n * np.exp(log_proportions(mean_logits))
+        subjects = self.sample.n * np.exp(_log_proportions(mean_logits))
         if ((widths < _COLLAPSED) | ((widths < _NARROW) & (subjects < _FEW))).any():
             return (
                 "a component collapses onto a few times. Use fewer components, or set "
@@ -137,7 +193,7 @@ class _Mixture(Components):
 
     def _backing(self, rows: Observations, theta: Theta) -> list[Backing]:
         """Each event is shared among the components, by its posterior probabilities."""
-        probabilities, log_priors = [], log_proportions(theta[: self.n_logits])
+        probabilities, log_priors = [], _log_proportions(theta[: self.n_logits])
         for log_prior, (part, own) in zip(log_priors, self.each(theta), strict=True):
             low, high = (
                 part.to_axis(np.maximum(end, part.support.low)) for end in (rows.low, rows.high)
@@ -159,9 +215,9 @@ class _Mixture(Components):
         for part in self.parts:
             alike = np.flatnonzero([other is part for other in self.parts])
             order[alike] = alike[np.argsort(sign * medians[alike], kind="stable")]
-        proportions = np.exp(log_proportions(theta[: self.n_logits]))[order]
+        proportions = np.exp(_log_proportions(theta[: self.n_logits]))[order]
         return [
-            *logits(proportions.tolist()),
+            *_logits(proportions.tolist()),
             *itertools.chain(*(theta[self.spans[at]] for at in order)),
         ]
 
@@ -175,13 +231,14 @@ class _Mixture(Components):
             smaller = rest[0] if len(rest) == 1 else mixture(rest, self.sample)
             kept = [name for span in self.spans if span != self.spans[at] for name in names[span]]
             theirs = [parameter.name for parameter in smaller.parameters[len(rest) - 1 :]]
+            same = dict(zip(kept, theirs, strict=True))
             label = " + ".join(part.name for part in rest)
             events = max(self.sample.n_events, 1) if self.sample else 1
             yield Limit(
                 smaller,
                 f"a component fewer, which is {label} alone",
                 tuple(names[: self.n_logits]),
-                dict(zip(kept, theirs, strict=True)),
+                same,
                 max((len(part.parameters) + 1) * math.log(events) / 2, _LEAST_MARGIN),
                 f"The likelihood cannot tell for sure that there are {len(self.parts)} components, "
                 f"rather than {label} alone. Do not rely on their parameters, and read the p-value "
@@ -189,7 +246,6 @@ class _Mixture(Components):
             )
             censored = self.sample is not None and self.sample.n_censored
             if censored and "cured" not in theirs:
-                same = dict(zip(kept, theirs, strict=True))
                 yield Limit(
                     cure(smaller),
                     f"a component that never fails, which is cure over {label}",
@@ -206,7 +262,7 @@ class _Mixture(Components):
             return block_diagonal(np.eye(self.n_logits).tolist(), *blocks)
 
         return Hints(
-            functools.partial(components.evenly_spread, self),
+            functools.partial(_evenly_spread, self),
             lambda theta: min(
                 (p.hints.width(own) for p, own in self.each(theta) if len(own)), default=1.0
             ),
@@ -214,13 +270,78 @@ class _Mixture(Components):
             may_have_several_peaks=True,
             is_regular=lambda theta: all(p.hints.is_regular(own) for p, own in self.each(theta)),
             has_walls=any(part.hints.has_walls for part in self.parts),
-            further_starts=functools.partial(components.from_events, self),
+            further_starts=functools.partial(_from_events, self),
             limits=lambda: list(self._limits()),
             flaw=self._flaw,
             relabelled=self._relabelled,
             backing=self._backing,
             unbounded="" if self.support.discrete else "a component collapses onto one time",
         )
+
+
+def _start(mix: _Mixture, proportions: Sequence[float], extents: Sequence[Extent]) -> list[float]:
+    thetas = (
+        part.hints.starts(*mix.extent_for(part, extent)[:2])[0]
+        for part, extent in zip(mix.parts, extents, strict=True)
+    )
+    return [*_logits(proportions), *itertools.chain(*thetas)]
+
+
+def _evenly_spread(mix: _Mixture, centre: float, spread: float) -> list[list[float]]:
+    size = len(mix.parts)
+    centres = centre + spread * np.linspace(-1, 1, size)
+    extents = [Extent(own, spread / size, own, own) for own in centres]
+    return [_start(mix, [1.0] * size, [extents[at] for at in order]) for order in _orders(mix)]
+
+
+def _orders(mix: _Mixture) -> list[tuple[int, ...]]:
+    """Which segment of the data each component takes, whatever order they were listed in."""
+    firsts = [[other is part for other in mix.parts].index(True) for part in mix.parts]
+    kinds = [(part.name, first) for part, first in zip(mix.parts, firsts, strict=True)]
+    found = []
+    for arranged in sorted(set(itertools.permutations(kinds)))[:_MOST_ORDERS]:
+        places = {kind: iter([at for at, k in enumerate(arranged) if k == kind]) for kind in kinds}
+        found.append(tuple(next(places[kind]) for kind in kinds))
+    return found
+
+
+def _splits(mix: _Mixture, extent: Extent) -> Iterator[list[tuple[float, Extent]]]:
+    """Ways to share out the events: in segments; as a narrow group within the whole; and
+    with the censored in a late component of their own."""
+    assert mix.sample is not None
+    size, origin = len(mix.parts), mix.support.low if mix.log_axis else -np.inf
+    times, counts = placing.event_times(mix.sample, origin)
+    if len(times) < 2:
+        return
+    grid = (np.arange(200) + 0.5) / 200
+    y = placing.quantiles(np.log(times - origin) if mix.log_axis else times, counts, grid)
+
+    def segments(values: Floats, cuts: Floats, total: float) -> list[tuple[float, Extent]]:
+        return [
+            (
+                total * len(own) / len(values),
+                extent._replace(centre=own.mean(), spread=max(own.std(), y.std() / 20, 1e-9)),
+            )
+            for own in np.split(values, (cuts * len(values)).astype(int))
+        ]
+
+    even, fewer = np.arange(1, size) / size, np.arange(1, size - 1) / (size - 1)
+    for cuts in (even, even**3, 1 - even[::-1] ** 3):
+        yield segments(y, cuts, 1.0)
+    densest = int(np.argmin(y[40:] - y[:-40]))
+    wide = extent._replace(centre=y.mean(), spread=1.2 * y.std() + 1e-9)
+    yield [*segments(y[densest : densest + 40], fewer, 0.2), (0.8, wide)]
+    if (censored := mix.sample.n_censored / mix.sample.n) > 0.1:
+        late = extent._replace(centre=extent.top + extent.spread / 2)
+        yield [*segments(y, fewer, max(1 - censored, 0.05)), (censored, late)]
+
+
+def _from_events(mix: _Mixture, extent: Extent) -> list[list[float]]:
+    return [
+        _start(mix, *zip(*(split[at] for at in order), strict=True))
+        for split in (_splits(mix, extent) if mix.sample else ())
+        for order in _orders(mix)
+    ]
 
 
 def mixture(parts: Sequence[Family], sample: Observations | None) -> Family:

@@ -37,11 +37,6 @@ _TAIL_LOGITS = np.log([1e-4, 1e-5, 1e-6])
 _ROUGHLY = 1.02  # the edge's power is measured, not known
 
 
-def _log_zipf_sf(k: Floats, a: Floats) -> Floats:
-    """SciPy sums the pmf up to k and subtracts from 1, which is slow and loses the tail."""
-    return np.log(zeta(a, k + 1)) - np.log(zeta(a, 1))
-
-
 def _with_response(family: Family, dist: Any, fixed: Mapping[str, float]) -> Family:
     name, sign = _LOG_MEAN.get(type(dist), ("", 0.0))
     has_mean = bool(name) and name not in fixed
@@ -83,7 +78,9 @@ def discrete_scipy_family(dist: Any, name: str, fixed: Mapping[str, float]) -> F
         return lambda k, theta: call(dist, called, k - loc, *natural(shapes, theta))
 
     def zipf_sf(k: Floats, theta: Theta) -> Floats:
-        return _log_zipf_sf(k - loc, *natural(shapes, theta))
+        """SciPy sums the pmf up to k and subtracts from 1, which is slow and loses the tail."""
+        (a,) = natural(shapes, theta)
+        return np.log(zeta(a, k - loc + 1)) - np.log(zeta(a, 1))
 
     def starts(centre: float, spread: float) -> list[list[float]]:
         size = math.log(abs(centre - loc) + 1)
