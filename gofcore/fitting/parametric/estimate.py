@@ -19,9 +19,10 @@ from gofcore.fitting.parametric.centring import (
 )
 from gofcore.fitting.parametric.fit_warnings import (
     censored_before_support,
+    cut_below,
     mirrored_gumbel,
+    thin_parts,
     unused_exposure,
-    warnings_at,
 )
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.likelihood import Likelihood
@@ -100,7 +101,8 @@ def fit_family(
     if fit.status == "ok":
         fitted = FittedParametric(likelihood, fit.unconstrained)
         message = f"{fit.message} {unseen_part(fitted)}".strip()
-        warnings = warnings_at(fitted.model, fit.unconstrained)
+        warnings = cut_below(fitted.model, fit.unconstrained)
+        warnings += thin_parts(fitted.model, fit.unconstrained)
         warnings += mirrored_gumbel(fitted) if model.family == "gumbel" else ()
         fit = replace(fit, message=message, warnings=fit.warnings + warnings)
         vars(fit)["fitted"] = fitted
@@ -132,7 +134,7 @@ def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihoo
             f"{hints.unbounded}."
         )
     if submodel:
-        warnings.append(submodel.limit.doubt)
+        warnings.append(submodel.warning)
     if error > FLAT_ERROR:
         warnings.append(
             f"The {blank.family} likelihood is very flat: quite different parameters fit almost "

@@ -82,7 +82,7 @@ def _expected_below(model: BoundModel, unconstrained: Floats, limit: float) -> f
     return float(sample.count @ np.nan_to_num(np.exp(log_probabilities)))
 
 
-def _cut_below(model: BoundModel, unconstrained: Floats) -> tuple[str, ...]:
+def cut_below(model: BoundModel, unconstrained: Floats) -> tuple[str, ...]:
     """Rounded values or counts that were kept by `y > threshold` leave the lowest values
     empty, as `trunc_lower` would have said."""
     sample, support = model.sample, model.base.support
@@ -137,8 +137,3 @@ def thin_parts(model: BoundModel, unconstrained: Floats) -> tuple[str, ...]:
         for each in backing(_without_effect(model, unconstrained), theta)
         if free.intersection(each.parameters) and round(each.number) <= HANDFUL
     )
-
-
-def warnings_at(model: BoundModel, unconstrained: Floats) -> tuple[str, ...]:
-    """All the warnings that need the estimate."""
-    return _cut_below(model, unconstrained) + thin_parts(model, unconstrained)

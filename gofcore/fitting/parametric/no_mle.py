@@ -41,6 +41,17 @@ class LimitingSubmodel(NamedTuple):
     def wins(self) -> bool:
         return self.lead < _TIE
 
+    @property
+    def warning(self) -> str:
+        """A small lead speaks against the extra parameters, but not for the simpler model."""
+        digits = digits_apart(self.lead, self.limit.margin)
+        lead, margin = (format_number(each, digits) for each in (self.lead, self.limit.margin))
+        return (
+            f"{self.limit.doubt} The log-likelihood is {lead} above the simpler model's, where "
+            f"{margin} would be clear. That does not show that the simpler model fits: see its "
+            "own test."
+        )
+
 
 def _lead(
     model: Model, sample: Observations, effect: str | None, limit: Limit, value: float
@@ -67,18 +78,6 @@ def _lead(
     return np.inf if runs_away else value - search.value
 
 
-def _with_lead_stated(submodel: LimitingSubmodel) -> LimitingSubmodel:
-    """A small lead speaks against the extra parameters, but not for the simpler model."""
-    limit = submodel.limit
-    digits = digits_apart(submodel.lead, limit.margin)
-    lead, margin = (format_number(each, digits) for each in (submodel.lead, limit.margin))
-    warning = (
-        f"{limit.doubt} The log-likelihood is {lead} above the simpler model's, where {margin} "
-        "would be clear. That does not show that the simpler model fits: see its own test."
-    )
-    return submodel._replace(limit=limit._replace(doubt=warning))
-
-
 def closest_submodel(
     model: Model, sample: Observations, bound: BoundModel, value: float
 ) -> LimitingSubmodel | None:
@@ -92,7 +91,7 @@ def closest_submodel(
         LimitingSubmodel(lim, _lead(model, sample, bound.effect, lim, value)) for lim in limits
     ]
     close = [each for each in submodels if each.wins or each.lead < each.limit.margin]
-    return _with_lead_stated(min(close, key=lambda submodel: submodel.lead)) if close else None
+    return min(close, key=lambda submodel: submodel.lead, default=None)
 
 
 def support_problem(sample: Observations, family: Family) -> str:

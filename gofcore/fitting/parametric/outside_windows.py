@@ -35,14 +35,8 @@ def outside_windows_note(
     if not outside > _MOSTLY_UNSEEN:
         return ""
     low, high = _windows(sample)
-    ends = (
-        (
-            low + distribution.family.support.discrete
-            if low > distribution.family.support.low
-            else -np.inf
-        ),
-        high,
-    )
+    support = distribution.family.support
+    ends = (low + support.discrete if low > support.low else -np.inf), high
     given = ", ".join(f"{end + sample.shift:.6g}" if np.isfinite(end) else "None" for end in ends)
     text = (
         f"{'Over 99%' if outside > 0.99 else f'{outside:.0%}'} of the fitted law lies outside all "

@@ -3,17 +3,16 @@
 Formula: docs/method.md, "Fit".
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
 from gofcore.core.arithmetic import log_difference
 from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, Mask
-from gofcore.families.base import DistributionFunction, Family, Theta, take_rows
+from gofcore.families.base import Family, Theta, take_rows
 
 # Narrower intervals, relative to the data's spread, are a density times a width: a difference
 # of two cdfs would be mostly rounding.
@@ -21,16 +20,12 @@ _NARROW = 1e-5
 _LOG_HALF = -0.7  # roughly; near the median either tail will do
 
 
-class _Formula(Protocol):
-    def __call__(self, ends: tuple[Floats, ...], theta: Theta) -> Floats: ...
-
-
 @dataclass(frozen=True)
 class _Term:
     rows: Ints | slice
     sign: float
     ends: tuple[Floats, ...]
-    formula: _Formula
+    formula: Callable[..., Floats]  # of each of the ends, and then theta
     constant: Floats | float = 0.0
 
 
@@ -51,7 +46,7 @@ class RowTerms:
         """
         total, size = np.zeros((len(theta[0]), self.rows)), np.ones(self.rows)
         for term in self.terms:
-            values = term.formula(term.ends, take_rows(theta, term.rows))
+            values = term.formula(*term.ends, take_rows(theta, term.rows))
             total[:, term.rows] += term.sign * (values + term.constant)
             size[term.rows] += np.abs(values[0])
         return total, size
@@ -61,7 +56,7 @@ class RowTerms:
         quicker than gathering the terms by row."""
         value, gains, size = 0.0, np.zeros(len(theta[0]) - 1), np.ones(self.rows)
         for term in self.terms:
-            values = term.formula(term.ends, take_rows(theta, term.rows))
+            values = term.formula(*term.ends, take_rows(theta, term.rows))
             own = case_weight[term.rows]
             value += term.sign * ((values[0] + term.constant) @ own)
             gains += term.sign * ((values[1:] - values[0]) @ own)
@@ -102,9 +97,9 @@ def _interval_terms(
     has_low, has_high = np.isfinite(y_low) & ~exact, np.isfinite(y_high) & ~exact
     least = 0.0 if family.support.discrete else _NARROW * spread
     narrow = has_low & has_high & (y_high - y_low < least)
-    kinds: list[tuple[Mask, tuple[Floats, ...], _Formula]] = [
-        (has_low & ~has_high, (y_low,), partial(_at_end, family.log_sf)),
-        (has_high & ~has_low, (y_high,), partial(_at_end, family.log_cdf)),
+    kinds: list[tuple[Mask, tuple[Floats, ...], Callable[..., Floats]]] = [
+        (has_low & ~has_high, (y_low,), family.log_sf),
+        (has_high & ~has_low, (y_high,), family.log_cdf),
         (has_low & has_high & ~narrow, (y_low, y_high), partial(_log_between, family)),
     ]
     for chosen, ends, formula in kinds:
@@ -116,20 +111,15 @@ def _interval_terms(
         width = high[rows] - low[rows]
         middle = family.to_axis(low[rows] + width / 2)
         log_width = np.log(np.where(width > 0, width, 1.0)) if narrow.any() else 0.0
-        yield _Term(rows, sign, (middle[None],), partial(_at_end, family.log_density), log_width)
+        yield _Term(rows, sign, (middle[None],), family.log_density, log_width)
 
 
 def _rows(chosen: Mask) -> Ints | slice:
     return slice(None) if chosen.all() else np.flatnonzero(chosen)
 
 
-def _at_end(function: DistributionFunction, ends: tuple[Floats, ...], theta: Theta) -> Floats:
-    return function(ends[0], theta)
-
-
-def _log_between(family: Family, ends: tuple[Floats, ...], theta: Theta) -> Floats:
+def _log_between(family: Family, low: Floats, high: Floats, theta: Theta) -> Floats:
     """Subtract in whichever tail is the smaller, as judged at the first of the thetas."""
-    low, high = ends
     upper_half = family.log_cdf(low, [value[:1] for value in theta])[0] > _LOG_HALF
     result = np.empty((len(theta[0]), low.shape[1]))
     for rows, tail, larger, smaller in (

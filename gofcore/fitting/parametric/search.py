@@ -39,9 +39,7 @@ def _as_unconstrained(likelihood: Likelihood, thetas: Sequence[Sequence[float]])
     """With held parameters in place, and no effect of the covariates."""
     model = likelihood.model
     candidates = np.zeros((len(thetas), model.size + len(model.coefficient_names)))
-    if not len(thetas):
-        return candidates
-    candidates[:, : model.size] = thetas
+    candidates[:, : model.size] = np.reshape(thetas, (len(thetas), model.size))
     for index, value in model.held.items():
         candidates[:, index] = value
     return candidates
