@@ -13,7 +13,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from gofcore.core.formatting import format_p
+from gofcore.core.formatting import aligned, format_p, shortened
 from gofcore.pipeline import paths
 from gofcore.pipeline.driver import JOB_FAILED
 
@@ -114,7 +114,7 @@ def _rows(dataset: dict[str, Any], records: list[dict[str, str]]) -> Iterator[li
                 verdict = f"not tested ({record['status'].replace('_', ' ')})"
             else:
                 verdict = "rejected" if p <= dataset["alpha"] else "not rejected"
-            label = "".join(c if c.isprintable() else " " for c in record["group"][:40])
+            label = shortened(record["group"][:40])
             remark = "see the warnings" if record["warnings"] else ""
             yield [dataset["name"], label, family, format_p(p, dataset["alpha"]), verdict, remark]
 
@@ -134,12 +134,8 @@ def verdict_table(folder: Path) -> str:
     lines = []
     if rows:
         titles = ["dataset", "group", "family", "p", "verdict", ""]
-        padded = [
-            [cell.ljust(max(map(len, column))) for cell in column]
-            for column in zip(titles, *rows[:_MOST_ROWS], strict=True)
-            if any(column[1:])
-        ]
-        lines += ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+        columns = zip(*rows[:_MOST_ROWS], strict=True)
+        lines += aligned(dict(zip(titles, columns, strict=True)))
         if len(rows) > _MOST_ROWS:
             lines.append(f"and {len(rows) - _MOST_ROWS:,} more, in {folder / paths.SUMMARY}")
         levels = " or ".join(dict.fromkeys(f"{each['alpha']:g}" for each in listing["datasets"]))

@@ -78,12 +78,12 @@ def read_timeline(table: Table, options: Options) -> Timeline:
             text = f"All rows share the {role} {column.text_of(column.cells[0])}."
             table.state(Note(text, SHARED_VALUE.format(role=role)))
     origin = columns.pop("origin", None)
-    _check_kinds(table, columns, origin)
     names = [table.roles[role].name for role in TIME_ROLES if role in columns]
     cells = {role: column.cells for role, column in columns.items()}
     label = names[0] if len(names) == 1 else "time"
     timeline = Timeline(cells, marks, numbers, label, origin=origin, calendar=calendar)
     if origin is not None:
+        _check_kinds(table, columns, origin)
         reason = f"the origin {origin.name!r} is missing"
         table.flag(~np.isfinite(origin.cells), reason, "Give it.", table.roles["origin"])
     if any(column.clock for column in columns.values()):
@@ -160,9 +160,7 @@ def _read_clocks(table: Table, columns: dict[str, Column], options: Options) -> 
     return calendar
 
 
-def _check_kinds(table: Table, columns: dict[str, Column], origin: Column | None) -> None:
-    if origin is None:
-        return
+def _check_kinds(table: Table, columns: dict[str, Column], origin: Column) -> None:
     dates = [column for column in columns.values() if column.clock == "date"]
     if dates and origin.clock != "date":
         raise InputError(

@@ -1,6 +1,6 @@
 """Does a family have the properties that the fit and the test rely on?"""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from scipy.special import chdtri, expit, logit
 
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
-from gofcore.families.base import Extent, Family, Theta
+from gofcore.families.base import Extent, Family
 from gofcore.families.effects import with_effect
 from gofcore.fitting.parametric.estimate import fit_family
 from gofcore.ingest.sample import Sample
@@ -39,10 +39,6 @@ class _Case:
     def y(self) -> Floats:
         y = self.family.invert(_LOGITS, self.theta)
         return np.unique(y[np.isfinite(y)])
-
-    @property
-    def functions(self) -> list[Callable[[Floats, Theta], Floats]]:
-        return [self.family.log_density, self.family.log_cdf, self.family.log_sf]
 
     @cached_property
     def free(self) -> list[int]:
@@ -107,7 +103,7 @@ def _broadcasts(case: _Case) -> Iterator[str]:
     y = case.y[len(case.y) // 4 :][:5]
     moves = np.sin(np.arange(3 * len(y) * len(case.free))).reshape(3, len(y), -1)
     thetas = case.theta + 1e-3 * moves @ case.directions.T
-    for function in case.functions:
+    for function in (case.family.log_density, case.family.log_cdf, case.family.log_sf):
         alone = [[function(y[[at]], each[at])[0] for at in range(len(y))] for each in thetas]
         together = function(y[None], list(thetas.transpose(2, 0, 1)))
         if np.shape(together) != np.shape(alone) or _differ(together, alone, 1e-9):

@@ -49,7 +49,7 @@ class Design:
         }
         return cls(
             distributions,
-            Population.of(spec),
+            Population(spec),
             spec.get("visits", {}).get("number", 0),
             spec.get("resolution"),
             spec.get("window_edges"),

@@ -13,7 +13,6 @@ from gofcore.core.records import Floats
 from gofcore.families.effects import EFFECTS
 from gofcore.families.registry import find_family
 
-_Draw = Callable[[Generator, int], Floats]
 # For censoring times and covariates, which are no families to test.
 _SIMPLE: dict[str, tuple[set[str], Callable[..., Floats]]] = {
     "uniform": ({"low", "high"}, lambda rng, size, low, high: rng.uniform(low, high, size)),
@@ -26,7 +25,7 @@ class Distribution:
     """Covariates scale a lifetime, and shift any other variable. That of a family has a `quantile`
     at logits, under a named effect of any size, which clusters and the other effects need."""
 
-    draw: _Draw
+    draw: Callable[[Generator, int], Floats]
     is_lifetime: bool = False
     quantile: Callable[[Floats, str | None, Any], Floats] | None = None
 
@@ -88,29 +87,19 @@ def distribution_from(spec: float | Mapping[str, Any]) -> Distribution:
     )
 
 
-@dataclass(frozen=True)
 class Population:
     """True event times. `terms` has each covariate's entry in the config."""
 
-    distributions: dict[str, Distribution]
-    terms: dict[str, dict[str, Any]]
-    effect: str
-    cluster_size: int
-    correlation: float
-
-    @classmethod
-    def of(cls, spec: Mapping[str, Any]) -> "Population":
+    def __init__(self, spec: Mapping[str, Any]) -> None:
         terms, clusters = spec.get("covariates", {}), spec.get("clusters", {})
         for name, entry in terms.items():
             if unknown := set(entry.get("interactions", {})) - set(terms):
                 raise InputError(f"{name} interacts with {min(unknown)}, which is no covariate.")
-        return cls(
-            {name: distribution_from(entry["law"]) for name, entry in terms.items()},
-            terms,
-            spec.get("effect", "aft"),
-            clusters.get("size", 0),
-            clusters.get("correlation", 0.0),
-        )
+        self.terms = terms
+        self.distributions = {name: distribution_from(each["law"]) for name, each in terms.items()}
+        self.effect: str = spec.get("effect", "aft")
+        self.cluster_size: int = clusters.get("size", 0)
+        self.correlation: float = clusters.get("correlation", 0.0)
 
     def _predictors(self, x: dict[str, Floats]) -> tuple[Any, Any]:
         """The effect, and the log of the factor on the spread."""

@@ -107,11 +107,9 @@ def _test(sample: Observations, experiment: Experiment, seed: int, out: Floats) 
 
 @np.errstate(all="ignore")
 def run_trials(experiment: Experiment, numbers: range) -> Trials:
-    design, truth, size = (
-        Design.of(experiment.design),
-        distribution_from(experiment.truth),
-        len(numbers),
-    )
+    design = Design.of(experiment.design)
+    truth = distribution_from(experiment.truth)
+    size = len(numbers)
     p_values = np.full((size, len(experiment.kernels), len(experiment.calibrations), 2), np.nan)
     trials = Trials(
         trial=np.array(numbers),
