@@ -95,9 +95,7 @@ def fitted():
     for design in ("right-censored", "LTRC", "double truncation"):
         for name, truth in TRUTHS.items():
             rng = np.random.default_rng(list(f"{design}{name}".encode()))
-            observe = partial(
-                Design.of(DESIGNS[design]).observe, distribution_from(truth), rng, 100
-            )
+            observe = partial(Design(DESIGNS[design]).observe, distribution_from(truth), rng, 100)
             trials = [law_trial(observe()[0], seed) for seed in range(TRIALS)]
             p, test, observed, draws, refit = (
                 np.array(each, dtype=float) for each in zip(*trials, strict=True)

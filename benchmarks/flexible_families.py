@@ -48,7 +48,7 @@ CONTESTANTS = (whole_test, lifelines_fit, surpyval_fit)
 
 
 def cure_sample(n):
-    roles, _ = Design.of(DESIGN).observe(distribution_from(TRUTH), np.random.default_rng(1), n)
+    roles, _ = Design(DESIGN).observe(distribution_from(TRUTH), np.random.default_rng(1), n)
     return {"time": roles["time"], "event": roles["event"]}
 
 

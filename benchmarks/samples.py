@@ -23,7 +23,7 @@ DESIGNS = {
 
 
 def columns(design: str, n: int) -> dict[str, np.ndarray]:
-    roles, _ = Design.of(DESIGNS[design]).observe(
+    roles, _ = Design(DESIGNS[design]).observe(
         distribution_from(TRUTH), np.random.default_rng(1), n
     )
     return {role: values for role, values in roles.items() if isinstance(values, np.ndarray)}

@@ -94,7 +94,7 @@ CASES |= {"LTRC, Cox": partial(with_covariates, laws_of=fitted_cox)}
 def fitted(case, truth, n, trials, seed, near=None):
     """The laws of each trial that has a fit."""
     design, law, laws_of = CASES[case](truth)
-    design, law = Design.of(design), distribution_from(law)
+    design, law = Design(design), distribution_from(law)
     for trial in trials:
         rng = np.random.default_rng([trial, seed, n, *f"{case}{truth}".encode()])
         if fitted := laws_of(gofcore.Sample(**design.observe(law, rng, n)[0]), near):

@@ -5,8 +5,9 @@ import json
 from contextlib import suppress
 from typing import Any
 
+from gofcore.families.classical import FAMILIES
 from gofcore.families.effects import EFFECTS
-from gofcore.families.registry import FAMILIES, STRUCTURES
+from gofcore.families.registry import STRUCTURES
 from gofcore.models.entries import FAMILY_SETS, expand_sets
 from gofcore.models.model import Model
 

@@ -12,7 +12,7 @@ from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.families import counts, cure, genf, mixture, piecewise, spline, thresholds
 from gofcore.families.base import Family
-from gofcore.families.classical import FAMILIES as FAMILIES
+from gofcore.families.classical import FAMILIES
 from gofcore.families.files import load_reference, split_reference
 from gofcore.families.parts import holding
 from gofcore.families.placing import brief, is_number

@@ -13,8 +13,8 @@ from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.cox.follow_up import why_no_partial_likelihood
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
 from gofcore.fitting.curves import Curves
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
+from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.fitting.parametric.smooth_curves import ParametricCurves
 from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.models.binding import bind
@@ -43,7 +43,7 @@ def _restore_parametric(fit: "FitRecord", sample: Observations) -> FittedParamet
     model = bind(fit.model, sample, old_dialect=fit.old_dialect)
     if fit.covariate_centre is not None and len(fit.covariate_centre) == len(model.centre):
         model = model.centred_at(fit.covariate_centre)
-    likelihood = likelihood_of(model)
+    likelihood = Likelihood(model)
     if files := named_files(fit.family_settings):
         fits = model.size + len(model.coefficient_names) == len(fit.unconstrained)
         value = likelihood.values(fit.unconstrained[None])[0] if fits else np.nan

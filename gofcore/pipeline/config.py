@@ -151,7 +151,7 @@ def _study(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     inherited |= {"calibrations": [shared["calibration"]], "alphas": [shared["alpha"]]}
     study = inherited | given
     study["bootstrap"] = shared["bootstrap"] | study.get("bootstrap", {})
-    Design.of(study["design"])
+    Design(study["design"])
     _check_names("true law", study["truths"])
     truths = {}
     for name, truth in study["truths"].items():

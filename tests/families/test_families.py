@@ -123,7 +123,7 @@ def law_of(case):
 def drawn(case, design, n=400):
     name, options, params, _ = CASES[case]
     truth = distribution_from({"family": name, "options": options, "params": params})
-    return Design.of(design).observe(truth, np.random.default_rng(0), n)[0]
+    return Design(design).observe(truth, np.random.default_rng(0), n)[0]
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -12,7 +12,8 @@ import gofcore
 from gofcore import InputError, Model, Sample, check_family, make_family
 from gofcore.families import files
 from gofcore.families.base import Response
-from gofcore.families.registry import FAMILIES, STRUCTURES
+from gofcore.families.classical import FAMILIES
+from gofcore.families.registry import STRUCTURES
 
 WEIBULL = FAMILIES["weibull"]
 STARTS = {"shape": 1, "scale": 1}

@@ -9,7 +9,7 @@ from oracle import LAWS, Oracle
 from scipy import integrate, optimize, stats
 
 import gofcore
-from gofcore.families.registry import FAMILIES
+from gofcore.families.classical import FAMILIES
 
 HARD_FITS = ROOT / "tests" / "fixtures" / "hard_fits"
 EXAMPLES = {

@@ -49,7 +49,7 @@ def experiment(design, truth=UNIT, size=100, **changes):
     ],
 )
 def test_designs_have_their_closed_form_proportions(design, name, truncated, events):
-    arguments, drawn = Design.of(design).observe(
+    arguments, drawn = Design(design).observe(
         distribution_from(UNIT), np.random.default_rng(0), 20_000
     )
     sample = gofcore.Sample(**arguments)
@@ -71,7 +71,7 @@ def test_mixtures_and_covariates_are_drawn_as_described():
         stats.kstest(draws, lambda x: 0.3 * stats.expon.cdf(x - 2) + 0.7 * stats.norm.cdf(x)).pvalue
         > 0.001
     )
-    design = Design.of(AUDIT["level_regression_ltrc"]["design"])
+    design = Design(AUDIT["level_regression_ltrc"]["design"])
     sample = gofcore.Sample(
         **design.observe(distribution_from(UNIT), np.random.default_rng(0), 20_000)[0]
     )

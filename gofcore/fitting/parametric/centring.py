@@ -12,7 +12,6 @@ import numpy as np
 
 from gofcore.core.records import Floats
 from gofcore.fitting.newton import SearchResult, newton_search
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.fitting.parametric.search import SAME_HEIGHT, largest_error, maximise
 from gofcore.models.binding import BoundModel
@@ -108,7 +107,7 @@ def search_from_centred(
 ) -> tuple[SearchResult, float] | None:
     """The MLE that the centred one leads to, and the centred fit's largest error, which measures
     flatness free of the ridge that a far origin makes."""
-    centred = maximise(likelihood_of(centring.centred))
+    centred = maximise(Likelihood(centring.centred))
     if centred.ending != "maximum":
         return None
     search = newton_search(likelihood, centring.as_stated(centred.point))

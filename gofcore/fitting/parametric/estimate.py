@@ -11,7 +11,6 @@ from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.cox.estimate import fit_cox
 from gofcore.fitting.newton import SearchResult
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.centring import (
     CentredParameterisation,
     maximise_with_centring,
@@ -97,7 +96,7 @@ def fit_family(
     if bound.n_free:
         fit, likelihood = _estimate(blank, bound)
     else:
-        fit = _evaluate_simple_null(blank, likelihood := likelihood_of(bound))
+        fit = _evaluate_simple_null(blank, likelihood := Likelihood(bound))
     if fit.status == "ok":
         fitted = FittedParametric(likelihood, fit.unconstrained)
         message = f"{fit.message} {unseen_part(fitted)}".strip()
@@ -112,7 +111,7 @@ def fit_family(
 def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihood]:
     centring = CentredParameterisation.of(bound)
     equivalent = centring if centring and centring.is_same_model() else None
-    likelihood, hints = likelihood_of(equivalent.centred if equivalent else bound), bound.base.hints
+    likelihood, hints = Likelihood(equivalent.centred if equivalent else bound), bound.base.hints
     search, error = maximise_with_centring(likelihood, None if equivalent else centring)
     assert blank.sample is not None
     submodel = closest_submodel(blank.model, blank.sample, likelihood.model, search.value)

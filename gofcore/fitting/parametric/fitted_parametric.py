@@ -14,7 +14,6 @@ from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.subjects import joined_follow_up
 from gofcore.families.base import Theta, take_rows
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.models.contract.aspects import Aspect, regression_aspects, regression_shares
@@ -46,7 +45,7 @@ class FittedParametric(FittedFamily):
         if (joined := joined_follow_up(self.sample)) is None:
             return self
         model = replace(self.model.take(joined.rows), sample=joined.sample)
-        return type(self)(likelihood_of(model), self.unconstrained)
+        return type(self)(Likelihood(model), self.unconstrained)
 
     @property
     def n_free(self) -> int:

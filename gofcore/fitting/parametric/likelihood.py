@@ -20,6 +20,8 @@ from gofcore.fitting.parametric.stencil import STEP, rough_stencil, stencil
 from gofcore.models.binding import BoundModel
 
 _FAR = 10.0
+_CLEARANCE = 20 * STEP
+_SHRINK, _MOST_SHRINKS = 4.0, 7
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,24 @@ class Likelihood:
                 predictor_steps[index, at] = self.effect_step(unconstrained)
             elif np.isfinite(own).all() and np.diag(own).all():
                 predictor_steps[index, at] = 1 / np.linalg.norm(np.linalg.inv(own)[:, index])
+        if self.family.hints.has_walls:
+            self._shorten_near_boundary(predictor_steps, unconstrained)
         return predictor_steps
+
+    def _shorten_near_boundary(self, predictor_steps: Floats, unconstrained: Floats) -> None:
+        """The likelihood can fall to zero close to its maximum, as when a support's edge meets a
+        row. Steps are shortened until differences along them keep well clear of that boundary."""
+        near = np.arange(predictor_steps.shape[1])
+        for _ in range(_MOST_SHRINKS):
+            if not len(near):
+                break
+            moves = _CLEARANCE * np.vstack([predictor_steps.T[near], -predictor_steps.T[near]])
+            total = sum(
+                terms(displaced(theta, moves))[0].sum(axis=1)
+                for _, terms, theta in self._by_chunk(unconstrained)
+            )
+            near = near[~np.isfinite(total).reshape(2, -1).all(axis=0)]
+            predictor_steps[:, near] /= _SHRINK
 
     def directions(self, predictor_steps: Floats) -> Floats:
         """The change of the parameters for a unit step in each derivative's direction."""

@@ -14,7 +14,6 @@ from gofcore.core.observations import Observations, redundant_columns
 from gofcore.core.records import Floats, Mask
 from gofcore.families.base import Family, Limit
 from gofcore.fitting.newton import SearchResult
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.centring import origin_advice
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.fitting.parametric.search import maximise, pilot_estimate
@@ -65,7 +64,7 @@ def _lead(
         fixed={names[key]: value for key, value in model.fixed.items() if key in names},
         ancillary={names[key]: terms for key, terms in model.ancillary.items() if key in names},
     )
-    likelihood = likelihood_of(bind(simpler, sample))
+    likelihood = Likelihood(bind(simpler, sample))
     if not likelihood.model.n_free:
         held = likelihood.model.held
         return value - float(likelihood.values(np.array([[*held.values()]]))[0])

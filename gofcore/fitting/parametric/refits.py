@@ -13,10 +13,9 @@ from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.families.base import Theta, take_rows
 from gofcore.fitting.newton import newton_step
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.centring import CentredParameterisation, search_from_centred
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
-from gofcore.fitting.parametric.likelihood import displaced
+from gofcore.fitting.parametric.likelihood import Likelihood, displaced
 from gofcore.fitting.parametric.row_terms import RowTerms
 from gofcore.fitting.parametric.search import SAME_HEIGHT
 from gofcore.fitting.parametric.stencil import rough_stencil
@@ -117,7 +116,7 @@ def _via_centring(centring: CentredParameterisation, parents: Ints, ends: RowEnd
     drawn = replace(subjects.sample, **ends._asdict(), count=np.ones(len(parents)))
     stated = replace(subjects, sample=drawn)
     own_centring = CentredParameterisation(stated, stated.centred_at(centring.centred.centre))
-    mle = search_from_centred(likelihood_of(stated), own_centring)
+    mle = search_from_centred(Likelihood(stated), own_centring)
     return mle[0].point if mle else None
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from gofcore.core.observations import redundant_columns
 from gofcore.core.records import Floats
 from gofcore.fitting.newton import SearchResult, newton_search, step_from
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.models.binding import BoundModel
 
@@ -80,7 +79,7 @@ def pilot_estimate(likelihood: Likelihood) -> Floats | None:
     part = likelihood.model.take(slice(stride // 2, None, stride))
     if any(redundant_columns(predictor.columns).any() for predictor in part.predictors):
         return None
-    pilot = maximise(likelihood_of(part))
+    pilot = maximise(Likelihood(part))
     return pilot.point if pilot.ending == "maximum" else None
 
 

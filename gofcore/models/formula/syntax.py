@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gofcore.core.errors import InputError
-from gofcore.core.formatting import clipped as clipped
+from gofcore.core.formatting import clipped
 from gofcore.core.limits import MAX_FORMULA_CHAIN, MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 from gofcore.ingest.parsing.spellings import normalise
 

@@ -1,7 +1,6 @@
 """Observation schemes: how true event times become a censored or truncated sample."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,23 +15,10 @@ _NEEDS = {"window_edges": "resolution", "rounding": "resolution", "subcohort": "
 _LEAST_SEEN = 1e-3
 
 
-@dataclass(frozen=True)
 class Design:
     """`distributions` holds whichever of entry, window, upper_limit and one censoring apply."""
 
-    distributions: dict[str, Distribution]
-    population: Population
-    visit_count: int
-    resolution: float | None
-    window_edges: str | None
-    groups: int
-    tabulate: bool
-    readouts: list[float]
-    of_dates: bool
-    subcohort: float | None
-
-    @classmethod
-    def of(cls, spec: Mapping[str, Any]) -> "Design":
+    def __init__(self, spec: Mapping[str, Any]) -> None:
         if sum(key in spec for key in (*_CENSORINGS, "readouts")) > 1:
             raise InputError(f"A design takes at most one of: {', '.join(_CENSORINGS)}, readouts.")
         if "window" in spec and ("entry" not in spec or "upper_limit" in spec):
@@ -42,23 +28,20 @@ class Design:
         for key, needed in _NEEDS.items():
             if key in spec and needed not in spec:
                 raise InputError(f"`{key}` needs `{needed}`.")
-        distributions = {
+        self.distributions = {
             key: distribution_from(spec[key]["gap"] if key == "visits" else spec[key])
             for key in ("entry", "window", "upper_limit", *_CENSORINGS)
             if key in spec
         }
-        return cls(
-            distributions,
-            Population(spec),
-            spec.get("visits", {}).get("number", 0),
-            spec.get("resolution"),
-            spec.get("window_edges"),
-            spec.get("groups", 1),
-            spec.get("tabulate", False),
-            sorted(spec.get("readouts", [])),
-            spec.get("rounding") == "difference",
-            spec.get("subcohort"),
-        )
+        self.population = Population(spec)
+        self.visit_count: int = spec.get("visits", {}).get("number", 0)
+        self.resolution: float | None = spec.get("resolution")
+        self.window_edges: str | None = spec.get("window_edges")
+        self.groups: int = spec.get("groups", 1)
+        self.tabulate: bool = spec.get("tabulate", False)
+        self.readouts: list[float] = sorted(spec.get("readouts", []))
+        self.of_dates = spec.get("rounding") == "difference"
+        self.subcohort: float | None = spec.get("subcohort")
 
     def _population(self, truth: Distribution, rng: Generator, size: int) -> Floats:
         """Subjects × (event time, lower limit, upper limit, cluster, covariates)."""

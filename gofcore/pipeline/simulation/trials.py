@@ -107,7 +107,7 @@ def _test(sample: Observations, experiment: Experiment, seed: int, out: Floats) 
 
 @np.errstate(all="ignore")
 def run_trials(experiment: Experiment, numbers: range) -> Trials:
-    design = Design.of(experiment.design)
+    design = Design(experiment.design)
     truth = distribution_from(experiment.truth)
     size = len(numbers)
     p_values = np.full((size, len(experiment.kernels), len(experiment.calibrations), 2), np.nan)
