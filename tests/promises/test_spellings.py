@@ -163,7 +163,7 @@ def test_years_worked_out_from_decimal_dates(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", filter(in_days, SEEDS))
+@pytest.mark.parametrize("seed", list(filter(in_days, SEEDS)))
 def test_dates_for_numbers(seed):
     given, rounded = study(seed), {"resolution": 1, "rounding": "difference"}
     offsets = np.random.default_rng(seed).integers(0, 900, len(given.rows))

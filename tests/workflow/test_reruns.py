@@ -114,7 +114,7 @@ def test_a_stages_fingerprint_covers_even_its_lazy_imports():
         for stage in ("ingest", "fit", "gram", "simulate")
     }
     assert "workbooks.py" in names["ingest"] - names["gram"]
-    assert "scipy_continuous.py" in names["fit"] - names["ingest"]
+    assert "scipy_families.py" in names["fit"] - names["ingest"]
     assert {"compiled.py", "newton.py", "distributions.py"} <= names["simulate"]
 
 

@@ -6,7 +6,6 @@ Methods and coverage: docs/report.md, "The figures".
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 from scipy.special import expit, logit, xlog1py, xlogy
 
 from gofcore.core.observations import Observations
@@ -57,6 +56,8 @@ def _greenwood(sample: Observations, estimate: CdfEstimate) -> Band:
 
 def _likelihood_ratio(sample: Observations) -> Band:
     """The values at each time that a monotone fit can be held to at little loss."""
+    from scipy.optimize import isotonic_regression  # slow to import
+
     _, seen, proportion = inspections(sample)
     seen = seen * sample.case_weight.sum() / (sample.case_weight**2 / sample.count).sum()
     values = expit(np.linspace(-9, 9, 721))[:, None]

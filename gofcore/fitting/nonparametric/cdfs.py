@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -87,6 +86,8 @@ def inspections(sample: Observations) -> tuple[Floats, Floats, Floats]:
 
 
 def isotonic(sample: Observations) -> CdfEstimate:
+    from scipy.optimize import isotonic_regression  # slow to import
+
     time, seen, proportion = inspections(sample)
     cdf = isotonic_regression(proportion, weights=seen).x
     return CdfEstimate("isotonic", time, cdf, since=np.append(-np.inf, time[:-1]))
