@@ -10,6 +10,7 @@ from gofcore.core.errors import InputError
 from gofcore.core.limits import require_whole_number
 from gofcore.core.observations import Observations
 from gofcore.core.progress import report_progress, working_on
+from gofcore.diagnostics.advice.focus import find_focus
 from gofcore.diagnostics.independence.dependence import dependence_on_limits
 from gofcore.diagnostics.result_record import gather_results
 from gofcore.diagnostics.verdicts import require_tolerance
@@ -59,6 +60,7 @@ def judge_fits(
     threads: int | None,
     tolerance: float | None = None,
     advice: bool = True,
+    focus: str | None = None,
 ) -> list[Result]:
     """One fit per group, tested with each (kernel, bandwidth)."""
     threads = default_threads() if threads is None else threads
@@ -69,6 +71,7 @@ def judge_fits(
     asked = {
         "tolerance": tolerance,
         "wants_advice": advice,
+        "focus": find_focus(focus, sample),
         "asked_calibration": settings.calibration,
     }
     for kernel, bandwidth in kernels:
@@ -101,6 +104,7 @@ def gof_test(
     threads: int | None = None,
     tolerance: float | None = None,
     advice: bool = True,
+    focus: str | None = None,
     family: str | Family | Model | Fit | Mapping[str, Fit] | None = None,
 ) -> Result | GroupResults:
     """Test whether the model fits: a `Result`, or with `by` a `GroupResults`.
@@ -120,6 +124,8 @@ def gof_test(
     tolerance: the proportion of events that the model may misplace and still serve you, as 0.05.
         It sets the result's `adequacy`, and changes no verdict.
     advice: whether `print` of a rejected result, and its `advice`, look for a better model.
+    focus: the covariate whose effect you will report, such as the treatment. Advice keeps that
+        effect in the model. It changes no p-value.
     family: another name for `model`.
     """
     settings = Settings(calibration, multipliers, draws, seed)
@@ -134,6 +140,7 @@ def gof_test(
         threads=threads,
         tolerance=tolerance,
         advice=advice,
+        focus=focus,
     )
     return GroupResults(results) if sample.group_labels else results[0]
 

@@ -36,6 +36,7 @@ class ResultRecord(Outcome):
     dependence: Dependence | None = None
     # What the user asked for.
     tolerance: float | None = None
+    focus: str | None = None
     wants_advice: bool = True
     asked_calibration: str = "auto"
 
