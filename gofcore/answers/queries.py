@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,16 @@ USUAL_LEVEL = 0.95
 
 @dataclass(frozen=True)
 class Query:
-    """One question about one subject. `number` counts the user's mappings, from 1."""
+    """A question about one subject, or a contrast of two. `number` counts the mappings, from 1."""
 
     question: Question
     covariates: dict[str, Any]
     level: float = USUAL_LEVEL
     number: int = 1
+    # These replace those of `covariates` in a second subject. Empty where there is no contrast.
+    versus: dict[str, Any] = field(default_factory=dict)
+    scale: str = "difference"  # or "ratio"; the first subject over the second
+    average: bool = False  # over the sample's rows, with the named covariates set
 
     def record(self) -> dict[str, Any]:
         """As a mapping that asks it again."""
@@ -46,17 +50,25 @@ class Query:
 
     def values_for(self, known: Collection[str]) -> dict[str, Any]:
         """Its covariates, spelt as in `known`: a name finds its column as loosely as in reading."""
-        spelling = {normalise(name): name for name in known}
-        return {
-            name if name in known else spelling.get(normalise(name), name): value
-            for name, value in self.covariates.items()
-        }
+        return _spelt_as(known, self.covariates)
+
+    def versus_for(self, known: Collection[str]) -> dict[str, Any]:
+        """Its `versus`, spelt likewise. The second subject is `values_for | versus_for`."""
+        return _spelt_as(known, self.versus)
 
     def row(self, sample: Observations) -> Floats:
         """Its covariates as the sample holds them, with 0 for those that it leaves out."""
         values = self.values_for(sample.levels)
         origins, provenance = sample.date_origins, sample.provenance
         return variables_from(values, sample.levels, values, origins, provenance)[0][0]
+
+
+def _spelt_as(known: Collection[str], values: Mapping[str, Any]) -> dict[str, Any]:
+    spelling = {normalise(name): name for name in known}
+    return {
+        name if name in known else spelling.get(normalise(name), name): value
+        for name, value in values.items()
+    }
 
 
 def _subjects(covariates: Any) -> list[dict[str, Any]]:
