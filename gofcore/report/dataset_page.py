@@ -16,8 +16,11 @@ from gofcore.report.findings import (
     named_remarks,
     with_kernel,
 )
+from gofcore.report.focus_effects import focus_effects
 from gofcore.report.html import inline_svg, render
 from gofcore.report.methods import methods_paragraph
+from gofcore.report.plots.arm_curves import arm_pictures
+from gofcore.report.plots.extrapolation import extrapolation_pictures
 from gofcore.report.plots.figures import Picture, group_pictures
 from gofcore.report.plots.incidence import incidence_pictures
 from gofcore.report.text.advice import OPTIMISM, Advice
@@ -30,7 +33,8 @@ _PICTURE_BYTES = 2_000_000
 _TABLE_ROWS = 500
 _GROUPS_DRAWN, _GROUPS_DETAILED = 12, 4
 _DROPPED_ROWS_LISTED, _REASONS_LISTED = 20_000, 500
-_IN_VIEW = ("fit", "incidence", "effects", "time-varying", "covariates", "misfit")
+_IN_VIEW = ("fit", "extrapolation", "effects", "time-varying", "covariates", "misfit")
+_LEADING = ("arms", "incidence")
 _ESTIMATE_ROWS, _CHECKS_LISTED = 5000, 25
 
 
@@ -98,6 +102,7 @@ def _section(findings: list[Finding], sample: Observations, alpha: float) -> dic
         ),
         "checks": _check_table(primary),
         "periods": [],
+        "focus": [],
         "answers": None,
         "pictures": [],
     }
@@ -106,7 +111,7 @@ def _section(findings: list[Finding], sample: Observations, alpha: float) -> dic
 def _inlined(pictures: list[Picture]) -> dict[str, str]:
     """By name, as many as will fit, and those in view before those that are folded."""
     sources, bytes_left = {}, _PICTURE_BYTES
-    for picture in sorted(pictures, key=lambda each: each.kind not in _IN_VIEW):
+    for picture in sorted(pictures, key=lambda p: (p.kind not in _LEADING, p.kind not in _IN_VIEW)):
         source = inline_svg(picture.svg)
         bytes_left -= len(source)
         if bytes_left > 0:
@@ -125,6 +130,7 @@ def dataset_page(
     """The page, and its figures by file name."""
     findings = labelled(findings)
     groups, sections = by_group(findings), []
+    focus = findings[0].result.focus
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
     for index, (label, found) in enumerate(islice(groups.items(), listed)):
         sections.append(section := _section(found, sample, alpha))
@@ -139,9 +145,13 @@ def dataset_page(
             }
         latest = horizon(queries, comparisons)
         drawn = group_pictures(found, alpha, details=index < _GROUPS_DETAILED, horizon=latest)
+        drawn += extrapolation_pictures(with_kernel(found), queries, alpha)
+        if focus:
+            section["focus"] = [focus_effects(each, focus, alpha) for each in with_kernel(found)]
+            drawn += arm_pictures(sample, with_kernel(found), focus, alpha)
         prefix = "" if label is None else f"group{index + 1}-"
         section["pictures"] = [picture._replace(name=prefix + picture.name) for picture in drawn]
-    incidences = list(incidence_pictures(sample, findings))
+    incidences = list(incidence_pictures(sample, findings, focus))
     pictures = [*incidences, *(picture for section in sections for picture in section["pictures"])]
     views = [view for section in sections for view in section["primary"]]
     page = render(
@@ -150,6 +160,7 @@ def dataset_page(
         sample=sample,
         alpha=alpha,
         sections=sections,
+        focus=focus,
         named_by_user={finding.name for finding in findings if finding.is_named},
         caveats=dict.fromkeys(text for view in views for text in view.estimates.caveats),
         shared_notes=shared_notes,

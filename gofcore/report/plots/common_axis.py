@@ -60,7 +60,7 @@ def on_misfit_axis(fit: FitRecord, misfit: Misfit) -> tuple[Observations, Misfit
     sample, at = fitted.sample, fitted.positions()
     label = "each row's fitted probability" if fit.is_estimated else "predicted probability"
     label = label if sample.own_cause is None else f"each row's {ONE_CAUSE_CDF}"
-    provenance = replace(sample.provenance, time_label=label, shift=0.0)
+    provenance = replace(sample.provenance, time_label=label, time_unit=None, shift=0.0)
     ends = {name: expit(position) for name, position in at._asdict().items()}
     ends["high"] = np.where(sample.event, ends["high"], np.inf)
     bare = {"levels": {}, "variables": sample.variables[:, :0], "provenance": provenance}

@@ -17,6 +17,7 @@ from gofcore.fitting.record import FitRecord
 from gofcore.report.plots.panels import title
 from gofcore.report.plots.style import BAND_COLOUR, line_style, literal, plain_ticks
 from gofcore.report.text.estimates import ancillary_covariates
+from gofcore.report.text.time_words import time_title
 
 _LEVELS_NAMED = 6
 _RUG_MARKS = 100
@@ -88,7 +89,7 @@ def draw_time_varying(axes: Axes, fit: FitRecord, name: str, style: int) -> None
     axes.axhline(0, color="black", linewidth=0.6)
     axes.axhline(fit.coefficients[name], color="#555555", linestyle="--", label="the fitted β")
     axes.plot(time, value, color=line_style(style)["color"], linewidth=1.8)
-    axes.set(xlabel=literal(fit.fitted.sample.time_label), ylabel=title(f"β of {name}"))
+    axes.set(xlabel=literal(time_title(fit.fitted.sample)), ylabel=title(f"β of {name}"))
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 

@@ -27,6 +27,7 @@ from gofcore.report.plots.panels import (
     points_shown,
 )
 from gofcore.report.plots.style import BAND_COLOUR, line_style, literal, plain_ticks
+from gofcore.report.text.time_words import hazard_title, time_title, with_unit
 
 # In the order in which they get their place, if they do not crowd.
 _PERCENTS = (
@@ -112,7 +113,7 @@ def draw_paper(axes: Axes, evidence: Evidence, curve: FittedLine) -> None:
     axes.set_ylim(bottom, top)
     _mark_percents(axes, curve)
     axes.set_xlabel(
-        literal(sample.time_label) + (f" − {origin:g}" if logarithmic and origin else "")
+        literal(time_title(sample)) + (f" − {origin:g}" if logarithmic and origin else "")
     )
     if logarithmic:
         decades = np.ptp(along) / np.log(10)
@@ -210,7 +211,8 @@ def draw_hazards(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -
             tops.append(1.2 * np.quantile(finite, 0.6))
     label_time_axis(axes, sample, evidence.grid)
     within = ", within the windows" if np.isfinite(evidence.given[1]) else ""
-    axes.set(ylabel=f"hazard{within}", ylim=(0, max(tops) or 1.0))
+    name = "hazard" if any(curve.fit.discrete for curve in curves) else hazard_title(sample)
+    axes.set(ylabel=f"{name}{within}", ylim=(0, max(tops) or 1.0))
     if (least := rate[rate > 0].min(initial=np.inf)) < rate.max(initial=0.0) / 100:
         axes.set_ylim(least / 5, 3 * max(tops))
         axes.set_yscale("log")
@@ -255,7 +257,7 @@ def draw_calibration(axes: Axes, fit: FitRecord) -> None:
         )
     risk = "risk" if sample.own_cause is None else "1 − exp(−H)"
     axes.set(
-        xlabel=f"predicted {risk} by time {horizon + sample.shift:.3g}",
+        xlabel=f"predicted {risk} by time {with_unit(f'{horizon + sample.shift:.3g}', sample)}",
         ylabel=f"observed {risk}",
         xlim=(0, top),
         ylim=(0, top),

@@ -28,6 +28,7 @@ from gofcore.report.plots.common_axis import (
     time_grid,
 )
 from gofcore.report.plots.style import BAND_COLOUR, line_style, literal
+from gofcore.report.text.time_words import time_title
 
 BAND_LABEL = "95% confidence band"
 _GREY, _BEYOND_COLOUR = "#555555", "#FFF6E0"
@@ -85,7 +86,7 @@ def label_time_axis(axes: Axes, sample: Observations, grid: Floats) -> None:
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     if grid[0] < grid[-1]:
         axes.set_xlim(grid[0] + sample.shift, grid[-1] + sample.shift)
-    axes.set_xlabel(literal(sample.time_label))
+    axes.set_xlabel(literal(time_title(sample)))
 
 
 def points_shown(cdf: Floats) -> Ints:
@@ -95,7 +96,7 @@ def points_shown(cdf: Floats) -> Ints:
     return np.union1d(stride, np.union1d(jumps, (jumps - 1).clip(min=0)))
 
 
-def _as_shown(sample: Observations, cdf: Floats) -> Floats:
+def as_shown(sample: Observations, cdf: Floats) -> Floats:
     return 1 - cdf if sample.is_read_as_survival else cdf
 
 
@@ -104,7 +105,7 @@ def _step(
 ) -> None:
     kept = points_shown(cdf)
     x = np.append(min(start, time[0]), time[kept]) + sample.shift
-    axes.step(x, _as_shown(sample, np.append(0.0, cdf[kept])), where="post", **style)  # type: ignore[arg-type]
+    axes.step(x, as_shown(sample, np.append(0.0, cdf[kept])), where="post", **style)  # type: ignore[arg-type]
 
 
 def _count_row(sample: Observations, times: Floats) -> tuple[str, Floats] | None:
@@ -141,6 +142,10 @@ def _fit_height(axes: Axes) -> None:
         axes.set_ylim(max(heights.min() - span / 4, -0.02), min(heights.max() + span / 4, 1.02))
 
 
+def mark_beyond(axes: Axes, last: float, horizon: float) -> None:
+    axes.axvspan(last, horizon, color=_BEYOND_COLOUR, lw=0, zorder=0, label="beyond the data")
+
+
 def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> None:
     """Fitted curves over the nonparametric estimate, with its band and the numbers at risk."""
     sample, estimate, band, grid, given, cut = evidence
@@ -149,7 +154,7 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> N
         _step(axes, sample, estimate.time, estimate.cdf, start, color="black", label=label)
     if band:
         kept = points_shown(estimate.cdf)
-        low, high = (_as_shown(sample, limit[kept]) for limit in band)
+        low, high = (as_shown(sample, limit[kept]) for limit in band)
         time = estimate.time[kept] + sample.shift
         axes.fill_between(time, low, high, step="post", color=BAND_COLOUR, lw=0, label=BAND_LABEL)
     if sample.exact.all() and np.isfinite(sample.window_high).any():
@@ -159,10 +164,9 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> N
         label = "empirical, ignoring truncation"
         _step(axes, sample, sample.low[order], naive, grid[0], label=label, **look)
     for curve in curves:
-        curve.draw(axes, grid + sample.shift, _as_shown(sample, fitted_cdf(curve.fit, grid, given)))
+        curve.draw(axes, grid + sample.shift, as_shown(sample, fitted_cdf(curve.fit, grid, given)))
     if grid[-1] > (last := time_grid(sample, cut=cut)[-1]):
-        beyond = np.array([last, grid[-1]]) + sample.shift
-        axes.axvspan(*beyond, color=_BEYOND_COLOUR, linewidth=0, zorder=0, label="beyond the data")
+        mark_beyond(axes, last + sample.shift, grid[-1] + sample.shift)
     label_time_axis(axes, sample, grid)
     _draw_count_row(axes, sample)
     quantity = "survival" if sample.is_read_as_survival else "cumulative probability"
@@ -217,9 +221,10 @@ def draw_message(axes: Axes, message: str) -> None:
     axes.text(0.5, 0.5, textwrap.fill(message, 45).replace("$", r"\$"), ha="center", va="center")
 
 
-def title(name: str) -> str:
+def title(name: str, width: int = 28) -> str:
     """On several lines if it is wider than a panel."""
-    return "\n".join(map(literal, textwrap.wrap(shortened(name, 60), 28, break_on_hyphens=False)))
+    lines = textwrap.wrap(shortened(name, 60), width, break_on_hyphens=False)
+    return "\n".join(map(literal, lines))
 
 
 def title_with_p(name: str, outcome: Outcome) -> str:

@@ -52,8 +52,10 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def panel_grid(panels: int, taller: float = 1, share_y: bool = False) -> tuple[Figure, list[Axes]]:
-    columns = min(panels, 2 if panels == 4 else 3)
+def panel_grid(
+    panels: int, taller: float = 1, share_y: bool = False, columns: int = 0
+) -> tuple[Figure, list[Axes]]:
+    columns = columns or min(panels, 2 if panels == 4 else 3)
     rows = math.ceil(panels / columns)
     size = WIDTH if columns > 1 else 6.4, (0.4 + 2.6 * rows) * taller
     figure = Figure(figsize=size, layout="constrained")

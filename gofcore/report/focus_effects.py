@@ -1,0 +1,93 @@
+"""The effect of the focus under each model, as the rows of the table that leads a page."""
+
+import math
+from typing import NamedTuple
+
+from gofcore.answers.predicting import covariates_used
+from gofcore.core.formatting import format_p, shortened
+from gofcore.diagnostics.verdicts import changing_covariates
+from gofcore.fitting.record import FitRecord
+from gofcore.models.coefficients import Coefficient
+from gofcore.report.findings import Finding
+from gofcore.report.text.estimates import (
+    ancillary_covariates,
+    coefficient_rows,
+    ratio_notes,
+    with_ratio,
+)
+
+_TERMS_SHOWN = 12
+_ASK = "Ask for a contrast at named values, with `versus`."
+
+
+class Effect(NamedTuple):
+    term: str
+    measure: str
+    estimate: str
+    p_value: str
+
+
+class FocusEffects(NamedTuple):
+    """Of one model. The `notes` say why there are no `effects`, or qualify them."""
+
+    name: str
+    verdict: str
+    effects: list[Effect]
+    notes: list[str]
+
+
+def _why_no_effect(fit: FitRecord, focus: str, terms: dict[str, Coefficient]) -> str:
+    name = shortened(focus, 60)
+    if fit.status != "ok":
+        return "There is no fit."
+    if not fit.is_estimated:
+        return "Outside predictions have no coefficients."
+    if focus in ancillary_covariates(fit):
+        return f"No one ratio holds, as {name} acts on a parameter of the law's shape. {_ASK}"
+    if not terms and focus in (fit.fitted.sample.stratified_by or ()):
+        return f"No ratio: {name} is a stratum, with a baseline for each of its values. {_ASK}"
+    if not terms and focus in covariates_used(fit):
+        return f"This model estimates no effect of {name}."
+    if not terms:
+        return f"This model does not use {name}."
+    if others := {other: None for t in terms.values() for other in t.covariates if other != focus}:
+        listed = shortened(", ".join(others), 120)
+        return f"No one ratio holds, as the effect of {name} depends on {listed}. {_ASK}"
+    is_curve = any(term.is_basis for term in terms.values())
+    if is_curve or (fit.ratio_name and not with_ratio(fit) >= terms.keys()):
+        return f"No one ratio holds, as the effect of {name} is a curve. {_ASK}"
+    return ""
+
+
+def _against(fit: FitRecord, focus: str, terms: dict[str, Coefficient]) -> str:
+    """The reference level, if the terms are the other levels of a factor."""
+    levels = {at for term in terms.values() for _, at in term.column}
+    rest = [label for label in fit.fitted.sample.levels[focus] if label not in levels]
+    return f" against {shortened(rest[0], 40)}" if len(rest) == 1 else ""
+
+
+def focus_effects(finding: Finding, focus: str, alpha: float) -> FocusEffects:
+    fit, verdict = finding.result.fit, finding.verdict(alpha)
+    named = zip(fit.coefficients, fit.coefficient_terms, strict=False)
+    terms = {name: term for name, term in named if focus in term.covariates}
+    if reason := _why_no_effect(fit, focus, terms):
+        return FocusEffects(finding.name, verdict, [], [reason])
+    against, intervals = _against(fit, focus, terms), fit.intervals()
+    effects = [
+        Effect(
+            shortened(row.name, 60) + against,
+            fit.ratio_name or "coefficient",
+            row.ratio or f"{sum(intervals[row.name]) / 2:.3g} ({row.interval})",
+            format_p(math.erfc(row.z / math.sqrt(2))),
+        )
+        for row in coefficient_rows(fit)
+        if row.name in terms
+    ]
+    notes = ratio_notes(fit)
+    if focus in changing_covariates(finding.result.understated(alpha)):
+        notes.insert(
+            0, "Its check of time fails, which suggests that the effect changes with time."
+        )
+    if len(effects) > _TERMS_SHOWN:
+        notes.append(f"Its other {len(effects) - _TERMS_SHOWN} terms are in summary.csv.")
+    return FocusEffects(finding.name, verdict, effects[:_TERMS_SHOWN], notes)
