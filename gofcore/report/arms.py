@@ -18,7 +18,8 @@ def values_of(sample: Observations, covariate: str) -> Floats:
 
 
 class Arm(NamedTuple):
-    """The rows of `whole` with a value of the covariate in (low, high]."""
+    """The rows with the level `label`, or with a value in (low, high]. A sample that lacks the
+    covariate finds them by their numbers in `whole`."""
 
     covariate: str
     label: str
@@ -27,11 +28,13 @@ class Arm(NamedTuple):
     whole: Observations
 
     def rows(self, sample: Observations) -> Mask:
-        """Of a group's or a model's own sample, which may lack the covariate or some levels."""
-        if sample.levels.get(self.covariate) != self.whole.levels[self.covariate]:
+        """Of a group's or a model's own sample, which may number the levels otherwise."""
+        if self.covariate not in sample.levels:
             assert sample.row_number is not None and self.whole.row_number is not None
             return np.isin(sample.row_number, self.whole.row_number[self.rows(self.whole)])
         values = values_of(sample, self.covariate)
+        if (labels := sample.levels[self.covariate]) and self.whole.levels[self.covariate]:
+            return values == (labels.index(self.label) if self.label in labels else -1)
         return (self.low < values) & (values <= self.high)
 
 

@@ -130,7 +130,7 @@ def dataset_page(
     """The page, and its figures by file name."""
     findings = labelled(findings)
     groups, sections = by_group(findings), []
-    focus = findings[0].result.focus
+    focus = next((each.result.focus for each in findings if each.result.focus), None)
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
     for index, (label, found) in enumerate(islice(groups.items(), listed)):
         sections.append(section := _section(found, sample, alpha))

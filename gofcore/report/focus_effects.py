@@ -43,7 +43,7 @@ def _why_no_effect(fit: FitRecord, focus: str, terms: dict[str, Coefficient]) ->
     if not fit.is_estimated:
         return "Outside predictions have no coefficients."
     if focus in ancillary_covariates(fit):
-        return f"No one ratio holds, as {name} acts on a parameter of the law's shape. {_ASK}"
+        return f"No one ratio holds, as {name} acts on another parameter. {_ASK}"
     if not terms and focus in (fit.fitted.sample.stratified_by or ()):
         return f"No ratio: {name} is a stratum, with a baseline for each of its values. {_ASK}"
     if not terms and focus in covariates_used(fit):

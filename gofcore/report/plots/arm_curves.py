@@ -219,6 +219,8 @@ def arm_pictures(
     if first.group is not None:
         said.insert(0, f"In {group_name(first.sample, first.group)}.")
     said.append(how_chosen)
+    if any(focus not in f.result.sample.levels for f in shown) and len(whole.dropped_rows):
+        said.append("For a model without the focus, the rows left out as invalid are in no arm.")
     if len(shown) < len(fitted):
         said.append(f"Of {len(fitted)} models, these have the largest p-values.")
     description = " ".join(filter(None, said))

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from gofcore.answers.predicting import covariates_used, new_rows
+from gofcore.answers.predicting import new_rows
 from gofcore.answers.queries import Query
 from gofcore.answers.question import notes_on_meaning
 from gofcore.core.errors import InputError
-from gofcore.core.formatting import format_number, shortened
+from gofcore.core.formatting import format_number
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.core.subjects import count_subjects, new_subjects
@@ -47,11 +47,13 @@ class Subject(NamedTuple):
     average: bool
     given: tuple[float, float]
 
-    def heading(self) -> str:
-        named = shortened(", ".join(f"{name} = {value}" for name, value in self.values), 60)
-        if self.average:
-            return f"average, with {named}" if named else "average"
-        return named
+    def heading(self, sample: Observations) -> str:
+        parts = ["average"] if self.average else []
+        parts += [f"{name} = {value}" for name, value in self.values]
+        for words, end in zip(("from", "up to"), self.given, strict=True):
+            if np.isfinite(end):
+                parts.append(f"{words} {with_unit(format_number(end + sample.shift, 7), sample)}")
+        return ", ".join(parts)
 
     def named(self, sample: Observations) -> tuple[list[int], Floats]:
         """The places of the covariates that it names, and their values in this sample's codes."""
@@ -193,9 +195,8 @@ def extrapolation_pictures(
 ) -> Iterator[Picture]:
     """Of one group and kernel: a row of panels for each subject."""
     shown = batches(findings, alpha)[0]
-    if not queries or not (
-        fitted := [f for f in shown if f.is_fitted and f.result.fit.is_estimated]
-    ):
+    fitted = [each for each in shown if each.is_fitted and each.result.fit.is_estimated]
+    if not (queries and fitted):
         return
     known = list({name: None for f in findings for name in f.result.sample.levels})
     if not (horizons := _horizons(fitted, queries, known, alpha)):
@@ -225,10 +226,10 @@ def extrapolation_pictures(
                 largest = max(own, key=lambda s: s.n)
                 with suppress(InputError):
                     has_estimate |= _draw_estimate(survival, subject, largest, is_discrete)
-            window = ", within `given`" if np.isfinite(subject.given).any() else ""
+            window = ", within the window" if np.isfinite(subject.given).any() else ""
             survival.set(ylabel=("exp(−H)" if meaning else "survival") + window, ylim=(0, 1.02))
             hazard.set_ylabel("hazard" if is_discrete else hazard_title(sample))
-            survival.set_title(title(subject.heading(), 48))
+            survival.set_title(title(subject.heading(sample), 48))
         for hazard in panels[1::2]:
             hazard.set_ylim(0, top or 1.0)
         svg = finished(figure)
@@ -240,8 +241,11 @@ def extrapolation_pictures(
     if any(query.question.at == np.inf for query in queries[:QUESTIONS_SHOWN]):
         said.append("A question with no time limit also counts the tail beyond the figure.")
     if any(subject.average for subject in subjects):
-        said.append("An average is the mean of all subjects' survival curves, and its hazard.")
-    if has_estimate and any(covariates_used(finding.result.fit) for finding in fitted):
+        said.append(
+            "An average is the mean of all subjects' survival curves, with the named values set; its "
+            "hazard is that of this mean curve."
+        )
+    if has_estimate and any(subject.values for subject in subjects):
         said.append("The estimate is from the subjects that have the named values, unadjusted.")
     if not all(finding.result.fit.has_distribution for finding in fitted):
         said.append("A Cox model's curve stops where follow-up ends, and it has no hazard to draw.")

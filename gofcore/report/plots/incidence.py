@@ -146,8 +146,6 @@ def _picture(
     if len(starts) < len(arms):
         said.append("An arm with no events, or whose risk set keeps running empty, has no curves.")
     said.append(on_arms)
-    if any(own.n + own.n_uninformative < sample.n for own in (m[0].result.sample for m in models)):
-        said.append("A model's curves leave out the rows that lack its covariates.")
     if not all(model[0].result.fit.has_distribution for model in models):
         pooled = " of all arms together" if arms else ""
         said.append(
@@ -167,7 +165,7 @@ def incidence_pictures(
     """One for each value of `by`. The arms are those of the focus, or else of a lone factor."""
     if not sample.cause_labels:
         return
-    covariate = focus or lone_factor(sample)
+    covariate = focus if focus in sample.levels else lone_factor(sample)
     arms, on_arms = arms_of(sample, covariate) if covariate else ([], "")
     groups, parts = iter(by_group(with_kernel(findings)).values()), sample.by_groups()
     for number, part in enumerate(parts[:_GROUPS_DRAWN], start=1):
