@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,15 @@ from gofcore.core.records import Floats
 from gofcore.ingest.parsing.spellings import normalise
 from gofcore.models.new_rows import variables_from
 
-_KEYS = ("quantity", "at", "covariates", "given", "level")
+_KEYS = ("quantity", "at", "covariates", "given", "level", "versus", "scale", "average")
+SCALES = ("difference", "ratio")
 USUAL_LEVEL = 0.95
+# For a setting that was written as if it were a covariate.
+_HOW_TO_WRITE = {
+    "versus": "For a contrast, write 'arm=a versus arm=b', or give `versus` beside `covariates`.",
+    "scale": "The `scale` of a contrast is difference or ratio, and needs `versus`.",
+    "average": "For an average, write that word alone, or `average: true` beside `covariates`.",
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,9 @@ class Query:
             "covariates": self.covariates,
             "given": None if given == [None, None] else given,
             "level": self.level,
+            "versus": self.versus or None,
+            "scale": self.scale if self.versus else None,
+            "average": self.average,
         }
 
     def values_for(self, known: Collection[str]) -> dict[str, Any]:
@@ -55,6 +65,13 @@ class Query:
     def versus_for(self, known: Collection[str]) -> dict[str, Any]:
         """Its `versus`, spelt likewise. The second subject is `values_for | versus_for`."""
         return _spelt_as(known, self.versus)
+
+    def sides(self, known: Collection[str]) -> list["Query"]:
+        """The plain query of its subject, or those of the two that it contrasts."""
+        if not self.versus:
+            return [self]
+        second = self.values_for(known) | self.versus_for(known)
+        return [replace(self, versus={}), replace(self, covariates=second, versus={})]
 
     def row(self, sample: Observations) -> Floats:
         """Its covariates as the sample holds them, with 0 for those that it leaves out."""
@@ -71,17 +88,34 @@ def _spelt_as(known: Collection[str], values: Mapping[str, Any]) -> dict[str, An
     }
 
 
-def _subjects(covariates: Any) -> list[dict[str, Any]]:
-    if not isinstance(covariates, Mapping):
-        raise InputError("`covariates` must map names to values, as in {age: 60}.")
-    columns = {name: v if isinstance(v, list) else [v] for name, v in covariates.items()}
-    most = max(map(len, columns.values()), default=1)
+def _columns(entry: Mapping[str, Any], key: str) -> dict[str, list[Any]]:
+    if not isinstance(given := {} if entry.get(key) is None else entry[key], Mapping):
+        raise InputError(f"`{key}` must map names to values, as in {{age: 60}}.")
+    columns = {name: v if isinstance(v, list) else [v] for name, v in given.items()}
     for name, values in columns.items():
         if not values or not all(isinstance(value, str | numbers.Real) for value in values):
             raise InputError(f"Give the covariate {name!r} a number or a level, or a list of them.")
-        if len(values) not in (1, most):
-            raise InputError("Give each covariate one value, or a list; all of the same length.")
-    return [{name: v[at % len(v)] for name, v in columns.items()} for at in range(most)]
+    return columns
+
+
+def _subjects(entry: Mapping[str, Any]) -> Iterator[list[dict[str, Any]]]:
+    """Each subject's `covariates` and `versus`."""
+    both = _columns(entry, "covariates"), _columns(entry, "versus")
+    lengths = {len(values) for columns in both for values in columns.values()}
+    if len(lengths - {1}) > 1:
+        raise InputError("Give each covariate one value, or a list; all of the same length.")
+    for at in range(max(lengths, default=1)):
+        yield [{name: v[at % len(v)] for name, v in columns.items()} for columns in both]
+
+
+def _scale(entry: Mapping[str, Any]) -> str:
+    scale = SCALES[0] if entry.get("scale") is None else entry["scale"]
+    require_choice("scale", scale, SCALES)
+    if scale != SCALES[0] and not entry.get("versus"):
+        raise InputError(
+            f"A {scale} needs a second subject. Give `versus`, as in {{arm: placebo}}."
+        )
+    return scale
 
 
 def _expanded(entry: Any, number: int) -> Iterator[Query]:
@@ -96,8 +130,12 @@ def _expanded(entry: Any, number: int) -> Iterator[Query]:
         given = [None if end == "None" else end for end in given]
     if not (questions := questions_from(entry["quantity"], entry.get("at"), given)):
         raise InputError("`at` is an empty list. Give it a number.")
-    for subject in _subjects({} if entry.get("covariates") is None else entry["covariates"]):
-        yield from (Query(question, subject, level, number) for question in questions)
+    if not isinstance(average := entry.get("average", False), bool):
+        raise InputError(f"`average` must be true or false, not {average!r:.80}.")
+    scale = _scale(entry)
+    for subject, versus in _subjects(entry):
+        for question in questions:
+            yield Query(question, subject, level, number, versus, scale, average)
 
 
 def _length(values: Any) -> int:
@@ -108,8 +146,8 @@ def _answers_asked(entry: Any) -> int:
     """Without expanding it. What is amiss with its form is found later."""
     if not isinstance(entry, Mapping):
         return 1
-    covariates = entry.get("covariates")
-    columns = covariates.values() if isinstance(covariates, Mapping) else ()
+    both = entry.get("covariates"), entry.get("versus")
+    columns = [values for each in both if isinstance(each, Mapping) for values in each.values()]
     return _length(entry.get("at")) * max(map(_length, columns), default=1)
 
 
@@ -132,17 +170,39 @@ def queries_from(entries: Sequence[Any]) -> list[Query]:
 
 def require_covariates(queries: Sequence[Query], known: Collection[str], all_needed: bool) -> None:
     for query in queries:
-        values = query.values_for(known)
-        if unknown := [name for name in values if name not in known]:
-            hint = f"They are: {', '.join(known)}." if known else "There are none."
+        values, versus = query.values_for(known), query.versus_for(known)
+        if unknown := [name for name in values | versus if name not in known]:
+            listed = f"They are: {', '.join(known)}." if known else "There are none."
+            hint = "Each group of `by` gets its own answer without being named."
+            if unknown[0] in _HOW_TO_WRITE:
+                hint = _HOW_TO_WRITE[unknown[0]]
+            elif versus:
+                hint = "To contrast the groups of `by`, make that column a covariate instead."
             raise InputError(
                 f"Question {query.number}: {unknown[0]!r} is not among the data's `covariates`. "
-                f"{hint} Each group of `by` gets its own answer without being named."
+                f"{listed} {hint}"
+            )
+        if query.average:
+            continue
+        if one_sided := [name for name in versus if name not in values]:
+            raise InputError(
+                f"Question {query.number}: `versus` gives {one_sided[0]} for the second subject "
+                "only. Give it for the first too, in the question's `covariates`."
             )
         if all_needed and (missing := [name for name in known if name not in values]):
             raise InputError(
                 f"Question {query.number}: every model uses {', '.join(missing)}, so give a value "
-                f"in the question's `covariates`, as in {{{missing[0]}: VALUE}}."
+                f"in the question's `covariates`, as in {{{missing[0]}: VALUE}}. Or ask for the "
+                "`average` over the sample."
+            )
+
+
+def require_causes(queries: Sequence[Query], has_causes: bool) -> None:
+    for query in queries:
+        if query.question.estimand.needs_all_causes and not has_causes:
+            raise InputError(
+                f"Question {query.number}: the {query.question.quantity} is of competing causes, "
+                "so name the column `cause`. With one kind of event, it is 1 less the survival."
             )
 
 
@@ -150,10 +210,11 @@ def require_askable(
     queries: Sequence[Query], sample: Observations, all_needed: bool = False
 ) -> None:
     """Of the whole sample: what only one group or model cannot answer is no fault of a question."""
+    require_causes(queries, bool(sample.cause_labels))
     require_covariates(queries, sample.levels, all_needed)
     for query in queries:
         try:
-            if not np.isfinite(query.row(sample)).all():
+            if not np.isfinite([side.row(sample) for side in query.sides(sample.levels)]).all():
                 raise InputError("Its covariates must be finite numbers.")
         except InputError as error:
             raise InputError(f"Question {query.number}: {error}") from None

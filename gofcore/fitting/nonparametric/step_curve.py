@@ -34,19 +34,22 @@ class NonparametricCurve:
         has_ended = steps.survival[-1] < steps.tolerance
         return time >= self.estimate.given[0] and (time <= steps.end or has_ended)
 
-    def error(self, gradient: Floats) -> float:
-        """By the infinitesimal jackknife, for a product-limit estimate."""
+    def influence(self, gradient: Floats) -> Floats:
+        """Each row's, on a function of a product-limit estimate: the derivative by its weight."""
         rows, steps = self.follow_up, self.steps
         time, entry, exit_, events, at_risk, _ = risk_sets(rows, rows.case_weight)
         from_here_on = np.cumsum((gradient * steps.survival)[::-1])[::-1]
         later = np.interp(time, steps.times, from_here_on, left=0.0, right=0.0)
         per_event = np.where(at_risk > events * (1 + ROUNDING), later / (at_risk - events), 0.0)
         expected = np.append(0.0, np.cumsum(np.nan_to_num(per_event * events / at_risk)))
-        influence = per_event[exit_] * rows.exact - (expected[exit_ + 1] - expected[entry])
-        return float(np.linalg.norm(rows.units.summed(influence)))
+        return expected[exit_ + 1] - expected[entry] - per_event[exit_] * rows.exact
+
+    def error(self, gradient: Floats) -> float:
+        """By the infinitesimal jackknife."""
+        return float(np.linalg.norm(self.follow_up.units.summed(self.influence(gradient))))
 
 
-def _given(
+def rows_given(
     sample: Observations, window: tuple[float, float], is_closed: bool
 ) -> Observations | None:
     """The rows as if the window had truncated them. None if a row may lie on either side of an
@@ -75,7 +78,7 @@ def nonparametric_curve(
     sample: Observations, window: tuple[float, float], discrete: bool
 ) -> NonparametricCurve | None:
     """Of those whose time lies in the window. None where the data have no estimate."""
-    rows = _given(sample, window, discrete)
+    rows = rows_given(sample, window, discrete)
     if rows and rows.n_events and len((estimate := nonparametric_estimate(rows)).time):
         return NonparametricCurve(rows, estimate, discrete)
     return None
