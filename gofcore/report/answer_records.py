@@ -11,6 +11,7 @@ from gofcore.report.text.model_names import full_label
 ANSWER_FIELDS = (
     *("dataset", "group", "family", "verdict", "quantity", "at", "covariates", "given", "level"),
     *("estimate", "low", "high", "extrapolated", "note", "model"),
+    *("versus", "scale", "average", "cause"),
 )
 
 
@@ -37,4 +38,5 @@ def answer_records(
             "extrapolated": None if math.isnan(answer.low) else answer.extrapolated,
             "note": " ".join(answer.warned(warnings).notes),
             "model": full_label(result.fit),
+            "cause": result.sample.own_cause,
         }

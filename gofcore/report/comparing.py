@@ -2,15 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from gofcore.answers.queries import USUAL_LEVEL, Query
 from gofcore.answers.question import Answer
+from gofcore.core.confidence import Estimate
 from gofcore.core.formatting import digits_apart, format_beside_one, format_number, shortened
+from gofcore.core.observations import Observations
 from gofcore.report.answer_records import warnings_of_model
 from gofcore.report.findings import Finding, named_remarks
 from gofcore.report.text.group_words import group_name
+from gofcore.report.text.question_words import describe_query, window_words
+
+if TYPE_CHECKING:
+    from gofcore.answers.model_free import DirectAnswer
 
 QUESTIONS_SHOWN = 12
 _NO_TEST_CAN_VOUCH = (
@@ -25,6 +31,7 @@ _ONLY_A_RANGE = (
     "The data give only this range, as they do not say where within their intervals, or below "
     "their limits, the values lie. It is no confidence interval."
 )
+_NO_DIFFERENCE = {"difference": 0.0, "ratio": 1.0}
 _NOTABLE_FACTOR = 1.5  # below it, the two numbers say more than their ratio
 _FARTHEST_BAR = 2.0  # an interval is drawn to so many typical widths beyond the estimates
 
@@ -60,47 +67,38 @@ class AnswerRow(NamedTuple):
 
 class SideBySide(NamedTuple):
     """`rows` are the models that are not rejected, or failing those all that have an answer, and
-    then the nonparametric estimate. `others` are the remaining models."""
+    then the nonparametric estimate. `others` are the remaining models. A contrast has a `scale`."""
 
     heading: str
     level: str
     sentence: str
     rows: list[AnswerRow]
     others: list[AnswerRow]
+    scale: str = ""
+
+    def _on_axis(self, value: float) -> float:
+        if self.scale != "ratio":
+            return value
+        return -math.inf if value <= 0 else math.log(value)
 
     def bar(self, answer: Answer) -> list[float] | None:
-        """The estimate and its ends, in percent of an axis that `rows` share. Beyond the axis,
-        an end is at 0 or 100."""
-        shown = [row.answer for row in self.rows if math.isfinite(row.answer.estimate)]
+        """The estimate, its ends and, for a contrast, the value of no difference, in percent of an
+        axis that `rows` share. Beyond the axis, each is at 0 or 100. A ratio's is logarithmic."""
+        own, *shown = (
+            Estimate(*map(self._on_axis, each[:3]))
+            for each in (answer, *(row.answer for row in self.rows))
+        )
+        shown = [each for each in shown if math.isfinite(each.value)]
         widths = sorted(a.high - a.low for a in shown if 0 < a.high - a.low < math.inf)
-        if not (len(shown) > 1 and widths and math.isfinite(answer.estimate)):
+        if not (len(shown) > 1 and widths and math.isfinite(own.value)):
             return None
-        least, most = min(a.estimate for a in shown), max(a.estimate for a in shown)
+        least, most = min(a.value for a in shown), max(a.value for a in shown)
         margin = _FARTHEST_BAR * max(widths[len(widths) // 2], most - least)
-        ends = [x for a in shown for x in a[:3] if least - margin <= x <= most + margin]
+        marks = [0.0] if self.scale else []
+        ends = [x for x in itertools.chain(marks, *shown) if least - margin <= x <= most + margin]
         span = max(ends) - min(ends) or margin
-        values = (answer.estimate if math.isnan(value) else value for value in answer[:3])
+        values = (own.value if math.isnan(value) else value for value in (*own, *marks))
         return [min(max(6 + 88 * (value - min(ends)) / span, 0), 100) for value in values]
-
-
-def _window_words(window: tuple[float, float]) -> str:
-    low, high = (format_number(end, 7) for end in window)
-    if math.isinf(window[0]) or math.isinf(window[1]):
-        return f"given a value {f'up to {high}' if math.isinf(window[0]) else f'from {low} on'}"
-    return f"given a value from {low} to {high}"
-
-
-def describe_query(query: Query) -> str:
-    question, at = query.question, format_number(query.question.at, 7)
-    words = {
-        "survival": f"Survival beyond {at}",
-        "hazard": f"Hazard at {at}",
-        "quantile": "Median" if question.at == 0.5 else f"{100 * question.at:.10g}% quantile",
-        "mean": "Mean" if question.at == math.inf else f"Mean restricted to {at}",
-    }.get(question.quantity, f"{question.quantity.replace('_', ' ').capitalize()} at {at}")
-    if values := ", ".join(f"{name} = {value}" for name, value in query.covariates.items()):
-        words += f", for {shortened(values, 200)}"
-    return f"{words}, {_window_words(question.given)}" if query.record()["given"] else words
 
 
 def _agreement(rows: list[AnswerRow]) -> str:
@@ -114,10 +112,30 @@ def _agreement(rows: list[AnswerRow]) -> str:
                 f"the estimate of {a.name} lies outside the interval of {b.name}, so the choice "
                 "adds to the uncertainty"
             )
+    if not all(row.interval for row in rows):
+        return "not all have an interval to compare the others with"
     return "each estimate lies within every other model's interval"
 
 
-def _disagreement(rows: list[AnswerRow], are_standing: bool, is_probability: bool) -> str:
+def _beside_no_difference(rows: list[AnswerRow], scale: str) -> str:
+    """Whether the models lead to one conclusion on a contrast."""
+    null, rows = _NO_DIFFERENCE[scale], [row for row in rows if row.interval]
+    sides: dict[str, list[str]] = {}
+    for row in rows:
+        if row.answer.low > null:
+            where = "lies above"
+        elif row.answer.high < null:
+            where = "lies below"
+        else:
+            where = "includes"
+        sides.setdefault(f"{where} {null:g}", []).append(row.name)
+    if len(sides) > 1:
+        parts = [f"{where} for {', '.join(names)}" for where, names in sides.items()]
+        return f"The interval {', but '.join(parts)}: that conclusion depends on the model."
+    return "".join(f"{'Every' if len(rows) > 1 else 'Its'} interval {where}." for where in sides)
+
+
+def _disagreement(rows: list[AnswerRow], are_standing: bool, query: Query) -> str:
     """Of rows that have numbers. `are_standing` if they are those that are not rejected."""
     if not rows:
         return "No model has an answer."
@@ -132,7 +150,10 @@ def _disagreement(rows: list[AnswerRow], are_standing: bool, is_probability: boo
     if least.estimate == most.estimate:
         return f"{models} give {least.estimate} alike."
     low, high = least.answer.estimate, most.answer.estimate
-    has_factor = not is_probability and 0 < _NOTABLE_FACTOR * low <= high < math.inf
+    is_probability = query.question.quantity in ("survival", "incidence")
+    # Near 0, a small change in a difference is a large factor.
+    is_relative = query.scale == "ratio" if query.versus else not is_probability
+    has_factor = is_relative and 0 < _NOTABLE_FACTOR * low <= high < math.inf
     factor = f", a factor of {format_number(high / low, 2)}" if has_factor else ""
     return (
         f"{models} give from {least.estimate} ({least.name}) to {most.estimate} ({most.name})"
@@ -140,22 +161,41 @@ def _disagreement(rows: list[AnswerRow], are_standing: bool, is_probability: boo
     )
 
 
-def _direct_rows(findings: list[Finding], query: Query) -> list[AnswerRow]:
+def _direct_notes(direct: "DirectAnswer", query: Query, sample: Observations) -> Iterator[str]:
+    if direct.span:
+        yield _ONLY_A_RANGE
+    if query.versus:
+        yield f"It compares {direct.subjects:,} subjects with {direct.versus_subjects:,}."
+    elif query.covariates:
+        yield f"From the {direct.subjects:,} subjects with these covariates."
+    if direct.within:
+        shown = "the two sides share" if query.versus else "the data show"
+        yield f"This is {window_words(direct.within, sample.time_unit)}, as {shown} no others."
+    if query.level != USUAL_LEVEL and not math.isnan(direct.answer.low):
+        yield "This is a 95% interval."
+
+
+def _direct_rows(
+    findings: list[Finding], query: Query, whole: Observations | None
+) -> list[AnswerRow]:
     from gofcore.answers.model_free import direct_answer  # slow to import
 
     result = next((f.result for f in findings if f.result.fit.discrete), findings[0].result)
-    if not (direct := direct_answer(result.sample, query, result.fit.discrete)):
+    sample, cause = result.sample, 0
+    if query.question.estimand.needs_all_causes:
+        if whole is None:
+            return []
+        group, cause = divmod(whole.group_labels.index(str(result.group)), len(whole.cause_labels))
+        sample = whole.take(whole.group == group)
+    if not (direct := direct_answer(sample, query, result.fit.discrete, cause)):
         return []
-    notes = []
-    if direct.span:
-        notes.append(_ONLY_A_RANGE)
-    if query.covariates:
-        notes.append(f"From the {direct.subjects:,} subjects with these covariates.")
-    if direct.within:
-        notes.append(f"This is {_window_words(direct.within)}, as the data show no others.")
-    if query.level != USUAL_LEVEL and not math.isnan(direct.answer.low):
-        notes.append("This is a 95% interval.")
-    return [AnswerRow(f"{direct.name} estimate", "", direct.answer.noting(*notes), direct.span)]
+    name, notes = f"{direct.name} estimate", list(_direct_notes(direct, query, sample))
+    named = query.values_for(sample.levels) | query.versus_for(sample.levels)
+    others = ", ".join(name for name in sample.levels if name not in named)
+    if named and others and (query.average or query.versus):
+        name = f"unadjusted {name}"
+        notes.append(f"It takes no account of {shortened(others, 200)}.")
+    return [AnswerRow(name, "", direct.answer.noting(*notes), direct.span)]
 
 
 def answer_warnings(
@@ -178,26 +218,32 @@ def answer_warnings(
 
 
 def compare_answers(
-    findings: list[Finding], queries: Sequence[Query], alpha: float
+    findings: list[Finding],
+    queries: Sequence[Query],
+    alpha: float,
+    whole: Observations | None = None,
 ) -> list[SideBySide]:
-    """Of one group and kernel, for the first few queries."""
-    comparisons = []
+    """Of one group and kernel, for the first few queries. The nonparametric estimate of an
+    incidence needs the `whole` sample, which has all the causes."""
+    comparisons, sample = [], whole or findings[0].result.sample
     for at, query in enumerate(queries[:QUESTIONS_SHOWN]):
         rows = [AnswerRow(f.name, f.verdict(alpha), f.answers[at]) for f in findings]
         answered = [row for row in rows if row.has_number]
         standing = [row for row in answered if row.verdict == "not rejected"]
-        is_probability = query.question.quantity == "survival"
-        sentence = _disagreement(standing or answered, bool(standing), is_probability)
+        sentence = _disagreement(standing or answered, bool(standing), query)
+        if scale := query.scale if query.versus else "":
+            sentence = f"{sentence} {_beside_no_difference(standing or answered, scale)}".strip()
         if answered and not standing and any(row.verdict == "not rejected" for row in rows):
             sentence = f"No model that passed the test has an answer. {sentence}"
         shown = standing or answered or rows
         comparisons.append(
             SideBySide(
-                describe_query(query),
+                describe_query(query, sample.levels, sample.time_unit),
                 f"{100 * query.level:.10g}%",
                 sentence,
-                [*shown, *_direct_rows(findings, query)],
+                [*shown, *_direct_rows(findings, query, whole)],
                 [row for row in rows if row not in shown],
+                scale,
             )
         )
     return comparisons
@@ -218,6 +264,6 @@ def horizon(queries: Sequence[Query], comparisons: Sequence[SideBySide]) -> floa
     """The latest time that is asked about, or that is a quantile of a curve that is drawn."""
     times = [query.question.at for query in queries if not query.question.estimand.is_inverse]
     for query, comparison in zip(queries, comparisons, strict=False):
-        if query.question.estimand.is_inverse and not query.covariates:
+        if query.question.estimand.is_inverse and not (query.covariates or query.versus):
             times += [row.answer.estimate for row in comparison.rows]
     return max(filter(math.isfinite, times), default=-math.inf)

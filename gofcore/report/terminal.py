@@ -134,14 +134,16 @@ def next_steps(results: Sequence[ResultRecord]) -> list[str]:
     return lines
 
 
-def answer_lines(findings: list[Finding], queries: Sequence[Query]) -> list[str]:
+def answer_lines(
+    findings: list[Finding], queries: Sequence[Query], whole: Observations | None = None
+) -> list[str]:
     primary = with_kernel(findings)
     names = short_labels([finding.result.fit for finding in primary])
     named = [finding._replace(name=name) for finding, name in zip(primary, names, strict=True)]
     lines, warnings = [], []
     for group, found in by_group(named).items():
         where = "" if group is None else f", in {group_name(found[0].result.sample, group)}"
-        comparisons = compare_answers(found, queries, ALPHA)
+        comparisons = compare_answers(found, queries, ALPHA, whole)
         for comparison in comparisons:
             rows = [*comparison.rows, *comparison.others]
             table = {
@@ -153,7 +155,8 @@ def answer_lines(findings: list[Finding], queries: Sequence[Query]) -> list[str]
             }
             texts = (comparison.sentence, *shared_notes(rows))
             words = [line for text in texts for line in textwrap.wrap(text, _WIDTH)]
-            lines += ["", comparison.heading + where, *(f"  {x}" for x in aligned(table) + words)]
+            lines += ["", *textwrap.wrap(comparison.heading + where, _WIDTH)]
+            lines += [f"  {line}" for line in aligned(table) + words]
         warnings += answer_warnings(found, comparisons, ALPHA)
     if len(queries) > QUESTIONS_SHOWN:
         warnings.append("--json has the answers to all questions.")
