@@ -80,12 +80,18 @@ def _conclude(test: PendingTest, found: Calibrated) -> Outcome:
     parts, subjects = len(test.shares), round(test.gram.units.case_weight.sum())
     p_values = zip(checks.names, found.every.part_p_values[parts:], strict=True)
     statistics = zip(checks.names, (checks.observed / subjects).tolist(), strict=True)
-    worst = int(np.argmin(found.grades))
+    worst, kinds = int(np.argmin(found.grades)), np.array(checks.kinds)
+    assert found.every.p_among is not None
+    by_kind = {
+        kind: found.every.p_among(parts + np.flatnonzero(kinds == kind))
+        for kind in dict.fromkeys(checks.kinds)
+    }
     return replace(
         outcome,
         p_any=found.every.p_value,
         check_p_values=outcome.check_p_values | dict(p_values),
         check_statistics=outcome.check_statistics | dict(statistics),
+        assumption_p_values=by_kind,
         worst_check=LAW if worst < parts else checks.names[worst - parts],
     )
 

@@ -3,14 +3,14 @@
 Formula: docs/method.md, "Calibrations".
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from gofcore.bootstrap.null_distribution import WeightedChiSquare
-from gofcore.core.records import Floats
+from gofcore.core.records import Floats, Ints
 
 _TIE = 1 - 1e-9  # a draw that equals the statistic but for rounding counts as reaching it
 _TRUSTED_JOINT_DRAWS = 25  # a probability that rests on fewer draws is off by over a fifth
@@ -19,10 +19,13 @@ _TRUSTED_DRAWS = 4  # the top ranks, which are too coarse to compare between che
 
 @dataclass(frozen=True)
 class Comparison:
+    """`p_among` gives the p-value of the least of some parts' alone, from the same draws."""
+
     statistic: float
     p_value: float
     null_draws: Floats
     part_p_values: tuple[float, ...] = ()
+    p_among: Callable[[Ints], float] | None = None
 
 
 def _ranked(values: Floats) -> Floats:
@@ -48,6 +51,20 @@ def against_draws(observed: Floats, draws: Floats, shares: Floats) -> Comparison
     )
 
 
+def _over_all(
+    least: Callable[[Ints | slice, Floats], Comparison], p_values: Floats, shares: Floats
+) -> Comparison:
+    """`least` calibrates the least p-value of some parts, each divided by its alpha share."""
+
+    def p_among(parts: Ints) -> float:
+        if len(parts) == 1:
+            return float(p_values[parts[0]])
+        return least(parts, np.full(len(parts), 1 / len(parts))).p_value
+
+    overall = least(slice(None), shares)
+    return replace(overall, part_p_values=tuple(p_values.tolist()), p_among=p_among)
+
+
 def any_against_draws(observed: Floats, draws: Floats, shares: Floats) -> tuple[Comparison, Floats]:
     """As `against_draws`, for more parts than ranks can tell apart: each has a draw that ranks
     first. So the top ranks are graded by how far out they lie. Also gives the data's grades."""
@@ -62,22 +79,30 @@ def any_against_draws(observed: Floats, draws: Floats, shares: Floats) -> tuple[
     graded = np.where(
         tail < anchor, np.log((rank + 1) / values.shape[1]) + tail - anchor, np.log(p_values)
     )
-    smallest = (graded - np.log(shares)[:, None]).min(axis=0)
-    p_value = max(np.mean(smallest <= smallest[0] + 1e-9), p_values[:, 0].min())
-    parts = tuple(p_values[:, 0].tolist())
-    return Comparison(float(smallest[0]), float(p_value), smallest[1:], parts), graded[:, 0]
+
+    def least(parts: Ints | slice, shares: Floats) -> Comparison:
+        smallest = (graded[parts] - np.log(shares)[:, None]).min(axis=0)
+        p_value = max(np.mean(smallest <= smallest[0] + 1e-9), p_values[parts, 0].min())
+        return Comparison(float(smallest[0]), float(p_value), smallest[1:])
+
+    return _over_all(least, p_values[:, 0], shares), graded[:, 0]
 
 
 def against_distributions(
     observed: Floats, distributions: Sequence[WeightedChiSquare], joint: Floats, shares: Floats
 ) -> Comparison:
     """Each part has its exact p-value; the draws `joint` show how the parts move together."""
-    p_values = [part.sf(value) for part, value in zip(distributions, observed, strict=True)]
-    statistic = float(np.min(p_values / shares))
-    null = np.sort((_ranked(joint) / shares[:, None]).min(axis=0))
-    trusted = min(max(_TRUSTED_JOINT_DRAWS, 4 * len(shares)), len(null) - 1)
-    reached = np.searchsorted(null * _TIE, max(statistic, null[trusted]), side="right")
-    # The truth lies between the likeliest part's probability and Bonferroni's bound, and the bound
-    # takes over where too few draws lie.
-    p_value = np.clip(reached / len(null), statistic * shares.max(), min(statistic, 1.0))
-    return Comparison(statistic, float(p_value), null, tuple(p_values))
+    p_values = np.array([part.sf(at) for part, at in zip(distributions, observed, strict=True)])
+    ranks = _ranked(joint)
+
+    def least(parts: Ints | slice, shares: Floats) -> Comparison:
+        statistic = float(np.min(p_values[parts] / shares))
+        null = np.sort((ranks[parts] / shares[:, None]).min(axis=0))
+        trusted = min(max(_TRUSTED_JOINT_DRAWS, 4 * len(shares)), len(null) - 1)
+        reached = np.searchsorted(null * _TIE, max(statistic, null[trusted]), side="right")
+        # The truth lies between the likeliest part's probability and Bonferroni's bound, and the
+        # bound takes over where too few draws lie.
+        p_value = np.clip(reached / len(null), statistic * shares.max(), min(statistic, 1.0))
+        return Comparison(statistic, float(p_value), null)
+
+    return _over_all(least, p_values, shares)

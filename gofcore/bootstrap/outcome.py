@@ -101,6 +101,7 @@ class Outcome:
     refits: int = 0  # those made, which are fewer than `draws` if the answer was plain early
     sizing: Sizing | None = None
     binned: bool = False
+    assumption_p_values: dict[str, float] = field(default_factory=dict)  # by kind of check
 
     @property
     def size(self) -> Estimate | None:

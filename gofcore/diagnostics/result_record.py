@@ -11,7 +11,7 @@ from gofcore.core.notes import TIES, code_of_note
 from gofcore.core.observations import Observations
 from gofcore.core.subjects import joined_follow_up
 from gofcore.diagnostics.independence.dependence import Dependence
-from gofcore.diagnostics.verdicts import ALPHA, adequacy, understated_failures, verdict
+from gofcore.diagnostics.verdicts import ALPHA, adequacy, assumptions, understated_failures, verdict
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import Aspect
 
@@ -39,6 +39,12 @@ class ResultRecord(Outcome):
     focus: str | None = None
     wants_advice: bool = True
     asked_calibration: str = "auto"
+
+    @property
+    def assumptions(self) -> dict[str, Check]:
+        """For each of `time`, `form` and `interaction` that applies, one p-value over that kind's
+        checks. Its `statistic` is the least of their p-values. `p_any` decides the verdict."""
+        return assumptions(self, self.sample)
 
     @property
     def independence(self) -> Check | None:

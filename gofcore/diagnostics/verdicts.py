@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, Literal
 
-from gofcore.bootstrap.outcome import Outcome
+from gofcore.bootstrap.outcome import Check, Outcome
 from gofcore.core.confidence import Estimate
 from gofcore.core.errors import InputError
 from gofcore.core.formatting import shortened
 from gofcore.core.observations import Observations
-from gofcore.models.contract.aspects import INTERACTION, LAW, TIME, Aspect, aspects_by_name
+from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect, aspects_by_name
 from gofcore.models.formula.term_lists import values_of
 
 ALPHA = 0.05  # where no level is given, as in printed results
@@ -79,6 +79,26 @@ def ranked_checks(outcome: Outcome) -> list[tuple[str, float]]:
     return sorted(
         outcome.check_p_values.items(), key=lambda item: (item[0] != outcome.worst_check, item[1])
     )
+
+
+def checks_by_kind(outcome: Outcome, sample: Observations) -> dict[str, list[str]]:
+    """The names of the checks but `law`, with those of time first."""
+    aspects = aspects_by_name(tuple(sample.levels))
+    names: dict[str, list[str]] = {TIME: [], FORM: []}
+    for name in outcome.check_p_values:
+        kind = aspects[name].kind if name in aspects else FORM  # as for the risk of predictions
+        names.setdefault(kind, []).append(name)
+    return {kind: own for kind, own in names.items() if own and kind != LAW}
+
+
+def assumptions(outcome: Outcome, sample: Observations) -> dict[str, Check]:
+    """Release 0.3.0 and earlier stored none, but a kind's only check stands for it exactly."""
+    found = {}
+    for kind, names in checks_by_kind(outcome, sample).items():
+        least = min(outcome.check_p_values[name] for name in names)
+        if kind in outcome.assumption_p_values or len(names) == 1:
+            found[kind] = Check(outcome.assumption_p_values.get(kind, least), least)
+    return found
 
 
 def understated_failures(outcome: Outcome, sample: Observations, alpha: float) -> list[Aspect]:

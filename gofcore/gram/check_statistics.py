@@ -21,7 +21,7 @@ ABSORBED = 1e-9  # share of a variance that projection leaves by rounding alone
 @dataclass(frozen=True, eq=False)
 class CheckStatistics:
     """A check's statistic is the squared length of its features' sums. `shares` divide the
-    significance level among the checks, and `law_share` is the rest."""
+    significance level among the checks, and `law_share` is the rest. `kinds` are keys of CHECKS."""
 
     names: tuple[str, ...]
     owner: Ints = array("index of the feature's check in names; -1 if it is left out", "feature")
@@ -33,6 +33,7 @@ class CheckStatistics:
     )
     shares: tuple[float, ...] = ()
     law_share: float = 0.0
+    kinds: tuple[str, ...] = ()
 
     def statistics(self, sums: Floats) -> Floats:
         """Checks × draws, from features × draws."""
@@ -109,4 +110,5 @@ class RowFeatures:
             covariance=covariance,
             shares=tuple(shares[len(law) :]),
             law_share=shares[0] if law else 0.0,
+            kinds=tuple(aspect.kind for aspect in aspects),
         )
