@@ -13,7 +13,7 @@ from gofcore.core.subjects import joined_follow_up
 from gofcore.diagnostics.independence.dependence import Dependence
 from gofcore.diagnostics.verdicts import ALPHA, adequacy, assumptions, understated_failures, verdict
 from gofcore.fitting.record import FitRecord
-from gofcore.models.contract.aspects import Aspect
+from gofcore.models.contract.aspects import CHECKS, Aspect
 
 RECORD_FIELDS = (
     *("dataset", "group", "design", "n", "family", "status", "message", "params", "loglik", "aic"),
@@ -22,6 +22,8 @@ RECORD_FIELDS = (
     *("bandwidth", "warnings", "p_any", "checks", "model", "intervals", "failed_refits"),
     *("observed_to_expected", "left_censored", "refits"),
     *("size", "size_low", "size_high", "sizes", "tolerance", "adequacy", "p_independence"),
+    *(f"p_{kind}" for kind in CHECKS),
+    *("bic", "term_tests", "log_rank"),
 )
 
 
@@ -88,7 +90,11 @@ class ResultRecord(Outcome):
 
     def record(self, dataset: str | None = None) -> dict[str, Any]:
         """The fields of `gofcore test --json` and of summary.csv."""
+        by_kind = {kind: check.p_value for kind, check in self.assumptions.items()}
         given: dict[str, Any] = {
+            **{f"p_{kind}": by_kind.get(kind) for kind in CHECKS},
+            "term_tests": {term: test._asdict() for term, test in self.fit.joint_tests.items()},
+            "log_rank": self.fit.log_rank._asdict() if self.fit.log_rank else None,
             **dict(zip(("size", "size_low", "size_high"), self.size or [None] * 3, strict=True)),
             "dataset": self.sample.source if dataset is None else dataset,
             "checks": self.check_p_values,

@@ -13,8 +13,12 @@ from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Status, array, transient
 from gofcore.families.base import Family, Parameter
 from gofcore.families.files import lending_files, named_files, require_allowed
+from gofcore.fitting.bic import Bic, schwarz
 from gofcore.fitting.cox.fitted_cox import FittedCox
+from gofcore.fitting.cox.log_rank import LogRank, is_one_steady_term, log_rank_test
+from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
 from gofcore.fitting.curves import Curves
+from gofcore.fitting.joint_tests import JointTest, joint_test, places_by_term
 from gofcore.fitting.kinds import FitKind, kind_of
 from gofcore.fitting.parametric.fitted_family import FittedFamily
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
@@ -205,6 +209,42 @@ class FitRecord:
             return np.empty((0, 0))
         # Release 0.2.0 stored none.
         return stated_covariance(self.likelihood, self.unconstrained)
+
+    @cached_property
+    def bic_with_size(self) -> Bic | None:
+        if self.aic is None or self.loglik is None or self.sample is None:
+            return None
+        parameters = len(self.standard_errors) + len(self.coefficients)
+        is_partial = self.kind.likelihood == "partial"
+        return schwarz(self.loglik, parameters, self.sample, is_partial=is_partial)
+
+    @property
+    def bic(self) -> float | None:
+        """Each parameter costs the log of the number of subjects, or in a partial likelihood of
+        events. It makes no allowance for clusters or sampling weights."""
+        return self.bic_with_size.value if self.bic_with_size else None
+
+    @property
+    def joint_tests(self) -> dict[str, JointTest]:
+        """For each term with several coefficients, Wald's test that all are 0."""
+        terms = places_by_term(self.coefficient_terms) if self.coefficients else {}
+        if not (terms := {term: places for term, places in terms.items() if len(places) > 1}):
+            return {}
+        values = np.array([*self.coefficients.values()])
+        covariance = self.covariance_matrix()[-len(values) :, -len(values) :]
+        return {
+            term: joint_test(values[places], covariance[np.ix_(places, places)])
+            for term, places in terms.items()
+        }
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def log_rank(self) -> LogRank | None:
+        """Of a Cox model whose one term, beside any strata(), is a factor or has two values. With
+        clusters or weights it is the robust score test. It needs no finite hazard ratio."""
+        if self.kind.likelihood != "partial" or not is_one_steady_term(self.coefficient_terms):
+            return None
+        return log_rank_test(PartialLikelihood(self.model, self.sample)) if self.sample else None
 
     @property
     def why_not_restored(self) -> str:

@@ -5,7 +5,8 @@ from functools import cached_property
 from gofcore.core.formatting import format_p, format_p_is, shortened
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import ALPHA, adequacy, has_checks, ranked_checks, verdict
-from gofcore.report.blocks import Block
+from gofcore.report.blocks import Block, wrapped
+from gofcore.report.text.assumption_words import assumption_notes, assumption_rows
 from gofcore.report.text.check_words import (
     describe_predictions,
     describe_refits,
@@ -54,6 +55,8 @@ class ResultView:
         # The checks, the worst first. Empty where `p_value` is the only one.
         self.checks = dict(ranked_checks(result)) if has_checks(result) else {}
         self.checks_in_brief = format_checks(result, _CHECKS_IN_BRIEF) if self.checks else ""
+        self.assumptions = assumption_rows(result, alpha)
+        self.assumption_notes = assumption_notes(result, alpha)
         self.worst_check = result.worst_check or ""
         self.subject = "family" if fit.is_estimated and not self.checks else "model"
 
@@ -96,6 +99,15 @@ class ResultView:
     def periods(self) -> Block:
         """The hazard ratios of the `time_varying` covariates, which take another fit."""
         return period_block(self._result.fit, self.time_varying)
+
+    @property
+    def assumptions_block(self) -> Block:
+        table = {
+            "assumption": [row.claim for row in self.assumptions],
+            "checks": [row.kind for row in self.assumptions],
+            "p-value": [row.p_value for row in self.assumptions],
+        }
+        return Block("by kind", wrapped(*self.assumption_notes), table)
 
     @property
     def misfit_in_brief(self) -> list[str]:

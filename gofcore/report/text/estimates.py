@@ -7,14 +7,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from scipy.special import ndtr
+
 from gofcore.core.formatting import (
     digits_apart,
     format_beside_one,
     format_number,
+    format_p,
+    format_p_is,
     format_span,
     shortened,
 )
 from gofcore.families.effects import EFFECTS
+from gofcore.fitting.cox.log_rank import LogRank
+from gofcore.fitting.joint_tests import JointTest
 from gofcore.fitting.record import FitRecord
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.formula.expansion import expand
@@ -28,6 +34,9 @@ _DESIGN_AIC = "The AIC is design-based: it prices each parameter by its robust v
 _PARTIAL_AIC = (
     "A Cox model's AIC is partial: compare it only with Cox models of the same strata and ties."
 )
+_PARTIAL_BIC = "So is its BIC, which counts the events, not the subjects."
+_JOINED_BIC = "The BIC counts subjects, and a row that continues a censored one adds none."
+_NAIVE_BIC = "The BIC makes no such allowance, and is only a rough guide here."
 # Logs of a ratio: beyond the first it is too large to read, and within the second it reads as 1.
 _LARGEST_LOG_RATIO, _LEAST_LOG_RATIO = 30.0, 1e-5
 _ROBUST_ERRORS = "Standard errors and intervals are robust: they come from the sandwich estimate."
@@ -40,6 +49,7 @@ class EstimateRow(NamedTuple):
     ratio: str = ""
     z: float = 0.0  # the distance from 0 in standard errors
     is_basis: bool = False  # a column of a curve, which means nothing alone
+    p_value: str = ""  # Wald's, for a coefficient that means something alone
 
 
 def format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
@@ -55,6 +65,10 @@ def format_ratio(coefficient: float, interval: tuple[float, float]) -> str:
 def _with_error(value: float, error: float | None) -> str:
     spread = "(fixed)" if error is None else f"± {format_number(error, 2)}"
     return f"{format_number(value, 5)} {spread}"
+
+
+def _wald_p(value: float, error: float) -> str:
+    return format_p(float(2 * ndtr(-abs(value) / error))) if error > 0 else ""
 
 
 def _parameter_rows(fit: FitRecord) -> list[EstimateRow]:
@@ -119,9 +133,10 @@ def ratio_notes(fit: FitRecord) -> list[str]:
     if twice := [name for name in in_formula if name in elsewhere]:
         notes.append(
             f"No {fit.ratio_name} is given for {shortened(', '.join(twice), 120)}: where a "
-            "covariate also acts on another parameter, no one ratio holds throughout. Ask instead "
-            "for the survival or the hazard at named times, or for quantiles, at the values that "
-            "you want to compare."
+            "covariate also acts on another parameter, no one ratio holds throughout, and the β "
+            "of the formula and its p-value speak of one point only. Ask instead for a contrast: "
+            "the survival or the hazard at named times, or a quantile, at one value `versus` "
+            "another."
         )
     shown, named = with_ratio(fit), zip(fit.coefficients, fit.coefficient_terms, strict=False)
     if any(len(term.column) > 1 and name in shown for name, term in named):
@@ -169,6 +184,7 @@ def coefficient_rows(fit: FitRecord) -> list[EstimateRow]:
             format_ratio(value, intervals[name]) if name in ratios else "",
             abs(value) / (errors[name] or 1),
             name in bases,
+            "" if name in bases else _wald_p(value, errors[name]),
         )
         for name, value in fit.coefficients.items()
     ]
@@ -190,12 +206,32 @@ def knot_lines(fit: FitRecord) -> list[str]:
 def _caveats(fit: FitRecord) -> list[str]:
     caveats = [_ROBUST_ERRORS] if fit.robust else []
     if fit.robust and fit.estimate_covariance is not None:  # not so in release 0.2.0
-        caveats.append(_DESIGN_AIC)
+        caveats += [_DESIGN_AIC, _NAIVE_BIC]
     if fit.aic is not None and fit.sample is not None and fit.sample.weight is not None:
         caveats.append(_PSEUDO_LIKELIHOOD)
     if fit.aic is not None and fit.kind.likelihood == "partial":
-        caveats.append(_PARTIAL_AIC)
+        caveats += [_PARTIAL_AIC, _PARTIAL_BIC]
+    elif (bic := fit.bic_with_size) and fit.sample and bic.size < fit.sample.n:
+        caveats.append(_JOINED_BIC)
     return caveats
+
+
+def _test_words(test: JointTest | LogRank) -> str:
+    if test.statistic is None:
+        return f"no test, as the covariance of its {test.df} coefficients is singular"
+    return f"χ² = {format_number(test.statistic)} on {test.df} df, {format_p_is(test.p_value)}"
+
+
+def _joint_test_lines(fit: FitRecord) -> list[str]:
+    name = "robust Wald test" if fit.robust else "Wald test"
+    return [
+        f"{shortened(term, 40)} as a whole ({name}): {_test_words(test)}"
+        for term, test in fit.joint_tests.items()
+    ]
+
+
+def _log_rank_line(test: LogRank) -> str:
+    return f"{test.name} of no difference by {shortened(test.term, 40)}: {_test_words(test)}"
 
 
 class Estimates:
@@ -211,16 +247,27 @@ class Estimates:
         self.ratio_notes, self.caveats = ratio_notes(fit), _caveats(fit)
         ratio = fit.observed_to_expected
         self.event_ratio = event_ratio_cell(ratio) if ratio else ""
-        self._aic, self._is_partial = fit.aic, fit.kind.likelihood == "partial"
+        self.joint_tests = _joint_test_lines(fit)
+        self.log_rank = _log_rank_line(fit.log_rank) if fit.log_rank else ""
+        self._aic, self._bic = fit.aic, fit.bic
+        self._is_partial = fit.kind.likelihood == "partial"
         self.likelihood = ""
         if fit.aic is not None:
             kind = "partial " if self._is_partial else ""
             self.likelihood = f"{kind}log-likelihood {fit.loglik:.3f}, {kind}AIC {fit.aic:.3f}"
+            if fit.bic is not None:
+                self.likelihood += f", {kind}BIC {fit.bic:.3f}"
+
+    def _criterion(self, value: float | None, decimals: int) -> str:
+        if value is None:
+            return ""
+        return f"{value:.{decimals}f}{' (partial)' if self._is_partial else ''}"
 
     def aic(self, decimals: int) -> str:
-        if self._aic is None:
-            return ""
-        return f"{self._aic:.{decimals}f}{' (partial)' if self._is_partial else ''}"
+        return self._criterion(self._aic, decimals)
+
+    def bic(self, decimals: int) -> str:
+        return self._criterion(self._bic, decimals)
 
     def clearest(self, most: int, bases: bool = False) -> tuple[list[EstimateRow], int]:
         """The `most` coefficients farthest from 0 in standard errors, in the formula's order, and
@@ -240,7 +287,12 @@ class Estimates:
         lines = [f"and {others} more, nearer to 0 in standard errors"] if others else []
         for term in self.curves:
             lines.append(f"{shortened(term, 40)} is a curve, drawn by plot() and in the report")
-        return Block("effects", [*lines, *self.knots, *wrapped(*self.ratio_notes)], table)
+        lines += [*self.knots, *self.joint_tests[:most]]
+        if len(self.joint_tests) > most:
+            lines.append(f"and {len(self.joint_tests) - most} more such tests")
+        if self.log_rank:
+            lines.append(self.log_rank)
+        return Block("effects", [*lines, *wrapped(*self.ratio_notes)], table)
 
 
 def fit_blocks(fit: FitRecord) -> list[Block]:
