@@ -223,6 +223,12 @@ def _predictors(
             f"strata() is for the family cox. For {model.name}, let a parameter vary with that "
             "covariate by `ancillary`, or fit each level on its own with `by`.",
         )
+    if by_period := [str(formulas[at]) for at, each in blueprints.items() if each.cuts]:
+        raise refusal(
+            by_period[0],
+            f"varying() is for the family cox. For {model.name}, an effect changes with time if "
+            "the covariate acts on a shape too, by `ancillary`.",
+        )
     total = sum(len(each.coefficients) for each in blueprints.values())
     if total > MAX_COEFFICIENTS and not old_dialect:
         raise InputError(

@@ -11,7 +11,7 @@ from gofcore.core.arithmetic import chunks
 from gofcore.core.errors import InputError
 from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations, redundant_columns
-from gofcore.core.records import Floats, Mask
+from gofcore.core.records import Floats, Ints, Mask
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.formula.design_matrix import Blueprint
 from gofcore.models.formula.syntax import refusal
@@ -60,6 +60,16 @@ class Predictor:
     def take(self, rows: Any) -> "Predictor":
         offset = self.offset and replace(self.offset, values=self.offset.values[rows])
         return replace(self, columns=self.columns[rows], offset=offset)
+
+    def with_columns(self, source: Ints, coefficients: Sequence[Coefficient]) -> "Predictor":
+        """Each of these coefficients has a copy of its `source` column."""
+        return replace(
+            self,
+            coefficients=tuple(coefficients),
+            columns=self.columns[:, source],
+            centre=self.centre[source],
+            at=lambda variables: self.at(variables)[:, source],
+        )
 
     def on(self, variables: Floats) -> "Predictor":
         """With these rows in place of the sample's."""

@@ -21,7 +21,9 @@ from gofcore.models.predictor import require_estimable
 
 @dataclass(frozen=True, eq=False)
 class StratumBaseline:
-    """The steps of one stratum's cumulative hazard. Times are on the sample's clock."""
+    """The steps of one stratum's cumulative hazard. Times are on the sample's clock.
+
+    `risks` multiply it, as subjects × periods. Without varying() there is one period."""
 
     fitted: FittedCox
     stratum: int
@@ -48,22 +50,36 @@ class StratumBaseline:
         """A time that only arithmetic parts from a step, or from the end, is at it."""
         return snapped(times, np.append(self.times, self.end), self.fitted.sample.shift)
 
+    @property
+    def periods(self) -> Ints:
+        """Of each step."""
+        return self.fitted.pieces.time_period[self.time_indices]
+
     @cached_property
-    def _cumulative(self) -> Floats:
-        return np.cumsum(self.fitted.sums.hazard[self.time_indices])
+    def _by_period(self) -> list[tuple[int, int, Floats]]:
+        """For each period that has steps: itself, its first step, and the sums of its jumps."""
+        periods, firsts = np.unique(self.periods, return_index=True)
+        jumps = np.split(self.fitted.sums.hazard[self.time_indices], firsts)[1:]
+        return list(zip(periods.tolist(), firsts.tolist(), map(np.cumsum, jumps), strict=True))
 
     def cumulative_hazards(self, risks: Floats, times: Floats) -> Floats:
         """Subjects × times; NaN beyond the follow-up."""
         times = self.snapped(times)
-        steps = np.searchsorted(self.times, times, "right")
-        found = np.where(steps > 0, np.outer(risks, np.append(0.0, self._cumulative)[steps]), 0.0)
+        steps, found = np.searchsorted(self.times, times, "right"), np.zeros((len(risks), 1))
+        for period, first, cumulative in self._by_period:
+            so_far = cumulative[(steps - first - 1).clip(0, len(cumulative) - 1)]
+            found = found + np.where(steps > first, np.outer(risks[:, period], so_far), 0.0)
         return np.where(times <= self.end, found, np.nan)
 
     def quantiles(self, risks: Floats, probabilities: Floats) -> Floats:
         """Subjects × probabilities; NaN for a probability that is not reached within the
         follow-up."""
-        needed = -np.log1p(-probabilities) * (1 - PLATEAU_TOLERANCE) / risks[:, None]
-        steps = np.searchsorted(self._cumulative, np.where(probabilities > 0, needed, 0.0))
+        needed = -np.log1p(-probabilities) * (1 - PLATEAU_TOLERANCE)
+        steps = np.zeros((len(risks), len(probabilities)), int)
+        for period, _, cumulative in self._by_period:
+            risk = risks[:, period, None]
+            steps += np.searchsorted(cumulative, np.where(needed > 0, needed / risk, 0.0))
+            needed = needed - risk * cumulative[-1]
         return np.append(self.times, np.nan)[steps]
 
     @cached_property
@@ -86,11 +102,11 @@ class StratumBaseline:
 
 @dataclass(frozen=True, eq=False)
 class CoxCurve:
-    """`risk` multiplies the baseline, and `terms` are the subject's whitened columns. The curve is
-    given that the time lies in `window`."""
+    """In each period, `risk` multiplies the baseline, and a row of `terms` has the subject's
+    whitened columns. The curve is given that the time lies in `window`."""
 
     baseline: StratumBaseline
-    risk: float
+    risk: Floats
     terms: Floats
     window: tuple[float, float] = (-np.inf, np.inf)
 
@@ -111,7 +127,8 @@ class CoxCurve:
 
     @cached_property
     def jumps(self) -> Floats:
-        return self.risk * self.baseline.fitted.sums.hazard[self.baseline.time_indices]
+        baseline = self.baseline
+        return self.risk[baseline.periods] * baseline.fitted.sums.hazard[baseline.time_indices]
 
     @cached_property
     def _alive(self) -> Floats:
@@ -132,29 +149,34 @@ class CoxCurve:
         by_jump = np.zeros(len(self.jumps))
         by_jump[self._within] = (through_window - from_here_on) / (1 - self._outliving)
         fitted, time_indices = self.baseline.fitted, self.baseline.time_indices
-        by_baseline = self.risk * by_jump
-        slope = self.terms * (by_jump @ self.jumps) + self.baseline.slopes @ by_baseline
+        by_baseline = self.risk[self.baseline.periods] * by_jump
+        by_log_risk = np.bincount(self.baseline.periods, by_jump * self.jumps, len(self.risk))
+        slope = by_log_risk @ self.terms + self.baseline.slopes @ by_baseline
         through_terms = fitted.inverse_information @ slope
         if not fitted.units.is_dependent:
             own = by_baseline**2 @ fitted.sums.hazard_variance[time_indices]
             return float(np.sqrt(own + slope @ through_terms))
         in_time = np.zeros(fitted.rows.n_event_times)
         in_time[time_indices] = by_baseline
-        influence = fitted.sums.hazard_influence(in_time) + fitted.scores() @ through_terms
+        through_baseline = fitted.pieces.by_row(fitted.sums.hazard_influence(in_time))
+        influence = through_baseline + fitted.scores() @ through_terms
         return float(np.linalg.norm(fitted.units.summed(influence)))
 
 
 def _baseline_of(fitted: FittedCox, values: Floats, columns: Floats) -> StratumBaseline:
     """For new rows with these `values` in strata(), and these of the predictor's `columns`."""
-    likelihood, rows = fitted.likelihood, fitted.rows
+    likelihood, pieces = fitted.likelihood, fitted.pieces.follow_up
     if not len(found := np.flatnonzero((likelihood.strata == values).all(axis=1))):
         raise InputError(
             "There is no prediction at these covariates: no fitted row is in their stratum, and "
             "each stratum has a baseline of its own. Check the values of those in strata()."
         )
-    if not likelihood.kept.all() and (own := (rows.stratum == found[0]) & rows.is_compared).any():
-        predictor = likelihood.predictor
-        require_estimable(predictor.names, predictor.columns[own], columns, likelihood.kept)
+    if not likelihood.kept.all():
+        own = (pieces.stratum == found[0]) & pieces.is_compared
+        for period in np.unique(fitted.pieces.period[own]):
+            seen = likelihood.columns_of_pieces(own & (fitted.pieces.period == period))
+            new = columns * likelihood.acts[period]
+            require_estimable(likelihood.predictor.names, seen, new, likelihood.kept)
     return StratumBaseline(fitted, int(found[0]))
 
 
@@ -167,19 +189,27 @@ class CoxCurves:
         self.fitted = fitted
 
     def _subjects(self, variables: Floats) -> tuple[list[StratumBaseline], Ints, Floats, Floats]:
-        """The baselines, and each subject's place among them, risk and whitened columns."""
+        """The baselines, and each subject's place among them, risks (subjects × periods) and
+        columns, which `terms` whitens."""
         fitted, likelihood = self.fitted, self.fitted.likelihood
         new = likelihood.predictor.on(variables)
         columns = new.columns[:, likelihood.kept]
-        log_ratios = columns @ fitted.unconstrained + (new.offset.values if new.offset else 0.0)
+        log_ratios = columns @ (likelihood.acts[:, likelihood.kept] * fitted.unconstrained).T
+        if new.offset:
+            log_ratios += new.offset.values[:, None]
         strata, places = np.unique(likelihood.strata_at(variables), axis=0, return_inverse=True)
         baselines = [
             _baseline_of(fitted, values, new.columns[places == at])
             for at, values in enumerate(strata)
         ]
         origins = fitted.sums.origin[[baseline.stratum for baseline in baselines]]
-        risks = np.exp(log_ratios - origins[places])
-        return baselines, places, risks, columns @ likelihood.whitening
+        risks = np.exp(log_ratios - origins[places, None])
+        return baselines, places, risks, columns
+
+    def terms(self, columns: Floats) -> Floats:
+        """One subject's columns as periods × whitened columns."""
+        likelihood = self.fitted.likelihood
+        return (likelihood.acts[:, likelihood.kept] * columns) @ likelihood.whitening
 
     def read(
         self,
@@ -204,5 +234,5 @@ class CoxCurves:
     def of_subjects(self, variables: Floats) -> Iterator[CoxCurve]:
         """One at a time, as a curve holds a number for each event."""
         baselines, *of_each = self._subjects(variables)
-        for place, risk, terms in zip(*of_each, strict=True):
-            yield CoxCurve(baselines[place], risk, terms)
+        for place, risk, columns in zip(*of_each, strict=True):
+            yield CoxCurve(baselines[place], risk, self.terms(columns))

@@ -34,7 +34,7 @@ def bias_from_ties(fitted: FittedCox) -> float:
     If times were grouped, a subject with the hazard h over a unit has a residual that is off by
     about h²/2 under Breslow's rule and h³/12 under Efron's. The baseline absorbs what all share.
     """
-    rows, count = fitted.rows, fitted.sample.count[fitted.rows.event]
+    rows, count = fitted.pieces.follow_up, fitted.sample.count[fitted.rows.event]
     time_index = rows.stop[rows.event] - 1
     hazard = np.minimum(fitted.sums.risk[rows.event] * fitted.sums.hazard[time_index], _MOST_HAZARD)
     per_event = hazard / 2 if fitted.likelihood.ties == "breslow" else hazard**2 / 12
@@ -81,7 +81,7 @@ def _without_mle(
             "verify. Check the covariates and any offset for extreme values."
         )
         return replace(blank, message=message)
-    if level := one_sided_level(likelihood.sample, (likelihood.predictor,), -np.inf):
+    if level := one_sided_level(likelihood.sample, (likelihood.steady,), -np.inf):
         reason = (
             f"{level}, so it keeps rising as {moves}. Merge those rows with another level, leave "
             "them out, or put that covariate in strata()."

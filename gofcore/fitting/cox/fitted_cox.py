@@ -39,7 +39,9 @@ class TimedResiduals(Residuals):
 
 class FittedCox:
     """The baseline's scores are projected off by centring within each risk set. That absorbs the
-    form and the time of a covariate whose values are strata, and leaves its interactions."""
+    form and the time of a covariate whose values are strata, and leaves its interactions.
+
+    `sums` are over the `pieces`. All that it hands on is by row, so a row stays one unit."""
 
     is_regular, effect_delays, distributions = True, False, None
 
@@ -48,6 +50,7 @@ class FittedCox:
         self.likelihood, self.unconstrained, self.n_free = likelihood, beta, len(beta)
         self.sample, self.units, self.rows = likelihood.sample, likelihood.units, likelihood.rows
         self.case_weight, self.sums = self.units.case_weight, likelihood.sums_at(beta)
+        self.pieces = likelihood.pieces
 
     @property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -57,9 +60,9 @@ class FittedCox:
         return self.likelihood.kept
 
     def term_columns(self, rows: Ints) -> Floats:
-        return np.column_stack(
-            [self.likelihood.predictor.columns[rows], self.likelihood.offset[rows]]
-        )
+        terms = self.likelihood.steady.take(rows)
+        offset = terms.offset.values if terms.offset else np.zeros(len(terms.columns))
+        return np.column_stack([terms.columns, offset])
 
     @property
     def strata(self) -> Ints | None:
@@ -82,7 +85,7 @@ class FittedCox:
 
     @cached_property
     def _scores(self) -> Floats:
-        return self.sums.score_residuals(self.likelihood.whitened).T
+        return self.pieces.by_row(self.sums.score_residuals(self.likelihood.whitened)).T
 
     def scores(self) -> Floats:
         return self._scores
@@ -102,8 +105,10 @@ class FittedCox:
         return waves
 
     def _timed(self, in_time: Floats, units: Floats) -> TimedResiduals:
-        alternatives = np.array([self.sums.residual(each) for each in in_time])
-        return TimedResiduals(self.sums.martingale, alternatives, units, in_time)
+        alternatives = np.array([self.pieces.by_row(self.sums.residual(each)) for each in in_time])
+        return TimedResiduals(
+            self.pieces.by_row(self.sums.martingale), alternatives, units, in_time
+        )
 
     @cached_property
     def _residuals(self) -> TimedResiduals:
@@ -122,6 +127,10 @@ class FittedCox:
         in_time = inside.astype(float)
         return self._timed(in_time, np.ones(len(inside))), rows.at_event(in_time), edges
 
+    def centring(self, loading: Floats, in_time: Floats) -> Floats:
+        """As that of `sums`, for a loading of the rows."""
+        return self.pieces.by_row(self.sums.centring(self.pieces.of_rows(loading), in_time))
+
     def off_nuisance(self, loadings: LoadingsOf, residuals: Residuals, basis: Floats) -> Projected:
         assert isinstance(residuals, TimedResiduals), "only its own residuals can be centred"
         whole = loadings(slice(None))
@@ -131,7 +140,7 @@ class FittedCox:
         alternatives = residuals.in_time * residuals.alternative_units[:, None]
         for blocks, in_time in ((whole.on_effect, always), (whole.on_alternatives, alternatives)):
             for loading in itertools.chain(*blocks):
-                features[start : start + len(in_time)] -= self.sums.centring(loading, in_time)
+                features[start : start + len(in_time)] -= self.centring(loading, in_time)
                 start += len(in_time)
         found = off_basis(lambda rows: features[:, rows], basis, self.case_weight)._replace(
             before=before
@@ -146,18 +155,21 @@ class FittedCox:
         information, which its score does not show if it has no event. For the checks, this
         restores what the weight beyond the least one takes from its residuals."""
         expected, columns = self.sums.expected(), self.likelihood.whitened
-        events = self.case_weight @ expected
-        centred = columns - (columns @ (self.case_weight * expected) / events)[:, None]
+        case_weight = self.pieces.follow_up.case_weight
+        events = case_weight @ expected
+        centred = columns - (columns @ (case_weight * expected) / events)[:, None]
         distance = (centred * (self.inverse_information @ centred)).sum(axis=0)
-        leverage = self.units.scale * expected * (1 / events + distance)
+        leverage = self.units.scale * self.pieces.by_row(expected * (1 / events + distance))
         return 1 / (1 - np.minimum(leverage * (1 - weight.min() / weight), _MOST_LEVERAGE))
 
     def null_covariance(self, loadings: LoadingsOf) -> FeatureCovariance:
         terms, own = self.n_free, self._residuals
-        on_effect, on_alternatives = loadings(slice(None))
+        on_effect, on_alternatives = (
+            map(self.pieces.of_rows, blocks) for blocks in loadings(slice(None))
+        )
         joint, before = self.sums.covariance(
             itertools.chain(self.likelihood.whitened, *on_effect),
-            np.vstack([np.empty((0, len(self.case_weight))), *on_alternatives]),
+            np.vstack([np.empty((0, len(self.pieces.period))), *on_alternatives]),
             own.in_time * own.alternative_units[:, None],
         )
         across = joint[:terms, terms:]

@@ -4,19 +4,26 @@ Formula: docs/method.md, "Cox models".
 """
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, compress
 
 import numpy as np
 
+from gofcore.core.errors import InputError
 from gofcore.core.formatting import clipped
+from gofcore.core.limits import MAX_CELLS, MAX_COEFFICIENTS
 from gofcore.core.observations import Observations, redundant_columns
 from gofcore.core.records import Floats, Ints, Mask
 from gofcore.fitting.cox.follow_up import FollowUp
+from gofcore.fitting.cox.pieces import Pieces, periods_of
 from gofcore.fitting.cox.running_sums import RiskSums
 from gofcore.fitting.parametric.likelihood import Derivatives, whitening_of
 from gofcore.models.binding import blueprint_of
 from gofcore.models.coefficients import distinct_names
 from gofcore.models.formula.design_matrix import read_by
+from gofcore.models.formula.syntax import refusal
+from gofcore.models.formula.varying import Cuts, in_each_period, period_labels
 from gofcore.models.model import TIES, Model
 from gofcore.models.predictor import make_predictor
 
@@ -29,9 +36,27 @@ class _ExactDerivatives(Derivatives):
         return self.rounding
 
 
+def _require_limits(coefficients: int, pieces: int) -> None:
+    if coefficients > MAX_COEFFICIENTS:
+        raise InputError(
+            f"With one for each period, the model needs {coefficients:,} coefficients, above the "
+            f"limit of {MAX_COEFFICIENTS}. Give varying() fewer cuts."
+        )
+    if coefficients * pieces > MAX_CELLS:
+        raise InputError(
+            f"{coefficients} coefficients, for each row in each of its periods, are above the "
+            f"limit of {MAX_CELLS:,} values. Give varying() fewer cuts."
+        )
+
+
 class PartialLikelihood:
-    """A function of the coefficients of `predictor`'s `kept` columns. `whitened` has those as
-    uncorrelated combinations × rows. `strata` has a row of values for each stratum."""
+    """A function of the coefficients of `predictor`'s `kept` columns. `columns` has those for each
+    of the `pieces`, and `whitened` as uncorrelated combinations × pieces. `strata` has a row of
+    values for each stratum.
+
+    `steady` has each of the formula's columns once, and `cuts` the times at which its coefficient
+    changes. `predictor` has a copy of that `source` for each coefficient, and `acts` says in which
+    periods: periods × coefficients. The periods are those between the cuts of all columns."""
 
     def __init__(self, model: Model, sample: Observations) -> None:
         self.warnings, self.ties = list[str](), model.options.get("ties", TIES[0])
@@ -45,22 +70,64 @@ class PartialLikelihood:
             stratum = np.unique(codes, return_inverse=True)[1]
         self.strata = values[np.unique(stratum, return_index=True)[1]]
         self._set_rows(read_by(sample, [blueprint]), stratum)
-        predictor = predictor.centred(self.units.case_weight * self.rows.is_compared)
-        self.predictor = predictor
-
-        kept = ~redundant_columns(predictor.columns[self.rows.is_compared])
-        self._keep(kept)
-        kept[kept.copy()] = self._seen_in_risk_sets()
-        if not kept.all():
-            self._keep(kept)
-            lost = clipped(", ".join(np.array(predictor.names)[~kept]), 300)
+        self.steady = predictor.centred(self.units.case_weight * self.rows.is_compared)
+        if not sample.is_group:  # the other groups may have them
+            for term, cuts in blueprint.cuts.items():
+                self._require_events(str(model.formula), term, cuts)
+        self._set_terms([blueprint.cuts.get(each.term, ()) for each in predictor.coefficients])
+        if not self.kept.all():
+            lost = clipped(", ".join(np.array(self.predictor.names)[~self.kept]), 300)
             where = " in its stratum" if blueprint.strata else ""
             self.warnings.append(
                 f"Constant or collinear among those at risk at each event{where}, "
                 f"so not fitted: {lost}."
             )
-        self.coefficients = tuple(predictor.coefficients[at] for at in np.flatnonzero(kept))
+
+    def _require_events(self, formula: str, term: str, cuts: Cuts) -> None:
+        times, shift = self.rows.event_times, self.sample.shift
+        events = np.bincount(periods_of(times, np.array(cuts), shift), minlength=len(cuts) + 1)
+        if not events.all():
+            raise refusal(
+                formula,
+                f"in {clipped(term, 120)}, the period {period_labels(cuts)[events.argmin()]} has "
+                f"no events. They lie from {times.min() + shift:g} to {times.max() + shift:g}, and "
+                "a period includes its end. Move or remove a cut.",
+            )
+
+    def _set_terms(self, cuts: Sequence[Cuts]) -> None:
+        self.cuts, self.predictor = list(cuts), self.steady
+        self.source = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
+        every_cut = np.unique([cut for own in cuts for cut in own])
+        ends = np.append(every_cut, np.inf)
+        acts = [np.searchsorted(own, ends) == at for own in cuts for at in range(len(own) + 1)]
+        self.acts = np.array(acts, bool).reshape(-1, len(ends)).T
+        self._split(every_cut)
+        if len(every_cut):
+            _require_limits(len(self.source), len(self.pieces.period))
+            by_column = map(in_each_period, self.steady.coefficients, cuts)
+            self.predictor = self.steady.with_columns(self.source, [*chain(*by_column)])
+
+        kept = ~redundant_columns(self.columns_of_pieces(self.pieces.follow_up.is_compared))
+        self._keep(kept)
+        kept[kept.copy()] = self._seen_in_risk_sets()
+        if not kept.all():
+            self._keep(kept)
+        self.coefficients = tuple(compress(self.predictor.coefficients, kept))
         self.names = distinct_names(self.coefficients, ())
+
+    def _split(self, every_cut: Floats) -> None:
+        self.every_cut, rows = every_cut, self.rows
+        self.pieces = Pieces.of(rows, periods_of(rows.event_times, every_cut, self.sample.shift))
+
+    def columns_of_pieces(self, which: Mask | slice) -> Floats:
+        """These pieces × all the columns of `predictor`."""
+        columns = self.predictor.columns[self.pieces.parent][which]
+        return columns if self.acts.all() else columns * self.acts[self.pieces.period[which]]
+
+    def with_cuts(self, cuts: Sequence[Cuts]) -> "PartialLikelihood":
+        other = copy.copy(self)
+        other._set_terms(cuts)
+        return other
 
     def _set_rows(self, sample: Observations, stratum: Ints) -> None:
         self.sample, self.weight_unit = sample, float(sample.case_weight.sum() / sample.count.sum())
@@ -71,24 +138,24 @@ class PartialLikelihood:
         """With the same terms and strata, on these rows, which are `sample`."""
         part = copy.copy(self)
         part.predictor = self.predictor.take(rows)
+        part.steady = part.predictor if self.predictor is self.steady else self.steady.take(rows)
         part._set_rows(sample, self.rows.stratum[rows])
+        part._split(self.every_cut)
         part._keep(self.kept)
         return part
 
     def _keep(self, kept: Mask) -> None:
         """A row that is at risk at no event has no say, however far out its covariates lie."""
-        predictor, is_compared = self.predictor, self.rows.is_compared
-        self.offset = predictor.offset.values if predictor.offset else np.zeros(len(is_compared))
-        self.kept, self.columns = kept, predictor.columns[:, kept]
-        self.columns[~is_compared] = 0.0
-        self.whitening = (
-            whitening_of(self.columns, self.units.case_weight) if kept.any() else np.eye(0)
-        )
+        offset, pieces = self.predictor.offset, self.pieces.follow_up
+        self.offset = self.pieces.of_rows(offset.values) if offset else np.zeros(len(pieces.stop))
+        self.kept, self.columns = kept, self.columns_of_pieces(slice(None))[:, kept]
+        self.columns[~pieces.is_compared] = 0.0
+        self.whitening = whitening_of(self.columns, pieces.case_weight) if kept.any() else np.eye(0)
         self.whitened = self.whitening.T @ self.columns.T
 
     def _seen_in_risk_sets(self) -> Mask:
         """The columns that vary within risk sets by more than those before them explain."""
-        left, before = RiskSums(self.rows, 0 * self.offset).covariance(self.whitened)
+        left, before = RiskSums(self.pieces.follow_up, 0 * self.offset).covariance(self.whitened)
         seen = np.zeros(len(before), bool)
         for at, square in enumerate(before):
             seen[at] = left[at, at] > _UNSEEN * square + _UNSEEN**2 * self.sample.n
@@ -104,7 +171,7 @@ class PartialLikelihood:
         return ""
 
     def sums_at(self, beta: Floats) -> RiskSums:
-        return RiskSums(self.rows, self.columns @ beta + self.offset)
+        return RiskSums(self.pieces.follow_up, self.columns @ beta + self.offset)
 
     def values(self, betas: Floats) -> Floats:
         found = np.array([self.sums_at(beta).loglik for beta in betas])
@@ -112,7 +179,7 @@ class PartialLikelihood:
 
     def derivatives(self, beta: Floats) -> Derivatives:
         sums = self.sums_at(beta)
-        gradient = self.whitened @ (self.units.case_weight * sums.martingale)
+        gradient = self.whitened @ (sums.rows.case_weight * sums.martingale)
         hessian = -sums.covariance(self.whitened).matrix
         return _ExactDerivatives(
             beta, sums.loglik, gradient, hessian, self.whitening, sums.rounding

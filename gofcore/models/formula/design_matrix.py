@@ -31,11 +31,12 @@ from gofcore.models.formula.syntax import (
     quoted,
     refusal,
 )
+from gofcore.models.formula.varying import Cuts, cuts_by_call, steady
 from gofcore.models.formula.vocabulary import FACTORS
 
 _OVER_TIME = (
-    "For an effect that changes with time, use `ancillary`; or in a Cox model, strata(), or "
-    "start/stop rows with a column for the period."
+    "For an effect that changes with time, use `ancillary`; or in a Cox model, "
+    "varying(x, c(90, 180)) or strata()."
 )
 
 
@@ -44,7 +45,8 @@ class Blueprint:
     """`columns`, `offset` and `strata` are functions of any rows × the sample's variables. Rows
     are in one stratum if they agree in all the columns that `strata` gives. The values of the
     covariates `as_numbers` matter to it, and of the other `uses` only which rows share one. Those
-    that it is `stratified_by` are constant within each stratum."""
+    that it is `stratified_by` are constant within each stratum. The terms in `cuts` have a
+    coefficient for each period, and here only their columns."""
 
     coefficients: tuple[Coefficient, ...]
     columns: Callable[[Floats], Floats]
@@ -55,6 +57,7 @@ class Blueprint:
     strata: Callable[[Floats], Floats] | None = None
     as_numbers: tuple[str, ...] = ()
     stratified_by: tuple[str, ...] = ()
+    cuts: dict[str, Cuts] = field(default_factory=dict)
 
 
 class _TermColumn(NamedTuple):
@@ -134,6 +137,7 @@ class _Operand:
     """What a term multiplies, as it was found on the sample."""
 
     def __init__(self, node: Expression, evaluator: Evaluator) -> None:
+        self.written, node = node, steady(node)
         self.evaluate = evaluator.strata_factor if is_special(node) else evaluator.value
         value = self.evaluate(node, evaluator.sample.variables)
         if not value.by_row:
@@ -183,8 +187,8 @@ def _cells(terms: list[Product], found: dict[Expression, _Operand], rows: int) -
     # The baselines of strata stand in for their own term.
     codings, earlier = [], [set(filter(is_special, found))]
     for term in terms:
-        whole = set(term)
-        margins = (any(whole - {node} <= other for other in earlier) for node in term)
+        whole = set(map(steady, term))
+        margins = (any(whole - {steady(node)} <= other for other in earlier) for node in term)
         codings.append([found[n].coded(m) for n, m in zip(term, margins, strict=True)])
         earlier.append(whole)
     # All the cells of crossed factors add up to the intercept, so the first is the reference.
@@ -216,7 +220,7 @@ def _covariates(nodes: list[Expression]) -> tuple[str, ...]:
 
 
 def _coefficient(cell: _Cell) -> Coefficient:
-    nodes = [variable.node for variable, _ in cell]
+    nodes = [variable.written for variable, _ in cell]
     return Coefficient(
         term_text(tuple(nodes)),
         tuple((variable.name, column.label) for variable, column in cell),
@@ -310,6 +314,7 @@ def formula_blueprint(formula: str, sample: Observations) -> Blueprint:
         _require_cell_limit(len(nodes), rows)
         for call in layers:
             evaluator.require_finite(call, np.column_stack(strata_of(call, sample.variables)))
+        cuts = cuts_by_call(terms, evaluator)
         found = {node: _Operand(node, evaluator) for node in nodes}
         cells = _cells(terms, found, rows)
         for call in offsets:
@@ -324,4 +329,5 @@ def formula_blueprint(formula: str, sample: Observations) -> Blueprint:
         strata if layers else None,
         tuple(name for node in [*nodes, *specials] for name in _as_numbers(node)),
         tuple(part.word for call in layers for part in call.parts if part.kind == "column"),
+        {term_text((call,)): times for call, times in cuts.items()},
     )

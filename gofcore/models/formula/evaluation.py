@@ -13,7 +13,7 @@ from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations, delimited
 from gofcore.core.records import Floats
 from gofcore.ingest.parsing.covariates import years_since
-from gofcore.models.formula.expansion import SPECIALS
+from gofcore.models.formula.expansion import SPECIALS, VARYING
 from gofcore.models.formula.quantities import BINARY, UNARY, Quantity
 from gofcore.models.formula.syntax import COMPARISONS, Expression, FormulaError
 from gofcore.models.formula.vocabulary import (
@@ -30,6 +30,7 @@ _R_SPELLING = {"boundary_knots": "Boundary.knots", "include_lowest": "include.lo
 _INSTEAD = {
     "ns(x, df=4)": ("s", "rcs", "pspline", "nsk"),
     "factor(x)": ("ordered", "as.ordered"),
+    "varying(x, c(90, 180))": ("tt",),
     "a:b": ("interaction",),
     "the role `cluster`": ("cluster", "frailty"),
 }
@@ -46,7 +47,7 @@ def blamed_on(node: Expression) -> Iterator[None]:
 
 
 def is_function(name: str) -> bool:
-    return name in PLAIN or name in LEARNT or name in SPECIALS
+    return name in PLAIN or name in LEARNT or name in (*SPECIALS, VARYING)
 
 
 def without_factor_calls(node: Expression) -> Expression:
@@ -59,10 +60,10 @@ def without_factor_calls(node: Expression) -> Expression:
 def _function(name: str) -> Callable[..., Any]:
     if function := PLAIN.get(name) or LEARNT.get(name):
         return function
-    if name in SPECIALS:
+    if name in (*SPECIALS, VARYING):
         raise FormulaError(f"{name}() must be a term of its own. Add it with +.")
     hint = next((f"Use {hint}." for hint, names in _INSTEAD.items() if name in names), None)
-    known = f"There are: {', '.join([*PLAIN, *LEARNT, *SPECIALS])}."
+    known = f"There are: {', '.join([*PLAIN, *LEARNT, *SPECIALS, VARYING])}."
     raise FormulaError(f"{clipped(name, 30)}() is not one of the functions. {hint or known}")
 
 

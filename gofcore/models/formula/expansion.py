@@ -10,6 +10,7 @@ from gofcore.models.formula.syntax import COMPARISONS, Expression, FormulaError,
 Product = tuple[Expression, ...]
 # Calls that stand as a term of their own, and get no coefficient.
 SPECIALS = ("offset", "strata")
+VARYING = "varying"  # a term of its own too, with a coefficient for each period
 # Far above what any formula within the limit of coefficients needs, and still quick.
 _MOST_CROSSINGS = 50_000
 _INTERCEPT = "the intercept is always included; hold it with `fixed`. Arithmetic goes in I()."
