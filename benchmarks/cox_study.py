@@ -43,6 +43,8 @@ def cohort(rng, n, flaw="none", *, late=True, bathtub=False, sites=1, scale=1.0)
         before, after = before + 0.3 * x, before - 0.3 * x
     elif flaw == "arm turns":
         before, after = before + 0.6 * arm, before - 0.6 * arm
+    elif flaw == "both change":
+        before, after = before + 0.3 * x + 0.6 * arm, before - 0.3 * x - 0.6 * arm
     shape, spent = 1.5 * 0.6**site, rng.exponential(size=size)
     by_midway = MIDWAY**shape * np.exp(before)
     hazard = np.where(
@@ -145,6 +147,14 @@ SETTINGS = {
     "50 clusters of 4 in three strata": lambda rng: clustered(rng, 4, sites=3),
     "times in halves of their mean": lambda rng: coarse(rng, 0.5),
 }
+# In these, x and the arm have other effects after MIDWAY, which the formula allows for.
+BY_PERIOD = {
+    "varying(), LTRC, n = 200": lambda rng: cohort(rng, 200, "both change"),
+    "varying(), weights": lambda rng: cohort(rng, 200, "both change").assign(
+        weight=rng.uniform(1, 4, 200)
+    ),
+    "varying(), 50 clusters of 4": lambda rng: clustered(rng, 4),  # whose effects do not change
+}
 FLAWS = {
     "none": "none",
     "+ 0.3 x²": "square",
@@ -160,9 +170,17 @@ def sample_of(rows):
     return gofcore.Sample(**roles, covariates=covariates)
 
 
-def p_any(rows):
-    formula = " + ".join(TERMS + ["strata(site)"] * ("site" in rows))
-    return gofcore.gof_test(sample_of(rows), gofcore.Model("cox", formula=formula), threads=1).p_any
+def p_any(rows, by_period=False):
+    formula = " + ".join(TERMS)
+    if by_period:
+        formula = f"varying(x, c(0.4, {MIDWAY})) + y + varying(arm, {MIDWAY})"
+    if "site" in rows:
+        formula += " + strata(site)"
+    try:
+        model = gofcore.Model("cox", formula=formula)
+        return gofcore.gof_test(sample_of(rows), model, threads=1).p_any
+    except gofcore.InputError:  # a period has no events
+        return None
 
 
 def rate(p_values):
@@ -179,9 +197,10 @@ def in_r(script, rows):
 
 def level(trials, seed, only):
     print("| setting | `p_any` rejects | trials with a p-value |\n|---|---|---|")
-    for at, (name, draw) in enumerate(SETTINGS.items()):
+    for at, (name, draw) in enumerate((SETTINGS | BY_PERIOD).items()):
         if only in name:
-            found = [p_any(draw(np.random.default_rng([seed, at, k]))) for k in range(trials)]
+            samples = (draw(np.random.default_rng([seed, at, k])) for k in range(trials))
+            found = [p_any(rows, name in BY_PERIOD) for rows in samples]
             found = [p for p in found if p is not None]
             print(f"| {name} | {rate(found)} | {len(found):,} |", flush=True)
 

@@ -4,6 +4,7 @@ It needs only a fit's coefficients, their covariance and the predictors' columns
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Mask
 from gofcore.fitting.record import FitRecord
+from gofcore.models.formula.varying import period_labels
 from gofcore.models.predictor import Predictor
 
 _POINTS, _LEVELS_DRAWN = 100, 6
@@ -20,7 +22,7 @@ _STRAIGHT = 1e-8  # of a column's range: what rounding leaves of a straight line
 
 
 class EffectCurve(NamedTuple):
-    """The change from the reference, with a pointwise 95% band. `label` names a factor's level."""
+    """The change from the reference, with a pointwise 95% band. `label` has a level or period."""
 
     label: str
     value: Floats
@@ -95,11 +97,15 @@ def _effect(
             for code in np.unique(sample.variables[:, is_factor])[:_LEVELS_DRAWN]
         }
     curves, is_bent = [], any(term.is_basis for term in terms)
-    for label, subject in subjects.items():
+    cuts = predictor.cuts_of(name)
+    periods = [f"time {label}" for label in period_labels(cuts)] if cuts else [""]
+    acting = zip(periods, predictor.acts(cuts), strict=True)
+    for (level, subject), (period, acts) in product(subjects.items(), acting):
         try:
             columns, offset = _changes(predictor, subject, place, along)
         except InputError:  # no value between those seen, as with C(x), or none for this level
             continue
+        label, columns = ", ".join(filter(None, (level, period))), columns * acts
         if columns[:, ~fitted].any():  # the curve needs a coefficient that the data cannot give
             continue
         columns = columns[:, fitted]
@@ -120,9 +126,9 @@ def _numbers_in_terms(sample: Observations, predictor: Predictor) -> Iterator[st
     """The numeric covariates, less those that serve only as labels, as in C(x)."""
     for name in predictor.uses:
         terms = [c for c in predictor.coefficients if name in c.covariates]
-        if not sample.levels[name] and any(
-            c.is_basis or any(at is None for _, at in c.column) for c in terms
-        ):
+        is_number = any(c.is_basis or any(at is None for _, at in c.column) for c in terms)
+        is_varying = predictor.cuts_of(name) and not sample.is_factor(name)
+        if not sample.levels[name] and (is_number or is_varying):
             yield name
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ from gofcore.core.arithmetic import chunks
 from gofcore.core.errors import InputError
 from gofcore.core.formatting import clipped
 from gofcore.core.observations import Observations, redundant_columns
-from gofcore.core.records import Floats, Ints, Mask
+from gofcore.core.records import Floats, Mask
 from gofcore.models.coefficients import Coefficient
 from gofcore.models.formula.design_matrix import Blueprint
 from gofcore.models.formula.syntax import refusal
+from gofcore.models.formula.varying import Cuts, in_each_period
 
 # Ten times the proportion of a column's spread below which it counts as collinear.
 _SAME = 1e-6
@@ -34,7 +35,8 @@ class Offset:
 @dataclass(frozen=True)
 class Predictor:
     """Columns that add to the working value of one parameter. `columns` are less `centre`;
-    `at` makes them, uncentred, from any values of the covariates in `uses`."""
+    `at` makes them, uncentred, from any values of the covariates in `uses`. With varying(),
+    each acts only in its own of the `periods`, which are on the user's clock."""
 
     parameter: int
     coefficients: tuple[Coefficient, ...]
@@ -44,6 +46,7 @@ class Predictor:
     uses: tuple[str, ...]
     offset: Offset | None = None
     knots: dict[str, list[float]] = field(default_factory=dict)
+    periods: tuple[tuple[float, float], ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -61,15 +64,29 @@ class Predictor:
         offset = self.offset and replace(self.offset, values=self.offset.values[rows])
         return replace(self, columns=self.columns[rows], offset=offset)
 
-    def with_columns(self, source: Ints, coefficients: Sequence[Coefficient]) -> "Predictor":
-        """Each of these coefficients has a copy of its `source` column."""
+    def by_period(self, cuts: Sequence[Cuts]) -> "Predictor":
+        """With a copy of each column for each period between its own `cuts`."""
+        source = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
+        periods = [span for own in cuts for span in pairwise([-np.inf, *own, np.inf])]
         return replace(
             self,
-            coefficients=tuple(coefficients),
+            coefficients=in_each_period(self.coefficients, cuts),
             columns=self.columns[:, source],
             centre=self.centre[source],
             at=lambda variables: self.at(variables)[:, source],
+            periods=tuple(periods),
         )
+
+    def cuts_of(self, covariate: str) -> list[float]:
+        """The times at which its effect changes."""
+        own = zip(self.coefficients, self.periods, strict=False)
+        return sorted({end for each, (_, end) in own if covariate in each.covariates} - {np.inf})
+
+    def acts(self, cuts: Sequence[float]) -> Mask:
+        """Periods × columns: which act at the end of each period between these cuts."""
+        spans = self.periods or ((-np.inf, np.inf),) * len(self.coefficients)
+        (starts, ends), times = np.reshape(spans, (-1, 2)).T, np.append(cuts, np.inf)[:, None]
+        return (starts < times) & (times <= ends)
 
     def on(self, variables: Floats) -> "Predictor":
         """With these rows in place of the sample's."""

@@ -91,6 +91,8 @@ def _without_mle(
             f"it keeps rising as {moves} without end, since no event goes against that order of "
             "risk. Take the term out of the formula, merge its levels, or put it in strata()."
         )
+        if len(likelihood.every_cut):
+            reason += " If that is a coefficient of one period, move or remove a cut."
     return replace(blank, status="no_mle", message=_NO_MAXIMUM + reason)
 
 
@@ -122,13 +124,7 @@ def _negative_times(fitted: FittedCox) -> list[str]:
 
 
 def _describe_mle(blank: FitRecord, fitted: FittedCox) -> FitRecord:
-    likelihood, covariance = fitted.likelihood, fitted.inverse_information
-    parameters = float(fitted.n_free)
-    if fitted.units.is_dependent:
-        independent = fitted.units.summed(fitted.scores())
-        correction = independent.T @ independent @ covariance
-        parameters, covariance = float(np.trace(correction)), covariance @ correction
-    covariance = likelihood.whitening @ covariance @ likelihood.whitening.T
+    likelihood, (covariance, parameters) = fitted.likelihood, fitted.covariance()
     errors, unit = np.sqrt(np.diag(covariance)), likelihood.weight_unit
     fit = replace(
         blank,

@@ -95,6 +95,15 @@ class FittedCox:
         """Along the likelihood's `whitened` columns, as the scores are."""
         return np.linalg.inv(self.sums.covariance(self.likelihood.whitened).matrix).astype(float)
 
+    def covariance(self) -> tuple[Floats, float]:
+        """Of the coefficients, robust for clusters or weights; and their cost in the AIC."""
+        covariance, parameters = self.inverse_information, float(self.n_free)
+        if self.units.is_dependent:
+            independent = self.units.summed(self.scores())
+            correction = independent.T @ independent @ covariance
+            parameters, covariance = float(np.trace(correction)), covariance @ correction
+        return self.likelihood.whitening @ covariance @ self.likelihood.whitening.T, parameters
+
     @cached_property
     def waves(self) -> Floats:
         """Heavy ties leave the cosines a constant part, which would check the form, not time."""

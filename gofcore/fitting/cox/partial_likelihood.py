@@ -6,7 +6,7 @@ Formula: docs/method.md, "Cox models".
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, compress
+from itertools import compress
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from gofcore.models.binding import blueprint_of
 from gofcore.models.coefficients import distinct_names
 from gofcore.models.formula.design_matrix import read_by
 from gofcore.models.formula.syntax import refusal
-from gofcore.models.formula.varying import Cuts, in_each_period, period_labels
+from gofcore.models.formula.varying import Cuts, period_labels
 from gofcore.models.model import TIES, Model
 from gofcore.models.predictor import make_predictor
 
@@ -98,14 +98,11 @@ class PartialLikelihood:
         self.cuts, self.predictor = list(cuts), self.steady
         self.source = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
         every_cut = np.unique([cut for own in cuts for cut in own])
-        ends = np.append(every_cut, np.inf)
-        acts = [np.searchsorted(own, ends) == at for own in cuts for at in range(len(own) + 1)]
-        self.acts = np.array(acts, bool).reshape(-1, len(ends)).T
         self._split(every_cut)
         if len(every_cut):
             _require_limits(len(self.source), len(self.pieces.period))
-            by_column = map(in_each_period, self.steady.coefficients, cuts)
-            self.predictor = self.steady.with_columns(self.source, [*chain(*by_column)])
+            self.predictor = self.steady.by_period(cuts)
+        self.acts = self.predictor.acts(every_cut.tolist())
 
         kept = ~redundant_columns(self.columns_of_pieces(self.pieces.follow_up.is_compared))
         self._keep(kept)
@@ -114,6 +111,10 @@ class PartialLikelihood:
             self._keep(kept)
         self.coefficients = tuple(compress(self.predictor.coefficients, kept))
         self.names = distinct_names(self.coefficients, ())
+
+    def place_of(self, name: str) -> int:
+        """Of a coefficient, among the columns of `predictor`."""
+        return int(np.flatnonzero(self.kept)[self.names.index(name)])
 
     def _split(self, every_cut: Floats) -> None:
         self.every_cut, rows = every_cut, self.rows

@@ -1,6 +1,7 @@
 """varying(x, cuts): a term with a coefficient for each period of the follow-up."""
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -80,12 +81,22 @@ def period_labels(cuts: Sequence[float]) -> list[str]:
     return [f"up to {shown[0]}", *between, f"after {shown[-1]}"]
 
 
-def in_each_period(whole: Coefficient, cuts: Cuts) -> list[Coefficient]:
-    """Named as in karno[up to 90] and arm[drug, after 90]."""
-    if not cuts:
-        return [whole]
-    *others, (name, level) = whole.column
-    return [
-        replace(whole, column=(*others, (name, label if level is None else f"{level}, {label}")))
-        for label in period_labels(cuts)
-    ]
+def _is_one_number(each: Coefficient) -> bool:
+    return len(each.covariates) == 1 and all(level is None for _, level in each.column)
+
+
+def in_each_period(whole: Sequence[Coefficient], cuts: Sequence[Cuts]) -> tuple[Coefficient, ...]:
+    """Named as in karno[up to 90] and arm[drug, after 90]. Beside another function of itself, as
+    in varying(x, 90) + I(x^2), a number is part of a curve."""
+    numbers = Counter(each.covariates for each in whole if each.is_basis or _is_one_number(each))
+    found = []
+    for each, own in zip(whole, cuts, strict=True):
+        if not own:
+            found.append(each)
+            continue
+        *others, (name, level) = each.column
+        is_basis = each.is_basis or (_is_one_number(each) and numbers[each.covariates] > 1)
+        for period in period_labels(own):
+            label = period if level is None else f"{level}, {period}"
+            found.append(replace(each, column=(*others, (name, label)), is_basis=is_basis))
+    return tuple(found)

@@ -14,7 +14,7 @@ from gofcore.report.blocks import Block
 from gofcore.report.text.estimates import format_ratio, with_ratio
 from gofcore.report.text.size_words import looks_small
 
-_MOST_PERIODS, _EVENTS_PER_PERIOD = 3, 30
+_MORE_PERIODS, _EVENTS_PER_PERIOD = 2, 30
 _MOST_COEFFICIENTS = 8
 _AT_NAMED_TIMES = (
     "To see how the effect of {} runs over time, ask for the survival at named times, at the "
@@ -45,8 +45,10 @@ def fit_periods(fit: FitRecord, covariates: Sequence[str]) -> PeriodCoefficients
         return None
     named = dict(zip(likelihood.coefficients, likelihood.names, strict=True))
     names = [named[term] for term in terms if term in named]
-    most = min(max(likelihood.sample.n_events // _EVENTS_PER_PERIOD, 2), _MOST_PERIODS)
-    for periods in range(most, 1, -1):
+    # What varying() has parted already is shown only in more periods than it has.
+    own = 1 + max(len(likelihood.predictor.cuts_of(covariate)) for covariate in covariates)
+    most = max(likelihood.sample.n_events // _EVENTS_PER_PERIOD, own + 1)
+    for periods in range(min(most, own + _MORE_PERIODS), own, -1):
         cuts = even_cuts(likelihood, periods)
         if names and len(cuts) and (found := coefficients_by_period(likelihood, names, cuts)):
             return found
