@@ -1,10 +1,9 @@
 """The effect of the focus under each model, as the rows of the table that leads a page."""
 
-import math
 from typing import NamedTuple
 
 from gofcore.answers.predicting import covariates_used
-from gofcore.core.formatting import format_p, shortened
+from gofcore.core.formatting import format_number, format_p_is, shortened
 from gofcore.diagnostics.verdicts import changing_covariates
 from gofcore.fitting.record import FitRecord
 from gofcore.models.coefficients import Coefficient
@@ -61,9 +60,23 @@ def _why_no_effect(fit: FitRecord, focus: str, terms: dict[str, Coefficient]) ->
 
 def _against(fit: FitRecord, focus: str, terms: dict[str, Coefficient]) -> str:
     """The reference level, if the terms are the other levels of a factor."""
-    levels = {at for term in terms.values() for _, at in term.column}
-    rest = [label for label in fit.fitted.sample.levels[focus] if label not in levels]
+    named = {f"{at}, " for term in terms.values() for _, at in term.column}  # a period may follow
+    labels = fit.fitted.sample.levels[focus]
+    rest = [label for label in labels if not any(at.startswith(f"{label}, ") for at in named)]
     return f" against {shortened(rest[0], 40)}" if len(rest) == 1 else ""
+
+
+def _whole_tests(fit: FitRecord, terms: dict[str, Coefficient]) -> list[str]:
+    """Of the focus alone: where its one term has several coefficients, and by the log-rank test."""
+    own, said = {(term.parameter, term.term) for term in terms.values()}, []
+    if len(own) != 1 or (only := next(iter(terms.values()))).parameter:
+        return []
+    if (joint := fit.joint_tests.get(only.term)) and joint.p_value is not None:
+        said.append(f"Wald test of all {joint.df} coefficients: {format_p_is(joint.p_value)}.")
+    if (log_rank := fit.log_rank) and log_rank.term == only.term and log_rank.p_value is not None:
+        name = log_rank.name[0].upper() + log_rank.name[1:]
+        said.append(f"{name}: {format_p_is(log_rank.p_value)}.")
+    return said
 
 
 def focus_effects(finding: Finding, focus: str, alpha: float) -> FocusEffects:
@@ -71,19 +84,19 @@ def focus_effects(finding: Finding, focus: str, alpha: float) -> FocusEffects:
     named = zip(fit.coefficients, fit.coefficient_terms, strict=False)
     terms = {name: term for name, term in named if focus in term.covariates}
     if reason := _why_no_effect(fit, focus, terms):
-        return FocusEffects(finding.name, verdict, [], [reason])
-    against, intervals = _against(fit, focus, terms), fit.intervals()
+        return FocusEffects(finding.name, verdict, [], [reason, *_whole_tests(fit, terms)])
+    against = _against(fit, focus, terms)
     effects = [
         Effect(
             shortened(row.name, 60) + against,
             fit.ratio_name or "coefficient",
-            row.ratio or f"{sum(intervals[row.name]) / 2:.3g} ({row.interval})",
-            format_p(math.erfc(row.z / math.sqrt(2))),
+            row.ratio or f"{format_number(fit.coefficients[row.name], 3)} ({row.interval})",
+            row.p_value,
         )
         for row in coefficient_rows(fit)
         if row.name in terms
     ]
-    notes = ratio_notes(fit)
+    notes = [*_whole_tests(fit, terms), *ratio_notes(fit)]
     if focus in changing_covariates(finding.result.understated(alpha)):
         notes.insert(
             0, "Its check of time fails, which suggests that the effect changes with time."

@@ -242,8 +242,8 @@ def extrapolation_pictures(
         said.append("A question with no time limit also counts the tail beyond the figure.")
     if any(subject.average for subject in subjects):
         said.append(
-            "An average is the mean of all subjects' survival curves, with the named values set; its "
-            "hazard is that of this mean curve."
+            "An average is the mean of all subjects' survival curves, with the named values set; "
+            "its hazard is that of this mean curve."
         )
     if has_estimate and any(subject.values for subject in subjects):
         said.append("The estimate is from the subjects that have the named values, unadjusted.")
