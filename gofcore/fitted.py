@@ -2,14 +2,17 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gofcore.answers.predicting import answer_each, evaluate, new_rows
-from gofcore.answers.question import Answer, Question, questions_from, windows_by_subject
+from gofcore.answers.incidence import require_all_causes
+from gofcore.answers.predicting import answer_causes, answer_each, evaluate
+from gofcore.answers.question import SCALES, Answer, Question, questions_from, windows_by_subject
 from gofcore.answers.step_answers import NO_HAZARD
+from gofcore.answers.subjects import subjects_from
 from gofcore.core.confidence import Estimate
 from gofcore.core.errors import InputError
 from gofcore.core.formatting import shortened
@@ -17,7 +20,6 @@ from gofcore.core.notes import OUTSIDE_WINDOWS, code_of_note
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.fitting.record import FitRecord
-from gofcore.models.new_rows import columns_given
 from gofcore.report.blocks import as_html, as_text
 from gofcore.report.text.estimates import fit_blocks, without_constant_ratio
 
@@ -25,13 +27,44 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def _one_for_each(variables: Floats, windows: int) -> Floats:
-    if len(variables) not in (1, windows):
+def _one_for_each(rows: Floats, windows: int) -> Floats:
+    if len(rows) not in (1, windows):
         raise InputError(
-            f"`given` has {windows:,} window(s) for {len(variables):,} subjects. Give each end one "
+            f"`given` has {windows:,} window(s) for {len(rows):,} subjects. Give each end one "
             "time, or a time for each subject."
         )
-    return np.broadcast_to(variables, (windows, variables.shape[1]))
+    return np.broadcast_to(rows, (windows, *rows.shape[1:]))
+
+
+def answer_tables(
+    fits: Sequence[FitRecord], quantity: str, at: Any, given: Any, level: float, **whom: Any
+) -> list["DataFrame"]:
+    """That of `predict` for each fit: a single one, or those of all causes in one group."""
+    from gofcore.answers.pandas_views import answer_frame
+
+    windows = windows_by_subject(given)
+    questions = [
+        questions_from(quantity, at, each) for each in ([given] if windows is None else windows)
+    ]
+    if are_causes := len(fits) > 1:
+        require_all_causes(fits)
+    subjects = subjects_from(fits, **whom)
+    if windows is None:
+        questions *= len(subjects.rows)
+    else:
+        subjects = replace(subjects, rows=_one_for_each(subjects.rows, len(windows)))
+    if are_causes:
+        by_fit = answer_causes(fits, questions, subjects, level)
+    else:
+        by_fit = [answer_each(fits[0], questions, subjects, level)]
+    notes = (note for answers in by_fit for answer in answers for note in answer.notes)
+    if outside := next((note for note in notes if code_of_note(note) == OUTSIDE_WINDOWS), None):
+        warnings.warn(str(outside), stacklevel=3)
+    of_fits = list(dict.fromkeys(warning for fit in fits for warning in fit.answer_warnings))
+    return [
+        answer_frame(subjects.shown, questions, answers, of_fits, windows is not None)
+        for answers in by_fit
+    ]
 
 
 class Fit(FitRecord):
@@ -139,8 +172,8 @@ class Fit(FitRecord):
         self, questions: Sequence[Question], covariates: Any = None, level: float = 0.95
     ) -> list[Answer]:
         """For each row of the covariates, each question's answer. `answer_warnings` go with all."""
-        variables = new_rows(self, covariates)[0]
-        return answer_each(self, [questions] * len(variables), variables, level)
+        subjects = subjects_from([self], covariates)
+        return answer_each(self, [questions] * len(subjects.rows), subjects, level)
 
     def predict(
         self,
@@ -150,20 +183,30 @@ class Fit(FitRecord):
         *,
         given: tuple[ArrayLike | None, ArrayLike | None] | None = None,
         level: float = 0.95,
+        versus: Any = None,
+        scale: str = SCALES[0],
+        average: bool = False,
     ) -> "DataFrame":
-        """A quantity with its profile-likelihood interval, for each `at` and row of `covariates`.
+        """A quantity with its interval, for each `at` and row of `covariates`.
 
-        quantity: "survival" or "hazard" at a time, the "quantile" at a probability, or the "mean",
-            which `at` restricts to that time.
+        quantity: "survival", "hazard" or "cumulative_hazard" at a time, the "quantile" at a
+            probability, or the "mean", which `at` restricts to that time. For the "incidence" of
+            a cause, ask the `GroupResults` of all causes.
         covariates: a mapping of names to values or to columns, or a data frame.
         given: (low, high), with None for an open end: given that the time lies there.
             An end may be a column with a time for each subject, such as the age reached so far;
             the table then has `given_low` and `given_high` too.
         level: of the interval. With clusters or weights, the sandwich sets its width.
+        versus: covariates that replace those of `covariates` in a second subject. The answer is
+            then a contrast, and the table has a column `versus_NAME` for each.
+        scale: of a contrast: "difference" or "ratio", the first subject over the second.
+        average: read the mean of the sample's own survival curves, with the named covariates set
+            and the others as observed.
 
         The table has the covariates, `at`, `estimate`, `low`, `high`, `extrapolated` and a `note`
         that explains the last, and any open end, and ends with `answer_warnings`. A Cox model
-        answers within the follow-up only, with intervals by the delta method.
+        answers within the follow-up only. Its intervals, and those of contrasts and averages, are
+        by the delta method; all others are the profile likelihood's.
 
         >>> from gofcore import Sample, fit
         >>> found = fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential")
@@ -171,17 +214,5 @@ class Fit(FitRecord):
            estimate  low   high
         0       4.0  1.3  24.06
         """
-        from gofcore.answers.pandas_views import answer_frame
-
-        if (windows := windows_by_subject(given)) is None:
-            shared, variables = questions_from(quantity, at, given), new_rows(self, covariates)[0]
-            questions = [shared] * len(variables)
-        else:
-            questions = [questions_from(quantity, at, window) for window in windows]
-            variables = _one_for_each(new_rows(self, covariates)[0], len(windows))
-        answers = answer_each(self, questions, variables, level)
-        notes = (note for answer in answers for note in answer.notes)
-        if outside := next((note for note in notes if code_of_note(note) == OUTSIDE_WINDOWS), None):
-            warnings.warn(str(outside), stacklevel=2)
-        shown = columns_given(covariates, self.fitted.sample.levels)
-        return answer_frame(shown, questions, answers, self.answer_warnings, windows is not None)
+        whom = {"covariates": covariates, "versus": versus, "scale": scale, "average": average}
+        return answer_tables([self], quantity, at, given, level, **whom)[0]

@@ -1,13 +1,20 @@
 """A finished test, as the API, the command line and the reports present it."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
+from numpy.typing import ArrayLike
+
+from gofcore.answers.estimands import ESTIMANDS
+from gofcore.answers.question import SCALES
+from gofcore.core.errors import InputError, require_choice
+from gofcore.core.observations import delimited
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import ALPHA
-from gofcore.fitted import Fit
+from gofcore.fitted import Fit, answer_tables
 from gofcore.report.blocks import WIDTH, Block, as_html, as_text
 from gofcore.report.printed import group_table, result_blocks, result_heading
 from gofcore.report.text.advice import Advice, advice_for
@@ -16,6 +23,7 @@ from gofcore.report.view import ResultView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _ON_PRINTING = "print() this result, or read its `advice`: that fits a few richer models."
 _ON_PRINTING_PERIODS = "print() this result, for more on the effect that changes with time."
@@ -67,6 +75,19 @@ class Result(ResultRecord):
         return plot_test(self.sample, self.fit, self, alpha, details)
 
 
+def _labels(result: Result) -> dict[str, str | None]:
+    """Its value of `by` and its cause, of those that it has."""
+    label, cause = result.group or "", result.sample.own_cause
+    if cause is None:
+        return {"group": result.group}
+    if label == cause:
+        return {"cause": cause}
+    group = label.removesuffix(f", {cause}")
+    if group == label:
+        group = label.removesuffix(f", {delimited(cause)}")
+    return {"group": group, "cause": cause}
+
+
 class GroupResults(tuple[Result, ...]):
     """One result per group, in the order of their labels. Index by position or by label."""
 
@@ -89,6 +110,61 @@ class GroupResults(tuple[Result, ...]):
             message = f"results[{key}] counts by position, and is group {found.group!r}. {hint}"
             warnings.warn(message, stacklevel=2)
         return found
+
+    def _asked_together(self, quantity: str) -> list[list[Result]]:
+        require_choice("quantity", quantity, tuple(ESTIMANDS))
+        if not self or len({result.group for result in self}) < len(self):
+            raise InputError(
+                "Predictions need one result for each group and cause. Of stored results, keep "
+                "those of one model and kernel."
+            )
+        if not ESTIMANDS[quantity].needs_all_causes:
+            return [[result] for result in self]
+        by_group: dict[str | None, list[Result]] = {}
+        for result in self:
+            by_group.setdefault(_labels(result).get("group"), []).append(result)
+        causes = {result.sample.own_cause for result in self}
+        if len(causes) < 2 or any(len(own) < len(causes) for own in by_group.values()):
+            raise InputError(
+                f"The {quantity} needs the results of all competing causes, two or more. Read the "
+                "sample with `cause`, and keep them all."
+            )
+        return list(by_group.values())
+
+    def predict(
+        self,
+        quantity: str,
+        at: ArrayLike | None = None,
+        covariates: Any = None,
+        *,
+        given: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+        level: float = 0.95,
+        versus: Any = None,
+        scale: str = SCALES[0],
+        average: bool = False,
+    ) -> "DataFrame":
+        """Each fit's `Fit.predict`, after the columns `group` and `cause`, where the sample has
+        them. A group that cannot answer has a note and no numbers.
+
+        With causes, the quantity may be "incidence": the chance of each cause by `at`. With
+        `given`, it is of those who are free of every event at the window's start.
+        """
+        from gofcore.answers.pandas_views import labelled_frame
+
+        whom = {"covariates": covariates, "versus": versus, "scale": scale, "average": average}
+        tables, errors = dict[Result, "DataFrame"](), dict[Result, InputError]()
+        for results in self._asked_together(quantity):
+            try:
+                found = answer_tables([r.fit for r in results], quantity, at, given, level, **whom)
+                tables.update(zip(results, found, strict=True))
+            except InputError as error:
+                errors.update(dict.fromkeys(results, error))
+        if not tables:
+            raise next(iter(errors.values()))
+        no_numbers = dict.fromkeys(("estimate", "low", "high"), math.nan)
+        blank = next(iter(tables.values())).assign(**no_numbers, extrapolated=False)
+        tables |= {result: blank.assign(note=str(error)) for result, error in errors.items()}
+        return labelled_frame([(_labels(result), tables[result]) for result in self])
 
     def _overview(self) -> tuple[str, list[Block]]:
         views = [ResultView(result) for result in self]

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofcore.answers.predicting import answer_each, covariates_used, new_rows
+from gofcore.answers.incidence import require_all_causes
+from gofcore.answers.predicting import answer_causes, answer_each
 from gofcore.answers.queries import Query
 from gofcore.answers.question import Answer
+from gofcore.answers.subjects import Subjects, covariates_used, subjects_from
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Mask, array
 from gofcore.fitting.record import FitRecord
@@ -18,17 +20,35 @@ def _no_answer(reason: str) -> Answer:
     return Answer(math.nan, math.nan, math.nan, notes=(reason,))
 
 
+def _subjects(fits: Sequence[FitRecord], query: Query) -> Subjects:
+    known = fits[0].sample.levels if fits[0].sample else ()
+    values, versus = query.values_for(known), query.versus_for(known)
+    subjects = subjects_from(fits, values, versus, query.scale, query.average)
+    unused = ", ".join(name for name in values if name not in covariates_used(*fits))
+    if unused and not (versus or query.average):  # which have that note already
+        return replace(subjects, notes=(f"This fit does not use {unused}.",))
+    return subjects
+
+
 def ask(fit: FitRecord, query: Query) -> Answer:
     if fit.status != "ok":
         return _no_answer("There is no fit, and so no answer.")
-    values = query.values_for(fit.sample.levels if fit.sample else ())
     try:
-        (answer,) = answer_each(fit, [[query.question]], new_rows(fit, values)[0], query.level)
+        return answer_each(fit, [[query.question]], _subjects([fit], query), query.level)[0]
     except InputError as error:
         return _no_answer(str(error))
-    if unused := ", ".join(name for name in values if name not in covariates_used(fit)):
-        return answer.noting(f"This fit does not use {unused}.")
-    return answer
+
+
+def ask_causes(fits: Sequence[FitRecord], query: Query) -> list[Answer]:
+    """One for each of the fits, which are those of all causes in one group."""
+    if not query.question.estimand.needs_all_causes:
+        return [ask(fit, query) for fit in fits]
+    try:
+        require_all_causes(fits)
+        found = answer_causes(fits, [[query.question]], _subjects(fits, query), query.level)
+    except InputError as error:
+        return [_no_answer(str(error))] * len(fits)
+    return [answer for (answer,) in found]
 
 
 @dataclass(frozen=True)

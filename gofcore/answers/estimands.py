@@ -13,7 +13,7 @@ from scipy.special import expit
 from gofcore.answers.means import MeanRule, panel_ends
 from gofcore.core.records import Floats
 from gofcore.families.base import Parameter
-from gofcore.fitting.curves import PLATEAU_TOLERANCE, Steps
+from gofcore.fitting.curves import PLATEAU_TOLERANCE, StepCurve, Steps
 from gofcore.fitting.parametric.time_distribution import TimeDistribution
 
 # From the working values of some distributions, as parameters × distributions, to one number for
@@ -23,6 +23,9 @@ Limits: TypeAlias = tuple[float, float]
 _SUPPORT_EDGE = 1e-9  # the quantile at this probability stands for the edge of a support that moves
 # Times the last quantile of a distribution with a plateau, where only that is left.
 _FAR_BEYOND = 1e3
+# A step curve's slope is taken over so many standard errors of its log cumulative hazard, to either
+# side, but over no more than 1.
+_SLOPE_WINDOW = 3.0
 _PILOT_HORIZONS = (1.5, 4.0, 12.0)  # after the data end, in lengths of their span
 
 
@@ -45,6 +48,15 @@ class Target:
     minorant: Callable[[Floats], Callable[[Floats], Function]] | None = None
     pilots: tuple[Callable[[Floats], Function], ...] = ()
     is_infinite_with_cure: bool = False
+    unrounded: Callable[[Floats], Floats] | None = None  # `natural`, if that rounds up to a count
+
+
+def signed(near: Callable[[Floats], Function], sign: float) -> Callable[[Floats], Function]:
+    def turned(centre: Floats) -> Function:
+        function = near(centre)
+        return lambda thetas: sign * function(thetas)
+
+    return turned
 
 
 def _unbounded(values: Floats, low: float, high: float) -> Floats:
@@ -112,6 +124,9 @@ class Estimand:
     is_inverse = False  # `at` is a probability, and not a time
     is_integral = False  # it counts the whole curve up to `at`, which may be left out
     is_rate = False  # it is of those still at risk, and a step curve has none
+    is_of_hazard = False  # it keeps its meaning with other causes, or with recurrent events
+    is_probability = False
+    needs_all_causes = False
 
     def target(self, distribution: TimeDistribution) -> Target:
         raise NotImplementedError
@@ -122,6 +137,14 @@ class Estimand:
     def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
         raise NotImplementedError
 
+    def step_gradient(self, curve: StepCurve) -> Floats:
+        """Its derivatives by the survival at each step."""
+        raise NotImplementedError
+
+    def step_grain(self, steps: Steps) -> float:
+        """The size of the jumps in which it moves, if it does not move smoothly."""
+        return 0.0
+
     def why_not_finite(self, value: float) -> str:
         """A note for where the target is not finite, and the quantity is `value`."""
         return ""
@@ -131,7 +154,13 @@ class Estimand:
         return values + shift if self.is_time else values
 
 
+def _at_step(step: int, steps: Steps) -> Floats:
+    return (np.arange(len(steps.times)) == step).astype(float)
+
+
 class Survival(Estimand):
+    is_probability = True
+
     def target(self, distribution: TimeDistribution) -> Target:
         function = _survival_function(distribution, self.at)
         guide = (
@@ -147,9 +176,39 @@ class Survival(Estimand):
     def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
         return intervals.of_survival(self.at)
 
+    def step_gradient(self, curve: StepCurve) -> Floats:
+        return _at_step(curve.steps.passed(self.at) - 1, curve.steps)
+
+
+class CumulativeHazard(Estimand):
+    """−log of the survival."""
+
+    is_of_hazard = True
+
+    def target(self, distribution: TimeDistribution) -> Target:
+        survival = Survival(self.at).target(distribution)
+        near, guide = signed(survival.near, -1.0), signed(survival.guide, -1.0)
+        return Target(near, lambda logits: np.logaddexp(0.0, logits), guide, survival.may_jump)
+
+    def on_steps(self, steps: Steps) -> float:
+        return float(0.0 - np.log(steps.survival_at(self.at)))
+
+    def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
+        high, low = 0.0 - np.log(intervals.of_survival(self.at))
+        return low, high
+
+    def step_gradient(self, curve: StepCurve) -> Floats:
+        return -Survival(self.at).step_gradient(curve) / curve.steps.survival_at(self.at)
+
+
+class Incidence(Estimand):
+    """The chance of one cause by `at`. No one curve gives it: see `answers.incidence`."""
+
+    is_probability = needs_all_causes = True
+
 
 class Hazard(Estimand):
-    is_rate = True
+    is_rate = is_of_hazard = True
 
     def target(self, distribution: TimeDistribution) -> Target:
         def function(thetas: Floats) -> Floats:
@@ -194,7 +253,10 @@ class Quantile(Estimand):
                 )
             return times
 
-        return Target(lambda near: function, natural, _far_survival(distribution), may_jump=True)
+        target = Target(lambda near: function, natural, _far_survival(distribution), may_jump=True)
+        return (
+            replace(target, unrounded=as_time) if distribution.family.support.discrete else target
+        )
 
     def _step(self, steps: Steps) -> int:
         """The first that reaches the probability, or else one past the last."""
@@ -207,6 +269,21 @@ class Quantile(Estimand):
 
     def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
         return intervals.of_crossing(self._step(steps), self.at)
+
+    def step_gradient(self, curve: StepCurve) -> Floats:
+        """Through the slope of time by log cumulative hazard, between two steps around its own."""
+        steps = curve.steps
+        step, log_hazards = self._step(steps), np.log(-np.log(steps.survival))
+        by_survival = _at_step(step, steps) / (steps.survival[step] * np.exp(log_hazards[step]))
+        reach = min(_SLOPE_WINDOW * curve.error(by_survival), 1.0)
+        before, after = np.searchsorted(log_hazards, log_hazards[step] + np.array([-reach, reach]))
+        around = np.clip([before - 1, max(after, step + 1)], 0, np.sum(steps.survival > 0) - 1)
+        return by_survival * np.ptp(steps.times[around]) / np.ptp(log_hazards[around])
+
+    def step_grain(self, steps: Steps) -> float:
+        step = self._step(steps)
+        gaps = np.diff(steps.times[max(step - 1, 0) : step + 2])
+        return float(gaps.min()) if len(gaps) else 0.0
 
     def why_not_finite(self, value: float) -> str:
         if value == np.inf and self.at < 1:
@@ -252,8 +329,14 @@ class Mean(Estimand):
         times = np.append(steps.times, steps.end).clip(steps.start, self.at)
         return float(falls[falls != 0] @ times[falls != 0])
 
+    def _edges(self, steps: Steps) -> Floats:
+        return np.minimum(np.append(steps.times, steps.end), self.at)
+
+    def step_gradient(self, curve: StepCurve) -> Floats:
+        return np.diff(self._edges(curve.steps))
+
     def step_interval(self, steps: Steps, intervals: StepIntervals) -> Limits:
-        edges = np.minimum(np.append(steps.times, steps.end), self.at)
+        edges = self._edges(steps)
         low, high = edges[0] + np.array(intervals.of_sum(np.diff(edges)))
         return low, np.minimum(high, self.at)
 
@@ -271,6 +354,8 @@ ESTIMANDS: dict[str, type[Estimand]] = {
     "hazard": Hazard,
     "quantile": Quantile,
     "mean": Mean,
+    "cumulative_hazard": CumulativeHazard,
+    "incidence": Incidence,
 }
 
 

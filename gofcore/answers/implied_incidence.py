@@ -12,7 +12,7 @@ from gofcore.core.observations import RowEnds
 from gofcore.core.records import Floats, Ints
 from gofcore.core.subjects import last_seen
 from gofcore.fitting.cox.baseline import CoxCurves, StratumBaseline
-from gofcore.fitting.nonparametric.aalen_johansen import accumulate
+from gofcore.fitting.curves import accumulate
 from gofcore.fitting.record import FitRecord
 
 _MOST_ROWS = 4000  # their mean hazard is the sample's to about 2%, which is finer than a figure

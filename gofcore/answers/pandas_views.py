@@ -33,6 +33,16 @@ def covariance_frame(names: Sequence[str], covariance: Floats) -> pd.DataFrame:
     return pd.DataFrame(covariance, index=list(names), columns=list(names), copy=True)
 
 
+def labelled_frame(parts: Sequence[tuple[Mapping[str, Any], pd.DataFrame]]) -> pd.DataFrame:
+    """The tables in turn, each after its labels. A covariate of such a name gets a prime."""
+    frames = []
+    for labels, table in parts:
+        frames.append(table.rename(columns={name: f"{name}'" for name in labels}))
+        for place, (name, label) in enumerate(labels.items()):
+            frames[-1].insert(place, name, label)
+    return pd.concat(frames, ignore_index=True)
+
+
 def answer_frame(
     covariates: Mapping[str, Any],
     questions: Sequence[Sequence[Question]],

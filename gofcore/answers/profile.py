@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gofcore.answers.estimands import Function, Target
+from gofcore.answers.estimands import Function, Target, signed
 from gofcore.core.records import Floats
 from gofcore.fitting.newton import newton_search
 from gofcore.fitting.parametric.likelihood import Derivatives
@@ -71,14 +71,6 @@ class _Penalised:
             gradient=here.gradient - force * slope,
             hessian=here.hessian - np.outer(slope, slope) / self.slack**2 - force * curvature,
         )
-
-
-def _signed(near: Callable[[Floats], Function], sign: float) -> Callable[[Floats], Function]:
-    def turned(centre: Floats) -> Function:
-        function = near(centre)
-        return lambda thetas: sign * function(thetas)
-
-    return turned
 
 
 class _Visit(NamedTuple):
@@ -216,9 +208,9 @@ class Profile:
     def _lower_on_other_ridges(self, target: Target, end: float) -> float:
         """Search again from where a pilot is least, if the quantity is below `end` there."""
         for pilot in target.pilots:
-            point = self._greatest(_signed(pilot, -1.0), self.mle).point
+            point = self._greatest(signed(pilot, -1.0), self.mle).point
             if -np.inf < (there := self._value(target.near, point)) < end:
-                again = -self._greatest(_signed(target.near, -1.0), point).value
+                again = -self._greatest(signed(target.near, -1.0), point).value
                 end = min(there, again) if np.isfinite(again) else there
         return end
 
@@ -242,16 +234,16 @@ class Profile:
         if estimate == np.inf and target.is_infinite_with_cure:
             start = self._without_cure(target)
         if np.isinf(estimate) or (target.may_jump and sign > 0):
-            guided = self._greatest(_signed(target.guide, sign), start).point
+            guided = self._greatest(signed(target.guide, sign), start).point
             if not np.isfinite(there := self._value(target.near, guided)):
                 return there
             start = guided if np.isinf(estimate) else start
-        end = sign * self._greatest(_signed(target.near, sign), start).value
+        end = sign * self._greatest(signed(target.near, sign), start).value
         if sign < 0 and np.isfinite(end):
             return self._lower_on_other_ridges(target, end)
         if end == -np.inf and target.minorant and np.isfinite(estimate):  # it met the jump
             minorant = target.minorant(self.curve.thetas_at(start))
-            return -self._greatest(_signed(minorant, sign), start).value
+            return -self._greatest(signed(minorant, sign), start).value
         return end
 
     def interval(self, target: Target, estimate: float) -> tuple[float, float]:

@@ -13,9 +13,10 @@ from gofcore.core.errors import InputError, require_choice
 from gofcore.core.observations import Observations
 from gofcore.core.subjects import has_recurrent_events
 
+SCALES = ("difference", "ratio")  # of a contrast; the first is the default
 ONE_CAUSE = (
     "This is read from one cause's hazard alone, as if no other cause existed. It is no "
-    "probability of the event, nor a time to it."
+    "probability of the event, nor a time to it. For the probability, ask for the `incidence`."
 )
 RECURRENT_EVENTS = (
     "Follow-up goes on after an event, as with recurrent events. This is read from the rate of "
@@ -24,9 +25,10 @@ RECURRENT_EVENTS = (
 )
 
 
-def notes_on_meaning(sample: Observations) -> Iterator[str]:
-    """Why exp(−H) is no survival probability here. They go with every answer but a hazard."""
-    if sample.own_cause is not None:
+def notes_on_meaning(sample: Observations, is_alone: bool = True) -> Iterator[str]:
+    """Why exp(−H) is no survival probability here. They go with every answer but a hazard.
+    `is_alone` unless the answer counts the other causes too."""
+    if is_alone and sample.own_cause is not None:
         yield ONE_CAUSE
     if has_recurrent_events(sample):
         yield RECURRENT_EVENTS
@@ -119,4 +121,9 @@ def questions_from(quantity: str, at: Any, given: Any) -> list[Question]:
     window = _window(given)
     if estimand.is_rate and window[1] < math.inf and (values >= window[1]).any():
         raise InputError(f"A hazard exists only before {window[1]:g}, where none is left at risk.")
+    if estimand.needs_all_causes and window[1] < math.inf:
+        raise InputError(
+            f"The {quantity} takes only the start of `given`, as in (70, None): it is then of "
+            "those who are free of every event at that time."
+        )
     return [Question(quantity, float(value), window) for value in values]

@@ -1,15 +1,16 @@
-"""An answer from a smooth curve, with the interval of the profile likelihood."""
+"""An answer from a smooth curve, with the interval of the profile likelihood if it has one."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import expit
 
-from gofcore.answers.estimands import Estimand, with_pilots
+from gofcore.answers.estimands import Estimand, Target, with_pilots
 from gofcore.answers.extrapolation import NOTABLE_PROPORTION, CurvePoint, DataRange
 from gofcore.answers.means import MeanRule
 from gofcore.answers.profile import Profile
 from gofcore.answers.question import Answer, Question
+from gofcore.answers.reading import NO_INTERVAL, Reading
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats
 from gofcore.fitting.parametric.outside_windows import outside_windows_note, probability_outside
@@ -18,6 +19,7 @@ from gofcore.fitting.parametric.time_distribution import TimeDistribution, log_b
 
 _OVERFLOW = "At these covariates the fitted times are too extreme to be computed."
 _LARGEST_TIME = 1e200
+_NUDGE = 1e-5
 
 
 def _open_ends(question: Question, values: Floats, unbounded: Floats) -> Iterator[str]:
@@ -73,10 +75,31 @@ def _curve_point(
     )
 
 
-def smooth_answer(
-    curve: SmoothCurve, asked: Question, z: float, data: DataRange
-) -> tuple[Answer, CurvePoint]:
-    """With the point where it was read."""
+def _spread(curve: SmoothCurve, estimand: Estimand, target: Target, estimate: float) -> Floats:
+    """On the target's scale. Where that is infinite, only a value that holds by definition has
+    one."""
+    if np.isfinite(estimate):
+        function = target.near(curve.theta)
+        return curve.source.spread(lambda point: function(curve.thetas_at(point)))[:, 0]
+    low, high = curve.distribution.bounds
+    is_outside = estimand.at <= low or high <= estimand.at < np.inf
+    is_certain = is_outside and not (estimand.is_inverse or estimand.is_rate)
+    return np.full(1, 0.0 if is_certain else np.nan)
+
+
+def _slope(target: Target, estimate: float) -> float:
+    """Of the quantity, by the target's scale."""
+    if not np.isfinite(estimate):
+        return 1.0
+    step = _NUDGE * max(abs(estimate), 1.0)
+    values = (target.unrounded or target.natural)(estimate + np.array([-step, step]))
+    return float(values[1] - values[0]) / (2 * step)
+
+
+def smooth_reading(
+    curve: SmoothCurve, asked: Question, z: float | None, data: DataRange
+) -> Reading:
+    """With an interval at the critical value `z`, or else with a spread."""
     fitted, distribution, theta = curve.source.fitted, curve.distribution, curve.theta
     sample, estimand = data.rows, asked.on_clock(data.rows.shift).estimand
     if not (
@@ -91,7 +114,8 @@ def smooth_answer(
     estimate = float(target.near(theta)(theta)[0])
     point = _curve_point(estimand, float(target.natural(np.array(estimate))), curve, data)
     is_mixture = distribution.family.hints.relabelled is not None
-    if is_mixture and not estimand.is_rate and point.time > data.span[1]:
+    has_profile, spread = z is not None and not curve.is_mean, np.full(1, np.nan)
+    if has_profile and is_mixture and not estimand.is_rate and point.time > data.span[1]:
         target = with_pilots(target, distribution, data.span)
     if fitted.model.acting and _overflows(distribution, theta):
         values, notes = target.natural(np.array([estimate, -np.inf, np.inf])), [_OVERFLOW]
@@ -99,10 +123,16 @@ def smooth_answer(
             values[0] = min(distribution.quantiles(np.array([0.5]), theta)[0, 0], estimand.at)
     else:
         ends = estimate, estimate
-        if fitted.n_free:
+        if not has_profile:
+            spread = _spread(curve, estimand, target, estimate)
+            half_width = (z or 0.0) * float(np.linalg.norm(spread))
+            ends = estimate - half_width, estimate + half_width
+        elif z is not None and fitted.n_free:
             ends = Profile(curve, z).interval(target, estimate)
         values = target.natural(unbounded := np.array([estimate, *ends]))
         notes = [*_open_ends(asked, values, unbounded)]
+        if z is not None and np.isnan(ends[0]):
+            notes.append(NO_INTERVAL)
 
     # A rate is of those still at risk, whatever came before.
     counted = curve.given((estimand.at, distribution.given[1])) if estimand.is_rate else curve
@@ -111,4 +141,5 @@ def smooth_answer(
     if outside > NOTABLE_PROPORTION:
         point = point._replace(unobserved="part of the law lies outside all truncation windows")
     value, low, high = estimand.off_clock(values, sample.shift).tolist()
-    return Answer(value, low, high, notes=tuple(notes)), point
+    answer, grain = Answer(value, low, high, notes=tuple(notes)), 1.0 if target.unrounded else 0.0
+    return Reading(answer, point, spread * _slope(target, estimate), grain)

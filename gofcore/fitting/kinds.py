@@ -1,21 +1,25 @@
 """The one dispatch on the kind of a fit: parametric, Cox, or predictions from outside."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
+from gofcore.core.records import Floats
 from gofcore.families.files import named_files
 from gofcore.fitting.cox.baseline import CoxCurves
 from gofcore.fitting.cox.fitted_cox import FittedCox
 from gofcore.fitting.cox.follow_up import why_no_partial_likelihood
+from gofcore.fitting.cox.incidence import cox_incidences
+from gofcore.fitting.cox.mean_curve import MeanCoxCurve
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
-from gofcore.fitting.curves import Curves
+from gofcore.fitting.curves import Curve, Curves, Incidences
 from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
-from gofcore.fitting.parametric.smooth_curves import ParametricCurves
+from gofcore.fitting.parametric.incidence import parametric_incidences
+from gofcore.fitting.parametric.smooth_curves import ParametricCurves, mean_smooth_curve
 from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.models.binding import bind
 from gofcore.models.contract.fitted_model import FittedModel
@@ -29,7 +33,10 @@ _ALWAYS_PROPORTIONAL = ("weibull", "exponential")  # under aft too
 
 class FitKind(NamedTuple):
     """`likelihood` names the one that was maximised, if any. `restore` puts a record back on its
-    rows. `partial_likelihood` is that of its terms, if the fit claims proportional hazards."""
+    rows. `partial_likelihood` is that of its terms, if the fit claims proportional hazards.
+
+    `mean_curve` takes its `curves`, and the variables and weights of some subjects. `incidences`
+    takes the `curves` of all causes, such subjects, and the times from and up to which to count."""
 
     likelihood: str
     has_distribution: bool
@@ -37,6 +44,8 @@ class FitKind(NamedTuple):
     partial_likelihood: Callable[["FitRecord"], PartialLikelihood | None]
     curves: Callable[["FitRecord"], Curves]
     why_no_parameters: str = ""
+    mean_curve: Callable[[Any, Floats, Floats], Curve] = mean_smooth_curve
+    incidences: Callable[[Any, Floats, Floats, float, float], Incidences] = parametric_incidences
 
 
 def _restore_parametric(fit: "FitRecord", sample: Observations) -> FittedParametric:
@@ -83,6 +92,8 @@ _COX = FitKind(
     lambda fit: fit.fitted_cox.likelihood,
     lambda fit: CoxCurves(fit.fitted_cox),
     OPEN_BASELINE,
+    MeanCoxCurve.of,
+    cox_incidences,
 )
 _PREDICTIONS = FitKind(
     "",

@@ -12,9 +12,10 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
-from gofcore.core.records import Floats, Ints
+from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.ties import snapped
 from gofcore.fitting.cox.fitted_cox import FittedCox
+from gofcore.fitting.cox.spread import CoxSpread
 from gofcore.fitting.curves import PLATEAU_TOLERANCE, Steps
 from gofcore.models.predictor import require_estimable
 
@@ -25,8 +26,17 @@ class StratumBaseline:
 
     `risks` multiply it, as subjects × periods. Without varying() there is one period."""
 
-    fitted: FittedCox
+    spread: CoxSpread
     stratum: int
+
+    @property
+    def fitted(self) -> FittedCox:
+        return self.spread.fitted
+
+    @property
+    def acts(self) -> Mask:
+        """Periods × coefficients."""
+        return self.fitted.likelihood.acts[:, self.fitted.likelihood.kept]
 
     @cached_property
     def time_indices(self) -> slice:
@@ -92,30 +102,34 @@ class StratumBaseline:
         is_gap = rows.entry[own] > reached
         return reached[is_gap], rows.entry[own][is_gap]
 
-    @cached_property
-    def slopes(self) -> Floats:
-        """Whitened columns × steps."""
-        columns, sums = self.fitted.likelihood.whitened, self.fitted.sums
-        slopes = [sums.hazard_slope(column)[self.time_indices] for column in columns]
-        return np.reshape(slopes, (len(columns), len(self.times)))
-
 
 @dataclass(frozen=True, eq=False)
 class CoxCurve:
-    """In each period, `risk` multiplies the baseline, and a row of `terms` has the subject's
-    whitened columns. The curve is given that the time lies in `window`."""
+    """In each period, `risk` multiplies the baseline. The subject has one of the `columns` for each
+    coefficient. The curve is given that the time lies in `window`."""
 
     baseline: StratumBaseline
     risk: Floats
-    terms: Floats
+    columns: Floats
     window: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def follow_up(self) -> Observations:
         return self.baseline.follow_up
 
+    @property
+    def baselines(self) -> list[StratumBaseline]:
+        return [self.baseline]
+
+    @property
+    def end(self) -> float:
+        return self.baseline.end
+
+    def snapped(self, times: Floats) -> Floats:
+        return self.baseline.snapped(times)
+
     def given(self, window: tuple[float, float]) -> Self:
-        return replace(self, window=tuple(self.baseline.snapped(np.array(window)).tolist()))
+        return replace(self, window=tuple(self.snapped(np.array(window)).tolist()))
 
     @cached_property
     def _within(self) -> slice:
@@ -143,27 +157,22 @@ class CoxCurve:
         survival = (self._alive - self._outliving) / (1 - self._outliving)
         return Steps(self.times, survival, self.baseline.end)
 
-    def error(self, gradient: Floats) -> float:
+    def spread(self, gradient: Floats) -> Floats:
         from_here_on = np.cumsum((gradient * self._alive)[::-1])[::-1]
         through_window = self._outliving * gradient @ (1 - self.steps.survival)
         by_jump = np.zeros(len(self.jumps))
         by_jump[self._within] = (through_window - from_here_on) / (1 - self._outliving)
-        fitted, time_indices = self.baseline.fitted, self.baseline.time_indices
-        by_baseline = self.risk[self.baseline.periods] * by_jump
-        by_log_risk = np.bincount(self.baseline.periods, by_jump * self.jumps, len(self.risk))
-        slope = by_log_risk @ self.terms + self.baseline.slopes @ by_baseline
-        through_terms = fitted.inverse_information @ slope
-        if not fitted.units.is_dependent:
-            own = by_baseline**2 @ fitted.sums.hazard_variance[time_indices]
-            return float(np.sqrt(own + slope @ through_terms))
-        in_time = np.zeros(fitted.rows.n_event_times)
-        in_time[time_indices] = by_baseline
-        through_baseline = fitted.pieces.by_row(fitted.sums.hazard_influence(in_time))
-        influence = through_baseline + fitted.scores() @ through_terms
-        return float(np.linalg.norm(fitted.units.summed(influence)))
+        baseline = self.baseline
+        by_baseline = np.zeros(baseline.fitted.rows.n_event_times)
+        by_baseline[baseline.time_indices] = self.risk[baseline.periods] * by_jump
+        by_log_risk = np.bincount(baseline.periods, by_jump * self.jumps, len(self.risk))
+        return baseline.spread(by_baseline, by_log_risk @ baseline.acts * self.columns)
+
+    def error(self, gradient: Floats) -> float:
+        return float(np.linalg.norm(self.spread(gradient)))
 
 
-def _baseline_of(fitted: FittedCox, values: Floats, columns: Floats) -> StratumBaseline:
+def _stratum_of(fitted: FittedCox, values: Floats, columns: Floats) -> int:
     """For new rows with these `values` in strata(), and these of the predictor's `columns`."""
     likelihood, pieces = fitted.likelihood, fitted.pieces.follow_up
     if not len(found := np.flatnonzero((likelihood.strata == values).all(axis=1))):
@@ -177,7 +186,7 @@ def _baseline_of(fitted: FittedCox, values: Floats, columns: Floats) -> StratumB
             seen = likelihood.columns_of_pieces(own & (fitted.pieces.period == period))
             new = columns * likelihood.acts[period]
             require_estimable(likelihood.predictor.names, seen, new, likelihood.kept)
-    return StratumBaseline(fitted, int(found[0]))
+    return int(found[0])
 
 
 class CoxCurves:
@@ -186,11 +195,11 @@ class CoxCurves:
     unfitted, hazards = (), None
 
     def __init__(self, fitted: FittedCox) -> None:
-        self.fitted = fitted
+        self.fitted, self.spread = fitted, CoxSpread(fitted, fitted.sums)
 
-    def _subjects(self, variables: Floats) -> tuple[list[StratumBaseline], Ints, Floats, Floats]:
+    def subjects(self, variables: Floats) -> tuple[list[StratumBaseline], Ints, Floats, Floats]:
         """The baselines, and each subject's place among them, risks (subjects × periods) and
-        columns, which `terms` whitens."""
+        columns."""
         fitted, likelihood = self.fitted, self.fitted.likelihood
         new = likelihood.predictor.on(variables)
         columns = new.columns[:, likelihood.kept]
@@ -199,17 +208,12 @@ class CoxCurves:
             log_ratios += new.offset.values[:, None]
         strata, places = np.unique(likelihood.strata_at(variables), axis=0, return_inverse=True)
         baselines = [
-            _baseline_of(fitted, values, new.columns[places == at])
+            StratumBaseline(self.spread, _stratum_of(fitted, values, new.columns[places == at]))
             for at, values in enumerate(strata)
         ]
         origins = fitted.sums.origin[[baseline.stratum for baseline in baselines]]
         risks = np.exp(log_ratios - origins[places, None])
         return baselines, places, risks, columns
-
-    def terms(self, columns: Floats) -> Floats:
-        """One subject's columns as periods × whitened columns."""
-        likelihood = self.fitted.likelihood
-        return (likelihood.acts[:, likelihood.kept] * columns) @ likelihood.whitening
 
     def read(
         self,
@@ -218,7 +222,7 @@ class CoxCurves:
         values: Floats,
     ) -> Floats:
         """Subjects × values, by a method that takes a stratum's risks and the values."""
-        baselines, places, risks, _ = self._subjects(variables)
+        baselines, places, risks, _ = self.subjects(variables)
         found = np.empty((len(risks), len(values)))
         for place, baseline in enumerate(baselines):
             own = places == place
@@ -233,6 +237,6 @@ class CoxCurves:
 
     def of_subjects(self, variables: Floats) -> Iterator[CoxCurve]:
         """One at a time, as a curve holds a number for each event."""
-        baselines, *of_each = self._subjects(variables)
+        baselines, *of_each = self.subjects(variables)
         for place, risk, columns in zip(*of_each, strict=True):
-            yield CoxCurve(baselines[place], risk, self.terms(columns))
+            yield CoxCurve(baselines[place], risk, columns)

@@ -1,6 +1,6 @@
 """Subjects' curves under a parametric fit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -10,9 +10,13 @@ from scipy.special import expit, log_expit
 
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
+from gofcore.fitting.condensing import condensed
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
+from gofcore.fitting.parametric.mean_family import WeightedSubjects
 from gofcore.fitting.parametric.time_distribution import TimeDistribution
 from gofcore.fitting.parametric.uncertainty import Ellipsoid
+
+_EXACT_SUBJECTS = 1024  # distinct ones in an average; beyond that, fewer stand in
 
 
 class ParametricCurves:
@@ -27,6 +31,25 @@ class ParametricCurves:
     @cached_property
     def max_loglik(self) -> float:
         return float(self.fitted.likelihood.values(self.fitted.unconstrained[None])[0])
+
+    @cached_property
+    def _influences(self) -> Floats:
+        """Each unit's on the estimate, along the ellipsoid's axes."""
+        fitted, likelihood = self.fitted, self.fitted.likelihood
+        directions = likelihood.directions(fitted.predictor_steps)
+        axes = np.linalg.solve(
+            *(each[fitted.model.estimated] for each in (directions, self.ellipsoid.axes.T))
+        )
+        return fitted.units.summed(likelihood.scores(fitted.unconstrained)) @ axes
+
+    def spread(self, function: Callable[[Floats], Floats]) -> Floats:
+        """Of a function of the unconstrained parameters, with a column for each of its values."""
+        if not self.fitted.n_free:
+            return np.zeros(
+                (self.fitted.units.counts.size, len(function(self.fitted.unconstrained)))
+            )
+        slopes = replace(self.ellipsoid, sandwich_correction=None).spread_of(function)
+        return self._influences @ slopes if self.fitted.units.is_dependent else slopes
 
     def _thetas(self, variables: Floats, points: Floats | None = None) -> Floats:
         """Parameters × subjects at the estimate, or else parameters × points × subjects."""
@@ -46,21 +69,54 @@ class ParametricCurves:
     def quantiles(self, variables: Floats, probabilities: Floats) -> Floats:
         return self.distribution.quantiles(probabilities, self._thetas(variables))
 
-    def of_subjects(self, variables: Floats) -> Iterator["SmoothCurve"]:
+    def thetas_and_slopes(self, variables: Floats) -> Floats:
+        """Subjects × parameters × the value, and then its slope by each unconstrained parameter."""
         estimate = self.fitted.unconstrained
         points = estimate + np.vstack([0 * estimate, np.eye(len(estimate))])
-        for own in self._thetas(variables, points).transpose(2, 0, 1):
-            yield SmoothCurve(self, self.distribution, own[:, :1], own[:, 1:] - own[:, :1])
+        found = self._thetas(variables, points).transpose(2, 0, 1)
+        found[..., 1:] -= found[..., :1]
+        return found
+
+    def of_subjects(self, variables: Floats) -> Iterator["SmoothCurve"]:
+        for own in self.thetas_and_slopes(variables):
+            yield SmoothCurve(self, self.distribution, own[:, :1], own[:, 1:])
+
+    def mean_curve(self, subjects: WeightedSubjects) -> "SmoothCurve":
+        family, point = subjects.mean_of(self.distribution.family), subjects.estimate
+        return SmoothCurve(self, TimeDistribution(family), point[:, None], np.eye(len(point)), True)
+
+
+def weighted_subjects(
+    fits: Sequence[ParametricCurves], variables: Floats, weight: Floats
+) -> list[WeightedSubjects]:
+    """The same subjects under each fit."""
+    tables, positions = [each.thetas_and_slopes(variables) for each in fits], []
+    for each, table in zip(fits, tables, strict=True):
+        moderate = np.abs(each.fitted.all_predictor_steps).max(axis=1, initial=0.0)
+        positions.append(table[..., 0] / np.where(moderate > 0, moderate, 1.0))
+    features = [table.reshape(len(table), -1) for table in tables]
+    few, weight = condensed(np.hstack(positions), np.hstack(features), weight, _EXACT_SUBJECTS)
+    parts, found = np.split(few, np.cumsum([each.shape[1] for each in features])[:-1], axis=1), []
+    for each, table, part in zip(fits, tables, parts, strict=True):
+        own = part.reshape(-1, *table.shape[1:]).swapaxes(0, 1)
+        found.append(WeightedSubjects(weight, own[..., 0], own[..., 1:], each.fitted.unconstrained))
+    return found
+
+
+def mean_smooth_curve(curves: ParametricCurves, variables: Floats, weight: Floats) -> "SmoothCurve":
+    return curves.mean_curve(*weighted_subjects([curves], variables, weight))
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothCurve:
-    """One subject's. Its `theta` is linear in the model's unconstrained parameters."""
+    """One subject's, or the mean of several. Its `theta` is linear in the model's unconstrained
+    parameters."""
 
     source: ParametricCurves
     distribution: TimeDistribution
     theta: Floats
     slopes: Floats
+    is_mean: bool = False
 
     @property
     def follow_up(self) -> Observations:
