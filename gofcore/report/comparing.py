@@ -180,18 +180,23 @@ def _direct_rows(
 ) -> list[AnswerRow]:
     from gofcore.answers.model_free import direct_answer  # slow to import
 
-    result = next((f.result for f in findings if f.result.fit.discrete), findings[0].result)
-    sample, cause = result.sample, 0
+    known, label = (whole or findings[0].result.sample).levels, findings[0].result.group
+    named = query.values_for(known) | query.versus_for(known)
+    having = [f.result for f in findings if named.keys() <= f.result.sample.levels.keys()]
     if query.question.estimand.needs_all_causes:
-        if whole is None:
+        if whole is None or label not in whole.group_labels:
             return []
-        group, cause = divmod(whole.group_labels.index(str(result.group)), len(whole.cause_labels))
-        sample = whole.take(whole.group == group)
-    if not (direct := direct_answer(sample, query, result.fit.discrete, cause)):
+        group, cause = divmod(whole.group_labels.index(label), len(whole.cause_labels))
+        direct = direct_answer(sample := whole.take(whole.group == group), query, cause=cause)
+    elif having:
+        result = max(having, key=lambda each: (each.fit.discrete, each.sample.n))
+        direct = direct_answer(sample := result.sample, query, result.fit.discrete)
+    else:
+        return []
+    if not direct:
         return []
     name, notes = f"{direct.name} estimate", list(_direct_notes(direct, query, sample))
-    named = query.values_for(sample.levels) | query.versus_for(sample.levels)
-    others = ", ".join(name for name in sample.levels if name not in named)
+    others = ", ".join(each for each in known if each not in named)
     if named and others and (query.average or query.versus):
         name = f"unadjusted {name}"
         notes.append(f"It takes no account of {shortened(others, 200)}.")
