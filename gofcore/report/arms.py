@@ -66,7 +66,7 @@ def arms_of(sample: Observations, covariate: str) -> tuple[list[Arm], str]:
         origin = sample.date_origins.get(covariate)
         scale = f", in years from {origin}," if origin else ""
         note = f"The values of {name}{scale} are cut into ranges for this figure only."
-        return _ranges(sample, covariate, values, count), note
+        return _ranges(sample, covariate, values, count.astype(float)), note
     if len(values) > MOST_ARMS:
         note = f"These are the {MOST_ARMS} most frequent of the {len(values):,} levels of {name}."
         values = np.sort(values[np.argsort(-count, kind="stable")[:MOST_ARMS]])

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-from gofcore.answers.predicting import covariates_used
+import numpy as np
+
+from gofcore.answers.subjects import covariates_used
 from gofcore.core.formatting import format_number, format_p_is, shortened
 from gofcore.diagnostics.verdicts import changing_covariates
 from gofcore.fitting.record import FitRecord
 from gofcore.models.coefficients import Coefficient
+from gofcore.report.arms import values_of
 from gofcore.report.findings import Finding
 from gofcore.report.text.estimates import (
     ancillary_covariates,
@@ -41,9 +44,12 @@ def _why_no_effect(fit: FitRecord, focus: str, terms: dict[str, Coefficient]) ->
         return "There is no fit."
     if not fit.is_estimated:
         return "Outside predictions have no coefficients."
+    sample = fit.fitted.sample
+    if focus in sample.levels and not np.ptp(values_of(sample, focus)):
+        return f"There is no effect to estimate, as {name} has one value in these rows."
     if focus in ancillary_covariates(fit):
         return f"No one ratio holds, as {name} acts on another parameter. {_ASK}"
-    if not terms and focus in (fit.fitted.sample.stratified_by or ()):
+    if not terms and focus in (sample.stratified_by or ()):
         return f"No ratio: {name} is a stratum, with a baseline for each of its values. {_ASK}"
     if not terms and focus in covariates_used(fit):
         return f"This model estimates no effect of {name}."

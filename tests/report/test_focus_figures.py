@@ -272,3 +272,19 @@ def test_the_plot_of_a_result_names_the_unit_once():
     assert {"t, adjusted (weeks)", "hazard per week", "each row's fitted probability"} <= set(
         labels
     )
+
+
+def test_rounded_times_and_periods_keep_the_mean_of_own_curves(page):
+    sample = read(trial().round({"time": 0}), resolution=1, rounding="down")
+    text, _, (figure,) = page(sample, findings_of(sample, Model("cox", formula="varying(arm, 3)")))
+    assert "arm[b, up to 3] against a" in text and "Wald test of all 2 coefficients" in text
+    assert "own subjects" in text and "accumulates" not in text
+    assert figure.axes[0].get_ylabel() == "survival"
+
+
+def test_a_group_with_one_arm_has_no_effect(page):
+    rows = trial().assign(site=lambda rows: np.where((rows.arm == "a") & (rows.x > 0), "n", "s"))
+    sample = read(rows, by="site")
+    text, files, _ = page(sample, findings_of(sample, "weibull"))
+    assert text.count("arm has one value in these rows") == 1
+    assert list(files) == ["group1-arms.svg", "group2-arms.svg"]

@@ -14,7 +14,7 @@ from gofcore.core.formatting import shortened
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Mask
 from gofcore.core.risk_sets import recorded_times
-from gofcore.core.subjects import Turnover, last_seen
+from gofcore.core.subjects import Turnover
 from gofcore.fitting.nonparametric.cdfs import CdfEstimate, kaplan_meier, nonparametric_estimate
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.axis import log_probability
@@ -33,13 +33,13 @@ from gofcore.report.plots.arm_panels import (
 )
 from gofcore.report.plots.common_axis import finite_ends
 from gofcore.report.plots.figures import Picture, batches
-from gofcore.report.plots.mean_curves import STEPS, MeanCurve
-from gofcore.report.plots.panels import as_shown, points_shown, title
+from gofcore.report.plots.mean_curves import MeanCurve
+from gofcore.report.plots.panels import points_shown, title
 from gofcore.report.plots.style import styled
 from gofcore.report.text.group_words import group_name
 
 _NEARLY_ALL = 0.9  # if so many late entries come where a row is censored, they continue it
-_TICK = 0.014  # half the height of a censoring mark
+_TICK, _MOST_TICKS = 0.014, 100  # half the height of a censoring mark, and their number in an arm
 _OWN_MEAN = "is the mean of the model's curves for that arm's own subjects"
 _UNTRUNCATED = f"{_OWN_MEAN}, each weighted by the inverse of its chance of being observed"
 _AT_RISK = "accumulates the model's mean hazard over those of the arm who are at risk at each time"
@@ -54,7 +54,13 @@ class ArmCurve(NamedTuple):
 
 
 def _estimate(rows: Observations) -> CdfEstimate:
-    return kaplan_meier(rows) if rows.has_event_times else nonparametric_estimate(rows)
+    is_rounded = rows.has_event_times and not rows.is_followed_up
+    return kaplan_meier(rows) if is_rounded else nonparametric_estimate(rows)
+
+
+def _falls(sample: Observations) -> bool:
+    """Whether to show survival, as for follow-up, even if rounding has made intervals of it."""
+    return sample.is_read_as_survival or (sample.has_event_times and not sample.event.all())
 
 
 def is_lost(sample: Observations) -> Mask:
@@ -96,7 +102,7 @@ def arm_curve(
         return None
     start = max(given[0], min(grid[0], 0.0))
     has_risk_sets = sample.has_event_times and not fit.discrete
-    end = last_seen(sample)[rows].max() if has_risk_sets else grid[-1]
+    end = recorded_times(sample)[1][rows].max() if has_risk_sets else grid[-1]
     time = part_of(grid, start, end)
     enter_together = sample.window_low.min() == sample.window_low.max()
     if fit.is_estimated and (enter_together or not has_risk_sets):
@@ -109,23 +115,25 @@ def arm_curve(
 
 
 def _draw_estimate(
-    axes: Axes, rows: Observations, estimate: CdfEstimate, lost: Mask, start: float, colour: str
+    axes: Axes, sample: Observations, estimate: CdfEstimate, lost: Mask, start: float, colour: str
 ) -> None:
+    """The `estimate` is of some of the sample's rows, and so is `lost`."""
     kept = points_shown(estimate.cdf)
     time = np.append(min(max(start, estimate.given[0]), estimate.time[0]), estimate.time[kept])
-    height = as_shown(rows, np.append(0.0, estimate.cdf[kept]))
-    axes.plot(time + rows.shift, height, color=colour, **ESTIMATE_LOOK)
-    if not rows.has_event_times:
+    cdf = np.append(0.0, estimate.cdf[kept])
+    height = 1 - cdf if _falls(sample) else cdf
+    axes.plot(time + sample.shift, height, color=colour, **ESTIMATE_LOOK)
+    if not sample.has_event_times:
         return
-    marks = np.unique(recorded_times(rows)[1][lost])
+    marks = np.unique(recorded_times(sample)[1][lost])
     marks = marks[(time[0] <= marks) & (marks <= time[-1])]
-    if len(marks) > STEPS:  # one for each stretch that the eye can tell from the next
-        stretch = np.floor((marks - marks[0]) / np.ptp(marks) * STEPS)
+    if len(marks) > _MOST_TICKS:  # one for each stretch that the eye can tell from the next
+        stretch = np.floor((marks - marks[0]) / np.ptp(marks) * _MOST_TICKS)
         marks = marks[np.unique(stretch, return_index=True)[1]]
     height = height[np.searchsorted(time, marks, "right") - 1]
     # As one broken line, which takes a fifth of the bytes that markers do.
     strokes = height[:, None] + [-_TICK, _TICK, np.nan]
-    axes.plot(marks.repeat(3) + rows.shift, strokes.ravel(), color=colour, linewidth=0.7)
+    axes.plot(marks.repeat(3) + sample.shift, strokes.ravel(), color=colour, linewidth=0.7)
 
 
 def _on_the_estimates(sample: Observations, estimates: Sequence[CdfEstimate]) -> Iterator[str]:
@@ -172,17 +180,17 @@ def _picture(
             own, estimate = sample.take(rows), estimate_of(sample, at)
             given = own.window_low.min(), own.window_high.max()
             if len(estimate.time):
-                _draw_estimate(axes, own, estimate, lost[rows], grid[0], colour_of(at))
+                _draw_estimate(axes, sample, estimate, lost & rows, grid[0], colour_of(at))
                 given = estimate.given
                 estimates.append(estimate)
             if estimate.remark:
                 remarks.append(f"{shortened(f'{arm.covariate}: {arm.label}')}. {estimate.remark}")
             if finding.is_fitted and (curve := arm_curve(fit, arm, grid, given)):
-                time, height = curve.time + sample.shift, as_shown(sample, 1 - curve.survival)
-                axes.plot(time, height, color=colour_of(at), **FITTED_LOOK)
+                height = curve.survival if _falls(sample) else 1 - curve.survival
+                axes.plot(curve.time + sample.shift, height, color=colour_of(at), **FITTED_LOOK)
                 meanings.setdefault(curve.meaning, []).append(finding.name)
         label_arms(axes, sample, grid, arms)
-        quantity = "survival" if sample.is_read_as_survival else "cumulative probability"
+        quantity = "survival" if _falls(sample) else "cumulative probability"
         axes.set(ylabel="exp(−H)" if any(notes_on_meaning(sample)) else quantity, ylim=(0, 1.03))
         axes.set_title(title(finding.name, 44) if finding.is_fitted else "")
     for unused in panels[len(shown) :]:

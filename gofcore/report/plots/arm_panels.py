@@ -25,6 +25,7 @@ from gofcore.report.plots.style import WIDTH, lay_out, line_style, literal, to_s
 ESTIMATE_LOOK: dict[str, Any] = {"linewidth": 1.1, "drawstyle": "steps-post"}
 FITTED_LOOK: dict[str, Any] = {"linewidth": 1.8, "linestyle": (0, (3, 1.5))}
 UNADJUSTED = "So the gap between arms is not adjusted for other covariates."
+_TABLE_LETTERS = 20
 _ROW_POINTS, _TABLE_POINTS = 12, 42  # a row's height, and the table's distance below the axis
 
 
@@ -55,6 +56,14 @@ def at_risk(sample: Observations, rows: Mask, times: Floats) -> Floats:
     return numbers_at_risk(own, times)
 
 
+def arm_labels(arms: Sequence[Arm], most: int) -> list[str]:
+    """Where the table shortens two alike, a number tells them apart."""
+    labels = [literal(shortened(arm.label, most)) for arm in arms]
+    if len({shortened(arm.label, _TABLE_LETTERS) for arm in arms}) == len(arms):
+        return labels
+    return [f"({number}) {label}" for number, label in enumerate(labels, start=1)]
+
+
 def arm_grid(rows: int, columns: int, table_rows: int) -> tuple[Figure, list[Axes]]:
     height = (3.7 if columns == 1 else 3.1) + table_rows * _ROW_POINTS / 72
     size = WIDTH if columns > 1 else 7.2, 0.6 + rows * height
@@ -82,8 +91,7 @@ def label_arms(axes: Axes, sample: Observations, grid: Floats, arms: Sequence[Ar
         axes.annotate(text, (x, 0), place, below, "offset points", None, False, size=8.5, **look)
 
     write("number at risk", first, 0, ha="left", weight="bold")
-    for at, (arm, own) in enumerate(zip(arms, counts, strict=True)):
-        label = literal(shortened(arm.label, 18))
+    for at, (label, own) in enumerate(zip(arm_labels(arms, _TABLE_LETTERS), counts, strict=True)):
         write(label, first, at + 1, -margin, ha="right", color=colour_of(at))
         for tick, count in zip(ticks, own, strict=True):
             write(f"{count:,.0f}", tick, at + 1, ha="center")
@@ -92,15 +100,17 @@ def label_arms(axes: Axes, sample: Observations, grid: Floats, arms: Sequence[Ar
 def finished_arms(figure: Figure, arms: Sequence[Arm], estimate: str, has_fits: bool) -> bytes:
     name = literal(shortened(arms[0].covariate, 24))
     entries = [
-        (f" {name}: {literal(shortened(arm.label, 32))}", Line2D([], [], color=colour_of(at), lw=5))
-        for at, arm in enumerate(arms)
+        (f" {name}: {label}", Line2D([], [], color=colour_of(at), lw=5))
+        for at, label in enumerate(arm_labels(arms, 56))
     ]
     if estimate:
         entries.append((f"{estimate} estimate", Line2D([], [], color="black", **ESTIMATE_LOOK)))
     if has_fits:
         entries.append(("fitted", Line2D([], [], color="black", **FITTED_LOOK)))
     labels, lines = zip(*entries, strict=True)
-    columns = max(int(figure.get_figwidth() * 14 / (max(map(len, labels)) + 4)), 1)
+    widths, room = [len(label) + 6 for label in labels], figure.get_figwidth() * 14
+    columns = len(labels) if sum(widths) <= room else max(int(room / max(widths)), 1)
+    figure.set_figheight(figure.get_figheight() + 0.2 * ((len(labels) - 1) // columns))
     figure.legend(lines, labels, loc="outside lower center", ncols=columns)
     lay_out(figure)
     return to_svg(figure)

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from gofcore.answers.predicting import new_rows
 from gofcore.answers.queries import Query
 from gofcore.answers.question import notes_on_meaning
+from gofcore.answers.subjects import subjects_from
 from gofcore.core.errors import InputError
 from gofcore.core.formatting import format_number
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
-from gofcore.core.subjects import count_subjects, new_subjects
+from gofcore.core.subjects import count_subjects
 from gofcore.fitting.nonparametric.step_curve import nonparametric_curve
 from gofcore.fitting.record import FitRecord
 from gofcore.models.new_rows import variables_from
@@ -55,21 +55,16 @@ class Subject(NamedTuple):
                 parts.append(f"{words} {with_unit(format_number(end + sample.shift, 7), sample)}")
         return ", ".join(parts)
 
-    def named(self, sample: Observations) -> tuple[list[int], Floats]:
-        """The places of the covariates that it names, and their values in this sample's codes."""
-        values = {name: value for name, value in self.values if name in sample.levels}
-        origins, places = sample.date_origins, [list(sample.levels).index(n) for n in values]
+    def rows_alike(self, sample: Observations) -> Observations:
+        values, origins = dict(self.values), sample.date_origins
         row = variables_from(values, sample.levels, values, origins, sample.provenance)[0][0]
-        return places, row[places]
+        is_named = np.isin(list(sample.levels), list(values))
+        return sample.take((sample.variables == row)[:, is_named].all(axis=1))
 
     def curve(self, fit: FitRecord) -> MeanCurve:
-        if not self.average:
-            return MeanCurve(fit, new_rows(fit, dict(self.values))[0], np.ones(1))
-        sample = fit.fitted.sample
-        variables, (places, values) = sample.variables.copy(), self.named(sample)
-        variables[:, places] = values
-        weight = sample.case_weight * new_subjects(sample)
-        return MeanCurve.of(fit, variables[weight > 0], weight[weight > 0])
+        values = {name: value for name, value in self.values if name in fit.fitted.sample.levels}
+        (side,) = subjects_from([fit], values, average=self.average).sides(0)
+        return MeanCurve.of(fit, side.variables, side.weight)
 
 
 def _sides(query: Query, known: Sequence[str], shift: float) -> list[Subject]:
@@ -120,8 +115,7 @@ def reach(
 
 def _draw_estimate(axes: Axes, subject: Subject, sample: Observations, discrete: bool) -> bool:
     """Of the rows that have the subject's values, if they show the same window."""
-    places, values = subject.named(sample)
-    alike = sample.take((sample.variables[:, places] == values).all(axis=1))
+    alike = subject.rows_alike(sample)
     if not alike.n or count_subjects(alike) < _FEWEST_SUBJECTS or sample.dither:
         return False
     if not (curve := nonparametric_curve(alike, subject.given, discrete)):
@@ -208,9 +202,9 @@ def extrapolation_pictures(
     with styled():
         figure, panels = panel_grid(2 * len(subjects), 1.15, columns=2)
         for subject, survival, hazard in zip(subjects, panels[::2], panels[1::2], strict=True):
-            grid, curves = follow_up_grid(sample, horizons[subject]), _curves(subject, fitted)
+            even, curves = follow_up_grid(sample, horizons[subject]), _curves(subject, fitted)
             # The data's end is a point of it, so that a Cox curve stops just there.
-            grid = np.union1d(part_of(grid, max(grid[0], subject.given[0]), grid[-1]), [last])
+            grid = np.union1d(part_of(even, max(even[0], subject.given[0]), even[-1]), [last])
             grid = grid[grid >= subject.given[0]]
             lines = [
                 (FittedLine(f.name, f.result.fit, at), curves[f.name])
@@ -220,7 +214,7 @@ def extrapolation_pictures(
             top = max(top, _draw_curves((survival, hazard), lines, grid, subject.given))
             for axes in survival, hazard:
                 mark_beyond(axes, last + sample.shift, grid[-1] + sample.shift)
-                label_time_axis(axes, sample, follow_up_grid(sample, horizons[subject]))
+                label_time_axis(axes, sample, even)
                 axes.set_xlim(left=grid[0] + sample.shift)
             if own := [s for s in samples if s.levels.keys() >= dict(subject.values).keys()]:
                 largest = max(own, key=lambda s: s.n)

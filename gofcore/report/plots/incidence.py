@@ -92,13 +92,13 @@ def _by_arm(
     columns = 3 if len(causes) % 3 == 0 else min(len(shown), 2)
     figure, panels = arm_grid(math.ceil(len(shown) / columns), columns, len(arms) + 1)
     for at, estimate in estimates.items():
-        time, look = part_of(grid, estimate.start, estimate.time[-1]), {"color": colour_of(at)}
+        time, colour = part_of(grid, estimate.start, estimate.time[-1]), colour_of(at)
         for axes, (model, cause) in zip(panels, shown, strict=False):
-            axes.plot(*_steps(sample, estimate, cause), **look, **ESTIMATE_LOOK)
+            axes.plot(*_steps(sample, estimate, cause), color=colour, **ESTIMATE_LOOK)
             if model and cause == 0:
                 fitted = implied_incidences([f.result.fit for f in model], time, arms[at].rows)
             if model:
-                axes.plot(time + sample.shift, fitted[cause], **look, **FITTED_LOOK)
+                axes.plot(time + sample.shift, fitted[cause], color=colour, **FITTED_LOOK)
     for number, (axes, (model, cause)) in enumerate(zip(panels, shown, strict=False)):
         label_arms(axes, sample, grid, arms)
         top = max(each.get_ylim()[1] for each in panels[cause : len(shown) : len(causes)])

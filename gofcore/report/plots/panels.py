@@ -96,7 +96,7 @@ def points_shown(cdf: Floats) -> Ints:
     return np.union1d(stride, np.union1d(jumps, (jumps - 1).clip(min=0)))
 
 
-def as_shown(sample: Observations, cdf: Floats) -> Floats:
+def _as_shown(sample: Observations, cdf: Floats) -> Floats:
     return 1 - cdf if sample.is_read_as_survival else cdf
 
 
@@ -105,7 +105,7 @@ def _step(
 ) -> None:
     kept = points_shown(cdf)
     x = np.append(min(start, time[0]), time[kept]) + sample.shift
-    axes.step(x, as_shown(sample, np.append(0.0, cdf[kept])), where="post", **style)  # type: ignore[arg-type]
+    axes.step(x, _as_shown(sample, np.append(0.0, cdf[kept])), where="post", **style)  # type: ignore[arg-type]
 
 
 def _count_row(sample: Observations, times: Floats) -> tuple[str, Floats] | None:
@@ -154,7 +154,7 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> N
         _step(axes, sample, estimate.time, estimate.cdf, start, color="black", label=label)
     if band:
         kept = points_shown(estimate.cdf)
-        low, high = (as_shown(sample, limit[kept]) for limit in band)
+        low, high = (_as_shown(sample, limit[kept]) for limit in band)
         time = estimate.time[kept] + sample.shift
         axes.fill_between(time, low, high, step="post", color=BAND_COLOUR, lw=0, label=BAND_LABEL)
     if sample.exact.all() and np.isfinite(sample.window_high).any():
@@ -164,7 +164,7 @@ def draw_fits(axes: Axes, evidence: Evidence, curves: Sequence[FittedLine]) -> N
         label = "empirical, ignoring truncation"
         _step(axes, sample, sample.low[order], naive, grid[0], label=label, **look)
     for curve in curves:
-        curve.draw(axes, grid + sample.shift, as_shown(sample, fitted_cdf(curve.fit, grid, given)))
+        curve.draw(axes, grid + sample.shift, _as_shown(sample, fitted_cdf(curve.fit, grid, given)))
     if grid[-1] > (last := time_grid(sample, cut=cut)[-1]):
         mark_beyond(axes, last + sample.shift, grid[-1] + sample.shift)
     label_time_axis(axes, sample, grid)
