@@ -32,7 +32,7 @@ from gofcore.report.plots.arm_panels import (
     part_of,
 )
 from gofcore.report.plots.common_axis import finite_ends
-from gofcore.report.plots.figures import Picture, batches
+from gofcore.report.plots.figures import Picture, ranked_batches
 from gofcore.report.plots.mean_curves import MeanCurve
 from gofcore.report.plots.panels import points_shown, title
 from gofcore.report.plots.style import styled
@@ -220,7 +220,7 @@ def arm_pictures(
     if not any(arm.rows(first.sample).any() for arm in arms):
         return
     fitted = [finding for finding in findings if finding.is_fitted]
-    shown = batches(fitted, alpha)[0] if fitted else findings[:1]
+    shown = ranked_batches(fitted, alpha)[0] if fitted else findings[:1]
     longest = max((f.result.sample for f in shown), key=lambda rows: finite_ends(rows).max())
     with styled():
         svg, said, remarks = _picture(shown, arms, follow_up_grid(longest))

@@ -22,7 +22,7 @@ from gofcore.report.comparing import QUESTIONS_SHOWN
 from gofcore.report.findings import Finding
 from gofcore.report.plots.arm_panels import ESTIMATE_LOOK, follow_up_grid, part_of
 from gofcore.report.plots.common_axis import finite_ends
-from gofcore.report.plots.figures import Picture, batches, finished
+from gofcore.report.plots.figures import Picture, finished, ranked_batches
 from gofcore.report.plots.mean_curves import STEPS, MeanCurve
 from gofcore.report.plots.panels import (
     FittedLine,
@@ -188,7 +188,7 @@ def extrapolation_pictures(
     findings: list[Finding], queries: Sequence[Query], alpha: float
 ) -> Iterator[Picture]:
     """Of one group and kernel: a row of panels for each subject."""
-    shown = batches(findings, alpha)[0]
+    shown = ranked_batches(findings, alpha)[0]
     fitted = [each for each in shown if each.is_fitted and each.result.fit.is_estimated]
     if not (queries and fitted):
         return

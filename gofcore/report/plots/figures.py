@@ -261,7 +261,7 @@ def _null_picture(findings: list[Finding], kernel: str) -> Iterator[Picture]:
         yield Picture("null", f"null-{kernel}", finished(figure), description)
 
 
-def batches(findings: list[Finding], alpha: float) -> list[list[Finding]]:
+def ranked_batches(findings: list[Finding], alpha: float) -> list[list[Finding]]:
     """As many models as one panel can tell apart, the most promising first. Within a batch they
     keep the user's order."""
 
@@ -295,7 +295,7 @@ def group_pictures(
     if not primary[0].result.n:
         return []
     with styled():
-        for number, batch in enumerate(batches(primary, alpha), start=1):
+        for number, batch in enumerate(ranked_batches(primary, alpha), start=1):
             for picture in _batch_pictures(batch, alpha, details, horizon):
                 kind = picture.kind if picture.kind == "distribution" else "more-models"
                 later = picture._replace(kind=kind, name=f"{picture.name}-{number}")
