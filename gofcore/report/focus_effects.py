@@ -103,7 +103,11 @@ def focus_effects(finding: Finding, focus: str, alpha: float) -> FocusEffects:
         if row.name in terms
     ]
     notes = [*_whole_tests(fit, terms), *ratio_notes(fit)]
-    if focus in changing_covariates(finding.result.understated(alpha)):
+    failed = [each for each in finding.result.understated(alpha) if focus in each.covariates]
+    if others := [name for each in failed for name in each.covariates if name != focus]:
+        listed = shortened(", ".join(others), 120)
+        notes.insert(0, f"A check of interaction suggests that the effect depends on {listed}.")
+    if changing_covariates(failed):
         notes.insert(
             0, "Its check of time fails, which suggests that the effect changes with time."
         )

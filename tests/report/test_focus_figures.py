@@ -288,3 +288,12 @@ def test_a_group_with_one_arm_has_no_effect(page):
     text, files, _ = page(sample, findings_of(sample, "weibull"))
     assert text.count("arm has one value in these rows") == 1
     assert list(files) == ["group1-arms.svg", "group2-arms.svg"]
+
+
+def test_a_failed_check_of_the_focus_stands_beside_its_ratio():
+    rows = trial(800)
+    hazard = np.exp(np.where(rows.arm == "a", rows.x, -rows.x))
+    rows = rows.assign(time=np.random.default_rng(3).exponential(1 / hazard), event=True)
+    result = gofcore.gof_test(read(rows), "cox", advice=False)
+    found = focus_effects(Finding("cox", result, None), "arm", 0.05)
+    assert found.effects and "the effect depends on x" in " ".join(found.notes)

@@ -9,7 +9,7 @@ from scipy.special import logit
 
 import gofcore
 from gofcore.diagnostics.adjusted_times import residual_sample
-from gofcore.fitting.nonparametric.bands import _tilted, confidence_band
+from gofcore.fitting.nonparametric.bands import _sandwich, confidence_band
 from gofcore.fitting.nonparametric.cdfs import nonparametric_estimate, numbers_at_risk
 from gofcore.report.plots.distribution_panels import binned_hazards, on_paper
 from gofcore.report.plots.panels import Evidence, FittedLine
@@ -54,12 +54,12 @@ def test_copies_within_a_cluster_and_the_unit_of_weights_do_not_narrow_the_band(
         np.testing.assert_allclose(band_of(same)[1], plain, atol=0.01)
 
 
-def test_the_band_by_tilts_is_the_binomial_one_for_complete_data():
+def test_the_sandwich_band_is_the_binomial_one_for_complete_data():
     data = sample("complete", 30)
     estimate = nonparametric_estimate(data)
     cdf = estimate.cdf[:-1]
     with np.errstate(all="ignore"):
-        reach = logit(_tilted(data, estimate).high[:-1]) - logit(cdf)
+        reach = logit(_sandwich(data, estimate).high[:-1]) - logit(cdf)
     np.testing.assert_allclose(reach, 1.959964 / np.sqrt(30 * cdf * (1 - cdf)), rtol=1e-6)
 
 
