@@ -54,7 +54,7 @@ def test_copies_within_a_cluster_and_the_unit_of_weights_do_not_narrow_the_band(
         np.testing.assert_allclose(band_of(same)[1], plain, atol=0.01)
 
 
-def test_the_band_by_tilts_is_the_binomial_one_for_complete_data():
+def test_the_sandwich_band_is_the_binomial_one_for_complete_data():
     data = sample("complete", 30)
     estimate = nonparametric_estimate(data)
     cdf = estimate.cdf[:-1]
