@@ -56,6 +56,14 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         f"{', '.join(FAMILY_SETS)}; repeatable (default: {', '.join(DEFAULT_FAMILIES)})",
     )
     group.add_argument("--formula", help="terms, as in 'age + log(bili)' (default: all covariates)")
+    group.add_argument(
+        "--model-covariates",
+        action="append",
+        nargs="*",
+        metavar="COL",
+        help="those of --covariates that a model is checked against, and whose missing values drop "
+        "its rows (default: all); repeat it to test each family with each list",
+    )
     group.add_argument("--effect", choices=EFFECTS, help="how the terms act (default: aft)")
     for flags, kind, metavar, words in (
         (["--ancillary"], _ancillary, "NAME=FORMULA", "terms for another parameter"),
@@ -79,4 +87,8 @@ def models_from(arguments: argparse.Namespace) -> list[Model]:
     for key in ("ancillary", "fixed", "options"):
         shared[key] = {k: v for pair in getattr(arguments, key) or [] for k, v in pair.items()}
     families = arguments.family or ([] if arguments.predictions else DEFAULT_FAMILIES)
-    return [Model(**shared | entry) for entry in expand_sets(families)]
+    return [
+        Model(**shared | entry, covariates=covariates)
+        for covariates in arguments.model_covariates or [None]
+        for entry in expand_sets(families)
+    ]

@@ -3,8 +3,9 @@
 import argparse
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 from gofcore.answers.asking import ask
@@ -16,13 +17,17 @@ from gofcore.cli.model_flags import DEFAULT_FAMILIES, add_model_arguments, model
 from gofcore.cli.question_flags import add_question_flag, queries_of
 from gofcore.cli.reading_flags import add_reading_flags, reading_keywords
 from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
 from gofcore.core.progress import working_on
+from gofcore.diagnostics.advice.focus import find_focus
 from gofcore.diagnostics.verdicts import ALPHA, require_tolerance
-from gofcore.fitting.by_group import model_fits
+from gofcore.fitting.by_group import model_fits, sample_for
 from gofcore.fitting.predictions.adoption import prediction_fits
+from gofcore.fitting.record import FitRecord
 from gofcore.gram.curves import SCORES
 from gofcore.gram.kernels import KERNELS, bandwidth_for
 from gofcore.ingest.sample import read_sample
+from gofcore.models.model import Model
 from gofcore.report.answer_records import answer_records
 from gofcore.report.findings import Finding
 from gofcore.report.terminal import answer_lines, next_steps, results_table
@@ -56,6 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=True,
         help="after a rejection, look for a better model",
     )
+    test.add_argument(
+        "--focus", metavar="COL", help="the covariate whose effect you will report; advice keeps it"
+    )
     test.add_argument("--threads", type=int, help="changes the speed, never the result")
     test.add_argument("--json", action="store_true", help="print a JSON list of records")
 
@@ -67,6 +75,17 @@ def _as_json(dataset: str, findings: list[Finding], queries: list[Query]) -> str
             record["answers"] = list(answer_records(dataset, finding, queries, ALPHA))
     # JSON has no word for infinity, but its readers take a number too large for them as that.
     return re.sub(r"Infinity(?=,?$)", "1e999", json.dumps(records, indent=2), flags=re.MULTILINE)
+
+
+def _tests(
+    sample: Observations, models: list[Model], predictions: list[str]
+) -> list[tuple[str, Observations, Callable[[], list[FitRecord]]]]:
+    """Each one's name, its sample, and what makes its fits."""
+    tests: list[tuple[str, Observations, Callable[[], list[FitRecord]]]] = []
+    for _, alike in groupby(models, key=lambda model: model.covariates):
+        own = sample_for(sample, (listed := list(alike))[0])
+        tests += [(model.name, own, partial(model_fits, own, model)) for model in listed]
+    return tests + [(file, sample, partial(prediction_fits, sample, file)) for file in predictions]
 
 
 def run(arguments: argparse.Namespace) -> Iterator[str]:
@@ -84,13 +103,14 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
     findings = []
     with working_on(Path(arguments.file).name):
         sample = read_sample(arguments.file, **reading_keywords(arguments))
-        require_askable(queries, sample, all_needed=bool(models) and arguments.formula is None)
-        tests = [(model.name, partial(model_fits, sample, model)) for model in models]
-        tests += [(file, partial(prediction_fits, sample, file)) for file in arguments.predictions]
-        for number, (name, fits) in enumerate(tests, start=1):
+        use_all = [model.formula is None and model.covariates is None for model in models]
+        require_askable(queries, sample, all_needed=bool(models) and all(use_all))
+        focus = find_focus(arguments.focus, sample)
+        tests = _tests(sample, models, arguments.predictions)
+        for number, (name, own, fits) in enumerate(tests, start=1):
             with working_on(f"{name} ({number} of {len(tests)})"):
                 results = judge_fits(
-                    sample,
+                    own,
                     fits(),
                     kernels,
                     settings,
@@ -98,12 +118,15 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
                     threads=arguments.threads,
                     tolerance=arguments.tolerance,
                     advice=arguments.advice,
+                    focus=focus if focus in own.levels else None,
                 )
                 fitted = {result.group: result.fit for result in results}
                 answers = {
                     group: tuple(ask(fit, q) for q in queries) for group, fit in fitted.items()
                 }
-                findings += [Finding(name, r, None, answers=answers[r.group]) for r in results]
+                findings += [
+                    Finding(name, r, None, answers=answers[r.group], sample=own) for r in results
+                ]
     if arguments.json:
         yield _as_json(Path(arguments.file).stem, findings, queries)
         return

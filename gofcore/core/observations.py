@@ -1,5 +1,6 @@
 """The one observation model that every design is reduced to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
@@ -97,6 +98,7 @@ class Observations:
     logical: tuple[str, ...] | None = None  # None if it was stored by release 0.3.0 or earlier
     only_as_levels: tuple[str, ...] | None = transient()
     stratified_by: tuple[str, ...] | None = transient()
+    provenance_of_whole: Provenance | None = transient()  # of a group
 
     def __getattr__(self, name: str) -> Any:
         if name in Provenance.__dataclass_fields__:
@@ -123,6 +125,11 @@ class Observations:
     def units(self) -> Units:
         cluster = None if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
         return Units(self.case_weight, None if self.weight is None else self.count, cluster)
+
+    @property
+    def dropped_in_all_groups(self) -> Ints:
+        """The numbers of the invalid rows, which belong to no one group."""
+        return (self.provenance_of_whole or self.provenance).dropped_rows
 
     @property
     def n_clusters(self) -> int | None:
@@ -245,6 +252,14 @@ class Observations:
     def plain(self) -> "Observations":
         """This record alone, whichever subclass built it."""
         return Observations(**{f.name: getattr(self, f.name) for f in fields(Observations)})
+
+    def read_again(self, covariates: Sequence[str]) -> "Observations":
+        """The source as read with only these of its covariates, spelt as in `levels`."""
+        raise InputError(
+            "A model with `covariates` of its own needs the data as they were given, which a "
+            "stored sample or a part of one does not have. Pass the sample that gofcore.Sample or "
+            "gofcore.read_sample made."
+        )
 
     def take(self, rows: Ints | Mask | slice) -> "Observations":
         by_row = [f.name for f in fields(self) if "row" in f.metadata.get("dimensions", ())]
@@ -424,6 +439,7 @@ def _as_own_sample(group: Observations) -> Observations:
         group=np.zeros_like(group.group),
         group_labels=(),
         provenance=provenance,
+        provenance_of_whole=group.provenance_of_whole or whole,
         is_group=True,
     )
     if left_out := [name for name in group.covariate_names if name not in own.covariate_names]:

@@ -13,6 +13,7 @@ from gofcore.fitting.parametric.estimate import fit_family
 from gofcore.fitting.record import FitRecord
 from gofcore.models.from_lifelines import is_from_lifelines, restate
 from gofcore.models.model import Model, as_model
+from gofcore.models.own_sample import require_listed, with_covariates
 
 _SAME_FIT = 0.005  # of a log-likelihood: other packages stop this short of the maximum
 _NOT_ROBUST = (
@@ -21,9 +22,21 @@ _NOT_ROBUST = (
 )
 
 
+def sample_for(sample: Observations, model: Any) -> Observations:
+    """The rows and covariates of anything that stands for a model."""
+    first = next(iter(model.values()), None) if isinstance(model, Mapping) else model
+    if isinstance(first, FitRecord) and first.covariates is not None:
+        first = first.model
+    if not isinstance(first, Model) or first.covariates is None:
+        return sample
+    groups_of(sample)  # which refuses what is no sample
+    require_listed(first, sample)
+    return with_covariates(sample, first.covariates)
+
+
 @working_on("fitting")
 def model_fits(sample: Observations, model: Model) -> list[FitRecord]:
-    return [fit_family(group, model) for group in groups_of(sample).values()]
+    return [fit_family(group, model) for group in groups_of(sample_for(sample, model)).values()]
 
 
 def _compared(fit: FitRecord, given: float | None, cause: str) -> FitRecord:
@@ -68,7 +81,9 @@ def fits_of(sample: Observations, model: Any, fixed: Mapping[str, float] | None)
     by_label = model if isinstance(model, Mapping) else {}
     if not any(isinstance(each, FitRecord) for each in (model, *by_label.values())):
         return model_fits(sample, as_model(model, fixed))
-    groups = groups_of(sample)
+    if len({fit.covariates for fit in by_label.values()}) > 1:
+        raise InputError("These fits differ in their `covariates`. Give one fit's `model`.")
+    groups = groups_of(sample_for(sample, model))
     if by_label and set(by_label) != set(groups):
         raise InputError(
             "These fits are of other groups than the sample's. Give one fit's `model`."

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from gofcore.ingest.assemble import assemble
 from gofcore.ingest.formats.files import read_file
 from gofcore.ingest.formats.frames import as_column, columns_of, read_frame
 from gofcore.ingest.options import ROLES, Options, explaining_unknown_keywords, split_keywords
+from gofcore.ingest.parsing.spellings import normalise
 from gofcore.ingest.predictions.row_order import RowLabels, row_labels
-from gofcore.ingest.request import Request
+from gofcore.ingest.request import Request, names_among
+from gofcore.ingest.sources import FileSource, MemorySource, unshared
 from gofcore.ingest.table import Column, Table, shared_column
 
 ARRAYS_SOURCE = "The sample"
@@ -111,6 +114,8 @@ class Sample(Observations):
     """
 
     row_labels: RowLabels
+    _source: FileSource | MemorySource | None = None
+    _options: Options
 
     @explaining_unknown_keywords(from_file=False)
     def __init__(
@@ -165,11 +170,31 @@ class Sample(Observations):
         table = Table(ARRAYS_SOURCE, "row", numbers, roles, *extras)
         indexes = _pandas_indexes([*arrays.values(), covariates, by])
         table.warnings += _index_warning(indexes)
-        self._read(table, options, indexes[0] if indexes else None)
+        self._read(table, options, indexes[0] if indexes else None, MemorySource(unshared(table)))
 
-    def _read(self, table: Table, options: Options, index: Any) -> "Sample":
+    def _read(
+        self, table: Table, options: Options, index: Any, source: FileSource | MemorySource
+    ) -> "Sample":
         vars(self).update(vars(assemble(table, options)), row_labels=row_labels(table, index))
+        vars(self).update(_source=source if self.levels else None, _options=options)
         return self
+
+    def read_again(self, covariates: Sequence[str]) -> Observations:
+        if self._source is None:
+            return super().read_again(covariates)
+        declared = names_among(self._options.categorical or (), list(self.levels))
+        is_categorical = replace(self._options, categorical=declared).is_categorical
+        categorical = tuple(filter(is_categorical, covariates))
+        options = replace(self._options, covariates=tuple(covariates), categorical=categorical)
+        table = self._source.table(covariates, options)
+        omitted = set(map(normalise, self.levels)) - set(map(normalise, covariates))
+        roles = [name for name, role in ROLES.items() if role.by_name and name in omitted]
+        if roles and not table.time_is_named:
+            raise InputError(
+                f"{self.source}: a model's `covariates` leave out {roles[0]!r}, which would then "
+                "take the role of that name. Name the `time` column and the other roles."
+            )
+        return Sample.__new__(Sample)._read(table, options, self.row_labels.index, self._source)
 
 
 @explaining_unknown_keywords(from_file=True)
@@ -259,14 +284,17 @@ def read_sample(
     request = Request(
         roles, tuple(options.covariates or ()), tuple(options.by or ()), bool(options.date_format)
     )
+    kept: FileSource | MemorySource
     if isinstance(source, str | os.PathLike):
         table, index = read_file(Path(source), request, options), None
+        kept = FileSource(Path(source).absolute(), request, table.source, table.checksum)
     elif (columns := columns_of(source)) is not None:
         table = read_frame(columns, request, "The data frame")
         index = source.index if hasattr(source, "iloc") else None
+        kept = MemorySource(unshared(table), tuple(name for name, _ in columns))
     else:
         raise InputError(
             "Give a file's path or a pandas DataFrame, or a table of Polars or Arrow, not a "
             f"{type(source).__name__}."
         )
-    return Sample.__new__(Sample)._read(table, options, index)
+    return Sample.__new__(Sample)._read(table, options, index, kept)

@@ -1,6 +1,6 @@
 """A model as the user states it, before it meets any data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -34,6 +34,17 @@ def _as_list(option: Any) -> Any:
     return list(option) if isinstance(option, tuple) else option
 
 
+def _covariate_names(given: Any) -> tuple[str, ...]:
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    names = list(given) if is_several else [given]
+    if not all(isinstance(name, str | int) and not isinstance(name, bool) for name in names):
+        raise InputError(
+            "A model's `covariates` must be names, as in ['arm', 'age'], or [] for none, not "
+            f"{clipped(repr(given))}."
+        )
+    return tuple(map(str, sorted(names, key=str) if isinstance(given, set) else names))
+
+
 @dataclass(frozen=True)
 class Model:
     """A family, and how covariates act on it.
@@ -45,6 +56,9 @@ class Model:
     sample's covariates, and none if it is "1". `ancillary` gives any parameter a formula of its
     own, on its unbounded scale. `fixed` holds parameters at given values, and `options` set the
     structure of a family that has one.
+
+    `covariates` are those of the sample's that this model is checked against, and whose missing
+    values drop its rows: all by default. The result is that of reading the data with these alone.
 
     The family "cox" leaves the baseline hazard open. Its formula may have `strata()`, and its
     option `ties` is "efron" or "breslow".
@@ -60,6 +74,7 @@ class Model:
     ancillary: Mapping[str, str] = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
+    covariates: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for name in ("ancillary", "fixed", "options"):
@@ -74,6 +89,8 @@ class Model:
             require_choice("effect", self.effect, EFFECTS)
         if self.formula is not None:
             vars(self)["formula"] = _formula_text("formula", self.formula)
+        if self.covariates is not None:
+            vars(self)["covariates"] = _covariate_names(self.covariates)
         if self.is_cox:
             self._require_cox_settings()
         names = [] if self.is_cox else [parameter.name for parameter in self.law().parameters]
@@ -141,7 +158,9 @@ class Model:
     @property
     def label(self) -> str:
         """All that tells it from other models of its family, but for `fixed`."""
-        return model_label(self.name, self.formula, self.effect, self.ancillary, self.options)
+        return model_label(
+            self.name, self.formula, self.effect, self.ancillary, self.options, self.covariates
+        )
 
 
 def plain(value: Any) -> Any:
@@ -164,12 +183,15 @@ def model_label(
     effect: str | None,
     ancillary: Mapping[str, str],
     options: Mapping[str, Any],
+    covariates: Sequence[str] | None = None,
 ) -> str:
     details = [f"{key}: {value}".replace("'", "") for key, value in plain(options).items()]
     if effect not in (None, "aft") and family != COX:
         details.append(effect)
     head = family + (f" ({', '.join(details)})" if details else "")
     tail = "".join(f"; {name} ~ {terms}" for name, terms in ancillary.items())
+    if covariates is not None:
+        tail += f" [covariates: {', '.join(covariates)}]" if covariates else " [no covariates]"
     return head + (f" ~ {formula}" if formula else "") + tail
 
 

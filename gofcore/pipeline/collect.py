@@ -9,6 +9,7 @@ from gofcore.bootstrap.misfit import Misfit
 from gofcore.bootstrap.trends import Trends
 from gofcore.core.observations import Observations
 from gofcore.diagnostics.advice.advice_record import AdviceRecord
+from gofcore.diagnostics.advice.focus import find_focus
 from gofcore.diagnostics.independence.dependence import Dependence
 from gofcore.diagnostics.result_record import gather_results
 from gofcore.fitting.record import FitRecord
@@ -16,6 +17,7 @@ from gofcore.pipeline import paths
 from gofcore.pipeline.artifacts import read_input
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
+from gofcore.pipeline.samples import samples_by_model
 from gofcore.report.findings import Finding, labelled, with_kernel
 from gofcore.report.text.advice import Advice, worded
 
@@ -42,9 +44,10 @@ def stored_advice(job: Job, findings: list[Finding]) -> list[Advice]:
 def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Finding]]:
     """`dataset` has a name, families and kernels. Findings come by family, kernel and group."""
     name = dataset["name"]
-    sample = read_input(job, paths.SAMPLE.format(dataset=name))[0].record(Observations)
-    groups, findings = sample.groups(), []
-    for family in dataset["families"]:
+    sample, by_model = samples_by_model(job, name, dataset["families"])
+    shared_groups, findings, focus = sample.groups(), [], find_focus(dataset.get("focus"), sample)
+    for family, own_sample in by_model.items():
+        groups = shared_groups if own_sample is sample else own_sample.groups()
         fit_nodes = read_input(job, paths.FIT.format(dataset=name, family=family))
         fits = [node.record(FitRecord) for node in fit_nodes]
         answers: list[Any] = [()] * len(fits)
@@ -60,9 +63,10 @@ def collect(job: Job, dataset: dict[str, Any]) -> tuple[Observations, list[Findi
                 outcomes,
                 dependences_in(fit_nodes),
                 tolerance=dataset.get("tolerance"),
+                focus=focus if focus in own_sample.levels else None,
             )
             for node, result, own in zip(nodes, results, answers, strict=True):
                 misfit = node.record(Misfit, "misfit_") if node.has("misfit_") else None
                 trends = node.record(Trends, "trends_") if node.has("trends_") else None
-                findings.append(Finding(family, result, misfit, trends, own))
+                findings.append(Finding(family, result, misfit, trends, own, sample=own_sample))
     return sample, findings

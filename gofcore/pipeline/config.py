@@ -23,7 +23,9 @@ from gofcore.families.placing import brief
 from gofcore.gram.curves import SCORES
 from gofcore.gram.kernels import KERNELS
 from gofcore.models.entries import MODEL_KEYS, expand_sets
+from gofcore.models.formula.syntax import matching_columns
 from gofcore.models.model import Model
+from gofcore.models.own_sample import find_covariates
 from gofcore.pipeline.config_files import Schema, with_types
 from gofcore.pipeline.paths import RESERVED_NAMES
 from gofcore.pipeline.simulation.designs import Design
@@ -97,7 +99,8 @@ def _folder_of(model: Model) -> str:
     # An own family goes by its name in the file.
     label = re.sub(r"(?:^|(?<=: )|(?<=, )|(?<=\[))[^:,\[]*\.py:", "", model.label)
     words = re.sub(r"[^\w.=+]+", "-", label.replace(" + ", "+").replace(": ", "=")).strip("-.")
-    if model.formula or model.ancillary or len(words) > _LONGEST_LABEL:
+    is_spelt_out = not (model.formula or model.ancillary) and model.covariates is None
+    if not is_spelt_out or len(words) > _LONGEST_LABEL:
         words = f"{words[:_LONGEST_LABEL]}-{zlib.crc32(model.label.encode()) % 16**4:04x}"
     return words
 
@@ -107,10 +110,21 @@ def _family(entry: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     settings = {key: entry[key] for key in MODEL_KEYS if key in entry}
     settings.setdefault("fixed", {})
     held = "".join(f"-{key}={value}" for key, value in sorted(settings["fixed"].items()))
-    return entry.get("name", _folder_of(Model(**settings)) + held), settings
+    model = Model(**settings)
+    if model.covariates is not None:
+        settings["covariates"] = list(model.covariates)
+    return entry.get("name", _folder_of(model) + held), settings
 
 
-def _check_questions(
+def _check_focus(focus: str | None, names: list[str]) -> None:
+    if focus is not None and not matching_columns(focus, names):
+        raise InputError(
+            f"The focus {focus!r} is not among the dataset's covariates "
+            f"({', '.join(names) or 'none'}). Correct the name, or list it under `covariates`."
+        )
+
+
+def _check_covariates(
     queries: list[Query], given: dict[str, Any], fittings: list[dict[str, Any]]
 ) -> None:
     """As far as that needs no data. A column that is given by its number has no name yet."""
@@ -118,8 +132,12 @@ def _check_questions(
     names = named if isinstance(named, list) else [named]
     if all(isinstance(name, str) and not name.isdigit() for name in names):
         models = [fitting for fitting in fittings if "predictions" not in fitting]
-        use_all = bool(models) and not any("formula" in model for model in models)
+        use_all = bool(models) and not any({"formula", "covariates"} & set(m) for m in models)
         require_covariates(queries, names, use_all)
+        if not any("," in name for name in names):  # only the header can tell what a comma parts
+            _check_focus(given["focus"], names)
+            for model in models:
+                find_covariates(model.get("covariates", ()), names)
 
 
 def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
@@ -133,14 +151,15 @@ def _dataset(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
         raise InputError("There is nothing to test. Give `families` or `predictions`.")
     _check_names("family", [name for name, _ in families])
     queries = queries_from(given["questions"])
-    _check_questions(queries, given, [fitting for _, fitting in families])
-    others = (*shared, "path", "columns", "optional", "predictions", "questions")
+    _check_covariates(queries, given, [fitting for _, fitting in families])
+    others = (*shared, "path", "columns", "optional", "predictions", "questions", "focus")
     return dataset | {
         "families": dict(families),
         "path": given["path"],
         "columns": given.get("columns", {}),
         "optional": given.get("optional", False),
         "questions": given["questions"],
+        "focus": given["focus"],
         "n_answers": len(queries),
         "options": {key: value for key, value in given.items() if key not in others},
     }
@@ -160,6 +179,11 @@ def _study(given: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
         own = {key: distribution[key] for key in ("family", "options") if key in distribution}
         if not (null := study.get("null_family", own)):
             raise InputError(f"The true law {name!r} is a mixture, so `null_family` must be given.")
+        if isinstance(null, dict) and "covariates" in null:
+            raise InputError(
+                "`null_family` cannot have `covariates`: a study checks those of its `design`. "
+                "To leave one out of the model, give a `formula`."
+            )
         truths[name] = {
             "distribution": distribution,
             "null": _family({"family": null} if isinstance(null, str) else null)[1],

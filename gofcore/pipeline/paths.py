@@ -7,6 +7,7 @@ RESULTS = "results/"
 MANIFESTS = "results/.jobs/"
 SETTINGS = "results/{dataset}/settings.json"
 SAMPLE = "results/{dataset}/sample.nc"
+MODEL_SAMPLE = "results/{dataset}/{family}/sample.nc"  # of a model with its own covariates
 FIT = "results/{dataset}/{family}/fit.nc"
 ANSWERS = "results/{dataset}/{family}/answers.nc"
 GRAM = "results/{dataset}/{family}/{kernel}/gram.nc"
@@ -25,6 +26,7 @@ STUDY_REPORT = "results/studies/{study}/report.html"
 
 OUTPUT_OF_STAGE = {
     "ingest": SAMPLE,
+    "model_sample": MODEL_SAMPLE,
     "settings": SETTINGS,
     "fit": FIT,
     "gram": GRAM,

@@ -3,20 +3,22 @@
 import json
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gofcore.bootstrap.calibration import Outcome
-from gofcore.core.errors import ArtifactError
+from gofcore.core.errors import ArtifactError, InputError
 from gofcore.core.observations import Observations
+from gofcore.diagnostics.advice.focus import find_focus
 from gofcore.diagnostics.result_record import ResultRecord, gather_results
 from gofcore.diagnostics.verdicts import require_tolerance
 from gofcore.fitting.record import FitRecord
 from gofcore.gram.build import build_gram
 from gofcore.pipeline import paths
-from gofcore.pipeline.artifacts import origin_of, read_artifact
+from gofcore.pipeline.artifacts import Origin, origin_of, read_artifact
 from gofcore.pipeline.collect import dependences_in
 from gofcore.result import Result
 
@@ -54,18 +56,29 @@ def _preferences_in_manifest(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _preferences(folder: Path) -> dict[str, Any]:
+def _preferences(folder: Path, sample: Observations) -> dict[str, Any]:
     """The fields of a `Result` that the config set, and no artifact holds."""
     if not (file := folder / Path(paths.SETTINGS).name).exists():
         return _preferences_in_manifest(folder.resolve())
     try:
         settings = json.loads(file.read_bytes())
         require_tolerance(settings["tolerance"])
-        return {"tolerance": settings["tolerance"], "wants_advice": settings["advice"]}
+        preferences = {"tolerance": settings["tolerance"], "wants_advice": settings["advice"]}
+        with suppress(InputError):  # the run has refused a focus that the sample lacks
+            preferences["focus"] = find_focus(settings.get("focus"), sample)
+        return preferences
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise ArtifactError(
             f"{file} is damaged ({error}). Delete it and run the workflow again."
         ) from None
+
+
+def _own_sample(fit: Path, origin: Origin) -> Observations | None:
+    """Of a model with its own covariates. None, if the one that it was fitted to is gone."""
+    if not (file := fit.with_name("sample.nc")).is_file():
+        return None
+    sample = read_artifact(file)[0].record(Observations)
+    return sample if origin_of(file).fingerprint in (origin.inputs or ()) else None
 
 
 def _read_test(
@@ -75,11 +88,17 @@ def _read_test(
     groups: dict[str | None, Observations],
     preferences: dict[str, Any],
 ) -> list[ResultRecord]:
-    """Nothing, if the three files do not belong together."""
+    """Nothing, if the files do not belong together."""
     fits, outcomes = read_artifact(fit), read_artifact(test)
+    ingested, fitted, tested = map(origin_of, (sample, fit, test))
+    if "covariates" in fitted.settings:
+        if (own := _own_sample(fit, fitted)) is None:
+            return []
+        groups = own.groups()
+        if preferences.get("focus") not in own.levels:
+            preferences = preferences | {"focus": None}
     if not len(fits) == len(outcomes) == len(groups):
         return []
-    ingested, fitted, tested = map(origin_of, (sample, fit, test))
     results = gather_results(
         groups,
         [node.record(FitRecord) for node in fits],
@@ -106,8 +125,8 @@ def load_results(folder: str | os.PathLike[str]) -> list[Result]:
             f"{folder} has no sample.nc. Give one dataset's folder, such as "
             f"{inside or 'results/lung'}, after a run."
         )
-    groups, results = read_artifact(sample)[0].record(Observations).groups(), list[Result]()
-    preferences = _preferences(folder)
+    whole = read_artifact(sample)[0].record(Observations)
+    groups, results, preferences = whole.groups(), list[Result](), _preferences(folder, whole)
     for test in sorted(folder.rglob("bootstrap.nc")):
         fits = [path / "fit.nc" for path in test.parents[:2] if (path / "fit.nc").is_file()]
         found = _read_test(test, fits[0], sample, groups, preferences) if fits else []

@@ -27,6 +27,7 @@ def test_each_rule_has_the_inputs_and_outputs_of_its_job_in_the_plan(project, mo
     (project.folder / "own.py").write_text(SOURCE)
     (project.folder / "curves.csv").touch()
     project.config |= {"families": ["weibull", "own.py:own"], "kernels": ["cvm", "ad"]}
+    project.config["families"].append({"family": "weibull", "covariates": []})
     project.config["datasets"]["a"]["questions"] = [{"quantity": "mean"}]
     project.config["datasets"]["b"] |= {"advice": False, "predictions": "curves.csv"}
     truths = {"t": {"family": "own.py:own", "params": {"rate": 1}}}

@@ -18,6 +18,27 @@ rule ingest_data:
         driver.run(output, threads, log)
 
 
+rule ingest_for_model:
+    """Read the file again, with only the covariates that a model lists."""
+    input:
+        sample="results/{dataset}/sample.nc",
+        data=driver.watch("model_sample"),
+    output:
+        own_sample="results/{dataset}/{family}/sample.nc",
+    log:
+        "logs/{dataset}/{family}/sample.nc.log",
+    group:
+        driver.group_if_short("model_sample", "small_dataset")
+    threads: driver.threads("model_sample")
+    resources:
+        mem_mb=driver.memory("model_sample"),
+        runtime=driver.runtime("model_sample"),
+    params:
+        fingerprint=driver.fingerprint("model_sample"),
+    run:
+        driver.run(output, threads, log)
+
+
 rule record_settings:
     """What was asked of the results, but changes no stored number."""
     input:
@@ -41,6 +62,7 @@ rule fit_null:
     """Fit a family by conditional maximum likelihood."""
     input:
         sample="results/{dataset}/sample.nc",
+        own_sample=driver.each("fit", "results/{dataset}/{family}/sample.nc"),
         user_files=driver.watch("fit"),
     output:
         fit="results/{dataset}/{family}/fit.nc",
@@ -62,6 +84,7 @@ rule build_gram:
     """Factor the projected Gram matrix, and compute the statistic."""
     input:
         sample="results/{dataset}/sample.nc",
+        own_sample=driver.each("gram", "results/{dataset}/{family}/sample.nc"),
         fit="results/{dataset}/{family}/fit.nc",
         user_code=driver.watch("gram"),
     output:
@@ -84,6 +107,7 @@ rule draw_bootstrap:
     """Calibrate the statistic, and locate the misfit."""
     input:
         sample="results/{dataset}/sample.nc",
+        own_sample=driver.each("bootstrap", "results/{dataset}/{family}/sample.nc"),
         fit="results/{dataset}/{family}/fit.nc",
         gram="results/{dataset}/{family}/{kernel}/gram.nc",
         user_code=driver.watch("bootstrap"),
@@ -107,6 +131,7 @@ rule answer_questions:
     """A fit's answers to the dataset's questions, with intervals."""
     input:
         sample="results/{dataset}/sample.nc",
+        own_sample=driver.each("answers", "results/{dataset}/{family}/sample.nc"),
         fit="results/{dataset}/{family}/fit.nc",
         user_code=driver.watch("answers"),
     output:
@@ -129,6 +154,7 @@ rule seek_advice:
     """After a rejection, the least change to the model that makes it fit."""
     input:
         sample="results/{dataset}/sample.nc",
+        own_samples=driver.each("advice", "results/{dataset}/{family}/sample.nc"),
         fits=driver.each("advice", "results/{dataset}/{family}/fit.nc"),
         bootstraps=driver.each(
             "advice", "results/{dataset}/{family}/{kernel}/bootstrap.nc"
@@ -154,6 +180,7 @@ rule write_report:
     """One self-contained page for a dataset."""
     input:
         sample="results/{dataset}/sample.nc",
+        own_samples=driver.each("report", "results/{dataset}/{family}/sample.nc"),
         settings="results/{dataset}/settings.json",
         fits=driver.each("report", "results/{dataset}/{family}/fit.nc"),
         bootstraps=driver.each(

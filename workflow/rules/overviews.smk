@@ -3,6 +3,7 @@ rule write_summary:
     input:
         driver.watch("summary"),
         samples=driver.each("summary", "results/{dataset}/sample.nc"),
+        own_samples=driver.each("summary", "results/{dataset}/{family}/sample.nc"),
         settings=driver.each("summary", "results/{dataset}/settings.json"),
         fits=driver.each("summary", "results/{dataset}/{family}/fit.nc"),
         bootstraps=driver.each(
@@ -30,6 +31,7 @@ rule write_answers:
     input:
         driver.watch("answer_table"),
         samples=driver.each("answer_table", "results/{dataset}/sample.nc"),
+        own_samples=driver.each("answer_table", "results/{dataset}/{family}/sample.nc"),
         fits=driver.each("answer_table", "results/{dataset}/{family}/fit.nc"),
         bootstraps=driver.each(
             "answer_table", "results/{dataset}/{family}/{kernel}/bootstrap.nc"
@@ -57,6 +59,7 @@ rule write_index:
     input:
         driver.watch("index"),
         samples=driver.each("index", "results/{dataset}/sample.nc"),
+        own_samples=driver.each("index", "results/{dataset}/{family}/sample.nc"),
         settings=driver.each("index", "results/{dataset}/settings.json"),
         fits=driver.each("index", "results/{dataset}/{family}/fit.nc"),
         bootstraps=driver.each(

@@ -40,6 +40,7 @@ $defs:
       effect: {$ref: "#/$defs/effect"}
       ancillary: {type: object, additionalProperties: {type: string}}
       options: {type: object}
+      covariates: {$ref: "#/$defs/column_list"}
       name: {type: string}
   families: {type: array, items: {$ref: "#/$defs/family"}}
   kernels:
@@ -128,6 +129,7 @@ $defs:
       alpha: {$ref: "#/$defs/alpha"}
       tolerance: {$ref: "#/$defs/tolerance"}
       advice: {type: boolean}
+      focus: {type: [string, "null"], default: null}
       questions: {type: array, items: {$ref: "#/$defs/question"}, default: []}
       bootstrap: {$ref: "#/$defs/bootstrap"}
 

@@ -58,12 +58,13 @@ def _with_files_found(dataset: dict[str, Any], find: Callable[[str], str]) -> di
 def _advice_job(name: str, dataset: dict[str, Any], jobs: list[Job], code: dict[str, str]) -> Job:
     """It goes by the first kernel alone, as the verdicts do."""
     kernel = dataset["kernels"][0]
-    settings = _outline(name, dataset, "alpha", "calibration") | {"kernels": [kernel]}
+    settings = _outline(name, dataset, "alpha", "calibration", "focus") | {"kernels": [kernel]}
     tests = {
         paths.BOOTSTRAP.format(dataset=name, family=family, kernel=kernel)
         for family in dataset["families"]
     }
-    read = [job for job in jobs if job.stage in ("ingest", "fit") or job.output in tests]
+    stages = ("ingest", "model_sample", "fit")
+    read = [job for job in jobs if job.stage in stages or job.output in tests]
     return _job("advice", paths.ADVICE.format(dataset=name), settings, *read, sources=code)
 
 
@@ -73,10 +74,16 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
     output = paths.SAMPLE.format(dataset=name)
     reading["sha256"] = hash_of(dataset["path"], output)
     sample = _job("ingest", output, reading, sources={dataset["path"]: reading["sha256"]})
-    preferences = {key: dataset[key] for key in ("tolerance", "advice")}
+    preferences = {key: dataset[key] for key in ("tolerance", "advice", "focus")}
     jobs = [sample, _job("settings", paths.SETTINGS.format(dataset=name), preferences)]
     all_code: dict[str, str] = {}
     for family, fitting in dataset["families"].items():
+        samples = [sample]
+        if "covariates" in fitting:
+            output = paths.MODEL_SAMPLE.format(dataset=name, family=family)
+            narrowed = {"data": reading, "covariates": fitting["covariates"]}
+            samples.append(_job("model_sample", output, narrowed, sample, sources=sample.sources))
+            jobs.append(samples[-1])
         output = paths.FIT.format(dataset=name, family=family)
         # Every later stage runs a family's file again, but only the fit reads predictions.
         code = {path: hash_of(path, output) for path in code_files(fitting)}
@@ -85,24 +92,25 @@ def _dataset_jobs(name: str, dataset: dict[str, Any], hash_of: Hasher) -> list[J
             # The labels that check the curves' order are read from the data file itself.
             fitting, tables = fitting | {"data": reading}, {path: hash_of(path, output)}
             tables |= sample.sources
-        fit = _job("fit", output, fitting, sample, sources=code | tables)
+        fit = _job("fit", output, fitting, *samples, sources=code | tables)
         all_code |= code
         jobs.append(fit)
         if questions := dataset["questions"]:
             output = paths.ANSWERS.format(dataset=name, family=family)
             asked = {"questions": questions}
-            jobs.append(_job("answers", output, asked, sample, fit, sources=code))
+            jobs.append(_job("answers", output, asked, *samples, fit, sources=code))
         for kernel in dataset["kernels"]:
             where = {"dataset": name, "family": family, "kernel": kernel}
             bandwidth = bandwidth_for(kernel, dataset["bandwidth"])
             statistic = {"kernel": kernel, "score": dataset["score"], "bandwidth": bandwidth}
-            gram = _job("gram", paths.GRAM.format(**where), statistic, sample, fit, sources=code)
+            output = paths.GRAM.format(**where)
+            gram = _job("gram", output, statistic, *samples, fit, sources=code)
             drawing = {"calibration": dataset["calibration"], **dataset["bootstrap"]}
             output = paths.BOOTSTRAP.format(**where)
-            jobs += [gram, _job("bootstrap", output, drawing, sample, fit, gram, sources=code)]
+            jobs += [gram, _job("bootstrap", output, drawing, *samples, fit, gram, sources=code)]
     if dataset["advice"]:
         jobs.append(_advice_job(name, dataset, jobs, all_code))
-    settings = _outline(name, dataset, "alpha", "tolerance", "questions")
+    settings = _outline(name, dataset, "alpha", "tolerance", "questions", "focus")
     shown = [job for job in jobs if job.stage != "gram"]
     report = _job("report", paths.REPORT.format(dataset=name), settings, *shown, sources=all_code)
     return [*jobs, report]

@@ -13,6 +13,7 @@ from gofcore.core.limits import LARGE_ROWS, MAX_GROUPS
 # Megabytes and minutes per million rows; then megabytes and seconds per group and model.
 _RATES = {
     "ingest": ((700, 0.5), (0.0, 0.0)),
+    "model_sample": ((1000, 1.0), (0.0, 0.0)),
     "fit": ((700, 3.0), (0.1, 1.0)),
     "answers": ((700, 10.0), (0.1, 0.1)),
     "gram": ((700, 1.0), (5.0, 0.5)),
@@ -23,6 +24,7 @@ _RATES = {
 # Per million rows, if a test keeps them all. If the config does not show that, a retry gets more.
 _RATES_BY_ROWS = {"gram": (2500, 2.0), "bootstrap": (2500, 1.0), "advice": (2500, 30.0)}
 _READ_ALL_MODELS = ("advice", "report")
+_SAMPLE_MEGABYTES = 300  # per million rows, for each model that has a sample of its own
 # One answer of one group: to find it, more for each million rows, and to hold and show it.
 _ANSWER_SECONDS, _ANSWER_SECONDS_BY_ROWS = 0.2, 100.0
 _SHOWN_SECONDS, _ANSWER_MEGABYTES = 0.002, 0.002
@@ -99,6 +101,9 @@ def dataset_resources(stage: str, dataset: dict[str, Any]) -> Resources:
     # Small samples may be refitted, at about a minute for a million rows times draws.
     in_small_groups = min(rows, 1000 * _groups(dataset))
     refitted = {"refit": rows, "auto": in_small_groups}.get(dataset["calibration"], 0)
+    if stage in _READ_ALL_MODELS:
+        n_samples = sum("covariates" in fitting for fitting in dataset["families"].values())
+        megabytes += _SAMPLE_MEGABYTES * n_samples
     megabytes_more, minutes_more = _cost_of_groups(stage, dataset)
     threads, worked = 1, rows
     if stage == "bootstrap":

@@ -5,13 +5,13 @@ from dataclasses import replace
 from gofcore.bootstrap.calibration import Outcome, Settings, calibrate
 from gofcore.bootstrap.misfit import locate_misfit
 from gofcore.bootstrap.trends import locate_trends
-from gofcore.core.observations import Observations
 from gofcore.fitting.record import FitRecord
 from gofcore.gram.build import Gram
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.job import Job
 from gofcore.pipeline.job_log import lines_by_group, listed, status_line
+from gofcore.pipeline.samples import model_sample
 
 
 def _log_line(outcome: Outcome) -> str:
@@ -24,7 +24,7 @@ def _log_line(outcome: Outcome) -> str:
 def run(job: Job, threads: int) -> str:
     settings, nodes, lines = Settings(**job.settings), [], []
     grams = input_named(job, "gram.nc")
-    sample = input_named(job, "sample.nc")[0].record(Observations)
+    sample = model_sample(job)
     groups = sample.groups().values()
     for gram_node, fit_node, group in zip(grams, input_named(job, "fit.nc"), groups, strict=True):
         gram, fit = gram_node.record(Gram), fit_node.record(FitRecord)

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from gofcore.core.observations import Observations
 from gofcore.diagnostics.independence.dependence import dependence_on_limits
 from gofcore.fitting.by_group import model_fits
 from gofcore.fitting.predictions.adoption import prediction_fits
 from gofcore.fitting.record import FitRecord
 from gofcore.models.model import Model
-from gofcore.pipeline.artifacts import input_named, write_artifact
+from gofcore.models.own_sample import require_listed
+from gofcore.pipeline.artifacts import write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
 from gofcore.pipeline.job import Job
 from gofcore.pipeline.job_log import lines_by_group, listed, status_line
 from gofcore.pipeline.planning.fingerprints import require_unchanged
+from gofcore.pipeline.samples import samples_of
 from gofcore.pipeline.stages.ingest import read_data_file
 
 
@@ -45,12 +46,13 @@ def _log_line(fit: FitRecord) -> str:
 
 
 def run(job: Job, threads: int) -> str:
-    sample = input_named(job, "sample.nc")[0].record(Observations)
+    whole, sample = samples_of(job)
     if "predictions" in job.settings:
         names = read_data_file(job.settings["data"]).row_labels  # which no artifact may hold
         fits = prediction_fits(sample, job.settings["predictions"], labels=names)
     else:
-        fits = model_fits(sample, Model(**job.settings))
+        require_listed(model := Model(**job.settings), whole)
+        fits = model_fits(sample, model)
     require_unchanged(job.sources)
     write_artifact(job, list(map(_node, fits)), sample.group_labels)
     return lines_by_group(sample.group_labels, map(_log_line, fits))

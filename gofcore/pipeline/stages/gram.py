@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gofcore.core.observations import Observations
 from gofcore.fitting.record import FitRecord
 from gofcore.gram.build import Gram, build_gram
 from gofcore.pipeline.artifacts import input_named, write_artifact
 from gofcore.pipeline.codec import Node, Variable
 from gofcore.pipeline.job import Job
 from gofcore.pipeline.job_log import lines_by_group, status_line
+from gofcore.pipeline.samples import model_sample
 
 DENSE_ROWS = 500
 
@@ -24,7 +24,7 @@ def _node(gram: Gram) -> Node:
 
 
 def run(job: Job, threads: int) -> str:
-    sample = input_named(job, "sample.nc")[0].record(Observations)
+    sample = model_sample(job)
     fits = [node.record(FitRecord) for node in input_named(job, "fit.nc")]
     grams = [
         build_gram(group, fit, **job.settings)

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from gofcore.core.errors import InputError
+from gofcore.core.observations import Observations
 from gofcore.ingest.sample import Sample, read_sample
 from gofcore.pipeline.artifacts import write_artifact
 from gofcore.pipeline.codec import Node, Variable, labels
@@ -18,8 +19,8 @@ def read_data_file(reading: dict[str, Any]) -> Sample:
     return sample
 
 
-def run(job: Job, threads: int) -> str:
-    sample = read_data_file(job.settings)
+def write_sample(job: Job, sample: Observations) -> str:
+    """It gives the text for the job's log."""
     node = Node().add(sample)
     # For users of xarray
     node.variables["covariates"] = Variable(
@@ -31,3 +32,7 @@ def run(job: Job, threads: int) -> str:
     node.attributes["n_left_censored"] = sample.n_left_censored
     write_artifact(job, [node])
     return "\n".join([sample.describe(), *sample.notes, *sample.warnings])
+
+
+def run(job: Job, threads: int) -> str:
+    return write_sample(job, read_data_file(job.settings))

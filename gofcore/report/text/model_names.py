@@ -26,7 +26,7 @@ def distinct(labels: Sequence[str]) -> list[str]:
 
 
 def short_labels(fits: Sequence[FitRecord]) -> list[str]:
-    """In a long formula, "…" stands for the terms that all the models share."""
+    """In a long formula or list of covariates, "…" stands for what all the models share."""
 
     def terms(fit: FitRecord) -> list[str]:
         if fit.formula is None:
@@ -34,12 +34,17 @@ def short_labels(fits: Sequence[FitRecord]) -> list[str]:
         return split_outside(fit.formula, "+")[::2]
 
     shared = set.intersection(*(set(terms(fit)) for fit in fits)) if fits else set()
+    lists = [set(fit.covariates) for fit in fits if fit.covariates]
+    in_all_lists = set.intersection(*lists) if len(set(map(frozenset, lists))) > 1 else set()
     labels = []
     for fit in fits:
         formula = fit.formula
         if formula and len(formula) > _SHORT_FORMULA and shared:
             formula = " + ".join(["…", *(term for term in terms(fit) if term not in shared)])
-        label = model_label(fit.family, formula, fit.effect, fit.ancillary, fit.options)
+        listed = fit.covariates
+        if listed and len(", ".join(listed)) > _SHORT_FORMULA and in_all_lists:
+            listed = ("…", *(name for name in listed if name not in in_all_lists))
+        label = model_label(fit.family, formula, fit.effect, fit.ancillary, fit.options, listed)
         if fit.source and len({each.source for each in fits if each.source}) > 1:
             label = f"{label} ({fit.source})"
         labels.append(shortened(label + full_label(fit).removeprefix(fit.label)))
