@@ -1,7 +1,7 @@
 """What the search for advice finds: plain facts, which can be stored. `report/` words them."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
 from gofcore.core.confidence import Estimate
@@ -14,9 +14,42 @@ def settings_of(model: Model | Mapping[str, Any]) -> dict[str, Any]:
     """As an entry of `families` has them."""
     if isinstance(model, Mapping):
         return dict(model)
-    keys = ("options", "formula", "effect", "ancillary", "fixed")
-    given = {key: plain(getattr(model, key)) for key in keys if getattr(model, key)}
+    first = ("family", "options", "formula", "effect", "ancillary", "fixed")
+    values = {key: getattr(model, key) for key in (*first, *(f.name for f in fields(model)))}
+    del values["family"]
+    given = {key: plain(value) for key, value in values.items() if value not in (None, {})}
     return {"family": model.name} | given
+
+
+@dataclass(frozen=True)
+class Step:
+    """The check that a change was made for, as it stood in `group` under the model before it. It
+    `is_established` if it fails when adjusted for all the checks, `n_checks`, in all groups."""
+
+    check: str
+    group: str | None
+    p_value: float
+    p_adjusted: float
+    n_checks: int
+    is_established: bool
+
+
+@dataclass(frozen=True)
+class FocusEffect:
+    """What the advised model makes of the effect of the focus. The rejected model had the
+    `old_ratio_name`, and no such effect if it `was_missing`."""
+
+    name: str
+    _: KW_ONLY
+    was_missing: bool
+    is_missing: bool
+    is_by_period: bool
+    is_on_shape: bool
+    is_among_uncured: bool
+    is_curved: bool
+    depends_on: tuple[str, ...]
+    ratio_name: str | None = None
+    old_ratio_name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -29,10 +62,11 @@ class Search:
     time_varying: tuple[str, ...]  # covariates whose check of time fails
     why_not_tried: str
     n_fitted: int
-    steps: tuple[str, ...]  # the check that each change was made for
+    steps: tuple[Step, ...]
     old_aic: float | None  # if the last step's compares with it
     n_rejected: int  # groups in which the last step is rejected
     last_worst_check: str
+    new_strata: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,6 +89,7 @@ class AdviceRecord:
     old_misplaced: tuple[float, ...] = ()
     n_groups: int = 1
     is_understated: bool = False
+    focus: FocusEffect | None = field(default=None, repr=False)
     search: Search | None = field(default=None, repr=False)  # release 0.3.0 stored none
     stated: Model | None = transient()
 

@@ -1,10 +1,10 @@
 """The few changes that could make a failed check pass.
 
-A plain change keeps the user's effect, and what its coefficients mean. A bold one has another
-effect, strata or a mixture.
+A plain change keeps the user's effect, and what its coefficients mean, if only within periods. A
+bold one has another effect, strata or a mixture.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
@@ -14,10 +14,15 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
+from gofcore.diagnostics.advice.round_values import fewest_events, round_cuts
+from gofcore.diagnostics.advice.turns import Limits
 from gofcore.diagnostics.verdicts import has_form
 from gofcore.families.effects import EFFECTS
+from gofcore.fitting.parametric.fit_warnings import HANDFUL
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect
+from gofcore.models.formula.design_matrix import term_text
+from gofcore.models.formula.expansion import VARYING, expand
 from gofcore.models.formula.syntax import quoted
 from gofcore.models.formula.term_lists import (
     columns_in,
@@ -26,13 +31,17 @@ from gofcore.models.formula.term_lists import (
     strata_in,
     terms_of,
     values_of,
+    without_column,
 )
+from gofcore.models.formula.varying import is_varying, steady
 from gofcore.models.model import Model
 
 _MOST_LEVELS = 8
 _MOST_ANCILLARY = 3
 # Of a spline at first, and of one that has not sufficed.
 _KNOTS, _MORE_KNOTS, _DEGREES, _MORE_DEGREES = (1, 2, 3), (5, 8), (3,), (5, 8)
+_PERIODS, _MORE_PERIODS = (2, 3, 4), (3, 4, 6)
+_SKEWED = 3  # times as far from the median to the greatest value as to the least
 _SPLINE_SCALES = {"ph": {}, "po": {"scale": "odds"}, "probit": {"scale": "normal"}}
 # The family to turn to when this one has no parameter for its spread.
 _WITH_SPREAD = {"exponential": "weibull", "poisson": "negbin"}
@@ -52,24 +61,72 @@ def _as_levels(column: str, sample: Observations) -> str:
     return f"C({quoted(column)})" if few else quoted(column)
 
 
-def _forms(column: str, sample: Observations, has_spline: bool) -> list[str]:
-    forms, least = [name := quoted(column)], values_of(column, sample)[0]
+def _without_periods(term: str, sample: Observations) -> tuple[str, str]:
+    """Of varying(x, cuts), x and the cuts. Any other term has no cuts."""
+    products = expand(term, list(sample.levels)).terms
+    if len(products) != 1 or not is_varying(call := products[0][0]):
+        return term, ""
+    return term_text((steady(call),)), call.parts[1].text(backticks=True)
+
+
+def _steady_terms(fit: FitRecord, sample: Observations, column: str) -> tuple[list[str], str]:
+    """The fit's terms with the column's own periods taken out, and their cuts."""
+    terms, found = terms_of(fit.formula, sample), ""
+    for term in _alone(column, terms, sample):
+        terms[terms.index(term)], cuts = _without_periods(term, sample)
+        found = found or cuts
+    return terms, found
+
+
+def _with_periods(terms: list[str], sample: Observations, column: str, cuts: str) -> list[str]:
+    """A varying() cannot be crossed, so x * y is written out."""
+    if not cuts:
+        return terms
+    edited = []
+    for term in terms:
+        products, specials = expand(term, list(sample.levels))
+        parts = list(map(term_text, products))
+        if not (alone := _alone(column, parts, sample)):
+            edited.append(term)
+            continue
+        edited += [f"{VARYING}({part}, {cuts})" if part in alone else part for part in parts]
+        edited += [call.text(backticks=True) for call in specials]
+    return edited
+
+
+def _logarithms(column: str, sample: Observations) -> list[str]:
+    if not has_form(column, sample) or (least := values_of(column, sample)[0]) < 0:
+        return []
+    return [f"log({quoted(column)})" if least > 0 else f"log1p({quoted(column)})"]
+
+
+def _forms(column: str, fit: FitRecord, sample: Observations) -> list[str]:
+    name, logarithms = quoted(column), _logarithms(column, sample)
     if not has_form(column, sample):
-        return forms
-    if least >= 0:
-        forms.append(f"log({name})" if least > 0 else f"log1p({name})")
+        return [name]
     if has_few_values(column, sample):
-        return [*forms, _as_levels(column, sample)]
-    splines = [f"ns({name}, df={df})" for df in (_MORE_DEGREES if has_spline else _DEGREES)]
-    return [*forms, f"{name} + I({name}^2)", *splines]
+        return [name, *logarithms, _as_levels(column, sample)]
+    has_spline = any(
+        "ns(" in term for term in _alone(column, terms_of(fit.formula, sample), sample)
+    )
+    x = sample.variables[:, list(sample.levels).index(column)]
+    least, median, greatest = np.quantile(
+        x, [0, 0.5, 1], weights=sample.count, method="inverted_cdf"
+    )
+    scales = [name, *logarithms] if greatest - median > _SKEWED * (median - least) else [name]
+    degrees = _MORE_DEGREES if has_spline else _DEGREES
+    splines = [f"ns({scale}, df={df})" for scale in scales for df in degrees]
+    return [name, *logarithms, f"{name} + I({name}^2)", *splines]
 
 
-def _for_form(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
-    terms, name = terms_of(fit.formula, sample), quoted(column)
+def _in_forms(
+    fit: FitRecord, sample: Observations, column: str, forms: list[str]
+) -> Iterator[Changes]:
+    (terms, cuts), name = _steady_terms(fit, sample, column), quoted(column)
     alone = _alone(column, terms, sample)
     crossed = [split_outside(term, "*:") for term in terms]
     in_product = any(name in parts and "*" in parts for parts in crossed)
-    for form in _forms(column, sample, any("ns(" in term for term in alone)):
+    for form in forms:
         if in_product:  # x * y holds x itself, so the form must take its place there
             within = f"({form})" if "+" in split_outside(form, "+") else form
             edited = [" ".join(within if p == name else p for p in parts) for parts in crossed]
@@ -77,7 +134,11 @@ def _for_form(fit: FitRecord, sample: Observations, column: str) -> Iterator[Cha
         else:
             kept = [form if term in alone else term for term in terms] + [form]
         if formula_of(kept) != formula_of(terms):
-            yield {"formula": formula_of(kept)}
+            yield {"formula": formula_of(_with_periods(kept, sample, column, cuts))}
+
+
+def _for_form(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
+    return _in_forms(fit, sample, column, _forms(column, fit, sample))
 
 
 def _for_interaction(fit: FitRecord, sample: Observations, *columns: str) -> Iterator[Changes]:
@@ -85,7 +146,8 @@ def _for_interaction(fit: FitRecord, sample: Observations, *columns: str) -> Ite
     for column, name in zip(columns, names, strict=True):
         is_stratum = any(column in strata_in(t, sample) for t in terms)
         strata = [f"strata({name})"] if is_stratum and has_form(column, sample) else []
-        as_entered.append([*_alone(column, terms, sample), *strata, name][0])
+        alone = _alone(column, _steady_terms(fit, sample, column)[0], sample)
+        as_entered.append([*alone, *strata, name][0])
         if not any(column in columns_in(t, sample) | strata_in(t, sample) for t in terms):
             terms.append(name)
     for pair in dict.fromkeys([":".join(as_entered), ":".join(names)]):
@@ -124,20 +186,36 @@ def _other_effects(fit: FitRecord) -> Iterator[Changes]:
             yield {"effect": effect}
 
 
-def _beyond_proportional(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
+def _by_period(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
+    terms, old_cuts = _steady_terms(fit, sample, column)
+    products = [term_text(each) for t in terms for each in expand(t, list(sample.levels)).terms]
+    if not _alone(column, products, sample):
+        terms.append(quoted(column))
+    for periods in _MORE_PERIODS if old_cuts else _PERIODS:
+        if (cuts := round_cuts(sample, periods)) and fewest_events(sample, cuts) > HANDFUL:
+            listed = f"c({', '.join(f'{cut:.12g}' for cut in cuts)})"
+            yield {"formula": formula_of(_with_periods(terms, sample, column, listed))}
+
+
+def _beyond_proportional(
+    fit: FitRecord, sample: Observations, column: str, is_focus: bool
+) -> Iterator[Changes]:
     """Strata, and else a spline whose slope in log time depends on the column."""
     terms = terms_of(fit.formula, sample)
-    if has_few_values(column, sample):
+    if has_few_values(column, sample) and not is_focus:
         kept = [term for term in terms if term not in _alone(column, terms, sample)]
         yield {"formula": formula_of([*kept, f"strata({quoted(column)})"])}
     strata = [_as_levels(c, sample) for term in terms for c in sorted(strata_in(term, sample))]
-    kept = [term for term in terms if not strata_in(term, sample)]
+    apart = [_without_periods(term, sample) for term in terms if not strata_in(term, sample)]
+    kept, changing = [term for term, _ in apart], [term for term, cuts in apart if cuts]
+    if not _alone(column, changing, sample):
+        changing.append(quoted(column))
     for knots in (2, 1, 0):  # with more, some row's hazard is the likelier to turn negative
         yield {
             "family": "spline",
             "options": {"knots": knots},
             "formula": formula_of([*kept, *strata]),
-            "ancillary": {"gamma1": formula_of([*strata, quoted(column)])},
+            "ancillary": {"gamma1": formula_of([*strata, *changing])},
         }
 
 
@@ -189,7 +267,9 @@ def _for_distribution(fit: FitRecord, sample: Observations, bold: bool) -> Itera
         }
 
 
-def _changes(fit: FitRecord, sample: Observations, failed: Aspect, bold: bool) -> Iterator[Changes]:
+def _changes(
+    fit: FitRecord, sample: Observations, failed: Aspect, bold: bool, focus: str | None
+) -> Iterator[Changes]:
     kind, columns, _ = failed
     if kind == LAW:
         yield from _for_distribution(fit, sample, bold)
@@ -201,7 +281,11 @@ def _changes(fit: FitRecord, sample: Observations, failed: Aspect, bold: bool) -
         return
     # What is left is time(x), and form(x) of levels that have their terms already.
     elif not fit.has_distribution:  # so no shape that the column could move
-        yield from _beyond_proportional(fit, sample, *columns) if bold else ()
+        (column,) = columns
+        if bold:
+            yield from _beyond_proportional(fit, sample, column, column == focus)
+        elif column == focus or has_form(column, sample):
+            yield from _by_period(fit, sample, column)
     elif bold:
         yield from _for_distribution(fit, sample, bold)
         yield from _other_effects(fit)
@@ -209,10 +293,43 @@ def _changes(fit: FitRecord, sample: Observations, failed: Aspect, bold: bool) -
         yield from _for_spread(fit, sample, *columns)
 
 
-def candidates(fit: FitRecord, sample: Observations, failed: Aspect, bold: bool) -> list[Model]:
+def _changed(fit: FitRecord, each_change: Iterable[Changes]) -> list[Model]:
     models = []
     with suppress(InputError):  # a column with no name, which no formula can spell
-        for changes in _changes(fit, sample, failed, bold):
+        for changes in each_change:
             with suppress(InputError):
                 models.append(replace(fit.model, **changes))
     return models
+
+
+def candidates(
+    fit: FitRecord, sample: Observations, failed: Aspect, bold: bool, focus: str | None
+) -> list[Model]:
+    return _changed(fit, _changes(fit, sample, failed, bold, focus))
+
+
+def with_logarithm(fit: FitRecord, sample: Observations, column: str) -> list[Model]:
+    return _changed(fit, _in_forms(fit, sample, column, _logarithms(column, sample)))
+
+
+def level_beyond(fit: FitRecord, sample: Observations, limits: Limits) -> list[Model]:
+    """Forms that are flat beyond the limits."""
+    held = quoted(limits.covariate)
+    for function, limit in (("pmax", limits.low), ("pmin", limits.high)):
+        if np.isfinite(limit):
+            held = f"{function}({held}, {limit:.12g})"
+    forms = [held, f"ns({held}, df=2)", f"ns({held}, df=3)"]
+    return _changed(fit, _in_forms(fit, sample, limits.covariate, forms))
+
+
+def _with_term(fit: FitRecord, sample: Observations, column: str) -> Iterator[Changes]:
+    terms = without_column(fit.formula, column, sample)
+    for term in terms_of(fit.formula, sample):
+        if column in (strata := strata_in(term, sample)):
+            terms += [f"strata({quoted(other)})" for other in sorted(strata - {column})]
+    yield {"formula": formula_of([quoted(column), *terms])}
+
+
+def with_effect_of(fit: FitRecord, sample: Observations, column: str) -> list[Model]:
+    """For a column with no coefficient: a term, in place of any stratum or offset."""
+    return _changed(fit, _with_term(fit, sample, column))

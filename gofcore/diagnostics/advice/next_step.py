@@ -9,7 +9,8 @@ from gofcore.core.observations import Observations
 from gofcore.core.progress import report_progress, working_on
 from gofcore.diagnostics.advice.advice_record import AdviceRecord, Search, settings_of
 from gofcore.diagnostics.advice.candidates import has_few_values
-from gofcore.diagnostics.advice.respecify import LEAST_GAIN, Attempt, Respecifier, Samples
+from gofcore.diagnostics.advice.focus import focus_effect
+from gofcore.diagnostics.advice.respecify import FOR_FOCUS, LEAST_GAIN, Attempt, Respecifier
 from gofcore.diagnostics.advice.shapes import read_misfit
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import ALPHA, aspect_of, changing_covariates, understated_failures
@@ -40,9 +41,10 @@ def _reading(lead: Attempt, steps: Sequence[Attempt]) -> str | None:
 
 
 def _failure(
-    label: str, lead: Attempt, steps: Sequence[Attempt], alpha: float, n_fitted: int = 0
+    label: str, lead: Attempt, steps: Sequence[Attempt], respecifier: Respecifier, n_fitted: int = 0
 ) -> AdviceRecord:
     """What is wrong with the rejected model, as its checks and these `steps` from it show."""
+    alpha, changes = respecifier.alpha, zip([lead, *steps], steps, strict=False)
     understated, last = _understated(lead, alpha), [lead, *steps][-1]
     search = Search(
         group=lead.worst_group,
@@ -51,10 +53,15 @@ def _failure(
         time_varying=tuple(changing_covariates(understated)),
         why_not_tried=lead.fit.why_not_restored,
         n_fitted=n_fitted,
-        steps=tuple(step.check for step in steps),
+        steps=tuple(
+            respecifier.evidence(before, after.check)
+            for before, after in changes
+            if after.check != FOR_FOCUS
+        ),
         old_aic=lead.aic if last.basis == lead.basis else None,
         n_rejected=len(last.rejected_in(alpha)),
         last_worst_check=last.worst_check,
+        new_strata=tuple(sorted(last.strata - lead.strata)),
     )
     return AdviceRecord(
         label,
@@ -101,6 +108,15 @@ def _with_groups(
     return replace(advice, by=column, by_reading=reading, by_settings=settings_of(model))
 
 
+def _with_focus(
+    advice: AdviceRecord, lead: Attempt, advised: Attempt, focus: str | None
+) -> AdviceRecord:
+    if focus is None:
+        return advice
+    group = lead.worst_group
+    return replace(advice, focus=focus_effect(focus, lead.fits[group], advised.fits[group]))
+
+
 def _listed(named: NamedResults) -> dict[str, Attempt]:
     """Each model that can be changed and fitted again, in the groups where it was tested."""
     by_label: dict[str, dict[str | None, ResultRecord]] = {}
@@ -113,50 +129,54 @@ def _listed(named: NamedResults) -> dict[str, Attempt]:
     }
 
 
-def _lead(listed: dict[str, Attempt], rejected: list[str]) -> str:
+def _lead(listed: dict[str, Attempt], rejected: list[str], focus: str | None) -> str:
     """The lowest AIC, of the sound models that compare with the first in the most groups."""
+    rejected = [label for label in rejected if not listed[label].lacks(focus)] or rejected
     rejected = [label for label in rejected if not listed[label].is_thin] or rejected
     basis = listed[max(rejected, key=lambda label: len(listed[label].fits))].basis
     comparable = [label for label in rejected if listed[label].basis == basis]
     return min(comparable, key=lambda label: listed[label].aic)
 
 
-def _serving(listed: dict[str, Attempt], rejected: list[str], lead: Attempt) -> str | None:
+def _serving(
+    listed: dict[str, Attempt], rejected: list[str], lead: Attempt, focus: str | None
+) -> str | None:
     """The best model of the list that passes and is about as good. A mixture comes last."""
     serving = [
         name
         for name, each in listed.items()
         if name not in rejected and not each.is_thin and each.basis == lead.basis
-        if each.aic < lead.aic + LEAST_GAIN
+        if each.aic < lead.aic + LEAST_GAIN and not each.lacks(focus)
     ]
     return min(
         serving, key=lambda n: (listed[n].fit.family == "mixture", listed[n].cost), default=None
     )
 
 
-def _advise_once(
-    samples: Samples, named: NamedResults, respecifier: Respecifier
-) -> AdviceRecord | None:
-    listed, alpha = _listed(named), respecifier.alpha
+def _advise_once(named: NamedResults, respecifier: Respecifier) -> AdviceRecord | None:
+    listed, alpha, focus = _listed(named), respecifier.alpha, respecifier.focus
     failing = {label for label, result in named if result.rejected(alpha)}
     if not (rejected := [label for label in listed if label in failing]):
         return None
-    lead = listed[label := _lead(listed, rejected)]
+    lead = listed[label := _lead(listed, rejected, focus)]
     if lead.fit.why_not_restored:
-        return _failure(label, lead, [], alpha)
-    if name := _serving(listed, rejected, lead):
+        return _failure(label, lead, [], respecifier)
+    if name := _serving(listed, rejected, lead, focus):
         better = listed[name]
         can_be_read = better.fit.has_distribution and not better.fit.why_not_restored
         steps = [better] if lead.worst_check == LAW and can_be_read else []
-        return replace(_failure(label, lead, steps, alpha), listed=name)
-    steps, n_fitted = respecifier.respecify(lead, {group: samples[group] for group in lead.fits})
-    advice = _failure(label, lead, steps, alpha, n_fitted)
-    advice = _with_groups(advice, lead, steps, samples[lead.worst_group])
+        advice = replace(_failure(label, lead, steps, respecifier), listed=name)
+        return _with_focus(advice, lead, better, focus)
+    samples = {r.group: r.sample for name, r in named if name == label and r.group in lead.fits}
+    steps, n_fitted = respecifier.respecify(lead, samples)
+    advice = _failure(label, lead, steps, respecifier, n_fitted)
+    if focus is None:  # groups would leave no one effect to report
+        advice = _with_groups(advice, lead, steps, samples[lead.worst_group])
     if not steps:
         return advice
     found = steps[-1]
     return replace(
-        advice,
+        _with_focus(advice, lead, found, focus),
         settings=settings_of(found.fit.model),
         stated=found.fit.model,
         aic=found.aic,
@@ -178,17 +198,18 @@ def search_advice(
     follows for a few groups in which one does. `calibration` is the one that the user asked for."""
     if not (rejected := [(name, result) for name, result in named if result.rejected(alpha)]):
         return ()
-    like, samples = rejected[0][1], {result.group: result.sample for _, result in reversed(named)}
+    like, n_groups = rejected[0][1], len({r.group for _, r in named if r.status == "ok"})
+    focus = next((result.focus for _, result in named if result.focus), None)
     settings = Settings(calibration, like.multipliers, like.draws, like.seed)
-    respecifier = Respecifier(like, settings, alpha, threads)
+    respecifier = Respecifier(like, settings, alpha, threads, n_groups, focus)
     with working_on("looking for a better model"):
-        shared = _advise_once(samples, named, respecifier)
+        shared = _advise_once(named, respecifier)
         found = [shared] if shared else []
-        if shared and len(samples) > 1 and not _settles(shared):
+        if shared and len({result.group for _, result in named}) > 1 and not _settles(shared):
             failing = [result for name, result in rejected if name == shared.label]
             for worst in sorted(failing, key=lambda result: result.p_any or 0.0)[:_GROUPS_APART]:
                 in_group = [(name, result) for name, result in named if result.group == worst.group]
-                if (own := _advise_once(samples, in_group, respecifier)) and _settles(own):
+                if (own := _advise_once(in_group, respecifier)) and _settles(own):
                     found.append(replace(own, group=worst.group))
         report_progress(1, 1)
     return tuple(found)

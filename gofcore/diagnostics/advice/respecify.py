@@ -5,8 +5,9 @@ leaves its check failing. The steps end as soon as the model is not rejected. A 
 may rank the changes, but each step is fitted and tested on all.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice, product
 from operator import attrgetter
 from typing import Any
 
@@ -19,11 +20,20 @@ from gofcore.core.notes import FEW_INFORMING_ROWS, code_of_note
 from gofcore.core.observations import Observations
 from gofcore.core.progress import report_progress
 from gofcore.core.thinning import thinned
-from gofcore.diagnostics.advice.candidates import candidates
+from gofcore.diagnostics.advice.advice_record import Step
+from gofcore.diagnostics.advice.candidates import (
+    candidates,
+    level_beyond,
+    with_effect_of,
+    with_logarithm,
+)
+from gofcore.diagnostics.advice.focus import decides_focus, lacks_effect, loses_effect
+from gofcore.diagnostics.advice.turns import unsupported_turn
+from gofcore.diagnostics.effect_curves import curved_effects
 from gofcore.diagnostics.verdicts import aspect_of, ranked_checks
 from gofcore.fitting.parametric.estimate import fit_family
 from gofcore.fitting.record import FitRecord
-from gofcore.models.contract.aspects import LAW
+from gofcore.models.contract.aspects import FORM, LAW
 from gofcore.models.formula.term_lists import strata_in, terms_of
 from gofcore.models.model import TIES, Model
 
@@ -33,6 +43,8 @@ MOST_STEPS, MOST_MODELS, _MOST_CHECKS = 4, 100, 3
 _RANKING_ROWS, _RANKING_EVENTS, _RANKING_GROUPS = 10_000, 1000, 6
 _FINALISTS = 3  # of that ranking, which are then fitted to all rows
 LEAST_GAIN = 2.0  # in AIC; by custom, closer models are as good as each other
+_FOR_LOGARITHM = 6.0  # the cost that a curve must save, as a logarithm has one ratio to report
+FOR_FOCUS = ""  # in place of a check, for the change that gives the focus a term
 Samples = Mapping[str | None, Observations]
 
 
@@ -94,17 +106,25 @@ class Attempt:
         )
 
     @property
-    def basis(self) -> Any:
-        """AICs compare only where this is equal. Without a whole distribution, the likelihood is
-        that of the order of the events, which depends on the strata and the rule for ties."""
+    def strata(self) -> set[str]:
         fit, sample = self.fit, self.fit.sample
         assert sample is not None
         if fit.has_distribution:
-            return frozenset(self.fits), fit.discrete
-        strata = {
-            name for term in terms_of(fit.formula, sample) for name in strata_in(term, sample)
-        }
-        return frozenset(self.fits), strata, fit.options.get("ties", TIES[0])
+            return set()
+        return {name for term in terms_of(fit.formula, sample) for name in strata_in(term, sample)}
+
+    @property
+    def basis(self) -> Any:
+        """AICs compare only where this is equal. Without a whole distribution, the likelihood is
+        that of the order of the events, which depends on the strata and the rule for ties."""
+        fit = self.fit
+        rows = {group: each.sample and each.sample.n for group, each in self.fits.items()}
+        if fit.has_distribution:
+            return rows, fit.discrete
+        return rows, self.strata, fit.options.get("ties", TIES[0])
+
+    def lacks(self, focus: str | None) -> bool:
+        return any(lacks_effect(fit, focus) for fit in self.fits.values())
 
     def rejected_in(self, alpha: float) -> list[str | None]:
         return [group for group, p in self.p_values.items() if p <= alpha]
@@ -129,13 +149,32 @@ def _ranking_rows(samples: Samples, start: Attempt) -> Samples:
     return samples if all(parts.get(group) is samples[group] for group in samples) else parts
 
 
+@dataclass
 class Respecifier:
-    """Its searches share one bound on the work. They test as `like` was tested."""
+    """Its searches share one bound on the work. They test as `like` was tested, which was one of
+    `n_groups`, and keep the effect of the `focus`."""
 
-    def __init__(self, like: Outcome, settings: Settings, alpha: float, threads: int) -> None:
-        self.like, self.settings, self.alpha, self.threads = like, settings, alpha, threads
-        self.tried = self.fitted = 0
-        self.hopeless: list[Any] = []  # families with no MLE, which is slow to find out again
+    like: Outcome
+    settings: Settings
+    alpha: float
+    threads: int
+    n_groups: int
+    focus: str | None
+    tried: int = 0
+    fitted: int = 0
+    # Families with no MLE, which is slow to find out again.
+    hopeless: list[Any] = field(default_factory=list)
+
+    def evidence(self, attempt: Attempt, check: str) -> Step:
+        """`p_any` is the worst check's adjusted p-value. The others' are Bonferroni's."""
+        outcome = attempt.outcome
+        p_value, n_checks = outcome.check_p_values[check], len(outcome.check_p_values)
+        in_group = outcome.p_any or 0.0
+        if check != attempt.worst_check:
+            in_group = max(in_group, p_value * n_checks)
+        adjusted = min(in_group * self.n_groups, 1.0)
+        n_checks *= self.n_groups
+        return Step(check, attempt.worst_group, p_value, adjusted, n_checks, adjusted <= self.alpha)
 
     def _fit(self, model: Model, samples: Samples, check: str) -> Attempt | None:
         fits = {}
@@ -179,16 +218,31 @@ class Respecifier:
             elif not found and check == LAW:
                 self.hopeless.append((model.name, model.options))
 
-    def _best(
+    def _models(
         self, now: Attempt, checks: list[str], samples: Samples, bold: bool
-    ) -> Attempt | None:
-        """The best change that gains on `now`, tested. One whose AIC cannot be compared with it
-        must pass its check instead."""
+    ) -> dict[Model, str]:
+        """Each change, with the check that it is for."""
         sample, models = samples[now.worst_group], dict[Model, str]()
         for check in checks:
-            for model in candidates(now.fit, sample, aspect_of(check, sample), bold):
+            aspect = aspect_of(check, sample)
+            pairs = product(aspect.covariates, samples.values())
+            if any(decides_focus(column, self.focus, rows) for column, rows in pairs):
+                continue
+            for model in candidates(now.fit, sample, aspect, bold, self.focus):
                 if check != LAW or (model.name, model.options) not in self.hopeless:
                     models.setdefault(model, check)
+        return models
+
+    def _gains(self, attempt: Attempt, now: Attempt) -> bool:
+        if any(loses_effect(attempt.fits[g], fit, self.focus) for g, fit in now.fits.items()):
+            return False
+        return attempt.basis != now.basis or attempt.aic < now.aic - LEAST_GAIN
+
+    def _ranked(
+        self, now: Attempt, models: Mapping[Model, str], samples: Samples
+    ) -> Iterator[Attempt]:
+        """Those that gain on `now`, the best first. A curve that turns back without support gives
+        way to forms that level off there."""
 
         def rank(attempt: Attempt) -> tuple[bool, float]:
             if attempt.basis[1:] != now.basis[1:]:
@@ -203,9 +257,52 @@ class Respecifier:
         if part is not samples:
             again = (self._fit(each.fit.model, samples, each.check) for each in found[:_FINALISTS])
             found = sorted((each for each in again if each and not each.is_thin), key=rank)
-        gaining = [a for a in found if a.basis != now.basis or a.aic < now.aic - LEAST_GAIN]
-        for tested in filter(None, map(self._test, gaining[:_FINALISTS])):
+        group, levelled = now.worst_group, set()
+        while found:
+            if not self._gains(best := found.pop(0), now):
+                continue
+            if not (limits := unsupported_turn(best.fits[group], now.fit)):
+                yield best
+            elif aspect_of(best.check, samples[group]).kind == FORM and best.check not in levelled:
+                levelled.add(best.check)
+                level = dict.fromkeys(level_beyond(now.fit, samples[group], limits), best.check)
+                found = sorted([*found, *self._fit_each(level, samples)], key=rank)
+
+    def _finalists(self, now: Attempt, ranked: Iterable[Attempt]) -> Iterator[Attempt]:
+        """A check that is not established gets one try."""
+        spent = set()
+        for attempt in ranked:
+            if attempt.check not in spent:
+                yield attempt
+            if not self._fails_adjusted(now, attempt.check):
+                spent.add(attempt.check)
+
+    def _fails_adjusted(self, now: Attempt, check: str) -> bool:
+        return check == now.worst_check or self.evidence(now, check).is_established
+
+    def _best(self, now: Attempt, models: Mapping[Model, str], samples: Samples) -> Attempt | None:
+        """The best change that gains on `now`, tested. One whose AIC cannot be compared with it
+        must pass its check instead. One for a check that may be chance must clear the worst."""
+        finalists = islice(self._finalists(now, self._ranked(now, models, samples)), _FINALISTS)
+        for tested in filter(None, map(self._test, finalists)):
+            worst = tested.outcomes[now.worst_group].check_p_values.get(now.worst_check, 1.0)
+            if not self._fails_adjusted(now, tested.check) and worst <= self.alpha:
+                continue
             if tested.basis == now.basis or not tested.fails(tested.check, self.alpha):
+                return tested
+        return None
+
+    def _logarithm(self, now: Attempt, curve: Attempt, samples: Samples) -> Attempt | None:
+        """In place of a change to a curve, if it passes the check and is not far behind."""
+        sample = samples[now.worst_group]
+        kind, columns, _ = aspect_of(curve.check, sample)
+        if kind != FORM or all(e.covariate not in columns for e in curved_effects(curve.fit)):
+            return None
+        models = [m for m in with_logarithm(now.fit, sample, *columns) if m != curve.fit.model]
+        for found in filter(None, (self._fit(model, samples, curve.check) for model in models)):
+            is_close = found.cost < curve.cost + _FOR_LOGARITHM and not found.is_thin
+            tested = self._test(found) if is_close and self._gains(found, now) else None
+            if tested and not tested.fails(curve.check, self.alpha):
                 return tested
         return None
 
@@ -213,22 +310,38 @@ class Respecifier:
         # One flaw can fail several checks, so the worst need not be the cause.
         (worst, _), *others = ranked_checks(now.outcome)
         checks = [worst, *(name for name, p in others if p <= self.alpha / 2)][:_MOST_CHECKS]
-        plain = self._best(now, checks, samples, bold=False)
+        plain = self._best(now, self._models(now, checks, samples, bold=False), samples)
+        plain = plain and (self._logarithm(now, plain, samples) or plain)
         if plain and not plain.fails(plain.check, self.alpha):
             return plain
-        bold = self._best(now, [plain.check] if plain else checks, samples, bold=True)
+        models = self._models(now, [plain.check] if plain else checks, samples, bold=True)
+        if plain and not now.fit.has_distribution:  # more periods come before another family
+            models = {model: check for model, check in models.items() if model.is_cox}
+        bold = self._best(now, models, samples)
         if not (plain and bold):
             return plain or bold
         return bold if bold.basis != plain.basis or bold.cost < plain.cost else plain
 
+    def _with_focus(self, start: Attempt, samples: Samples) -> list[Attempt]:
+        """The step that gives the focus a term, if it lacks one and can have it."""
+        sample = samples[start.worst_group]
+        if self.focus not in sample.levels or not start.lacks(self.focus):
+            return []
+        models = dict.fromkeys(with_effect_of(start.fit, sample, self.focus), FOR_FOCUS)
+        found = (each for each in self._fit_each(models, samples) if not each.lacks(self.focus))
+        return list(filter(None, map(self._test, found)))
+
     def respecify(self, start: Attempt, samples: Samples) -> tuple[list[Attempt], int]:
         """Each step that was taken, and how many other models were fitted on the way."""
-        steps, now, before = list[Attempt](), start, self.fitted
+        before = self.fitted
         self.hopeless.clear()
-        while len(steps) < MOST_STEPS and (found := self._step(now, samples)):
-            steps.append(now := found)
-            if not now.rejected_in(self.alpha):
+        steps = self._with_focus(start, samples)
+        for _ in range(MOST_STEPS):
+            if steps and not steps[-1].rejected_in(self.alpha):
                 break
+            if not (found := self._step([start, *steps][-1], samples)):
+                break
+            steps.append(found)
         while steps and steps[-1].is_rough:
             steps[-1:] = filter(None, [self._test(steps[-1], final=True)])
         return steps, self.fitted - before

@@ -2,6 +2,7 @@
 
 from gofcore.bootstrap.outcome import Outcome
 from gofcore.core.observations import Observations
+from gofcore.diagnostics.advice.focus import find_focus
 from gofcore.diagnostics.advice.next_step import search_advice
 from gofcore.diagnostics.result_record import gather_results
 from gofcore.fitting.record import FitRecord
@@ -15,12 +16,14 @@ from gofcore.report.text.advice import worded
 def run(job: Job, threads: int) -> str:
     """Models go by their folders' names. The page words the facts again, with its own names."""
     settings, named = job.settings, []
-    groups = input_named(job, "sample.nc")[0].record(Observations).groups()
+    sample = input_named(job, "sample.nc")[0].record(Observations)
+    groups, focus = sample.groups(), find_focus(settings.get("focus"), sample)
     for family in settings["families"]:
         place = {"dataset": settings["name"], "family": family, "kernel": settings["kernels"][0]}
         fits = [node.record(FitRecord) for node in read_input(job, paths.FIT.format(**place))]
         tests = [node.record(Outcome) for node in read_input(job, paths.BOOTSTRAP.format(**place))]
-        named += [(family, result) for result in gather_results(groups, fits, tests)]
+        results = gather_results(groups, fits, tests, focus=focus)
+        named += [(family, result) for result in results]
     found = search_advice(named, settings["alpha"], settings["calibration"], threads)
     node = Node({"advice_count": len(found)})
     for at, advice in enumerate(found):

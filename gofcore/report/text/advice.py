@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gofcore.core.confidence import Estimate
 from gofcore.core.formatting import format_p_is, shortened
-from gofcore.diagnostics.advice.advice_record import AdviceRecord, Search
+from gofcore.diagnostics.advice.advice_record import AdviceRecord, FocusEffect, Search, Step
 from gofcore.diagnostics.advice.next_step import NamedResults, search_advice
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import ALPHA, has_checks
@@ -41,7 +41,7 @@ class Advice(AdviceRecord):
     rejected model's size, which `is_understated` if a check of time or of an interaction fails.
 
     `by` is a covariate whose levels could be tested apart instead, by the options in `by_reading`
-    and the model in `by_settings`.
+    and the model in `by_settings`. `focus` says what the next model makes of the focus's effect.
     """
 
     findings: tuple[str, ...]
@@ -57,16 +57,27 @@ def _in_groups(advice: AdviceRecord, result: ResultRecord, which: str) -> str:
     return f" in {which} {group_word(result.sample, result.group)}" if advice.n_groups > 1 else ""
 
 
+def _further_finding(step: Step, what: str, advice: AdviceRecord, result: ResultRecord) -> str:
+    where = f" in {group_name(result.sample, step.group)}" if advice.n_groups > 1 else ""
+    if step.is_established:
+        return f"Also, by the check {step.check}{where}, {what}."
+    return (
+        f"The check {step.check}{where} suggests that {what}. That may be chance: it has "
+        f"{format_p_is(step.p_value)}, as one of {step.n_checks} checks."
+    )
+
+
 def _findings(advice: AdviceRecord, search: Search, result: ResultRecord) -> list[str]:
     """The worst check, and those that the steps were taken for. If the misfit is small, that comes
     first: the search itself knows of no tolerance."""
     said = []
-    for check in dict.fromkeys([search.check, *search.steps]):
+    for check in dict.fromkeys([search.check, *(step.check for step in search.steps)]):
         what = meaning(check, result.sample, result.fit)
         if check == LAW and advice.reading:
             what = f"the misfit looks like {_READINGS[advice.reading]}"
         if check != search.check:
-            said.append(f"Also, by the check {check}, {what}.")
+            step = next(step for step in search.steps if step.check == check)
+            said.append(_further_finding(step, what, advice, result))
         elif has_checks(result):
             said.append(describe_failure(check, result, what))
         elif advice.reading:
@@ -79,6 +90,52 @@ def _findings(advice: AdviceRecord, search: Search, result: ResultRecord) -> lis
             small = "The misfit is small, and the model may serve as it is"
             said.insert(0, f"{small}: it {_misplaces(advice, size, tolerance)}.")
     return said
+
+
+def _how_to_report(effect: FocusEffect, result: ResultRecord) -> str:
+    name = effect.name
+    quantity = "survival" if result.sample.own_cause is None else "incidence"
+    contrast = f"a contrast of {quantity} at named times, between two values of {name} (`versus`)"
+    if effect.depends_on:
+        others = shortened(" and ".join(effect.depends_on), 120)
+        return (
+            f"The effect of {name} depends on {others} in that model, so no one ratio gives it. "
+            f"Report {contrast}, at stated values of {others} or averaged over them (`average`)."
+        )
+    if effect.is_on_shape:
+        return f"As {name} acts on a shape in that model, no one ratio gives its effect. Report {contrast}."
+    if effect.is_curved:
+        return f"The effect of {name} is no straight line in that model. Report {contrast}."
+    if effect.is_by_period:
+        return (
+            f"That model gives {name} a hazard ratio for each period. Report them all, or "
+            f"{contrast}."
+        )
+    if effect.is_among_uncured:
+        return (
+            f"That model gives the effect of {name} among those who are not cured. For all "
+            f"subjects, report {contrast}."
+        )
+    if effect.ratio_name == effect.old_ratio_name or effect.was_missing:
+        return ""
+    new, old = effect.ratio_name or "shift", effect.old_ratio_name or "shift"
+    return f"That model gives the {new} of {name}, and not its {old}. To compare models, report {contrast}."
+
+
+def _on_effects(advice: AdviceRecord, search: Search, result: ResultRecord) -> list[str]:
+    """What the advised model takes from an effect that the user may want to report."""
+    if (effect := advice.focus) is None:
+        if not search.new_strata:
+            return []
+        names = shortened(" and ".join(search.new_strata), 120)
+        return [f"Strata leave no hazard ratio for {names}: to keep one, name it as the `focus`."]
+    if effect.is_missing:
+        return [
+            f"Like the rejected model, that one has no effect of the focus, {effect.name}: it is "
+            "not among its `covariates`, or these data cannot estimate it beside the other terms."
+        ]
+    said = [f"It adds a term for the focus, {effect.name}."] if effect.was_missing else []
+    return [*said, *filter(None, [_how_to_report(effect, result)])]
 
 
 def _next_model(advice: AdviceRecord, search: Search, result: ResultRecord) -> str:
@@ -101,7 +158,12 @@ def _next_model(advice: AdviceRecord, search: Search, result: ResultRecord) -> s
         text += f"It is not rejected{_in_groups(advice, result, 'any')} ({p})"
     if advice.size:
         text += f", and {_misplaces(advice, advice.size)}"
-    return f"{text}. {'It is the best that was found' if advice.rejected else 'Try it'}:"
+    said = _on_effects(advice, search, result)
+    model = "the model" if said else "it"
+    ending = (
+        f"{model.capitalize()} is the best that was found:" if advice.rejected else f"Try {model}:"
+    )
+    return " ".join([f"{text}.", *said, ending])
 
 
 def _proposal(advice: AdviceRecord, search: Search, result: ResultRecord) -> str:
@@ -109,7 +171,8 @@ def _proposal(advice: AdviceRecord, search: Search, result: ResultRecord) -> str
         return _next_model(advice, search, result)
     if advice.listed:
         where = _in_groups(advice, result, "any")
-        return f"Turn to {advice.listed}, which is tested here too, and is not rejected{where}."
+        turn = f"Turn to {advice.listed}, which is tested here too, and is not rejected{where}."
+        return " ".join([turn, *_on_effects(advice, search, result)])
     if search.why_not_tried:
         return f"No other model was tried. {search.why_not_tried}"
     each = _in_groups(advice, result, "every")

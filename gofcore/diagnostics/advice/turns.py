@@ -1,0 +1,83 @@
+"""Curves that turn back where the data are thin, as a parabola does in a long tail."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gofcore.core.errors import InputError
+from gofcore.core.records import Floats
+from gofcore.diagnostics.advice.round_values import roundest
+from gofcore.diagnostics.effect_curves import curved_effects
+from gofcore.fitting.parametric.estimate import fit_family
+from gofcore.fitting.parametric.fit_warnings import HANDFUL
+from gofcore.fitting.record import FitRecord
+
+_THIN = 0.2  # of the events lie beyond such a turn, at most
+_NOTABLE = 0.1  # of the curve's range, by which it comes back
+_SUPPORT = 6.6  # in deviance, which is χ²(1) at 0.01: the turn was picked from the same data
+_LEEWAY = 0.15  # of the way from a turn to the median, which a limit may go to be round
+
+
+class Limits(NamedTuple):
+    """Round values of a covariate, beyond which the data do not bear its curve out."""
+
+    covariate: str
+    low: float
+    high: float
+
+
+def _notable_turns(along: Floats, value: Floats) -> Iterator[tuple[float, bool]]:
+    """Each place, and whether the curve comes back above it. If not, it does so below."""
+    moving = np.flatnonzero(np.abs(np.diff(value)) > 1e-9 * np.ptp(value))
+    for at in moving[1:][np.diff(np.sign(np.diff(value)[moving])) != 0]:
+        for beyond, is_above in ((value[at:], True), (value[: at + 1], False)):
+            if np.ptp(beyond) > _NOTABLE * np.ptp(value):
+                yield float(along[at]), is_above
+
+
+def _is_supported(fit: FitRecord, place: int, within: Floats) -> bool:
+    """Whether the model does clearly better than with the covariate's values held `within`."""
+    assert fit.sample is not None and fit.aic is not None
+    variables = fit.sample.variables.copy()
+    variables[:, place] = within
+    try:
+        level = fit_family(replace(fit.sample.plain(), variables=variables), fit.model)
+    except InputError:
+        return False
+    return level.aic is not None and level.aic > fit.aic + _SUPPORT
+
+
+def _terms_with(fit: FitRecord, covariate: str) -> set[tuple[str | None, str]]:
+    return {(c.parameter, c.term) for c in fit.coefficient_terms if covariate in c.covariates}
+
+
+def unsupported_turn(fit: FitRecord, before: FitRecord) -> Limits | None:
+    """Of a covariate whose terms differ from those `before`."""
+    sample = fit.sample
+    assert sample is not None
+    changed = {
+        name for name in sample.levels if _terms_with(fit, name) != _terms_with(before, name)
+    }
+    events = sample.count * sample.event
+    for effect in curved_effects(fit) if changed else ():
+        if effect.covariate not in changed:
+            continue
+        place, low, high = list(sample.levels).index(effect.covariate), -np.inf, np.inf
+        x = sample.variables[:, place]
+        turns = [
+            turn for each in effect.curves for turn in _notable_turns(effect.along, each.value)
+        ]
+        for turn, is_above in turns:
+            is_beyond = x > turn if is_above else x < turn
+            if (beyond := events[is_beyond].sum()) > _THIN * events.sum():
+                continue
+            if beyond > HANDFUL and _is_supported(fit, place, np.where(is_beyond, turn, x)):
+                continue
+            inward = turn + _LEEWAY * (effect.reference - turn)
+            limit = roundest(min(turn, inward), turn, max(turn, inward))
+            low, high = (low, min(high, limit)) if is_above else (max(low, limit), high)
+        if np.isfinite([low, high]).any():
+            return Limits(effect.covariate, low, high)
+    return None
