@@ -1,9 +1,11 @@
 """Does the advice hold on fresh data? Method: docs/report.md, "The next step".
 
-Give a number of samples for each flaw as the argument; the default is 50.
+Arguments: the number of samples for each flaw (50), and words that pick flaws by their names.
 """
 
+import re
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 from measuring import print_row
@@ -107,8 +109,73 @@ FLAWS = {
 }
 
 
-def results_of(sample, model):
-    found = gofcore.gof_test(sample, model, draws=DRAWS, threads=1)
+def trial_of_arms(early, late=None, change=0.4, n=600):
+    """Hazards that are constant before and after a `change`. Their logarithms are functions of a
+    0/1 arm, a normal x, a skewed count `nodes` and a `site` of three."""
+
+    def draw(rng):
+        columns = {
+            "arm": rng.integers(0, 2, n),
+            "x": rng.normal(size=n),
+            "nodes": np.ceil(rng.lognormal(1, 1, n)),
+            "site": rng.choice(["a", "b", "c"], n),
+        }
+        rows = SimpleNamespace(**columns)
+        first, then = np.exp(early(rows)), np.exp((late or early)(rows))
+        spent = rng.exponential(size=n)
+        time = np.where(
+            spent < first * change, spent / first, change + (spent - first * change) / then
+        )
+        return followed(rng, time, 3, covariates=columns)
+
+    return draw
+
+
+# Each with the check that it should fail, and a pattern for the terms that mend it.
+COX_FLAWS = {
+    "Cox: the treatment's effect fades": (
+        trial_of_arms(lambda r: 0.4 * r.x - 1.2 * r.arm, lambda r: 0.4 * r.x),
+        "time(arm)",
+        r"varying\(arm",
+    ),
+    "Cox: a number's effect fades": (
+        trial_of_arms(lambda r: 0.7 * r.x - 0.4 * r.arm, lambda r: 0.1 * r.x - 0.4 * r.arm),
+        "time(x)",
+        r"varying\(x",
+    ),
+    "Cox: the logarithm of a skewed count": (
+        trial_of_arms(lambda r: 0.7 * np.log(r.nodes) - 0.4 * r.arm - 0.9),
+        "form(nodes)",
+        r"(?<!ns\()log\(nodes",
+    ),
+    "Cox: a skewed count's effect levels off": (
+        trial_of_arms(lambda r: 0.2 * np.minimum(r.nodes, 8) - 0.4 * r.arm - 0.9),
+        "form(nodes)",
+        r"(log|ns|pmin)\(nodes",
+    ),
+    "Cox: a U shape": (
+        trial_of_arms(lambda r: 0.3 * r.x**2 - 0.4 * r.arm - 0.4),
+        "form(x)",
+        r"I\(x\^2|ns\(x",
+    ),
+    "Cox: the treatment interacts": (
+        trial_of_arms(lambda r: 0.2 * r.x + (0.6 * r.x - 0.4) * r.arm),
+        "interaction(arm,x)",
+        r"arm:x",
+    ),
+    "Cox: the sites' hazards cross": (
+        trial_of_arms(
+            lambda r: 0.6 * (r.site == "a") - 0.4 * r.arm,
+            lambda r: -0.7 * (r.site == "a") - 0.4 * r.arm,
+        ),
+        "time(site)",
+        r"strata\(site",
+    ),
+}
+
+
+def results_of(sample, model, focus=None):
+    found = gofcore.gof_test(sample, model, draws=DRAWS, threads=1, focus=focus)
     return list(found) if sample.group_labels else [found]
 
 
@@ -130,8 +197,11 @@ def is_true(advice, before, after):
     old, new = (sum(result.fit.aic for result in results) for results in (before, after))
     least = min(result.p_any if result.group is None else result.p_holm for result in after)
     size = max((result.size for result in after), key=lambda size: size.high)
+    has_strata = "strata(" in (after[0].fit.formula or "")
+    is_compared = before[0].fit.has_distribution == after[0].fit.has_distribution and not has_strata
+    said = f"AIC is {new:,.1f}, down from {old:,.1f}" if is_compared else "cannot be compared"
     return (
-        f"AIC is {new:,.1f}, down from {old:,.1f}" in advice.proposal
+        said in advice.proposal
         and size_cell(size) in advice.proposal
         and np.isclose(advice.p_any, least)
         and ("still rejected" in advice.proposal) == any(result.rejected() for result in after)
@@ -154,17 +224,54 @@ def trial(draw, model, rng):
     ]
 
 
-def main(samples=50):
-    columns = "rejected", "advised", "figures true", "passes", "fresh: beats", "fresh: passes"
-    print_row("flaw", *columns, header=True)
-    total = np.zeros(6, int)
-    for at, (name, (draw, model)) in enumerate(FLAWS.items()):
+def loses_arm(advice, sample):
+    """By the coefficients that a user gets on pasting the model."""
+    if not advice or not advice.model:
+        return False
+    errors = gofcore.fit(sample, eval(as_python(advice.model))).coefficient_errors
+    return advice.by == "arm" or not any(
+        "arm" in name and error < 5 for name, error in errors.items()
+    )
+
+
+def cox_trial(draw, check, terms, rng):
+    sample, fresh = draw(rng), draw(rng)
+    (before,), (unfocused,) = results_of(sample, "cox", "arm"), results_of(sample, "cox")
+    lost = loses_arm(advice := before.advice, sample), loses_arm(unfocused.advice, sample)
+    if not advice or not advice.model:
+        return [bool(advice), *[False] * 7, *lost]
+    pasted = eval(as_python(advice.model))
+    (again,) = results_of(fresh, pasted)
+    stated = {advice.search.check, *(s.check for s in advice.search.steps if s.is_established)}
+    return [
+        *(True, True, is_true(advice, [before], results_of(sample, pasted)), not advice.rejected),
+        again.status == "ok" and not again.rejected(),
+        *(check in stated, bool(re.search(terms, pasted.formula)), bool(stated - {check}), *lost),
+    ]
+
+
+def table(columns, flaws, one_trial, first_seed, samples, words):
+    rows = []
+    for at, (name, flaw) in enumerate(flaws.items(), first_seed):
+        if words and not any(word in name for word in words):
+            continue
+        if not rows:
+            print_row("flaw", *columns, header=True)
         rngs = (np.random.default_rng([SEED, at, each]) for each in range(samples))
-        counts = np.sum([trial(draw, model, rng) for rng in rngs], axis=0)
-        total += counts
-        print_row(name, *counts)
-    print_row("all", total[0], *(f"{count} ({count / total[0]:.1%})" for count in total[1:]))
+        rows.append(np.sum([one_trial(*flaw, rng) for rng in rngs], axis=0))
+        print_row(name, *rows[-1])
+    if rows:
+        rejected, *total = np.sum(rows, axis=0)
+        print_row("all", rejected, *(f"{count} ({count / rejected:.1%})" for count in total))
+
+
+def main(samples=50, *words):
+    shared = "rejected", "advised", "figures true", "passes"
+    table((*shared, "fresh: beats", "fresh: passes"), FLAWS, trial, 0, int(samples), words)
+    named = "names the flaw", "has its term", "states another"
+    columns = *shared, "fresh: passes", *named, "effect lost", "lost without focus"
+    table(columns, COX_FLAWS, cox_trial, len(FLAWS), int(samples), words)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

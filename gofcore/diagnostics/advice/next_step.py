@@ -9,7 +9,7 @@ from gofcore.core.observations import Observations
 from gofcore.core.progress import report_progress, working_on
 from gofcore.diagnostics.advice.advice_record import AdviceRecord, Search, settings_of
 from gofcore.diagnostics.advice.candidates import has_few_values
-from gofcore.diagnostics.advice.focus import focus_effect
+from gofcore.diagnostics.advice.focus_effect import focus_effect
 from gofcore.diagnostics.advice.respecify import FOR_FOCUS, LEAST_GAIN, Attempt, Respecifier
 from gofcore.diagnostics.advice.shapes import read_misfit
 from gofcore.diagnostics.result_record import ResultRecord

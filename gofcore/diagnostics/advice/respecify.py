@@ -27,7 +27,7 @@ from gofcore.diagnostics.advice.candidates import (
     with_effect_of,
     with_logarithm,
 )
-from gofcore.diagnostics.advice.focus import decides_focus, lacks_effect, loses_effect
+from gofcore.diagnostics.advice.focus_effect import decides_focus, lacks_effect, loses_effect
 from gofcore.diagnostics.advice.turns import unsupported_turn
 from gofcore.diagnostics.effect_curves import curved_effects
 from gofcore.diagnostics.verdicts import aspect_of, ranked_checks

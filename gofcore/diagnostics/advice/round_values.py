@@ -3,7 +3,8 @@
 import numpy as np
 
 from gofcore.core.observations import Observations
-from gofcore.core.risk_sets import Spells
+from gofcore.core.records import Floats
+from gofcore.core.risk_sets import recorded_times
 
 _EVENTS_PER_PERIOD = 20  # on average; a log hazard ratio of two arms is then known to about ±0.9
 _LEEWAY = 0.25  # of a period's events, which a cut may pass over to be round
@@ -24,11 +25,14 @@ def roundest(low: float, near: float, high: float) -> float:
     return float(f"{np.clip(np.round(near / step), first, last) * step + 0.0:.12g}")
 
 
+def _event_times(sample: Observations) -> Floats:
+    return recorded_times(sample)[1][sample.event] + sample.shift
+
+
 def round_cuts(sample: Observations, periods: int) -> list[float]:
     """Times that part the events about evenly. There are fewer if events are few or tied."""
     periods = min(periods, max(sample.n_events // _EVENTS_PER_PERIOD, 2))
-    spells, count = Spells.of(sample), sample.count[sample.event]
-    times, cuts = spells.times[spells.exit[sample.event]] + sample.shift, set()
+    times, count, cuts = _event_times(sample), sample.count[sample.event], set()
     for at in range(1, periods):
         probabilities = (at + np.array([-_LEEWAY, 0, _LEEWAY])) / periods
         window = np.quantile(times, probabilities, weights=count, method="inverted_cdf")
@@ -38,5 +42,5 @@ def round_cuts(sample: Observations, periods: int) -> list[float]:
 
 def fewest_events(sample: Observations, cuts: list[float]) -> float:
     """In any period."""
-    period = np.searchsorted(cuts, sample.high[sample.event] + sample.shift)
+    period = np.searchsorted(cuts, _event_times(sample))
     return float(np.bincount(period, sample.count[sample.event], len(cuts) + 1).min())
