@@ -11,10 +11,12 @@ from gofcore.core.records import Floats
 from gofcore.diagnostics.advice.round_values import roundest
 from gofcore.diagnostics.effect_curves import curved_effects
 from gofcore.fitting.parametric.estimate import fit_family
-from gofcore.fitting.parametric.fit_warnings import HANDFUL
 from gofcore.fitting.record import FitRecord
+from gofcore.models.formula.smooth_bases import quantiles
 
-_THIN = 0.2  # of the events lie beyond such a turn, at most
+_THIN = 0.3  # of the events: a turn with fewer beyond it must be shown to be real
+_FEWEST_EVENTS = 20  # beyond a turn that is real
+_OUTLYING = 10  # subjects at the far end, whose leverage alone can make a turn
 _NOTABLE = 0.1  # of the curve's range, by which it comes back
 _SUPPORT = 6.6  # in deviance, which is χ²(1) at 0.01: the turn was picked from the same data
 _LEEWAY = 0.15  # of the way from a turn to the median, which a limit may go to be round
@@ -37,16 +39,32 @@ def _notable_turns(along: Floats, value: Floats) -> Iterator[tuple[float, bool]]
                 yield float(along[at]), is_above
 
 
-def _is_supported(fit: FitRecord, place: int, within: Floats) -> bool:
-    """Whether the model does clearly better than with the covariate's values held `within`."""
-    assert fit.sample is not None and fit.aic is not None
+def _aic_with(fit: FitRecord, place: int, values: Floats) -> float:
+    """With these values of one covariate. It is NaN if there is no such fit."""
+    assert fit.sample is not None
     variables = fit.sample.variables.copy()
-    variables[:, place] = within
+    variables[:, place] = values
     try:
-        level = fit_family(replace(fit.sample.plain(), variables=variables), fit.model)
+        aic = fit_family(replace(fit.sample.plain(), variables=variables), fit.model).aic
     except InputError:
+        aic = None
+    return np.nan if aic is None else aic
+
+
+def _is_supported(fit: FitRecord, place: int, turn: float, is_above: bool) -> bool:
+    """Unless events are few beyond the turn, the model must do clearly better than one that is
+    level from there on, even with the outlying rows pulled in."""
+    sample = fit.sample
+    assert sample is not None
+    x, events = sample.variables[:, place], sample.count * sample.event
+    beyond = events[x > turn if is_above else x < turn].sum()
+    if beyond > _THIN * events.sum():
+        return True
+    if beyond < _FEWEST_EVENTS:
         return False
-    return level.aic is not None and level.aic > fit.aic + _SUPPORT
+    outlying, held = _OUTLYING / sample.n, np.minimum if is_above else np.maximum
+    edge = quantiles(x, sample.count, [1 - outlying if is_above else outlying])
+    return _aic_with(fit, place, held(x, turn)) > _aic_with(fit, place, held(x, edge)) + _SUPPORT
 
 
 def _terms_with(fit: FitRecord, covariate: str) -> set[tuple[str | None, str]]:
@@ -60,20 +78,15 @@ def unsupported_turn(fit: FitRecord, before: FitRecord) -> Limits | None:
     changed = {
         name for name in sample.levels if _terms_with(fit, name) != _terms_with(before, name)
     }
-    events = sample.count * sample.event
     for effect in curved_effects(fit) if changed else ():
         if effect.covariate not in changed:
             continue
         place, low, high = list(sample.levels).index(effect.covariate), -np.inf, np.inf
-        x = sample.variables[:, place]
         turns = [
             turn for each in effect.curves for turn in _notable_turns(effect.along, each.value)
         ]
         for turn, is_above in turns:
-            is_beyond = x > turn if is_above else x < turn
-            if (beyond := events[is_beyond].sum()) > _THIN * events.sum():
-                continue
-            if beyond > HANDFUL and _is_supported(fit, place, np.where(is_beyond, turn, x)):
+            if _is_supported(fit, place, turn, is_above):
                 continue
             inward = turn + _LEEWAY * (effect.reference - turn)
             limit = roundest(min(turn, inward), turn, max(turn, inward))

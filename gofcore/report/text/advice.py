@@ -103,7 +103,10 @@ def _how_to_report(effect: FocusEffect, result: ResultRecord) -> str:
             f"Report {contrast}, at stated values of {others} or averaged over them (`average`)."
         )
     if effect.is_on_shape:
-        return f"As {name} acts on a shape in that model, no one ratio gives its effect. Report {contrast}."
+        return (
+            f"As {name} acts on a shape in that model, no one ratio gives its effect. "
+            f"Report {contrast}."
+        )
     if effect.is_curved:
         return f"The effect of {name} is no straight line in that model. Report {contrast}."
     if effect.is_by_period:
@@ -119,7 +122,10 @@ def _how_to_report(effect: FocusEffect, result: ResultRecord) -> str:
     if effect.ratio_name == effect.old_ratio_name or effect.was_missing:
         return ""
     new, old = effect.ratio_name or "shift", effect.old_ratio_name or "shift"
-    return f"That model gives the {new} of {name}, and not its {old}. To compare models, report {contrast}."
+    return (
+        f"That model gives the {new} of {name}, and not its {old}. To compare models, "
+        f"report {contrast}."
+    )
 
 
 def _on_effects(advice: AdviceRecord, search: Search, result: ResultRecord) -> list[str]:
