@@ -11,7 +11,6 @@ from gofcore.families.base import UnfittableError
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.cox.estimate import fit_cox
 from gofcore.fitting.newton import SearchResult
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.centring import (
     CentredParameterisation,
     maximise_with_centring,
@@ -19,9 +18,10 @@ from gofcore.fitting.parametric.centring import (
 )
 from gofcore.fitting.parametric.fit_warnings import (
     censored_before_support,
+    cut_below,
     mirrored_gumbel,
+    thin_parts,
     unused_exposure,
-    warnings_at,
 )
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.likelihood import Likelihood
@@ -96,11 +96,12 @@ def fit_family(
     if bound.n_free:
         fit, likelihood = _estimate(blank, bound)
     else:
-        fit = _evaluate_simple_null(blank, likelihood := likelihood_of(bound))
+        fit = _evaluate_simple_null(blank, likelihood := Likelihood(bound))
     if fit.status == "ok":
         fitted = FittedParametric(likelihood, fit.unconstrained)
         message = f"{fit.message} {unseen_part(fitted)}".strip()
-        warnings = warnings_at(fitted.model, fit.unconstrained)
+        warnings = cut_below(fitted.model, fit.unconstrained)
+        warnings += thin_parts(fitted.model, fit.unconstrained)
         warnings += mirrored_gumbel(fitted) if model.family == "gumbel" else ()
         fit = replace(fit, message=message, warnings=fit.warnings + warnings)
         vars(fit)["fitted"] = fitted
@@ -110,7 +111,7 @@ def fit_family(
 def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihood]:
     centring = CentredParameterisation.of(bound)
     equivalent = centring if centring and centring.is_same_model() else None
-    likelihood, hints = likelihood_of(equivalent.centred if equivalent else bound), bound.base.hints
+    likelihood, hints = Likelihood(equivalent.centred if equivalent else bound), bound.base.hints
     search, error = maximise_with_centring(likelihood, None if equivalent else centring)
     assert blank.sample is not None
     submodel = closest_submodel(blank.model, blank.sample, likelihood.model, search.value)
@@ -132,7 +133,7 @@ def _estimate(blank: FitRecord, bound: BoundModel) -> tuple[FitRecord, Likelihoo
             f"{hints.unbounded}."
         )
     if submodel:
-        warnings.append(submodel.limit.doubt)
+        warnings.append(submodel.warning)
     if error > FLAT_ERROR:
         warnings.append(
             f"The {blank.family} likelihood is very flat: quite different parameters fit almost "
