@@ -144,7 +144,7 @@ def test_values_of_the_config_flag_are_read_as_in_a_file(project):
     manifest = json.loads((project.results / ".jobs/a/sample.nc.json").read_text())
     assert manifest["settings"]["options"] == {"event_value": True}
     asked = json.loads((project.results / "b/settings.json").read_text())
-    assert asked == {"advice": False, "tolerance": None}
+    assert asked == {"advice": False, "focus": None, "tolerance": None}
 
 
 def test_words_from_the_flag_are_understood_in_a_section_that_was_altered():
