@@ -3,13 +3,13 @@
 Formula: docs/method.md, "Competing causes".
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import log_expit
 
-from gofcore.core.observations import RowEnds
-from gofcore.core.records import Floats, Ints
+from gofcore.core.observations import Observations, RowEnds
+from gofcore.core.records import Floats, Ints, Mask
 from gofcore.core.subjects import last_seen
 from gofcore.fitting.cox.baseline import CoxCurves, StratumBaseline
 from gofcore.fitting.curves import accumulate
@@ -32,10 +32,14 @@ def _cumulative_hazards(fit: FitRecord, rows: Ints, grid: Floats) -> Floats:
     return -log_expit(-np.transpose([fitted.positions(ends, rows).low for ends in censored_at]))
 
 
-def _mean_rises(fit: FitRecord, grid: Floats) -> Floats:
+def _mean_rises(
+    fit: FitRecord, grid: Floats, among: Callable[[Observations], Mask] | None
+) -> Floats:
     """Of the cumulative hazard in each step, over the rows that are at risk in its middle."""
     sample, middles = fit.fitted.sample, (grid[1:] + grid[:-1]) / 2
     by_exit = np.argsort(sample.low)
+    if among:
+        by_exit = by_exit[among(sample)[by_exit]]
     rows = by_exit[np.linspace(0, len(by_exit) - 1, min(len(by_exit), _MOST_ROWS)).astype(int)]
     exits = last_seen(sample)[rows, None]
     at_risk = (sample.window_low[rows, None] < middles) & (middles <= exits)
@@ -44,10 +48,13 @@ def _mean_rises(fit: FitRecord, grid: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def implied_incidences(fits: Sequence[FitRecord], grid: Floats) -> Floats:
+def implied_incidences(
+    fits: Sequence[FitRecord], grid: Floats, among: Callable[[Observations], Mask] | None = None
+) -> Floats:
     """Causes × the times of `grid`, for those who are free of every event at its first. They are
-    of the same subjects as Aalen and Johansen's estimate: at each time, those at risk."""
-    rises = np.array([_mean_rises(fit, grid) for fit in fits])
+    of the same subjects as Aalen and Johansen's estimate: at each time, those at risk.
+    `among` picks some of each fit's rows."""
+    rises = np.array([_mean_rises(fit, grid, among) for fit in fits])
     of_any = rises.sum(axis=0)
     steps = np.nan_to_num(rises / of_any) * -np.expm1(-of_any)
     return np.pad(accumulate(steps), ((0, 0), (1, 0)))

@@ -13,6 +13,7 @@ from gofcore.models.contract.aspects import LAW, TIME, Aspect
 from gofcore.report.blocks import Block
 from gofcore.report.text.estimates import format_ratio, with_ratio
 from gofcore.report.text.size_words import looks_small
+from gofcore.report.text.time_words import time_title
 
 _MORE_PERIODS, _EVENTS_PER_PERIOD = 2, 30
 _MOST_COEFFICIENTS = 8
@@ -76,7 +77,7 @@ def period_block(fit: FitRecord, covariates: Sequence[str]) -> Block:
     ]
     table = {
         "term": [shortened(name, 40) for name in shown for _ in labels],
-        f"period of {shortened(fit.sample.time_label, 30)}": labels * len(shown),
+        f"period of {time_title(fit.sample, 30)}": labels * len(shown),
         "events": [f"{events:,.0f}" for events in found.events] * len(shown),
         "hazard ratio (95% CI)": ratios,
     }
