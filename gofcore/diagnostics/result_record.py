@@ -23,7 +23,7 @@ RECORD_FIELDS = (
     *("observed_to_expected", "left_censored", "refits"),
     *("size", "size_low", "size_high", "sizes", "tolerance", "adequacy", "p_independence"),
     *(f"p_{kind}" for kind in CHECKS),
-    *("bic", "term_tests", "log_rank"),
+    *("bic", "term_tests", "log_rank", "covariates", "dropped"),
 )
 
 
@@ -102,6 +102,8 @@ class ResultRecord(Outcome):
             "model": self.fit.label,
             "intervals": self.fit.intervals(),
             "left_censored": self.sample.n_left_censored,
+            "covariates": list(self.sample.levels),
+            "dropped": len(self.sample.dropped_in_all_groups),
             "events": self.sample.n_events,
             "censored": self.sample.n_censored,
         }

@@ -64,6 +64,7 @@ class FitRecord:
     effect: str | None = None
     ancillary: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    covariates: tuple[str, ...] | None = None  # as the model lists them
     robust: bool = False
     # Each parameter's range, and what exp(coefficient) is called, so that a stored fit can be
     # shown without its family.
@@ -96,11 +97,14 @@ class FitRecord:
             ancillary=self.ancillary,
             fixed=self.fixed,
             options=self.options,
+            covariates=self.covariates,
         )
 
     @property
     def label(self) -> str:
-        return model_label(self.family, self.formula, self.effect, self.ancillary, self.options)
+        return model_label(
+            self.family, self.formula, self.effect, self.ancillary, self.options, self.covariates
+        )
 
     @property
     def kind(self) -> FitKind:

@@ -13,6 +13,7 @@ from gofcore.core.observations import Observations
 from gofcore.report.answer_records import warnings_of_model
 from gofcore.report.findings import Finding, named_remarks
 from gofcore.report.text.group_words import group_name
+from gofcore.report.text.own_rows import OTHER_ROWS, rows_differ
 from gofcore.report.text.question_words import describe_query, window_words
 
 if TYPE_CHECKING:
@@ -184,8 +185,10 @@ def _direct_rows(
     named = query.values_for(known) | query.versus_for(known)
     having = [f.result for f in findings if named.keys() <= f.result.sample.levels.keys()]
     if query.question.estimand.needs_all_causes:
-        if whole is None or label not in whole.group_labels:
+        if whole is None or not having:
             return []
+        largest = max(having, key=lambda each: each.sample.n)
+        whole = next(f.sample for f in findings if f.result is largest) or whole
         group, cause = divmod(whole.group_labels.index(label), len(whole.cause_labels))
         direct = direct_answer(sample := whole.take(whole.group == group), query, cause=cause)
     elif having:
@@ -213,6 +216,8 @@ def answer_warnings(
         f"This bears on the answers too. {remark}"
         for remark in named_remarks(answered, warnings_of_model)
     ]
+    if rows_differ(f.result.sample for f in answered):
+        warnings.append(OTHER_ROWS)
     if any(row.answer.extrapolated for row in rows):
         warnings.append(_NO_TEST_CAN_VOUCH)
     if rows and "rejected" in verdicts and "not rejected" not in verdicts:

@@ -10,6 +10,7 @@ from gofcore.core.observations import Observations
 from gofcore.report.comparing import answer_warnings, compare_answers, horizon, shared_notes
 from gofcore.report.findings import (
     Finding,
+    by_covariates,
     by_group,
     headline,
     labelled,
@@ -25,6 +26,7 @@ from gofcore.report.plots.figures import Picture, group_pictures
 from gofcore.report.plots.incidence import incidence_pictures
 from gofcore.report.text.advice import OPTIMISM, Advice
 from gofcore.report.text.group_words import group_word
+from gofcore.report.text.own_rows import row_remarks
 from gofcore.report.text.pasting import CONFIG, by_lines, by_opening, for_whom
 from gofcore.report.view import ResultView
 
@@ -151,7 +153,11 @@ def dataset_page(
             drawn += arm_pictures(sample, with_kernel(found), focus, alpha)
         prefix = "" if label is None else f"group{index + 1}-"
         section["pictures"] = [picture._replace(name=prefix + picture.name) for picture in drawn]
-    incidences = list(incidence_pictures(sample, findings, focus))
+    incidences = [
+        picture._replace(name=f"{picture.name}-sample{number}") if number > 1 else picture
+        for number, part in enumerate(by_covariates(findings), start=1)
+        for picture in incidence_pictures(part[0].sample or sample, part, part[0].result.focus)
+    ]
     pictures = [*incidences, *(picture for section in sections for picture in section["pictures"])]
     views = [view for section in sections for view in section["primary"]]
     page = render(
@@ -175,6 +181,7 @@ def dataset_page(
             if code_of_note(text) != TIES or not all(f.result.fit.allows_for_ties for f in findings)
         ],
         dropped=_dropped(sample),
+        on_rows=row_remarks(sample, [(finding.name, finding.result) for finding in findings]),
         incidences={"pictures": incidences},
         sources=_inlined(pictures),
         next_steps=[_next_step(each, findings) for each in advice],

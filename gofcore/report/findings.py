@@ -9,6 +9,7 @@ from gofcore.answers.question import Answer
 from gofcore.bootstrap.misfit import Misfit
 from gofcore.bootstrap.trends import Trends
 from gofcore.core.formatting import shortened
+from gofcore.core.observations import Observations
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import verdict
 from gofcore.models.model import model_label
@@ -24,6 +25,7 @@ class Finding(NamedTuple):
     trends: Trends | None = None
     answers: tuple[Answer, ...] = ()
     is_named: bool = False  # by the user
+    sample: Observations | None = None  # the model's, with all its groups
 
     def verdict(self, alpha: float) -> str:
         return verdict(self.result, self.result.p_holm, alpha)
@@ -55,10 +57,13 @@ def _is_named_by_user(finding: Finding) -> bool:
         return True
     stem = match[1]
     # A fit has its family's default effect even where the model named none.
-    labels = fit.label, model_label(fit.family, fit.formula, None, fit.ancillary, fit.options)
+    labels = (
+        fit.label,
+        model_label(fit.family, fit.formula, None, fit.ancillary, fit.options, fit.covariates),
+    )
     if any(stem.endswith(f"-{zlib.crc32(label.encode()) % 16**4:04x}") for label in labels):
         return False
-    if fit.formula or fit.ancillary:
+    if fit.formula or fit.ancillary or fit.covariates is not None:
         return True
     return re.findall(r"\w+", stem) not in [re.findall(r"\w+", label) for label in labels]
 
@@ -78,6 +83,14 @@ def by_group(findings: list[Finding]) -> dict[str | None, list[Finding]]:
     for finding in findings:
         groups.setdefault(finding.result.group, []).append(finding)
     return groups
+
+
+def by_covariates(findings: list[Finding]) -> list[list[Finding]]:
+    """The findings of each sample: a model with its own `covariates` has its own."""
+    parts: dict[tuple[str, ...], list[Finding]] = {}
+    for finding in findings:
+        parts.setdefault(tuple(finding.result.sample.levels), []).append(finding)
+    return list(parts.values())
 
 
 def with_kernel(findings: list[Finding], kernel: str | None = None) -> list[Finding]:

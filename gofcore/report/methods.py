@@ -19,6 +19,7 @@ from gofcore.models.model import TIES
 from gofcore.report.findings import Finding
 from gofcore.report.text.check_words import BINNED_NOTE
 from gofcore.report.text.estimates import knot_lines
+from gofcore.report.text.own_rows import methods_sentences
 
 _SPLINES_NAMED = 3
 _CHECK_WORDS = {
@@ -85,7 +86,8 @@ def _entry_sentences(results: list[ResultRecord]) -> list[str]:
     if not fits:
         return []
     in_any = set().union(*entered.values())
-    terms = ", ".join(name for name in results[0].sample.levels if name in in_any)
+    known = dict.fromkeys(name for result in results for name in result.sample.levels)
+    terms = ", ".join(name for name in known if name in in_any)
     how = []
     if any(names != in_any for names in entered.values()):
         how.append("as each model's formula says")
@@ -201,4 +203,4 @@ def methods_paragraph(sample: Observations, findings: list[Finding], alpha: floa
             "Independence of the time and its truncation limits was checked by a score test of the "
             "limits' ranks, under a nonparametric baseline hazard."
         )
-    return " ".join([*sentences, *_data_sentences(sample)])
+    return " ".join([*sentences, *_data_sentences(sample), *methods_sentences(sample, results)])

@@ -15,6 +15,7 @@ from gofcore.report.text.advice import advice_for
 from gofcore.report.text.check_words import BINNED_NOTE
 from gofcore.report.text.group_words import group_name
 from gofcore.report.text.model_names import short_labels
+from gofcore.report.text.own_rows import row_remarks
 from gofcore.report.text.pasting import FLAGS, advice_lines, for_whom
 from gofcore.report.view import ResultView
 
@@ -27,13 +28,14 @@ def _in_group(name: str, group: str) -> str:
     return f"{name} in {group}" if group else name
 
 
-def _table(labels: list[str], views: list[ResultView]) -> list[str]:
+def _table(labels: list[str], views: list[ResultView], with_n: bool) -> list[str]:
     has_checks = any(view.checks for view in views)
     robust = " ± robust s.e." if any(view.estimates.is_robust for view in views) else ""
     return aligned(
         {
             views[0].group_word: [view.group or "" for view in views],
             "family": labels,
+            "n": [view.n for view in views] if with_n else [],
             "kernel": [view.kernel for view in views],
             "status": [view.status for view in views],
             "AIC": [view.estimates.aic(2) for view in views],
@@ -48,12 +50,13 @@ def _table(labels: list[str], views: list[ResultView]) -> list[str]:
     )
 
 
-def _remarks(sample: Observations, views: list[ResultView]) -> list[str]:
+def _remarks(sample: Observations, views: list[ResultView], on_rows: list[str]) -> list[str]:
     remarks = [f"{view.name}: {view.message}" for view in views if view.message]
     remarks += [f"Warning: {text}" for text in named_remarks(views, lambda view: view.warnings)]
     remarks += named_remarks(views, lambda view: view.truncation)
     remarks += [f"{view.name}: {'; '.join(view.notes)}." for view in views if view.notes]
-    if len(sample.dropped_rows) <= _ROWS_LISTED:
+    remarks += on_rows
+    if len(sample.dropped_rows) <= _ROWS_LISTED and not on_rows:
         remarks += [
             f"Left out {sample.row_word} {number}: {reason}"
             for number, reason in zip(sample.dropped_rows, sample.dropped_reasons, strict=True)
@@ -118,8 +121,11 @@ def results_table(sample: Observations, results: Sequence[ResultRecord]) -> str:
         for label, result in zip(labels, results, strict=True)
     ]
     primary = [view for view in views if view.kernel == views[0].kernel]
-    lines = [f"{sample.source}: {sample.describe()}", *sample.notes, "", *_table(labels, views), ""]
-    return "\n".join([*lines, *_remarks(sample, views), *_sizes(primary), *_details(primary)])
+    on_rows = row_remarks(sample, list(zip(labels, results, strict=True)))
+    source = f"{sample.source}, with all covariates" if on_rows else sample.source
+    lines = [f"{source}: {sample.describe()}", *sample.notes, ""]
+    lines += [*_table(labels, views, with_n=bool(on_rows)), "", *_remarks(sample, views, on_rows)]
+    return "\n".join([*lines, *_sizes(primary), *_details(primary)])
 
 
 def next_steps(results: Sequence[ResultRecord]) -> list[str]:

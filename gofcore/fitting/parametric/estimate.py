@@ -55,6 +55,7 @@ def fit_family(
         effect=model.effect,
         ancillary=dict(model.ancillary),
         options=plain(model.options),
+        covariates=None if model.covariates is None else tuple(model.covariates),
         sample=sample,
         stated=model,
     )

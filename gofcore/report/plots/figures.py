@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gofcore.diagnostics.effect_curves import curved_effects
-from gofcore.report.findings import Finding, with_kernel
+from gofcore.report.findings import Finding, by_covariates, with_kernel
 from gofcore.report.plots.common_axis import time_grid
 from gofcore.report.plots.covariate_panels import (
     draw_effect,
@@ -295,7 +295,12 @@ def group_pictures(
     if not primary[0].result.n:
         return []
     with styled():
-        for number, batch in enumerate(ranked_batches(primary, alpha), start=1):
+        # A panel has one sample. The one with the most covariates is in view.
+        parts = sorted(by_covariates(primary), key=lambda part: -len(part[0].result.sample.levels))
+        drawn = (
+            batch for part in parts if part[0].result.n for batch in ranked_batches(part, alpha)
+        )
+        for number, batch in enumerate(drawn, start=1):
             for picture in _batch_pictures(batch, alpha, details, horizon):
                 kind = picture.kind if picture.kind == "distribution" else "more-models"
                 later = picture._replace(kind=kind, name=f"{picture.name}-{number}")
