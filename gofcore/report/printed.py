@@ -31,7 +31,7 @@ def _test_blocks(view: ResultView) -> list[Block]:
         unsaid = "" if view.p_value else f" {how}"
         blocks.append(Block("checks", [view.checks_in_brief]))
         blocks.append(Block("p_any", [f"{view.p_any}{over_all}{unsaid}{holm}; this one decides"]))
-        blocks.append(view.assumptions_block)
+        blocks.append(Block("assumption", wrapped(*view.assumptions_in_brief)))
     caution = (
         f"A small p-value speaks against the {view.subject}; a large one does not prove it right."
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 from gofcore.core.formatting import format_p, format_p_is, shortened
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import ALPHA, adequacy, has_checks, ranked_checks, verdict
-from gofcore.report.blocks import Block, wrapped
+from gofcore.report.blocks import Block
 from gofcore.report.text.assumption_words import assumption_notes, assumption_rows
 from gofcore.report.text.check_words import (
     describe_predictions,
@@ -101,13 +101,10 @@ class ResultView:
         return period_block(self._result.fit, self.time_varying)
 
     @property
-    def assumptions_block(self) -> Block:
-        table = {
-            "assumption": [row.claim for row in self.assumptions],
-            "checks": [row.kind for row in self.assumptions],
-            "p-value": [row.p_value for row in self.assumptions],
-        }
-        return Block("by kind", wrapped(*self.assumption_notes), table)
+    def assumptions_in_brief(self) -> list[str]:
+        """Their p-values, and then how to read them."""
+        listed = ", ".join(row.in_brief for row in self.assumptions)
+        return [listed, *self.assumption_notes] if listed else self.assumption_notes
 
     @property
     def misfit_in_brief(self) -> list[str]:

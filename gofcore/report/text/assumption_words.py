@@ -18,6 +18,12 @@ class AssumptionRow(NamedTuple):
     claim: str
     p_value: str
 
+    @property
+    def in_brief(self) -> str:
+        """With the claim only if the kind's name does not tell it."""
+        claim = "" if self.claim == _CLAIMS.get(self.kind) else f" ({self.claim})"
+        return f"{self.kind}{claim} {self.p_value}"
+
 
 def _claim_in_time(fit: FitRecord) -> str:
     if not fit.coefficients:
@@ -68,8 +74,8 @@ def assumption_notes(result: ResultRecord, alpha: float) -> list[str]:
             f"all the {among}, among which chance can give a p-value this small. It is evidence "
             "against that assumption if you set out to test just that."
         )
-    elif small and result.check_p_values.get(LAW, 1.0) <= alpha:
-        notes.append("The check law fails too, and a wrong law alone can fail these assumptions.")
+    elif small and result.worst_check == LAW:
+        notes.append("The check law fails worst, and a wrong law alone can fail the assumptions.")
     if small and (names := _left_out(result, checks.get(TIME, []))):
         notes.append(
             f"These p-values also cover {shortened(', '.join(names), 120)}, for which the model "
