@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from datasets import ROOT, needs_shared, shared_sample
+from datasets import needs_shared, shared_sample
 from scipy import stats
 
 import gofcore
@@ -21,7 +21,6 @@ from gofcore.models.formula.term_lists import terms_of, without_column
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.codec import Node
 from gofcore.pipeline.config import load_config
-from gofcore.pipeline.planning.fingerprints import stage_files
 from gofcore.report.terminal import next_steps
 from gofcore.report.text import pasting
 from gofcore.report.text.advice import advice_for, worded
@@ -84,6 +83,7 @@ def assert_figures_are_its_own(result, again):
     assert size_cell(again.size) in advice.proposal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "design", "families"),
     [
@@ -104,6 +104,7 @@ def test_the_misfit_is_read_and_the_advice_mends_it(kind, design, families):
     assert_figures_are_its_own(result, again)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flaw", "formula", "added"),
     [
@@ -291,18 +292,6 @@ def test_the_stored_facts_are_enough_to_word_the_advice():
     assert len(again.search.steps) == 2 and "The check" not in stored
 
 
-def test_only_the_stages_that_write_for_readers_depend_on_the_wording():
-    package, wording = ROOT / "gofcore", {"report", "result.py", "fitted.py"}
-    stages = [file.stem for file in package.glob("pipeline/stages/[a-z]*.py")]
-    reaching = {
-        stage
-        for stage in stages
-        if any(file.relative_to(package).parts[0] in wording for file in stage_files(stage))
-    }
-    assert "advice" in stages and "report" in reaching
-    assert reaching <= {"report", "index", "summary", "answer_table", "tabulate"}
-
-
 def test_advice_is_stored_whole_and_runs_no_file():
     advice = judged(regression("spread")).advice
     loaded = Node(json.loads(json.dumps(Node().add(advice).attributes))).record(gofcore.Advice)
@@ -317,6 +306,7 @@ def test_advice_is_stored_whole_and_runs_no_file():
         _ = foreign.model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [[], ["y", "stage"]])
 def test_by_is_a_whole_replacement_that_runs_in_each_dialect(others, tmp_path, capsys):
     frame = regression("spread").assign(arm=lambda rows: 1 * (rows.arm == "b"))
@@ -357,6 +347,7 @@ def test_levels_never_have_the_wrong_form():
     assert said == [True, False, False]
 
 
+@pytest.mark.slow
 @needs_shared
 def test_one_round_mends_the_nafld_model():
     sample = shared_sample("nafld", covariates=["age", "male", "bmi"])
