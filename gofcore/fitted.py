@@ -129,6 +129,19 @@ class Fit(FitRecord):
         errors = self.standard_errors | self.coefficient_errors
         return summary_frame(self.params, self.coefficients, errors, self.intervals(level))
 
+    def term_tests(self) -> "DataFrame":
+        """For each term with several coefficients, Wald's test that all are 0: `statistic`, `df`
+        and `p_value`. It is `robust` if the errors are, and NaN with too few clusters."""
+        from gofcore.answers.pandas_views import joint_test_frame
+
+        self.require_numbers()
+        if self.old_dialect and self.coefficients:
+            raise InputError(
+                "The release that stored this fit did not record its terms. Fit it again, with "
+                "gofcore.fit(fit.sample, fit.model)."
+            )
+        return joint_test_frame(self.joint_tests)
+
     @property
     def covariance(self) -> "DataFrame":
         """Of all that was estimated, each on its unbounded scale: the log of a positive parameter,

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from gofcore.answers.question import Answer, Question
 from gofcore.core.records import Floats
+from gofcore.fitting.joint_tests import JointTest
 
 _ANSWER_COLUMNS = ("at", "estimate", "low", "high", "extrapolated", "note")
 
@@ -27,6 +28,11 @@ def summary_frame(
     frame = pd.DataFrame.from_dict(rows, "index", float, ["estimate", "error", "low", "high"])
     wald = 2 * ndtr(-np.abs(frame["estimate"] / frame["error"]))
     return frame.assign(p_value=wald.where(frame.index.isin(list(coefficients))))
+
+
+def joint_test_frame(tests: Mapping[str, JointTest]) -> pd.DataFrame:
+    frame = pd.DataFrame(list(tests.values()), list(tests), list(JointTest._fields))
+    return frame.astype({"statistic": float, "df": int, "p_value": float})
 
 
 def covariance_frame(names: Sequence[str], covariance: Floats) -> pd.DataFrame:

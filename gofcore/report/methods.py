@@ -114,7 +114,8 @@ def _check_sentences(results: list[ResultRecord]) -> list[str]:
     opening = "Besides any fitted law, we" if any(r.fit.has_distribution for r in results) else "We"
     return [
         f"{opening} checked {_series(made)}; a regression's verdict rests on the smallest of these "
-        "p-values, calibrated jointly over all checks."
+        "p-values, calibrated jointly over all checks. Each assumption's p-value is the smallest "
+        "among its own checks, calibrated in the same way."
     ]
 
 
@@ -124,6 +125,10 @@ def _covariate_sentences(results: list[ResultRecord]) -> list[str]:
     partial = [fit for fit in fits if fit.kind.likelihood == "partial"]
     if rules := [fit.options.get("ties", TIES[0]).title() for fit in partial]:
         sentences.append(f"Cox models treated ties by the rule of {_series(rules)}.")
+    if any(fit.joint_tests for fit in fits):
+        sentences.append("Terms with several coefficients were tested as a whole by Wald's test.")
+    if tests := [r.fit.log_rank.name for r in results if r.fit.log_rank]:
+        sentences.append(f"A Cox model's only factor was tested by the {_series(tests)}.")
     if names := [name for fit in fits for name in fit.ancillary]:
         sentences.append(f"Terms for {_series(names)} were added on the unbounded scale.")
     if splines := list(dict.fromkeys(line for fit in fits for line in knot_lines(fit))):

@@ -39,6 +39,7 @@ def _table(labels: list[str], views: list[ResultView], with_n: bool) -> list[str
             "kernel": [view.kernel for view in views],
             "status": [view.status for view in views],
             "AIC": [view.estimates.aic(2) for view in views],
+            "BIC": [view.estimates.bic(2) for view in views],
             "statistic": [view.statistic for view in views],
             "calibration": [view.calibration for view in views],
             "p_value": [view.p_value for view in views],
@@ -54,6 +55,8 @@ def _remarks(sample: Observations, views: list[ResultView], on_rows: list[str]) 
     remarks = [f"{view.name}: {view.message}" for view in views if view.message]
     remarks += [f"Warning: {text}" for text in named_remarks(views, lambda view: view.warnings)]
     remarks += named_remarks(views, lambda view: view.truncation)
+    unfitted = [view for view in views if not view.is_fitted and view.estimates.log_rank]
+    remarks += [f"{view.name}: {view.estimates.log_rank}" for view in unfitted]
     remarks += [f"{view.name}: {'; '.join(view.notes)}." for view in views if view.notes]
     remarks += on_rows
     if len(sample.dropped_rows) <= _ROWS_LISTED and not on_rows:
@@ -87,6 +90,8 @@ def _details(views: list[ResultView]) -> list[str]:
         own = [*aligned(effects.table), *effects.lines]
         if view.checks:
             own.append(f"checks: {view.checks_in_brief}")
+        if said := view.assumptions_in_brief:
+            own += wrapped(f"assumptions: {said[0]}", *said[1:])
         own += [*aligned(view.periods.table), *wrapped(*view.periods.lines), *view.predictions]
         if own:
             # Predictions have no formula to spell out, and their name tells their file.
