@@ -2,17 +2,11 @@
 
 from collections.abc import Sequence
 
-from gofcore.answers.asking import ask, ask_causes
+from gofcore.answers.asking import ask_causes
 from gofcore.answers.queries import Query
 from gofcore.answers.question import Answer
 from gofcore.core.observations import Observations
 from gofcore.fitting.record import FitRecord
-
-
-def _ask_each(fits: Sequence[FitRecord], query: Query) -> list[Answer]:
-    if query.question.estimand.needs_all_causes:
-        return ask_causes(fits, query)
-    return [ask(fit, query) for fit in fits]
 
 
 def ask_groups(
@@ -21,6 +15,6 @@ def ask_groups(
     """For each of the sample's `groups`, in which those of one value of `by` lie together."""
     causes, answers = max(len(sample.cause_labels), 1), []
     for first in range(0, len(fits), causes):
-        by_query = [_ask_each(fits[first : first + causes], query) for query in queries]
+        by_query = [ask_causes(fits[first : first + causes], query) for query in queries]
         answers += [tuple(each[cause] for each in by_query) for cause in range(causes)]
     return answers

@@ -132,7 +132,8 @@ def direct_answer(
         least, value, low, high = _contrast(sample, sides, query.scale).tolist()
     if not np.isfinite(value):
         return None
-    notes = dict.fromkeys([*notes_on_meaning(sample), *(side.note for side in sides)])
+    meaning = () if question.estimand.is_of_hazard else notes_on_meaning(sample)
+    notes = dict.fromkeys([*meaning, *(side.note for side in sides)])
     start, end = first.window
     is_narrower = (start > question.given[0] and start != 0) or end < question.given[1]
     sizes = [count_subjects(side.rows) for side in sides]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.answers.estimands import Estimand
+from gofcore.answers.estimands import Estimand, Survival
 from gofcore.answers.question import Question
 from gofcore.answers.step_intervals import InvertedBand
 from gofcore.core.observations import Observations
@@ -30,8 +30,8 @@ class DirectEstimate(NamedTuple):
     """Known to lie from `least` to `value`, with a 95% interval or NaN for its ends. These are on
     the clock of the user's file, and the `window` that it is given is on the sample's.
 
-    `influence` is that of each of `rows`, up to a factor that two estimates of one quantity share
-    the sign of. Only rows that are followed up have one."""
+    `influence` is that of each of `rows`, up to a positive factor.
+    Only rows that are followed up have one."""
 
     name: str
     least: float
@@ -55,12 +55,10 @@ def _is_shown(estimand: Estimand, curve: NonparametricCurve) -> bool:
 
 
 def _influence(estimand: Estimand, curve: NonparametricCurve) -> Floats:
-    """All but an integral move with the survival at one time: a quantile, with that at itself."""
-    steps = curve.steps
-    if estimand.is_integral:
-        return curve.influence(np.diff(np.minimum(np.append(steps.times, steps.end), estimand.at)))
-    time = estimand.on_steps(steps) if estimand.is_inverse else estimand.at
-    return curve.influence((np.arange(len(steps.times)) == steps.passed(time) - 1).astype(float))
+    """A quantile moves with the survival at itself, which spares estimating a density."""
+    if estimand.is_inverse:
+        estimand = Survival(estimand.on_steps(curve.steps))
+    return curve.influence(estimand.step_gradient(curve))
 
 
 def from_survival_curve(

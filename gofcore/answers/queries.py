@@ -4,11 +4,12 @@ import math
 import numbers
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from gofcore.answers.question import Question, questions_from
+from gofcore.answers.question import SCALES, Question, questions_from
 from gofcore.core.confidence import critical_value
 from gofcore.core.errors import InputError, require_choice
 from gofcore.core.limits import MAX_ANSWERS
@@ -18,7 +19,6 @@ from gofcore.ingest.parsing.spellings import normalise
 from gofcore.models.new_rows import variables_from
 
 _KEYS = ("quantity", "at", "covariates", "given", "level", "versus", "scale", "average")
-SCALES = ("difference", "ratio")
 USUAL_LEVEL = 0.95
 # For a setting that was written as if it were a covariate.
 _HOW_TO_WRITE = {
@@ -38,7 +38,7 @@ class Query:
     number: int = 1
     # These replace those of `covariates` in a second subject. Empty where there is no contrast.
     versus: dict[str, Any] = field(default_factory=dict)
-    scale: str = "difference"  # or "ratio"; the first subject over the second
+    scale: str = SCALES[0]  # the first subject less the second, or over it
     average: bool = False  # over the sample's rows, with the named covariates set
 
     def record(self) -> dict[str, Any]:
@@ -206,15 +206,25 @@ def require_causes(queries: Sequence[Query], has_causes: bool) -> None:
             )
 
 
+def _require_subjects(queries: list[Query], sample: Observations) -> None:
+    """Of one mapping. In a list of subjects, one may well equal the reference of them all."""
+    known, first = sample.levels, queries[0]
+    rows = np.array([[side.row(sample) for side in query.sides(known)] for query in queries])
+    if not np.isfinite(rows).all():
+        raise InputError("Its covariates must be finite numbers.")
+    sets_both = first.versus_for(known).keys() <= first.values_for(known).keys()
+    if first.versus and sets_both and (rows[:, 0] == rows[:, 1]).all():
+        raise InputError("`versus` changes nothing. Give it values that differ from `covariates`.")
+
+
 def require_askable(
     queries: Sequence[Query], sample: Observations, all_needed: bool = False
 ) -> None:
     """Of the whole sample: what only one group or model cannot answer is no fault of a question."""
     require_causes(queries, bool(sample.cause_labels))
     require_covariates(queries, sample.levels, all_needed)
-    for query in queries:
+    for number, own in groupby(queries, key=lambda query: query.number):
         try:
-            if not np.isfinite([side.row(sample) for side in query.sides(sample.levels)]).all():
-                raise InputError("Its covariates must be finite numbers.")
+            _require_subjects(list(own), sample)
         except InputError as error:
-            raise InputError(f"Question {query.number}: {error}") from None
+            raise InputError(f"Question {number}: {error}") from None

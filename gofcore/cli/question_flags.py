@@ -7,7 +7,8 @@ from typing import Any
 import yaml
 
 from gofcore.answers.estimands import ESTIMANDS
-from gofcore.answers.queries import SCALES, Query, queries_from
+from gofcore.answers.queries import Query, queries_from
+from gofcore.answers.question import SCALES
 from gofcore.core.errors import InputError
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config_files import parse_as_typed, with_types

@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gofcore.answers.queries import Query
+from gofcore.answers.question import Answer
+from gofcore.core.notes import Note, code_of_note
+from gofcore.core.observations import Observations
 from gofcore.report.findings import Finding
 from gofcore.report.text.model_names import full_label
 
@@ -13,6 +16,34 @@ ANSWER_FIELDS = (
     *("estimate", "low", "high", "extrapolated", "note", "model"),
     *("versus", "scale", "average", "cause"),
 )
+_OTHER_CAUSE_REJECTED = "other cause rejected"
+
+
+def with_other_causes(
+    sample: Observations, findings: list[Finding], queries: Sequence[Query], alpha: float
+) -> list[Finding]:
+    """An incidence rests on the fits of all causes, so its note names any other that is rejected.
+    The findings of one model, kernel and value of `by` lie together."""
+    if not any(query.question.estimand.needs_all_causes for query in queries):
+        return findings
+    size, noted = len(sample.cause_labels), []
+    for at, finding in enumerate(findings):
+        first = at - at % size
+        by_cause = zip(sample.cause_labels, findings[first : first + size], strict=True)
+        rejected = [c for c, f in by_cause if f is not finding and f.verdict(alpha) == "rejected"]
+        text = f"This also rests on the model's fit to {', '.join(rejected)}, which is rejected."
+        answers = list(finding.answers)
+        for place, query in enumerate(queries):
+            if rejected and query.question.estimand.needs_all_causes:
+                answers[place] = answers[place].noting(Note(text, _OTHER_CAUSE_REJECTED))
+        noted.append(finding._replace(answers=tuple(answers)))
+    return noted
+
+
+def verdict_of_answer(finding: Finding, answer: Answer, alpha: float) -> str:
+    if _OTHER_CAUSE_REJECTED in map(code_of_note, answer.notes):
+        return "rejected"
+    return finding.verdict(alpha)
 
 
 def warnings_of_model(finding: Finding) -> list[str]:
@@ -32,7 +63,7 @@ def answer_records(
             "dataset": dataset,
             "group": result.group,
             "family": result.family,
-            "verdict": finding.verdict(alpha),
+            "verdict": verdict_of_answer(finding, answer, alpha),
             **query.record(),
             **{name: None if math.isnan(value) else value for name, value in numbers.items()},
             "extrapolated": None if math.isnan(answer.low) else answer.extrapolated,

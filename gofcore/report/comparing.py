@@ -10,7 +10,7 @@ from gofcore.answers.question import Answer
 from gofcore.core.confidence import Estimate
 from gofcore.core.formatting import digits_apart, format_beside_one, format_number, shortened
 from gofcore.core.observations import Observations
-from gofcore.report.answer_records import warnings_of_model
+from gofcore.report.answer_records import verdict_of_answer, warnings_of_model
 from gofcore.report.findings import Finding, named_remarks
 from gofcore.report.text.group_words import group_name
 from gofcore.report.text.question_words import describe_query, window_words
@@ -150,7 +150,7 @@ def _disagreement(rows: list[AnswerRow], are_standing: bool, query: Query) -> st
     if least.estimate == most.estimate:
         return f"{models} give {least.estimate} alike."
     low, high = least.answer.estimate, most.answer.estimate
-    is_probability = query.question.quantity in ("survival", "incidence")
+    is_probability = query.question.estimand.is_probability
     # Near 0, a small change in a difference is a large factor.
     is_relative = query.scale == "ratio" if query.versus else not is_probability
     has_factor = is_relative and 0 < _NOTABLE_FACTOR * low <= high < math.inf
@@ -200,7 +200,7 @@ def _direct_rows(
     if named and others and (query.average or query.versus):
         name = f"unadjusted {name}"
         notes.append(f"It takes no account of {shortened(others, 200)}.")
-    return [AnswerRow(name, "", direct.answer.noting(*notes), direct.span)]
+    return [AnswerRow(name, "", direct.answer.noting(" ".join(notes)), direct.span)]
 
 
 def answer_warnings(
@@ -232,7 +232,10 @@ def compare_answers(
     incidence needs the `whole` sample, which has all the causes."""
     comparisons, sample = [], whole or findings[0].result.sample
     for at, query in enumerate(queries[:QUESTIONS_SHOWN]):
-        rows = [AnswerRow(f.name, f.verdict(alpha), f.answers[at]) for f in findings]
+        rows = [
+            AnswerRow(f.name, verdict_of_answer(f, f.answers[at], alpha), f.answers[at])
+            for f in findings
+        ]
         answered = [row for row in rows if row.has_number]
         standing = [row for row in answered if row.verdict == "not rejected"]
         sentence = _disagreement(standing or answered, bool(standing), query)

@@ -1,12 +1,14 @@
 """A methods paragraph to paste into a paper."""
 
+import math
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 
 import numpy as np
 
 from gofcore import __version__
+from gofcore.answers.queries import Query
 from gofcore.bootstrap.nulls import NULLS
 from gofcore.core.formatting import shortened
 from gofcore.core.observations import Observations
@@ -173,7 +175,114 @@ def _opening_sentence(results: list[ResultRecord], alpha: float) -> str:
     )
 
 
-def methods_paragraph(sample: Observations, findings: list[Finding], alpha: float) -> str:
+def _quantity_name(query: Query) -> str:
+    question = query.question
+    if question.estimand.is_integral and math.isfinite(question.at):
+        return f"restricted {question.quantity}s"
+    return {
+        "survival": "survival probabilities",
+        "quantile": "medians" if question.at == 0.5 else "quantiles",
+        "incidence": "cumulative incidences",
+    }.get(question.quantity, f"{question.quantity.replace('_', ' ')}s")
+
+
+def _interval_method(fit: FitRecord, query: Query) -> str:
+    estimand = query.question.estimand
+    if query.versus:
+        scale = " on the log scale" if query.scale == "ratio" else ""
+        return f"the delta method{scale} for {query.scale}s"
+    if estimand.needs_all_causes:
+        return "the delta method on the complementary log-log scale for incidences"
+    if fit.has_distribution:
+        if query.average:
+            return "the delta method for standardised estimates of parametric models"
+        scaled = ", scaled by the sandwich variance," if fit.robust else ""
+        return f"the profile likelihood{scaled} for one subject's estimates of parametric models"
+    if estimand.is_inverse:
+        return "the inverted pointwise band for quantiles of Cox curves"
+    return "the delta method on the log(−log) scale for Cox curves"
+
+
+def _model_answer_sentences(answered: list[tuple[FitRecord, Query]]) -> Iterator[str]:
+    queries = [query for _, query in answered]
+    yield f"From the models we estimated {_series(map(_quantity_name, queries))}."
+    if contrasts := [query for query in queries if query.versus]:
+        scales = _series(f"{query.scale}s" for query in contrasts)
+        names = _series(name for query in contrasts for name in query.versus)
+        yield f"Contrasts are {scales} between values of {names}."
+    if any(query.average for query in queries):
+        yield (
+            "Standardised estimates were read from the mean of the subjects' predicted curves, "
+            "with any named covariates set and the others as observed; their intervals hold the "
+            "sample's covariates fixed."
+        )
+    if any(query.question.estimand.needs_all_causes for query in queries):
+        yield "Each cumulative incidence was computed from the fitted hazards of all causes."
+    levels = _series(f"{100 * query.level:.10g}%" for query in queries)
+    methods = dict.fromkeys(_interval_method(*each) for each in answered)
+    yield f"Confidence intervals ({levels}) assume each model, and use {_series(methods)}."
+    if any(not fit.has_distribution for fit, _ in answered):
+        yield "Under a Cox model they include the error of the baseline hazard."
+
+
+def _nonparametric_method(sample: Observations, query: Query) -> tuple[str, str]:
+    """The estimate, and where its interval comes from."""
+    estimand = query.question.estimand
+    if estimand.needs_all_causes:
+        return "Aalen–Johansen", "the infinitesimal jackknife"
+    if not sample.is_followed_up:
+        return "nonparametric maximum likelihood", "the estimate's pointwise band"
+    name = "empirical" if sample.is_complete else "Kaplan–Meier"
+    if estimand.is_integral or sample.units.is_dependent:
+        return name, "the infinitesimal jackknife"
+    return name, "Greenwood's variance"
+
+
+def _nonparametric_sentences(sample: Observations, queries: Sequence[Query]) -> Iterator[str]:
+    queries = [
+        query
+        for query in queries
+        if (estimand := query.question.estimand).needs_all_causes
+        or not (estimand.is_rate or sample.dither)
+    ]
+    if not queries:
+        return
+    names, errors = zip(*(_nonparametric_method(sample, query) for query in queries), strict=True)
+    whose = ""
+    if any(query.covariates or query.versus for query in queries):
+        whose = " of the subjects with the named covariate values, adjusted for no others"
+    yield (
+        f"Where the data allowed, we compared the models with {_series(names)} estimates{whose}, "
+        f"with 95% intervals from {_series(errors)}."
+    )
+    if any(query.versus for query in queries):
+        yield (
+            "The limits of a nonparametric contrast combine those of its two sides, by the method "
+            "of variance estimates recovery."
+        )
+
+
+def _answer_sentences(
+    sample: Observations, findings: list[Finding], queries: Sequence[Query]
+) -> list[str]:
+    """Of the questions that some model answered."""
+    answered = [
+        (finding.result.fit, query)
+        for finding in findings
+        for query, answer in zip(queries, finding.answers, strict=False)
+        if not math.isnan(answer.estimate)
+    ]
+    if not answered:
+        return []
+    return [
+        *_model_answer_sentences(answered),
+        *_nonparametric_sentences(sample, [query for _, query in answered]),
+    ]
+
+
+def methods_paragraph(
+    sample: Observations, findings: list[Finding], alpha: float, queries: Sequence[Query] = ()
+) -> str:
     results = [finding.result for finding in findings]
     first, sentences = results[0], [_opening_sentence(results, alpha)]
     if any(r.fit.has_distribution for r in results):
@@ -196,6 +305,7 @@ def methods_paragraph(sample: Observations, findings: list[Finding], alpha: floa
             "one stretch of time and of any one covariate, and is given with a 95% confidence "
             "interval."
         )
+    sentences += _answer_sentences(sample, findings, queries)
     if any(r.independence for r in results):
         sentences.append(
             "Independence of the time and its truncation limits was checked by a score test of the "

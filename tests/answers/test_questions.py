@@ -1,6 +1,7 @@
 """Questions in the config and on the command line, their page, and nonlinear effects."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy import stats
 import gofcore
 from gofcore.answers.asking import ask
 from gofcore.answers.model_free import direct_answer
-from gofcore.answers.queries import queries_from
+from gofcore.answers.queries import queries_from, require_askable
 from gofcore.answers.question import RECURRENT_EVENTS, Answer
 from gofcore.cli.main import main
 from gofcore.cli.question_flags import queries_of
@@ -18,9 +19,11 @@ from gofcore.diagnostics.effect_curves import curved_effects
 from gofcore.pipeline.bundle import SCHEMA
 from gofcore.pipeline.config import load_config
 from gofcore.report.answer_records import answer_records
-from gofcore.report.comparing import compare_answers
+from gofcore.report.comparing import AnswerRow, SideBySide, compare_answers, horizon
 from gofcore.report.dataset_page import dataset_page
 from gofcore.report.findings import Finding
+from gofcore.report.methods import methods_paragraph
+from gofcore.report.text.question_words import describe_query
 
 LUNG = ["test", str(ROOT / "data/lung.csv"), "--event", "status", "--event-value", "2"]
 MEDIAN = {"quantity": "quantile", "at": 0.5}
@@ -62,6 +65,9 @@ def test_a_question_refits_nothing_and_its_table_is_never_stale(project):
         (MEDIAN | {"given": [3, 1]}, "two rising times"),
         (MEDIAN | {"covariate": {}}, "Did you mean 'covariates'"),
         (MEDIAN | {"covariates": {"agee": 1}}, "'agee' is not among"),
+        (MEDIAN | {"scale": "ratio"}, "needs a second subject"),
+        (MEDIAN | {"versus": {"agee": 1}, "average": True}, "'agee' is not among"),
+        ({"quantity": "incidence", "at": 1}, "competing causes"),
         (MEDIAN, "every model uses age"),
     ],
 )
@@ -279,3 +285,147 @@ def test_a_dependence_on_the_entry_goes_into_the_table_of_answers():
     finding = Finding("weibull", result, None, answers=(ask(result.fit, asked),))
     (record,) = answer_records("a", finding, [asked], 0.05)
     assert result.dependence.warning and result.dependence.warning in record["note"]
+
+
+def test_the_words_of_a_contrast_are_its_mapping():
+    mapping = {"quantity": "mean", "at": 5, "covariates": {"arm": "drug"}, "average": True}
+    mapping |= {"versus": {"arm": ["placebo", "no"]}, "scale": "ratio"}
+    expected = queries_from([mapping])
+    assert [each.versus for each in expected] == [{"arm": "placebo"}, {"arm": "no"}]
+    for text in (
+        "mean 5 arm=drug versus arm=placebo,no average scale=ratio",
+        "mean average scale=ratio arm=drug versus arm=placebo,no 5",
+        json.dumps(mapping),
+    ):
+        assert queries_of([text]) == expected
+    assert queries_from([expected[0].record()]) == expected[:1]
+    for text in ("mean a=1 versus", "mean a=1 versus a=2 versus a=3", "mean a=1,2 versus a=1,2,3"):
+        with pytest.raises(gofcore.InputError):
+            queries_of([text])
+
+
+def test_covariates_may_be_called_as_the_settings_are():
+    plain, contrast = queries_of(
+        ["mean versus=1 average=2 scale=ratio", "mean scale=1 versus scale=2 scale=ratio"]
+    )
+    assert plain.covariates == {"versus": "1", "average": "2", "scale": "ratio"}
+    assert (plain.versus, plain.scale, plain.average) == ({}, "difference", False)
+    assert (contrast.covariates, contrast.versus) == ({"scale": "1"}, {"scale": "2"})
+    assert contrast.scale == "ratio"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("mean sex=1 versus sex=1.0", "changes nothing"),
+        ("mean sex=1 versus sex=male", "male"),
+        ("mean sex=1 versus sex=2 scale=odds", "difference or ratio"),
+        ("mean sex=1 scale=ratio", "needs `versus`"),
+        ("mean average=true", "that word alone"),
+        ("mean versus sex=2", "second subject only"),
+        ("incidence 100 sex=1", "competing causes"),
+    ],
+)
+def test_a_bad_contrast_is_refused_before_any_fit(text, message):
+    with pytest.raises(gofcore.InputError, match=f"Question 1: .*{message}"):
+        require_askable(queries_of([text]), lung(covariates=["sex"]))
+
+
+@pytest.mark.parametrize(
+    ("scale", "first", "second", "words"),
+    [
+        ("difference", (-3, -5, -1), (-2, -4, -1), "interval. Every interval lies below 0."),
+        ("difference", (0.1, -2, 2), (1, -1, 3), "(b); each estimate lies within every other"),
+        ("difference", (1, -1, 3), (2, 0.5, 4), "includes 0 for a, but lies above 0 for b: that"),
+        ("difference", (1, 0.5, 3), (2, np.nan, np.nan), "not all have an interval to compare"),
+        ("ratio", (0.4, 0.2, 0.9), (0.8, 0.3, 0.95), "a factor of 2; each"),
+        ("ratio", (0.9, 0.5, 1.6), (1.1, 0.7, 1.7), "Every interval includes 1."),
+        ("ratio", (2, 1.5, 3), (np.nan,) * 3, "Its interval lies above 1."),
+    ],
+)
+def test_the_sentence_on_a_contrast(scale, first, second, words):
+    result = gofcore.gof_test(lung(covariates=["sex"]), "weibull", draws=19)
+    asked = query("mean", 365, covariates={"sex": 1}, versus={"sex": 2}, scale=scale)
+    pairs = ("a", first), ("b", second)
+    findings = [Finding(name, result, None, answers=(Answer(*a),)) for name, a in pairs]
+    (comparison,) = compare_answers(findings, [asked], 0.001)
+    assert words in comparison.sentence
+
+
+def test_a_ratios_bar_is_logarithmic_and_marks_one():
+    rows = [AnswerRow("a", "rejected", Answer(*each)) for each in ((4, 2, 8), (3, 2, 5))]
+    bar = SideBySide("", "", "", rows, [], "ratio").bar(rows[0].answer)
+    assert bar == pytest.approx(6 + 88 * np.array([2, 1, 3, 0]) / 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "heading"),
+    [
+        ("survival 1 given=0.5,", "Survival beyond 1 year, given a value from 0.5 years on"),
+        ("hazard 2", "Hazard at 2 years, per year"),
+        ("quantile 0.5 average", "Median, in years, averaged over the sample"),
+        ("mean a=1 b=0 versus A=2 scale=ratio", "Mean, as a ratio (a = 1 over a = 2), for b = 0"),
+    ],
+)
+def test_a_heading_has_the_unit_of_time(text, heading):
+    assert describe_query(queries_of([text])[0], {"a": [], "b": []}, "years") == heading
+
+
+def test_a_quantiles_contrast_is_no_time_on_the_figure():
+    asked = query("quantile", 0.5, versus={"sex": 2}, average=True)
+    comparison = SideBySide("", "", "", [AnswerRow("a", "rejected", Answer(9, 8, 10))], [])
+    assert horizon([asked], [comparison]) == -np.inf
+
+
+def test_the_methods_are_of_the_answers_that_were_given():
+    sample = lung(covariates=["age", "sex"])
+    results = {name: gofcore.gof_test(sample, name, draws=9) for name in ("cox", "weibull")}
+
+    def paragraph(name, *texts):
+        queries = queries_of(list(texts))
+        answers = tuple(ask(results[name].fit, each) for each in queries)
+        finding = Finding(name, results[name], None, answers=answers)
+        return methods_paragraph(sample, [finding], 0.05, queries)
+
+    assert paragraph("cox", "hazard 100 average") == paragraph("cox")
+    plain = paragraph("weibull", "hazard 100 age=60 sex=1 level=0.9")
+    assert "profile likelihood" in plain and "(90%)" in plain
+    assert not any(words in plain for words in ("delta", "Kaplan", "Standardised", "Cox"))
+    averaged = paragraph("cox", "mean 365 sex=1 versus sex=2 average scale=ratio")
+    for words in ("log scale for ratios", "covariates fixed", "baseline hazard", "Kaplan–Meier"):
+        assert words in averaged
+    assert "profile" not in averaged and "incidence" not in averaged
+
+
+def test_incidences_are_of_their_own_group_and_rest_on_all_causes(tmp_path, capsys):
+    """Wear is far from exponential. With no censoring, Aalen and Johansen's is a proportion."""
+    rng = np.random.default_rng(0)
+    site = np.repeat(["x", "y"], 150)
+    shock, wear = rng.exponential(np.where(site == "x", 1, 3)), rng.weibull(6, 300)
+    time, cause = np.minimum(shock, wear), np.where(shock < wear, "shock", "wear")
+    lines = (",".join(map(str, row)) for row in zip(time, cause, site, strict=True))
+    (file := tmp_path / "a.csv").write_text("\n".join(["time,cause,site", *lines]))
+    flags = ["test", str(file), "--by", "site", "--family", "exponential", "--no-advice"]
+    flags += [
+        "--cause",
+        "cause",
+        "--draws",
+        "199",
+        "--question",
+        "incidence 0.9",
+        "--question",
+        "hazard 0.9",
+    ]
+    assert main([*flags, "--json"]) == 0
+    records = json.loads(capsys.readouterr().out)
+    assert main(flags) == 0
+    shown = re.findall(r"Aalen–Johansen estimate +([\d.]+)", capsys.readouterr().out)
+    for record, direct in zip(records, shown, strict=True):
+        incidence, hazard = record["answers"]
+        own, is_cause = site == record["group"][0], cause == incidence["cause"]
+        closed_form = is_cause[own].mean() * -np.expm1(-0.9 / time[own].mean())
+        assert incidence["estimate"] == pytest.approx(closed_form, rel=1e-4)
+        assert float(direct) == pytest.approx((is_cause & (time <= 0.9))[own].mean(), abs=1e-3)
+        assert incidence["verdict"] == "rejected"
+        assert (hazard["verdict"] == "rejected") == (incidence["cause"] == "wear")
+        assert ("fit to wear" in incidence["note"]) == (incidence["cause"] == "shock")

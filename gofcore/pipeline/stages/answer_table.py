@@ -6,7 +6,7 @@ from gofcore.answers.queries import queries_from
 from gofcore.pipeline.atomic import write_text
 from gofcore.pipeline.collect import collect
 from gofcore.pipeline.job import Job
-from gofcore.report.answer_records import ANSWER_FIELDS, answer_records
+from gofcore.report.answer_records import ANSWER_FIELDS, answer_records, with_other_causes
 from gofcore.report.findings import with_kernel
 from gofcore.report.safe_csv import csv_text
 
@@ -15,7 +15,8 @@ def run(job: Job, threads: int) -> str:
     records: list[dict[str, Any]] = []
     for dataset in job.settings["datasets"]:
         queries = queries_from(dataset["questions"])
-        for finding in with_kernel(collect(job, dataset)[1]):
+        sample, findings = collect(job, dataset)
+        for finding in with_other_causes(sample, with_kernel(findings), queries, dataset["alpha"]):
             records += answer_records(dataset["name"], finding, queries, dataset["alpha"])
     write_text(job.output, csv_text(ANSWER_FIELDS, records))
     return f"{len(records)} row(s)"
