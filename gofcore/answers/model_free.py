@@ -53,8 +53,7 @@ def _in_one_window(
         if len(found) < len(arms):
             break
         starts, ends = zip(*(each.window for each in found), strict=True)
-        slack = arms[0].resolution or 0.0
-        if max(starts) <= min(starts) + slack and max(ends) <= min(ends) + slack:
+        if max(starts) == min(starts) and max(ends) == min(ends):
             return found
         question = replace(question, given=(max(starts), min(*ends, question.given[1])))
     return []
@@ -119,7 +118,7 @@ def direct_answer(
     for subject, arm in zip(subjects, arms, strict=True):
         if not arm.n or (subject.covariates and count_subjects(arm) < _FEWEST_SUBJECTS):
             return None
-    if query.versus and np.array_equal(*matches):
+    if query.versus and (matches[0] == matches[1]).all():
         return None
     estimate = partial(from_survival_curve, discrete=discrete)
     if question.estimand.needs_all_causes:

@@ -4,6 +4,7 @@ Formula: docs/method.md, "Answers".
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from gofcore.answers.question import Question
 from gofcore.answers.step_intervals import InvertedBand
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
+from gofcore.core.risk_sets import recorded_times
 from gofcore.core.subjects import count_subjects
 from gofcore.core.ties import snapped
 from gofcore.fitting.nonparametric.aalen_johansen import aalen_johansen, incidence_influence
@@ -91,10 +93,20 @@ def from_survival_curve(
     )
 
 
+def _as_recorded(sample: Observations) -> Observations:
+    """Rounded times as ties, so that a window cuts the rows as the risk sets see them."""
+    entry, exit_ = recorded_times(sample)
+    high, unrounded = (
+        np.where(sample.event, exit_, np.inf),
+        replace(sample.provenance, resolution=None),
+    )
+    return replace(sample, window_low=entry, low=exit_, high=high, provenance=unrounded)
+
+
 def from_all_causes(sample: Observations, question: Question, cause: int) -> DirectEstimate | None:
     """Aalen and Johansen's incidence. Its interval is on the scale of log(−log(1 − incidence)), so
     that with one cause it is the product-limit estimate's."""
-    rows = rows_given(sample, question.given, is_closed=False)
+    rows = rows_given(_as_recorded(sample), question.given, is_closed=False)
     if not rows or not (estimate := aalen_johansen(rows)):
         return None
     (time,) = snapped(np.array([min(question.at, np.finfo(float).max)]), estimate.time, rows.shift)

@@ -197,10 +197,10 @@ def _interval_method(fit: FitRecord, query: Query) -> str:
         if query.average:
             return "the delta method for standardised estimates of parametric models"
         scaled = ", scaled by the sandwich variance," if fit.robust else ""
-        return f"the profile likelihood{scaled} for one subject's estimates of parametric models"
+        return f"the profile likelihood{scaled} for single parametric curves"
     if estimand.is_inverse:
-        return "the inverted pointwise band for quantiles of Cox curves"
-    return "the delta method on the log(−log) scale for Cox curves"
+        return "the inverted pointwise band for quantiles of single Cox curves"
+    return "the delta method on the log(−log) scale for single Cox curves"
 
 
 def _model_answer_sentences(answered: list[tuple[FitRecord, Query]]) -> Iterator[str]:

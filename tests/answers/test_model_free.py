@@ -50,6 +50,15 @@ def test_an_incidence_and_its_error_are_the_jackknifes(after):
     assert not answer.notes
 
 
+@pytest.mark.parametrize("rounding", ["nearest", "down", "difference"])
+def test_an_incidence_takes_rounded_times_as_ties(rounding):
+    rows = {"time": TIME, "cause": CAUSE, "covariates": {"arm": ARM}}
+    asked = query("incidence", 20, **CONTRAST, given=[5, None])
+    rounded = direct_answer(Sample(**rows, resolution=1, rounding=rounding), asked)
+    plain = direct_answer(Sample(**rows, rounding="none"), asked)
+    assert rounded.answer[:3] == pytest.approx(plain.answer[:3]) and rounded.within is None
+
+
 @pytest.mark.parametrize("first", [{"arm": "a"}, {}])
 def test_a_difference_of_means_allows_for_shared_clusters_and_subjects(first):
     own = ARM == "a" if first else 1

@@ -406,16 +406,8 @@ def test_incidences_are_of_their_own_group_and_rest_on_all_causes(tmp_path, caps
     lines = (",".join(map(str, row)) for row in zip(time, cause, site, strict=True))
     (file := tmp_path / "a.csv").write_text("\n".join(["time,cause,site", *lines]))
     flags = ["test", str(file), "--by", "site", "--family", "exponential", "--no-advice"]
-    flags += [
-        "--cause",
-        "cause",
-        "--draws",
-        "199",
-        "--question",
-        "incidence 0.9",
-        "--question",
-        "hazard 0.9",
-    ]
+    flags += ["--cause", "cause", "--no-event", "0", "--draws", "199"]
+    flags += ["--question", "incidence 0.9", "--question", "hazard 0.9"]
     assert main([*flags, "--json"]) == 0
     records = json.loads(capsys.readouterr().out)
     assert main(flags) == 0

@@ -54,6 +54,8 @@ def describe_query(query: Query, known: Mapping[str, Any], unit: str | None = No
         words += f", for {_values_words(values)}"
     if query.average:
         words += ", averaged over the sample"
-    if query.record()["given"]:
+    if query.record()["given"] and query.question.estimand.needs_all_causes:
+        words += f", given no event by {_time_words(query.question.given[0], unit)}"
+    elif query.record()["given"]:
         words += f", {window_words(query.question.given, unit)}"
     return words
