@@ -20,6 +20,7 @@ from gofcore.fitting.parametric.time_distribution import TimeDistribution, log_b
 _OVERFLOW = "At these covariates the fitted times are too extreme to be computed."
 _LARGEST_TIME = 1e200
 _NUDGE = 1e-5
+_POINTS_AT_ONCE = 32  # a mean curve's integral is large enough for one call
 
 
 def _open_ends(question: Question, values: Floats, unbounded: Floats) -> Iterator[str]:
@@ -80,7 +81,8 @@ def _spread(curve: SmoothCurve, estimand: Estimand, target: Target, estimate: fl
     one."""
     if np.isfinite(estimate):
         function = target.near(curve.theta)
-        return curve.source.spread(lambda point: function(curve.thetas_at(point)))[:, 0]
+        at_once = 1 if estimand.is_integral and curve.is_mean else _POINTS_AT_ONCE
+        return curve.source.spread(lambda at: function(curve.thetas_at(at))[:, None], at_once)[:, 0]
     low, high = curve.distribution.bounds
     is_outside = estimand.at <= low or high <= estimand.at < np.inf
     is_certain = is_outside and not (estimand.is_inverse or estimand.is_rate)

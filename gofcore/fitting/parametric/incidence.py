@@ -77,10 +77,11 @@ def parametric_incidences(
     hazards_at = [partial(_hazards, *each, grid) for each in zip(causes, subjects, strict=True)]
     fitted = [at(own.estimate) for at, own in zip(hazards_at, subjects, strict=True)]
 
-    def chances(cause: int, point: Floats) -> Floats:
+    def chances(cause: int, points: Floats) -> Floats:
+        (point,) = points
         hazards = np.array([*fitted[:cause], hazards_at[cause](point), *fitted[cause + 1 :]])
-        return _chances(hazards, is_discrete) @ subjects[0].weight
+        return (_chances(hazards, is_discrete) @ subjects[0].weight)[None]
 
-    spreads = [curves.spread(partial(chances, at)) for at, curves in enumerate(causes)]
+    spreads = [curves.spread(partial(chances, at), 1) for at, curves in enumerate(causes)]
     samples = [curves.fitted.sample for curves in causes]
-    return Incidences(chances(0, subjects[0].estimate), joint_spread(samples, spreads).T)
+    return Incidences(chances(0, subjects[0].estimate[None])[0], joint_spread(samples, spreads).T)

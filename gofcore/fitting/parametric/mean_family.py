@@ -28,17 +28,16 @@ class WeightedSubjects:
 
     def _flat(self, y: Floats, point: Theta) -> tuple[Floats, Floats, tuple[int, ...]]:
         """A row of values, each subject's parameters at each, and the shape that they came in."""
-        shape = np.broadcast_shapes(np.shape(y), *map(np.shape, point))
-        if any(np.size(each) > 1 for each in point):
-            point = [np.broadcast_to(each, shape) for each in point]
-        points = np.array([np.ravel(each) for each in point])
-        return np.broadcast_to(y, shape).reshape(1, -1), self.thetas_at(points), shape
+        points, row = np.array(point), y + np.zeros(np.shape(point[0]))
+        if points[0].size > 1:
+            points = np.array([each + np.zeros(row.shape) for each in points])
+        return row.reshape(1, -1), self.thetas_at(points.reshape(len(points), -1)), row.shape
 
     def _log_mean(self, function: DistributionFunction) -> DistributionFunction:
         def of_mean(y: Floats, point: Theta) -> Floats:
             row, thetas, shape = self._flat(y, point)
             logs = function(row, list(thetas)) + np.log(self.weight)[:, None]
-            greatest = np.nan_to_num(logs.max(axis=0), posinf=0.0, neginf=0.0)
+            greatest = np.where(np.isfinite(greatest := logs.max(axis=0)), greatest, 0.0)
             return (greatest + np.log(np.exp(logs - greatest).sum(axis=0))).reshape(shape)
 
         return of_mean

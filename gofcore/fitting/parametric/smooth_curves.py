@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, log_expit
 
+from gofcore.core.arithmetic import chunks
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.fitting.condensing import condensed
@@ -42,13 +43,17 @@ class ParametricCurves:
         )
         return fitted.units.summed(likelihood.scores(fitted.unconstrained)) @ axes
 
-    def spread(self, function: Callable[[Floats], Floats]) -> Floats:
-        """Of a function of the unconstrained parameters, with a column for each of its values."""
+    def spread(self, function: Callable[[Floats], Floats], at_once: int) -> Floats:
+        """Of a function from points × unconstrained parameters to points × values, which gets up to
+        `at_once` points in a call. It has a column for each value."""
+        estimate = self.fitted.unconstrained
         if not self.fitted.n_free:
-            return np.zeros(
-                (self.fitted.units.counts.size, len(function(self.fitted.unconstrained)))
-            )
-        slopes = replace(self.ellipsoid, sandwich_correction=None).spread_of(function)
+            return np.zeros((len(self.fitted.units.counts), function(estimate[None]).shape[1]))
+        nudges = self.ellipsoid.nudges[:, None]
+        moves = nudges * self.ellipsoid.axes
+        points = np.vstack([estimate + moves, estimate - moves])
+        values = np.vstack([function(points[part]) for part in chunks(len(points), at_once)])
+        slopes = (values[: len(moves)] - values[len(moves) :]) / (2 * nudges)
         return self._influences @ slopes if self.fitted.units.is_dependent else slopes
 
     def _thetas(self, variables: Floats, points: Floats | None = None) -> Floats:
@@ -82,6 +87,8 @@ class ParametricCurves:
             yield SmoothCurve(self, self.distribution, own[:, :1], own[:, 1:])
 
     def mean_curve(self, subjects: WeightedSubjects) -> "SmoothCurve":
+        if len(subjects.weight) == 1:
+            return SmoothCurve(self, self.distribution, subjects.theta, subjects.slopes[:, 0])
         family, point = subjects.mean_of(self.distribution.family), subjects.estimate
         return SmoothCurve(self, TimeDistribution(family), point[:, None], np.eye(len(point)), True)
 
