@@ -1,5 +1,6 @@
 """Every estimand on every kind of curve, against its definition by the survival function."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -18,9 +19,11 @@ GRID, STEP = np.linspace(0, 2, 40_001, retstep=True)
 DEFINITIONS = {
     "survival": (0.8, lambda sf, at: sf(at)),
     "hazard": (0.8, lambda sf, at: np.log(sf(at - 1e-5) / sf(at + 1e-5)) / 2e-5),
+    "cumulative_hazard": (0.8, lambda sf, at: -np.log(sf(at))),
     "quantile": (0.43, lambda sf, at: GRID[np.argmax(sf(GRID) <= 1 - at)]),
     "mean": (1.0, lambda sf, at: STEP * sf(GRID[at > GRID] + STEP / 2).sum()),
 }
+OF_ONE_CURVE = [name for name, estimand in ESTIMANDS.items() if not estimand.needs_all_causes]
 RNG = np.random.default_rng(0)
 X, LIFE, END = RNG.normal(size=80), RNG.weibull(1.5, 80), RNG.exponential(4, 80)
 ROWS = {"time": np.minimum(LIFE, END), "event": LIFE <= END}
@@ -47,17 +50,40 @@ def query(quantity, at, **others):
     return queries_from([{"quantity": quantity, "at": at, **others}])[0]
 
 
+def conditioned(whole, given):
+    low, high = given or (0.0, None)
+    outliving = whole(high) if high else 0.0
+    return lambda times: (whole(np.clip(times, low, high)) - outliving) / (whole(low) - outliving)
+
+
+@pytest.mark.parametrize("given", [None, (0.2, 1.4)])
+@pytest.mark.parametrize("quantity", OF_ONE_CURVE)
+@pytest.mark.parametrize("kind", FITS)
+def test_an_average_and_a_contrast_meet_their_definitions(kind, quantity, given):
+    """The first side is the sample as observed, and the second has x set."""
+    (at, definition), (second, found) = DEFINITIONS[quantity], curve_of(kind)
+    asked = replace(query(quantity, at, given=given), average=True)
+    if ESTIMANDS[quantity].is_rate and not found.has_distribution:
+        assert np.isnan(ask(found, asked).estimate)
+        return
+
+    def first(times):
+        return np.average(found.survival(times, {"x": X}), 0, FITS[kind][1].get("weight"))
+
+    mean, other = (definition(conditioned(each, given), at) for each in (first, second))
+    expected = {None: mean, "difference": mean - other, "ratio": mean / other}
+    for scale, value in expected.items():
+        answer = ask(found, replace(asked, versus={"x": 0.3}, scale=scale) if scale else asked)
+        assert answer.estimate == pytest.approx(value, abs=4 * STEP)
+        assert answer.low < answer.estimate < answer.high and not answer.extrapolated
+
+
 @pytest.mark.parametrize("given", [None, (0.2, None), (0.2, 1.4)])
-@pytest.mark.parametrize("quantity", ESTIMANDS)
+@pytest.mark.parametrize("quantity", OF_ONE_CURVE)
 @pytest.mark.parametrize("kind", [*FITS, "product-limit"])
 def test_an_answer_meets_its_definition(kind, quantity, given):
     (at, definition), (whole, found) = DEFINITIONS[quantity], curve_of(kind)
-    low, high = given or (0.0, None)
-    outliving = whole(high) if high else 0.0
-
-    def survival(times):
-        return (whole(np.clip(times, low, high)) - outliving) / (whole(low) - outliving)
-
+    survival, high = conditioned(whole, given), given and given[1]
     is_smooth = kind.startswith("parametric")
     if found:
         answer = ask(found, query(quantity, at, given=given, covariates={"x": 0.3}))
