@@ -16,9 +16,9 @@ from gofcore.fitting.cox.incidence import cox_incidences
 from gofcore.fitting.cox.mean_curve import MeanCoxCurve
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
 from gofcore.fitting.curves import Curve, Curves, Incidences
-from gofcore.fitting.parametric.boundaries import likelihood_of
 from gofcore.fitting.parametric.fitted_parametric import FittedParametric
 from gofcore.fitting.parametric.incidence import parametric_incidences
+from gofcore.fitting.parametric.likelihood import Likelihood
 from gofcore.fitting.parametric.smooth_curves import ParametricCurves, mean_smooth_curve
 from gofcore.fitting.predictions.fitted_predictions import FittedPredictions
 from gofcore.models.binding import bind
@@ -52,7 +52,7 @@ def _restore_parametric(fit: "FitRecord", sample: Observations) -> FittedParamet
     model = bind(fit.model, sample, old_dialect=fit.old_dialect)
     if fit.covariate_centre is not None and len(fit.covariate_centre) == len(model.centre):
         model = model.centred_at(fit.covariate_centre)
-    likelihood = likelihood_of(model)
+    likelihood = Likelihood(model)
     if files := named_files(fit.family_settings):
         fits = model.size + len(model.coefficient_names) == len(fit.unconstrained)
         value = likelihood.values(fit.unconstrained[None])[0] if fits else np.nan

@@ -12,7 +12,8 @@ import gofcore
 from gofcore import InputError, Model, Sample, check_family, make_family
 from gofcore.families import files
 from gofcore.families.base import Response
-from gofcore.families.registry import FAMILIES, STRUCTURES
+from gofcore.families.classical import FAMILIES
+from gofcore.families.registry import STRUCTURES
 
 WEIBULL = FAMILIES["weibull"]
 STARTS = {"shape": 1, "scale": 1}
@@ -50,6 +51,7 @@ OWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [
@@ -111,6 +113,7 @@ def test_the_check_catches_a_broken_family(family, words):
         check_family(family)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["ltrc", "double", "status", "interval"])
 @pytest.mark.parametrize("way", OWN)
 def test_an_own_weibull_gives_the_test_of_the_built_in_one(way, design):

@@ -49,7 +49,7 @@ def experiment(design, truth=UNIT, size=100, **changes):
     ],
 )
 def test_designs_have_their_closed_form_proportions(design, name, truncated, events):
-    arguments, drawn = Design.of(design).observe(
+    arguments, drawn = Design(design).observe(
         distribution_from(UNIT), np.random.default_rng(0), 20_000
     )
     sample = gofcore.Sample(**arguments)
@@ -71,7 +71,7 @@ def test_mixtures_and_covariates_are_drawn_as_described():
         stats.kstest(draws, lambda x: 0.3 * stats.expon.cdf(x - 2) + 0.7 * stats.norm.cdf(x)).pvalue
         > 0.001
     )
-    design = Design.of(AUDIT["level_regression_ltrc"]["design"])
+    design = Design(AUDIT["level_regression_ltrc"]["design"])
     sample = gofcore.Sample(
         **design.observe(distribution_from(UNIT), np.random.default_rng(0), 20_000)[0]
     )
@@ -80,6 +80,7 @@ def test_mixtures_and_covariates_are_drawn_as_described():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["ltrc_heavy", "current_status", "interval_entry", "regression_ltrc", "rounded"]
 )
@@ -97,6 +98,7 @@ def test_a_slice_of_the_level_audit(name):
         assert stats.binomtest(int((p_values <= alpha).sum()), len(p_values), alpha).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_trials_without_a_fit_are_counted_and_left_out_of_the_rate():
     cell = experiment({"follow_up": 0.05}, size=20)
     trials = run_trials(cell, range(200))
