@@ -76,7 +76,7 @@ def _correlation(sample: Observations, first: DirectEstimate, second: DirectEsti
 
 
 def _joint_margin(one: float, other: float, correlation: float) -> float:
-    """From two estimates' distances to their own limits, as Zou and Donner (2008) combine them."""
+    """From two estimates' distances to their own limits, by variance estimates recovery."""
     if np.inf in (one, other):
         return one + other
     return np.sqrt(np.maximum(one**2 + other**2 - 2 * correlation * one * other, 0.0))
