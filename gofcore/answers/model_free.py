@@ -53,8 +53,7 @@ def _in_one_window(
         if len(found) < len(arms):
             break
         starts, ends = zip(*(each.window for each in found), strict=True)
-        slack = arms[0].resolution or 0.0
-        if max(starts) <= min(starts) + slack and max(ends) <= min(ends) + slack:
+        if max(starts) == min(starts) and max(ends) == min(ends):
             return found
         question = replace(question, given=(max(starts), min(*ends, question.given[1])))
     return []
@@ -77,7 +76,7 @@ def _correlation(sample: Observations, first: DirectEstimate, second: DirectEsti
 
 
 def _joint_margin(one: float, other: float, correlation: float) -> float:
-    """From two estimates' distances to their own limits, as Zou and Donner (2008) combine them."""
+    """From two estimates' distances to their own limits, by variance estimates recovery."""
     if np.inf in (one, other):
         return one + other
     return np.sqrt(np.maximum(one**2 + other**2 - 2 * correlation * one * other, 0.0))
@@ -119,7 +118,7 @@ def direct_answer(
     for subject, arm in zip(subjects, arms, strict=True):
         if not arm.n or (subject.covariates and count_subjects(arm) < _FEWEST_SUBJECTS):
             return None
-    if query.versus and np.array_equal(*matches):
+    if query.versus and (matches[0] == matches[1]).all():
         return None
     estimate = partial(from_survival_curve, discrete=discrete)
     if question.estimand.needs_all_causes:
@@ -132,7 +131,8 @@ def direct_answer(
         least, value, low, high = _contrast(sample, sides, query.scale).tolist()
     if not np.isfinite(value):
         return None
-    notes = dict.fromkeys([*notes_on_meaning(sample), *(side.note for side in sides)])
+    meaning = () if question.estimand.is_of_hazard else notes_on_meaning(sample)
+    notes = dict.fromkeys([*meaning, *(side.note for side in sides)])
     start, end = first.window
     is_narrower = (start > question.given[0] and start != 0) or end < question.given[1]
     sizes = [count_subjects(side.rows) for side in sides]

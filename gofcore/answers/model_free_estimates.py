@@ -4,16 +4,18 @@ Formula: docs/method.md, "Answers".
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gofcore.answers.estimands import Estimand
+from gofcore.answers.estimands import Estimand, Survival
 from gofcore.answers.question import Question
 from gofcore.answers.step_intervals import InvertedBand
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
+from gofcore.core.risk_sets import recorded_times
 from gofcore.core.subjects import count_subjects
 from gofcore.core.ties import snapped
 from gofcore.fitting.nonparametric.aalen_johansen import aalen_johansen, incidence_influence
@@ -30,8 +32,8 @@ class DirectEstimate(NamedTuple):
     """Known to lie from `least` to `value`, with a 95% interval or NaN for its ends. These are on
     the clock of the user's file, and the `window` that it is given is on the sample's.
 
-    `influence` is that of each of `rows`, up to a factor that two estimates of one quantity share
-    the sign of. Only rows that are followed up have one."""
+    `influence` is that of each of `rows`, up to a positive factor.
+    Only rows that are followed up have one."""
 
     name: str
     least: float
@@ -55,12 +57,10 @@ def _is_shown(estimand: Estimand, curve: NonparametricCurve) -> bool:
 
 
 def _influence(estimand: Estimand, curve: NonparametricCurve) -> Floats:
-    """All but an integral move with the survival at one time: a quantile, with that at itself."""
-    steps = curve.steps
-    if estimand.is_integral:
-        return curve.influence(np.diff(np.minimum(np.append(steps.times, steps.end), estimand.at)))
-    time = estimand.on_steps(steps) if estimand.is_inverse else estimand.at
-    return curve.influence((np.arange(len(steps.times)) == steps.passed(time) - 1).astype(float))
+    """A quantile moves with the survival at itself, which spares estimating a density."""
+    if estimand.is_inverse:
+        estimand = Survival(estimand.on_steps(curve.steps))
+    return curve.influence(estimand.step_gradient(curve))
 
 
 def from_survival_curve(
@@ -93,10 +93,20 @@ def from_survival_curve(
     )
 
 
+def _as_recorded(sample: Observations) -> Observations:
+    """Rounded times as ties, so that a window cuts the rows as the risk sets see them."""
+    entry, exit_ = recorded_times(sample)
+    high, unrounded = (
+        np.where(sample.event, exit_, np.inf),
+        replace(sample.provenance, resolution=None),
+    )
+    return replace(sample, window_low=entry, low=exit_, high=high, provenance=unrounded)
+
+
 def from_all_causes(sample: Observations, question: Question, cause: int) -> DirectEstimate | None:
     """Aalen and Johansen's incidence. Its interval is on the scale of log(−log(1 − incidence)), so
     that with one cause it is the product-limit estimate's."""
-    rows = rows_given(sample, question.given, is_closed=False)
+    rows = rows_given(_as_recorded(sample), question.given, is_closed=False)
     if not rows or not (estimate := aalen_johansen(rows)):
         return None
     (time,) = snapped(np.array([min(question.at, np.finfo(float).max)]), estimate.time, rows.shift)
