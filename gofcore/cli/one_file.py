@@ -8,7 +8,7 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
-from gofcore.answers.asking import ask
+from gofcore.answers.by_group import ask_groups
 from gofcore.answers.queries import Query, require_askable
 from gofcore.api import judge_fits
 from gofcore.bootstrap.calibration import CALIBRATIONS, Settings
@@ -28,7 +28,7 @@ from gofcore.gram.curves import SCORES
 from gofcore.gram.kernels import KERNELS, bandwidth_for
 from gofcore.ingest.sample import read_sample
 from gofcore.models.model import Model
-from gofcore.report.answer_records import answer_records
+from gofcore.report.answer_records import answer_records, with_other_causes
 from gofcore.report.findings import Finding
 from gofcore.report.terminal import answer_lines, next_steps, results_table
 
@@ -121,16 +121,16 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
                     focus=focus if focus in own.levels else None,
                 )
                 fitted = {result.group: result.fit for result in results}
-                answers = {
-                    group: tuple(ask(fit, q) for q in queries) for group, fit in fitted.items()
-                }
+                by_group = ask_groups(own, list(fitted.values()), queries)
+                answers = dict(zip(fitted, by_group, strict=True))
                 findings += [
                     Finding(name, r, None, answers=answers[r.group], sample=own) for r in results
                 ]
+    findings = with_other_causes(sample, findings, queries, ALPHA)
     if arguments.json:
         yield _as_json(Path(arguments.file).stem, findings, queries)
         return
     tested = [finding.result for finding in findings]
-    yield "\n".join([results_table(sample, tested), *answer_lines(findings, queries)])
+    yield "\n".join([results_table(sample, tested), *answer_lines(findings, queries, sample)])
     if lines := next_steps(tested):
         yield "\n".join(lines)

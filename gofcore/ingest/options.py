@@ -88,7 +88,7 @@ class Options:
         "what a row that is no event says; left for non-detects (default: right)",
         choices=("right", "left"),
     )
-    unit: str | None = _option(f"of times from dates: {', '.join(SECONDS_IN)} (default: days)")
+    unit: str | None = _option(f"of time: {', '.join(SECONDS_IN)} (for dates, days by default)")
     date_format: str | None = _option("such as %d/%m/%Y, or just dmy or mdy (default: detect)")
     shift: float | str | None = _option("a number, or min, to subtract from all times", "shift")
     resolution: float | None = _option("the unit to which times were rounded", "positive")

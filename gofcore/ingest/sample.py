@@ -98,7 +98,7 @@ class Sample(Observations):
         event_value: The code of an event, or a list of such codes.
         no_event: With `cause`, the code of a censored row, or a list of such codes.
         censoring: What a row that is no event says: "right" (default), or "left" for non-detects.
-        unit: Of times from dates: seconds, minutes, hours, days (default), weeks, months or years.
+        unit: Of time: seconds, minutes, hours, days (default for dates), weeks, months or years.
         date_format: Such as "%d/%m/%Y", or just "dmy" or "mdy". Detected by default.
         shift: A number, or "min", to subtract from all times.
         resolution: The unit to which times were rounded.
@@ -263,7 +263,7 @@ def read_sample(
         event_value: The code of an event, or a list of such codes.
         no_event: With `cause`, the code of a censored row, or a list of such codes.
         censoring: What a row that is no event says: "right" (default), or "left" for non-detects.
-        unit: Of times from dates: seconds, minutes, hours, days (default), weeks, months or years.
+        unit: Of time: seconds, minutes, hours, days (default for dates), weeks, months or years.
         date_format: Such as "%d/%m/%Y", or just "dmy" or "mdy". Detected by default.
         shift: A number, or "min", to subtract from all times.
         resolution: The unit to which times were rounded.

@@ -13,7 +13,7 @@ import jsonschema
 import yaml
 
 from gofcore.answers.estimands import ESTIMANDS
-from gofcore.answers.queries import Query, queries_from, require_covariates
+from gofcore.answers.queries import Query, queries_from, require_causes, require_covariates
 from gofcore.bootstrap.calibration import CALIBRATIONS
 from gofcore.bootstrap.multipliers import MULTIPLIERS
 from gofcore.core.errors import InputError
@@ -128,6 +128,7 @@ def _check_covariates(
     queries: list[Query], given: dict[str, Any], fittings: list[dict[str, Any]]
 ) -> None:
     """As far as that needs no data. A column that is given by its number has no name yet."""
+    require_causes(queries, "cause" in given.get("columns", {}))
     named = given.get("covariates", [])
     names = named if isinstance(named, list) else [named]
     if all(isinstance(name, str) and not name.isdigit() for name in names):

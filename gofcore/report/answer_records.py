@@ -26,10 +26,12 @@ def with_other_causes(
     The findings of one model, kernel and value of `by` lie together."""
     if not any(query.question.estimand.needs_all_causes for query in queries):
         return findings
-    size, noted = len(sample.cause_labels), []
+    noted: list[Finding] = []
+    by_cause: list[tuple[str, Finding]] = []
     for at, finding in enumerate(findings):
-        first = at - at % size
-        by_cause = zip(sample.cause_labels, findings[first : first + size], strict=True)
+        if not any(each is finding for _, each in by_cause):
+            causes = (finding.sample or sample).cause_labels  # a model's own rows may have more
+            by_cause = list(zip(causes, findings[at : at + len(causes)], strict=True))
         rejected = [c for c, f in by_cause if f is not finding and f.verdict(alpha) == "rejected"]
         text = f"This also rests on the model's fit to {', '.join(rejected)}, which is rejected."
         answers = list(finding.answers)

@@ -7,6 +7,7 @@ from typing import Any
 from gofcore.answers.queries import Query
 from gofcore.core.notes import TIES, code_of_note
 from gofcore.core.observations import Observations
+from gofcore.report.answer_records import with_other_causes
 from gofcore.report.comparing import answer_warnings, compare_answers, horizon, shared_notes
 from gofcore.report.findings import (
     Finding,
@@ -130,7 +131,7 @@ def dataset_page(
     advice: Sequence[Advice] = (),
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
-    findings = labelled(findings)
+    findings = labelled(with_other_causes(sample, findings, queries, alpha))
     groups, sections = by_group(findings), []
     focus = next((each.result.focus for each in findings if each.result.focus), None)
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
@@ -139,7 +140,7 @@ def dataset_page(
         if index >= _GROUPS_DRAWN:
             continue
         section["periods"] = [view for view in section["primary"] if view.time_varying]
-        if comparisons := compare_answers(with_kernel(found), queries, alpha):
+        if comparisons := compare_answers(with_kernel(found), queries, alpha, sample):
             section["answers"] = {
                 "comparisons": comparisons,
                 "warnings": answer_warnings(with_kernel(found), comparisons, alpha),
@@ -185,6 +186,6 @@ def dataset_page(
         incidences={"pictures": incidences},
         sources=_inlined(pictures),
         next_steps=[_next_step(each, findings) for each in advice],
-        methods=methods_paragraph(sample, findings, alpha),
+        methods=methods_paragraph(sample, findings, alpha, queries),
     )
     return page, {f"{picture.name}.svg": picture.svg for picture in pictures}

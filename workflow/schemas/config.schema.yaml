@@ -58,12 +58,15 @@ $defs:
     properties:
       quantity: {$ref: "#/$defs/quantity"}
       at: {type: [number, array, "null"], items: {type: number}}
-      covariates:
+      covariates: &subject
         type: [object, "null"]
         additionalProperties:
           {type: [string, number, boolean, array], items: {type: [string, number, boolean]}}
       given: {type: [array, "null"], items: {anyOf: [{type: [number, "null"]}, {const: None}]}}
       level: {$ref: "#/$defs/alpha"}
+      versus: *subject
+      scale: {type: [string, "null"], enum: [difference, ratio, null]}
+      average: {type: boolean}
   bootstrap:
     type: object
     additionalProperties: false

@@ -90,9 +90,9 @@ def read_timeline(table: Table, options: Options) -> Timeline:
         timeline = _from_clocks(table, columns, options, timeline)
     else:
         if options.unit is not None:
-            table.warnings.append(
-                "`unit` has no effect on times that are plain numbers: they are taken to be in "
-                f"{options.unit} already."
+            table.notes.append(
+                f"The times are plain numbers, which are taken to be in {options.unit} already: "
+                "`unit` converts none."
             )
             timeline = replace(timeline, unit=options.unit)
         if origin is not None:
