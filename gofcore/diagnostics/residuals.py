@@ -70,17 +70,18 @@ def _places(sample: Observations) -> tuple[str, Ints] | None:
     return sample.row_word, sample.row_number
 
 
-def _cautions(given: Observations, fitted: Observations, deviances: Floats) -> Iterator[str]:
+def _cautions(fit: FitRecord, deviances: Floats) -> Iterator[str]:
     if infinite := np.isinf(deviances).sum():
         yield (
             f"{infinite:,} row(s) have an infinite residual, as the model leaves no probability "
             "before their event, or none after it. If such times lie on a truncation limit by "
             "rounding, set `resolution`."
         )
-    if left_out := len(given.low) - len(fitted.low):
+    given, fitted = fit.sample, fit.fitted.sample
+    if given and not fit.is_estimated and not np.array_equal(RowEnds.of(given), RowEnds.of(fitted)):
         yield (
-            f"{left_out:,} row(s) say nothing about the time before their predicted curve ends, so "
-            "their residuals are missing."
+            "Some rows run beyond the end of their predicted curve. Their residuals are of the "
+            "time until then, and missing if they say nothing about that time."
         )
 
 
@@ -99,7 +100,7 @@ def residual_frame(fit: FitRecord) -> "DataFrame":
     columns |= zip((f"dfbeta({name})" for name in fit.coefficients), dfbeta(fit).T, strict=True)
     assert fit.sample is not None
     cautions, frame = (
-        list(_cautions(fit.sample, sample, columns["deviance"])),
+        list(_cautions(fit, columns["deviance"])),
         pd.DataFrame(columns),
     )
     if (own := _places(sample)) and (given := _places(fit.sample)):

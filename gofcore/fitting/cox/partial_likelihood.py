@@ -71,9 +71,11 @@ class PartialLikelihood:
         self.strata = values[np.unique(stratum, return_index=True)[1]]
         self._set_rows(read_by(sample, [blueprint]), stratum)
         self.steady = predictor.centred(self.units.case_weight * self.rows.is_compared)
-        if not sample.is_group:  # the other groups may have them
-            for term, cuts in blueprint.cuts.items():
-                self._require_events(str(model.formula), term, cuts)
+        for term, cuts in blueprint.cuts.items():
+            if reason := self._empty_period(term, cuts):
+                if not sample.is_group:
+                    raise refusal(str(model.formula), f"{reason} Move or remove a cut.")
+                self.warnings.append(f"For this group, {reason}")  # the others may have some
         self._set_terms([blueprint.cuts.get(each.term, ()) for each in predictor.coefficients])
         if not self.kept.all():
             lost = clipped(", ".join(np.array(self.predictor.names)[~self.kept]), 300)
@@ -83,16 +85,16 @@ class PartialLikelihood:
                 f"so not fitted: {lost}."
             )
 
-    def _require_events(self, formula: str, term: str, cuts: Cuts) -> None:
+    def _empty_period(self, term: str, cuts: Cuts) -> str:
         times, shift = self.rows.event_times, self.sample.shift
         events = np.bincount(periods_of(times, np.array(cuts), shift), minlength=len(cuts) + 1)
-        if not events.all():
-            raise refusal(
-                formula,
-                f"in {clipped(term, 120)}, the period {period_labels(cuts)[events.argmin()]} has "
-                f"no events. They lie from {times.min() + shift:g} to {times.max() + shift:g}, and "
-                "a period includes its end. Move or remove a cut.",
-            )
+        if events.all():
+            return ""
+        return (
+            f"the period {period_labels(cuts)[events.argmin()]} of {clipped(term, 120)} has no "
+            f"events. They lie from {times.min() + shift:g} to {times.max() + shift:g}, and a "
+            "period includes its end."
+        )
 
     def _set_terms(self, cuts: Sequence[Cuts]) -> None:
         self.cuts, self.predictor = list(cuts), self.steady

@@ -149,6 +149,8 @@ class _Operand:
         if is_special(node) and len(node.parts) == 1:
             node = node.parts[0]
         self.name = without_factor_calls(node).text()
+        if self.written is not self.node and node.kind == "binary":  # its period follows the name
+            self.name = f"({self.name})"
         # A coefficient of true against false names the level only if the column spells it out.
         self.spells_truth = bool(evaluator.sample.levels.get(_bare(self.node).word))
 

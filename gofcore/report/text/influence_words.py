@@ -22,9 +22,10 @@ def _clause(fit: FitRecord, row: InfluentialRow) -> str:
     if is_readable and row.coefficient in with_ratio(fit):
         effect, values = str(fit.ratio_name), list(map(math.exp, values))
     before, after = (format_number(value, digits_apart(*sorted(values))) for value in values)
+    errors = f"{row.errors:.1f}" if row.errors > 0.95 else format_number(row.errors, 2)
     return (
         f"{without}, the {effect} of {shortened(row.coefficient, 60)} goes from {before} to "
-        f"{after} ({format_number(row.errors, 2)} standard errors)"
+        f"{after} ({errors} standard errors)"
     )
 
 
