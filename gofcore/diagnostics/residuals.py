@@ -155,9 +155,11 @@ def influential_rows(fit: FitRecord) -> Influence | None:
     """Those with the largest dfbeta in standard errors, each with the effect that it moves most.
     The columns of a curve are no effects, as they mean nothing alone."""
     is_effect = np.array([not term.is_basis for term in fit.coefficient_terms], bool)
-    if fit.status != "ok" or not is_effect.any() or fit.fitted.sample.row_number is None:
+    if fit.status != "ok" or not is_effect.any():
         return None
     sample, names = fit.fitted.sample, list(fit.coefficients)
+    if (numbers := sample.row_number) is None:
+        return None
     estimates = np.array([*fit.coefficients.values()])
     per_error = is_effect / np.array([*fit.coefficient_errors.values()])
     moves = dfbeta(fit)
@@ -168,11 +170,11 @@ def influential_rows(fit: FitRecord) -> Influence | None:
     sizes = (largest / largest.max()).round(9)
     near = np.flatnonzero(sizes >= np.sort(sizes)[-_ROWS_NAMED:][0])
     found, are_refitted = [], len(largest) <= _MOST_REFITTED
-    for row in near[np.lexsort((sample.row_number[near], -sizes[near]))][:_ROWS_NAMED]:
+    for row in near[np.lexsort((numbers[near], -sizes[near]))][:_ROWS_NAMED]:
         without = _refitted_without(fit, row) if are_refitted else estimates - moves[row]
         errors = np.abs(without - estimates) * per_error
         at = int(errors.argmax())
-        number, subjects = int(sample.row_number[row]), round(sample.count[row])
+        number, subjects = int(numbers[row]), round(sample.count[row])
         found.append(InfluentialRow(number, subjects, names[at], without[at], errors[at]))
     found.sort(key=lambda each: -np.nan_to_num(each.errors, nan=np.inf).round(6))
     return Influence(found, are_refitted)
