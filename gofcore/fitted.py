@@ -19,6 +19,7 @@ from gofcore.core.formatting import shortened
 from gofcore.core.notes import OUTSIDE_WINDOWS, code_of_note
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
+from gofcore.diagnostics.residuals import residual_frame
 from gofcore.fitting.record import FitRecord
 from gofcore.report.blocks import as_html, as_text
 from gofcore.report.text.estimates import fit_blocks, without_constant_ratio
@@ -152,6 +153,15 @@ class Fit(FitRecord):
         return covariance_frame(
             [*self.standard_errors, *self.coefficients], self.covariance_matrix()
         )
+
+    def residuals(self) -> "DataFrame":
+        """For each row of the sample, in the order given: `cox_snell`, `martingale` and `deviance`,
+        which are one subject's, and the whole row's `dfbeta(NAME)` for each coefficient.
+
+        The index is a text file's `line` or a worksheet's `row`, and else the `position` from 0,
+        for `iloc`. An event within an interval has the mean of `cox_snell` over that interval.
+        """
+        return residual_frame(self)
 
     def _on_clock(self, times: ArrayLike) -> Floats:
         return np.asarray(times, dtype=float) - self.fitted.sample.shift

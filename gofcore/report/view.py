@@ -16,6 +16,7 @@ from gofcore.report.text.check_words import (
 )
 from gofcore.report.text.estimates import Estimates
 from gofcore.report.text.group_words import group_name, group_word
+from gofcore.report.text.influence_words import describe_influence
 from gofcore.report.text.model_names import full_label
 from gofcore.report.text.period_words import period_block, to_show_by_period
 from gofcore.report.text.size_words import describe_box, describe_size, size_cell
@@ -99,6 +100,11 @@ class ResultView:
     def periods(self) -> Block:
         """The hazard ratios of the `time_varying` covariates, which take another fit."""
         return period_block(self._result.fit, self.time_varying)
+
+    @cached_property
+    def influence(self) -> list[str]:
+        """The rows that move the effects most, which takes a few more fits."""
+        return describe_influence(self._result.fit)
 
     @property
     def assumptions_in_brief(self) -> list[str]:
