@@ -1,7 +1,7 @@
 """Coverage and cost of contrasts, averages and incidences, for docs/studies.md.
 
-Run `python benchmarks/contrasts_study.py coverage [TRIALS [SEED [DESIGN ...]]]`, or with
-`timing [ROWS]`.
+Run `python benchmarks/contrasts_study.py coverage [TRIALS [SEED [PICK ...]]]`, where each pick is
+a design or a family; or with `timing [ROWS]`.
 """
 
 import sys
@@ -20,6 +20,7 @@ from gofcore.answers.question import Question
 from gofcore.answers.subjects import subjects_from
 
 SUBJECTS, CLUSTER_SIZE, DESIGNS = 200, 2, ("right-censored", "delayed entry", "clusters")
+FAMILIES = ("weibull", "cox")
 # By cause: a Weibull's shape and rate, and the log hazard ratios of `arm` and `x`.
 CAUSES = {"relapse": (1.5, 1.0, -0.5, 0.5), "death": (1.0, 0.4, 0.2, -0.3)}
 GRADES = np.array([-1.0, 0.0, 1.0])
@@ -96,11 +97,11 @@ def truth(quantity, whom, x):
     return first / second if whom.get("scale") == "ratio" else first - second
 
 
-def trial(rng, design):
+def trial(rng, design, families):
     """For each cell and model, an answer and the truth. All but the incidence are of the first
     cause alone, which the other censors."""
     sample, x = draw(rng, design, list(CAUSES))
-    causes = {family: gofcore.fit(sample, family) for family in ("weibull", "cox")}
+    causes = {family: gofcore.fit(sample, family) for family in families}
     fits = {family: by_cause["relapse"] for family, by_cause in causes.items()}
     for name, (whom, quantities) in ASKED.items():
         questions = [[Question(quantity, AT[quantity]) for quantity in quantities]]
@@ -117,15 +118,16 @@ def trial(rng, design):
             yield f"incidence, {name}", family, answers[0][0], value
 
 
-def coverage(trials=1000, seed=2026, *designs):
+def coverage(trials=1000, seed=2026, *picks):
     """An answer with no interval counts as a miss."""
-    for design in designs or DESIGNS:
+    designs, families = ([x for x in each if x in picks] or each for each in (DESIGNS, FAMILIES))
+    for design in designs:
         rng, start = np.random.default_rng([int(seed), DESIGNS.index(design)]), time.process_time()
         covered = defaultdict(lambda: defaultdict(list))
         for _ in range(int(trials)):
-            for cell, family, answer, value in trial(rng, design):
+            for cell, family, answer, value in trial(rng, design, families):
                 covered[cell][family].append(answer.low <= value <= answer.high)
-        print_row(f"{design}, {time.process_time() - start:.0f} s", "Weibull", "Cox", header=True)
+        print_row(f"{design}, {time.process_time() - start:.0f} s", *families, header=True)
         for cell, by_family in covered.items():
             print_row(cell, *(f"{np.mean(hits):.3f}" for hits in by_family.values()))
 

@@ -70,9 +70,10 @@ def incidence_readings(
     """`question` is on the sample's clock, and `survivals` are each cause's own at its time."""
     incidences = partial(fits[0].kind.incidences, curves)
     found, readings = _given(incidences, side, question, fits[0].discrete), []
+    unobserved = max(own.point.unobserved for own in survivals if own.point)  # of any cause
     for chance, spread, own in zip(found.chances.clip(0, 1), found.spreads, survivals, strict=True):
         low, high = (np.nan, np.nan) if z is None else _limits(chance, spread, z).tolist()
-        point = own.point and own.point._replace(survival=1 - chance)
+        point = own.point and own.point._replace(survival=1 - chance, unobserved=unobserved)
         answer = Answer(float(chance), low, high, notes=own.answer.notes)
         readings.append(Reading(answer, point, spread))
     return readings

@@ -9,6 +9,7 @@ from gofcore.core.records import Floats
 from gofcore.core.subjects import Turnover, first_entries, has_recurrent_events
 
 _NEARLY_ALL = 0.9  # of the late entries; so many meet a censored row by no coincidence
+_NAME_SUBJECTS = "To say which rows are one subject's, give its identifier as `cluster`."
 FIXED_COVARIATES = (
     "This is read from the mean of the sample's own curves. The interval holds the sample's "
     "covariates fixed."
@@ -28,18 +29,19 @@ def population_of(sample: Observations) -> Population:
     turnover, notes = Turnover.of(sample), [FIXED_COVARIATES]
     late, continuing = turnover.entering[1:].sum(), turnover.continuing.sum()
     is_first = sample.window_low == first_entries(sample)
+    if sample.n_clusters == len(is_first):  # each row is known to be another subject
+        continuing = 0.0
     if not is_first.all():
         notes.append("Each cluster is taken as one subject, with the covariates of its first row.")
     elif continuing > _NEARLY_ALL * late or has_recurrent_events(sample):
         is_first = sample.window_low == turnover.time[0]
         notes.append(
-            "Later rows continue earlier ones, so the rows that start first stand for the "
-            f"subjects ({turnover.entering[0]:,.0f})."
+            "Later rows start where others end, and are taken to continue them. So the rows that "
+            f"start first stand for the {turnover.entering[0]:,.0f} subject(s). {_NAME_SUBJECTS}"
         )
     elif continuing:
         notes.append(
-            "Each row counts as a subject. If rows split a subject's follow-up, give its "
-            "identifier as `cluster`."
+            f"Each row counts as a subject, though some start where others end. {_NAME_SUBJECTS}"
         )
     weight = sample.case_weight * is_first
     is_counted = weight > 0

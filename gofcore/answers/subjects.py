@@ -35,6 +35,8 @@ def new_rows(
     for predictor in idle:
         predictor.on(variables)
     if may_lack:
+        if not np.isfinite(variables).all():
+            raise InputError("Give each covariate a finite value, or leave it out of the average.")
         variables = np.where([name in needed for name in sample.levels], variables, np.nan)
     return variables, several
 

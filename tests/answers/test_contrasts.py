@@ -267,6 +267,7 @@ def test_either_side_marks_extrapolation(family):
         ({"covariates": {"armm": 1}, "average": True}, "'armm' in `covariates`"),
         ({"covariates": {"arm": 1}, "versus": {"arm": 0}}, "each covariate of the model: x"),
         ({"covariates": {"arm": 1, "x": [0, 1]}, "versus": {"arm": [0, 0, 0]}}, "same length"),
+        ({"covariates": {"x": np.nan}, "average": True}, "finite value"),
         ({"average": "no"}, "True or False"),
     ],
 )
