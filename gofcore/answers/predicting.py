@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from gofcore.answers.extrapolation import CovariateRanges, DataRange, mark_extrapolation
 from gofcore.answers.incidence import incidence_readings
@@ -73,6 +74,15 @@ class _Reader:
         return reading._replace(answer=answer)
 
 
+def _critical_value_of_spread(fit: FitRecord, level: float) -> float:
+    """The sandwich is too small in few clusters, and uncertain. So with G of them its variance is
+    multiplied by G / (G − 1), and Student's t replaces the normal."""
+    z, clusters = critical_value(level), fit.fitted.sample.n_clusters
+    if clusters is None or clusters < 2:
+        return z
+    return float(stdtrit(clusters - 1, (1 + level) / 2) * np.sqrt(clusters / (clusters - 1)))
+
+
 def _joined(
     sides: Sequence[Reading], subjects: Subjects, subject: int, asked: Question, z: float
 ) -> Answer:
@@ -91,6 +101,8 @@ def answer_each(
 ) -> list[Answer]:
     """For each subject, the answers to its own questions."""
     reader, z, answers = _Reader(fit, subjects), critical_value(level), []
+    if subjects.population or subjects.rows.shape[1] > 1:
+        z = _critical_value_of_spread(fit, level)
     meaning = tuple(notes_on_meaning(fit.fitted.sample))
     for at, (curves, own) in enumerate(zip(reader.each_subjects_curves(), questions, strict=True)):
         sides, own_z = subjects.sides(at), z if len(curves) == 1 else None
@@ -138,7 +150,7 @@ def answer_causes(
     level: float,
 ) -> list[list[Answer]]:
     """For each cause's fit, as `answer_each`, of a quantity that needs them all."""
-    readers, z = [_Reader(fit, subjects) for fit in fits], critical_value(level)
+    readers, z = [_Reader(fit, subjects) for fit in fits], _critical_value_of_spread(fits[0], level)
     by_subject = zip(*(each.each_subjects_curves() for each in readers), strict=True)
     answers: list[list[Answer]] = [[] for _ in fits]
     meaning = [

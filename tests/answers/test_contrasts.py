@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from datasets import SHARED, needs_shared, shared_sample, table
-from scipy import integrate, optimize
+from scipy import integrate, optimize, stats
 
 from gofcore import InputError, Model, Sample, fit, gof_test
 from gofcore.answers.asking import ask
@@ -144,7 +144,8 @@ def test_a_contrasts_error_is_that_of_refits(kind, quantity, average, scale, giv
     row = one(refitted(kind), quantity, 1.2, **whom, scale=scale, given=given)
     estimate = np.log(row.estimate) if scale == "ratio" else row.estimate
     assert estimate == pytest.approx(value(refitted(kind)), abs=1e-6)
-    assert error_of(row, scale) == pytest.approx(np.linalg.norm(slopes), rel=1e-3)
+    in_nine_clusters = stats.t.ppf(0.975, 8) * np.sqrt(9 / 8) * np.linalg.norm(slopes)
+    assert Z * error_of(row, scale) == pytest.approx(in_nine_clusters, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 from gofcore import GroupResults, InputError, Model, Sample, fit, gof_test
 from gofcore.answers.asking import ask_causes
@@ -129,17 +129,21 @@ def test_each_clusters_influences_on_the_causes_add_up(kind):
     query = Query(question, {"arm": 1}, versus={"arm": 0}, average=True)
     found = ask_causes(refitted(kind), query)[0]
     assert found.estimate == pytest.approx(value(refitted(kind)), abs=1e-6)
-    assert (found.high - found.low) / (2 * Z) == pytest.approx(np.linalg.norm(slopes), rel=1e-3)
+    in_eight_clusters = stats.t.ppf(0.975, 7) * np.sqrt(8 / 7) * np.linalg.norm(slopes)
+    assert found.high - found.estimate == pytest.approx(in_eight_clusters, rel=1e-3)
 
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_weighted_row_is_a_cluster_of_its_own(kind):
-    query = Query(Question("incidence", 0.9), ONE)
+    query = Query(Question("incidence", 0.9), ONE, versus={"arm": 0})
     first, second = (
         ask_causes(list(fit(Sample(**ROWS, weight=WEIGHT, **more), MODELS[kind]).values()), query)
         for more in ({}, {"cluster": np.arange(N)})
     )
-    assert first[0][:3] == pytest.approx(second[0][:3])
+    widening = stats.t.ppf(0.975, N - 1) * np.sqrt(N / (N - 1)) / Z
+    assert (first[0].high - first[0].low) * widening == pytest.approx(
+        second[0].high - second[0].low
+    )
 
 
 def test_groups_are_stacked_and_one_that_fails_has_a_note():
