@@ -11,8 +11,8 @@ import numpy as np
 
 from gofcore.core.records import Floats, Ints
 
-_STAND_INS = 128  # times the square of the number of directions in which the subjects differ
-_MOST_STAND_INS = 2048
+_STAND_INS = 128  # times the number of directions in which the subjects differ
+_MOST_STAND_INS = 1024
 _NEGLIGIBLE = 1e-12  # of the greatest variance, in a direction that is only rounding
 
 
@@ -22,7 +22,7 @@ def _merged(position: Floats, features: Floats, weight: Floats) -> tuple[Floats,
     _, first, kind = np.unique(key, return_index=True, return_inverse=True)
     if len(first) == len(key):
         return position, features, weight
-    total = np.bincount(kind, weight)
+    total = np.bincount(kind, weight).astype(float)
     sums = np.reshape([np.bincount(kind, weight * each) for each in features.T], (-1, len(total)))
     return position[first], (sums / total).T, total
 
@@ -65,10 +65,10 @@ def condensed(
     if len(weight) <= max(affordable, _STAND_INS):
         return features, weight
     rank = len(_principal_scores(position, weight)[1])
-    count, found, weights = min(_STAND_INS * rank**2, _MOST_STAND_INS), [], []
+    count, found, weights = min(_STAND_INS * rank, _MOST_STAND_INS), [], []
     if len(weight) <= count:
         return features, weight
-    for members, scores in _cells(position, weight, count // (2 * rank)):
+    for members, scores in _cells(position, weight, max(count // (2 * rank), 1)):
         total = weight[members].sum()
         share, own = weight[members] / total, features[members]
         mean = share @ own

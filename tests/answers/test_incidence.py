@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from datasets import ROOT
 from scipy import integrate, stats
 
-from gofcore import GroupResults, InputError, Model, Sample, fit, gof_test
+from gofcore import GroupResults, InputError, Model, Sample, fit, gof_test, load_results
 from gofcore.answers.asking import ask_causes
 from gofcore.answers.queries import Query
 from gofcore.answers.question import Question
@@ -157,6 +158,17 @@ def test_groups_are_stacked_and_one_that_fails_has_a_note():
     survival = results.predict("survival", 1)
     assert survival.estimate[2] == pytest.approx(results[2].fit.survival(1))
     assert "`incidence`" in survival.note[0]
+
+
+def test_stored_results_give_the_incidence_of_a_new_fit():
+    stored = [
+        each for each in load_results(ROOT / "tests/fixtures/format_3") if each.family == "cox"
+    ]
+    table = GroupResults(stored).predict("incidence", 0.5, average=True)
+    query = Query(Question("incidence", 0.5), {}, average=True)
+    again = ask_causes([fit(each.sample, each.fit.model) for each in stored], query)
+    assert list(table.cause) == ["death", "relapse"]
+    assert list(table.high) == pytest.approx([answer.high for answer in again])
 
 
 def test_a_cox_incidence_ends_with_the_follow_up():

@@ -19,7 +19,7 @@ from gofcore.fitting.cox.baseline import CoxCurves, StratumBaseline
 from gofcore.fitting.curves import Steps
 
 _EXACT_VALUES = 8_000_000  # subjects × event times; beyond that, fewer subjects stand in
-_VALUES_AT_ONCE = 500_000
+_VALUES_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)

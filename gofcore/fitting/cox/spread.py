@@ -26,7 +26,7 @@ class CoxSpread:
     @cached_property
     def _roots(self) -> tuple[Floats, Floats]:
         """Of the jumps' variances, and of the coefficients' covariance."""
-        of_terms = np.linalg.cholesky(self.fitted.inverse_information)
+        of_terms = np.linalg.cholesky(self.fitted.inverse_information).astype(float)
         return np.sqrt(self.sums.hazard_variance), of_terms
 
     def __call__(self, by_jump: Floats, by_coefficient: Floats) -> Floats:

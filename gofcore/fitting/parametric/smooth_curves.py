@@ -74,17 +74,28 @@ class ParametricCurves:
     def quantiles(self, variables: Floats, probabilities: Floats) -> Floats:
         return self.distribution.quantiles(probabilities, self._thetas(variables))
 
-    def thetas_and_slopes(self, variables: Floats) -> Floats:
-        """Subjects × parameters × the value, and then its slope by each unconstrained parameter."""
+    def of_subjects(self, variables: Floats) -> Iterator["SmoothCurve"]:
         estimate = self.fitted.unconstrained
         points = estimate + np.vstack([0 * estimate, np.eye(len(estimate))])
-        found = self._thetas(variables, points).transpose(2, 0, 1)
-        found[..., 1:] -= found[..., :1]
-        return found
+        for own in self._thetas(variables, points).transpose(2, 0, 1):
+            yield SmoothCurve(self, self.distribution, own[:, :1], own[:, 1:] - own[:, :1])
 
-    def of_subjects(self, variables: Floats) -> Iterator["SmoothCurve"]:
-        for own in self.thetas_and_slopes(variables):
-            yield SmoothCurve(self, self.distribution, own[:, :1], own[:, 1:])
+    def features(self, variables: Floats) -> tuple[Floats, Floats]:
+        """For each subject, its parameters in moderate steps; and they and its columns as such."""
+        thetas, predictors = self._thetas(variables).T, self.fitted.model.predictors
+        moderate = np.abs(self.fitted.all_predictor_steps).max(axis=1, initial=0.0)
+        columns = (each.on(variables).columns for each in predictors)
+        return thetas / np.where(moderate > 0, moderate, 1.0), np.hstack([thetas, *columns])
+
+    def with_features(self, features: Floats, weight: Floats) -> WeightedSubjects:
+        model, estimate = self.fitted.model, self.fitted.unconstrained
+        thetas, columns = np.split(features, [len(model.family.parameters)], axis=1)
+        slopes, own = np.zeros((*thetas.T.shape, len(estimate))), np.arange(model.size)
+        slopes[own, :, own] = 1.0
+        for predictor, span in zip(model.predictors, model.spans, strict=True):
+            among_columns = slice(span.start - model.size, span.stop - model.size)
+            slopes[predictor.parameter, :, span] = columns[:, among_columns]
+        return WeightedSubjects(weight, thetas.T, slopes, estimate)
 
     def mean_curve(self, subjects: WeightedSubjects) -> "SmoothCurve":
         if len(subjects.weight) == 1:
@@ -97,17 +108,10 @@ def weighted_subjects(
     fits: Sequence[ParametricCurves], variables: Floats, weight: Floats
 ) -> list[WeightedSubjects]:
     """The same subjects under each fit."""
-    tables, positions = [each.thetas_and_slopes(variables) for each in fits], []
-    for each, table in zip(fits, tables, strict=True):
-        moderate = np.abs(each.fitted.all_predictor_steps).max(axis=1, initial=0.0)
-        positions.append(table[..., 0] / np.where(moderate > 0, moderate, 1.0))
-    features = [table.reshape(len(table), -1) for table in tables]
+    positions, features = zip(*(each.features(variables) for each in fits), strict=True)
     few, weight = condensed(np.hstack(positions), np.hstack(features), weight, _EXACT_SUBJECTS)
-    parts, found = np.split(few, np.cumsum([each.shape[1] for each in features])[:-1], axis=1), []
-    for each, table, part in zip(fits, tables, parts, strict=True):
-        own = part.reshape(-1, *table.shape[1:]).swapaxes(0, 1)
-        found.append(WeightedSubjects(weight, own[..., 0], own[..., 1:], each.fitted.unconstrained))
-    return found
+    parts = np.split(few, np.cumsum([each.shape[1] for each in features])[:-1], axis=1)
+    return [each.with_features(part, weight) for each, part in zip(fits, parts, strict=True)]
 
 
 def mean_smooth_curve(curves: ParametricCurves, variables: Floats, weight: Floats) -> "SmoothCurve":
