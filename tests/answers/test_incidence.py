@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy import integrate
+from datasets import ROOT
+from scipy import integrate, stats
 
-from gofcore import GroupResults, InputError, Model, Sample, fit, gof_test
+from gofcore import GroupResults, InputError, Model, Sample, fit, gof_test, load_results
 from gofcore.answers.asking import ask_causes
 from gofcore.answers.queries import Query
 from gofcore.answers.question import Question
@@ -129,17 +130,21 @@ def test_each_clusters_influences_on_the_causes_add_up(kind):
     query = Query(question, {"arm": 1}, versus={"arm": 0}, average=True)
     found = ask_causes(refitted(kind), query)[0]
     assert found.estimate == pytest.approx(value(refitted(kind)), abs=1e-6)
-    assert (found.high - found.low) / (2 * Z) == pytest.approx(np.linalg.norm(slopes), rel=1e-3)
+    in_eight_clusters = stats.t.ppf(0.975, 7) * np.sqrt(8 / 7) * np.linalg.norm(slopes)
+    assert found.high - found.estimate == pytest.approx(in_eight_clusters, rel=1e-3)
 
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_weighted_row_is_a_cluster_of_its_own(kind):
-    query = Query(Question("incidence", 0.9), ONE)
+    query = Query(Question("incidence", 0.9), ONE, versus={"arm": 0})
     first, second = (
         ask_causes(list(fit(Sample(**ROWS, weight=WEIGHT, **more), MODELS[kind]).values()), query)
         for more in ({}, {"cluster": np.arange(N)})
     )
-    assert first[0][:3] == pytest.approx(second[0][:3])
+    widening = stats.t.ppf(0.975, N - 1) * np.sqrt(N / (N - 1)) / Z
+    assert (first[0].high - first[0].low) * widening == pytest.approx(
+        second[0].high - second[0].low
+    )
 
 
 def test_groups_are_stacked_and_one_that_fails_has_a_note():
@@ -153,6 +158,17 @@ def test_groups_are_stacked_and_one_that_fails_has_a_note():
     survival = results.predict("survival", 1)
     assert survival.estimate[2] == pytest.approx(results[2].fit.survival(1))
     assert "`incidence`" in survival.note[0]
+
+
+def test_stored_results_give_the_incidence_of_a_new_fit():
+    stored = [
+        each for each in load_results(ROOT / "tests/fixtures/format_3") if each.family == "cox"
+    ]
+    table = GroupResults(stored).predict("incidence", 0.5, average=True)
+    query = Query(Question("incidence", 0.5), {}, average=True)
+    again = ask_causes([fit(each.sample, each.fit.model) for each in stored], query)
+    assert list(table.cause) == ["death", "relapse"]
+    assert list(table.high) == pytest.approx([answer.high for answer in again])
 
 
 def test_a_cox_incidence_ends_with_the_follow_up():
