@@ -22,6 +22,9 @@ def require_all_causes(fits: Sequence[FitRecord]) -> None:
     causes = [fit.sample.own_cause if fit.sample else None for fit in fits]
     if not causes or None in causes:
         raise InputError(_ONLY_CAUSES)
+    competing = fits[0].sample.all_causes if fits[0].sample else None
+    if missing := [cause for cause in competing or () if cause not in causes]:
+        raise InputError(f"The incidence needs all causes, and {missing[0]!r} was left out.")
     for cause, fit in zip(causes, fits, strict=True):
         if fit.status != "ok":
             raise InputError(

@@ -99,6 +99,7 @@ class Observations:
     only_as_levels: tuple[str, ...] | None = transient()
     stratified_by: tuple[str, ...] | None = transient()
     provenance_of_whole: Provenance | None = transient()  # of a group
+    all_causes: tuple[str, ...] | None = transient()  # with `own_cause`, those that compete
 
     def __getattr__(self, name: str) -> Any:
         if name in Provenance.__dataclass_fields__:
@@ -323,6 +324,7 @@ def _of_cause(sample: Observations, cause: int) -> Observations:
         cause=None,
         cause_labels=(),
         own_cause=sample.cause_labels[cause],
+        all_causes=sample.cause_labels,
     )
     if not (at_entry := others & (own.low <= own.window_low)).any():
         return own

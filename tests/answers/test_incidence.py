@@ -184,6 +184,9 @@ def test_an_incidence_that_lacks_a_cause_is_refused():
     for results in (by_arm, GroupResults(causes()[:1])):
         with pytest.raises(InputError, match="all competing causes"):
             results.predict("incidence", 1, ONE)
+    three = Sample(time=TIME, cause=np.where(X["arm"], CAUSE, "c"))
+    with pytest.raises(InputError, match="'c' was left out"):
+        GroupResults(quickly_tested(three, "weibull")[:2]).predict("incidence", 1)
     with pytest.raises(InputError, match="one model"):
         GroupResults([*causes(), *causes("cox")]).predict("incidence", 1, ONE)
     with pytest.raises(InputError, match="only the start"):

@@ -6,6 +6,7 @@ import numpy as np
 
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
+from gofcore.fitting.curves import accumulate
 from gofcore.fitting.nonparametric.cdfs import kaplan_meier, risk_sets
 
 
@@ -15,12 +16,6 @@ class Incidences(NamedTuple):
     start: float
     time: Floats
     chances: Floats
-
-
-def accumulate(steps: Floats) -> Floats:
-    """From each cause's chance in each step, for those who reach it, to its chance by then."""
-    still_free = np.cumprod(1 - steps.sum(axis=0).clip(max=1))
-    return np.cumsum(steps * np.append(1.0, still_free[:-1]), axis=1)
 
 
 def aalen_johansen(sample: Observations) -> Incidences | None:
