@@ -6,7 +6,7 @@ Formula: docs/method.md, "Cox models".
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, compress
+from itertools import compress
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from gofcore.models.binding import blueprint_of
 from gofcore.models.coefficients import distinct_names
 from gofcore.models.formula.design_matrix import read_by
 from gofcore.models.formula.syntax import refusal
-from gofcore.models.formula.varying import Cuts, in_each_period, period_labels
+from gofcore.models.formula.varying import Cuts, period_labels
 from gofcore.models.model import TIES, Model
 from gofcore.models.predictor import make_predictor
 
@@ -71,9 +71,11 @@ class PartialLikelihood:
         self.strata = values[np.unique(stratum, return_index=True)[1]]
         self._set_rows(read_by(sample, [blueprint]), stratum)
         self.steady = predictor.centred(self.units.case_weight * self.rows.is_compared)
-        if not sample.is_group:  # the other groups may have them
-            for term, cuts in blueprint.cuts.items():
-                self._require_events(str(model.formula), term, cuts)
+        for term, cuts in blueprint.cuts.items():
+            if reason := self._empty_period(term, cuts):
+                if not sample.is_group:
+                    raise refusal(str(model.formula), f"{reason} Move or remove a cut.")
+                self.warnings.append(f"For this group, {reason}")  # the others may have some
         self._set_terms([blueprint.cuts.get(each.term, ()) for each in predictor.coefficients])
         if not self.kept.all():
             lost = clipped(", ".join(np.array(self.predictor.names)[~self.kept]), 300)
@@ -83,29 +85,26 @@ class PartialLikelihood:
                 f"so not fitted: {lost}."
             )
 
-    def _require_events(self, formula: str, term: str, cuts: Cuts) -> None:
+    def _empty_period(self, term: str, cuts: Cuts) -> str:
         times, shift = self.rows.event_times, self.sample.shift
         events = np.bincount(periods_of(times, np.array(cuts), shift), minlength=len(cuts) + 1)
-        if not events.all():
-            raise refusal(
-                formula,
-                f"in {clipped(term, 120)}, the period {period_labels(cuts)[events.argmin()]} has "
-                f"no events. They lie from {times.min() + shift:g} to {times.max() + shift:g}, and "
-                "a period includes its end. Move or remove a cut.",
-            )
+        if events.all():
+            return ""
+        return (
+            f"the period {period_labels(cuts)[events.argmin()]} of {clipped(term, 120)} has no "
+            f"events. They lie from {times.min() + shift:g} to {times.max() + shift:g}, and a "
+            "period includes its end."
+        )
 
     def _set_terms(self, cuts: Sequence[Cuts]) -> None:
         self.cuts, self.predictor = list(cuts), self.steady
         self.source = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
         every_cut = np.unique([cut for own in cuts for cut in own])
-        ends = np.append(every_cut, np.inf)
-        acts = [np.searchsorted(own, ends) == at for own in cuts for at in range(len(own) + 1)]
-        self.acts = np.array(acts, bool).reshape(-1, len(ends)).T
         self._split(every_cut)
         if len(every_cut):
             _require_limits(len(self.source), len(self.pieces.period))
-            by_column = map(in_each_period, self.steady.coefficients, cuts)
-            self.predictor = self.steady.with_columns(self.source, [*chain(*by_column)])
+            self.predictor = self.steady.by_period(cuts)
+        self.acts = self.predictor.acts(every_cut.tolist())
 
         kept = ~redundant_columns(self.columns_of_pieces(self.pieces.follow_up.is_compared))
         self._keep(kept)
@@ -114,6 +113,10 @@ class PartialLikelihood:
             self._keep(kept)
         self.coefficients = tuple(compress(self.predictor.coefficients, kept))
         self.names = distinct_names(self.coefficients, ())
+
+    def place_of(self, name: str) -> int:
+        """Of a coefficient, among the columns of `predictor`."""
+        return int(np.flatnonzero(self.kept)[self.names.index(name)])
 
     def _split(self, every_cut: Floats) -> None:
         self.every_cut, rows = every_cut, self.rows
