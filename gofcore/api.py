@@ -16,7 +16,7 @@ from gofcore.diagnostics.result_record import gather_results
 from gofcore.diagnostics.verdicts import require_tolerance
 from gofcore.families.base import Family
 from gofcore.fitted import Fit
-from gofcore.fitting.by_group import fits_of
+from gofcore.fitting.by_group import fits_of, sample_for
 from gofcore.fitting.predictions.adoption import prediction_fits
 from gofcore.fitting.record import FitRecord
 from gofcore.models.model import Model
@@ -46,7 +46,8 @@ def fit(
     >>> round(fit(Sample(time=[1.0, 2.0, 5.0], event=[1, 1, 0]), "exponential").params["rate"], 9)
     0.25
     """
-    fits = list(map(Fit.of, fits_of(sample, _model_or_family(model, family), fixed)))
+    sample = sample_for(sample, stated := _model_or_family(model, family))
+    fits = list(map(Fit.of, fits_of(sample, stated, fixed)))
     return dict(zip(sample.group_labels, fits, strict=True)) if sample.group_labels else fits[0]
 
 
@@ -130,9 +131,10 @@ def gof_test(
     """
     settings = Settings(calibration, multipliers, draws, seed)
     require_tolerance(tolerance)
-    fits = fits_of(sample, _model_or_family(model, family), fixed)
+    own = sample_for(sample, stated := _model_or_family(model, family))
+    fits, focus = fits_of(own, stated, fixed), find_focus(focus, sample)
     results = judge_fits(
-        sample,
+        own,
         fits,
         [(kernel, bandwidth)],
         settings,
@@ -140,7 +142,7 @@ def gof_test(
         threads=threads,
         tolerance=tolerance,
         advice=advice,
-        focus=focus,
+        focus=focus if focus in own.levels else None,
     )
     return GroupResults(results) if sample.group_labels else results[0]
 

@@ -100,6 +100,7 @@ def _with_groups(
         fit.model,
         formula=formula if fit.formula and others else None,
         effect=fit.model.effect if others else None,
+        covariates=None,  # the reading below has the model's own
         ancillary={name: terms for name, terms in formulas.items() if terms != "1"},
     )
     factors = [name for name, labels in others.items() if labels]
@@ -198,6 +199,13 @@ def search_advice(
     follows for a few groups in which one does. `calibration` is the one that the user asked for."""
     if not (rejected := [(name, result) for name, result in named if result.rejected(alpha)]):
         return ()
+    # Models with other covariates have other checks, and maybe other rows: none serves for another.
+    lists: dict[tuple[str, ...], list[tuple[str, ResultRecord]]] = {}
+    for name, result in named:
+        lists.setdefault(tuple(result.sample.levels), []).append((name, result))
+    if len(lists) > 1:
+        apart = (search_advice(each, alpha, calibration, threads) for each in lists.values())
+        return tuple(advice for each in apart for advice in each)
     like, n_groups = rejected[0][1], len({r.group for _, r in named if r.status == "ok"})
     focus = next((result.focus for _, result in named if result.focus), None)
     settings = Settings(calibration, like.multipliers, like.draws, like.seed)

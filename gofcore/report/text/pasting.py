@@ -55,6 +55,9 @@ def as_config(model: Stated) -> str:
 def as_flags(model: Stated) -> str:
     words = []
     for key, value in settings_of(model).items():
+        if key == "covariates":
+            words += ["--model-covariates", *value]
+            continue
         if not isinstance(value, dict):
             words += [f"--{key}", value]
             continue
