@@ -14,11 +14,10 @@ import numpy as np
 
 from gofcore.core.errors import InputError
 from gofcore.core.observations import Observations
-from gofcore.diagnostics.advice.round_values import fewest_events, round_cuts
+from gofcore.diagnostics.advice.round_values import round_cuts
 from gofcore.diagnostics.advice.turns import Limits
 from gofcore.diagnostics.verdicts import has_form
 from gofcore.families.effects import EFFECTS
-from gofcore.fitting.parametric.fit_warnings import HANDFUL
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import FORM, INTERACTION, LAW, TIME, Aspect
 from gofcore.models.formula.design_matrix import term_text
@@ -141,16 +140,26 @@ def _for_form(fit: FitRecord, sample: Observations, column: str) -> Iterator[Cha
     return _in_forms(fit, sample, column, _forms(column, fit, sample))
 
 
+def _straight_part(term: str, column: str, sample: Observations) -> str:
+    """The one column of a form that a plainer product can have, and keep its main effects."""
+    node = expand(term, list(sample.levels)).terms[0][0]
+    if node.kind == "call" and node.word == "ns":
+        return term_text(node.parts[:1])
+    is_rescaled = node.kind == "call" and node.word in ("log", "log1p", "pmin", "pmax")
+    return term_text((node,)) if is_rescaled else quoted(column)
+
+
 def _for_interaction(fit: FitRecord, sample: Observations, *columns: str) -> Iterator[Changes]:
-    terms, names, as_entered = terms_of(fit.formula, sample), list(map(quoted, columns)), []
-    for column, name in zip(columns, names, strict=True):
-        is_stratum = any(column in strata_in(t, sample) for t in terms)
+    terms, as_entered, straight = terms_of(fit.formula, sample), [], []
+    for column in columns:
+        name, is_stratum = quoted(column), any(column in strata_in(t, sample) for t in terms)
         strata = [f"strata({name})"] if is_stratum and has_form(column, sample) else []
         alone = _alone(column, _steady_terms(fit, sample, column)[0], sample)
         as_entered.append([*alone, *strata, name][0])
+        straight.append(_straight_part(alone[0], column, sample) if alone else name)
         if not any(column in columns_in(t, sample) | strata_in(t, sample) for t in terms):
             terms.append(name)
-    for pair in dict.fromkeys([":".join(as_entered), ":".join(names)]):
+    for pair in dict.fromkeys([":".join(as_entered), ":".join(straight)]):
         yield {"formula": formula_of([*terms, pair])}
 
 
@@ -192,7 +201,7 @@ def _by_period(fit: FitRecord, sample: Observations, column: str) -> Iterator[Ch
     if not _alone(column, products, sample):
         terms.append(quoted(column))
     for periods in _MORE_PERIODS if old_cuts else _PERIODS:
-        if (cuts := round_cuts(sample, periods)) and fewest_events(sample, cuts) > HANDFUL:
+        if cuts := round_cuts(sample, periods):
             listed = f"c({', '.join(f'{cut:.12g}' for cut in cuts)})"
             yield {"formula": formula_of(_with_periods(terms, sample, column, listed))}
 

@@ -19,8 +19,6 @@ def _coefficients(fit: FitRecord, focus: str) -> list[Coefficient]:
 def _contrasts(fit: FitRecord, focus: str) -> int:
     """The fewest coefficients that give its whole effect in the fit's rows."""
     assert fit.sample is not None
-    if focus not in fit.sample.levels:
-        return 1
     others = len(values_of(focus, fit.sample)) - 1
     return others if fit.sample.levels[focus] else min(others, 1)
 
@@ -40,7 +38,7 @@ def loses_effect(fit: FitRecord, before: FitRecord, focus: str | None) -> bool:
 def decides_focus(column: str, focus: str | None, sample: Observations) -> bool:
     """Whether each of its levels has one value of the focus, as when whole centres got a treatment.
     Terms or strata for those levels would absorb the effect."""
-    if column == focus or focus not in sample.levels:
+    if column == focus or focus is None:
         return False
     if not (sample.levels[column] or has_few_values(column, sample)):
         return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from gofcore.bootstrap.calibration import Settings
 from gofcore.core.errors import InputError
@@ -44,7 +45,7 @@ def _failure(
     label: str, lead: Attempt, steps: Sequence[Attempt], respecifier: Respecifier, n_fitted: int = 0
 ) -> AdviceRecord:
     """What is wrong with the rejected model, as its checks and these `steps` from it show."""
-    alpha, changes = respecifier.alpha, zip([lead, *steps], steps, strict=False)
+    alpha, changes = respecifier.alpha, pairwise([lead, *steps])
     understated, last = _understated(lead, alpha), [lead, *steps][-1]
     search = Search(
         group=lead.worst_group,
@@ -54,8 +55,8 @@ def _failure(
         why_not_tried=lead.fit.why_not_restored,
         n_fitted=n_fitted,
         steps=tuple(
-            respecifier.evidence(before, after.check)
-            for before, after in changes
+            respecifier.evidence(before, after.check, n_models)
+            for n_models, (before, after) in enumerate(changes, start=1)
             if after.check != FOR_FOCUS
         ),
         old_aic=lead.aic if last.basis == lead.basis else None,

@@ -28,6 +28,7 @@ from gofcore.diagnostics.advice.candidates import (
     with_logarithm,
 )
 from gofcore.diagnostics.advice.focus_effect import decides_focus, lacks_effect, loses_effect
+from gofcore.diagnostics.advice.round_values import has_thin_period
 from gofcore.diagnostics.advice.turns import unsupported_turn
 from gofcore.diagnostics.effect_curves import curved_effects
 from gofcore.diagnostics.verdicts import aspect_of, ranked_checks
@@ -118,10 +119,9 @@ class Attempt:
         """AICs compare only where this is equal. Without a whole distribution, the likelihood is
         that of the order of the events, which depends on the strata and the rule for ties."""
         fit = self.fit
-        rows = {group: each.sample and each.sample.n for group, each in self.fits.items()}
         if fit.has_distribution:
-            return rows, fit.discrete
-        return rows, self.strata, fit.options.get("ties", TIES[0])
+            return frozenset(self.fits), fit.discrete
+        return frozenset(self.fits), self.strata, fit.options.get("ties", TIES[0])
 
     def lacks(self, focus: str | None) -> bool:
         return any(lacks_effect(fit, focus) for fit in self.fits.values())
@@ -165,15 +165,16 @@ class Respecifier:
     # Families with no MLE, which is slow to find out again.
     hopeless: list[Any] = field(default_factory=list)
 
-    def evidence(self, attempt: Attempt, check: str) -> Step:
-        """`p_any` is the worst check's adjusted p-value. The others' are Bonferroni's."""
+    def evidence(self, attempt: Attempt, check: str, n_models: int = 1) -> Step:
+        """`p_any` is the worst check's adjusted p-value. The others' are Bonferroni's, as is the
+        adjustment for groups, and for the `n_models` whose checks have been looked at so far."""
         outcome = attempt.outcome
         p_value, n_checks = outcome.check_p_values[check], len(outcome.check_p_values)
         in_group = outcome.p_any or 0.0
         if check != attempt.worst_check:
             in_group = max(in_group, p_value * n_checks)
-        adjusted = min(in_group * self.n_groups, 1.0)
-        n_checks *= self.n_groups
+        adjusted = min(in_group * self.n_groups * n_models, 1.0)
+        n_checks *= self.n_groups * n_models
         return Step(check, attempt.worst_group, p_value, adjusted, n_checks, adjusted <= self.alpha)
 
     def _fit(self, model: Model, samples: Samples, check: str) -> Attempt | None:
@@ -234,8 +235,10 @@ class Respecifier:
         return models
 
     def _gains(self, attempt: Attempt, now: Attempt) -> bool:
-        if any(loses_effect(attempt.fits[g], fit, self.focus) for g, fit in now.fits.items()):
-            return False
+        for group, before in now.fits.items():
+            fit = attempt.fits[group]
+            if loses_effect(fit, before, self.focus) or has_thin_period(fit, before):
+                return False
         return attempt.basis != now.basis or attempt.aic < now.aic - LEAST_GAIN
 
     def _ranked(
@@ -325,7 +328,7 @@ class Respecifier:
     def _with_focus(self, start: Attempt, samples: Samples) -> list[Attempt]:
         """The step that gives the focus a term, if it lacks one and can have it."""
         sample = samples[start.worst_group]
-        if self.focus not in sample.levels or not start.lacks(self.focus):
+        if self.focus is None or not start.lacks(self.focus):
             return []
         models = dict.fromkeys(with_effect_of(start.fit, sample, self.focus), FOR_FOCUS)
         found = (each for each in self._fit_each(models, samples) if not each.lacks(self.focus))

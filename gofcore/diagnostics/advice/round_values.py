@@ -5,6 +5,8 @@ import numpy as np
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.core.risk_sets import recorded_times
+from gofcore.fitting.parametric.fit_warnings import HANDFUL
+from gofcore.fitting.record import FitRecord
 
 _EVENTS_PER_PERIOD = 20  # on average; a log hazard ratio of two arms is then known to about ±0.9
 _LEEWAY = 0.25  # of a period's events, which a cut may pass over to be round
@@ -40,7 +42,16 @@ def round_cuts(sample: Observations, periods: int) -> list[float]:
     return sorted(cut for cut in cuts if cut < times.max())
 
 
-def fewest_events(sample: Observations, cuts: list[float]) -> float:
-    """In any period."""
-    period = np.searchsorted(cuts, _event_times(sample))
-    return float(np.bincount(period, sample.count[sample.event], len(cuts) + 1).min())
+def _cuts(fit: FitRecord) -> set[tuple[float, ...]]:
+    return {each.cuts_of(name) for each in fit.fitted.predictors for name in each.uses} - {()}
+
+
+def has_thin_period(fit: FitRecord, before: FitRecord) -> bool:
+    """Whether cuts that were not there `before` leave a period only a handful of events."""
+    sample = fit.sample
+    assert sample is not None
+    for cuts in _cuts(fit) - _cuts(before):
+        period = np.searchsorted(cuts, _event_times(sample))
+        if np.bincount(period, sample.count[sample.event], len(cuts) + 1).min() <= HANDFUL:
+            return True
+    return False

@@ -14,7 +14,8 @@ from gofcore.fitting.parametric.estimate import fit_family
 from gofcore.fitting.record import FitRecord
 from gofcore.models.formula.smooth_bases import quantiles
 
-_THIN = 0.3  # of the events: a turn with fewer beyond it must be shown to be real
+# Parts of the events. Between them, a stretch is thin if it has a larger part of the range.
+_ALWAYS_THIN, _NEVER_THIN = 0.1, 0.3
 _FEWEST_EVENTS = 20  # beyond a turn that is real
 _OUTLYING = 10  # subjects at the far end, whose leverage alone can make a turn
 _NOTABLE = 0.1  # of the curve's range, by which it comes back
@@ -52,16 +53,19 @@ def _aic_with(fit: FitRecord, place: int, values: Floats) -> float:
 
 
 def _is_supported(fit: FitRecord, place: int, turn: float, is_above: bool) -> bool:
-    """Unless events are few beyond the turn, the model must do clearly better than one that is
+    """Where the data beyond the turn are thin, the model must do clearly better than one that is
     level from there on, even with the outlying rows pulled in."""
     sample = fit.sample
     assert sample is not None
     x, events = sample.variables[:, place], sample.count * sample.event
     beyond = events[x > turn if is_above else x < turn].sum()
-    if beyond > _THIN * events.sum():
+    part_of_range = (x.max() - turn if is_above else turn - x.min()) / np.ptp(x)
+    if beyond > _NEVER_THIN * events.sum():
         return True
     if beyond < _FEWEST_EVENTS:
         return False
+    if beyond > max(_ALWAYS_THIN, part_of_range) * events.sum():
+        return True
     outlying, held = _OUTLYING / sample.n, np.minimum if is_above else np.maximum
     edge = quantiles(x, sample.count, [1 - outlying if is_above else outlying])
     return _aic_with(fit, place, held(x, turn)) > _aic_with(fit, place, held(x, edge)) + _SUPPORT

@@ -62,8 +62,8 @@ def _further_finding(step: Step, what: str, advice: AdviceRecord, result: Result
     if step.is_established:
         return f"Also, by the check {step.check}{where}, {what}."
     return (
-        f"The check {step.check}{where} suggests that {what}. That may be chance: it has "
-        f"{format_p_is(step.p_value)}, as one of {step.n_checks} checks."
+        f"The check {step.check}{where} suggests that {what}. That may be chance: it had "
+        f"{format_p_is(step.p_value)} in the search, as one of {step.n_checks} checks by then."
     )
 
 
@@ -137,8 +137,8 @@ def _on_effects(advice: AdviceRecord, search: Search, result: ResultRecord) -> l
         return [f"Strata leave no hazard ratio for {names}: to keep one, name it as the `focus`."]
     if effect.is_missing:
         return [
-            f"Like the rejected model, that one has no effect of the focus, {effect.name}: it is "
-            "not among its `covariates`, or these data cannot estimate it beside the other terms."
+            f"Like the rejected model, that one has no effect of the focus, {effect.name}: with a "
+            "term for it, no model could be fitted and tested that estimates it."
         ]
     said = [f"It adds a term for the focus, {effect.name}."] if effect.was_missing else []
     return [*said, *filter(None, [_how_to_report(effect, result)])]
