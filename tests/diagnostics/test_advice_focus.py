@@ -110,6 +110,12 @@ def test_a_focus_that_the_model_lacks_is_put_in(formula):
     assert ("strata(site)" in advice.model.formula) == ("site" in formula)
 
 
+def test_a_term_for_the_focus_may_raise_the_aic(monkeypatch):
+    monkeypatch.setattr(respecify, "MOST_STEPS", 0)
+    result = judged(trial(lambda r: 0.4 * r.x**2), Model("cox", formula="x"))
+    assert result.advice.aic > result.fit.aic and "up from" in result.advice.proposal
+
+
 def test_no_term_or_stratum_absorbs_a_treatment_that_whole_sites_got():
     rows = trial(lambda r: 1.0 * (r.site == "a"), lambda r: -1.0 * (r.site == "a"))
     rows["arm"] = 1 * (rows.site == "c")

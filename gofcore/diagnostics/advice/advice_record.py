@@ -24,7 +24,7 @@ def settings_of(model: Model | Mapping[str, Any]) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Step:
     """The check that a change was made for, as it stood in `group` under the model before it. It
-    `is_established` if it fails when adjusted for the `n_checks` of all groups and models so far."""
+    `is_established` if it fails among the `n_checks` of all groups and models so far."""
 
     check: str
     group: str | None

@@ -200,10 +200,12 @@ def _by_period(fit: FitRecord, sample: Observations, column: str) -> Iterator[Ch
     products = [term_text(each) for t in terms for each in expand(t, list(sample.levels)).terms]
     if not _alone(column, products, sample):
         terms.append(quoted(column))
-    for periods in _MORE_PERIODS if old_cuts else _PERIODS:
-        if cuts := round_cuts(sample, periods):
-            listed = f"c({', '.join(f'{cut:.12g}' for cut in cuts)})"
-            yield {"formula": formula_of(_with_periods(terms, sample, column, listed))}
+    choices = [round_cuts(sample, periods) for periods in (_MORE_PERIODS if old_cuts else _PERIODS)]
+    if not old_cuts:  # one change, which may come early or late
+        choices += [[cut] for cut in choices[-1]]
+    for cuts in filter(None, choices):
+        listed = f"c({', '.join(f'{cut:.12g}' for cut in cuts)})"
+        yield {"formula": formula_of(_with_periods(terms, sample, column, listed))}
 
 
 def _beyond_proportional(

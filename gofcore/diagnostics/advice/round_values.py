@@ -43,7 +43,8 @@ def round_cuts(sample: Observations, periods: int) -> list[float]:
 
 
 def _cuts(fit: FitRecord) -> set[tuple[float, ...]]:
-    return {each.cuts_of(name) for each in fit.fitted.predictors for name in each.uses} - {()}
+    predictors = () if fit.has_distribution else fit.fitted.predictors
+    return {tuple(each.cuts_of(name)) for each in predictors for name in each.uses} - {()}
 
 
 def has_thin_period(fit: FitRecord, before: FitRecord) -> bool:

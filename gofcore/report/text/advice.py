@@ -153,7 +153,8 @@ def _next_model(advice: AdviceRecord, search: Search, result: ResultRecord) -> s
             "rejected model's, so its test on all rows must speak for it. "
         )
     else:
-        gain = f"{advice.aic:,.1f}, down from {search.old_aic:,.1f}"
+        way = "down" if (advice.aic or 0.0) < search.old_aic else "up"  # as by a term for the focus
+        gain = f"{advice.aic:,.1f}, {way} from {search.old_aic:,.1f}"
         text = f"On all rows, the next model's {aic} is {gain}. "
     if advice.rejected:
         parts = group_word(result.sample, result.group, plural=True)
