@@ -319,7 +319,7 @@ class Respecifier:
             return plain
         models = self._models(now, [plain.check] if plain else checks, samples, bold=True)
         if plain and not now.fit.has_distribution:  # more periods come before another family
-            models = {model: check for model, check in models.items() if model.is_cox}
+            models = {m: check for m, check in models.items() if m.name == now.fit.family}
         bold = self._best(now, models, samples)
         if not (plain and bold):
             return plain or bold
