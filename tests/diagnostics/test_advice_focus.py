@@ -7,6 +7,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from projects import Project
 
 import gofcore
 from gofcore import Model
@@ -233,3 +235,18 @@ def test_a_check_that_may_be_chance_adds_no_term_beside_the_real_flaw():
     result = judged(rows, covariates=["arm", "x", "nodes", "site"])
     assert 0.05 / len(result.checks) < result.checks["interaction(arm,x)"].p_value < 0.025
     assert result.advice.search.steps[0].check == "time(site)"
+
+
+@pytest.mark.slow
+def test_the_workflow_stores_and_shows_the_advice_for_its_focus(tmp_path):
+    project, rows = Project(tmp_path), fading()
+    project.save("a.csv", {name: 1 * rows[name] for name in ("time", "event", "arm", "x")})
+    asked = {"covariates": ["arm", "x"], "families": ["cox"], "focus": "Arm"}
+    project.config["datasets"] = {"a": {"path": project.config["datasets"]["a"]["path"], **asked}}
+    project.run()
+    (stored,) = gofcore.load_results(project.results / "a")
+    with xr.open_dataset(project.results / "a/advice.nc") as file:
+        assert file.attrs["advice0_proposal"] == stored.advice.proposal
+        assert json.loads(file.attrs["advice0_settings"]) == stored.advice.settings
+    page = (project.results / "a/report.html").read_text()
+    assert "varying(arm" in page and "gives arm a hazard ratio for each period" in page
