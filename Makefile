@@ -36,6 +36,7 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/flexible_families.py
 	$(BIN)/python benchmarks/size_study.py cost
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/answers_study.py timing
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/contrasts_study.py timing
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/against_surpyval.py timing
 
@@ -46,11 +47,15 @@ studies: .venv/installed-bench
 	$(BIN)/python benchmarks/cox_study.py coverage --trials 1000
 	$(BIN)/python benchmarks/cox_study.py power --trials 400
 	$(BIN)/python benchmarks/against_survival.py
+	$(BIN)/python benchmarks/residuals_against_survival.py --models 200
 	$(BIN)/python benchmarks/causes_study.py
 	for part in level others large power strata; do \
 		$(BIN)/python benchmarks/independence_study.py $$part || exit; done
 	$(BIN)/python benchmarks/size_study.py coverage
 	$(BIN)/python benchmarks/answers_study.py coverage
+	$(BIN)/python benchmarks/answers_study.py nonparametric
+	$(BIN)/python benchmarks/contrasts_study.py coverage 1000 2026
+	$(BIN)/python benchmarks/assumptions_study.py
 	$(BIN)/python benchmarks/advice_study.py
 	$(BIN)/python benchmarks/large_study.py
 
