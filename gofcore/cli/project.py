@@ -11,7 +11,8 @@ from gofcore.core.errors import InputError
 from gofcore.pipeline.bundle import BUNDLE, SNAKEFILE
 from gofcore.pipeline.config_files import DEFAULT_CONFIG, read_config
 
-_STARTER_FILES = (DEFAULT_CONFIG, "config/README.md", "data/README.md")
+# The last is the trial of the worked analysis, which the starter config does not name.
+_STARTER_FILES = (DEFAULT_CONFIG, "config/README.md", "data/README.md", "data/colon.csv")
 _DEFAULT_OPTIONS = ("--snakefile", SNAKEFILE, "--rerun-incomplete")
 _FULL_LOG = "--full-log"
 _HELP = f"""gofcore run takes Snakemake's options, which follow, and one of its own:
