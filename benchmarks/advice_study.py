@@ -224,6 +224,14 @@ def trial(draw, model, rng):
     ]
 
 
+def passes(sample, model):
+    try:
+        (result,) = results_of(sample, model)
+    except gofcore.InputError:  # as when tied values leave a spline no knots
+        return False
+    return result.status == "ok" and not result.rejected()
+
+
 def loses_arm(advice, sample):
     """By the coefficients that a user gets on pasting the model."""
     if not advice or not advice.model:
@@ -241,11 +249,10 @@ def cox_trial(draw, check, terms, rng):
     if not advice or not advice.model:
         return [bool(advice), *[False] * 7, *lost]
     pasted = eval(as_python(advice.model))
-    (again,) = results_of(fresh, pasted)
     stated = {advice.search.check, *(s.check for s in advice.search.steps if s.is_established)}
     return [
         *(True, True, is_true(advice, [before], results_of(sample, pasted)), not advice.rejected),
-        again.status == "ok" and not again.rejected(),
+        passes(fresh, pasted),
         *(check in stated, bool(re.search(terms, pasted.formula)), bool(stated - {check}), *lost),
     ]
 
