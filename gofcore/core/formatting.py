@@ -80,3 +80,9 @@ def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:
         if any(cells)
     ]
     return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def series(words: Iterable[str]) -> str:
+    """As in "a, b and c", each once."""
+    *first, last = dict.fromkeys(words)
+    return f"{', '.join(first)} and {last}" if first else last

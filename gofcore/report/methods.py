@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from gofcore import __version__
 from gofcore.answers.queries import Query
 from gofcore.bootstrap.nulls import NULLS
-from gofcore.core.formatting import shortened
+from gofcore.core.formatting import series, shortened
 from gofcore.core.observations import Observations
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import aspect_of
@@ -62,11 +62,6 @@ def _data_sentences(sample: Observations) -> list[str]:
     return sentences
 
 
-def _series(words: Iterable[str]) -> str:
-    *first, last = dict.fromkeys(words)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def _model_name(fit: FitRecord) -> str:
     return fit.label + "".join(f" with {key} fixed at {v:g}" for key, v in fit.fixed.items())
 
@@ -96,7 +91,7 @@ def _entry_sentences(results: list[ResultRecord]) -> list[str]:
     if any(not fit.formula for fit in fits):
         how.append("linearly where no formula is given")
     manner = f", {' and '.join(how)}," if how else ""
-    return [f"Covariates ({terms}) entered{manner} through {_series(map(_effect_words, fits))}."]
+    return [f"Covariates ({terms}) entered{manner} through {series(map(_effect_words, fits))}."]
 
 
 def _check_sentences(results: list[ResultRecord]) -> list[str]:
@@ -115,7 +110,7 @@ def _check_sentences(results: list[ResultRecord]) -> list[str]:
         return []
     opening = "Besides any fitted law, we" if any(r.fit.has_distribution for r in results) else "We"
     return [
-        f"{opening} checked {_series(made)}; a regression's verdict rests on the smallest of these "
+        f"{opening} checked {series(made)}; a regression's verdict rests on the smallest of these "
         "p-values, calibrated jointly over all checks. Each assumption's p-value is the smallest "
         "among its own checks, calibrated in the same way."
     ]
@@ -126,13 +121,13 @@ def _covariate_sentences(results: list[ResultRecord]) -> list[str]:
     sentences = _entry_sentences(results)
     partial = [fit for fit in fits if fit.kind.likelihood == "partial"]
     if rules := [fit.options.get("ties", TIES[0]).title() for fit in partial]:
-        sentences.append(f"Cox models treated ties by the rule of {_series(rules)}.")
+        sentences.append(f"Cox models treated ties by the rule of {series(rules)}.")
     if any(fit.joint_tests for fit in fits):
         sentences.append("Terms with several coefficients were tested as a whole by Wald's test.")
     if tests := [r.fit.log_rank.name for r in results if r.fit.log_rank]:
-        sentences.append(f"A Cox model's only factor was tested by the {_series(tests)}.")
+        sentences.append(f"A Cox model's only factor was tested by the {series(tests)}.")
     if names := [name for fit in fits for name in fit.ancillary]:
-        sentences.append(f"Terms for {_series(names)} were added on the unbounded scale.")
+        sentences.append(f"Terms for {series(names)} were added on the unbounded scale.")
     if splines := list(dict.fromkeys(line for fit in fits for line in knot_lines(fit))):
         sentences.append(
             f"The spline {'; '.join(splines)}."
@@ -151,7 +146,7 @@ def model_sentences(results: list[ResultRecord]) -> list[str]:
     if any(not r.fit.is_estimated for r in results):
         sentences.append("Outside predictions were tested as given, with nothing fitted to them.")
     tested = [r for r in results if r.status == "ok"] or results
-    words = _series(NULLS[r.calibration].words for r in tested)
+    words = series(NULLS[r.calibration].words for r in tested)
     sentences.append(f"P-values come from {words}.")
     if any(0 < r.refits < r.draws for r in tested):
         sentences.append(
@@ -171,7 +166,7 @@ def _opening_sentence(results: list[ResultRecord], alpha: float) -> str:
     if fits := [result.fit for result in results if result.fit.is_estimated]:
         likelihoods = " or ".join(dict.fromkeys(fit.kind.likelihood for fit in fits))
         opening = (
-            f"We fitted each model ({_series(map(_model_name, fits))}) by maximum {likelihoods} "
+            f"We fitted each model ({series(map(_model_name, fits))}) by maximum {likelihoods} "
             "likelihood and tested its fit"
         )
     versions = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy"))
@@ -212,10 +207,10 @@ def _interval_method(fit: FitRecord, query: Query) -> str:
 
 def _model_answer_sentences(answered: list[tuple[FitRecord, Query]]) -> Iterator[str]:
     queries = [query for _, query in answered]
-    yield f"From the models we estimated {_series(map(_quantity_name, queries))}."
+    yield f"From the models we estimated {series(map(_quantity_name, queries))}."
     if contrasts := [query for query in queries if query.versus]:
-        scales = _series(f"{query.scale}s" for query in contrasts)
-        names = _series(name for query in contrasts for name in query.versus)
+        scales = series(f"{query.scale}s" for query in contrasts)
+        names = series(name for query in contrasts for name in query.versus)
         yield f"Contrasts are {scales} between values of {names}."
     if any(query.average for query in queries):
         yield (
@@ -225,9 +220,9 @@ def _model_answer_sentences(answered: list[tuple[FitRecord, Query]]) -> Iterator
         )
     if any(query.question.estimand.needs_all_causes for query in queries):
         yield "Each cumulative incidence was computed from the fitted hazards of all causes."
-    levels = _series(f"{100 * query.level:.10g}%" for query in queries)
+    levels = series(f"{100 * query.level:.10g}%" for query in queries)
     methods = dict.fromkeys(_interval_method(*each) for each in answered)
-    yield f"Confidence intervals ({levels}) assume each model, and use {_series(methods)}."
+    yield f"Confidence intervals ({levels}) assume each model, and use {series(methods)}."
     if any(not fit.has_distribution for fit, _ in answered):
         yield "Under a Cox model they include the error of the baseline hazard."
 
@@ -259,8 +254,8 @@ def _nonparametric_sentences(sample: Observations, queries: Sequence[Query]) -> 
     if any(query.covariates or query.versus for query in queries):
         whose = " of the subjects with the named covariate values, adjusted for no others"
     yield (
-        f"Where the data allowed, we compared the models with {_series(names)} estimates{whose}, "
-        f"with 95% intervals from {_series(errors)}."
+        f"Where the data allowed, we compared the models with {series(names)} estimates{whose}, "
+        f"with 95% intervals from {series(errors)}."
     )
     if any(query.versus for query in queries):
         yield (
@@ -293,7 +288,7 @@ def methods_paragraph(
     results = [finding.result for finding in findings]
     first, sentences = results[0], [_opening_sentence(results, alpha)]
     if any(r.fit.has_distribution for r in results):
-        kernels = _series(
+        kernels = series(
             r.kernel + (f" (bandwidth {r.bandwidth:g})" if r.bandwidth else "") for r in results
         )
         sentences.append(f"We used the {first.score} score and the kernel {kernels}.")
