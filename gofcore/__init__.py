@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gofcore.report.text.advice import Advice
     from gofcore.result import GroupResults, Result
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Advice",
     "Answer",

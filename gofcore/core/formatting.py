@@ -1,6 +1,6 @@
 """Numbers, names and tables as text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 SMALLEST_SHOWN_P = 1e-10
 _USUAL_LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1)

@@ -136,17 +136,22 @@ def _beside_no_difference(rows: list[AnswerRow], scale: str) -> str:
     return "".join(f"{'Every' if len(rows) > 1 else 'Its'} interval {where}." for where in sides)
 
 
-def _disagreement(rows: list[AnswerRow], are_standing: bool, query: Query) -> str:
-    """Of rows that have numbers. `are_standing` if they are those that are not rejected."""
+def _disagreement(rows: list[AnswerRow], n_standing: int, query: Query) -> str:
+    """Of rows that have numbers. If they are of models that are not rejected, `n_standing` counts
+    those, with an answer or not; and else it is 0."""
     if not rows:
         return "No model has an answer."
     if len(rows) == 1:
-        which = " that is not rejected" if are_standing else ""
+        which = " that is not rejected" if n_standing else ""
         return (
             f"Only one model{which} has an answer, so this does not show whether "
             "the choice matters: another that fits as well may answer otherwise."
         )
-    models = f"The {len(rows)} models{' that are not rejected' if are_standing else ''}"
+    models = f"The {len(rows)} models"
+    if n_standing > len(rows):
+        models += " that are not rejected and have an answer"
+    elif n_standing:
+        models += " that are not rejected"
     least, *_, most = sorted(rows, key=lambda row: row.answer.estimate)
     if least.estimate == most.estimate:
         return f"{models} give {least.estimate} alike."
@@ -243,10 +248,11 @@ def compare_answers(
         ]
         answered = [row for row in rows if row.has_number]
         standing = [row for row in answered if row.verdict == "not rejected"]
-        sentence = _disagreement(standing or answered, bool(standing), query)
+        n_standing = sum(row.verdict == "not rejected" for row in rows)
+        sentence = _disagreement(standing or answered, n_standing if standing else 0, query)
         if scale := query.scale if query.versus else "":
             sentence = f"{sentence} {_beside_no_difference(standing or answered, scale)}".strip()
-        if answered and not standing and any(row.verdict == "not rejected" for row in rows):
+        if answered and not standing and n_standing:
             sentence = f"No model that passed the test has an answer. {sentence}"
         shown = standing or answered or rows
         comparisons.append(

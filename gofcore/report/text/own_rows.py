@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from gofcore.core.formatting import clipped
+from gofcore.core.formatting import clipped, series
 from gofcore.core.observations import Observations
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.report.text.group_words import group_name
@@ -22,7 +22,7 @@ def rows_differ(samples: Iterable[Observations]) -> bool:
 
 
 def _joined(names: Iterable[str]) -> str:
-    return clipped(" and ".join(names), 300)
+    return clipped(series(names), 300)
 
 
 def _left_out(rows: Sequence[int], row_word: str) -> str:
