@@ -52,6 +52,7 @@ def test_the_listing_shows_the_pipeline():
     assert listed == set(RANK) and len(listed - {"__init__", "__main__"}) <= 16
 
 
+@pytest.mark.slow
 def test_no_import_points_backwards():
     ours = {(file, name[1]) for file, name in imports() if name[0] == "gofcore" and len(name) > 1}
     assert len(ours) > 20

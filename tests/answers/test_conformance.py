@@ -56,6 +56,7 @@ def conditioned(whole, given):
     return lambda times: (whole(np.clip(times, low, high)) - outliving) / (whole(low) - outliving)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [None, (0.2, 1.4)])
 @pytest.mark.parametrize("quantity", OF_ONE_CURVE)
 @pytest.mark.parametrize("kind", FITS)

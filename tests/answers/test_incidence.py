@@ -117,6 +117,7 @@ def averaged_by_definition(fits, arm, start, stop):
     return later / (WEIGHT @ free[:, times == start][:, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_each_clusters_influences_on_the_causes_add_up(kind):
     def value(fits):

@@ -202,6 +202,7 @@ def test_a_cox_fit_has_answers_and_effects_too():
     assert effect.curves[0].value[-1] == pytest.approx(np.log(oldest / median))
 
 
+@pytest.mark.slow
 def test_effects_are_drawn_by_level_and_for_other_parameters():
     model = gofcore.Model("weibull", formula="ns(age, df=2) * sex", ancillary={"shape": "log(age)"})
     result = gofcore.gof_test(lung(covariates=["age", "sex"], categorical=["sex"]), model, draws=9)

@@ -209,6 +209,7 @@ def test_a_logarithm_that_serves_comes_before_a_curve_that_fits_better(monkeypat
     assert curve.aic < preferred.aic - 2 and "ns(" in curve.model.formula
 
 
+@pytest.mark.slow
 def test_a_check_is_stated_as_fact_only_if_it_stands_among_all_that_were_looked_at():
     kinds = set()
     for strength in np.arange(0.2, 0.55, 0.03):

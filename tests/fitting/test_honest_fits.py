@@ -60,6 +60,7 @@ def test_separated_components_are_clean_in_order_and_called_interior():
     assert "best interior maximum" in fit.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [["lognormal"], ["normal"], ["lognormal", "weibull"]])
 def test_the_order_of_components_changes_nothing(others):
     rng = np.random.default_rng(0)
@@ -99,6 +100,7 @@ def test_a_structure_that_the_sample_cannot_carry_has_a_status(model, words):
     assert (fit.status, words in fit.message) == ("no_mle", True)
 
 
+@pytest.mark.slow
 def test_gengamma_is_never_ok_below_its_pareto_limit():
     statuses = []
     for seed in range(12):

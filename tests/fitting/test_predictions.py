@@ -325,6 +325,7 @@ def test_counts_weights_clusters_dates_and_a_shift_agree_with_plain_rows(ltrc):
         assert other.check_statistics == pytest.approx(plain.check_statistics)
 
 
+@pytest.mark.slow
 def test_the_manuals_example_prints_what_the_page_shows(tmp_path, monkeypatch, capsys):
     """Its blocks are not marked for test_docs.py, whose plain installation has no lifelines."""
     pytest.importorskip("lifelines")

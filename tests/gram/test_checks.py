@@ -48,6 +48,7 @@ def dense_features(data, fit):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_checks_equal_their_definitions_and_absorbed_ones_are_left_out(design):
     data = sample(design, 100, covariates=True)

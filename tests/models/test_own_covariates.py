@@ -91,6 +91,7 @@ def records(results):
     return [{k: v for k, v in each.record().items() if k != "model"} for each in listed]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["file", "frame", "arrays"])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_sample_is_that_of_reading_only_those(design, kind, tmp_path):
@@ -102,6 +103,7 @@ def test_the_sample_is_that_of_reading_only_those(design, kind, tmp_path):
     assert_same(whole, read(ALL))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["exponential", "cox"])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_result_is_that_of_reading_only_those(design, family, tmp_path):

@@ -189,6 +189,7 @@ def test_resources_grow_with_the_input(tmp_path):
     assert small.is_short and not large.is_short
 
 
+@pytest.mark.slow
 def test_resources_grow_with_answers_groups_and_rows(tmp_path):
     def resources(stage, size=10**5, times=1, **settings):
         with (tmp_path / "x.csv").open("wb") as file:

@@ -46,6 +46,7 @@ def test_editing_a_sentence_of_the_report_reruns_no_computation(stage):
     assert wording("report") and wording(stage) == []
 
 
+@pytest.mark.slow
 def test_editing_any_module_that_a_fit_uses_reruns_the_fit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rng, grid = np.random.default_rng(0), np.linspace(0.1, 9, 20)

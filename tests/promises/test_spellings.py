@@ -240,6 +240,7 @@ def test_renamed_levels(seed):
     assert_same(findings(renamed), plain_findings(seed), same_draws=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_pickled_round_trip(seed):
     given = study(seed)
