@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterator
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ _ECHOES = (JOB_FAILED, "Exiting because a job execution failed", "At least one j
 _MOST_ROWS = 60
 # The first of these that has a value decides, as on the pages.
 _DECIDING = ("p_holm", "p_any", "p_value")
+Record = dict[str, str]
 
 
 class BriefLog(logging.Filter):
@@ -104,11 +106,22 @@ class BriefLog(logging.Filter):
             self._bar.close()
 
 
-def _rows(dataset: dict[str, Any], records: list[dict[str, str]]) -> Iterator[list[str]]:
-    """The summary lists a dataset by family, kernel and group, and does not name variants."""
-    per_family = len(records) // len(dataset["families"])
-    for group in range(per_family // len(dataset["kernels"])):
-        for family, record in zip(dataset["families"], records[group::per_family], strict=True):
+def _by_model(records: list[Record]) -> Iterator[list[Record]]:
+    """The summary lists a dataset by family, kernel and group, and does not name variants. Models
+    that have the same covariates have the same groups; others may not."""
+    for _, run in groupby(records, itemgetter("covariates")):
+        alike, test_of = list(run), itemgetter("kernel", "group")
+        size = len(alike) // sum(test_of(each) == test_of(alike[0]) for each in alike)
+        yield from (alike[start : start + size] for start in range(0, len(alike), size))
+
+
+def _rows(dataset: dict[str, Any], records: list[Record]) -> Iterator[list[str]]:
+    by_group: dict[str, list[tuple[str, Record]]] = {}
+    for family, own in zip(dataset["families"], _by_model(records), strict=True):
+        for record in own[: len(own) // len(dataset["kernels"])]:
+            by_group.setdefault(record["group"], []).append((family, record))
+    for named in by_group.values():
+        for family, record in named:
             p = next((float(record[key]) for key in _DECIDING if record.get(key)), None)
             if p is None:
                 verdict = f"not tested ({record['status'].replace('_', ' ')})"
