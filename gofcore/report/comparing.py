@@ -50,6 +50,10 @@ class AnswerRow(NamedTuple):
         return not math.isnan(self.answer.estimate)
 
     @property
+    def is_extrapolated(self) -> bool:
+        return self.has_number and self.answer.extrapolated
+
+    @property
     def estimate(self) -> str:
         if self.span:
             least, most = (format_number(end, digits_apart(*self.span)) for end in self.span)
@@ -76,6 +80,10 @@ class SideBySide(NamedTuple):
     rows: list[AnswerRow]
     others: list[AnswerRow]
     scale: str = ""
+
+    @property
+    def has_nonparametric(self) -> bool:
+        return any(not row.verdict for row in self.rows)
 
     def _on_axis(self, value: float) -> float:
         if self.scale != "ratio":

@@ -1,7 +1,7 @@
 """The views of one dataset's results, laid out as a page."""
 
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import compress, islice
 from typing import Any
 
 from gofcore.answers.queries import Query
@@ -87,6 +87,7 @@ def _section(findings: list[Finding], sample: Observations, alpha: float) -> dic
     """One group's models, without the parts that only the first few groups get."""
     views = [ResultView(finding.result, finding.name, alpha) for finding in findings]
     primary = [view for view in views if view.kernel == views[0].kernel]
+    on_data = {text for each in findings for text in (each.sample or sample).warnings}
     is_drawn = any(
         view.is_tested and view.calibration != "model" and not view.is_in_normal_limit
         for view in primary
@@ -101,7 +102,7 @@ def _section(findings: list[Finding], sample: Observations, alpha: float) -> dic
         "ratio_notes": named_remarks(primary, lambda view: view.estimates.ratio_notes),
         "truncation": named_remarks(primary, lambda view: view.truncation),
         "warnings": named_remarks(
-            views, lambda view: (text for text in view.warnings if text not in sample.warnings)
+            views, lambda view: (text for text in view.warnings if text not in on_data)
         ),
         "checks": _check_table(primary),
         "periods": [],
@@ -109,6 +110,18 @@ def _section(findings: list[Finding], sample: Observations, alpha: float) -> dic
         "answers": None,
         "pictures": [],
     }
+
+
+def _warnings_on_data(sample: Observations, findings: list[Finding]) -> list[str]:
+    """Of all groups. Those of a model's own sample come after its name."""
+
+    def of_own(finding: Finding) -> Iterator[str]:
+        read = set((finding.sample or sample).warnings) - set(sample.warnings)
+        return (text for text in finding.result.warnings if text in read)
+
+    ties_matter = not all(finding.result.fit.allows_for_ties for finding in findings)
+    shared = [text for text in sample.warnings if ties_matter or code_of_note(text) != TIES]
+    return shared + named_remarks(findings, of_own)
 
 
 def _inlined(pictures: list[Picture]) -> dict[str, str]:
@@ -122,6 +135,15 @@ def _inlined(pictures: list[Picture]) -> dict[str, str]:
     return sources
 
 
+def _incidences(sample: Observations, findings: list[Finding]) -> Iterator[Picture]:
+    """A figure has one sample. Those of the first are in view: it has the focus, if any has."""
+    parts = sorted(by_covariates(findings), key=lambda part: not part[0].result.focus)
+    for number, part in enumerate(parts, start=1):
+        for picture in incidence_pictures(part[0].sample or sample, part, part[0].result.focus):
+            later = picture._replace(kind="more-models", name=f"{picture.name}-sample{number}")
+            yield picture if number == 1 else later
+
+
 def dataset_page(
     name: str,
     sample: Observations,
@@ -132,7 +154,7 @@ def dataset_page(
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
     findings = labelled(with_other_causes(sample, findings, queries, alpha))
-    groups, sections = by_group(findings), []
+    groups, sections, compared = by_group(findings), [], []
     focus = next((each.result.focus for each in findings if each.result.focus), None)
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
     for index, (label, found) in enumerate(islice(groups.items(), listed)):
@@ -146,6 +168,7 @@ def dataset_page(
                 "warnings": answer_warnings(with_kernel(found), comparisons, alpha),
                 "more": len(queries) - len(comparisons),
             }
+        compared += compress(queries, (each.has_nonparametric for each in comparisons))
         latest = horizon(queries, comparisons)
         drawn = group_pictures(found, alpha, details=index < _GROUPS_DETAILED, horizon=latest)
         drawn += extrapolation_pictures(with_kernel(found), queries, alpha)
@@ -154,13 +177,10 @@ def dataset_page(
             drawn += arm_pictures(sample, with_kernel(found), focus, alpha)
         prefix = "" if label is None else f"group{index + 1}-"
         section["pictures"] = [picture._replace(name=prefix + picture.name) for picture in drawn]
-    incidences = [
-        picture._replace(name=f"{picture.name}-sample{number}") if number > 1 else picture
-        for number, part in enumerate(by_covariates(findings), start=1)
-        for picture in incidence_pictures(part[0].sample or sample, part, part[0].result.focus)
-    ]
+    incidences = list(_incidences(sample, findings))
     pictures = [*incidences, *(picture for section in sections for picture in section["pictures"])]
     views = [view for section in sections for view in section["primary"]]
+    drawn_by = focus if any(picture.kind in _LEADING for picture in pictures) else None
     page = render(
         "dataset.html",
         name=name,
@@ -176,16 +196,12 @@ def dataset_page(
         is_asked=bool(queries),
         groups_drawn=_GROUPS_DRAWN,
         terms_listed=_ESTIMATE_ROWS // min(len(findings), _TABLE_ROWS),
-        read_warnings=[
-            text
-            for text in sample.warnings
-            if code_of_note(text) != TIES or not all(f.result.fit.allows_for_ties for f in findings)
-        ],
+        read_warnings=_warnings_on_data(sample, findings),
         dropped=_dropped(sample),
         on_rows=row_remarks(sample, [(finding.name, finding.result) for finding in findings]),
         incidences={"pictures": incidences},
         sources=_inlined(pictures),
         next_steps=[_next_step(each, findings) for each in advice],
-        methods=methods_paragraph(sample, findings, alpha, queries),
+        methods=methods_paragraph(sample, findings, alpha, queries, compared, drawn_by),
     )
     return page, {f"{picture.name}.svg": picture.svg for picture in pictures}

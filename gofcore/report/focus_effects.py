@@ -5,15 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gofcore.answers.subjects import covariates_used
-from gofcore.core.formatting import format_number, format_p_is, shortened
+from gofcore.core.formatting import format_number, shortened
 from gofcore.diagnostics.verdicts import changing_covariates
 from gofcore.fitting.record import FitRecord
 from gofcore.models.coefficients import Coefficient
+from gofcore.models.contract.aspects import LAW
 from gofcore.report.arms import values_of
 from gofcore.report.findings import Finding
 from gofcore.report.text.estimates import (
     ancillary_covariates,
     coefficient_rows,
+    coefficients_of,
+    joint_test_lines,
+    log_rank_line,
     ratio_notes,
     with_ratio,
 )
@@ -77,18 +81,16 @@ def _whole_tests(fit: FitRecord, terms: dict[str, Coefficient]) -> list[str]:
     own, said = {(term.parameter, term.term) for term in terms.values()}, []
     if len(own) != 1 or (only := next(iter(terms.values()))).parameter:
         return []
-    if (joint := fit.joint_tests.get(only.term)) and joint.p_value is not None:
-        said.append(f"Wald test of all {joint.df} coefficients: {format_p_is(joint.p_value)}.")
-    if (log_rank := fit.log_rank) and log_rank.term == only.term and log_rank.p_value is not None:
-        name = log_rank.name[0].upper() + log_rank.name[1:]
-        said.append(f"{name}: {format_p_is(log_rank.p_value)}.")
+    if joint := joint_test_lines(fit).get(only.term):
+        said.append(f"{joint}.")
+    if fit.log_rank and fit.log_rank.term == only.term:
+        said.append(f"The {log_rank_line(fit)}.")
     return said
 
 
 def focus_effects(finding: Finding, focus: str, alpha: float) -> FocusEffects:
     fit, verdict = finding.result.fit, finding.verdict(alpha)
-    named = zip(fit.coefficients, fit.coefficient_terms, strict=False)
-    terms = {name: term for name, term in named if focus in term.covariates}
+    terms = coefficients_of(fit, focus)
     if reason := _why_no_effect(fit, focus, terms):
         return FocusEffects(finding.name, verdict, [], [reason, *_whole_tests(fit, terms)])
     against = _against(fit, focus, terms)
@@ -104,6 +106,8 @@ def focus_effects(finding: Finding, focus: str, alpha: float) -> FocusEffects:
     ]
     notes = [*_whole_tests(fit, terms), *ratio_notes(fit)]
     failed = [each for each in finding.result.understated(alpha) if focus in each.covariates]
+    if failed and finding.result.worst_check == LAW:
+        notes.insert(0, "But the check law fails worst, and a wrong law alone can cause that.")
     if others := [name for each in failed for name in each.covariates if name != focus]:
         listed = shortened(", ".join(others), 120)
         notes.insert(0, f"A check of interaction suggests that the effect depends on {listed}.")

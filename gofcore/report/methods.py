@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 
 import numpy as np
@@ -15,12 +15,14 @@ from gofcore.core.observations import Observations
 from gofcore.diagnostics.result_record import ResultRecord
 from gofcore.diagnostics.verdicts import aspect_of
 from gofcore.families.effects import EFFECTS
+from gofcore.fitting.joint_tests import is_by_period
 from gofcore.fitting.record import FitRecord
 from gofcore.models.contract.aspects import CHECKS, FORM, INTERACTION, TIME
 from gofcore.models.model import TIES
 from gofcore.report.findings import Finding
 from gofcore.report.text.check_words import BINNED_NOTE
 from gofcore.report.text.estimates import knot_lines
+from gofcore.report.text.group_words import tested_parts
 from gofcore.report.text.own_rows import methods_sentences
 
 _SPLINES_NAMED = 3
@@ -54,7 +56,7 @@ def _data_sentences(sample: Observations) -> list[str]:
     if sample.shift:
         sentences.append(f"The value {sample.shift:.7g} was subtracted from all times.")
     if sample.group_labels:
-        parts = "cause-specific hazards" if sample.cause_labels else "groups"
+        parts = tested_parts(sample)
         sentences.append(
             f"Each of the {len(sample.group_labels)} {parts} was tested separately, and p-values "
             "were adjusted over them by Holm's method."
@@ -87,7 +89,8 @@ def _entry_sentences(results: list[ResultRecord]) -> list[str]:
     terms = ", ".join(name for name in known if name in in_any)
     how = []
     if any(names != in_any for names in entered.values()):
-        how.append("as each model's formula says")
+        has_lists = any(fit.covariates is not None for fit in fits)
+        how.append(f"as each model's {'formula or own list' if has_lists else 'formula'} says")
     if any(not fit.formula for fit in fits):
         how.append("linearly where no formula is given")
     manner = f", {' and '.join(how)}," if how else ""
@@ -122,6 +125,12 @@ def _covariate_sentences(results: list[ResultRecord]) -> list[str]:
     partial = [fit for fit in fits if fit.kind.likelihood == "partial"]
     if rules := [fit.options.get("ties", TIES[0]).title() for fit in partial]:
         sentences.append(f"Cox models treated ties by the rule of {series(rules)}.")
+    by_period = (c for fit in fits for c in fit.coefficient_terms if is_by_period(c))
+    if varying := [name for each in by_period for name in each.covariates]:
+        sentences.append(
+            f"Under varying(), {series(varying)} had a hazard ratio for each period between the "
+            "stated times, as if follow-up were split there; a period includes its end."
+        )
     if any(fit.joint_tests for fit in fits):
         sentences.append("Terms with several coefficients were tested as a whole by Wald's test.")
     if tests := [r.fit.log_rank.name for r in results if r.fit.log_rank]:
@@ -200,9 +209,10 @@ def _interval_method(fit: FitRecord, query: Query) -> str:
             return "the delta method for standardised estimates of parametric models"
         scaled = ", scaled by the sandwich variance," if fit.robust else ""
         return f"the profile likelihood{scaled} for single parametric curves"
+    curves = "standardised Cox curves" if query.average else "single Cox curves"
     if estimand.is_inverse:
-        return "the inverted pointwise band for quantiles of single Cox curves"
-    return "the delta method on the log(−log) scale for single Cox curves"
+        return f"the inverted pointwise band for quantiles of {curves}"
+    return f"the delta method on the log(−log) scale for {curves}"
 
 
 def _model_answer_sentences(answered: list[tuple[FitRecord, Query]]) -> Iterator[str]:
@@ -241,12 +251,6 @@ def _nonparametric_method(sample: Observations, query: Query) -> tuple[str, str]
 
 
 def _nonparametric_sentences(sample: Observations, queries: Sequence[Query]) -> Iterator[str]:
-    queries = [
-        query
-        for query in queries
-        if (estimand := query.question.estimand).needs_all_causes
-        or not (estimand.is_rate or sample.dither)
-    ]
     if not queries:
         return
     names, errors = zip(*(_nonparametric_method(sample, query) for query in queries), strict=True)
@@ -254,7 +258,7 @@ def _nonparametric_sentences(sample: Observations, queries: Sequence[Query]) -> 
     if any(query.covariates or query.versus for query in queries):
         whose = " of the subjects with the named covariate values, adjusted for no others"
     yield (
-        f"Where the data allowed, we compared the models with {series(names)} estimates{whose}, "
+        f"Where the data allowed, we also gave {series(names)} estimates{whose}, "
         f"with 95% intervals from {series(errors)}."
     )
     if any(query.versus for query in queries):
@@ -264,9 +268,7 @@ def _nonparametric_sentences(sample: Observations, queries: Sequence[Query]) -> 
         )
 
 
-def _answer_sentences(
-    sample: Observations, findings: list[Finding], queries: Sequence[Query]
-) -> list[str]:
+def _answer_sentences(findings: list[Finding], queries: Sequence[Query]) -> Iterable[str]:
     """Of the questions that some model answered."""
     answered = [
         (finding.result.fit, query)
@@ -274,17 +276,19 @@ def _answer_sentences(
         for query, answer in zip(queries, finding.answers, strict=False)
         if not math.isnan(answer.estimate)
     ]
-    if not answered:
-        return []
-    return [
-        *_model_answer_sentences(answered),
-        *_nonparametric_sentences(sample, [query for _, query in answered]),
-    ]
+    return _model_answer_sentences(answered) if answered else ()
 
 
 def methods_paragraph(
-    sample: Observations, findings: list[Finding], alpha: float, queries: Sequence[Query] = ()
+    sample: Observations,
+    findings: list[Finding],
+    alpha: float,
+    queries: Sequence[Query] = (),
+    compared: Sequence[Query] = (),
+    drawn_by: str | None = None,
 ) -> str:
+    """The `compared` queries have a nonparametric answer on the page, and its figures show the
+    arms of the covariate `drawn_by`."""
     results = [finding.result for finding in findings]
     first, sentences = results[0], [_opening_sentence(results, alpha)]
     if any(r.fit.has_distribution for r in results):
@@ -307,7 +311,16 @@ def methods_paragraph(
             "one stretch of time and of any one covariate, and is given with a 95% confidence "
             "interval."
         )
-    sentences += _answer_sentences(sample, findings, queries)
+    if drawn_by:
+        curves = "cumulative incidence" if sample.cause_labels else "distribution of the time"
+        sentences.append(
+            f"We drew the nonparametric estimate of the {curves} by {drawn_by}, with the fitted "
+            "curves for the same subjects; neither is adjusted for other covariates."
+        )
+    sentences += [
+        *_answer_sentences(findings, queries),
+        *_nonparametric_sentences(sample, compared),
+    ]
     if any(r.independence for r in results):
         sentences.append(
             "Independence of the time and its truncation limits was checked by a score test of the "

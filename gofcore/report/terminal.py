@@ -162,7 +162,7 @@ def answer_lines(
                 "verdict": [row.verdict for row in rows],
                 "estimate": [row.estimate for row in rows],
                 f"{comparison.level} interval": [row.interval for row in rows],
-                "": ["extrapolated" if row.answer.extrapolated else "" for row in rows],
+                "": ["extrapolated" if row.is_extrapolated else "" for row in rows],
             }
             texts = (comparison.sentence, *shared_notes(rows))
             words = [line for text in texts for line in textwrap.wrap(text, _WIDTH)]

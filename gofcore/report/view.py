@@ -39,7 +39,7 @@ class ResultView:
         self.group, self.group_word = result.group, group_word(sample, result.group)
         self.group_name = group_name(sample, result.group)
         self.is_fitted = fit.status == "ok"
-        self.estimates = Estimates(fit)
+        self.estimates = Estimates(fit, result.focus)
 
         # The test.
         self.status, self.is_tested = result.status, result.status == "ok"

@@ -392,7 +392,7 @@ def test_the_methods_are_of_the_answers_that_were_given():
     assert "profile likelihood" in plain and "(90%)" in plain
     assert not any(words in plain for words in ("delta", "Kaplan", "Standardised", "Cox"))
     averaged = paragraph("cox", "mean 365 sex=1 versus sex=2 average scale=ratio")
-    for words in ("log scale for ratios", "covariates fixed", "baseline hazard", "Kaplan–Meier"):
+    for words in ("log scale for ratios", "covariates fixed", "baseline hazard"):
         assert words in averaged
     assert "profile" not in averaged and "incidence" not in averaged
 

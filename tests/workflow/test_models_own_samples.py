@@ -88,7 +88,7 @@ def test_every_stage_has_the_models_own_rows(project):
     assert answers == pytest.approx([r.fit.quantile(0.2, subject) for r in expected])
     page = (project.results / "a/report.html").read_text()
     assert "For exponential [covariates: ARM], no row is left out." in page
-    assert "With only arm, 0 row(s) were left out as invalid, not 65" in page
+    assert "With only arm, no row was left out as invalid" in page
     assert "cannot be compared by AIC" in page and "covariates: [ARM]}" in page
 
     next(project.results.glob("a/exponential*/sample.nc")).unlink()

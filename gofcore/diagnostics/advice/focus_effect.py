@@ -6,9 +6,9 @@ from gofcore.core.observations import Observations
 from gofcore.diagnostics.advice.advice_record import FocusEffect
 from gofcore.diagnostics.advice.candidates import has_few_values
 from gofcore.diagnostics.effect_curves import curved_effects
+from gofcore.fitting.joint_tests import is_by_period
 from gofcore.fitting.record import FitRecord
 from gofcore.models.coefficients import Coefficient
-from gofcore.models.formula.expansion import VARYING
 from gofcore.models.formula.term_lists import values_of
 
 
@@ -55,7 +55,7 @@ def focus_effect(focus: str, rejected: FitRecord, advised: FitRecord) -> FocusEf
         focus,
         was_missing=lacks_effect(rejected, focus),
         is_missing=lacks_effect(advised, focus),
-        is_by_period=any(each.term.startswith(f"{VARYING}(") for each in own),
+        is_by_period=any(map(is_by_period, own)),
         is_on_shape=any(each.parameter for each in own),
         is_among_uncured=advised.family == "cure",
         is_curved=any(each.covariate == focus for each in curves),

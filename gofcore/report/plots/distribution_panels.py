@@ -257,7 +257,7 @@ def draw_calibration(axes: Axes, fit: FitRecord) -> None:
         )
     risk = "risk" if sample.own_cause is None else "1 − exp(−H)"
     axes.set(
-        xlabel=f"predicted {risk} by time {with_unit(f'{horizon + sample.shift:.3g}', sample)}",
+        xlabel=f"predicted {risk} by time {with_unit(horizon + sample.shift, sample.time_unit, 3)}",
         ylabel=f"observed {risk}",
         xlim=(0, top),
         ylim=(0, top),

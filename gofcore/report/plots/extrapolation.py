@@ -11,7 +11,6 @@ from gofcore.answers.queries import Query
 from gofcore.answers.question import notes_on_meaning
 from gofcore.answers.subjects import subjects_from
 from gofcore.core.errors import InputError
-from gofcore.core.formatting import format_number
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats
 from gofcore.core.subjects import count_subjects
@@ -22,7 +21,7 @@ from gofcore.report.comparing import QUESTIONS_SHOWN
 from gofcore.report.findings import Finding
 from gofcore.report.plots.arm_panels import ESTIMATE_LOOK, follow_up_grid, part_of
 from gofcore.report.plots.common_axis import finite_ends
-from gofcore.report.plots.figures import Picture, finished, ranked_batches
+from gofcore.report.plots.figures import ONE_CAUSE_CURVE, Picture, finished, ranked_batches
 from gofcore.report.plots.mean_curves import STEPS, MeanCurve
 from gofcore.report.plots.panels import (
     FittedLine,
@@ -52,7 +51,7 @@ class Subject(NamedTuple):
         parts += [f"{name} = {value}" for name, value in self.values]
         for words, end in zip(("from", "up to"), self.given, strict=True):
             if np.isfinite(end):
-                parts.append(f"{words} {with_unit(format_number(end + sample.shift, 7), sample)}")
+                parts.append(f"{words} {with_unit(end + sample.shift, sample.time_unit)}")
         return ", ".join(parts)
 
     def rows_alike(self, sample: Observations) -> Observations:
@@ -227,7 +226,7 @@ def extrapolation_pictures(
         for hazard in panels[1::2]:
             hazard.set_ylim(0, top or 1.0)
         svg = finished(figure)
-    end = with_unit(format_number(last + sample.shift), sample)
+    end = with_unit(last + sample.shift, sample.time_unit, 4)
     said = [
         "Each model's survival and hazard, out to where the questions reach. The data end at "
         f"{end}: in the shaded part a curve rests on its model's form alone."
@@ -245,4 +244,9 @@ def extrapolation_pictures(
         said.append("A Cox model's curve stops where follow-up ends, and it has no hazard to draw.")
     if len(horizons) > len(subjects):
         said.append(f"These are the first {len(subjects)} of {len(horizons)} subjects.")
-    yield Picture("extrapolation", "extrapolation", svg, " ".join([*said, *meaning]))
+    if len(fitted) < (n_models := sum(f.is_fitted and f.result.fit.is_estimated for f in findings)):
+        said.append(f"Of {n_models} models, these have the largest p-values.")
+    if sample.own_cause is not None:
+        said.append(ONE_CAUSE_CURVE)
+    said += notes_on_meaning(sample, is_alone=False)
+    yield Picture("extrapolation", "extrapolation", svg, " ".join(said))

@@ -41,6 +41,7 @@ from gofcore.report.plots.style import (
 
 _TRENDS_IN_VIEW, _TRENDS_FOLDED = 6, 12
 _EFFECTS_DRAWN = 12
+ONE_CAUSE_CURVE = "This is exp(−H) for one cause's hazard, and no probability of the event."
 
 
 class Picture(NamedTuple):
@@ -142,7 +143,7 @@ def _fit_picture(overlays: list[_Overlay]) -> Picture:
     if any(overlay.evidence.band for overlay in overlays):
         description += " The band holds at each time alone, and is no test of the models."
     if overlays[0].evidence.sample.own_cause is not None:
-        description += " This is exp(−H) for one cause's hazard, and no probability of the event."
+        description += f" {ONE_CAUSE_CURVE}"
     remarks = tuple(dict.fromkeys(estimate.remark for estimate in estimates if estimate.remark))
     return Picture("fit", "fit", _overlaid(overlays, draw_fits, 4.3), description, remarks)
 

@@ -130,7 +130,7 @@ def _picture(
     said = [] if group is None else [f"In group {shortened(group)}."]
     said.append("The chance of each cause by each time, which depends on the hazards of all.")
     if (start := max(starts) + sample.shift) > 0 and min(starts) == max(starts):
-        time = with_unit(f"{start:.4g}", sample)
+        time = with_unit(start, sample.time_unit, 4)
         said.append(f"It is that of subjects who have had no event by {time}.")
     elif start > 0:
         said.append("It is that of subjects who have had no event by the start of their curve.")

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from scipy.special import ndtr
@@ -20,9 +21,9 @@ from gofcore.core.formatting import (
 )
 from gofcore.families.effects import EFFECTS
 from gofcore.fitting.cox.log_rank import LogRank
-from gofcore.fitting.joint_tests import JointTest
+from gofcore.fitting.joint_tests import JointTest, places_by_term
 from gofcore.fitting.record import FitRecord
-from gofcore.models.coefficients import Coefficient
+from gofcore.models.coefficients import Coefficient, distinct_names
 from gofcore.models.formula.expansion import expand
 from gofcore.models.formula.syntax import FormulaError
 from gofcore.report.blocks import Block, wrapped
@@ -222,22 +223,41 @@ def _test_words(test: JointTest | LogRank) -> str:
     return f"χ² = {format_number(test.statistic)} on {test.df} df, {format_p_is(test.p_value)}"
 
 
-def _joint_test_lines(fit: FitRecord) -> list[str]:
-    name = "robust Wald test" if fit.robust else "Wald test"
-    return [
-        f"{shortened(term, 40)} as a whole ({name}): {_test_words(test)}"
+def _term_names(fit: FitRecord) -> dict[str, str]:
+    """Each term as its coefficients name it: `arm` for relevel(arm, ref="a")."""
+    places = places_by_term(fit.coefficient_terms)
+    firsts = (fit.coefficient_terms[own[0]] for own in places.values())
+    bare = (replace(c, column=tuple((name, None) for name, _ in c.column)) for c in firsts)
+    return dict(zip(places, distinct_names(bare, ()), strict=True))
+
+
+def joint_test_lines(fit: FitRecord) -> dict[str, str]:
+    """By term."""
+    kind = "robust Wald test" if fit.robust else "Wald test"
+    names = _term_names(fit) if fit.joint_tests else {}
+    return {
+        term: f"{shortened(names[term], 40)} as a whole ({kind}): {_test_words(test)}"
         for term, test in fit.joint_tests.items()
-    ]
+    }
 
 
-def _log_rank_line(test: LogRank) -> str:
-    return f"{test.name} of no difference by {shortened(test.term, 40)}: {_test_words(test)}"
+def log_rank_line(fit: FitRecord) -> str:
+    if not (test := fit.log_rank):
+        return ""
+    name = _term_names(fit).get(test.term, test.term)
+    return f"{test.name} of no difference by {shortened(name, 40)}: {_test_words(test)}"
+
+
+def coefficients_of(fit: FitRecord, covariate: str) -> dict[str, Coefficient]:
+    named = zip(fit.coefficients, fit.coefficient_terms, strict=False)
+    return {name: term for name, term in named if covariate in term.covariates}
 
 
 class Estimates:
     """The part of a result's view that the fit alone decides."""
 
-    def __init__(self, fit: FitRecord) -> None:
+    def __init__(self, fit: FitRecord, focus: str | None = None) -> None:
+        self._of_focus = coefficients_of(fit, focus) if focus else {}
         self.parameters, self.coefficients = _parameter_rows(fit), coefficient_rows(fit)
         self.values = ", ".join(f"{row.name} = {row.value}" for row in self.parameters)
         self.intervals = ", ".join(f"{r.name} {r.interval}" for r in self.parameters if r.interval)
@@ -247,8 +267,8 @@ class Estimates:
         self.ratio_notes, self.caveats = ratio_notes(fit), _caveats(fit)
         ratio = fit.observed_to_expected
         self.event_ratio = event_ratio_cell(ratio) if ratio else ""
-        self.joint_tests = _joint_test_lines(fit)
-        self.log_rank = _log_rank_line(fit.log_rank) if fit.log_rank else ""
+        self.joint_tests = list(joint_test_lines(fit).values())
+        self.log_rank = log_rank_line(fit)
         self._aic, self._bic = fit.aic, fit.bic
         self._is_partial = fit.kind.likelihood == "partial"
         self.likelihood = ""
@@ -270,10 +290,12 @@ class Estimates:
         return self._criterion(self._bic, decimals)
 
     def clearest(self, most: int, bases: bool = False) -> tuple[list[EstimateRow], int]:
-        """The `most` coefficients farthest from 0 in standard errors, in the formula's order, and
-        the number of the others. The columns of a basis count only with `bases`."""
+        """The `most` coefficients, in the formula's order, and the number of the others. The
+        focus's are taken first, then those farthest from 0 in standard errors. The columns of a
+        basis count only with `bases`."""
         rows = [row for row in self.coefficients if bases or not row.is_basis]
-        kept = {row.name for row in sorted(rows, key=lambda row: -row.z)[:most]}
+        ranked = sorted(rows, key=lambda row: (row.name not in self._of_focus, -row.z))
+        kept = {row.name for row in ranked[:most]}
         return [row for row in rows if row.name in kept], len(rows) - len(kept)
 
     def effects(self, most: int = _TERMS_SHOWN) -> Block:
@@ -284,7 +306,8 @@ class Estimates:
             "95% CI": [row.interval for row in rows],
             f"{self.ratio_name} (95% CI)": [row.ratio for row in rows],
         }
-        lines = [f"and {others} more, nearer to 0 in standard errors"] if others else []
+        which = "" if self._of_focus else ", nearer to 0 in standard errors"
+        lines = [f"and {others} more{which}"] if others else []
         for term in self.curves:
             lines.append(f"{shortened(term, 40)} is a curve, drawn by plot() and in the report")
         lines += [*self.knots, *self.joint_tests[:most]]

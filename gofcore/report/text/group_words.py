@@ -15,6 +15,10 @@ def group_word(sample: Observations, label: str | None = None, *, plural: bool =
     return " and ".join(f"{word}s" if plural else word for word in words)
 
 
+def tested_parts(sample: Observations) -> str:
+    return "cause-specific hazards" if sample.cause_labels else "groups"
+
+
 def by_value(part: Observations, label: str | None) -> str | None:
     """The part's value of `by`, if it has one."""
     if label is None or label == part.own_cause:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from gofcore.core.formatting import clipped, series
 from gofcore.core.observations import Observations
 from gofcore.diagnostics.result_record import ResultRecord
-from gofcore.report.text.group_words import group_name
+from gofcore.report.text.group_words import group_name, tested_parts
 
 _ROWS_LISTED, _GROUPS_LISTED = 10, 5
 OTHER_ROWS = "These models use different rows, which may itself make their answers differ."
@@ -74,10 +74,11 @@ def methods_sentences(sample: Observations, results: Iterable[ResultRecord]) -> 
         if (dropped := _dropped(next(iter(groups.values())))) == _dropped(sample):
             continue
         which = f"only {', '.join(names)}" if names else "no covariates"
-        facts = f"{len(dropped):,} row(s) were left out as invalid, not {len(_dropped(sample)):,}"
+        facts = f"{len(dropped):,} row(s) were" if dropped else "no row was"
+        facts += " left out as invalid"
         if not sample.group_labels:
             facts += f", so that n = {groups[None].n:,}, with {groups[None].n_events:,} events"
         elif len(groups) != len(sample.group_labels):
-            facts += f", and Holm's adjustment was over {len(groups)} tests"
+            facts += f", and there were {len(groups)} {tested_parts(sample)}"
         said.append(f"With {which}, {facts}.")
     return said

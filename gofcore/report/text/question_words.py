@@ -5,23 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from gofcore.answers.queries import Query
-from gofcore.core.formatting import format_number, shortened
-
-
-def _time_words(time: float, unit: str | None) -> str:
-    number = format_number(time, 7)
-    if not unit or math.isinf(time):
-        return number
-    return f"{number} {unit.removesuffix('s') if time == 1 else unit}"
+from gofcore.core.formatting import shortened
+from gofcore.report.text.time_words import with_unit
 
 
 def window_words(window: tuple[float, float], unit: str | None = None) -> str:
     low, high = window
     if math.isinf(low):
-        return f"given a value up to {_time_words(high, unit)}"
+        return f"given a value up to {with_unit(high, unit)}"
     if math.isinf(high):
-        return f"given a value from {_time_words(low, unit)} on"
-    return f"given a value from {_time_words(low, None)} to {_time_words(high, unit)}"
+        return f"given a value from {with_unit(low, unit)} on"
+    return f"given a value from {with_unit(low, None)} to {with_unit(high, unit)}"
 
 
 def _values_words(values: Mapping[str, Any]) -> str:
@@ -29,7 +23,7 @@ def _values_words(values: Mapping[str, Any]) -> str:
 
 
 def _quantity_words(query: Query, unit: str | None) -> str:
-    question, at = query.question, _time_words(query.question.at, unit)
+    question, at = query.question, with_unit(query.question.at, unit)
     words = {
         "survival": f"Survival beyond {at}",
         "incidence": f"Cumulative incidence by {at}",
@@ -55,7 +49,7 @@ def describe_query(query: Query, known: Mapping[str, Any], unit: str | None = No
     if query.average:
         words += ", averaged over the sample"
     if query.record()["given"] and query.question.estimand.needs_all_causes:
-        words += f", given no event by {_time_words(query.question.given[0], unit)}"
+        words += f", given no event by {with_unit(query.question.given[0], unit)}"
     elif query.record()["given"]:
         words += f", {window_words(query.question.given, unit)}"
     return words

@@ -9,7 +9,7 @@ from gofcore.core.formatting import digits_apart, format_number, shortened
 from gofcore.core.observations import Observations
 from gofcore.diagnostics.verdicts import adequacy
 from gofcore.models.contract.aspects import TIME, Aspect
-from gofcore.report.text.time_words import time_title
+from gofcore.report.text.time_words import at_times
 
 # Without a tolerance, a misfit surely below this is worded as slight. It decides no verdict.
 _SLIGHT = 0.1
@@ -122,7 +122,7 @@ def _range_in_words(ends: tuple[float, float], digits: int) -> str:
 def _when(box: Box, sample: Observations) -> str:
     if box.times is not None:
         span = _range_in_words(box.times, _FILE_DIGITS)
-        return f"at {time_title(sample, 40)} {span}" if span else "at any time"
+        return at_times(span, sample) if span else "at any time"
     low, high = box.probabilities or (0.0, 1.0)
     if (low, high) == (0, 1):
         return "at any time"
