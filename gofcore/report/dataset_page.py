@@ -154,7 +154,7 @@ def dataset_page(
 ) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by file name."""
     findings = labelled(with_other_causes(sample, findings, queries, alpha))
-    groups, sections, compared = by_group(findings), [], []
+    groups, sections, compared = by_group(findings), [], list[Query]()
     focus = next((each.result.focus for each in findings if each.result.focus), None)
     listed = max(_TABLE_ROWS * len(groups) // len(findings), 1)
     for index, (label, found) in enumerate(islice(groups.items(), listed)):

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from gofcore.answers.queries import Query
 from gofcore.core.formatting import aligned
@@ -51,9 +52,30 @@ def _table(labels: list[str], views: list[ResultView], with_n: bool) -> list[str
     )
 
 
-def _remarks(sample: Observations, views: list[ResultView], on_rows: list[str]) -> list[str]:
+class _Warned(NamedTuple):
+    name: str
+    is_fitted: bool
+    warnings: list[str]
+
+
+def _warnings(labels: list[str], views: list[ResultView]) -> list[str]:
+    """One that a model has in all its groups goes by the model's name alone."""
+    throughout: dict[str, list[str]] = {}
+    for label, view in zip(labels, views, strict=True):
+        throughout[label] = [w for w in throughout.get(label, view.warnings) if w in view.warnings]
+    models, groups = [], []
+    for label, view in zip(labels, views, strict=True):
+        rest = [text for text in view.warnings if text not in throughout[label]]
+        models.append(_Warned(label, view.is_fitted, throughout[label]))
+        groups.append(_Warned(view.name, view.is_fitted, rest))
+    return [text for each in (models, groups) for text in named_remarks(each, lambda w: w.warnings)]
+
+
+def _remarks(
+    sample: Observations, labels: list[str], views: list[ResultView], on_rows: list[str]
+) -> list[str]:
     remarks = [f"{view.name}: {view.message}" for view in views if view.message]
-    remarks += [f"Warning: {text}" for text in named_remarks(views, lambda view: view.warnings)]
+    remarks += [f"Warning: {text}" for text in _warnings(labels, views)]
     remarks += named_remarks(views, lambda view: view.truncation)
     unfitted = [view for view in views if not view.is_fitted and view.estimates.log_rank]
     remarks += [f"{view.name}: {view.estimates.log_rank}" for view in unfitted]
@@ -129,7 +151,8 @@ def results_table(sample: Observations, results: Sequence[ResultRecord]) -> str:
     on_rows = row_remarks(sample, list(zip(labels, results, strict=True)))
     source = f"{sample.source}, with all covariates" if on_rows else sample.source
     lines = [f"{source}: {sample.describe()}", *sample.notes, ""]
-    lines += [*_table(labels, views, with_n=bool(on_rows)), "", *_remarks(sample, views, on_rows)]
+    lines += [*_table(labels, views, with_n=bool(on_rows)), ""]
+    lines += _remarks(sample, labels, views, on_rows)
     return "\n".join([*lines, *_sizes(primary), *_details(primary)])
 
 

@@ -18,7 +18,7 @@ from gofcore.report import dataset_page as page_module
 from gofcore.report.findings import Finding
 from gofcore.report.plots.figures import Picture
 from gofcore.report.plots.mean_curves import MeanCurve
-from gofcore.report.terminal import answer_lines
+from gofcore.report.terminal import answer_lines, results_table
 from gofcore.report.text.estimates import Estimates
 from gofcore.report.text.time_words import at_times
 
@@ -142,7 +142,9 @@ def test_a_models_own_rows_are_told_once_and_truly(page):
     rows.loc[:1, "x"], rows.loc[5, "arm"] = np.nan, None
     sample = read(rows, by="site", invalid_rows="drop")
     models = {"full": Model("cox"), "plain": Model("cox", covariates=["arm"])}
-    text = page(sample, findings_of(sample, models))
+    text = page(sample, findings := findings_of(sample, models))
+    printed = results_table(sample, [finding.result for finding in findings])
+    assert "Warning: cox [covariates: arm]: 1 invalid row(s) were left out" in printed
     assert text.count("1 invalid row(s) were left out") == 1
     assert "With only arm, 1 row(s) were left out as invalid, and there were 3 groups." in text
 
