@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gofcore.answers.incidence import require_all_causes
+from gofcore.answers.incidence import causes_that_occur
 from gofcore.answers.predicting import answer_causes, answer_each, evaluate
 from gofcore.answers.question import SCALES, Answer, Question, questions_from, windows_by_subject
 from gofcore.answers.step_answers import NO_HAZARD
@@ -47,9 +47,8 @@ def answer_tables(
     questions = [
         questions_from(quantity, at, each) for each in ([given] if windows is None else windows)
     ]
-    if are_causes := len(fits) > 1:
-        require_all_causes(fits)
-    subjects = subjects_from(fits, **whom)
+    are_causes = len(fits) > 1
+    subjects = subjects_from(causes_that_occur(fits) if are_causes else fits, **whom)
     if windows is None:
         questions *= len(subjects.rows)
     else:

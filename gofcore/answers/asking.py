@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from gofcore.answers.incidence import require_all_causes
+from gofcore.answers.incidence import causes_that_occur
 from gofcore.answers.predicting import answer_causes, answer_each
 from gofcore.answers.queries import Query
 from gofcore.answers.question import Answer
-from gofcore.answers.subjects import Subjects, covariates_used, subjects_from
+from gofcore.answers.subjects import Subjects, subjects_from
 from gofcore.core.errors import InputError
 from gofcore.core.records import Floats, Mask, array
 from gofcore.fitting.record import FitRecord
@@ -23,11 +23,7 @@ def _no_answer(reason: str) -> Answer:
 def _subjects(fits: Sequence[FitRecord], query: Query) -> Subjects:
     known = fits[0].sample.levels if fits[0].sample else ()
     values, versus = query.values_for(known), query.versus_for(known)
-    subjects = subjects_from(fits, values, versus, query.scale, query.average)
-    unused = ", ".join(name for name in values if name not in covariates_used(*fits))
-    if unused and not (versus or query.average):  # which have that note already
-        return replace(subjects, notes=(f"This fit does not use {unused}.",))
-    return subjects
+    return subjects_from(fits, values, versus, query.scale, query.average, are_checked=True)
 
 
 def ask(fit: FitRecord, query: Query) -> Answer:
@@ -44,8 +40,8 @@ def ask_causes(fits: Sequence[FitRecord], query: Query) -> list[Answer]:
     if not query.question.estimand.needs_all_causes:
         return [ask(fit, query) for fit in fits]
     try:
-        require_all_causes(fits)
-        found = answer_causes(fits, [[query.question]], _subjects(fits, query), query.level)
+        subjects = _subjects(causes_that_occur(fits), query)
+        found = answer_causes(fits, [[query.question]], subjects, query.level)
     except InputError as error:
         return [_no_answer(str(error))] * len(fits)
     return [answer for (answer,) in found]

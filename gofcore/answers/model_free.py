@@ -19,7 +19,7 @@ from gofcore.answers.queries import Query
 from gofcore.answers.question import Answer, Question, notes_on_meaning
 from gofcore.core.observations import Observations
 from gofcore.core.records import Floats, Mask
-from gofcore.core.subjects import count_subjects
+from gofcore.core.subjects import count_subjects, of_first_rows
 
 _FEWEST_SUBJECTS = 10  # with the very covariates of a query; fewer say next to nothing
 
@@ -135,7 +135,7 @@ def direct_answer(
     notes = dict.fromkeys([*meaning, *(side.note for side in sides)])
     start, end = first.window
     is_narrower = (start > question.given[0] and start != 0) or end < question.given[1]
-    sizes = [count_subjects(side.rows) for side in sides]
+    sizes = [round(of_first_rows(side.rows, side.rows.count).sum()) for side in sides]
     return DirectAnswer(
         " and ".join(dict.fromkeys(side.name for side in sides)),
         Answer(value, low, high).noting(*notes),

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gofcore.answers.estimands import Estimand, Survival
+from gofcore.answers.incidence import incidence_limits
 from gofcore.answers.question import Question
 from gofcore.answers.step_intervals import InvertedBand
 from gofcore.core.observations import Observations
@@ -118,10 +119,8 @@ def from_all_causes(sample: Observations, question: Question, cause: int) -> Dir
     value = min(float(np.append(0.0, estimate.chances[cause])[passed]), 1.0)
     influence = incidence_influence(rows, estimate, cause, passed)
     low = high = np.nan
-    if 0 < value < 1 - ROUNDING and (error := np.linalg.norm(rows.units.summed(influence))):
-        hazard = -np.log1p(-value)
-        factor = np.exp(CRITICAL_VALUE * error / ((1 - value) * hazard))
-        low, high = (-np.expm1(-hazard * np.array([1 / factor, factor]))).tolist()
+    if 0 < value < 1 - ROUNDING and (spread := rows.units.summed(influence)).any():
+        low, high = incidence_limits(value, spread, CRITICAL_VALUE).tolist()
     return DirectEstimate(
         "Aalen–Johansen", value, value, low, high, rows, (start, np.inf), lambda: influence
     )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from gofcore.answers.extrapolation import CovariateRanges, DataRange, mark_extrapolation
-from gofcore.answers.incidence import incidence_readings
+from gofcore.answers.incidence import causes_that_occur, incidence_readings, with_absent_causes
 from gofcore.answers.question import Answer, Question, notes_on_meaning
 from gofcore.answers.reading import Reading, contrast
 from gofcore.answers.smooth_answers import smooth_reading
@@ -144,12 +144,13 @@ def _incidences(
 @working_on("finding the intervals")
 @np.errstate(all="ignore")
 def answer_causes(
-    fits: Sequence[FitRecord],
+    all_fits: Sequence[FitRecord],
     questions: Sequence[Sequence[Question]],
     subjects: Subjects,
     level: float,
 ) -> list[list[Answer]]:
     """For each cause's fit, as `answer_each`, of a quantity that needs them all."""
+    fits = causes_that_occur(all_fits)
     readers, z = [_Reader(fit, subjects) for fit in fits], _critical_value_of_spread(fits[0], level)
     by_subject = zip(*(each.each_subjects_curves() for each in readers), strict=True)
     answers: list[list[Answer]] = [[] for _ in fits]
@@ -165,4 +166,4 @@ def answer_causes(
             ]
             for found, readings in zip(answers, zip(*by_side, strict=True), strict=True):
                 found.append(_joined(readings, subjects, at, asked, z).noting(*meaning))
-    return answers
+    return with_absent_causes(all_fits, answers, subjects.scale)

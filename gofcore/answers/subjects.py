@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,15 +77,18 @@ class Subjects:
         return any(np.array_equal(first, other, equal_nan=True) for other in others)
 
 
-def _named(values: Any, argument: str, known: Sequence[str]) -> dict[str, Any]:
-    """As `columns_given`, where a name that is passed over would change the answer in silence."""
+def _named(values: Any, argument: str, known: Sequence[str], *, is_whole: bool) -> dict[str, Any]:
+    """As `columns_given`, where a name that is passed over would change the answer in silence.
+    Unless `known` is the whole of the data's covariates, other names stay, to be noted."""
     found = columns_given(values, known)
     names = values.keys() if hasattr(values, "keys") else getattr(values, "columns", ())
-    for name in map(str, names):
-        if not any(matching_columns(each, [name]) for each in found):
-            hint = f"They are: {', '.join(known)}." if known else "There are none."
-            raise InputError(f"{name!r} in `{argument}` is not among the data's covariates. {hint}")
-    return found
+    others = [n for n in map(str, names) if not any(matching_columns(e, [n]) for e in found)]
+    if others and is_whole:
+        hint = f"They are: {', '.join(known)}." if known else "There are none."
+        raise InputError(
+            f"{others[0]!r} in `{argument}` is not among the data's covariates. {hint}"
+        )
+    return found | columns_given(values, others)
 
 
 def subjects_from(
@@ -93,8 +97,11 @@ def subjects_from(
     versus: Any = None,
     scale: str = SCALES[0],
     average: bool = False,
+    *,
+    are_checked: bool = False,
 ) -> Subjects:
-    """From the arguments of `predict`, for one fit or for those of all causes."""
+    """From the arguments of `predict`, for one fit or for those of all causes. Names that
+    `are_checked` are known to be among the data's covariates."""
     require_choice("scale", scale, SCALES)
     if not isinstance(average, bool | np.bool_):
         raise InputError(f"`average` must be True or False, not {average!r:.80}.")
@@ -103,8 +110,10 @@ def subjects_from(
     # A row that another cause ends at its entry is only in that cause's sample.
     sample = max((fit.fitted.sample for fit in fits), key=lambda each: each.n)
     known, used = list(sample.levels), covariates_used(*fits)
-    first = _named(covariates, "covariates", known) if average else columns_given(covariates, known)
-    changed = _named(versus, "versus", known)
+    named = partial(_named, known=known, is_whole=fits[0].covariates is None and not are_checked)
+    is_plain = not (average or are_checked)  # then a data frame may bring any other columns
+    first = columns_given(covariates, known) if is_plain else named(covariates, "covariates")
+    changed = named(versus, "versus")
     if not changed and scale != SCALES[0]:
         raise InputError(f"A {scale} needs `versus`: the covariates of a second subject.")
     if changed and used.isdisjoint(changed):
@@ -113,14 +122,15 @@ def subjects_from(
         )
     sides = [first, first | changed] if changed else [first]
     rows = [new_rows(fits, each, may_lack=average)[0] for each in sides]
-    if len({len(each) for each in rows} - {1}) > 1:
+    shown = first | {f"versus_{name}": values for name, values in changed.items()}
+    if len(lengths := {np.size(values) for values in shown.values()} - {1}) > 1:
         raise InputError("The columns of `covariates` and `versus` must have the same length.")
+    rows = [np.broadcast_to(each, (max(lengths, default=len(each)), len(known))) for each in rows]
     population = population_of(sample) if average else None
     notes = list(population.notes if population else ())
-    if (average or changed) and (unused := [name for name in sides[-1] if name not in used]):
+    if (changed or not is_plain) and (unused := [name for name in sides[-1] if name not in used]):
         notes.append(f"This fit does not use {', '.join(unused)}.")
-    shown = first | {f"versus_{name}": values for name, values in changed.items()}
-    found = Subjects(np.stack(np.broadcast_arrays(*rows), 1), population, scale, shown, (*notes,))
+    found = Subjects(np.stack(rows, 1), population, scale, shown, (*notes,))
     if changed and len(found.rows) and all(map(found.are_same, range(len(found.rows)))):
         raise InputError("`versus` changes nothing. Give it values that differ from `covariates`.")
     return found

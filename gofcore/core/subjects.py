@@ -47,8 +47,32 @@ class Turnover(NamedTuple):
 
 
 def count_subjects(sample: Observations) -> int:
-    """It stays the same when follow-up is split."""
+    """The fewest that there may be. It stays the same when follow-up is split."""
     return sample.n - round(Turnover.of(sample).continuing.sum())
+
+
+def of_first_rows(sample: Observations, amounts: Floats, *, recurring: bool = False) -> Floats:
+    """Each row's amount, less the part that continues a censored row of its cluster, or any row if
+    events are `recurring`. The rows that enter at one time share that part."""
+    if sample.window_low.min() == sample.window_low.max():
+        return amounts
+    spells, cluster = Spells.of(sample), 0 if sample.cluster is None else sample.cluster
+    meetings = cluster * np.int64(len(spells.times)) + np.array([spells.entry, spells.exit])
+    places, numbers = np.unique(meetings, return_inverse=True)
+    (at_entry, at_exit), size = numbers.reshape(2, -1), len(places)
+    lasts = at_entry != at_exit
+    entering = np.bincount(at_entry, amounts, size)
+    may_go_on = lasts & (recurring | ~sample.event)
+    continuing = np.minimum(entering, np.bincount(at_exit, amounts * may_go_on, size))
+    # A few ties within a family say nothing of how often its members meet.
+    untied = sample.n_events * (1.0 if sample.cluster is None else _NEARLY_ALL)
+    has_ties = len(np.unique(at_exit[sample.event])) < untied
+    is_late = places % len(spells.times) > spells.entry.min()
+    if has_ties and not np.allclose(continuing[is_late], entering[is_late]):
+        # Rounded entries and exits of different subjects meet by chance. Only a cut ends all rows.
+        opened, closed = (np.bincount(at[lasts], minlength=size) for at in (at_entry, at_exit))
+        continuing[opened.cumsum() - opened > closed.cumsum()] = 0.0
+    return amounts * (1 - continuing[at_entry] / entering[at_entry])
 
 
 def _kinds(columns: Iterable[Floats | Ints]) -> Ints:

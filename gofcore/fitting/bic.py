@@ -6,11 +6,8 @@ Formula: docs/method.md, "Tests of effects".
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from gofcore.core.observations import Observations
-from gofcore.core.records import Floats
-from gofcore.core.risk_sets import Spells
+from gofcore.core.subjects import of_first_rows
 
 
 class Bic(NamedTuple):
@@ -18,25 +15,6 @@ class Bic(NamedTuple):
 
     value: float
     size: int
-
-
-def _over_subjects(sample: Observations, by_row: Floats) -> float:
-    """The total, less that of the rows that continue a censored one."""
-    if sample.window_low.min() == sample.window_low.max():
-        return float(by_row.sum())
-    spells, cluster = Spells.of(sample), 0 if sample.cluster is None else sample.cluster
-    meetings = cluster * np.int64(len(spells.times)) + np.array([spells.entry, spells.exit])
-    places, numbers = np.unique(meetings, return_inverse=True)
-    (at_entry, at_exit), size = numbers.reshape(2, -1), len(places)
-    lasts = at_entry != at_exit
-    entering = np.bincount(at_entry, by_row, size)
-    continuing = np.minimum(entering, np.bincount(at_exit, by_row * (lasts & ~sample.event), size))
-    has_ties = len(np.unique(spells.exit[sample.event])) < sample.n_events
-    if sample.cluster is None and has_ties and not np.allclose(continuing[1:], entering[1:]):
-        # Rounded entries and exits of different subjects meet by chance. Only a cut ends all rows.
-        opened, closed = (np.bincount(at[lasts], minlength=size) for at in (at_entry, at_exit))
-        continuing[opened.cumsum() - opened > closed.cumsum()] = 0.0
-    return float(by_row.sum() - continuing.sum())
 
 
 def schwarz(loglik: float, parameters: int, sample: Observations, *, is_partial: bool) -> Bic:
@@ -47,7 +25,7 @@ def schwarz(loglik: float, parameters: int, sample: Observations, *, is_partial:
         # The weights' unit is also within the log of each risk set's sum.
         loglik = loglik / mean_weight + size * math.log(mean_weight)
     else:
-        size = round(_over_subjects(sample, sample.count))
+        size = round(of_first_rows(sample, sample.count).sum())
         if sample.weight is not None:
-            loglik *= size / _over_subjects(sample, sample.case_weight)
+            loglik *= size / float(of_first_rows(sample, sample.case_weight).sum())
     return Bic(parameters * math.log(size) - 2 * loglik, size)

@@ -33,8 +33,7 @@ def joint_test(values: Floats, covariance: Floats) -> JointTest:
 
 
 def is_by_period(coefficient: Coefficient) -> bool:
-    """varying() cannot be crossed, so it is a whole term."""
-    return coefficient.term.startswith("varying(")
+    return coefficient.is_by_period
 
 
 def places_by_term(coefficients: Sequence[Coefficient]) -> dict[str, list[int]]:

@@ -148,14 +148,14 @@ def test_a_weighted_row_is_a_cluster_of_its_own(kind):
     )
 
 
-def test_groups_are_stacked_and_one_that_fails_has_a_note():
+def test_groups_are_stacked_and_an_absent_cause_has_a_note():
     by = np.where(CAUSE == "b", "north, far", np.where(X["arm"], "north, far", "south"))
     results = quickly_tested(Sample(time=TIME, cause=CAUSE, by=by), "weibull")
     table = results.predict("incidence", 1)
     assert list(table.columns[:3]) == ["group", "cause", "at"]
     assert list(table.group) == ["north, far"] * 2 + ["south"] * 2
-    assert list(table.estimate.isna()) == [False, False, True, True]
-    assert "'b' has no fit" in table.note[2]
+    assert list(table.estimate > 0) == [True, True, True, False]
+    assert "No event here is of 'b'" in table.note[2]
     survival = results.predict("survival", 1)
     assert survival.estimate[2] == pytest.approx(results[2].fit.survival(1))
     assert "`incidence`" in survival.note[0]
