@@ -151,7 +151,8 @@ def answer_causes(
 ) -> list[list[Answer]]:
     """For each cause's fit, as `answer_each`, of a quantity that needs them all."""
     fits = causes_that_occur(all_fits)
-    readers, z = [_Reader(fit, subjects) for fit in fits], _critical_value_of_spread(fits[0], level)
+    readers = [_Reader(fit, subjects) for fit in fits]
+    z = min(_critical_value_of_spread(fit, level) for fit in fits)  # that of the most clusters
     by_subject = zip(*(each.each_subjects_curves() for each in readers), strict=True)
     answers: list[list[Answer]] = [[] for _ in fits]
     meaning = [

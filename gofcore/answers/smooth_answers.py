@@ -18,7 +18,7 @@ from gofcore.fitting.parametric.smooth_curves import SmoothCurve
 from gofcore.fitting.parametric.time_distribution import TimeDistribution, log_between
 
 _OVERFLOW = "At these covariates the fitted times are too extreme to be computed."
-_LARGEST_TIME = 1e200
+_FAR_TIMES = np.array([1e50, 1e200])  # a family's formulas may give NaN at the farther
 _NUDGE = 1e-5
 _POINTS_AT_ONCE = 32  # a mean curve's integral is large enough for one call
 
@@ -37,13 +37,13 @@ def _open_ends(question: Question, values: Floats, unbounded: Floats) -> Iterato
 
 def _overflows(distribution: TimeDistribution, theta: Floats) -> bool:
     """Whether floating point cannot hold the times of those who have the event."""
-    whole, ends = (
-        TimeDistribution(distribution.family),
-        np.array([1 / _LARGEST_TIME, _LARGEST_TIME, np.inf]),
+    whole = TimeDistribution(distribution.family)
+    firsts = 1 / _FAR_TIMES if distribution.family.log_axis else -_FAR_TIMES
+    before, after, (ever,) = (
+        expit(whole.positions(times, theta)[0])
+        for times in (firsts, _FAR_TIMES, np.full(1, np.inf))
     )
-    if not distribution.family.log_axis:
-        ends[0] = -_LARGEST_TIME
-    early, late, ever = expit(whole.positions(ends, theta)[0])
+    early, late = np.fmin.reduce(before), np.fmax.reduce(after)
     return not (early < ever / 2 < late)
 
 

@@ -68,6 +68,7 @@ def test_a_cause_with_events_but_no_fit_leaves_no_incidence():
     assert "'p' has no fit" in found[1].notes[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*outside all truncation windows")
 @pytest.mark.parametrize("more", [{}, {"cluster": np.arange(4000) % 4}])
 def test_whole_ages_that_meet_by_chance_split_no_subject(more):
     rng = np.random.default_rng(1)
@@ -83,6 +84,7 @@ def test_whole_ages_that_meet_by_chance_split_no_subject(more):
     assert direct_answer(sample, asked).subjects == 4000
 
 
+@pytest.mark.filterwarnings("ignore:.*outside all truncation windows")
 @pytest.mark.parametrize("pieces", [2, 15])
 @pytest.mark.parametrize("recurs", [False, True])
 def test_late_entries_with_split_follow_up_are_averaged_once_each(pieces, recurs):
@@ -121,3 +123,14 @@ def test_a_covariates_name_does_not_make_it_vary_with_time():
     assert odd.log_rank.statistic == plain.log_rank.statistic
     by_period = fit(Sample(time=TIME, covariates=X), Model("cox", formula="varying(arm, 1) + x"))
     assert [each.is_by_period for each in by_period.coefficient_terms] == [True, True, False]
+
+
+def test_a_negative_binomial_regression_gives_its_means_with_intervals():
+    counts = np.random.default_rng(2).negative_binomial(3, 3 / (13 + 4 * X["arm"]))
+    found = fit(Sample(time=counts, covariates={"arm": X["arm"]}), "negbin")
+    own = found.predict("mean", None, {"arm": 1}).iloc[0]
+    assert own.estimate == pytest.approx(counts[X["arm"] == 1].mean())
+    assert 0 < own.low < own.estimate < own.high < 20
+    ratio = found.predict("mean", None, {"arm": 1}, versus={"arm": 0}, scale="ratio").iloc[0]
+    expected = found.ratios()["arm"]
+    assert [ratio.estimate, ratio.low, ratio.high] == pytest.approx(list(expected), rel=1e-4)
