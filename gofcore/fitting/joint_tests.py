@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from gofcore.core.records import Floats
 from gofcore.models.coefficients import Coefficient, distinct_names
+from gofcore.models.formula.expansion import VARYING
 
 _SINGULAR = 1e-12  # an eigenvalue of a correlation matrix that rounding alone can leave
 
@@ -33,7 +34,10 @@ def joint_test(values: Floats, covariance: Floats) -> JointTest:
 
 
 def is_by_period(coefficient: Coefficient) -> bool:
-    return coefficient.is_by_period
+    """varying() cannot be crossed, so it is a whole term. With no formula, a term is a column's
+    bare name, which may look like a call."""
+    term = coefficient.term
+    return term.startswith(f"{VARYING}(") and term not in coefficient.covariates
 
 
 def places_by_term(coefficients: Sequence[Coefficient]) -> dict[str, list[int]]:

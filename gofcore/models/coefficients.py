@@ -15,7 +15,6 @@ class Coefficient:
     covariates: tuple[str, ...]
     is_basis: bool = False
     parameter: str | None = None
-    is_by_period: bool = False  # it is one period's, of varying()
 
     @property
     def column_name(self) -> str:

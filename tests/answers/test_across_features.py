@@ -8,6 +8,7 @@ from gofcore.answers.asking import ask, ask_causes
 from gofcore.answers.model_free import direct_answer
 from gofcore.answers.queries import queries_from
 from gofcore.core.errors import InputError
+from gofcore.fitting.joint_tests import is_by_period
 
 RNG, N = np.random.default_rng(0), 120
 X = {"arm": np.arange(N) % 2, "x": RNG.normal(size=N)}
@@ -121,8 +122,9 @@ def test_a_covariates_name_does_not_make_it_vary_with_time():
         fit(Sample(time=TIME, covariates={name: X["arm"]}), "cox") for name in ("a", "varying(a)")
     )
     assert odd.log_rank.statistic == plain.log_rank.statistic
+    assert fit(odd.sample, Model("cox", formula="`varying(a)`")).log_rank
     by_period = fit(Sample(time=TIME, covariates=X), Model("cox", formula="varying(arm, 1) + x"))
-    assert [each.is_by_period for each in by_period.coefficient_terms] == [True, True, False]
+    assert list(map(is_by_period, by_period.coefficient_terms)) == [True, True, False]
 
 
 def test_a_negative_binomial_regression_gives_its_means_with_intervals():

@@ -10,7 +10,7 @@ from gofcore.core.records import Floats
 from gofcore.fitting.cox.follow_up import TieSteps
 from gofcore.fitting.cox.partial_likelihood import PartialLikelihood
 from gofcore.fitting.cox.running_sums import RiskSums
-from gofcore.fitting.joint_tests import joint_test
+from gofcore.fitting.joint_tests import is_by_period, joint_test
 from gofcore.models.coefficients import Coefficient
 
 _NEGLIGIBLE = 1e-12  # of the variance of untied events
@@ -29,7 +29,7 @@ class LogRank(NamedTuple):
 def is_one_steady_term(coefficients: Sequence[Coefficient]) -> bool:
     if len({each.term for each in coefficients}) != 1:
         return False
-    return len(coefficients[0].covariates) == 1 and not coefficients[0].is_by_period
+    return len(coefficients[0].covariates) == 1 and not is_by_period(coefficients[0])
 
 
 def _hypergeometric(likelihood: PartialLikelihood) -> tuple[Floats, Floats]:

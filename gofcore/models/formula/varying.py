@@ -98,6 +98,5 @@ def in_each_period(whole: Sequence[Coefficient], cuts: Sequence[Cuts]) -> tuple[
         is_basis = each.is_basis or (_is_one_number(each) and numbers[each.covariates] > 1)
         for period in period_labels(own):
             label = period if level is None else f"{level}, {period}"
-            column = (*others, (name, label))
-            found.append(replace(each, column=column, is_basis=is_basis, is_by_period=True))
+            found.append(replace(each, column=(*others, (name, label)), is_basis=is_basis))
     return tuple(found)
